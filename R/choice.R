@@ -1,0 +1,61 @@
+#' How the number of factors was chosen
+#'
+#' A fit made without `d` keeps the curve that it was read from, as `fit$d_choice`. That is a list of class
+#' `fmou_choice` with the `rule` (`"criterion"` or `"variance"`), the chosen `d`, the `curve` (a data frame of each `d`
+#' tried and its `value`) and, for variance matching, the `target` noise variance.
+#'
+#' @param x Object of class `fmou_choice`.
+#' @param ... For `plot()`, graphical parameters.
+#' @returns `x`, invisibly.
+#' @examples
+#' set.seed(1)
+#' fit <- fit.fmou(fmou(simulate_fmou(k = 20, n = 200, d = 3)$output))
+#' fit$d_choice
+#' plot(fit$d_choice)
+#' @name fmou_choice
+NULL
+
+choice_rules <- list(
+  criterion = c(name = "the information criterion", value = "criterion"),
+  variance = c(name = "variance matching", value = "estimated noise variance")
+)
+
+new_choice <- function(choice, d, target) {
+  if (is.null(choice)) {
+    return(NULL)
+  }
+  curve <- list2DF(choice[c("d", "value")])
+  structure(list(rule = choice$rule, d = d, curve = curve, target = target), class = "fmou_choice")
+}
+
+choice_text <- function(choice) paste("chosen by", choice_rules[[choice$rule]][["name"]])
+
+#' @rdname fmou_choice
+#' @export
+print.fmou_choice <- function(x, ...) {
+  target <- if (!is.null(x$target)) paste0(" to ", format(x$target, digits = 4))
+  cat("d = ", x$d, ", ", choice_text(x), target, "\n", sep = "")
+  shown <- x$curve[abs(seq_along(x$curve$d) - match(x$d, x$curve$d)) <= 5, ]
+  table <- data.frame(shown$d, format(shown$value, digits = 5), ifelse(shown$d == x$d, "<-", ""))
+  print(stats::setNames(table, c("d", choice_rules[[x$rule]][["value"]], "")), row.names = FALSE)
+  if (nrow(shown) < nrow(x$curve)) {
+    cat("All ", nrow(x$curve), " values are in $curve.\n", sep = "")
+  }
+  invisible(x)
+}
+
+#' @rdname fmou_choice
+#' @export
+plot.fmou_choice <- function(x, ...) {
+  plot_with(
+    list(
+      x = x$curve$d, y = x$curve$value, type = "b", xlab = "number of factors, d",
+      ylab = choice_rules[[x$rule]][["value"]], ylim = range(x$curve$value, x$target),
+      main = paste0("d = ", x$d, ", ", choice_text(x)), log = if (is.null(x$target)) "" else "y"
+    ),
+    ...
+  )
+  graphics::abline(h = x$target, lty = 2, col = colours$data)
+  graphics::points(x$d, x$curve$value[x$curve$d == x$d], pch = 19, cex = 1.4, col = colours$line)
+  invisible(x)
+}

@@ -1,0 +1,43 @@
+# The only file that calls Rust. Each routine takes one named list, and reports a failure as a value.
+
+core_fit <- function(...) answer(.Call(wrap__core_fit, request(...)))
+core_bands <- function(...) answer(.Call(wrap__core_bands, request(...)))
+core_forecast_factors <- function(...) answer(.Call(wrap__core_forecast_factors, request(...)))
+core_draw_loadings <- function(...) answer(.Call(wrap__core_draw_loadings, request(..., seed = draw_seed())))
+core_draw_series <- function(...) answer(.Call(wrap__core_draw_series, request(..., seed = draw_seed())))
+sum_of_squares <- function(x) answer(.Call(wrap__core_sum_of_squares, request(x = x)))$value
+orthonormality_error <- function(x) answer(.Call(wrap__core_orthonormality_error, request(x = x)))$value
+
+request <- function(...) list(..., threads = thread_count())
+
+answer <- function(result) {
+  if (is.null(result[["failure"]])) {
+    return(result)
+  }
+  if (result$interrupted) {
+    .Call(wrap__core_resume_interrupt)
+  }
+  abort(
+    "The computation failed: ", result$failure, ". If the model or fit was edited by hand, make it again. ",
+    "Otherwise try fewer factors (`d`) or rescaled data."
+  )
+}
+
+# 52 bits from R's stream, so that set.seed() governs the draws made in Rust.
+draw_seed <- function() sum(floor(stats::runif(2) * 2^26) * c(1, 2^26))
+
+machine <- new.env(parent = emptyenv())
+
+thread_count <- function() {
+  threads <- getOption("fmou.threads")
+  if (!is.null(threads)) {
+    return(check_count(threads, "options(fmou.threads)", most = 1024))
+  }
+  if (is.null(machine$threads)) {
+    limit <- strtoi(Sys.getenv("OMP_THREAD_LIMIT"), 10L)
+    # R CMD check allows two threads.
+    most <- if (nzchar(Sys.getenv("_R_CHECK_LIMIT_CORES_"))) 2L else 8L
+    machine$threads <- max(1L, min(.Call(wrap__core_cores), limit, most, na.rm = TRUE))
+  }
+  machine$threads
+}

@@ -1,0 +1,65 @@
+#' Parts of a fit
+#'
+#' The usual extractors. [AIC()] and [BIC()] work through `logLik()`.
+#'
+#' @param object Fit from [fit.fmou()].
+#' @param ... Not used.
+#' @returns
+#' * `fitted()`: the denoised series, shaped like the data.
+#' * `residuals()`: the data less the denoised series.
+#' * `coef()`: a named vector of each factor's `rho` and `sigma2`, its `tau2` unless it is stationary, and `sigma0_2`.
+#'   The loadings are in `object$U`.
+#' * `logLik()`: the exact marginal log-likelihood. Its `df` counts the estimated parameters, of which orthonormal
+#'   loadings have `k * d - d * (d + 1) / 2`.
+#' * `nobs()`: the number of readings.
+#' @examples
+#' set.seed(1)
+#' fit <- fit.fmou(fmou(simulate_fmou(k = 10, n = 100, d = 2)$output, d = 2))
+#' coef(fit)
+#' logLik(fit)
+#' sd(residuals(fit))
+#' @importFrom stats coef fitted logLik nobs residuals
+#' @export
+fitted.fmou_fit <- function(object, ...) {
+  check_no_dots(..., call_name = "fitted()")
+  open_fit(object)$mean_obs
+}
+
+#' @rdname fitted.fmou_fit
+#' @export
+residuals.fmou_fit <- function(object, ...) {
+  check_no_dots(..., call_name = "residuals()")
+  fit <- open_fit(object)
+  fit$output - fit$mean_obs
+}
+
+#' @rdname fitted.fmou_fit
+#' @export
+coef.fmou_fit <- function(object, ...) {
+  table <- parameter_table(open_fit(object))
+  stats::setNames(table$estimate, ifelse(is.na(table$factor), table$term, paste0(table$term, "[", table$factor, "]")))
+}
+
+#' @rdname fitted.fmou_fit
+#' @export
+logLik.fmou_fit <- function(object, ...) {
+  fit <- open_fit(object)
+  d <- as.double(fit$d)
+  df <- (3 - fit$stationary) * d + fit$est_sigma0_2 + fit$est_U0 * (nrow(fit$U) * d - d * (d + 1) / 2)
+  structure(fit$log_lik_path[fit$num_iterations], df = df, nobs = nobs(fit), class = "logLik")
+}
+
+#' @rdname fitted.fmou_fit
+#' @export
+nobs.fmou_fit <- function(object, ...) length(open_fit(object)$output)
+
+fit_shape <- function(fit) c(nrow(fit$U), ncol(fit$post_z_mean))
+
+parameter_table <- function(fit) {
+  terms <- c("rho", "sigma2", if (!fit$stationary) "tau2")
+  data.frame(
+    term = c(rep(terms, each = fit$d), "sigma0_2"),
+    factor = c(rep(seq_len(fit$d), length(terms)), NA),
+    estimate = c(unlist(fit[terms], use.names = FALSE), fit$sigma0_2)
+  )
+}

@@ -1,0 +1,29 @@
+# The format of saved models and fits. Raise it, and migrate here, whenever a slot or field changes meaning.
+
+current_format <- 1L
+
+check_format <- function(version, name) {
+  if (!is.numeric(version) || length(version) != 1 || is.na(version)) {
+    abort("`", name, "` has no format version, so this package did not make it. Make it again with fmou().")
+  }
+  if (version > current_format) {
+    abort(
+      "`", name, "` was saved by a newer fmou, in format ", version, "; this one reads up to format ", current_format,
+      ". Update the package."
+    )
+  }
+}
+
+# Every function that takes a fit opens it here.
+open_fit <- function(fit, name = "object") {
+  if (!inherits(fit, "fmou_fit")) {
+    refuse(name, "a fit from fit.fmou()", fit)
+  }
+  check_format(fit[["format_version"]], name)
+  fit
+}
+
+open_model <- function(model, name = "object") {
+  check_format(attr(model, "format_version"), name)
+  model
+}

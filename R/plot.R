@@ -1,0 +1,123 @@
+colours <- list(data = "grey45", line = "#0B5394", band = "#B7D3EE")
+
+#' Plot a fit
+#'
+#' @param x Fit from [fit.fmou()].
+#' @param type String. `"series"` draws the data with their denoised mean and its 95% band, `"factors"` the factors with
+#'   theirs, `"loadings"` each factor's loadings, `"convergence"` the log-likelihood at each iteration, and `"d"` the
+#'   curve from which the number of factors was chosen.
+#' @param which Vector of up to 16 numbers or names: the series or factors to draw. `NULL` draws the first four.
+#' @param ... Graphical parameters for each panel, such as `xlab` or `ylim`.
+#' @returns `x`, invisibly.
+#' @examples
+#' set.seed(1)
+#' fit <- fit.fmou(fmou(simulate_fmou(k = 20, n = 200, d = 3)$output))
+#' plot(fit, which = 1:2)
+#' plot(fit, "factors")
+#' plot(fit, "loadings")
+#' plot(fit, "convergence")
+#' @export
+plot.fmou_fit <- function(x, type = c("series", "factors", "loadings", "convergence", "d"), which = NULL, ...) {
+  fit <- open_fit(x, "x")
+  switch(check_choice(type, "type", c("series", "factors", "loadings", "convergence", "d")),
+    series = plot_series(fit, which, ...),
+    factors = plot_factors(fit, which, ...),
+    loadings = plot_loadings(fit, which, ...),
+    convergence = plot_convergence(fit, ...),
+    d = {
+      if (is.null(fit$d_choice)) {
+        abort("`type` is \"d\", but this fit was given its number of factors. Fit without `d` to get the curve.")
+      }
+      plot(fit$d_choice, ...)
+    }
+  )
+  invisible(x)
+}
+
+plot_series <- function(fit, which, ...) {
+  for_each_panel(which, series_names(fit$output), function(i, title) {
+    plot_band(fit$mean_obs[i, ], fit$mean_obs_95lb[i, ], fit$mean_obs_95ub[i, ], fit$output[i, ], title, ...)
+  })
+}
+
+plot_factors <- function(fit, which, ...) {
+  for_each_panel(which, factor_names(fit), function(l, title) {
+    bands <- factor_bands(list(z_mean = fit$post_z_mean[l, ], z_var = fit$post_z_var[l, ]), multiplier_95)
+    plot_band(bands$mean, bands$lower, bands$upper, NULL, paste0(title, ", rho = ", signif(fit$rho[l], 4)), ...)
+  })
+}
+
+plot_loadings <- function(fit, which, ...) {
+  k <- nrow(fit$U)
+  named <- !is.null(rownames(fit$U)) && k <= 30
+  for_each_panel(which, factor_names(fit), function(l, title) {
+    plot_with(
+      list(
+        x = seq_len(k), y = fit$U[, l], type = "h", lwd = if (k <= 60) 4 else 1, lend = 1, col = colours$line,
+        xlim = c(0.5, k + 0.5), ylim = range(0, fit$U[, l]), xlab = "series", ylab = "loading", main = title,
+        xaxt = if (named) "n" else "s"
+      ),
+      ...
+    )
+    graphics::abline(h = 0, col = colours$data)
+    if (named) {
+      graphics::axis(1, seq_len(k), rownames(fit$U), gap.axis = 0.25)
+    }
+  })
+}
+
+plot_convergence <- function(fit, ...) {
+  plot_with(
+    list(
+      x = seq_along(fit$log_lik_path), y = fit$log_lik_path, type = "o", pch = 20, col = colours$line,
+      xlab = "iteration", ylab = "log-likelihood", main = if (fit$converged) "Converged" else "Not converged"
+    ),
+    ...
+  )
+}
+
+factor_names <- function(fit) paste("Factor", seq_len(fit$d))
+
+plot_band <- function(mean, lower, upper, readings, title, ...) {
+  times <- seq_along(mean)
+  limits <- range(lower, upper, readings)
+  plot_with(list(x = times, y = mean, type = "n", ylim = limits, xlab = "time", ylab = "", main = title), ...)
+  graphics::polygon(c(times, rev(times)), c(lower, rev(upper)), col = colours$band, border = NA)
+  if (!is.null(readings)) {
+    graphics::points(times, readings, pch = 20, cex = 0.5, col = colours$data)
+  }
+  graphics::lines(times, mean, col = colours$line, lwd = 1.5)
+}
+
+# plot(), where the user's parameters replace ours.
+plot_with <- function(defaults, ...) do.call(plot, utils::modifyList(defaults, list(...)), quote = TRUE)
+
+# Calls draw(index, title) for each chosen panel, and leaves the device's settings as they were.
+for_each_panel <- function(which, titles, draw) {
+  chosen <- check_panels(which, titles)
+  if (length(chosen) > 1) {
+    old <- graphics::par(c("mfrow", "cex", "mex", "mar", "mgp"))
+    on.exit(graphics::par(old))
+    graphics::par(mfrow = grDevices::n2mfrow(length(chosen)), mar = c(3, 3, 2, 1), mgp = c(1.8, 0.6, 0))
+  }
+  for (index in chosen) {
+    draw(index, titles[index])
+  }
+}
+
+check_panels <- function(which, titles) {
+  if (is.null(which)) {
+    return(seq_len(min(4, length(titles))))
+  }
+  if (is.character(which)) {
+    unknown <- setdiff(which, titles)
+    if (length(unknown) > 0) {
+      abort("`which` names ", quoted(unknown[1]), ", which is not in the fit. Use names like ", quoted(titles[1]), ".")
+    }
+    which <- match(which, titles)
+  }
+  if (length(which) > 16) {
+    abort("`which` asks for ", length(which), " panels, but a page holds 16. Plot them in turns.")
+  }
+  check_numbers(which, "which", paste("names, or numbers from 1 to", length(titles)), function(x) x %in% seq_along(titles))
+}

@@ -1,0 +1,72 @@
+#' Draw the paper's synthetic data
+#'
+#' Draws series from the model of [fmou()]. By default the loadings are uniform among orthonormal matrices, each `rho`
+#' is uniform on (0.95, 1) and each `sigma2` on (0.5, 1), as in the paper. It obeys [set.seed()].
+#'
+#' @param k Whole number of series.
+#' @param n Whole number of times.
+#' @param d Whole number of factors, at most `k`.
+#' @param sigma0_2 Non-negative number: the noise variance.
+#' @param rho Numeric vector of `d` correlations between -1 and 1, or `NULL` to draw them.
+#' @param sigma2 Numeric vector of `d` positive innovation variances, or `NULL` to draw them.
+#' @param U0 Numeric `k` by `d` matrix with orthonormal columns, or `NULL` to draw it.
+#' @returns A list of the noisy `output` and its true mean `mean_obs` (both k by n), the factors `z` (d by n), and the
+#'   parameters `U`, `rho`, `sigma2` and `sigma0_2`.
+#' @examples
+#' set.seed(1)
+#' str(simulate_fmou(k = 20, n = 100, d = 5))
+#' @export
+simulate_fmou <- function(k, n, d, sigma0_2 = 1, rho = NULL, sigma2 = NULL, U0 = NULL) {
+  k <- check_count(k, "k")
+  n <- check_count(n, "n")
+  d <- check_count(d, "d", most = k, why = "the number of series")
+  sigma0_2 <- check_numbers(sigma0_2, "sigma0_2", "one number, zero or more", function(x) x >= 0, size = 1)
+  rho <- if (is.null(rho)) stats::runif(d, 0.95, 1) else check_correlations(rho, "rho", d)
+  sigma2 <- if (is.null(sigma2)) stats::runif(d, 0.5, 1) else check_variances(sigma2, "sigma2", d)
+  loadings <- if (is.null(U0)) core_draw_loadings(k = k, d = d)$U else check_orthonormal(U0, "U0", k)
+  if (ncol(loadings) != d) {
+    refuse("U0", paste0("a matrix with a column for each factor (", d, ")"), U0)
+  }
+  c(
+    core_draw_series(U = loadings, rho = rho, sigma2 = sigma2, sigma0_2 = sigma0_2, n = n),
+    list(U = loadings, rho = rho, sigma2 = sigma2, sigma0_2 = sigma0_2)
+  )
+}
+
+#' Draw new data from a fit
+#'
+#' Draws fresh factors and noise with the fitted parameters, as a parametric bootstrap needs.
+#'
+#' @param object Fit from [fit.fmou()].
+#' @param nsim Whole number of data sets.
+#' @param seed Whole number, or `NULL`. A seed is used for this call alone, as in [stats::simulate()].
+#' @param ... Not used.
+#' @returns A list of `nsim` data sets, each shaped like the fitted data, with the attribute `seed`.
+#' @examples
+#' set.seed(1)
+#' fit <- fit.fmou(fmou(simulate_fmou(k = 10, n = 100, d = 2)$output, d = 2))
+#' sapply(simulate(fit, nsim = 5), function(output) fit.fmou(fmou(output, d = 2))$rho)
+#' @importFrom stats simulate
+#' @export
+simulate.fmou_fit <- function(object, nsim = 1, seed = NULL, ...) {
+  check_no_dots(..., call_name = "simulate()")
+  fit <- open_fit(object)
+  nsim <- check_count(nsim, "nsim")
+  if (!exists(".Random.seed", globalenv(), inherits = FALSE)) {
+    stats::runif(1)
+  }
+  stream <- get(".Random.seed", globalenv())
+  if (!is.null(seed)) {
+    seed <- check_count(seed, "seed", least = -.Machine$integer.max)
+    on.exit(assign(".Random.seed", stream, globalenv())) # nolint: object_name_linter.
+    set.seed(seed)
+  }
+  draw <- function(name) {
+    core_draw_series(
+      U = fit$U, rho = fit$rho, sigma2 = fit$sigma2, tau2 = fit$tau2, sigma0_2 = fit$sigma0_2, n = fit_shape(fit)[2],
+      dimnames = dimnames(fit$output)
+    )$output
+  }
+  draws <- lapply(stats::setNames(nm = paste0("sim_", seq_len(nsim))), draw)
+  structure(draws, seed = if (is.null(seed)) stream else structure(seed, kind = as.list(RNGkind())))
+}

@@ -1,0 +1,85 @@
+//! Choosing the number of factors.
+
+use super::Method;
+use crate::linalg::Spectrum;
+use crate::Result;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Rule {
+    InformationCriterion,
+    VarianceMatching,
+}
+
+/// The number chosen, and the curve it was read from.
+#[derive(Debug)]
+pub struct Choice {
+    pub rule: Rule,
+    pub chosen: usize,
+    /// Each number tried, in increasing order, with its criterion or its estimate of the noise variance.
+    pub curve: Vec<(usize, f64)>,
+}
+
+/// Minimises Bai and Ng's criterion over `1..=most`. A mean squared residual under `floor` counts as `floor`.
+pub fn by_criterion(spectrum: &Spectrum, (series, times): (usize, usize), most: usize, floor: f64) -> Choice {
+    let (cells, sides) = (series as f64 * times as f64, (series + times) as f64);
+    let penalty = sides / cells * (cells / sides).ln();
+    let criterion = |count: usize| (spectrum.discarded(count) / cells).max(floor).ln() + count as f64 * penalty;
+    let curve: Vec<_> = (1..=most).map(|count| (count, criterion(count))).collect();
+    Choice { rule: Rule::InformationCriterion, chosen: least(&curve, |value| value), curve }
+}
+
+/// Bisects `1..=most` for the number of factors at which `estimate_noise` comes to `target`.
+pub fn by_variance(
+    target: f64,
+    most: usize,
+    method: Method,
+    mut estimate_noise: impl FnMut(usize) -> Result<f64>,
+) -> Result<Choice> {
+    let (mut low, mut high, mut middle) = (1, most, 1);
+    let mut curve = Vec::new();
+    while low <= high {
+        middle = (low + high) / 2;
+        let estimate = estimate_noise(middle)?;
+        curve.push((middle, estimate));
+        if estimate < target {
+            high = middle - 1;
+        } else {
+            low = middle + 1;
+        }
+    }
+    curve.sort_by_key(|point| point.0);
+    let chosen = match method {
+        Method::Paper => middle,
+        Method::Refined => {
+            let ends: Vec<_> = curve.iter().copied().filter(|point| point.0 == low || point.0 == high).collect();
+            least(&ends, |estimate| (estimate - target).abs())
+        }
+    };
+    Ok(Choice { rule: Rule::VarianceMatching, chosen, curve })
+}
+
+/// The first number of factors at which `loss` is least.
+fn least(curve: &[(usize, f64)], loss: impl Fn(f64) -> f64) -> usize {
+    curve.iter().min_by(|a, b| loss(a.1).total_cmp(&loss(b.1))).map_or(1, |point| point.0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_refined_rule_finds_the_nearest_estimate_for_every_target() {
+        let estimate = |count: usize| 10.0 / count as f64;
+        for tenths in 1..120 {
+            let target = f64::from(tenths) / 10.0 + 0.013;
+            let chosen = by_variance(target, 20, Method::Refined, |count| Ok(estimate(count))).unwrap().chosen;
+            assert!((1..=20).all(|other| (estimate(chosen) - target).abs() <= (estimate(other) - target).abs()));
+        }
+    }
+
+    #[test]
+    fn the_paper_keeps_the_last_number_tried() {
+        let choice = by_variance(1.0, 20, Method::Paper, |count| Ok(if count < 5 { 9.0 } else { 0.99 })).unwrap();
+        assert_eq!((choice.chosen, choice.curve.iter().map(|point| point.0).collect()), (4, vec![2, 3, 4, 5, 10]));
+    }
+}

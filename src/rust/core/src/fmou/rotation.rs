@@ -1,0 +1,169 @@
+//! Plane rotations inside the span of the loadings, the direction along which EM crawls.
+//!
+//! For each pair of factors the rotation that raises the likelihood most has a closed form. Pairs are met as in an
+//! odd-even sorting network: neighbours in a row of seats rotate and then change seats. Every round is therefore a set
+//! of disjoint pairs in SIMD lanes, and d rounds meet every pair once.
+//!
+//! Only the projected data are rotated. The next polar step brings the loadings along.
+
+use crate::kalman::{pair_forms, Autoregression, PairForms};
+use crate::lanes::{dispatch, Lanes, StripMut};
+use crate::linalg::Panel;
+use crate::runtime::Runtime;
+use crate::Result;
+use faer::MatMut;
+use pulp::{Simd, WithSimd};
+
+/// With more factors than this, a sweep stops early and the next one meets the remaining pairs.
+const MAX_ROUNDS: usize = 64;
+
+pub struct Rotations {
+    /// The factor in each seat.
+    seats: Vec<usize>,
+    round: usize,
+    /// The projected data of the even seats, and of the odd ones.
+    even: Panel,
+    odd: Panel,
+}
+
+impl Rotations {
+    pub fn new(factors: usize, times: usize) -> Self {
+        // Odd rounds read the even seats from the second on, so those need one more row of padding.
+        let even =
+            Panel::zeros(factors.div_ceil(2).max((factors.saturating_sub(1) / 2).next_multiple_of(8) + 1), times);
+        Self { seats: (0..factors).collect(), round: 0, even, odd: Panel::zeros(factors / 2, times) }
+    }
+
+    /// Rotates pairs of rows of `projected`, each so that the likelihood rises most.
+    pub fn sweep(
+        &mut self,
+        projected: &mut Panel,
+        factors: &[Autoregression],
+        noise_variance: f64,
+        runtime: &Runtime,
+    ) -> Result<()> {
+        for t in 0..projected.ncols() {
+            let (column, even, odd) = (projected.column(t), self.even.column_mut(t), self.odd.column_mut(t));
+            for (index, pair) in self.seats.chunks(2).enumerate() {
+                even[index] = column[pair[0]];
+                if let Some(&factor) = pair.get(1) {
+                    odd[index] = column[factor];
+                }
+            }
+        }
+        for _ in 0..factors.len().min(MAX_ROUNDS) {
+            runtime.check()?;
+            self.play_round(factors, noise_variance);
+        }
+        for t in 0..projected.ncols() {
+            let (column, even, odd) = (projected.column_mut(t), self.even.column(t), self.odd.column(t));
+            for (index, pair) in self.seats.chunks(2).enumerate() {
+                column[pair[0]] = even[index];
+                if let Some(&factor) = pair.get(1) {
+                    column[factor] = odd[index];
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn play_round(&mut self, factors: &[Autoregression], noise_variance: f64) {
+        let first_seat = self.round % 2;
+        self.round += 1;
+        let (even, odd) = (self.even.padded_mut(), self.odd.padded_mut());
+        let (left, right) = if first_seat == 0 { (even, odd) } else { (odd, even.split_at_row_mut(1).1) };
+        let pairs = self.seats[first_seat..].chunks_exact(2);
+        let (firsts, seconds): (Vec<_>, Vec<_>) = pairs.map(|pair| (factors[pair[0]], factors[pair[1]])).unzip();
+        let forms = pair_forms([left.as_ref(), right.as_ref()], [&firsts, &seconds], noise_variance);
+        let angles: Vec<(f64, f64)> = forms.iter().map(best_angle).collect();
+        dispatch(RotateAndSwap { left, right, angles: &angles });
+        for pair in self.seats[first_seat..].chunks_exact_mut(2) {
+            pair.swap(0, 1);
+        }
+    }
+}
+
+/// The sine and cosine that minimise `cos^2 own + sin^2 swapped + 2 sin cos cross`.
+fn best_angle(forms: &PairForms) -> (f64, f64) {
+    let (along, across) = (forms.swapped - forms.own, -2.0 * forms.cross);
+    // Between twin factors every angle is as good, and rounding must not pick one.
+    if along.abs() + across.abs() <= 1e-10 * forms.own {
+        return (0.0, 1.0);
+    }
+    (0.5 * across.atan2(along)).sin_cos()
+}
+
+struct RotateAndSwap<'a> {
+    left: MatMut<'a, f64>,
+    right: MatMut<'a, f64>,
+    angles: &'a [(f64, f64)],
+}
+
+impl WithSimd for RotateAndSwap<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(mut self, simd: S) {
+        let times = self.left.ncols();
+        for (group, angles) in self.angles.chunks(S::F64_LANES).enumerate() {
+            let mut left = StripMut::new(simd, self.left.as_mut(), group * S::F64_LANES);
+            let mut right = StripMut::new(simd, self.right.as_mut(), group * S::F64_LANES);
+            // A rotation and a swap make a reflection. Lanes without a pair get the identity.
+            let stay_left = Lanes::from_fn(simd, |lane| angles.get(lane).map_or(1.0, |angle| -angle.0));
+            let stay_right = Lanes::from_fn(simd, |lane| angles.get(lane).map_or(1.0, |angle| angle.0));
+            let cross = Lanes::from_fn(simd, |lane| angles.get(lane).map_or(0.0, |angle| angle.1));
+            for t in 0..times {
+                let (a, b) = (left.get(t), right.get(t));
+                left.set(t, stay_left.mul_add(a, cross * b));
+                right.set(t, stay_right.mul_add(b, cross * a));
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::kalman::dense::any_factor;
+    use crate::kalman::smooth;
+    use crate::testing::{assert_matrices_close, at_every_width, gaussian, seeded};
+    use faer::Mat;
+    use proptest::prelude::*;
+
+    fn errors(projected: &Panel, factors: &[Autoregression]) -> f64 {
+        let moments = smooth(projected, factors, 1.0, &mut projected.clone(), &Runtime::default()).unwrap();
+        moments.iter().map(|moments| moments.errors).sum()
+    }
+
+    fn swept(rows: &Mat<f64>, factors: &[Autoregression]) -> Panel {
+        let mut projected = Panel::copy_of(rows.as_ref());
+        Rotations::new(factors.len(), rows.ncols()).sweep(&mut projected, factors, 1.0, &Runtime::default()).unwrap();
+        projected
+    }
+
+    proptest! {
+        #![proptest_config(seeded(40))]
+
+        #[test]
+        fn a_sweep_is_a_rotation_that_improves_the_fit(factors in prop::collection::vec(any_factor(), 2..80), seed: u64) {
+            at_every_width(|| {
+                let rows = gaussian(factors.len(), 30, seed);
+                let after = swept(&rows, &factors);
+                let inner_products = after.padded().transpose() * after.padded();
+                assert_matrices_close(inner_products.as_ref(), (rows.transpose() * &rows).as_ref(), 1e-13);
+                assert!(errors(&after, &factors) < errors(&Panel::copy_of(rows.as_ref()), &factors));
+            });
+        }
+
+        #[test]
+        fn no_angle_on_a_grid_beats_the_closed_form(first in any_factor(), second in any_factor(), seed: u64) {
+            let (rows, factors) = (gaussian(2, 25, seed), [first, second]);
+            let best = errors(&swept(&rows, &factors), &factors);
+            for degrees in 0..180 {
+                let (sin, cos) = f64::from(degrees).to_radians().sin_cos();
+                let turned = faer::mat![[cos, sin], [-sin, cos]] * &rows;
+                prop_assert!(best <= errors(&Panel::copy_of(turned.as_ref()), &factors) * (1.0 + 1e-12));
+            }
+        }
+    }
+}

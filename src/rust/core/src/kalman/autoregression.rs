@@ -1,0 +1,67 @@
+//! One factor's dynamics.
+
+/// `z(t + 1) = correlation * z(t) + innovation`, from a zero-mean start.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Autoregression {
+    /// The paper's rho, strictly between -1 and 1.
+    pub correlation: f64,
+    /// The paper's sigma^2.
+    pub innovation_variance: f64,
+    /// The variance of the first value, the paper's tau^2.
+    pub initial_variance: f64,
+}
+
+impl Autoregression {
+    pub fn stationary(correlation: f64, innovation_variance: f64) -> Self {
+        let initial_variance = innovation_variance / ((1.0 - correlation) * (1.0 + correlation));
+        Self { correlation, innovation_variance, initial_variance }
+    }
+
+    /// The variance that the process settles to.
+    pub fn stationary_variance(&self) -> f64 {
+        Self::stationary(self.correlation, self.innovation_variance).initial_variance
+    }
+
+    /// The correlation over `steps` steps, and the variance that they add (Lemma 2).
+    pub fn over(&self, steps: f64) -> (f64, f64) {
+        if steps == 0.0 {
+            return (1.0, 0.0);
+        }
+        let forgotten = -(2.0 * steps * self.correlation.abs().ln()).exp_m1();
+        (self.correlation.powf(steps), forgotten * self.stationary_variance())
+    }
+
+    /// The variance before any data, averaged over the first `times` values.
+    pub fn mean_variance(&self, times: usize) -> f64 {
+        let mut variance = self.initial_variance;
+        if variance == self.stationary_variance() {
+            return variance;
+        }
+        let mut sum = 0.0;
+        for _ in 0..times {
+            sum += variance;
+            variance = self.correlation.powi(2) * variance + self.innovation_variance;
+        }
+        sum / times as f64
+    }
+
+    /// The sign of the correlation. Steps are measured as `z(t + 1) - sign * z(t)`, which is small near either limit.
+    pub fn sign(&self) -> f64 {
+        1f64.copysign(self.correlation)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::assert_close;
+
+    #[test]
+    fn many_steps_are_one_step_repeated() {
+        for correlation in [-0.9, 0.0, 0.5, 1.0 - 1e-12] {
+            let (decay, added) = Autoregression::stationary(correlation, 2.0).over(3.0);
+            assert_close(decay, correlation.powi(3), 1e-14);
+            assert_close(added, 2.0 * (1.0 + correlation.powi(2) + correlation.powi(4)), 1e-12);
+        }
+    }
+}

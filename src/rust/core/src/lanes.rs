@@ -1,0 +1,145 @@
+//! SIMD vectors of `f64` with ordinary operators, at the width that the processor offers at run time.
+
+use faer::{MatMut, MatRef};
+use pulp::{Simd, WithSimd};
+use std::ops::{Add, Div, Mul, Sub};
+
+/// The widest vector, in doubles.
+pub const MAX_LANES: usize = 8;
+
+/// Runs `kernel` with the best instructions of this processor.
+pub fn dispatch<K: WithSimd>(kernel: K) -> K::Output {
+    #[cfg(test)]
+    if let Some(arch) = crate::testing::forced_arch() {
+        return arch.dispatch(kernel);
+    }
+    pulp::Arch::new().dispatch(kernel)
+}
+
+/// One vector. Everything here must inline into the kernel, or it is compiled without the wide instructions.
+#[derive(Clone, Copy)]
+pub struct Lanes<S: Simd> {
+    simd: S,
+    values: S::f64s,
+}
+
+impl<S: Simd> Lanes<S> {
+    #[inline(always)]
+    pub fn splat(simd: S, value: f64) -> Self {
+        Self { simd, values: simd.splat_f64s(value) }
+    }
+
+    #[inline(always)]
+    pub fn from_fn(simd: S, mut value: impl FnMut(usize) -> f64) -> Self {
+        let mut lanes = Self::splat(simd, 0.0);
+        for (lane, slot) in bytemuck::cast_slice_mut(std::slice::from_mut(&mut lanes.values)).iter_mut().enumerate() {
+            *slot = value(lane);
+        }
+        lanes
+    }
+
+    /// The first lanes' worth of `values`.
+    #[inline(always)]
+    pub fn load(simd: S, values: &[f64]) -> Self {
+        Self { simd, values: bytemuck::pod_read_unaligned(bytemuck::cast_slice(&values[..S::F64_LANES])) }
+    }
+
+    #[inline(always)]
+    pub fn store(self, values: &mut [f64]) {
+        values[..S::F64_LANES].copy_from_slice(bytemuck::cast_slice(std::slice::from_ref(&self.values)));
+    }
+
+    /// The lanes, followed by zeros.
+    #[inline(always)]
+    pub fn to_array(self) -> [f64; MAX_LANES] {
+        let mut array = [0.0; MAX_LANES];
+        self.store(&mut array);
+        array
+    }
+
+    /// `self * factor + addend`.
+    #[inline(always)]
+    pub fn mul_add(self, factor: Self, addend: Self) -> Self {
+        Self { values: self.simd.mul_add_e_f64s(self.values, factor.values, addend.values), ..self }
+    }
+
+    #[inline(always)]
+    pub fn abs(self) -> Self {
+        Self { values: self.simd.abs_f64s(self.values), ..self }
+    }
+
+    #[inline(always)]
+    pub fn sum(self) -> f64 {
+        self.simd.reduce_sum_f64s(self.values)
+    }
+
+    #[inline(always)]
+    pub fn any_above(self, other: Self) -> bool {
+        self.simd.first_true_m64s(self.simd.greater_than_f64s(self.values, other.values)) < S::F64_LANES
+    }
+}
+
+macro_rules! lane_operator {
+    ($operator:ident, $method:ident, $instruction:ident) => {
+        impl<S: Simd> $operator for Lanes<S> {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(self, other: Self) -> Self {
+                Self { values: self.simd.$instruction(self.values, other.values), ..self }
+            }
+        }
+    };
+}
+lane_operator!(Add, add, add_f64s);
+lane_operator!(Sub, sub, sub_f64s);
+lane_operator!(Mul, mul, mul_f64s);
+lane_operator!(Div, div, div_f64s);
+
+/// As many neighbouring rows of a column-major matrix as there are lanes, read a column at a time.
+#[derive(Clone, Copy)]
+pub struct Strip<'a, S: Simd> {
+    simd: S,
+    rows: MatRef<'a, f64>,
+}
+
+impl<'a, S: Simd> Strip<'a, S> {
+    #[inline(always)]
+    pub fn new(simd: S, matrix: MatRef<'a, f64>, first_row: usize) -> Self {
+        assert_eq!(matrix.row_stride(), 1);
+        Self { simd, rows: matrix.subrows(first_row, S::F64_LANES) }
+    }
+
+    #[inline(always)]
+    pub fn get(&self, column: usize) -> Lanes<S> {
+        assert!(column < self.rows.ncols());
+        // SAFETY: the column exists, and `new` checked that it is one vector of adjacent doubles.
+        let values = unsafe { self.rows.ptr_inbounds_at(0, column).cast::<S::f64s>().read_unaligned() };
+        Lanes { simd: self.simd, values }
+    }
+}
+
+/// A [`Strip`] that can be written.
+pub struct StripMut<'a, S: Simd> {
+    simd: S,
+    rows: MatMut<'a, f64>,
+}
+
+impl<'a, S: Simd> StripMut<'a, S> {
+    #[inline(always)]
+    pub fn new(simd: S, matrix: MatMut<'a, f64>, first_row: usize) -> Self {
+        assert_eq!(matrix.row_stride(), 1);
+        Self { simd, rows: matrix.subrows_mut(first_row, S::F64_LANES) }
+    }
+
+    #[inline(always)]
+    pub fn get(&self, column: usize) -> Lanes<S> {
+        Strip { simd: self.simd, rows: self.rows.as_ref() }.get(column)
+    }
+
+    #[inline(always)]
+    pub fn set(&mut self, column: usize, lanes: Lanes<S>) {
+        assert!(column < self.rows.ncols());
+        // SAFETY: as in `Strip::get`, and the view is borrowed exclusively.
+        unsafe { self.rows.as_mut().ptr_inbounds_at_mut(0, column).cast::<S::f64s>().write_unaligned(lanes.values) }
+    }
+}

@@ -1,0 +1,14 @@
+//! The numerical core of the R package fmou. It knows nothing of R.
+//!
+//! Matrices have a column for each time. [`linalg`] and [`kalman`] know no model; [`fmou`] builds the model on them.
+
+mod error;
+pub mod fmou;
+pub mod kalman;
+mod lanes;
+pub mod linalg;
+pub mod runtime;
+#[cfg(test)]
+mod testing;
+
+pub use error::{Error, Result};

@@ -1,0 +1,77 @@
+//! The nearest matrix with orthonormal rows.
+
+use super::{gram, multiply, InverseRoot};
+use crate::runtime::Runtime;
+use crate::{Error, Result};
+use faer::{MatMut, MatRef};
+
+/// Takes polar factors of a sequence of similar matrices.
+pub struct Polar {
+    root: InverseRoot,
+}
+
+impl Polar {
+    pub fn new(rows: usize) -> Self {
+        Self { root: InverseRoot::new(rows) }
+    }
+
+    /// Sets `result` to the polar factor of `rows`, through its Gram matrix or, failing that, its SVD.
+    pub fn factor(&mut self, mut result: MatMut<'_, f64>, rows: MatRef<'_, f64>, runtime: &Runtime) -> Result<()> {
+        let Some(root) = self.root.of(gram(rows, runtime)?.as_ref(), runtime)? else {
+            return by_svd(result, rows, runtime);
+        };
+        multiply(result.as_mut(), root.as_ref(), rows, runtime)?;
+        if self.root.cancellation() > 1e3 {
+            // The rows are now well conditioned, so a second pass restores the lost digits.
+            let rough = result.to_owned();
+            Self::new(rows.nrows()).factor(result, rough.as_ref(), runtime)?;
+        }
+        Ok(())
+    }
+}
+
+fn by_svd(result: MatMut<'_, f64>, rows: MatRef<'_, f64>, runtime: &Runtime) -> Result<()> {
+    if !rows.is_all_finite() {
+        return Err(Error::NotFinite);
+    }
+    let columns = rows.transpose() * faer::Scale(1.0 / rows.norm_max().max(f64::MIN_POSITIVE));
+    let svd = runtime.unstoppable(20 * rows.nrows().pow(2) * rows.ncols(), move || {
+        columns.thin_svd().map_err(|_| Error::Decomposition("singular value decomposition"))
+    })?;
+    multiply(result, svd.V(), svd.U().transpose(), runtime)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{assert_matrices_close, orthonormal, seeded};
+    use faer::Mat;
+    use proptest::prelude::*;
+
+    fn polar(rows: &Mat<f64>) -> Mat<f64> {
+        let mut result = Mat::zeros(rows.nrows(), rows.ncols());
+        Polar::new(rows.nrows()).factor(result.as_mut(), rows.as_ref(), &Runtime::default()).unwrap();
+        let identity = Mat::identity(rows.nrows(), rows.nrows());
+        assert_matrices_close((&result * result.transpose()).as_ref(), identity.as_ref(), 1e-12);
+        result
+    }
+
+    proptest! {
+        #![proptest_config(seeded(64))]
+
+        #[test]
+        fn it_recovers_a_known_factor(size in 1..9usize, digits in 0.0..9.0f64, scale in -60..60i32, seed: u64) {
+            let (turn, expected) = (orthonormal(size, size, seed), orthonormal(20, size, seed ^ 1));
+            let value = |i: usize| 10f64.powi(scale) * 10f64.powf(-digits * i as f64 / size as f64);
+            let stretch = Mat::from_fn(size, size, |i, j| turn[(i, j)] * value(j)) * turn.transpose();
+            let actual = polar(&(stretch * expected.transpose()));
+            assert_matrices_close(actual.as_ref(), expected.transpose(), 1e-12 * 10f64.powf(1.5 * digits));
+        }
+    }
+
+    #[test]
+    fn a_singular_matrix_still_gets_orthonormal_rows() {
+        polar(&Mat::zeros(3, 7));
+        polar(&Mat::ones(3, 7));
+    }
+}

@@ -1,0 +1,122 @@
+//! Singular values and leading singular vectors, from a square the size of the matrix's shorter side.
+
+use super::tridiagonal::Tridiagonal;
+use super::{gram, product};
+use crate::runtime::Runtime;
+use crate::{Error, Result};
+use faer::{Mat, MatRef};
+
+/// What stands for a matrix `Y` that has at least as many rows as columns.
+pub enum Square {
+    /// `Y'Y`: quick, but blind below about 1e-16 of the largest squared singular value.
+    Gram(Mat<f64>),
+    /// The `R` of `Y = QR`, which keeps twice as many digits.
+    Triangular(Mat<f64>),
+}
+
+enum Vectors {
+    OnDemand(Tridiagonal),
+    All(Mat<f64>),
+}
+
+/// One decomposition that serves every number of factors.
+pub struct Spectrum {
+    /// The squared singular values, largest first.
+    squares: Vec<f64>,
+    vectors: Vectors,
+    square: Square,
+}
+
+impl Spectrum {
+    /// Decomposes `tall` through its Gram matrix.
+    pub fn quick(tall: MatRef<'_, f64>, runtime: &Runtime) -> Result<Self> {
+        let square = gram(tall.transpose(), runtime)?;
+        let reduced = Tridiagonal::new(square.clone(), runtime)?;
+        let squares = reduced.eigenvalues().iter().map(|value| value.max(0.0)).collect();
+        Ok(Self { squares, vectors: Vectors::OnDemand(reduced), square: Square::Gram(square) })
+    }
+
+    /// Decomposes `tall` through its triangular factor.
+    pub fn precise(tall: MatRef<'_, f64>, runtime: &Runtime) -> Result<Self> {
+        let factor = triangular_factor(tall, runtime)?;
+        let scale = factor.norm_max().max(f64::MIN_POSITIVE);
+        let scaled = &factor * faer::Scale(scale.recip());
+        let svd = runtime.unstoppable(30 * tall.ncols().pow(3), move || {
+            scaled.thin_svd().map_err(|_| Error::Decomposition("singular value decomposition"))
+        })?;
+        let squares = svd.S().column_vector().iter().map(|value| (value * scale).powi(2)).collect();
+        Ok(Self { squares, vectors: Vectors::All(svd.V().to_owned()), square: Square::Triangular(factor) })
+    }
+
+    /// The squared singular values, largest first.
+    pub fn squares(&self) -> &[f64] {
+        &self.squares
+    }
+
+    /// The sum of squares that the best approximation of rank `rank` leaves.
+    pub fn discarded(&self, rank: usize) -> f64 {
+        self.squares.iter().skip(rank).rev().sum()
+    }
+
+    pub fn square(&self) -> &Square {
+        &self.square
+    }
+
+    /// The first `count` right singular vectors, as columns.
+    pub fn right_vectors(&self, count: usize, runtime: &Runtime) -> Result<Mat<f64>> {
+        match &self.vectors {
+            Vectors::OnDemand(reduced) => reduced.leading_vectors(count, runtime),
+            Vectors::All(vectors) => Ok(vectors.subcols(0, count).to_owned()),
+        }
+    }
+
+    /// The first `count` left singular vectors of `tall`, as columns. QR completes them where its rank runs out.
+    pub fn left_vectors(&self, tall: MatRef<'_, f64>, count: usize, runtime: &Runtime) -> Result<Mat<f64>> {
+        let mut stretched = product(tall, self.right_vectors(count, runtime)?.as_ref(), runtime)?;
+        stretched *= faer::Scale(stretched.norm_max().max(f64::MIN_POSITIVE).recip());
+        runtime.unstoppable(8 * tall.nrows() * count * count, move || Ok(stretched.qr().compute_thin_Q()))
+    }
+}
+
+/// The `R` of `tall = QR`, a block of rows at a time so that the matrix is never copied whole.
+fn triangular_factor(tall: MatRef<'_, f64>, runtime: &Runtime) -> Result<Mat<f64>> {
+    let (rows, size) = tall.shape();
+    let step = (4 * size).max(1024);
+    let mut factor = Mat::zeros(0, size);
+    for start in (0..rows).step_by(step) {
+        runtime.check()?;
+        let block = tall.subrows(start, step.min(rows - start));
+        let stacked = faer::concat![[factor], [block]];
+        factor =
+            runtime.unstoppable(4 * stacked.nrows() * size * size, move || Ok(stacked.qr().thin_R().to_owned()))?;
+    }
+    Ok(factor)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{assert_close, orthonormal};
+
+    fn check(decompose: fn(MatRef<'_, f64>, &Runtime) -> Result<Spectrum>, values: [f64; 4], tolerance: f64) {
+        let runtime = Runtime::default();
+        let (left, right) = (orthonormal(2500, 4, 1), orthonormal(4, 4, 2));
+        let tall = Mat::from_fn(2500, 4, |i, j| left[(i, j)] * values[j]) * right.transpose();
+        let spectrum = decompose(tall.as_ref(), &runtime).unwrap();
+        assert_close(spectrum.discarded(2), values[2].powi(2) + values[3].powi(2), tolerance);
+        let overlap = spectrum.left_vectors(tall.as_ref(), 3, &runtime).unwrap().transpose() * &left;
+        for i in 0..3 {
+            assert_close(overlap[(i, i)].abs(), 1.0, tolerance);
+        }
+    }
+
+    #[test]
+    fn the_gram_route_finds_known_singular_values() {
+        check(Spectrum::quick, [9.0, 4.0, 2.0, 1.0], 1e-12);
+    }
+
+    #[test]
+    fn the_triangular_route_sees_what_the_gram_matrix_cannot() {
+        check(Spectrum::precise, [1.0, 1e-3, 2e-9, 1e-9], 1e-6);
+    }
+}

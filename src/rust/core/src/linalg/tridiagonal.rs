@@ -1,0 +1,193 @@
+//! Leading eigenvectors of a symmetric matrix, without paying for the others.
+//!
+//! faer reduces the matrix to tridiagonal form and finds the eigenvalues. It offers all eigenvectors or none, so the
+//! few that are wanted come from inverse iteration.
+
+use super::column_blocks;
+use crate::runtime::Runtime;
+use crate::{Error, Result};
+use faer::diag::{Diag, DiagRef};
+use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
+use faer::linalg::evd::{tridiag, tridiagonal_self_adjoint_evd};
+use faer::linalg::householder;
+use faer::linalg::matmul::matmul;
+use faer::linalg::qr::no_pivoting::factor::recommended_block_size;
+use faer::{Accum, Col, Conj, Mat, Par};
+use rand::{rngs::Xoshiro256PlusPlus, RngExt, SeedableRng};
+
+/// A symmetric matrix, scaled to unit size and reduced by reflections.
+pub struct Tridiagonal {
+    reflections: Mat<f64>,
+    coefficients: Mat<f64>,
+    diagonal: Vec<f64>,
+    subdiagonal: Vec<f64>,
+    /// Largest first, and scaled like the matrix.
+    values: Vec<f64>,
+    scale: f64,
+}
+
+impl Tridiagonal {
+    pub fn new(mut matrix: Mat<f64>, runtime: &Runtime) -> Result<Self> {
+        let size = matrix.nrows();
+        let scale = matrix.norm_max().max(f64::MIN_POSITIVE);
+        matrix *= faer::Scale(scale.recip());
+        runtime.unstoppable(4 * size.pow(3), move || {
+            let mut coefficients = Mat::zeros(recommended_block_size::<f64>(size, size), size - 1);
+            let reduction = tridiag::tridiag_in_place_scratch::<f64>(size, Par::Seq, Default::default());
+            let two_vectors = faer::linalg::temp_mat_scratch::<f64>(size, 1).array(2);
+            let mut buffer = MemBuffer::new(StackReq::any_of(&[reduction, two_vectors]));
+            let stack = MemStack::new(&mut buffer);
+            tridiag::tridiag_in_place(matrix.as_mut(), coefficients.as_mut(), Par::Seq, stack, Default::default());
+
+            let diagonal: Vec<f64> = (0..size).map(|i| matrix[(i, i)]).collect();
+            let subdiagonal: Vec<f64> = (1..size).map(|i| matrix[(i, i - 1)]).chain([0.0]).collect();
+            let mut values = Diag::zeros(size);
+            let (main, below) = (DiagRef::from_slice(&diagonal), DiagRef::from_slice(&subdiagonal));
+            tridiagonal_self_adjoint_evd(main, below, values.as_mut(), None, Par::Seq, stack, Default::default())
+                .map_err(|_| Error::Decomposition("eigendecomposition"))?;
+            let mut values: Vec<f64> = values.column_vector().iter().copied().collect();
+            values.sort_by(|a, b| b.total_cmp(a));
+            Ok(Self { reflections: matrix, coefficients, diagonal, subdiagonal, values, scale })
+        })
+    }
+
+    /// Every eigenvalue, largest first.
+    pub fn eigenvalues(&self) -> Vec<f64> {
+        self.values.iter().map(|value| value * self.scale).collect()
+    }
+
+    /// The eigenvectors of the `count` largest eigenvalues, as columns.
+    pub fn leading_vectors(&self, count: usize, runtime: &Runtime) -> Result<Mat<f64>> {
+        let size = self.diagonal.len();
+        let mut vectors = self.tridiagonal_vectors(count, runtime)?;
+        let reflections = self.reflections.submatrix(1, 0, size - 1, size - 1);
+        runtime.map(column_blocks(vectors.subrows_mut(1, size - 1), 32), |(_, block)| {
+            let scratch = householder::apply_block_householder_sequence_on_the_left_in_place_scratch::<f64>(
+                size - 1,
+                self.coefficients.nrows(),
+                block.ncols(),
+            );
+            householder::apply_block_householder_sequence_on_the_left_in_place_with_conj(
+                reflections,
+                self.coefficients.as_ref(),
+                Conj::No,
+                block,
+                Par::Seq,
+                MemStack::new(&mut MemBuffer::new(scratch)),
+            );
+            Ok(())
+        })?;
+        Ok(vectors)
+    }
+
+    fn tridiagonal_vectors(&self, count: usize, runtime: &Runtime) -> Result<Mat<f64>> {
+        let size = self.diagonal.len();
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(0);
+        let mut vectors = Mat::zeros(size, count);
+        for index in 0..count {
+            runtime.check()?;
+            let solver = ShiftedSolver::new(&self.diagonal, &self.subdiagonal, self.values[index]);
+            let mut vector = Col::from_fn(size, |_| rng.random_range(-1.0..1.0));
+            // The shift is right to rounding, so each solve gains about as many digits as the eigenvalue's gap allows.
+            for _ in 0..3 {
+                solver.solve(&mut vector);
+                // Equal eigenvalues would give one vector twice. Two passes make it orthogonal to rounding.
+                let found = vectors.subcols(0, index);
+                for _ in 0..2 {
+                    let overlap = found.transpose() * &vector;
+                    matmul(vector.as_mut(), Accum::Add, found, &overlap, -1.0, Par::Seq);
+                }
+                vector *= faer::Scale(vector.norm_l2().recip());
+            }
+            vectors.col_mut(index).copy_from(vector);
+        }
+        if vectors.is_all_finite() {
+            Ok(vectors)
+        } else {
+            Err(Error::Decomposition("eigendecomposition"))
+        }
+    }
+}
+
+/// Gaussian elimination, with row swaps, of a tridiagonal matrix less a multiple of the identity.
+struct ShiftedSolver {
+    rows: Vec<EliminatedRow>,
+}
+
+struct EliminatedRow {
+    swapped: bool,
+    multiplier: f64,
+    inverse_pivot: f64,
+    right_of_pivot: [f64; 2],
+}
+
+impl ShiftedSolver {
+    fn new(diagonal: &[f64], subdiagonal: &[f64], shift: f64) -> Self {
+        let mut rows = Vec::with_capacity(diagonal.len());
+        let mut pending = [diagonal[0] - shift, subdiagonal[0], 0.0];
+        for i in 0..diagonal.len() {
+            let next =
+                diagonal.get(i + 1).map_or([0.0; 3], |entry| [subdiagonal[i], entry - shift, subdiagonal[i + 1]]);
+            let swapped = next[0].abs() > pending[0].abs().max(f64::EPSILON);
+            let (kept, other) = if swapped { (next, pending) } else { (pending, next) };
+            // The matrix is singular by design; a pivot of rounding size stands in for zero.
+            let inverse_pivot = kept[0].abs().max(f64::EPSILON).copysign(kept[0]).recip();
+            let multiplier = other[0] * inverse_pivot;
+            rows.push(EliminatedRow { swapped, multiplier, inverse_pivot, right_of_pivot: [kept[1], kept[2]] });
+            pending = [other[1] - multiplier * kept[1], other[2] - multiplier * kept[2], 0.0];
+        }
+        Self { rows }
+    }
+
+    fn solve(&self, vector: &mut Col<f64>) {
+        let mut pending = vector[0];
+        for (i, row) in self.rows.iter().enumerate() {
+            let next = if i + 1 < self.rows.len() { vector[i + 1] } else { 0.0 };
+            let (kept, other) = if row.swapped { (next, pending) } else { (pending, next) };
+            vector[i] = kept;
+            pending = other - row.multiplier * kept;
+        }
+        let mut solved = [0.0; 2];
+        for (i, row) in self.rows.iter().enumerate().rev() {
+            let known = row.right_of_pivot[0] * solved[0] + row.right_of_pivot[1] * solved[1];
+            vector[i] = (vector[i] - known) * row.inverse_pivot;
+            solved = [vector[i], solved[0]];
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{assert_matrices_close, orthonormal, seeded};
+    use proptest::prelude::*;
+
+    proptest! {
+        #![proptest_config(seeded(200))]
+
+        /// Rounding the exponents makes repeated eigenvalues, and `turn = false` a matrix that is already diagonal.
+        #[test]
+        fn it_finds_known_eigenpairs(
+            exponents in prop::collection::vec(0.0..7.0f64, 1..60),
+            repeated: bool,
+            turn: bool,
+            seed: u64,
+        ) {
+            let size = exponents.len();
+            let mut values: Vec<f64> = exponents.iter().map(|&e| 10f64.powf(if repeated { e.round() } else { e })).collect();
+            let basis = if turn { orthonormal(size, size, seed) } else { Mat::identity(size, size) };
+            let matrix = Mat::from_fn(size, size, |i, j| basis[(i, j)] * values[j]) * basis.transpose();
+            values.sort_by(|a, b| b.total_cmp(a));
+
+            let runtime = Runtime::default();
+            let reduced = Tridiagonal::new(matrix.clone(), &runtime).unwrap();
+            for (actual, expected) in reduced.eigenvalues().iter().zip(&values) {
+                prop_assert!((actual - expected).abs() < 1e-13 * values[0]);
+            }
+            let vectors = reduced.leading_vectors(size, &runtime).unwrap();
+            let stretched = Mat::from_fn(size, size, |i, j| vectors[(i, j)] * values[j]);
+            assert_matrices_close((&matrix * &vectors).as_ref(), stretched.as_ref(), 1e-12);
+            assert_matrices_close((vectors.transpose() * &vectors).as_ref(), Mat::identity(size, size).as_ref(), 1e-13);
+        }
+    }
+}

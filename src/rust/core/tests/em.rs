@@ -1,0 +1,110 @@
+//! Whole fits, against dense Gaussian algebra and against each other.
+
+use faer::linalg::solvers::Solve;
+use faer::{Col, Mat, Side};
+use fmou_core::fmou::{fit, FactorCount, Fit, Method, Model, Settings, Simulator, Start};
+use fmou_core::kalman::Autoregression;
+use fmou_core::runtime::{run, Runtime};
+use proptest::prelude::*;
+use proptest::test_runner::{Config, RngSeed};
+
+/// Data from the model, and their loadings.
+fn draw(series: usize, times: usize, count: usize, noise: f64, seed: u64) -> (Mat<f64>, Mat<f64>) {
+    let (runtime, mut simulator) = (Runtime::default(), Simulator::new(seed));
+    let loadings = simulator.loadings(series, count, &runtime).unwrap();
+    let correlations = [0.99, -0.7, 0.9, 0.0, 0.96].into_iter().cycle().take(count);
+    let factors: Vec<_> = correlations.map(|rho| Autoregression::stationary(rho, 1.0)).collect();
+    let mut paths = Mat::zeros(count, times);
+    simulator.factors(&factors, paths.as_mut(), &runtime).unwrap();
+    let mut data = &loadings * paths;
+    simulator.add_noise(data.as_mut(), noise, &runtime).unwrap();
+    (data, loadings)
+}
+
+fn free(data: &Mat<f64>) -> Model<'_> {
+    Model { data: data.as_ref(), loadings: None, noise_variance: None, stationary: true }
+}
+
+fn iterations(method: Method, max_iterations: usize) -> Settings<'static> {
+    Settings { method, max_iterations, threshold: 0.0, track_dynamics: false, start: Start::default() }
+}
+
+fn fitted(model: &Model<'_>, count: usize, settings: &Settings<'_>) -> Fit {
+    fit(model, FactorCount::Given(count), settings, &Runtime::default()).unwrap()
+}
+
+fn dense_log_likelihood(model: &Model<'_>, fit: &Fit) -> f64 {
+    let loadings = model.loadings.or(fit.loadings.as_ref().map(Mat::as_ref)).unwrap();
+    let (series, times) = model.data.shape();
+    let covariance = Mat::from_fn(series * times, series * times, |a, b| {
+        let (s, t) = (a / series, b / series);
+        let signal = fit.factors.iter().enumerate().map(|(l, factor)| {
+            let rho = factor.correlation;
+            let variance =
+                (0..s.min(t)).fold(factor.initial_variance, |v, _| rho * rho * v + factor.innovation_variance);
+            loadings[(a % series, l)] * loadings[(b % series, l)] * variance * rho.powi(s.abs_diff(t) as i32)
+        });
+        signal.sum::<f64>() + if a == b { fit.noise_variance } else { 0.0 }
+    });
+    let cholesky = covariance.llt(Side::Lower).unwrap();
+    let y = Col::from_fn(series * times, |a| model.data[(a % series, a / series)]);
+    let log_determinant: f64 = (0..y.nrows()).map(|a| 2.0 * cholesky.L()[(a, a)].ln()).sum();
+    -0.5 * (y.nrows() as f64 * std::f64::consts::TAU.ln() + log_determinant + y.transpose() * cholesky.solve(&y))
+}
+
+proptest! {
+    #![proptest_config(Config { cases: 300, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+
+    #[test]
+    fn the_likelihood_is_exact_and_never_falls(
+        (series, times, count) in (2..14usize, 4..16usize, 1..6usize),
+        noise in 0.01..3.0f64,
+        (refined, stationary, known_loadings, known_noise) in any::<(bool, bool, bool, bool)>(),
+        seed: u64,
+    ) {
+        let count = count.min(series).min(times - 1);
+        let (data, loadings) = draw(series, times, count, noise, seed);
+        let (loadings, noise_variance) = (known_loadings.then(|| loadings.as_ref()), known_noise.then_some(noise));
+        let model = Model { loadings, noise_variance, stationary, ..free(&data) };
+        let fit = fitted(&model, count, &iterations(if refined { Method::Refined } else { Method::Paper }, 25));
+
+        let path = &fit.history.log_likelihood;
+        prop_assert_eq!(path.len(), 25);
+        prop_assert!(path.windows(2).all(|pair| pair[1] >= pair[0] - 1e-8), "{:?}", path);
+        prop_assert!((path[24] - dense_log_likelihood(&model, &fit)).abs() < 1e-8 * path[24].abs().max(1.0));
+    }
+}
+
+#[test]
+fn the_gram_route_agrees_with_the_data_themselves() {
+    let (data, _) = draw(90, 40, 5, 0.3, 1);
+    let svd = data.thin_svd().unwrap();
+    let quick = Settings { threshold: 1e-4, ..iterations(Method::Paper, 500) };
+    let direct = Settings { start: Start { loadings: Some(svd.U().subcols(0, 5)), ..Start::default() }, ..quick };
+    let [quick, direct] = [quick, direct].map(|settings| fitted(&free(&data), 5, &settings));
+    assert!(quick.converged);
+    assert_eq!(quick.history.profile.len(), direct.history.profile.len());
+    let mean = |fit: &Fit| fit.loadings.as_ref().unwrap() * fit.means.view();
+    assert!((mean(&quick) - mean(&direct)).norm_max() < 1e-10);
+}
+
+#[test]
+fn faint_noise_is_measured_as_well_as_loud_noise() {
+    for (series, times) in [(300, 60), (60, 60), (20, 300)] {
+        let relative_estimate = |noise: f64| {
+            let (data, _) = draw(series, times, 3, noise, 2);
+            fitted(&free(&data), 3, &iterations(Method::Refined, 20)).noise_variance / noise
+        };
+        for noise in [1e-7, 1e-12, 1e-18] {
+            assert!((relative_estimate(noise) / relative_estimate(1e-6) - 1.0).abs() < 1e-3);
+        }
+    }
+}
+
+#[test]
+fn threads_change_no_bit() {
+    let (data, _) = draw(700, 520, 24, 1.0, 3);
+    let settings = iterations(Method::Refined, 3);
+    let on = |threads| run(threads, || false, |runtime| fit(&free(&data), FactorCount::Given(24), &settings, runtime));
+    assert_eq!(on(1).unwrap().loadings, on(2).unwrap().loadings);
+}

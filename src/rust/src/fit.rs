@@ -1,0 +1,90 @@
+//! Fitting.
+
+use crate::arguments::Arguments;
+use crate::call::{compute, respond};
+use crate::results::to_r;
+use extendr_api::prelude::*;
+use faer::Mat;
+use fmou_core::fmou::{fit, Choice, FactorCount, History, Method, Model, Rule, Settings, Start};
+use fmou_core::kalman::{posterior_variances, Autoregression};
+
+#[extendr]
+fn core_fit(arguments: List) -> List {
+    respond(arguments, |arguments| {
+        let (model, settings) = (model(arguments)?, settings(arguments)?);
+        let count = match arguments.optional("d", Arguments::count)? {
+            Some(count) => FactorCount::Given(count),
+            None => FactorCount::ChosenUpTo(arguments.count("d_ub")?),
+        };
+        let (fit, (variances, covariances)) = compute(arguments, |runtime| {
+            let fit = fit(&model, count, &settings, runtime)?;
+            let spread = posterior_variances(&fit.factors, fit.noise_variance, fit.means.ncols(), runtime)?;
+            Ok((fit, spread))
+        })?;
+        let each = |field: fn(&Autoregression) -> f64| fit.factors.iter().map(field).collect::<Vec<f64>>();
+        Ok(list!(
+            U = fit.loadings.as_ref().map_or(r!(NULL), |loadings| to_r(loadings.as_ref())),
+            post_z_mean = to_r(fit.means.view()),
+            post_z_var = to_r(variances.view()),
+            post_z_cov = to_r(covariances.view()),
+            sigma0_2 = fit.noise_variance,
+            rho = each(|factor| factor.correlation),
+            sigma2 = each(|factor| factor.innovation_variance),
+            tau2 = each(|factor| factor.initial_variance),
+            converged = fit.converged,
+            history = history(&fit.history, fit.factors.len()),
+            choice = fit.choice.as_ref().map_or(r!(NULL), choice)
+        ))
+    })
+}
+
+fn model(arguments: &Arguments) -> fmou_core::Result<Model<'_>> {
+    Ok(Model {
+        data: arguments.matrix("output")?,
+        loadings: arguments.optional("U0", Arguments::matrix)?,
+        noise_variance: arguments.optional("sigma0_2", Arguments::number)?,
+        stationary: arguments.flag("stationary")?,
+    })
+}
+
+fn settings(arguments: &Arguments) -> fmou_core::Result<Settings<'_>> {
+    Ok(Settings {
+        method: if arguments.flag("refined")? { Method::Refined } else { Method::Paper },
+        max_iterations: arguments.count("M")?,
+        threshold: arguments.number("threshold")?,
+        track_dynamics: arguments.flag("track_iterations")?,
+        start: Start {
+            loadings: arguments.optional("U_init", Arguments::matrix)?,
+            correlations: arguments.optional("rho_init", Arguments::numbers)?,
+            innovation_variances: arguments.optional("sigma2_init", Arguments::numbers)?,
+        },
+    })
+}
+
+fn history(history: &History, count: usize) -> List {
+    let each = |field: fn(&Autoregression) -> f64| {
+        to_r(Mat::from_fn(count, history.factors.len(), |l, step| field(&history.factors[step][l])).as_ref())
+    };
+    list!(
+        log_lik = &history.log_likelihood,
+        profile = &history.profile,
+        sigma0_2 = &history.noise_variance,
+        rho = each(|factor| factor.correlation),
+        sigma2 = each(|factor| factor.innovation_variance)
+    )
+}
+
+fn choice(choice: &Choice) -> Robj {
+    let rule = match choice.rule {
+        Rule::InformationCriterion => "criterion",
+        Rule::VarianceMatching => "variance",
+    };
+    let (counts, values): (Vec<i32>, Vec<f64>) =
+        choice.curve.iter().map(|&(count, value)| (count as i32, value)).unzip();
+    list!(rule = rule, d = counts, value = values).into()
+}
+
+extendr_module! {
+    mod fit;
+    fn core_fit;
+}

@@ -1,0 +1,20 @@
+//! The bridge between R and `fmou-core`: views in, lists out, and no numerics.
+//!
+//! Every entry point takes one named list and answers through [`call::respond`].
+
+mod arguments;
+mod call;
+mod fit;
+mod inspect;
+mod predict;
+mod results;
+mod simulate;
+
+extendr_api::extendr_module! {
+    mod fmou;
+    use call;
+    use fit;
+    use inspect;
+    use predict;
+    use simulate;
+}

@@ -1,0 +1,51 @@
+//! R matrices for the core to fill.
+
+use extendr_api::prelude::{dimnames_symbol, Attributes, RMatrix, Robj};
+use faer::{MatMut, MatRef};
+use fmou_core::{Error, Result};
+
+/// An R matrix whose entries are all yet to be written.
+pub struct Output(RMatrix<f64>);
+
+impl Output {
+    pub fn new(rows: usize, columns: usize) -> Self {
+        let mut matrix = RMatrix::new(rows, columns);
+        prefer_huge_pages(matrix.data_mut());
+        Self(matrix)
+    }
+
+    pub fn view(&mut self) -> MatMut<'_, f64> {
+        let (rows, columns) = (self.0.nrows(), self.0.ncols());
+        MatMut::from_column_major_slice_mut(self.0.data_mut(), rows, columns)
+    }
+
+    /// The matrix for R. Naming it here saves R a copy.
+    pub fn finish(self, dimnames: Option<&Robj>) -> Result<Robj> {
+        let mut matrix = Robj::from(self.0);
+        if let Some(dimnames) = dimnames {
+            matrix.set_attrib(dimnames_symbol(), dimnames).map_err(|_| Error::Malformed("dimnames".into()))?;
+        }
+        Ok(matrix)
+    }
+}
+
+pub fn to_r(matrix: MatRef<'_, f64>) -> Robj {
+    let mut output = Output::new(matrix.nrows(), matrix.ncols());
+    output.view().copy_from(matrix);
+    output.0.into()
+}
+
+/// Touching fresh memory a small page at a time takes longer than computing what goes in it.
+#[cfg(target_os = "linux")]
+fn prefer_huge_pages(memory: &mut [f64]) {
+    const HUGE_PAGE: usize = 2 << 20;
+    let range = memory.as_mut_ptr_range();
+    let (start, end) = ((range.start as usize).next_multiple_of(HUGE_PAGE), range.end as usize / HUGE_PAGE * HUGE_PAGE);
+    if start < end {
+        // SAFETY: the pages lie inside `memory`, and this advice changes no contents. It may be refused.
+        unsafe { libc::madvise(start as *mut libc::c_void, end - start, libc::MADV_HUGEPAGE) };
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+fn prefer_huge_pages(_: &mut [f64]) {}

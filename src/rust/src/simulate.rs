@@ -1,0 +1,44 @@
+//! Random draws. R supplies the seed, so they obey `set.seed()`.
+
+use crate::call::{compute, respond};
+use crate::results::{to_r, Output};
+use extendr_api::prelude::*;
+use fmou_core::fmou::Simulator;
+use fmou_core::linalg::multiply;
+
+#[extendr]
+fn core_draw_loadings(arguments: List) -> List {
+    respond(arguments, |arguments| {
+        let mut simulator = Simulator::new(arguments.number("seed")? as u64);
+        let (series, count) = (arguments.count("k")?, arguments.count("d")?);
+        let loadings = compute(arguments, |runtime| simulator.loadings(series, count, runtime))?;
+        Ok(list!(U = to_r(loadings.as_ref())))
+    })
+}
+
+#[extendr]
+fn core_draw_series(arguments: List) -> List {
+    respond(arguments, |arguments| {
+        let mut simulator = Simulator::new(arguments.number("seed")? as u64);
+        let (loadings, factors) = (arguments.matrix("U")?, arguments.factors()?);
+        let (times, noise_variance) = (arguments.count("n")?, arguments.number("sigma0_2")?);
+        let [mut paths, mut mean, mut data] =
+            [factors.len(), loadings.nrows(), loadings.nrows()].map(|rows| Output::new(rows, times));
+        let views = (paths.view(), mean.view(), data.view());
+        compute(arguments, |runtime| {
+            let (mut paths, mut mean, mut data) = views;
+            simulator.factors(&factors, paths.as_mut(), runtime)?;
+            multiply(mean.as_mut(), loadings, paths.as_ref(), runtime)?;
+            data.copy_from(mean);
+            simulator.add_noise(data, noise_variance, runtime)
+        })?;
+        let names = arguments.get("dimnames");
+        Ok(list!(output = data.finish(names)?, mean_obs = mean.finish(names)?, z = paths.finish(None)?))
+    })
+}
+
+extendr_module! {
+    mod simulate;
+    fn core_draw_loadings;
+    fn core_draw_series;
+}

@@ -1,0 +1,4 @@
+library(testthat)
+library(fmou)
+
+test_check("fmou")
