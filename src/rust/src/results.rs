@@ -2,6 +2,7 @@
 
 use extendr_api::prelude::{dimnames_symbol, Attributes, RMatrix, Robj};
 use faer::{MatMut, MatRef};
+use fmou_core::linalg::prefer_huge_pages;
 use fmou_core::{Error, Result};
 
 /// An R matrix whose entries are all yet to be written.
@@ -34,18 +35,3 @@ pub fn to_r(matrix: MatRef<'_, f64>) -> Robj {
     output.view().copy_from(matrix);
     output.0.into()
 }
-
-/// Touching fresh memory a small page at a time takes longer than computing what goes in it.
-#[cfg(target_os = "linux")]
-fn prefer_huge_pages(memory: &mut [f64]) {
-    const HUGE_PAGE: usize = 2 << 20;
-    let range = memory.as_mut_ptr_range();
-    let (start, end) = ((range.start as usize).next_multiple_of(HUGE_PAGE), range.end as usize / HUGE_PAGE * HUGE_PAGE);
-    if start < end {
-        // SAFETY: the pages lie inside `memory`, and this advice changes no contents. It may be refused.
-        unsafe { libc::madvise(start as *mut libc::c_void, end - start, libc::MADV_HUGEPAGE) };
-    }
-}
-
-#[cfg(not(target_os = "linux"))]
-fn prefer_huge_pages(_: &mut [f64]) {}

@@ -10,10 +10,30 @@ pub const MAX_LANES: usize = 8;
 /// Runs `kernel` with the best instructions of this processor.
 pub fn dispatch<K: WithSimd>(kernel: K) -> K::Output {
     #[cfg(test)]
-    if let Some(arch) = crate::testing::forced_arch() {
-        return arch.dispatch(kernel);
+    if let Some(width) = crate::testing::forced_width() {
+        return width.dispatch(kernel);
     }
     pulp::Arch::new().dispatch(kernel)
+}
+
+/// Compiles `hot_loop` as a function of its own. Inside a large kernel its values would be kept on the stack.
+#[inline(never)]
+pub fn apart<S: Simd, R>(simd: S, hot_loop: impl FnOnce() -> R) -> R {
+    simd.vectorize(hot_loop)
+}
+
+/// The number of doubles in the vectors that [`dispatch`] uses.
+#[inline]
+pub fn width() -> usize {
+    struct Width;
+    impl WithSimd for Width {
+        type Output = usize;
+        #[inline(always)]
+        fn with_simd<S: Simd>(self, _: S) -> usize {
+            S::F64_LANES
+        }
+    }
+    dispatch(Width)
 }
 
 /// One vector. Everything here must inline into the kernel, or it is compiled without the wide instructions.
@@ -49,6 +69,20 @@ impl<S: Simd> Lanes<S> {
         values[..S::F64_LANES].copy_from_slice(bytemuck::cast_slice(std::slice::from_ref(&self.values)));
     }
 
+    /// # Safety
+    /// `source` must point to a vector's worth of doubles.
+    #[inline(always)]
+    pub unsafe fn read(simd: S, source: *const f64) -> Self {
+        Self { simd, values: source.cast::<S::f64s>().read_unaligned() }
+    }
+
+    /// # Safety
+    /// `target` must point to a vector's worth of doubles that nothing else is using.
+    #[inline(always)]
+    pub unsafe fn write(self, target: *mut f64) {
+        target.cast::<S::f64s>().write_unaligned(self.values);
+    }
+
     /// The lanes, followed by zeros.
     #[inline(always)]
     pub fn to_array(self) -> [f64; MAX_LANES] {
@@ -71,6 +105,13 @@ impl<S: Simd> Lanes<S> {
     #[inline(always)]
     pub fn sum(self) -> f64 {
         self.simd.reduce_sum_f64s(self.values)
+    }
+
+    /// `yes` in the lanes where `self > other`, and `no` in the rest.
+    #[inline(always)]
+    pub fn if_above(self, other: Self, yes: Self, no: Self) -> Self {
+        let above = self.simd.greater_than_f64s(self.values, other.values);
+        Self { values: self.simd.select_f64s(above, yes.values, no.values), ..self }
     }
 
     #[inline(always)]
@@ -113,8 +154,7 @@ impl<'a, S: Simd> Strip<'a, S> {
     pub fn get(&self, column: usize) -> Lanes<S> {
         assert!(column < self.rows.ncols());
         // SAFETY: the column exists, and `new` checked that it is one vector of adjacent doubles.
-        let values = unsafe { self.rows.ptr_inbounds_at(0, column).cast::<S::f64s>().read_unaligned() };
-        Lanes { simd: self.simd, values }
+        unsafe { Lanes::read(self.simd, self.rows.ptr_inbounds_at(0, column)) }
     }
 }
 
@@ -136,10 +176,16 @@ impl<'a, S: Simd> StripMut<'a, S> {
         Strip { simd: self.simd, rows: self.rows.as_ref() }.get(column)
     }
 
+    /// A copy of the view that a loop can keep in registers.
+    #[inline(always)]
+    pub fn reborrow(&mut self) -> StripMut<'_, S> {
+        StripMut { simd: self.simd, rows: self.rows.as_mut() }
+    }
+
     #[inline(always)]
     pub fn set(&mut self, column: usize, lanes: Lanes<S>) {
         assert!(column < self.rows.ncols());
         // SAFETY: as in `Strip::get`, and the view is borrowed exclusively.
-        unsafe { self.rows.as_mut().ptr_inbounds_at_mut(0, column).cast::<S::f64s>().write_unaligned(lanes.values) }
+        unsafe { lanes.write(self.rows.as_mut().ptr_inbounds_at_mut(0, column)) }
     }
 }

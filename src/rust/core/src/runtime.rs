@@ -8,10 +8,10 @@ use rayon::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use std::any::Any;
 use std::panic::{catch_unwind, AssertUnwindSafe};
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::mpsc::{channel, RecvTimeoutError};
 use std::sync::{Arc, Mutex, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(40);
 
@@ -20,6 +20,8 @@ const POLL_INTERVAL: Duration = Duration::from_millis(40);
 pub struct Runtime {
     cancelled: AtomicBool,
     parallel: bool,
+    /// How many threads are waiting for tasks without sleeping.
+    awake: Arc<AtomicUsize>,
 }
 
 impl Runtime {
@@ -36,10 +38,35 @@ impl Runtime {
     pub fn map<T: Send, R: Send>(&self, tasks: Vec<T>, work: impl Fn(T) -> Result<R> + Sync) -> Result<Vec<R>> {
         let checked = |task: T| self.check().and_then(|()| work(task));
         if self.parallel && tasks.len() > 1 {
+            self.keep_awake();
             tasks.into_par_iter().map(checked).collect()
         } else {
             tasks.into_iter().map(checked).collect()
         }
+    }
+
+    /// Keeps the other threads looking for work between the steps of an iteration. Left alone they sleep within
+    /// microseconds, and waking them takes as long as a step.
+    fn keep_awake(&self) {
+        const PATIENCE: Duration = Duration::from_millis(1);
+        let threads = rayon::current_num_threads();
+        if self.awake.compare_exchange(0, threads - 1, Ordering::Relaxed, Ordering::Relaxed).is_err() {
+            return;
+        }
+        let (awake, leader) = (self.awake.clone(), rayon::current_thread_index());
+        rayon::spawn_broadcast(move |thread| {
+            if Some(thread.index()) == leader {
+                return;
+            }
+            let mut last_task = Instant::now();
+            while last_task.elapsed() < PATIENCE {
+                match rayon::yield_now() {
+                    Some(rayon::Yield::Executed) => last_task = Instant::now(),
+                    _ => std::thread::yield_now(),
+                }
+            }
+            awake.fetch_sub(1, Ordering::Relaxed);
+        });
     }
 
     /// Runs a library call of about `flops` operations that cannot be stopped midway.
@@ -76,7 +103,7 @@ pub fn run<R: Send>(
     mut interrupted: impl FnMut() -> bool,
     job: impl FnOnce(&Runtime) -> Result<R> + Send,
 ) -> Result<R> {
-    let runtime = &Runtime { cancelled: AtomicBool::new(false), parallel: threads > 1 };
+    let runtime = &Runtime { parallel: threads > 1, ..Runtime::default() };
     let (sender, receiver) = channel();
     pool(threads.max(1))?.in_place_scope(|scope| {
         scope.spawn(move |_| drop(sender.send(without_panic(|| job(runtime)))));

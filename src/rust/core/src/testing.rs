@@ -2,27 +2,43 @@
 
 use faer::{Mat, MatRef};
 use proptest::test_runner::{Config, RngSeed};
-use pulp::Arch;
+use pulp::{Arch, WithSimd};
 use rand::{rngs::Xoshiro256PlusPlus, SeedableRng};
 use rand_distr::{Distribution, StandardNormal};
 use std::cell::Cell;
 
-thread_local!(static FORCED_ARCH: Cell<Option<Arch>> = const { Cell::new(None) });
-
-pub fn forced_arch() -> Option<Arch> {
-    FORCED_ARCH.get()
+#[derive(Clone, Copy)]
+pub enum Width {
+    Real(Arch),
+    /// Eight lanes in portable code, so that AVX-512's width is tested on any processor.
+    Emulated,
 }
 
-/// Runs `test` once for each vector width that this processor has.
+impl Width {
+    pub fn dispatch<K: WithSimd>(self, kernel: K) -> K::Output {
+        match self {
+            Self::Real(arch) => arch.dispatch(kernel),
+            Self::Emulated => kernel.with_simd(pulp::Scalar512b),
+        }
+    }
+}
+
+thread_local!(static FORCED_WIDTH: Cell<Option<Width>> = const { Cell::new(None) });
+
+pub fn forced_width() -> Option<Width> {
+    FORCED_WIDTH.get()
+}
+
+/// Runs `test` once for each vector width.
 pub fn at_every_width(test: impl Fn()) {
-    let mut widths = vec![Arch::Scalar, Arch::new()];
+    let mut widths = vec![Width::Real(Arch::Scalar), Width::Real(Arch::new()), Width::Emulated];
     #[cfg(target_arch = "x86_64")]
-    widths.extend(pulp::x86::V3::try_new().map(Arch::V3));
-    for arch in widths.drain(..) {
-        FORCED_ARCH.set(Some(arch));
+    widths.extend(pulp::x86::V3::try_new().map(Arch::V3).map(Width::Real));
+    for width in widths.drain(..) {
+        FORCED_WIDTH.set(Some(width));
         test();
     }
-    FORCED_ARCH.set(None);
+    FORCED_WIDTH.set(None);
 }
 
 /// The same `cases` cases on every run.

@@ -2,11 +2,10 @@
 
 use crate::error::require;
 use crate::lanes::dispatch;
-use crate::linalg::{gram, positive_inverse, product, tiles};
+use crate::linalg::{gram, invert_positive, multiply, multiply_here, product, tiles, Panel};
 use crate::runtime::Runtime;
 use crate::{Error, Result};
-use faer::linalg::matmul::matmul;
-use faer::{Accum, Mat, MatMut, MatRef, Par};
+use faer::{Accum, Mat, MatMut, MatRef};
 use pulp::{Simd, WithSimd};
 
 /// The factors' means and variances, a column for each time.
@@ -18,9 +17,9 @@ pub struct Posterior<'a> {
 
 /// The first-order error of estimated loadings, which the paper's intervals leave out.
 ///
-/// Row `i` of the loadings has covariance `s0 (1 - |U_i|^2) (E ZZ')^-1`, as in a regression on the factors.
+/// Row `i` of the loadings has covariance `s0 (1 - |U_i|^2) (ZZ')^-1`, as in a regression on the factors.
 pub struct LoadingError {
-    /// `s0 (E ZZ')^-1`.
+    /// `s0 (ZZ')^-1`.
     covariance: Mat<f64>,
     /// `kn / (kn - d(k - d))`: the loadings use up degrees of freedom, so the estimated variances are too small.
     inflation: f64,
@@ -31,16 +30,16 @@ impl LoadingError {
     pub fn new(series: usize, fitted: Posterior<'_>, noise_variance: f64, runtime: &Runtime) -> Result<Self> {
         let (count, times) = fitted.means.shape();
         require(count <= series.min(times) && fitted.variances.shape() == (count, times), "the fit's shapes differ")?;
-        let mut second_moments = gram(fitted.means, runtime)?;
+        let mut moments = Panel::copy_of(gram(fitted.means, runtime)?.as_ref());
         for l in 0..count {
-            // The last factor keeps the matrix positive definite when noiseless factors are collinear.
-            second_moments[(l, l)] = (second_moments[(l, l)] + fitted.variances.row(l).sum()) * (1.0 + 1e-12);
+            // A trace of the posterior variance keeps the matrix invertible when factors vanish or are collinear.
+            let square = &mut moments.column_mut(l)[l];
+            *square = *square * (1.0 + 1e-12) + 1e-10 * fitted.variances.row(l).sum();
         }
-        let inverse =
-            positive_inverse(second_moments.as_ref()).ok_or(Error::Decomposition("Cholesky factorisation"))?;
+        invert_positive(&mut moments).ok_or(Error::Decomposition("inverse of the factors' second moments"))?;
         let cells = series as f64 * times as f64;
         let inflation = cells / (cells - (count * (series - count)) as f64);
-        Ok(Self { covariance: inverse * faer::Scale(noise_variance), inflation })
+        Ok(Self { covariance: moments.view() * faer::Scale(noise_variance), inflation })
     }
 
     /// `z(t)' covariance z(t)` at each time.
@@ -73,7 +72,7 @@ pub fn bands(
     let times = factors.means.ncols();
     require(factors.means.nrows() == count && factors.variances.shape() == (count, times), "the fit's shapes differ")?;
     let Some(Band { lower, upper, multiplier, added_variance, loading_error }) = band else {
-        return crate::linalg::multiply(mean, loadings, factors.means, runtime);
+        return multiply(mean, loadings, factors.means, runtime);
     };
     let leverages = loading_error.as_ref().map(|error| error.leverages(factors.means, runtime)).transpose()?;
     let multiplier = multiplier * loading_error.map_or(1.0, |error| error.inflation.sqrt());
@@ -89,8 +88,8 @@ pub fn bands(
     runtime.map(tasks, |(((i, t, mut mean), (_, _, lower)), (_, _, mut upper))| {
         let (height, width) = mean.shape();
         let (means, variances) = (factors.means.subcols(t, width), factors.variances.subcols(t, width));
-        matmul(mean.as_mut(), Accum::Replace, loadings.subrows(i, height), means, 1.0, Par::Seq);
-        matmul(upper.as_mut(), Accum::Replace, squares.subrows(i, height), variances, 1.0, Par::Seq);
+        multiply_here(mean.as_mut(), Accum::Replace, loadings.subrows(i, height), means);
+        multiply_here(upper.as_mut(), Accum::Replace, squares.subrows(i, height), variances);
         let (unexplained, leverages) = (&unexplained[i..i + height], leverages.as_ref().map(|all| &all[t..t + width]));
         dispatch(Widen { mean: mean.as_ref(), lower, upper, unexplained, leverages, added_variance, multiplier });
         Ok(())

@@ -1,7 +1,7 @@
 //! Choosing the number of factors.
 
 use super::Method;
-use crate::linalg::Spectrum;
+use crate::linalg::Leading;
 use crate::Result;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -19,12 +19,16 @@ pub struct Choice {
     pub curve: Vec<(usize, f64)>,
 }
 
-/// Minimises Bai and Ng's criterion over `1..=most`. A mean squared residual under `floor` counts as `floor`.
-pub fn by_criterion(spectrum: &Spectrum, (series, times): (usize, usize), most: usize, floor: f64) -> Choice {
+/// Minimises Bai and Ng's criterion over the ranks in `leading`. A mean squared residual under `floor` counts as `floor`.
+pub fn by_criterion(leading: &Leading, (series, times): (usize, usize), floor: f64) -> Choice {
     let (cells, sides) = (series as f64 * times as f64, (series + times) as f64);
     let penalty = sides / cells * (cells / sides).ln();
-    let criterion = |count: usize| (spectrum.discarded(count) / cells).max(floor).ln() + count as f64 * penalty;
-    let curve: Vec<_> = (1..=most).map(|count| (count, criterion(count))).collect();
+    let (mut curve, mut discarded) = (Vec::new(), leading.rest);
+    for (index, square) in leading.squares.iter().enumerate().rev() {
+        curve.push((index + 1, (discarded / cells).max(floor).ln() + (index + 1) as f64 * penalty));
+        discarded += square;
+    }
+    curve.reverse();
     Choice { rule: Rule::InformationCriterion, chosen: least(&curve, |value| value), curve }
 }
 

@@ -5,7 +5,7 @@ use super::rotation::Rotations;
 use super::start::start;
 use super::{dynamics, Method, Model, Settings};
 use crate::kalman::{smooth, Autoregression, Moments};
-use crate::linalg::{gram, product, squared_distance, Panel};
+use crate::linalg::{gram, product, Panel};
 use crate::runtime::Runtime;
 use crate::{Error, Result};
 use faer::MatRef;
@@ -53,21 +53,26 @@ pub fn run(
     let mut rotations = rotates.then(|| Rotations::new(count, times));
     let watches_mean = settings.method == Method::Paper && settings.threshold > 0.0;
     let (mut history, mut converged) = (History::default(), false);
+    let fit_dynamics = |factors: &mut [Autoregression], moments: &[Moments]| {
+        for (factor, moments) in factors.iter_mut().zip(moments) {
+            *factor = dynamics::maximise(factor, moments, times, model.stationary, floor);
+        }
+    };
 
     while !converged && history.log_likelihood.len() < settings.max_iterations {
         if let Some(rotations) = &mut rotations {
+            // The last smoothing would otherwise go unused.
+            fit_dynamics(&mut factors, &moments);
             rotations.sweep(&mut projection.inside, &factors, noise, runtime)?;
             moments = smooth(&projection.inside, &factors, noise, &mut means, runtime)?;
         }
 
         let drift = loadings.update(&means, &mut projection, watches_mean, runtime)?;
         if model.noise_variance.is_none() {
-            let misfit = projection.outside + squared_distance(projection.inside.padded(), means.padded());
+            let misfit = projection.outside + projection.inside.squared_distance(&means);
             noise = ((misfit + moments.iter().map(|moments| moments.variance).sum::<f64>()) / cells).max(floor);
         }
-        for (factor, moments) in factors.iter_mut().zip(&moments) {
-            *factor = dynamics::maximise(factor, moments, times, model.stationary, floor);
-        }
+        fit_dynamics(&mut factors, &moments);
 
         std::mem::swap(&mut means, &mut earlier_means);
         moments = smooth(&projection.inside, &factors, noise, &mut means, runtime)?;
@@ -110,7 +115,7 @@ impl Likelihood {
 
 /// The squared change in `U Z`, as `|U dZ + dU Z|^2`: no k by n product, and no difference of large sums.
 fn squared_change(old: &Panel, new: &Panel, drift: Option<Drift>, runtime: &Runtime) -> Result<f64> {
-    let mut change = squared_distance(new.padded(), old.padded());
+    let mut change = new.squared_distance(old);
     if let Some(Drift { along, squared }) = drift {
         let moved = product((new.view() - old.view()).as_ref(), old.view().transpose(), runtime)?;
         change += 2.0 * inner_product(along.as_ref(), moved.as_ref());

@@ -6,7 +6,7 @@ use super::loadings::{self, Explicit, Given, Implicit, Loadings, Projection, CAN
 use super::model::variance_floor;
 use super::{canonical, Choice, FactorCount, History, Method, Model, Settings};
 use crate::kalman::Autoregression;
-use crate::linalg::{orthonormality_error, sum_of_squares, Panel, Spectrum, Square};
+use crate::linalg::{orthonormality_error, sum_of_squares, Leading, Panel, Spectrum, Square};
 use crate::runtime::Runtime;
 use crate::{Error, Result};
 use faer::{Mat, MatRef};
@@ -37,7 +37,10 @@ pub fn fit(model: &Model<'_>, count: FactorCount, settings: &Settings<'_>, runti
 
     let choice = match (count, model.noise_variance) {
         (FactorCount::Given(_), _) => None,
-        (_, None) => Some(by_criterion(fitter.spectrum(&mut cache, most + 1, 1e-12)?, model.data.shape(), most, floor)),
+        (_, None) => {
+            let (_, leading) = fitter.spectrum(&mut cache, most, |leading| leading.rest > 1e-9 * total)?;
+            Some(by_criterion(&leading, model.data.shape(), floor))
+        }
         (_, Some(target)) => {
             let estimate_noise = |count| Ok(fitter.estimate(&mut cache, count, None)?.0.noise_variance);
             Some(by_variance(target, most, settings.method, estimate_noise)?)
@@ -70,18 +73,24 @@ struct Fitter<'a> {
 }
 
 impl Fitter<'_> {
-    /// A decomposition that resolves the first `count` singular values: through the Gram matrix if the last of their
-    /// squares is above `least_share` of the data's sum of squares.
-    fn spectrum<'c>(&self, cache: &'c mut Option<Spectrum>, count: usize, least_share: f64) -> Result<&'c Spectrum> {
+    /// The first `count` singular values: through the Gram matrix, unless they are not `resolved` by it.
+    fn spectrum<'c>(
+        &self,
+        cache: &'c mut Option<Spectrum>,
+        count: usize,
+        resolved: impl Fn(&Leading) -> bool,
+    ) -> Result<(&'c Spectrum, Leading)> {
         let data = self.model.data;
         let tall = if data.nrows() >= data.ncols() { data } else { data.transpose() };
+        let count = count.min(tall.ncols());
         let mut spectrum = cache.take().map_or_else(|| Spectrum::quick(tall, self.runtime), Ok)?;
-        let last = spectrum.squares()[count.min(tall.ncols()) - 1];
-        if matches!(spectrum.square(), Square::Gram(_)) && last <= least_share * self.total {
+        let mut leading = spectrum.leading(count, self.runtime)?;
+        if matches!(spectrum.square(), Square::Gram(_)) && !resolved(&leading) {
             drop(spectrum);
             spectrum = Spectrum::precise(tall, self.runtime)?;
+            leading = spectrum.leading(count, self.runtime)?;
         }
-        Ok(cache.insert(spectrum))
+        Ok((cache.insert(spectrum), leading))
     }
 
     /// Runs EM with `count` factors. The loadings come back too, if EM formed them.
@@ -97,7 +106,7 @@ impl Fitter<'_> {
             let given = given.subcols(0, count);
             // Loadings read from a file are orthonormal to a few digits only, and subtraction would show it.
             let share = CANCELLING_SHARE.max(1e9 * orthonormality_error(given, runtime)?);
-            let projection = Projection::of(data, total, given, share, runtime)?;
+            let projection = Projection::of(data, total, &Panel::copy_of(given.transpose()), share, runtime)?;
             return Ok((self.run(&model, &mut Given, projection)?, None));
         }
         if let Some(start) = self.settings.start.loadings {
@@ -109,29 +118,28 @@ impl Fitter<'_> {
             };
         }
 
-        let spectrum = self.spectrum(cache, count, 1e-9)?;
+        let (spectrum, leading) = self.spectrum(cache, count, |leading| leading.squares[count - 1] > 1e-9 * total)?;
         if data.nrows() < data.ncols() {
-            return self.run_explicit(&model, data, spectrum.right_vectors(count, runtime)?.as_ref());
+            return self.run_explicit(&model, data, spectrum.right_vectors(&leading, runtime)?.as_ref());
         }
-        let gram_suffices =
-            spectrum.squares()[count - 1] > 1e-7 * total && spectrum.discarded(count) > CANCELLING_SHARE * total;
+        let gram_suffices = leading.squares[count - 1] > 1e-7 * total && leading.rest > CANCELLING_SHARE * total;
         match spectrum.square() {
             Square::Gram(gram) if gram_suffices => {
-                let vectors = spectrum.right_vectors(count, runtime)?;
+                let vectors = spectrum.right_vectors(&leading, runtime)?;
                 let (mut loadings, projection) =
-                    Implicit::new(gram.as_ref(), total, vectors.as_ref(), spectrum.squares());
+                    Implicit::new(gram.as_ref(), total, vectors.as_ref(), &leading.squares);
                 match self.run(&model, &mut loadings, projection) {
                     Err(error) if error == ILL_CONDITIONED => {}
                     estimate => return Ok((estimate?, None)),
                 }
             }
             Square::Triangular(factor) if data.nrows() > data.ncols() => {
-                let start = spectrum.left_vectors(factor.as_ref(), count, runtime)?;
+                let start = spectrum.left_vectors(factor.as_ref(), &leading, runtime)?;
                 return Ok((self.run_explicit(&model, factor.as_ref(), start.as_ref())?.0, None));
             }
             _ => {}
         }
-        self.run_explicit(&model, data, spectrum.left_vectors(data, count, runtime)?.as_ref())
+        self.run_explicit(&model, data, spectrum.left_vectors(data, &leading, runtime)?.as_ref())
     }
 
     fn run_explicit(
@@ -140,8 +148,7 @@ impl Fitter<'_> {
         data: MatRef<'_, f64>,
         start: MatRef<'_, f64>,
     ) -> Result<(Estimate, Option<Mat<f64>>)> {
-        let projection = Projection::of(data, self.total, start, CANCELLING_SHARE, self.runtime)?;
-        let mut loadings = Explicit::new(data, self.total, start);
+        let (mut loadings, projection) = Explicit::new(data, self.total, start, self.runtime)?;
         let estimate = self.run(model, &mut loadings, projection)?;
         Ok((estimate, Some(loadings.loadings().to_owned())))
     }

@@ -1,6 +1,7 @@
 //! The M step for the loadings, `U = polar factor of Y Z'`, and the projection `U'Y` that follows it.
 
-use crate::linalg::{gram, multiply, product, residual_sum_of_squares, sum_of_squares, InverseRoot, Panel, Polar};
+use crate::lanes::width;
+use crate::linalg::{gram, product, residual_sum_of_squares, InverseRoot, Panel, Polar};
 use crate::runtime::Runtime;
 use crate::{Error, Result};
 use faer::{Mat, MatRef};
@@ -20,16 +21,16 @@ pub struct Projection {
 }
 
 impl Projection {
-    /// Projects on `loadings`, and subtracts to find the residual unless it is under `cancelling_share` of `total`.
+    /// Projects on the loadings whose transpose is given, and subtracts to find the residual unless it is under `cancelling_share` of `total`.
     pub fn of(
         data: MatRef<'_, f64>,
         total: f64,
-        loadings: MatRef<'_, f64>,
+        transposed: &Panel,
         cancelling_share: f64,
         runtime: &Runtime,
     ) -> Result<Self> {
-        let mut projection = Self { inside: Panel::zeros(loadings.ncols(), data.ncols()), outside: 0.0 };
-        projection.renew(data, total, loadings, cancelling_share, runtime)?;
+        let mut projection = Self { inside: Panel::zeros(transposed.nrows(), data.ncols()), outside: 0.0 };
+        projection.renew(data, total, transposed, cancelling_share, runtime)?;
         Ok(projection)
     }
 
@@ -37,12 +38,13 @@ impl Projection {
         &mut self,
         data: MatRef<'_, f64>,
         total: f64,
-        loadings: MatRef<'_, f64>,
+        transposed: &Panel,
         cancelling_share: f64,
         runtime: &Runtime,
     ) -> Result<()> {
-        multiply(self.inside.view_mut(), loadings.transpose(), data, runtime)?;
-        self.outside = total - sum_of_squares(self.inside.padded());
+        self.inside.set_product(transposed, data, runtime)?;
+        let loadings = transposed.view().transpose();
+        self.outside = total - self.inside.sum_of_squares();
         if loadings.nrows() == loadings.ncols() {
             self.outside = 0.0;
         } else if self.outside < cancelling_share * total {
@@ -92,10 +94,16 @@ pub struct Explicit<'a> {
 }
 
 impl<'a> Explicit<'a> {
-    pub fn new(data: MatRef<'a, f64>, total: f64, start: MatRef<'_, f64>) -> Self {
+    pub fn new(
+        data: MatRef<'a, f64>,
+        total: f64,
+        start: MatRef<'_, f64>,
+        runtime: &Runtime,
+    ) -> Result<(Self, Projection)> {
         let (series, factors) = start.shape();
         let (transposed, cross) = (Panel::copy_of(start.transpose()), Panel::zeros(factors, series));
-        Self { data, total, transposed, cross, polar: Polar::new(factors) }
+        let projection = Projection::of(data, total, &transposed, CANCELLING_SHARE, runtime)?;
+        Ok((Self { data, total, transposed, cross, polar: Polar::new(factors) }, projection))
     }
 
     pub fn loadings(&self) -> MatRef<'_, f64> {
@@ -112,9 +120,15 @@ impl Loadings for Explicit<'_> {
         runtime: &Runtime,
     ) -> Result<Option<Drift>> {
         let old = measure.then(|| self.transposed.view().to_owned());
-        multiply(self.cross.view_mut(), factors.view(), self.data.transpose(), runtime)?;
-        self.polar.factor(self.transposed.view_mut(), self.cross.view(), runtime)?;
-        projection.renew(self.data, self.total, self.loadings(), CANCELLING_SHARE, runtime)?;
+        let (series, count) = (self.data.nrows(), factors.nrows());
+        // Lanes along the series, where few factors would leave many of them empty.
+        if series <= 32 && 5 * count * series.next_multiple_of(width()) < 4 * series * factors.padded().nrows() {
+            self.cross.view_mut().copy_from(product(self.data, factors.view().transpose(), runtime)?.transpose());
+        } else {
+            self.cross.set_product(factors, self.data.transpose(), runtime)?;
+        }
+        self.polar.factor(&mut self.transposed, &self.cross, runtime)?;
+        projection.renew(self.data, self.total, &self.transposed, CANCELLING_SHARE, runtime)?;
         let Some(old) = old else { return Ok(None) };
         let change = self.transposed.view() - old;
         let along = product(self.transposed.view(), change.transpose(), runtime)?;
@@ -130,6 +144,8 @@ pub struct Implicit<'a> {
     weights: Mat<f64>,
     /// `Z G`.
     weighted: Panel,
+    /// `Z G Z'`.
+    square: Panel,
     root: InverseRoot,
 }
 
@@ -140,8 +156,9 @@ impl<'a> Implicit<'a> {
         let values: Vec<f64> = squares[..factors].iter().map(|square| square.sqrt()).collect();
         let weights = Mat::from_fn(factors, times, |l, t| vectors[(t, l)] / values[l]);
         let inside = Panel::copy_of(Mat::from_fn(factors, times, |l, t| vectors[(t, l)] * values[l]).as_ref());
-        let outside = total - sum_of_squares(inside.padded());
-        let loadings = Self { gram, total, weights, weighted: inside.clone(), root: InverseRoot::new(factors) };
+        let outside = total - inside.sum_of_squares();
+        let (weighted, square) = (Panel::zeros(factors, times), Panel::zeros(factors, factors));
+        let loadings = Self { gram, total, weights, weighted, square, root: InverseRoot::new(factors) };
         (loadings, Projection { inside, outside })
     }
 }
@@ -155,13 +172,13 @@ impl Loadings for Implicit<'_> {
         runtime: &Runtime,
     ) -> Result<Option<Drift>> {
         let old = measure.then(|| projection.inside.view().to_owned());
-        multiply(self.weighted.view_mut(), factors.view(), self.gram, runtime)?;
-        let square = product(self.weighted.view(), factors.view().transpose(), runtime)?;
-        let root = self.root.of(square.as_ref(), runtime)?.ok_or(ILL_CONDITIONED)?;
-        multiply(projection.inside.view_mut(), root.as_ref(), self.weighted.view(), runtime)?;
-        projection.outside = self.total - sum_of_squares(projection.inside.padded());
+        self.weighted.set_product(factors, self.gram, runtime)?;
+        self.square.set_product(&self.weighted, factors.view().transpose(), runtime)?;
+        let root = self.root.of(&self.square, runtime)?.ok_or(ILL_CONDITIONED)?;
+        projection.inside.set_product(root, self.weighted.view(), runtime)?;
+        projection.outside = self.total - projection.inside.sum_of_squares();
         let Some(old) = old else { return Ok(None) };
-        let weights = product(root.as_ref(), factors.view(), runtime)?;
+        let weights = product(root.view(), factors.view(), runtime)?;
         let change = &weights - &self.weights;
         self.weights = weights;
         let along = product(projection.inside.view(), change.transpose(), runtime)?;
@@ -177,7 +194,7 @@ pub fn lift(data: MatRef<'_, f64>, factors: &Panel, runtime: &Runtime) -> Result
 
 /// The matrix with orthonormal columns that is nearest to `columns`.
 pub fn nearest_orthonormal(columns: MatRef<'_, f64>, runtime: &Runtime) -> Result<Mat<f64>> {
-    let mut result = Mat::zeros(columns.nrows(), columns.ncols());
-    Polar::new(columns.ncols()).factor(result.transpose_mut(), columns.transpose(), runtime)?;
-    Ok(result)
+    let mut result = Panel::zeros(columns.ncols(), columns.nrows());
+    Polar::new(columns.ncols()).factor(&mut result, &Panel::copy_of(columns.transpose()), runtime)?;
+    Ok(result.view().transpose().to_owned())
 }

@@ -7,15 +7,15 @@
 //! Only the projected data are rotated. The next polar step brings the loadings along.
 
 use crate::kalman::{pair_forms, Autoregression, PairForms};
-use crate::lanes::{dispatch, Lanes, StripMut};
-use crate::linalg::Panel;
+use crate::lanes::{dispatch, width, Lanes, StripMut, MAX_LANES};
+use crate::linalg::{row_blocks, Panel};
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::MatMut;
 use pulp::{Simd, WithSimd};
 
-/// With more factors than this, a sweep stops early and the next one meets the remaining pairs.
-const MAX_ROUNDS: usize = 64;
+/// With more factors than this, a sweep stops early and the next ones meet the remaining pairs.
+const MAX_ROUNDS: usize = 16;
 
 pub struct Rotations {
     /// The factor in each seat.
@@ -30,7 +30,7 @@ impl Rotations {
     pub fn new(factors: usize, times: usize) -> Self {
         // Odd rounds read the even seats from the second on, so those need one more row of padding.
         let even =
-            Panel::zeros(factors.div_ceil(2).max((factors.saturating_sub(1) / 2).next_multiple_of(8) + 1), times);
+            Panel::zeros(factors.div_ceil(2).max((factors.saturating_sub(1) / 2).next_multiple_of(width()) + 1), times);
         Self { seats: (0..factors).collect(), round: 0, even, odd: Panel::zeros(factors / 2, times) }
     }
 
@@ -52,8 +52,7 @@ impl Rotations {
             }
         }
         for _ in 0..factors.len().min(MAX_ROUNDS) {
-            runtime.check()?;
-            self.play_round(factors, noise_variance);
+            self.play_round(factors, noise_variance, runtime)?;
         }
         for t in 0..projected.ncols() {
             let (column, even, odd) = (projected.column_mut(t), self.even.column(t), self.odd.column(t));
@@ -67,20 +66,32 @@ impl Rotations {
         Ok(())
     }
 
-    fn play_round(&mut self, factors: &[Autoregression], noise_variance: f64) {
+    fn play_round(&mut self, factors: &[Autoregression], noise_variance: f64, runtime: &Runtime) -> Result<()> {
         let first_seat = self.round % 2;
         self.round += 1;
         let (even, odd) = (self.even.padded_mut(), self.odd.padded_mut());
         let (left, right) = if first_seat == 0 { (even, odd) } else { (odd, even.split_at_row_mut(1).1) };
         let pairs = self.seats[first_seat..].chunks_exact(2);
         let (firsts, seconds): (Vec<_>, Vec<_>) = pairs.map(|pair| (factors[pair[0]], factors[pair[1]])).unzip();
-        let forms = pair_forms([left.as_ref(), right.as_ref()], [&firsts, &seconds], noise_variance);
-        let angles: Vec<(f64, f64)> = forms.iter().map(best_angle).collect();
-        dispatch(RotateAndSwap { left, right, angles: &angles });
+        let height = task_height(left.ncols());
+        let blocks = row_blocks(left, height).into_iter().zip(row_blocks(right, height));
+        let tasks = blocks.zip(firsts.chunks(height).zip(seconds.chunks(height))).collect();
+        runtime.map(tasks, |(((_, left), (_, right)), (firsts, seconds))| {
+            let forms = pair_forms([left.as_ref(), right.as_ref()], [firsts, seconds], noise_variance);
+            let angles: Vec<(f64, f64)> = forms.iter().map(best_angle).collect();
+            dispatch(RotateAndSwap { left, right, angles: &angles });
+            Ok(())
+        })?;
         for pair in self.seats[first_seat..].chunks_exact_mut(2) {
             pair.swap(0, 1);
         }
+        Ok(())
     }
+}
+
+/// Enough pairs to be worth a task.
+fn task_height(times: usize) -> usize {
+    (8192 / times).max(1).next_multiple_of(MAX_LANES)
 }
 
 /// The sine and cosine that minimise `cos^2 own + sin^2 swapped + 2 sin cos cross`.

@@ -2,9 +2,10 @@
 
 use super::gain::Gain;
 use super::Autoregression;
-use crate::lanes::{dispatch, Lanes, Strip};
+use crate::lanes::{apart, dispatch, Lanes, Strip};
 use faer::MatRef;
 use pulp::{Simd, WithSimd};
+use std::ops::Range;
 
 /// Series `a` belongs to filter `i` and `b` to `j`. `i(a, b)` is the sum of products of `i`'s standardised one-step
 /// errors on `a` and on `b`, times the noise variance.
@@ -63,6 +64,29 @@ impl<S: Simd> Run<S> {
             weighted_a.mul_add(error_b, self.sums[2]),
         ];
     }
+
+    /// Reads `times` with the settled gain, and gives the forms.
+    #[inline(always)]
+    fn finish(self, simd: S, a: Strip<'_, S>, b: Strip<'_, S>, times: Range<usize>) -> [Lanes<S>; 3] {
+        let Gain { correlation, precision, gain, .. } = self.filter;
+        let (memory, uptake, [mut next_a, mut next_b]) = (correlation * precision, correlation * gain, self.predicted);
+        let [aa, bb, ab] = apart(
+            simd,
+            #[inline(always)]
+            move || {
+                let [mut aa, mut bb, mut ab] = [Lanes::splat(simd, 0.0); 3];
+                for t in times {
+                    let (a, b) = (a.get(t), b.get(t));
+                    let (error_a, error_b) = (a - next_a, b - next_b);
+                    (next_a, next_b) = (memory.mul_add(next_a, uptake * a), memory.mul_add(next_b, uptake * b));
+                    (aa, bb, ab) =
+                        (error_a.mul_add(error_a, aa), error_b.mul_add(error_b, bb), error_a.mul_add(error_b, ab));
+                }
+                [aa, bb, ab]
+            },
+        );
+        [aa.mul_add(precision, self.sums[0]), bb.mul_add(precision, self.sums[1]), ab.mul_add(precision, self.sums[2])]
+    }
 }
 
 impl WithSimd for PairFilter<'_> {
@@ -83,12 +107,9 @@ impl WithSimd for PairFilter<'_> {
                 changing = i.filter.advance() | j.filter.advance();
                 settled += 1;
             }
-            for t in settled..times {
-                i.read(a.get(t), b.get(t));
-                j.read(a.get(t), b.get(t));
-            }
-            let (own, swapped) = ((i.sums[0] + j.sums[1]).to_array(), (i.sums[1] + j.sums[0]).to_array());
-            let cross = (i.sums[2] - j.sums[2]).to_array();
+            let [i, j] = [i.finish(simd, a, b, settled..times), j.finish(simd, a, b, settled..times)];
+            let (own, swapped) = ((i[0] + j[1]).to_array(), (i[1] + j[0]).to_array());
+            let cross = (i[2] - j[2]).to_array();
             let lanes = 0..S::F64_LANES.min(pairs - start);
             forms.extend(lanes.map(|lane| PairForms { own: own[lane], swapped: swapped[lane], cross: cross[lane] }));
         }
@@ -100,8 +121,8 @@ impl WithSimd for PairFilter<'_> {
 mod tests {
     use super::super::dense::{any_factor, prior_covariance};
     use super::*;
-    use crate::linalg::positive_inverse;
     use crate::testing::{assert_close, at_every_width, gaussian, seeded};
+    use faer::linalg::solvers::DenseSolveCore;
     use faer::{Mat, Scale};
     use proptest::prelude::*;
 
@@ -117,7 +138,7 @@ mod tests {
             let (a, b) = (gaussian(16, times, 1), gaussian(16, times, 2));
             let precision = |factor| {
                 let covariance = prior_covariance(factor, times) * Scale(2.0) + Mat::<f64>::identity(times, times);
-                positive_inverse(covariance.as_ref()).unwrap()
+                covariance.partial_piv_lu().inverse()
             };
             at_every_width(|| {
                 let forms = pair_forms([a.as_ref(), b.as_ref()], [&first, &second], 0.5);

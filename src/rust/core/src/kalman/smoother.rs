@@ -5,12 +5,13 @@
 
 use super::gain::Gain;
 use super::Autoregression;
-use crate::lanes::{dispatch, Lanes, Strip, StripMut, MAX_LANES};
+use crate::lanes::{apart, dispatch, Lanes, Strip, StripMut, MAX_LANES};
 use crate::linalg::{row_blocks, Panel};
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::{MatMut, MatRef};
 use pulp::{Simd, WithSimd};
+use std::ops::Range;
 
 /// What EM and the likelihood need from one factor (Lemma 4). Expectations are given the data.
 #[derive(Clone, Copy, Debug, Default)]
@@ -71,7 +72,7 @@ pub fn posterior_variances(
 
 /// Enough factors to be worth a task.
 fn task_height(times: usize) -> usize {
-    (131_072 / times).max(1).next_multiple_of(MAX_LANES)
+    (16_384 / times).max(1).next_multiple_of(MAX_LANES)
 }
 
 /// The smoother's step back from `t + 1`: `z(t) = own * filtered(t) + next * z(t + 1)`, give or take `spread`.
@@ -158,15 +159,12 @@ fn filter_forward<S: Simd>(
         }
     }
 
-    let (memory, uptake) = (filter.correlation * filter.precision, filter.correlation * filter.gain);
-    let mut settled_errors = zero;
-    for t in gains.len()..times {
-        let reading = readings.get(t);
-        let error = reading - predicted;
-        means.set(t, filter.gain.mul_add(error, predicted));
-        predicted = memory.mul_add(predicted, uptake * reading);
-        settled_errors = error.mul_add(error, settled_errors);
-    }
+    let (settled, filter, means) = (gains.len()..times, &*filter, means.reborrow());
+    let settled_errors = apart(
+        simd,
+        #[inline(always)]
+        move || filter_settled(simd, *filter, readings, means, settled, predicted),
+    );
     add_logarithms(moments, determinant.to_array(), 1.0);
     add_logarithms(moments, filter.reading_variance.to_array(), (times - gains.len()) as f64);
     for (moments, errors) in moments.iter_mut().zip(settled_errors.mul_add(filter.precision, errors).to_array()) {
@@ -174,6 +172,31 @@ fn filter_forward<S: Simd>(
     }
 }
 
+/// Filters `times` with a constant gain, and gives the sum of squared errors.
+#[inline(always)]
+fn filter_settled<S: Simd>(
+    simd: S,
+    filter: Gain<S>,
+    readings: Strip<'_, S>,
+    mut means: StripMut<'_, S>,
+    times: Range<usize>,
+    mut predicted: Lanes<S>,
+) -> Lanes<S> {
+    let (memory, uptake) = (filter.correlation * filter.precision, filter.correlation * filter.gain);
+    let mut errors = Lanes::splat(simd, 0.0);
+    for t in times {
+        let reading = readings.get(t);
+        let error = reading - predicted;
+        means.set(t, filter.gain.mul_add(error, predicted));
+        predicted = memory.mul_add(predicted, uptake * reading);
+        errors = error.mul_add(error, errors);
+    }
+    errors
+}
+
+// Cold, so that the filter's loop is not compiled around the call.
+#[cold]
+#[inline(never)]
 fn add_logarithms(moments: &mut [Moments], values: [f64; MAX_LANES], multiple: f64) {
     for (moments, value) in moments.iter_mut().zip(values) {
         moments.log_determinant += multiple * value.ln();

@@ -4,46 +4,48 @@
 //! that fixed point costs one small product, far less than an eigendecomposition. It also keeps each entry's relative
 //! accuracy, so factors of very different size do no harm.
 
-use super::{multiply, positive_inverse, product};
+use super::{invert_positive, Panel};
+use crate::lanes::{dispatch, Lanes};
 use crate::runtime::Runtime;
 use crate::Result;
-use faer::{Mat, MatRef, Side};
+use faer::{Mat, Side};
+use pulp::{Simd, WithSimd};
 
 /// A step must shrink the error this much, or a new basis is cheaper.
 const WARM_CONTRACTION: f64 = 0.15;
 const FRESH_CONTRACTION: f64 = 0.7;
-const TOLERANCE: f64 = 2e-15;
+const TOLERANCE: f64 = 1e-14;
 /// Beyond this loss to cancellation, the root would be wrong in the ninth digit.
 const MAX_CANCELLATION: f64 = 1e7;
 
 /// Keeps the basis and the last answer as the start of the next call.
 pub struct InverseRoot {
-    /// `None` is the standard basis.
-    basis: Option<Mat<f64>>,
-    off_diagonal: Mat<f64>,
+    basis: Panel,
+    /// `F`.
+    correction: Panel,
+    /// `E`, and at the end the answer.
+    target: Panel,
+    /// `1 / (d_i + d_j)`.
+    divisors: Panel,
+    /// `(1 / d_i + 1 / d_j)`, which makes a change in `F` an error in orthonormality.
+    weights: Panel,
+    work: Panel,
+    scales: Vec<f64>,
     cancellation: f64,
 }
 
 impl InverseRoot {
     pub fn new(size: usize) -> Self {
-        Self { basis: None, off_diagonal: Mat::zeros(size, size), cancellation: 1.0 }
+        let [correction, target, divisors, weights, work] = std::array::from_fn(|_| Panel::zeros(size, size));
+        let basis = Panel::copy_of(Mat::identity(size, size).as_ref());
+        Self { basis, correction, target, divisors, weights, work, scales: vec![0.0; size], cancellation: 1.0 }
     }
 
     /// `matrix^(-1/2)` for a symmetric matrix, or `None` where it is too ill-conditioned to trust.
-    pub fn of(&mut self, matrix: MatRef<'_, f64>, runtime: &Runtime) -> Result<Option<Mat<f64>>> {
-        if let Some(root) = self.refine(matrix, WARM_CONTRACTION, runtime)? {
-            return Ok(Some(root));
-        }
-        if !matrix.is_all_finite() {
-            return Ok(None);
-        }
-        // Scaled, because faer's tolerances are absolute for tiny entries.
-        let scaled = matrix * faer::Scale(1.0 / matrix.norm_max().max(f64::MIN_POSITIVE));
-        self.basis = runtime.unstoppable(10 * matrix.nrows().pow(3), move || {
-            Ok(scaled.self_adjoint_eigen(Side::Lower).ok().map(|eigen| eigen.U().to_owned()))
-        })?;
-        self.off_diagonal.fill(0.0);
-        self.refine(matrix, FRESH_CONTRACTION, runtime)
+    pub fn of(&mut self, matrix: &Panel, runtime: &Runtime) -> Result<Option<&Panel>> {
+        let found = self.refine(matrix, WARM_CONTRACTION, runtime)?
+            || (self.renew_basis(matrix, runtime)? && self.refine(matrix, FRESH_CONTRACTION, runtime)?);
+        Ok(found.then_some(&self.target))
     }
 
     /// The factor by which rounding errors grew in the last answer.
@@ -51,98 +53,132 @@ impl InverseRoot {
         self.cancellation
     }
 
-    fn refine(&mut self, matrix: MatRef<'_, f64>, contraction: f64, runtime: &Runtime) -> Result<Option<Mat<f64>>> {
-        let size = matrix.nrows();
-        let turned = match &self.basis {
-            Some(basis) => sandwich(basis.transpose(), matrix, runtime)?,
-            None => matrix.to_owned(),
-        };
-        let scales: Vec<f64> = (0..size).map(|i| turned[(i, i)].sqrt()).collect();
-        if !scales.iter().all(|scale| scale.is_normal()) {
-            return Ok(None);
+    fn renew_basis(&mut self, matrix: &Panel, runtime: &Runtime) -> Result<bool> {
+        self.correction.padded_mut().fill(0.0);
+        // Scaled, because faer's tolerances are absolute for tiny entries.
+        let scaled = matrix.view() * faer::Scale(1.0 / matrix.view().norm_max().max(f64::MIN_POSITIVE));
+        if !scaled.is_all_finite() {
+            return Ok(false);
         }
-        self.cancellation = self.basis.as_ref().map_or(1.0, |basis| {
-            let summed = |i: usize| (0..size).map(|j| basis[(j, i)].powi(2) * matrix[(j, j)]).sum::<f64>();
-            (0..size).map(|i| summed(i) / turned[(i, i)]).fold(1.0, f64::max)
-        });
-        if self.cancellation > MAX_CANCELLATION || !self.solve(turned, &scales, contraction, runtime)? {
-            return Ok(None);
+        let eigen =
+            runtime.unstoppable(10 * matrix.nrows().pow(3), move || Ok(scaled.self_adjoint_eigen(Side::Lower)))?;
+        Ok(eigen.map(|eigen| self.basis.view_mut().copy_from(eigen.U())).is_ok())
+    }
+
+    fn refine(&mut self, matrix: &Panel, contraction: f64, runtime: &Runtime) -> Result<bool> {
+        self.work.set_product(matrix, self.basis.view(), runtime)?;
+        super::multiply(self.target.view_mut(), self.basis.view().transpose(), self.work.view(), runtime)?;
+        if !self.split_diagonal(matrix) || !self.solve(contraction, runtime)? {
+            return Ok(false);
         }
-        let mut root = self.off_diagonal.clone();
-        for (i, scale) in scales.iter().enumerate() {
-            root[(i, i)] += scale;
+        self.target.padded_mut().copy_from(self.correction.padded());
+        for (i, scale) in self.scales.iter().enumerate() {
+            self.target.column_mut(i)[i] += scale;
         }
-        match (positive_inverse(root.as_ref()), &self.basis) {
-            (Some(inverse), Some(basis)) => sandwich(basis.as_ref(), inverse.as_ref(), runtime).map(Some),
-            (inverse, _) => Ok(inverse),
+        if invert_positive(&mut self.target).is_none() {
+            return Ok(false);
         }
+        self.work.set_product(&self.basis, self.target.view(), runtime)?;
+        self.target.set_product(&self.work, self.basis.view().transpose(), runtime)?;
+        Ok(true)
+    }
+
+    /// Splits the turned matrix in `target` into `D` and `E`, and says whether its digits can be trusted.
+    fn split_diagonal(&mut self, matrix: &Panel) -> bool {
+        let size = self.scales.len();
+        let diagonal = self.work.column_mut(0);
+        for (j, entry) in diagonal.iter_mut().enumerate() {
+            *entry = matrix.column(j)[j];
+        }
+        self.cancellation = 1.0;
+        for j in 0..size {
+            let square = std::mem::take(&mut self.target.column_mut(j)[j]);
+            let summed: f64 = self.basis.column(j).iter().zip(&*diagonal).map(|(v, entry)| v * v * entry).sum();
+            self.scales[j] = square.sqrt();
+            self.cancellation = self.cancellation.max(summed / square);
+        }
+        let reciprocals = diagonal;
+        for (reciprocal, scale) in reciprocals.iter_mut().zip(&self.scales) {
+            *reciprocal = scale.recip();
+        }
+        let (target, stride) = self.target.entries_mut();
+        for j in 0..size {
+            for i in 0..j {
+                target[j * stride + i] = target[i * stride + j];
+            }
+            for (divisor, scale) in self.divisors.column_mut(j).iter_mut().zip(&self.scales) {
+                *divisor = (scale + self.scales[j]).recip();
+            }
+            for (weight, reciprocal) in self.weights.column_mut(j).iter_mut().zip(&*reciprocals) {
+                *weight = reciprocal + reciprocals[j];
+            }
+        }
+        self.cancellation <= MAX_CANCELLATION && self.scales.iter().all(|scale| scale.is_normal())
     }
 
     /// Iterates `F = (E - F^2) / (d_i + d_j)`, and says whether it converged fast enough.
-    fn solve(&mut self, mut target: Mat<f64>, scales: &[f64], contraction: f64, runtime: &Runtime) -> Result<bool> {
-        let size = scales.len();
-        for j in 0..size {
-            target[(j, j)] = 0.0;
-            for i in 0..j {
-                target[(i, j)] = target[(j, i)];
-            }
-        }
-        let reciprocals: Vec<f64> = scales.iter().map(|scale| scale.recip()).collect();
-        let divisors = Mat::from_fn(size, size, |i, j| (scales[i] + scales[j]).recip());
-        let mut square = Mat::zeros(size, size);
-        let mut errors = vec![0.0; size];
-        let mut last_error = f64::INFINITY;
+    fn solve(&mut self, contraction: f64, runtime: &Runtime) -> Result<bool> {
+        let mut last_change = f64::INFINITY;
         loop {
-            multiply(square.as_mut(), self.off_diagonal.as_ref(), self.off_diagonal.as_ref(), runtime)?;
-            errors.fill(0.0);
-            for j in 0..size {
-                let current = &mut self.off_diagonal.col_as_slice_mut(j)[..size];
-                let (target, square) = (&target.col_as_slice(j)[..size], &square.col_as_slice(j)[..size]);
-                let divisors = &divisors.col_as_slice(j)[..size];
-                for i in 0..size {
-                    let next = (target[i] - square[i]) * divisors[i];
-                    errors[i] += ((next - current[i]) * (reciprocals[i] + reciprocals[j])).powi(2);
-                    current[i] = next;
-                }
-            }
-            let error = (errors.iter().sum::<f64>() / size as f64).sqrt();
-            if error <= TOLERANCE {
+            self.work.set_product(&self.correction, self.correction.view(), runtime)?;
+            let change = (dispatch(Step(self)) / self.scales.len() as f64).sqrt();
+            if change <= TOLERANCE {
                 return Ok(true);
             }
-            if error.is_nan() || error >= contraction * last_error {
+            if change.is_nan() || change >= contraction * last_change {
                 return Ok(false);
             }
-            last_error = error;
+            last_change = change;
         }
     }
 }
 
-/// `outer * inner * outer'`.
-fn sandwich(outer: MatRef<'_, f64>, inner: MatRef<'_, f64>, runtime: &Runtime) -> Result<Mat<f64>> {
-    product(product(outer, inner, runtime)?.as_ref(), outer.transpose(), runtime)
+/// One step of the fixed point, from `F^2` in `work`. It gives the weighted sum of squared changes.
+struct Step<'a>(&'a mut InverseRoot);
+
+impl WithSimd for Step<'_> {
+    type Output = f64;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> f64 {
+        let InverseRoot { correction, target, divisors, weights, work, .. } = self.0;
+        let [target, square, divisors, weights] = [target, work, divisors, weights].map(|panel| panel.entries().0);
+        let mut sum = Lanes::splat(simd, 0.0);
+        for (index, current) in correction.entries_mut().0.chunks_exact_mut(S::F64_LANES).enumerate() {
+            let at = index * S::F64_LANES;
+            let next = (Lanes::load(simd, &target[at..]) - Lanes::load(simd, &square[at..]))
+                * Lanes::load(simd, &divisors[at..]);
+            let change = (next - Lanes::load(simd, current)) * Lanes::load(simd, &weights[at..]);
+            sum = change.mul_add(change, sum);
+            next.store(current);
+        }
+        sum.sum()
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::testing::{assert_matrices_close, gaussian};
+    use crate::testing::{assert_matrices_close, at_every_width, gaussian};
 
     #[test]
     fn it_follows_a_drifting_matrix() {
-        let mut solver = InverseRoot::new(12);
-        for drift in [0.0, 1e-3, 2e-3, 0.05, 3.0] {
-            let rows = gaussian(12, 40, 1) + gaussian(12, 40, 2) * faer::Scale(drift);
-            let matrix = &rows * rows.transpose();
-            let root = solver.of(matrix.as_ref(), &Runtime::default()).unwrap().unwrap();
-            assert_matrices_close((&root * &matrix * &root).as_ref(), Mat::identity(12, 12).as_ref(), 1e-13);
-            assert_matrices_close(root.as_ref(), root.transpose(), 1e-13);
-        }
+        at_every_width(|| {
+            let mut solver = InverseRoot::new(11);
+            for drift in [0.0, 1e-3, 2e-3, 0.05, 3.0] {
+                let rows = gaussian(11, 40, 1) + gaussian(11, 40, 2) * faer::Scale(drift);
+                let matrix = Panel::copy_of((&rows * rows.transpose()).as_ref());
+                let root = solver.of(&matrix, &Runtime::default()).unwrap().unwrap().view();
+                assert_matrices_close((root * matrix.view() * root).as_ref(), Mat::identity(11, 11).as_ref(), 1e-13);
+                assert_matrices_close(root, root.transpose(), 1e-13);
+            }
+        });
     }
 
     #[test]
     fn it_declines_a_singular_matrix() {
         let rows = gaussian(5, 3, 1);
-        let matrix = &rows * rows.transpose();
-        assert_eq!(InverseRoot::new(5).of(matrix.as_ref(), &Runtime::default()), Ok(None));
+        let matrix = Panel::copy_of((&rows * rows.transpose()).as_ref());
+        assert!(InverseRoot::new(5).of(&matrix, &Runtime::default()).unwrap().is_none());
     }
 }

@@ -13,18 +13,14 @@ use pulp::{Simd, WithSimd};
 pub fn sum_of_squares(matrix: MatRef<'_, f64>) -> f64 {
     let matrix = if matrix.row_stride() == 1 { matrix } else { matrix.transpose() };
     match contiguous(matrix) {
-        Some(values) => dispatch(SquaredDistance(values, None)),
+        Some(values) => squared_distance(values, None),
         None => matrix.squared_norm_l2(),
     }
 }
 
-/// The sum of the squared differences between two matrices of one shape.
-pub fn squared_distance(first: MatRef<'_, f64>, second: MatRef<'_, f64>) -> f64 {
-    assert_eq!(first.shape(), second.shape());
-    match (contiguous(first), contiguous(second)) {
-        (Some(first), Some(second)) => dispatch(SquaredDistance(first, Some(second))),
-        _ => (first - second).squared_norm_l2(),
-    }
+/// The squared distance between two slices of one length, or from the first to zero.
+pub(super) fn squared_distance(first: &[f64], second: Option<&[f64]>) -> f64 {
+    dispatch(SquaredDistance(first, second))
 }
 
 /// The sum of squares of `data - left * right`, a tile at a time.
@@ -59,7 +55,6 @@ fn contiguous(matrix: MatRef<'_, f64>) -> Option<&[f64]> {
     packed.then(|| unsafe { std::slice::from_raw_parts(matrix.as_ptr(), rows * columns) })
 }
 
-/// The squared distance between two slices, or from the first to zero.
 struct SquaredDistance<'a>(&'a [f64], Option<&'a [f64]>);
 
 impl WithSimd for SquaredDistance<'_> {
@@ -90,6 +85,7 @@ impl WithSimd for SquaredDistance<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::linalg::Panel;
     use crate::testing::{assert_close, at_every_width, gaussian};
 
     #[test]
@@ -98,7 +94,8 @@ mod tests {
             for (rows, columns) in [(8, 13), (5, 7), (16, 1)] {
                 let (a, b) = (gaussian(rows, columns, 1), gaussian(rows, columns, 2));
                 assert_close(sum_of_squares(a.transpose()), a.norm_l2().powi(2), 1e-14);
-                assert_close(squared_distance(a.as_ref(), b.as_ref()), (&a - &b).norm_l2().powi(2), 1e-14);
+                let distance = Panel::copy_of(a.as_ref()).squared_distance(&Panel::copy_of(b.as_ref()));
+                assert_close(distance, (&a - &b).norm_l2().powi(2), 1e-14);
             }
         });
     }

@@ -1,18 +1,30 @@
 //! A matrix laid out for SIMD across its rows.
 
-use crate::lanes::MAX_LANES;
-use faer::{Mat, MatMut, MatRef};
+use super::multiply;
+use crate::lanes::{self, MAX_LANES};
+use crate::runtime::Runtime;
+use crate::Result;
+use faer::{MatMut, MatRef};
 
 /// A matrix with a row for each factor, followed by rows of zeros that fill the last vector.
-#[derive(Clone)]
 pub struct Panel {
-    storage: Mat<f64>,
+    /// Longer than needed, so that the entries can start on a cache line.
+    storage: Vec<f64>,
+    offset: usize,
     rows: usize,
+    padded_rows: usize,
+    /// Whole cache lines, so that threads on different rows share none.
+    stride: usize,
+    columns: usize,
 }
 
 impl Panel {
     pub fn zeros(rows: usize, columns: usize) -> Self {
-        Self { storage: Mat::zeros(rows.next_multiple_of(MAX_LANES), columns), rows }
+        let stride = rows.max(1).next_multiple_of(MAX_LANES);
+        let mut storage = vec![0.0; stride * columns + MAX_LANES];
+        super::prefer_huge_pages(&mut storage);
+        let offset = storage.as_ptr().align_offset(64).min(MAX_LANES);
+        Self { storage, offset, rows, padded_rows: rows.next_multiple_of(lanes::width()), stride, columns }
     }
 
     pub fn copy_of(matrix: MatRef<'_, f64>) -> Self {
@@ -26,33 +38,74 @@ impl Panel {
     }
 
     pub fn ncols(&self) -> usize {
-        self.storage.ncols()
+        self.columns
     }
 
+    #[inline]
     pub fn view(&self) -> MatRef<'_, f64> {
-        self.storage.subrows(0, self.rows)
+        self.padded().subrows(0, self.rows)
     }
 
+    #[inline]
     pub fn view_mut(&mut self) -> MatMut<'_, f64> {
-        self.storage.subrows_mut(0, self.rows)
+        let rows = self.rows;
+        self.padded_mut().subrows_mut(0, rows)
     }
 
     #[inline]
     pub fn column(&self, column: usize) -> &[f64] {
-        &self.storage.col_as_slice(column)[..self.rows]
+        &self.entries().0[column * self.stride..][..self.rows]
     }
 
     #[inline]
     pub fn column_mut(&mut self, column: usize) -> &mut [f64] {
-        &mut self.storage.col_as_slice_mut(column)[..self.rows]
+        let (rows, (entries, stride)) = (self.rows, self.entries_mut());
+        &mut entries[column * stride..][..rows]
     }
 
-    pub fn padded(&self) -> MatRef<'_, f64> {
-        self.storage.as_ref()
+    /// Every padded column in turn, and the length of one.
+    #[inline]
+    pub fn entries(&self) -> (&[f64], usize) {
+        (&self.storage[self.offset..][..self.stride * self.columns], self.stride)
     }
 
     /// The caller must leave the padding at zero.
+    #[inline]
+    pub fn entries_mut(&mut self) -> (&mut [f64], usize) {
+        (&mut self.storage[self.offset..][..self.stride * self.columns], self.stride)
+    }
+
+    #[inline]
+    pub fn padded(&self) -> MatRef<'_, f64> {
+        MatRef::from_column_major_slice(self.entries().0, self.stride, self.columns).subrows(0, self.padded_rows)
+    }
+
+    /// The caller must leave the padding at zero.
+    #[inline]
     pub fn padded_mut(&mut self) -> MatMut<'_, f64> {
-        self.storage.as_mut()
+        let (rows, columns, (entries, stride)) = (self.padded_rows, self.columns, self.entries_mut());
+        MatMut::from_column_major_slice_mut(entries, stride, columns).subrows_mut(0, rows)
+    }
+
+    pub fn sum_of_squares(&self) -> f64 {
+        super::norms::squared_distance(self.entries().0, None)
+    }
+
+    /// The sum of squared differences from a panel of the same shape.
+    pub fn squared_distance(&self, other: &Panel) -> f64 {
+        assert_eq!(self.view().shape(), other.view().shape());
+        super::norms::squared_distance(self.entries().0, Some(other.entries().0))
+    }
+
+    /// Becomes `left * right`. Whole vectors are faster than masked ones, so the padding is multiplied too.
+    pub fn set_product(&mut self, left: &Panel, right: MatRef<'_, f64>, runtime: &Runtime) -> Result<()> {
+        assert_eq!(self.rows, left.rows);
+        multiply(self.padded_mut(), left.padded(), right, runtime)
+    }
+}
+
+impl Clone for Panel {
+    fn clone(&self) -> Self {
+        Self::copy_of(self.view())
     }
 }

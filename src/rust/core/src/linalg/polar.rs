@@ -1,30 +1,32 @@
 //! The nearest matrix with orthonormal rows.
 
-use super::{gram, multiply, InverseRoot};
+use super::{multiply, InverseRoot, Panel};
 use crate::runtime::Runtime;
 use crate::{Error, Result};
 use faer::{MatMut, MatRef};
 
 /// Takes polar factors of a sequence of similar matrices.
 pub struct Polar {
+    square: Panel,
     root: InverseRoot,
 }
 
 impl Polar {
     pub fn new(rows: usize) -> Self {
-        Self { root: InverseRoot::new(rows) }
+        Self { square: Panel::zeros(rows, rows), root: InverseRoot::new(rows) }
     }
 
     /// Sets `result` to the polar factor of `rows`, through its Gram matrix or, failing that, its SVD.
-    pub fn factor(&mut self, mut result: MatMut<'_, f64>, rows: MatRef<'_, f64>, runtime: &Runtime) -> Result<()> {
-        let Some(root) = self.root.of(gram(rows, runtime)?.as_ref(), runtime)? else {
-            return by_svd(result, rows, runtime);
+    pub fn factor(&mut self, result: &mut Panel, rows: &Panel, runtime: &Runtime) -> Result<()> {
+        self.square.set_product(rows, rows.view().transpose(), runtime)?;
+        let Some(root) = self.root.of(&self.square, runtime)? else {
+            return by_svd(result.view_mut(), rows.view(), runtime);
         };
-        multiply(result.as_mut(), root.as_ref(), rows, runtime)?;
+        result.set_product(root, rows.view(), runtime)?;
         if self.root.cancellation() > 1e3 {
             // The rows are now well conditioned, so a second pass restores the lost digits.
-            let rough = result.to_owned();
-            Self::new(rows.nrows()).factor(result, rough.as_ref(), runtime)?;
+            let rough = result.clone();
+            Self::new(rows.nrows()).factor(result, &rough, runtime)?;
         }
         Ok(())
     }
@@ -49,8 +51,9 @@ mod tests {
     use proptest::prelude::*;
 
     fn polar(rows: &Mat<f64>) -> Mat<f64> {
-        let mut result = Mat::zeros(rows.nrows(), rows.ncols());
-        Polar::new(rows.nrows()).factor(result.as_mut(), rows.as_ref(), &Runtime::default()).unwrap();
+        let mut result = Panel::zeros(rows.nrows(), rows.ncols());
+        Polar::new(rows.nrows()).factor(&mut result, &Panel::copy_of(rows.as_ref()), &Runtime::default()).unwrap();
+        let result = result.view().to_owned();
         let identity = Mat::identity(rows.nrows(), rows.nrows());
         assert_matrices_close((&result * result.transpose()).as_ref(), identity.as_ref(), 1e-12);
         result

@@ -1,13 +1,14 @@
 //! Matrix products, cut into tasks by their shape.
 
+use super::skinny;
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::linalg::matmul::matmul;
 use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 
-/// Below this many operations, waking another thread costs more than it saves.
-const TASK_FLOPS: usize = 4_000_000;
+/// Below this many operations, handing work to another thread costs more than it saves.
+const TASK_FLOPS: usize = 800_000;
 /// A call into faer stays under this many operations, so that an interrupt is noticed.
 const CALL_FLOPS: usize = 1_000_000_000;
 /// Each task of a split sum needs its own copy of the result.
@@ -15,7 +16,7 @@ const MAX_PARTIAL_SUMS: usize = 16;
 
 /// How many tasks share `flops` operations along a side of `length`. A power of two balances most machines.
 fn task_count(flops: usize, length: usize) -> usize {
-    1 << (flops / TASK_FLOPS).min(length / 128).max(1).ilog2()
+    1 << (flops / TASK_FLOPS).min(length / 96).max(1).ilog2()
 }
 
 /// Sets `result` to `left * right`.
@@ -28,7 +29,7 @@ pub fn multiply(
     let (rows, depth, columns) = (left.nrows(), left.ncols(), right.ncols());
     let flops = 2 * rows * depth * columns;
     if flops < 2 * TASK_FLOPS {
-        matmul(result, Accum::Replace, left, right, 1.0, Par::Seq);
+        multiply_here(result, Accum::Replace, left, right);
         Ok(())
     } else if depth > 8 * rows.max(columns) {
         let tasks = task_count(flops, depth).min(depth / (4 * rows.max(columns))).min(MAX_PARTIAL_SUMS);
@@ -50,6 +51,15 @@ pub fn multiply(
             multiply_in_calls(part, left, right, runtime)
         };
         runtime.map(tasks, work).map(drop)
+    }
+}
+
+/// One product, on this thread.
+pub fn multiply_here(result: MatMut<'_, f64>, mode: Accum, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
+    if skinny::suits(result.as_ref(), left, right) {
+        skinny::multiply(result, mode == Accum::Add, left, right);
+    } else {
+        matmul(result, mode, left, right, 1.0, Par::Seq);
     }
 }
 
@@ -116,7 +126,7 @@ fn multiply_in_calls(
         runtime.check()?;
         let length = step.min(left.ncols() - start);
         let mode = if start == 0 { Accum::Replace } else { Accum::Add };
-        matmul(result.as_mut(), mode, left.subcols(start, length), right.subrows(start, length), 1.0, Par::Seq);
+        multiply_here(result.as_mut(), mode, left.subcols(start, length), right.subrows(start, length));
     }
     Ok(())
 }

@@ -14,26 +14,30 @@ pub enum Square {
     Triangular(Mat<f64>),
 }
 
-enum Vectors {
+enum Solver {
     OnDemand(Tridiagonal),
-    All(Mat<f64>),
+    Complete { squares: Vec<f64>, vectors: Mat<f64> },
 }
 
 /// One decomposition that serves every number of factors.
 pub struct Spectrum {
-    /// The squared singular values, largest first.
-    squares: Vec<f64>,
-    vectors: Vectors,
+    solver: Solver,
     square: Square,
+}
+
+/// The first few singular values.
+pub struct Leading {
+    /// Their squares, largest first.
+    pub squares: Vec<f64>,
+    /// The sum of the other squares.
+    pub rest: f64,
 }
 
 impl Spectrum {
     /// Decomposes `tall` through its Gram matrix.
     pub fn quick(tall: MatRef<'_, f64>, runtime: &Runtime) -> Result<Self> {
         let square = gram(tall.transpose(), runtime)?;
-        let reduced = Tridiagonal::new(square.clone(), runtime)?;
-        let squares = reduced.eigenvalues().iter().map(|value| value.max(0.0)).collect();
-        Ok(Self { squares, vectors: Vectors::OnDemand(reduced), square: Square::Gram(square) })
+        Ok(Self { solver: Solver::OnDemand(Tridiagonal::new(square.clone(), runtime)?), square: Square::Gram(square) })
     }
 
     /// Decomposes `tall` through its triangular factor.
@@ -45,36 +49,42 @@ impl Spectrum {
             scaled.thin_svd().map_err(|_| Error::Decomposition("singular value decomposition"))
         })?;
         let squares = svd.S().column_vector().iter().map(|value| (value * scale).powi(2)).collect();
-        Ok(Self { squares, vectors: Vectors::All(svd.V().to_owned()), square: Square::Triangular(factor) })
-    }
-
-    /// The squared singular values, largest first.
-    pub fn squares(&self) -> &[f64] {
-        &self.squares
-    }
-
-    /// The sum of squares that the best approximation of rank `rank` leaves.
-    pub fn discarded(&self, rank: usize) -> f64 {
-        self.squares.iter().skip(rank).rev().sum()
+        Ok(Self {
+            solver: Solver::Complete { squares, vectors: svd.V().to_owned() },
+            square: Square::Triangular(factor),
+        })
     }
 
     pub fn square(&self) -> &Square {
         &self.square
     }
 
-    /// The first `count` right singular vectors, as columns.
-    pub fn right_vectors(&self, count: usize, runtime: &Runtime) -> Result<Mat<f64>> {
-        match &self.vectors {
-            Vectors::OnDemand(reduced) => reduced.leading_vectors(count, runtime),
-            Vectors::All(vectors) => Ok(vectors.subcols(0, count).to_owned()),
+    pub fn leading(&self, count: usize, runtime: &Runtime) -> Result<Leading> {
+        match &self.solver {
+            Solver::OnDemand(reduced) => {
+                let squares = reduced.leading_values(count, runtime)?;
+                Ok(Leading { rest: (reduced.trace() - squares.iter().sum::<f64>()).max(0.0), squares })
+            }
+            Solver::Complete { squares, .. } => {
+                Ok(Leading { squares: squares[..count].to_vec(), rest: squares[count..].iter().sum() })
+            }
         }
     }
 
-    /// The first `count` left singular vectors of `tall`, as columns. QR completes them where its rank runs out.
-    pub fn left_vectors(&self, tall: MatRef<'_, f64>, count: usize, runtime: &Runtime) -> Result<Mat<f64>> {
-        let mut stretched = product(tall, self.right_vectors(count, runtime)?.as_ref(), runtime)?;
+    /// The right singular vectors of `leading`, as columns.
+    pub fn right_vectors(&self, leading: &Leading, runtime: &Runtime) -> Result<Mat<f64>> {
+        match &self.solver {
+            Solver::OnDemand(reduced) => reduced.leading_vectors(&leading.squares, runtime),
+            Solver::Complete { vectors, .. } => Ok(vectors.subcols(0, leading.squares.len()).to_owned()),
+        }
+    }
+
+    /// The left singular vectors of `tall` for `leading`, as columns. QR completes them where its rank runs out.
+    pub fn left_vectors(&self, tall: MatRef<'_, f64>, leading: &Leading, runtime: &Runtime) -> Result<Mat<f64>> {
+        let mut stretched = product(tall, self.right_vectors(leading, runtime)?.as_ref(), runtime)?;
         stretched *= faer::Scale(stretched.norm_max().max(f64::MIN_POSITIVE).recip());
-        runtime.unstoppable(8 * tall.nrows() * count * count, move || Ok(stretched.qr().compute_thin_Q()))
+        runtime
+            .unstoppable(8 * tall.nrows() * leading.squares.len().pow(2), move || Ok(stretched.qr().compute_thin_Q()))
     }
 }
 
@@ -103,8 +113,9 @@ mod tests {
         let (left, right) = (orthonormal(2500, 4, 1), orthonormal(4, 4, 2));
         let tall = Mat::from_fn(2500, 4, |i, j| left[(i, j)] * values[j]) * right.transpose();
         let spectrum = decompose(tall.as_ref(), &runtime).unwrap();
-        assert_close(spectrum.discarded(2), values[2].powi(2) + values[3].powi(2), tolerance);
-        let overlap = spectrum.left_vectors(tall.as_ref(), 3, &runtime).unwrap().transpose() * &left;
+        assert_close(spectrum.leading(2, &runtime).unwrap().rest, values[2].powi(2) + values[3].powi(2), tolerance);
+        let leading = spectrum.leading(3, &runtime).unwrap();
+        let overlap = spectrum.left_vectors(tall.as_ref(), &leading, &runtime).unwrap().transpose() * &left;
         for i in 0..3 {
             assert_close(overlap[(i, i)].abs(), 1.0, tolerance);
         }

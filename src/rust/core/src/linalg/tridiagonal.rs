@@ -1,14 +1,14 @@
 //! Leading eigenvectors of a symmetric matrix, without paying for the others.
 //!
-//! faer reduces the matrix to tridiagonal form and finds the eigenvalues. It offers all eigenvectors or none, so the
-//! few that are wanted come from inverse iteration.
+//! faer reduces the matrix to tridiagonal form. It offers all eigenpairs or none, so the few that are wanted come from
+//! bisection and inverse iteration.
 
+use super::bisection::largest_eigenvalues;
 use super::column_blocks;
 use crate::runtime::Runtime;
 use crate::{Error, Result};
-use faer::diag::{Diag, DiagRef};
-use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
-use faer::linalg::evd::{tridiag, tridiagonal_self_adjoint_evd};
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::evd::tridiag;
 use faer::linalg::householder;
 use faer::linalg::matmul::matmul;
 use faer::linalg::qr::no_pivoting::factor::recommended_block_size;
@@ -21,8 +21,6 @@ pub struct Tridiagonal {
     coefficients: Mat<f64>,
     diagonal: Vec<f64>,
     subdiagonal: Vec<f64>,
-    /// Largest first, and scaled like the matrix.
-    values: Vec<f64>,
     scale: f64,
 }
 
@@ -34,32 +32,30 @@ impl Tridiagonal {
         runtime.unstoppable(4 * size.pow(3), move || {
             let mut coefficients = Mat::zeros(recommended_block_size::<f64>(size, size), size - 1);
             let reduction = tridiag::tridiag_in_place_scratch::<f64>(size, Par::Seq, Default::default());
-            let two_vectors = faer::linalg::temp_mat_scratch::<f64>(size, 1).array(2);
-            let mut buffer = MemBuffer::new(StackReq::any_of(&[reduction, two_vectors]));
+            let mut buffer = MemBuffer::new(reduction);
             let stack = MemStack::new(&mut buffer);
             tridiag::tridiag_in_place(matrix.as_mut(), coefficients.as_mut(), Par::Seq, stack, Default::default());
 
             let diagonal: Vec<f64> = (0..size).map(|i| matrix[(i, i)]).collect();
             let subdiagonal: Vec<f64> = (1..size).map(|i| matrix[(i, i - 1)]).chain([0.0]).collect();
-            let mut values = Diag::zeros(size);
-            let (main, below) = (DiagRef::from_slice(&diagonal), DiagRef::from_slice(&subdiagonal));
-            tridiagonal_self_adjoint_evd(main, below, values.as_mut(), None, Par::Seq, stack, Default::default())
-                .map_err(|_| Error::Decomposition("eigendecomposition"))?;
-            let mut values: Vec<f64> = values.column_vector().iter().copied().collect();
-            values.sort_by(|a, b| b.total_cmp(a));
-            Ok(Self { reflections: matrix, coefficients, diagonal, subdiagonal, values, scale })
+            Ok(Self { reflections: matrix, coefficients, diagonal, subdiagonal, scale })
         })
     }
 
-    /// Every eigenvalue, largest first.
-    pub fn eigenvalues(&self) -> Vec<f64> {
-        self.values.iter().map(|value| value * self.scale).collect()
+    pub fn trace(&self) -> f64 {
+        self.diagonal.iter().sum::<f64>() * self.scale
     }
 
-    /// The eigenvectors of the `count` largest eigenvalues, as columns.
-    pub fn leading_vectors(&self, count: usize, runtime: &Runtime) -> Result<Mat<f64>> {
+    /// The `count` largest eigenvalues, largest first.
+    pub fn leading_values(&self, count: usize, runtime: &Runtime) -> Result<Vec<f64>> {
+        let values = largest_eigenvalues(&self.diagonal, &self.subdiagonal, count, runtime)?;
+        Ok(values.iter().map(|value| value * self.scale).collect())
+    }
+
+    /// The eigenvectors of the leading eigenvalues `values`, as columns.
+    pub fn leading_vectors(&self, values: &[f64], runtime: &Runtime) -> Result<Mat<f64>> {
         let size = self.diagonal.len();
-        let mut vectors = self.tridiagonal_vectors(count, runtime)?;
+        let mut vectors = self.tridiagonal_vectors(values, runtime)?;
         let reflections = self.reflections.submatrix(1, 0, size - 1, size - 1);
         runtime.map(column_blocks(vectors.subrows_mut(1, size - 1), 32), |(_, block)| {
             let scratch = householder::apply_block_householder_sequence_on_the_left_in_place_scratch::<f64>(
@@ -80,13 +76,13 @@ impl Tridiagonal {
         Ok(vectors)
     }
 
-    fn tridiagonal_vectors(&self, count: usize, runtime: &Runtime) -> Result<Mat<f64>> {
+    fn tridiagonal_vectors(&self, values: &[f64], runtime: &Runtime) -> Result<Mat<f64>> {
         let size = self.diagonal.len();
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(0);
-        let mut vectors = Mat::zeros(size, count);
-        for index in 0..count {
+        let mut vectors = Mat::zeros(size, values.len());
+        for (index, value) in values.iter().enumerate() {
             runtime.check()?;
-            let solver = ShiftedSolver::new(&self.diagonal, &self.subdiagonal, self.values[index]);
+            let solver = ShiftedSolver::new(&self.diagonal, &self.subdiagonal, value / self.scale);
             let mut vector = Col::from_fn(size, |_| rng.random_range(-1.0..1.0));
             // The shift is right to rounding, so each solve gains about as many digits as the eigenvalue's gap allows.
             for _ in 0..3 {
@@ -181,10 +177,11 @@ mod tests {
 
             let runtime = Runtime::default();
             let reduced = Tridiagonal::new(matrix.clone(), &runtime).unwrap();
-            for (actual, expected) in reduced.eigenvalues().iter().zip(&values) {
+            let found = reduced.leading_values(size, &runtime).unwrap();
+            for (actual, expected) in found.iter().zip(&values) {
                 prop_assert!((actual - expected).abs() < 1e-13 * values[0]);
             }
-            let vectors = reduced.leading_vectors(size, &runtime).unwrap();
+            let vectors = reduced.leading_vectors(&found, &runtime).unwrap();
             let stretched = Mat::from_fn(size, size, |i, j| vectors[(i, j)] * values[j]);
             assert_matrices_close((&matrix * &vectors).as_ref(), stretched.as_ref(), 1e-12);
             assert_matrices_close((vectors.transpose() * &vectors).as_ref(), Mat::identity(size, size).as_ref(), 1e-13);
