@@ -99,10 +99,10 @@ check_no_dots <- function(..., call_name) {
 
 # A finite matrix of doubles with a row for each of `series` series. A vector is one column.
 check_loadings_shape <- function(x, name, series) {
-  if (is.data.frame(x) || (is.numeric(x) && is.null(dim(x)))) {
+  if (is.data.frame(x) || is.vector(x, "numeric")) {
     x <- as.matrix(x)
   }
-  if (!is.numeric(x) || !is.matrix(x) || nrow(x) != series || ncol(x) == 0) {
+  if (!all(is.numeric(x), is.matrix(x), NROW(x) == series, length(x) > 0)) {
     refuse(name, paste0("a numeric matrix with a row for each series (", series, ") and a column for each factor"), x)
   }
   if (!is.double(x)) {

@@ -119,5 +119,6 @@ check_panels <- function(which, titles) {
   if (length(which) > 16) {
     abort("`which` asks for ", length(which), " panels, but a page holds 16. Plot them in turns.")
   }
-  check_numbers(which, "which", paste("names, or numbers from 1 to", length(titles)), function(x) x %in% seq_along(titles))
+  wanted <- paste("names, or numbers from 1 to", length(titles))
+  check_numbers(which, "which", wanted, function(x) x %in% seq_along(titles))
 }

@@ -1,0 +1,8 @@
+#!/usr/bin/env bash
+# Builds the package, fits road casualty counts that ship with R, prints the summary and writes fmou-demo.png.
+set -euo pipefail
+source "$(dirname "$0")/prepare.sh"
+
+need cargo generics
+install_package
+Rscript tools/demo.R
