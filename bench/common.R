@@ -18,22 +18,31 @@ draw_workload <- function(workload) {
 }
 
 workload_label <- function(workload) {
-  size <- format(c(workload$k, workload$n), big.mark = ",", trim = TRUE)
+  size <- format(c(workload$k, workload$n), big.mark = ",", trim = TRUE, scientific = FALSE)
   paste0(size[1], " x ", size[2], if (workload$given_loadings) ", U0 given")
 }
 
-# The median seconds of `run()`, over at least three calls and about `budget` seconds. Collections are counted.
-median_seconds <- function(run, budget = 1.5) {
+# The seconds of each call of `run()`, for about `budget` seconds and at least one call. Collections are counted.
+time_calls <- function(run, budget = 0.4) {
   # OpenBLAS's threads spin for a while after a product.
-  Sys.sleep(0.3)
+  Sys.sleep(0.2)
   seconds <- numeric()
-  while (length(seconds) < 3 || sum(seconds) < budget) {
+  while (sum(seconds) < budget) {
     start <- Sys.time()
     run()
     seconds <- c(seconds, as.numeric(Sys.time() - start, units = "secs"))
   }
-  stats::median(seconds)
+  seconds
 }
+
+# The median seconds of each timer, a function that returns seconds. They take turns, so that a change in the machine's
+# speed falls on all alike.
+race <- function(timers, rounds = 5) {
+  seconds <- lapply(seq_len(rounds), function(round) lapply(timers, function(timer) timer()))
+  vapply(names(timers), function(name) stats::median(unlist(lapply(seconds, `[[`, name))), 0)
+}
+
+timer <- function(run) function() time_calls(run)
 
 # FastGaSP runs in a process of its own, because both packages define a class "fmou". NULL if it is not installed.
 start_peer <- function() {
@@ -43,7 +52,7 @@ start_peer <- function() {
   }
   peer <- parallel::makePSOCKcluster(1)
   parallel::clusterEvalQ(peer, suppressMessages(library("FastGaSP")))
-  parallel::clusterExport(peer, "median_seconds")
+  parallel::clusterExport(peer, "time_calls")
   peer
 }
 
@@ -60,7 +69,7 @@ print_machine <- function() {
   processor <- if (file.exists("/proc/cpuinfo")) grep("^model name", readLines("/proc/cpuinfo"), value = TRUE)
   cat(
     sub(".*: ", "", processor[1]), ", ", parallel::detectCores(), " cores, ", R.version.string, ", BLAS ",
-    basename(extSoftVersion()[["BLAS"]]), "\n\n",
+    basename(dirname(extSoftVersion()[["BLAS"]])), "\n\n",
     sep = ""
   )
 }

@@ -142,7 +142,8 @@ impl WithSimd for Step<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> f64 {
         let InverseRoot { correction, target, divisors, weights, work, .. } = self.0;
-        let [target, square, divisors, weights] = [target, work, divisors, weights].map(|panel| panel.entries().0);
+        let (target, square, divisors, weights) =
+            (target.entries().0, work.entries().0, divisors.entries().0, weights.entries().0);
         let mut sum = Lanes::splat(simd, 0.0);
         for (index, current) in correction.entries_mut().0.chunks_exact_mut(S::F64_LANES).enumerate() {
             let at = index * S::F64_LANES;
