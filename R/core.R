@@ -6,6 +6,7 @@ core_forecast_factors <- function(...) answer(.Call(wrap__core_forecast_factors,
 core_draw_loadings <- function(...) answer(.Call(wrap__core_draw_loadings, request(..., seed = draw_seed())))
 core_draw_series <- function(...) answer(.Call(wrap__core_draw_series, request(..., seed = draw_seed())))
 sum_of_squares <- function(x) answer(.Call(wrap__core_sum_of_squares, request(x = x)))$value
+scan_readings <- function(x) answer(.Call(wrap__core_scan_readings, request(x = x)))
 orthonormality_error <- function(x) answer(.Call(wrap__core_orthonormality_error, request(x = x)))$value
 
 request <- function(...) list(..., threads = thread_count())

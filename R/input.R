@@ -30,11 +30,3 @@ check_values <- function(output) {
     )
   }
 }
-
-series_label <- function(output, index) {
-  paste("series", if (is.null(rownames(output))) index else quoted(rownames(output)[index]))
-}
-
-series_names <- function(output) {
-  if (is.null(rownames(output))) paste("Series", seq_len(nrow(output))) else rownames(output)
-}

@@ -16,7 +16,7 @@ mod tridiagonal;
 pub use blocks::{column_blocks, row_blocks, tiles};
 pub use inverse::invert_positive;
 pub use inverse_root::InverseRoot;
-pub use norms::{orthonormality_error, residual_sum_of_squares, sum_of_squares};
+pub use norms::{orthonormality_error, readings_sum_of_squares, residual_sum_of_squares, sum_of_squares};
 pub use pages::prefer_huge_pages;
 pub use panel::Panel;
 pub use polar::Polar;

@@ -18,6 +18,17 @@ pub fn sum_of_squares(matrix: MatRef<'_, f64>) -> f64 {
     }
 }
 
+/// How many of `values` are not NaN, and their sum of squares.
+pub fn readings_sum_of_squares(values: &[f64]) -> (usize, f64) {
+    values.chunks(4096).fold((0, 0.0), |(count, sum), chunk| match squared_distance(chunk, None) {
+        whole if !whole.is_nan() => (count + chunk.len(), sum + whole),
+        _ => {
+            let present = chunk.iter().filter(|value| !value.is_nan()).count();
+            (count + present, sum + chunk.iter().map(|value| (value * value).max(0.0)).sum::<f64>())
+        }
+    })
+}
+
 /// The squared distance between two slices of one length, or from the first to zero.
 pub(super) fn squared_distance(first: &[f64], second: Option<&[f64]>) -> f64 {
     dispatch(SquaredDistance(first, second))

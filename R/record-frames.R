@@ -1,0 +1,105 @@
+# Data frames as records: wide ones have a column for each series, and long ones a row for each reading.
+
+read_frame <- function(frame, times, series, value, name) {
+  columns <- as.list(frame)
+  nested <- vapply(columns, function(column) NCOL(column) > 1 || (is.list(column) && !is_time_class(column)), NA)
+  long <- !is.null(series) || !is.null(value)
+  taken <- if (long) c(find_column(frame, series, "series", name), find_column(frame, value, "value", name))
+  if (any(nested[if (long) taken else TRUE])) {
+    culprit <- names(columns)[nested & (!long | seq_along(columns) %in% taken)][1]
+    abort("Column ", quoted(culprit), " of `", name, "` is a list or a matrix. Give each series a plain column.")
+  }
+  time <- find_times(columns, times, taken, nrow(frame), name)
+  layout <- list(
+    frame_class = intersect(class(frame), c("tbl_df", "tbl", "data.table", "data.frame")),
+    row_names = .row_names_info(frame, 0), time_name = names(frame)[time$column], time_column = time$column
+  )
+  if (long) read_long(columns, taken, time, layout, name) else read_wide(columns, nrow(frame), time, layout, name)
+}
+
+find_column <- function(columns, column, argument, name) {
+  if (!is.character(column) || length(column) != 1 || !column %in% names(columns)) {
+    listed <- toString(quoted(utils::head(names(columns), 8)))
+    refuse(argument, paste0("the name of a column of `", name, "` (", listed, if (length(columns) > 8) ", ...", ")"), column)
+  }
+  match(column, names(columns))
+}
+
+# The times, the `column` that holds them, if any, and a `label` for errors. Columns that are `taken` are not times.
+find_times <- function(columns, times, taken, rows, name) {
+  in_column <- function(index) {
+    label <- paste0("Column ", quoted(names(columns)[index]), " of `", name, "` (the `times`)")
+    list(times = as_times(columns[[index]], label), column = index, label = label)
+  }
+  if (is.character(times) && length(times) == 1) {
+    return(in_column(find_column(columns, times, "times", name)))
+  }
+  others <- setdiff(seq_along(columns), taken)
+  dated <- Filter(function(index) is_time_class(columns[[index]]) || is_date_text(columns[[index]]), others)
+  if (!is.null(times)) {
+    copied <- Filter(function(index) identical(columns[[index]], times), others)
+    times <- check_time_count(as_times(times, "`times`"), rows, name, "rows")
+    return(list(times = times, column = utils::head(c(copied, dated), 1), label = "`times`"))
+  }
+  if (length(dated) > 1) {
+    abort("`", name, "` has several columns of dates: ", toString(quoted(names(columns)[dated])), ". Name one in `times`.")
+  }
+  if (length(dated) == 0 && length(taken) > 0) {
+    if (length(others) != 1) {
+      abort("`", name, "` is long, but has no column of dates. Name its time column in `times`.")
+    }
+    dated <- others
+  }
+  if (length(dated) == 1) in_column(dated) else list(column = integer())
+}
+
+read_wide <- function(columns, rows, time, layout, name) {
+  columns[time$column] <- NULL
+  blank <- Reduce(`&`, lapply(columns, is.na), rep(TRUE, rows))
+  layout <- c(list(container = "wide"), layout, new_timeline(time$times, rows, time$label, skipped = blank))
+  values <- matrix(NA_real_, length(columns), rows, dimnames = list(names(columns), NULL))
+  for (index in seq_along(columns)) {
+    place <- function(row) paste(series_label(values, index), "at", time_label(layout, layout$columns[row]))
+    values[index, ] <- as_doubles(columns[[index]], name, place)
+  }
+  in_time_order(values, layout, name)
+}
+
+# `taken` holds the series column and the value column.
+read_long <- function(columns, taken, time, layout, name) {
+  if (anyDuplicated(c(taken, time$column))) {
+    abort("`series`, `value` and `times` must name three different columns of `", name, "`.")
+  }
+  labels <- columns[[taken[1]]]
+  blank <- is.na(columns[[taken[2]]])
+  if (any(is.na(labels) & !blank)) {
+    abort("The `series` column of `", name, "` is NA in row ", which.max(is.na(labels) & !blank), ". Name or drop it.")
+  }
+  # Sorted in every locale alike, so that the order of the rows does not matter.
+  keys <- unique(labels[!is.na(labels)])
+  keys <- keys[order(if (is.character(keys)) enc2utf8(keys) else keys, method = "radix")]
+  layout <- c(
+    list(container = "long", keys = keys, rows = match(labels, keys), column_names = names(columns)[taken]),
+    layout, list(column_order = order(c(taken, c(time$column, Inf)[1]))),
+    new_timeline(time$times, length(labels), time$label, skipped = blank, repeats = TRUE)
+  )
+  place <- function(row) paste("series", quoted(labels[row]), "at", time_label(layout, layout$columns[row]))
+  again <- anyDuplicated(long_cells(layout), incomparables = NA)
+  if (again > 0) {
+    abort("`", name, "` has a repeated time: row ", again, " is ", place(again), " again. Average or drop the repeats.")
+  }
+  shape <- c(length(keys), length(layout$positions))
+  check_memory(8 * prod(shape), paste0("`", name, "`, ", shape_text(shape), ","), "Round the times to a common grid.")
+  list(output = spread_long(as_doubles(columns[[taken[2]]], name, place), layout), layout = layout)
+}
+
+# Where each row of a long frame lies in the k x n matrix.
+long_cells <- function(layout) layout$rows + length(layout$keys) * (layout$columns - 1)
+
+spread_long <- function(values, layout) {
+  cells <- long_cells(layout)
+  output <- matrix(NA_real_, length(layout$keys), length(layout$positions))
+  output[cells[!is.na(cells)]] <- values[!is.na(cells)]
+  rownames(output) <- as.character(layout$keys)
+  output
+}

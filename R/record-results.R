@@ -1,0 +1,77 @@
+# Results in the caller's class.
+
+# `values` has a row for each series, or rows with other names such as factors. Without `positions` its columns are the
+# record's own times, and the answer lines up with the caller's object, row for row.
+in_callers_class <- function(layout, values, positions = NULL, times = clock_times(layout$clock, positions)) {
+  if (is.null(values)) {
+    return(NULL)
+  }
+  own <- is.null(positions)
+  if (own) {
+    positions <- layout$positions[layout$columns]
+    times <- layout$times[layout$columns]
+    if (layout$container == "long") {
+      return(as_long(layout, values, times, layout$rows, layout$columns))
+    }
+    if (!identical(layout$columns, seq_len(ncol(values)))) {
+      values <- values[, layout$columns, drop = FALSE]
+    }
+  }
+  switch(layout$container,
+    matrix = ,
+    vector = as_plain(layout, values, if (!own && !is.null(layout$times)) times),
+    ts = as_ts(layout, values, positions, times),
+    zoo = zoo::zoo(by_time(layout, values), times, frequency = if (all(is_whole(positions))) layout$frequency),
+    xts = xts::xts(t(values), times),
+    wide = as_wide(layout, values, times, own),
+    long = as_long(layout, values, times)
+  )
+}
+
+as_plain <- function(layout, values, times) {
+  if (!is.null(times)) {
+    colnames(values) <- format_times(times)
+  }
+  if (layout$container == "vector" && nrow(values) == 1) stats::setNames(c(values), colnames(values)) else values
+}
+
+by_time <- function(layout, values) if (layout$flat && nrow(values) == 1) c(values) else t(values)
+
+# A ts cannot hold uneven times, so those get a matrix whose rows are named by time.
+as_ts <- function(layout, values, positions, times) {
+  steps <- if (length(positions) > 1) diff(positions) else 1
+  if (steps[1] <= 0 || any(abs(steps - steps[1]) > 1e-9)) {
+    return(`rownames<-`(t(values), format_times(times)))
+  }
+  stats::ts(by_time(layout, values), start = times[1], frequency = layout$frequency / steps[1])
+}
+
+as_wide <- function(layout, values, times, own) {
+  columns <- lapply(stats::setNames(seq_len(nrow(values)), rownames(values)), function(index) values[index, ])
+  if (length(layout$time_column) > 0) {
+    columns <- append(columns, stats::setNames(list(times), layout$time_name), layout$time_column - 1)
+  }
+  unlabelled <- length(layout$time_column) == 0 && !anyDuplicated(times)
+  as_frame(layout, columns, if (own) layout$row_names else if (unlabelled) make.unique(format_times(times)))
+}
+
+# One row for each pair of `rows` and `columns` of `values`; by default all of them, with `times` for the columns.
+as_long <- function(layout, values, times, rows = NULL, columns = NULL) {
+  own <- !is.null(rows) && identical(rownames(values), layout$names)
+  if (!own) {
+    rows <- rep(seq_len(nrow(values)), each = ncol(values))
+    times <- rep(if (is.null(columns)) times else layout$times, nrow(values))
+    columns <- rep(seq_len(ncol(values)), nrow(values))
+  }
+  keys <- if (identical(rownames(values), layout$names)) layout$keys else rownames(values)
+  parts <- list(keys[rows], values[cbind(rows, columns)], times)
+  names(parts) <- c(layout$column_names, c(layout$time_name, "time")[1])
+  as_frame(layout, parts[layout$column_order], if (own) layout$row_names)
+}
+
+as_frame <- function(layout, columns, row_names) {
+  if (is.null(row_names) || !identical(layout$frame_class, "data.frame")) {
+    row_names <- .set_row_names(length(columns[[1]]))
+  }
+  structure(columns, row.names = row_names, class = layout$frame_class)
+}

@@ -1,0 +1,200 @@
+# One converter for every container. A record is a list of
+#   output  the k x n matrix of doubles, in order of time, with NA for gaps
+#   layout  what is needed to answer in the caller's class:
+#     container  "matrix", "vector", "ts", "zoo", "xts", "wide" or "long"
+#     names      the series' names, or NULL
+#     times      the increasing times, or NULL if there were none
+#     clock      see clock.R, and `positions`, the times in its unit
+#     columns    the column of `output` for each of the caller's times or rows
+
+# `name` is the argument that held the data.
+as_record <- function(output, times = NULL, series = NULL, value = NULL, name = "output", least_times = 2) {
+  if (is.data.frame(output)) {
+    record <- read_frame(output, times, series, value, name)
+  } else if (!is.null(series) || !is.null(value)) {
+    abort("`series` and `value` name columns of a long data frame, but `", name, "` is not one. Leave them out.")
+  } else if (inherits(output, c("ts", "zoo"))) {
+    record <- read_time_series(output, times, name)
+  } else {
+    record <- read_matrix(output, times, name)
+  }
+  if (nrow(record$output) < 1 || ncol(record$output) < least_times) {
+    abort(
+      "`", name, "` has ", shape_text(dim(record$output)), ", but at least one series and ",
+      count_of(least_times, "time"), " are needed.", if (is.matrix(output)) " A plain matrix has series in rows."
+    )
+  }
+  record$layout$names <- rownames(record$output)
+  check_readings(record, name)
+  record
+}
+
+read_matrix <- function(output, times, name) {
+  if (!is.atomic(output) || is.null(output) || length(dim(output)) > 2 || is_time_class(output)) {
+    refuse(name, "a numeric matrix or vector, a data frame, or a ts, zoo or xts object", output)
+  }
+  container <- if (is.matrix(output)) "matrix" else "vector"
+  if (container == "vector") {
+    output <- matrix(output, 1, dimnames = if (!is.null(names(output))) list(NULL, names(output)))
+  }
+  if (!is.null(times)) {
+    times <- check_time_count(as_times(times, "`times`"), ncol(output), name, "columns, which are its times")
+  }
+  in_time_order(output, c(list(container = container), new_timeline(times, ncol(output), "`times`")), name)
+}
+
+read_time_series <- function(output, times, name) {
+  if (!is.null(times)) {
+    abort("`times` is given, but `", name, "` has times of its own. Leave it out.")
+  }
+  container <- intersect(c("xts", "zoo", "ts"), class(output))[1]
+  label <- paste0("The index of `", name, "`")
+  if (container == "ts") {
+    times <- as.vector(stats::time(output))
+    frequency <- stats::frequency(output)
+  } else {
+    need_package(container, name)
+    times <- as_times(zoo::index(output), label)
+    frequency <- attr(output, "frequency")
+  }
+  values <- matrix(if (container == "ts") output else zoo::coredata(output), length(times), NCOL(output))
+  colnames(values) <- colnames(output)
+  layout <- list(container = container, frequency = frequency, flat = is.null(dim(output)))
+  in_time_order(t(values), c(layout, new_timeline(times, length(times), label, frequency)), name)
+}
+
+need_package <- function(package, name) {
+  if (!requireNamespace(package, quietly = TRUE)) {
+    abort("`", name, "` is a ", package, " object, but that package is not installed. Install it.")
+  }
+}
+
+check_time_count <- function(times, count, name, what) {
+  if (length(times) != count) {
+    abort("`times` has length ", length(times), ", but `", name, "` has ", count, " ", what, ". Give one for each.")
+  }
+  times
+}
+
+# The time fields of a layout. Entries that are `skipped` may have no time, and only long frames may repeat one.
+new_timeline <- function(times, count, label, frequency = NULL, skipped = FALSE, repeats = FALSE) {
+  if (is.null(times)) {
+    return(list(clock = new_clock(numeric()), positions = seq_len(count), columns = seq_len(count)))
+  }
+  values <- as.numeric(times)
+  if (any(!is.finite(values) & !skipped)) {
+    index <- which.max(!is.finite(values) & !skipped)
+    abort(label, " is ", values[index], " at position ", index, ". Give every reading a time, or drop that one.")
+  }
+  again <- anyDuplicated(values, incomparables = NA)
+  if (again > 0 && !repeats) {
+    abort(
+      label, " repeats the time ", format_times(times[again]), ", at positions ", match(values[again], values), " and ",
+      again, ". Average or drop the repeats. For a long data frame, give `series` and `value`."
+    )
+  }
+  distinct <- sort(unique(values[is.finite(values)]))
+  times <- times[match(distinct, values)]
+  clock <- new_clock(times, frequency)
+  positions <- if (length(times) > 0) clock_positions(clock, times)
+  list(times = times, clock = clock, positions = positions, columns = match(values, distinct))
+}
+
+# The record, from `values` with a column for each of the caller's times.
+in_time_order <- function(values, layout, name) {
+  if (!identical(layout$columns, seq_len(ncol(values)))) {
+    values <- values[, match(seq_along(layout$positions), layout$columns), drop = FALSE]
+  }
+  list(output = as_doubles(values, name, function(index) cell_label(values, layout, index)), layout = layout)
+}
+
+# `values` as plain doubles. `place(index)` says where an entry is, for errors.
+as_doubles <- function(values, name, place) {
+  if (!is.numeric(values) && !all(is.na(values))) {
+    refuse_text(values, name, place)
+  }
+  if (is.object(values) || !is.double(values)) {
+    values <- structure(as.double(values), dim = dim(values), dimnames = dimnames(values))
+  }
+  values
+}
+
+refuse_text <- function(values, name, place) {
+  if (!is.character(values) && !is.factor(values)) {
+    kind <- if (is.object(values)) class(values)[1] else typeof(values)
+    abort("`", name, "` has ", kind, " values in ", place(which.max(!is.na(values))), ". It must hold numbers.")
+  }
+  text <- clean_text(values)
+  wrong <- !is.na(text) & is.na(suppressWarnings(as.numeric(text)))
+  index <- which.max(if (any(wrong)) wrong else !is.na(text))
+  cure <- if (!any(wrong)) {
+    "Convert it with as.numeric(as.character())."
+  } else if (grepl("^[-+]?[0-9.]*,[0-9]+([eE][-+]?[0-9]+)?$", text[index])) {
+    "That looks like a decimal comma: read the file with read.csv2() or dec = \",\"."
+  } else {
+    "Write gaps as NA. Drop a column of labels, or name it in `series` if the data frame is long."
+  }
+  abort("`", name, "` has the text ", quoted(values[index]), " in ", place(index), ", where a number belongs. ", cure)
+}
+
+check_readings <- function(record, name) {
+  output <- record$output
+  scan <- scan_readings(output)
+  if (!is.finite(scan$squares) && any(is.infinite(output))) {
+    index <- which.max(is.infinite(output))
+    abort(
+      "`", name, "` is ", output[index], " in ", cell_label(output, record$layout, index),
+      ". Correct it, or make it a gap with NA."
+    )
+  }
+  if (scan$count == 0) {
+    abort("`", name, "` has no readings: every value is NA. Check how it was read.")
+  }
+  size <- sqrt(scan$squares / scan$count)
+  if (size > 1e60 || (size < 1e-60 && any(output != 0, na.rm = TRUE))) {
+    abort(
+      "`", name, "` is too ", if (size > 1) "large" else "small", " to compute with: its values reach ",
+      format(max(abs(output), na.rm = TRUE), digits = 2), ". Change its units so that they lie between 1e-60 and 1e60."
+    )
+  }
+}
+
+series_label <- function(output, index) {
+  paste("series", if (is.null(rownames(output))) index else quoted(rownames(output)[index]))
+}
+
+time_label <- function(layout, column) {
+  paste("time", if (is.null(layout$times)) column else format_times(layout$times[column]))
+}
+
+cell_label <- function(output, layout, index) {
+  cell <- arrayInd(index, dim(output))
+  paste(series_label(output, cell[1]), "at", time_label(layout, cell[2]))
+}
+
+series_names <- function(output) {
+  if (is.null(rownames(output))) paste("Series", seq_len(nrow(output))) else rownames(output)
+}
+
+# The steps between `positions`, as multiples of a typical `spacing`. `steps` is NULL if they are all equal.
+time_steps <- function(positions) {
+  if (length(positions) < 2 || (is.integer(positions) && diff(range(positions)) == length(positions) - 1)) {
+    return(list(spacing = 1, steps = NULL))
+  }
+  steps <- diff(positions)
+  # Decimal years and the like are even but for rounding.
+  slack <- 8 * .Machine$double.eps * max(abs(positions))
+  counts_units <- all(abs(steps - round(steps)) <= slack) && min(round(steps)) == 1
+  spacing <- if (counts_units) 1 else sort(steps)[ceiling(length(steps) / 2)]
+  steps <- steps / spacing
+  near_whole <- abs(steps - round(steps)) <= pmin(1e-4, steps * slack / spacing + 1e-12)
+  steps <- ifelse(near_whole & steps > 0.5, round(steps), steps)
+  if (all(steps == 1)) {
+    return(list(spacing = if (counts_units) 1 else diff(range(positions)) / length(steps), steps = NULL))
+  }
+  list(spacing = spacing, steps = steps)
+}
+
+is_even <- function(layout) is.null(time_steps(layout$positions)$steps)
+
+future_positions <- function(layout, step) layout$positions[length(layout$positions)] + step
