@@ -3,10 +3,12 @@
 #' The fitted model's covariance of series `i` at one time with series `j` a number of times later.
 #'
 #' @param fit Fit from [fit.fmou()].
-#' @param lag Vector of whole numbers. The covariance is symmetric in the series, so its sign does not matter.
+#' @param lag Numeric vector, in the fit's `time_unit`, and whole if the data had no times. The covariance is symmetric
+#'   in the series, so its sign does not matter.
 #' @param noise Logical flag: is the covariance that of the readings, which adds the noise variance at lag zero, or else
 #'   that of the signal?
-#' @param time Whole number: the earlier of the two times. It matters only with `stationary = FALSE`.
+#' @param time Whole number: the earlier of the two times, counted in units from 1 at the first reading. It matters
+#'   only with `stationary = FALSE`.
 #' @returns A k by k matrix, or for several lags a k by k by `length(lag)` array.
 #' @examples
 #' set.seed(1)
@@ -16,19 +18,20 @@
 #' @export
 autocovariance <- function(fit, lag = 0, noise = TRUE, time = 1) {
   fit <- open_fit(fit, "fit")
-  lag <- abs(check_numbers(lag, "lag", "whole numbers", is_whole))
+  possible <- function(x) !is.null(fit$times) | is_whole(x)
+  lag <- abs(check_numbers(lag, "lag", "numbers, whole unless the data had times", possible))
   noise <- check_flag(noise, "noise")
-  carry <- function(z_mean, z_var, steps) {
-    core_forecast_factors(rho = fit$rho, sigma2 = fit$sigma2, z_mean = z_mean, z_var = z_var, steps = steps)
-  }
-  variances <- carry(fit$tau2, fit$tau2, check_count(time, "time") - 1)$z_var
-  # A covariance decays with the lag exactly as a forecast's mean does.
-  lagged <- carry(variances, variances, lag)$z_mean
   k <- nrow(fit$U)
+  check_memory(8 * k^2 * (length(lag) + 2), paste0("The covariance of ", k, " series"), "Work from `fit$U` instead.")
+  carry <- function(values, steps) factors_at(fit, list(z_mean = matrix(values), z_var = values), 0, steps)
+  # A covariance decays with the lag exactly as a forecast's mean does.
+  lagged <- carry(carry(fit$tau2, check_count(time, "time") - 1)$z_var, lag)$z_mean
+  levels <- full_levels(fit)
+  loadings <- fit$U * replace(levels$scale, is.na(levels$center), NA)
   result <- array(0, c(k, k, length(lag)))
   for (index in seq_along(lag)) {
-    signal <- fit$U %*% (lagged[, index] * t(fit$U))
-    result[, , index] <- if (noise && lag[index] == 0) signal + diag(fit$sigma0_2, k) else signal
+    signal <- loadings %*% (lagged[, index] * t(loadings))
+    result[, , index] <- if (noise && lag[index] == 0) signal + diag(reading_noise(fit) * levels$scale^2, k) else signal
   }
   if (length(lag) == 1) {
     dim(result) <- c(k, k)

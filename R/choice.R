@@ -1,8 +1,8 @@
 #' How the number of factors was chosen
 #'
 #' A fit made without `d` keeps the curve that it was read from, as `fit$d_choice`. That is a list of class
-#' `fmou_choice` with the `rule` (`"criterion"` or `"variance"`), the chosen `d`, the `curve` (a data frame of each `d`
-#' tried and its `value`) and, for variance matching, the `target` noise variance.
+#' `fmou_choice` with the `rule` (`"criterion"`, `"variance"` or `"holdout"`), the chosen `d`, the `curve` (a data frame
+#' of each `d` tried and its `value`) and, for variance matching, the `target` noise variance.
 #'
 #' @param x Object of class `fmou_choice`.
 #' @param ... For `plot()`, graphical parameters.
@@ -17,15 +17,17 @@ NULL
 
 choice_rules <- list(
   criterion = c(name = "the information criterion", value = "criterion"),
-  variance = c(name = "variance matching", value = "estimated noise variance")
+  variance = c(name = "variance matching", value = "estimated noise variance"),
+  holdout = c(name = "held-out readings", value = "held-out mean squared error")
 )
 
-new_choice <- function(choice, d, target) {
+# With error bars, the core estimates a multiple of them, whose target is `core_target`.
+new_choice <- function(choice, rule, d, sigma0_2, core_target) {
   if (is.null(choice)) {
     return(NULL)
   }
-  curve <- list2DF(choice[c("d", "value")])
-  structure(list(rule = choice$rule, d = d, curve = curve, target = target), class = "fmou_choice")
+  curve <- list2DF(list(d = choice$d, value = choice$value * if (rule == "criterion") 1 else sigma0_2 / core_target))
+  structure(list(rule = rule, d = d, curve = curve, target = if (rule == "variance") sigma0_2), class = "fmou_choice")
 }
 
 choice_text <- function(choice) paste("chosen by", choice_rules[[choice$rule]][["name"]])

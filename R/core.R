@@ -2,7 +2,8 @@
 
 core_fit <- function(...) answer(.Call(wrap__core_fit, request(...)))
 core_bands <- function(...) answer(.Call(wrap__core_bands, request(...)))
-core_forecast_factors <- function(...) answer(.Call(wrap__core_forecast_factors, request(...)))
+core_factors_at <- function(...) answer(.Call(wrap__core_factors_at, request(...)))
+core_smooth <- function(...) answer(.Call(wrap__core_smooth, request(...)))
 core_draw_loadings <- function(...) answer(.Call(wrap__core_draw_loadings, request(..., seed = draw_seed())))
 core_draw_series <- function(...) answer(.Call(wrap__core_draw_series, request(..., seed = draw_seed())))
 sum_of_squares <- function(x) answer(.Call(wrap__core_sum_of_squares, request(x = x)))$value

@@ -5,12 +5,13 @@
 #' @param object Fit from [fit.fmou()].
 #' @param ... Not used.
 #' @returns
-#' * `fitted()`: the denoised series, shaped like the data.
-#' * `residuals()`: the data less the denoised series.
+#' * `fitted()`: the denoised series with their gaps filled, in the class of the data and row for row with them. For
+#'   readings that a long frame has no row for, use `object$mean_obs` or [predict()][predict.fmou_fit] with `times`.
+#' * `residuals()`: the data less the denoised series, and `NA` at gaps.
 #' * `coef()`: a named vector of each factor's `rho` and `sigma2`, its `tau2` unless it is stationary, and `sigma0_2`.
 #'   The loadings are in `object$U`.
 #' * `logLik()`: the exact marginal log-likelihood. Its `df` counts the estimated parameters, of which orthonormal
-#'   loadings have `k * d - d * (d + 1) / 2`.
+#'   loadings have `k * d - d * (d + 1) / 2`, and the means and scales taken from the data.
 #' * `nobs()`: the number of readings.
 #' @examples
 #' set.seed(1)
@@ -22,7 +23,8 @@
 #' @export
 fitted.fmou_fit <- function(object, ...) {
   check_no_dots(..., call_name = "fitted()")
-  open_fit(object)$mean_obs
+  fit <- open_fit(object)
+  in_callers_class(fit$internal$layout, fit$mean_obs)
 }
 
 #' @rdname fitted.fmou_fit
@@ -30,7 +32,7 @@ fitted.fmou_fit <- function(object, ...) {
 residuals.fmou_fit <- function(object, ...) {
   check_no_dots(..., call_name = "residuals()")
   fit <- open_fit(object)
-  fit$output - fit$mean_obs
+  in_callers_class(fit$internal$layout, fit$output - fit$mean_obs)
 }
 
 #' @rdname fitted.fmou_fit
@@ -45,13 +47,15 @@ coef.fmou_fit <- function(object, ...) {
 logLik.fmou_fit <- function(object, ...) {
   fit <- open_fit(object)
   d <- as.double(fit$d)
-  df <- (3 - fit$stationary) * d + fit$est_sigma0_2 + fit$est_U0 * (nrow(fit$U) * d - d * (d + 1) / 2)
+  k <- nrow(fit$U) - length(fit$internal$unseen)
+  df <- (3 - fit$stationary) * d + fit$est_sigma0_2 + fit$est_U0 * (k * d - d * (d + 1) / 2) +
+    k * fit$internal$level_count
   structure(fit$log_lik_path[fit$num_iterations], df = df, nobs = nobs(fit), class = "logLik")
 }
 
 #' @rdname fitted.fmou_fit
 #' @export
-nobs.fmou_fit <- function(object, ...) length(open_fit(object)$output)
+nobs.fmou_fit <- function(object, ...) open_fit(object)$internal$readings
 
 fit_shape <- function(fit) c(nrow(fit$U), ncol(fit$post_z_mean))
 

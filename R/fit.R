@@ -13,8 +13,12 @@
 #' It puts estimated factors in order of falling variance, each with its largest loading positive.
 #'
 #' @section Choosing d:
-#' With the noise unknown, `d` minimises Bai and Ng's information criterion over `1:d_ub`. With the noise given, a
-#' bisection of `1:d_ub` finds the `d` whose estimate of the noise variance matches it. See [fmou_choice].
+#' There are three rules, each of which searches `1:d_ub` and keeps its curve as an [fmou_choice]. `"auto"` takes the
+#' first that is possible.
+#' * `"variance"`, if the noise is given, bisects for the `d` whose estimate of the noise matches it.
+#' * `"criterion"`, if there are no gaps, minimises Bai and Ng's information criterion.
+#' * `"holdout"` hides a tenth of each series, and takes the fewest factors that predict it within 0.3% of the least
+#'   mean squared error. It leaves R's random numbers alone, and always hides the same readings of the same data.
 #'
 #' @param object Model from [fmou()].
 #' @param ... The method's arguments.
@@ -28,8 +32,9 @@
 #' @param rho_init Numeric vector of d starting correlations between -1 and 1, or `NULL`.
 #' @param sigma2_init Numeric vector of d positive starting innovation variances, or `NULL`.
 #' @param d_ub Whole number: the largest `d` to consider, or `NULL`. The default is `ceiling(2 * min(k, n) / 3)` for the
-#'   criterion, and the largest possible for variance matching.
+#'   criterion and held-out readings, and the largest possible for variance matching.
 #' @param method String: `"refined"` or `"paper"`.
+#' @param d_rule String: `"auto"`, `"criterion"`, `"variance"` or `"holdout"`.
 #' @returns A list of class `fmou_fit`. It is plain data, which [saveRDS()] keeps whole.
 #' \describe{
 #'   \item{`output`, `d`}{The k by n data, and the number of factors.}
@@ -37,11 +42,17 @@
 #'   \item{`post_z_mean`, `post_z_var`}{The factors' posterior means and variances, d by n.}
 #'   \item{`post_z_cov`}{The posterior covariance of each factor with its next value, d by n - 1.}
 #'   \item{`mean_obs`, `mean_obs_95lb`, `mean_obs_95ub`}{The denoised series and their 95% interval, k by n.}
-#'   \item{`sigma0_2`}{The noise variance.}
+#'   \item{`sigma0_2`}{The noise variance, or the mean of `noise_var`.}
 #'   \item{`rho`, `sigma2`, `tau2`}{Each factor's correlation, innovation variance and initial variance.}
 #'   \item{`num_iterations`, `converged`}{The iterations run, and whether `threshold` was met.}
 #'   \item{`log_lik_path`}{The exact log-likelihood after each iteration.}
 #'   \item{`d_choice`}{An [fmou_choice], or `NULL` if `d` was given.}
+#'   \item{`times`, `time_unit`}{The n times, or `NULL`, and the unit that `rho` and `sigma2` count in, as text.}
+#'   \item{`noise_var`, `center`, `scale`}{The error bars (k, or k by n) and each series' level and scale, or `NULL`.}
+#'   \item{`post_z_joint_var`, `post_z_joint_cov`}{Where gaps, error bars or uneven times couple the factors, the whole
+#'     matrices of which `post_z_var` and `post_z_cov` are the diagonals: d by d by n, and d by d by n - 1 with the
+#'     later time in the columns. Otherwise `NULL`.}
+#'   \item{`internal`}{What the methods need. Its contents may change.}
 #'   \item{`method`, `stationary`, `est_U0`, `est_sigma0_2`, `format_version`}{How the fit was made.}
 #'   \item{`record_sigma0_2`, `record_rho`, `record_sigma2`, `record_neg_log_lik`}{On request: an element or a column
 #'     for each iteration.}
@@ -64,23 +75,35 @@ setGeneric("fit.fmou", function(object, ...) standardGeneric("fit.fmou"))
 # nolint start: object_name_linter.
 setMethod("fit.fmou", "fmou", function(object, M = 50, threshold = 1e-4, track_iterations = FALSE,
                                        track_neg_log_lik = FALSE, U_init = NULL, rho_init = NULL, sigma2_init = NULL,
-                                       d_ub = NULL, method = c("refined", "paper")) {
+                                       d_ub = NULL, method = c("refined", "paper"),
+                                       d_rule = c("auto", "criterion", "variance", "holdout")) {
   # nolint end
   model <- model_slots(object)
   method <- check_choice(method, "method", c("refined", "paper"))
   track_iterations <- check_flag(track_iterations, "track_iterations")
   track_neg_log_lik <- check_flag(track_neg_log_lik, "track_neg_log_lik")
-  start <- check_start(model, U_init, rho_init, sigma2_init)
+  iterations <- check_count(M, "M")
+  threshold <- check_numbers(threshold, "threshold", "one number, zero or more", function(x) x >= 0, size = 1)
+  timing <- time_steps(model$layout$positions)
+  start <- check_start(model, timing, U_init, rho_init, sigma2_init)
+  complete <- !anyNA(model$output)
+  d_rule <- check_d_rule(model, d_rule, complete)
+  d_ub <- check_d_ub(model, d_ub, d_rule, dim(model$output))
+  coupled <- !complete || !is.null(timing$steps) || !is.null(model$noise_var)
+  check_fit_memory(model, c(model$d, if (d_rule == "variance") d_ub, min(d_ub, 20))[1], coupled)
+
+  problem <- core_problem(model, timing)
   estimate <- core_fit(
-    output = model$output, d = model$d, U0 = model$U0, sigma0_2 = model$sigma0_2, stationary = model$stationary,
-    d_ub = check_d_ub(model, d_ub), refined = method == "refined", M = check_count(M, "M"),
-    threshold = check_numbers(threshold, "threshold", "one number, zero or more", function(x) x >= 0, size = 1),
-    track_iterations = track_iterations, U_init = start$U_init, rho_init = start$rho_init,
-    sigma2_init = start$sigma2_init
+    output = problem$output, d = model$d, U0 = model$U0, sigma0_2 = problem$sigma0_2, noise_var = problem$noise_var,
+    steps = timing$steps, negative = timing$negative, stationary = model$stationary, d_ub = d_ub, d_rule = d_rule,
+    refined = method == "refined", M = iterations, threshold = threshold, track_iterations = track_iterations,
+    U_init = problem$seen_rows(start$U_init), rho_init = start$rho_init, sigma2_init = start$sigma2_init
   )
-  fit <- new_fit(model, estimate, method)
+  problem$output <- NULL
+  fit <- new_fit(model, problem, estimate, method, d_rule)
   if (track_iterations) {
-    fit[c("record_sigma0_2", "record_rho", "record_sigma2")] <- estimate$history[c("sigma0_2", "rho", "sigma2")]
+    records <- record_fields(fit, estimate$history, timing$spacing)
+    fit[names(records)] <- records
   }
   if (track_neg_log_lik) {
     fit$record_neg_log_lik <- estimate$history$profile
@@ -93,64 +116,22 @@ setMethod("fit.fmou", "fmou", function(object, M = 50, threshold = 1e-4, track_i
 #' @export
 setMethod("fit.fmou", "ANY", function(object, ...) refuse("object", "a model from fmou()", object))
 
-check_start <- function(model, loadings, rho, sigma2) {
-  start <- Filter(Negate(is.null), list(U_init = loadings, rho_init = rho, sigma2_init = sigma2))
-  if (length(start) > 0 && model$est_d) {
-    abort("`", names(start)[1], "` needs a known number of factors. Give `d` to fmou(), or leave it out.")
+# The standardised data and noise, less any series that nothing can be said of.
+core_problem <- function(model, timing) {
+  unseen <- if (model$est_U0) unseen_series(model$output) else integer()
+  if (length(unseen) > 0) {
+    labels <- vapply(utils::head(unseen, 10), series_label, "", output = model$output)
+    more <- if (length(unseen) > 10) paste(" and", length(unseen) - 10, "more")
+    warn("`output` has no readings of ", toString(labels), more, ", so the results there are NA.")
   }
-  if (!is.null(loadings)) {
-    if (!model$est_U0) {
-      abort("`U_init` has no use when `U0` fixes the loadings. Leave out one of them.")
-    }
-    start$U_init <- check_loadings_shape(loadings, "U_init", nrow(model$output))
-    if (ncol(start$U_init) != model$d) {
-      refuse("U_init", paste0("a matrix with a column for each factor (", model$d, ")"), loadings)
-    }
-  }
-  if (!is.null(rho)) {
-    start$rho_init <- check_correlations(rho, "rho_init", model$d)
-  }
-  if (!is.null(sigma2)) {
-    start$sigma2_init <- check_variances(sigma2, "sigma2_init", model$d)
-  }
-  start
-}
-
-# An upper bound above what is possible still bounds, so it is lowered without complaint.
-check_d_ub <- function(model, d_ub) {
-  most <- factor_limit(model)$most
-  if (!is.null(d_ub)) {
-    most <- min(most, check_count(d_ub, "d_ub"))
-  }
-  if (!model$est_sigma0_2) {
-    return(most)
-  }
-  # At full rank nothing is left over, and the criterion would always end there.
-  shorter <- min(dim(model$output))
-  min(most, max(shorter - 1, 1), if (is.null(d_ub)) ceiling(2 * shorter / 3))
-}
-
-new_fit <- function(model, estimate, method) {
-  d <- length(estimate$rho)
-  loadings <- if (model$est_U0) estimate$U else model$U0[, seq_len(d), drop = FALSE]
-  if (!is.null(rownames(model$output))) {
-    rownames(loadings) <- rownames(model$output)
-  }
-  fit <- c(
-    list(output = model$output, d = d, U = loadings),
-    estimate[c("post_z_mean", "post_z_var", "post_z_cov")],
-    list(mean_obs = NULL, mean_obs_95lb = NULL, mean_obs_95ub = NULL),
-    estimate[c("sigma0_2", "rho", "sigma2", "tau2")],
-    list(
-      num_iterations = length(estimate$history$log_lik), converged = estimate$converged,
-      log_lik_path = estimate$history$log_lik, d_choice = new_choice(estimate$choice, d, model$sigma0_2),
-      method = method
-    ),
-    model[c("stationary", "est_U0", "est_sigma0_2")],
-    list(format_version = current_format)
+  seen_rows <- function(x) if (length(unseen) > 0) keep_rows(x, -unseen) else x
+  levels <- series_levels(model$output, model$center, model$scale)
+  output <- seen_rows(standardise(model$output, levels))
+  noise <- core_noise(model$sigma0_2, model$noise_var, levels)
+  list(
+    output = output, sigma0_2 = noise$sigma0_2, noise_var = seen_rows(noise$noise_var), timing = timing,
+    levels = levels, unseen = unseen, seen_rows = seen_rows, scan = scan_readings(output),
+    # The Jacobian that puts the likelihood back on the original scale.
+    log_scale = if (is.null(levels$scale)) 0 else sum(rowSums(!is.na(model$output)) * log(levels$scale))
   )
-  factors <- list(z_mean = fit$post_z_mean, z_var = fit$post_z_var)
-  fit[c("mean_obs", "mean_obs_95lb", "mean_obs_95ub")] <-
-    series_bands(fit, factors, multiplier_95, with_noise = FALSE, dimnames(model$output))
-  structure(fit, class = "fmou_fit")
 }

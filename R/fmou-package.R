@@ -6,6 +6,10 @@
 #' `options(fmou.threads = 2)` sets the number of threads. The default is the number of cores, up to eight and up to
 #' the environment variable `OMP_THREAD_LIMIT`. Results do not depend on it.
 #'
+#' @section Memory:
+#' A problem that would not fit in memory is refused before it starts. On Linux the limit is what the machine, the
+#' container and the process have free. Elsewhere it is [mem.maxVSize()]. `options(fmou.memory = 8e9)` sets it, in bytes.
+#'
 #' @useDynLib fmou, .registration = TRUE
 #' @importFrom methods new setClass setGeneric setMethod show
 #' @keywords internal

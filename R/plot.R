@@ -36,14 +36,16 @@ plot.fmou_fit <- function(x, type = c("series", "factors", "loadings", "converge
 
 plot_series <- function(fit, which, ...) {
   for_each_panel(which, series_names(fit$output), function(i, title) {
-    plot_band(fit$mean_obs[i, ], fit$mean_obs_95lb[i, ], fit$mean_obs_95ub[i, ], fit$output[i, ], title, ...)
+    bands <- list(mean = fit$mean_obs[i, ], lower = fit$mean_obs_95lb[i, ], upper = fit$mean_obs_95ub[i, ])
+    plot_band(plot_times(fit$internal$layout), bands, fit$output[i, ], title, ...)
   })
 }
 
 plot_factors <- function(fit, which, ...) {
   for_each_panel(which, factor_names(fit), function(l, title) {
-    bands <- factor_bands(list(z_mean = fit$post_z_mean[l, ], z_var = fit$post_z_var[l, ]), multiplier_95)
-    plot_band(bands$mean, bands$lower, bands$upper, NULL, paste0(title, ", rho = ", signif(fit$rho[l], 4)), ...)
+    factor <- list(z_mean = fit$post_z_mean[l, , drop = FALSE], z_var = fit$post_z_var[l, ])
+    bands <- lapply(factor_bands(factor, multiplier_95), c)
+    plot_band(plot_times(fit$internal$layout), bands, NULL, paste0(title, ", rho = ", signif(fit$rho[l], 4)), ...)
   })
 }
 
@@ -78,11 +80,16 @@ plot_convergence <- function(fit, ...) {
 
 factor_names <- function(fit) paste("Factor", seq_len(fit$d))
 
-plot_band <- function(mean, lower, upper, readings, title, ...) {
-  times <- seq_along(mean)
-  limits <- range(lower, upper, readings)
+plot_times <- function(layout) {
+  times <- if (is.null(layout$times)) layout$positions else layout$times
+  if (inherits(times, c("Date", "POSIXct"))) times else as.numeric(times)
+}
+
+plot_band <- function(times, bands, readings, title, ...) {
+  mean <- bands$mean
+  limits <- if (anyNA(mean)) c(-1, 1) else range(bands$lower, bands$upper, readings, na.rm = TRUE)
   plot_with(list(x = times, y = mean, type = "n", ylim = limits, xlab = "time", ylab = "", main = title), ...)
-  graphics::polygon(c(times, rev(times)), c(lower, rev(upper)), col = colours$band, border = NA)
+  graphics::polygon(c(times, rev(times)), c(bands$lower, rev(bands$upper)), col = colours$band, border = NA)
   if (!is.null(readings)) {
     graphics::points(times, readings, pch = 20, cex = 0.5, col = colours$data)
   }

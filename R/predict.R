@@ -1,41 +1,107 @@
-# FastGaSP's rounding of qnorm(0.975), kept in the fields that carry its names.
-multiplier_95 <- 1.96
-
-#' Forecast from a fit
+#' Predict from a fit
 #'
-#' Forecasts the series or the factors beyond the last time.
+#' Forecasts the series or the factors, estimates them at any other time, or smooths new data without a refit.
+#'
+#' @section New data:
+#' `newdata` holds the same series, in any container that [fmou()] takes. Wrap it in `fmou()` to give it error bars of
+#' its own; otherwise it has the fit's noise. It is smoothed with the fitted parameters, and the answer is at its own
+#' times, unless `step` asks for a forecast from its end or `times` for other times.
+#'
+#' Dated new data that begin after the fitted record extend that record. Any others stand alone.
 #'
 #' @param object Fit from [fit.fmou()].
-#' @param step Vector of positive whole numbers: how many times ahead. Use `1:10` for the next ten.
+#' @param step Vector of positive numbers: how far ahead, in the fit's `time_unit`. Use `1:10` for the next ten. They
+#'   must be whole if the data had no times.
 #' @param type String: `"series"` or `"factors"`.
 #' @param interval String: `"confidence"` for the signal, `"prediction"` for a new reading with its noise, or
-#'   `"none"`. Factors have no noise, so for them the first two are the same.
+#'   `"none"`. With error bars, a new reading has its series' mean variance. Factors have no noise.
 #' @param level Number between 0 and 1: the interval's probability.
+#' @param times Vector of times of the data's kind, or `NULL`: when to predict, in place of `step`. They may lie before,
+#'   among or after the readings. Data without times have the times `1:n`. If `newdata` is a plain matrix with a column
+#'   for each of `times`, they are its times.
+#' @param newdata Other data for the same series, or `NULL`.
 #' @param ... Not used.
-#' @returns A list of `mean`, `lower` and `upper`: matrices with a row for each series or factor and a column for each
-#'   element of `step`. With `interval = "none"` the bounds are `NULL`.
+#' @returns A list of `mean`, `lower` and `upper`, each in the class of the data: for a matrix, a row for each series or
+#'   factor and a column for each time. A `ts` cannot hold uneven times, and gives a matrix with a row for each. With
+#'   `interval = "none"` the bounds are `NULL`.
 #' @examples
 #' set.seed(1)
 #' fit <- fit.fmou(fmou(simulate_fmou(k = 4, n = 200, d = 2)$output, d = 2))
 #' predict(fit, step = 1:3, interval = "prediction")
+#' predict(fit, times = c(10.5, 250))$mean
+#' predict(fit, newdata = fit$output[, 1:3])$mean
 #' @importFrom stats predict
 #' @include model.R
 #' @export
 predict.fmou_fit <- function(object, step = 1, type = c("series", "factors"),
-                             interval = c("confidence", "prediction", "none"), level = 0.95, ...) {
+                             interval = c("confidence", "prediction", "none"), level = 0.95, times = NULL,
+                             newdata = NULL, ...) {
   check_no_dots(..., call_name = "predict()")
   fit <- open_fit(object)
   type <- check_choice(type, "type", c("series", "factors"))
   interval <- check_choice(interval, "interval", c("confidence", "prediction", "none"))
   level <- check_numbers(level, "level", "one number between 0 and 1, such as 0.95", function(x) x > 0 & x < 1, 1)
   multiplier <- if (interval != "none") stats::qnorm((1 - level) / 2, lower.tail = FALSE)
-  factors <- forecast_factors(fit, step)
-  bands <- if (type == "factors") {
-    factor_bands(factors, multiplier)
-  } else {
-    series_bands(fit, factors, multiplier, with_noise = interval == "prediction")
+  if (!missing(step) && !is.null(times) && !names_own_times(newdata, times)) {
+    abort("`step` and `times` both say when to predict. Give one of them.")
   }
-  list(mean = bands$mean, lower = bands$lower, upper = bands$upper)
+  source <- list(factors = own_factors(fit), positions = fit$internal$layout$positions, layout = fit$internal$layout)
+  if (!is.null(newdata)) {
+    source <- smooth_newdata(fit, newdata, if (names_own_times(newdata, times)) times)
+    times <- if (!names_own_times(newdata, times)) times
+  }
+  when <- prediction_times(fit, source, if (!missing(step) || is.null(newdata)) step, times)
+  targets <- if (is.null(when)) source$layout$positions else when$positions
+  factors <- factors_at(fit, source$factors, source$positions, targets)
+  bands <- prediction_bands(fit, factors, type, multiplier, interval == "prediction", source)
+  lapply(c(mean = "mean", lower = "lower", upper = "upper"), function(part) {
+    in_callers_class(source$layout, bands[[part]], when$positions, when$times)
+  })
+}
+
+names_own_times <- function(newdata, times) is.matrix(newdata) && !is.object(newdata) && length(times) == ncol(newdata)
+
+# The `positions` and `times` asked for, or NULL for the source's own.
+prediction_times <- function(fit, source, step, times) {
+  layout <- source$layout
+  if (!is.null(times)) {
+    times <- conform_times(layout$clock, times, "`times`")
+    positions <- clock_positions(layout$clock, times)
+    if (!fit$stationary && min(positions) < source$positions[1]) {
+      abort(
+        "`times` has ", format_times(times[which.min(positions)]), ", before the first reading. A fit with ",
+        "`stationary = FALSE` says nothing of earlier times: drop them."
+      )
+    }
+    return(list(positions = positions, times = times))
+  }
+  if (!is.null(step)) {
+    positions <- future_positions(layout, check_step(step, layout))
+    list(positions = positions, times = clock_times(layout$clock, positions))
+  }
+}
+
+check_step <- function(step, layout) {
+  if (is.null(layout$times)) {
+    return(check_numbers(step, "step", "whole numbers from 1 up", function(x) is_whole(x) & x >= 1))
+  }
+  # Beyond this no calendar has a date.
+  most <- if (is.null(layout$clock$day)) Inf else 1e6
+  check_numbers(step, "step", "positive numbers of the fit's `time_unit`", function(x) x > 0 & x < most)
+}
+
+# The bands with the names and the order of the source's series.
+prediction_bands <- function(fit, factors, type, multiplier, with_noise, source) {
+  if (type == "factors") {
+    names <- if (!source$layout$container %in% c("matrix", "vector")) paste0("factor_", seq_len(fit$d))
+    return(lapply(factor_bands(factors, multiplier), `rownames<-`, names))
+  }
+  bands <- series_bands(fit, factors, multiplier, with_noise)
+  if (is.null(source$order)) {
+    return(bands)
+  }
+  names <- if (is.null(source$layout$names)) rownames(fit$U) else source$layout$names
+  lapply(bands, function(band) `rownames<-`(band[source$order, , drop = FALSE], names))
 }
 
 #' Forecast with FastGaSP's interface
@@ -45,7 +111,7 @@ predict.fmou_fit <- function(object, step = 1, type = c("series", "factors"),
 #' @param object Model from [fmou()].
 #' @param ... The method's arguments.
 #' @param param_est Fit of that model, from [fit.fmou()].
-#' @param step Vector of positive whole numbers: how many times ahead.
+#' @param step Vector of positive numbers: how far ahead, in the fit's `time_unit`.
 #' @param interval Logical flag: add a 95% interval?
 #' @param interval_data Logical flag: is the interval for a new reading with its noise, or else for the signal?
 #' @returns A list of `pred_mean` and, with `interval = TRUE`, `pred_interval_95lb` and `pred_interval_95ub`: matrices
@@ -73,7 +139,9 @@ setMethod("predict.fmou", "fmou", function(object, param_est, step = 1, interval
   }
   multiplier <- if (check_flag(interval, "interval")) multiplier_95
   with_noise <- check_flag(interval_data, "interval_data")
-  bands <- series_bands(fit, forecast_factors(fit, step), multiplier, with_noise)
+  layout <- fit$internal$layout
+  factors <- factors_at(fit, own_factors(fit), layout$positions, future_positions(layout, check_step(step, layout)))
+  bands <- series_bands(fit, factors, multiplier, with_noise)
   stats::setNames(bands, c("pred_mean", "pred_interval_95lb", "pred_interval_95ub")[seq_along(bands)])
 })
 
@@ -83,31 +151,3 @@ setMethod("predict.fmou", "fmou", function(object, param_est, step = 1, interval
 setMethod("predict.fmou", "ANY", function(object, ...) {
   refuse("object", "a model from fmou(); with a fit alone, call predict()", object)
 })
-
-forecast_factors <- function(fit, step) {
-  step <- check_numbers(step, "step", "whole numbers from 1 up", function(x) is_whole(x) & x >= 1)
-  last <- ncol(fit$post_z_mean)
-  core_forecast_factors(
-    rho = fit$rho, sigma2 = fit$sigma2, z_mean = fit$post_z_mean[, last], z_var = fit$post_z_var[, last], steps = step
-  )
-}
-
-# `factors` holds z_mean and z_var. Without a multiplier there are no bounds.
-series_bands <- function(fit, factors, multiplier, with_noise, dimnames = row_names_only(fit$U)) {
-  widened <- fit$method == "refined" && fit$est_U0
-  core_bands(
-    U = fit$U, z_mean = factors$z_mean, z_var = factors$z_var, multiplier = multiplier, sigma0_2 = fit$sigma0_2,
-    with_noise = with_noise, post_z_mean = if (widened) fit$post_z_mean, post_z_var = fit$post_z_var,
-    dimnames = dimnames
-  )
-}
-
-factor_bands <- function(factors, multiplier) {
-  if (is.null(multiplier)) {
-    return(list(mean = factors$z_mean))
-  }
-  half_width <- multiplier * sqrt(factors$z_var)
-  list(mean = factors$z_mean, lower = factors$z_mean - half_width, upper = factors$z_mean + half_width)
-}
-
-row_names_only <- function(x) if (!is.null(rownames(x))) list(rownames(x), NULL)

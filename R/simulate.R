@@ -20,6 +20,7 @@ simulate_fmou <- function(k, n, d, sigma0_2 = 1, rho = NULL, sigma2 = NULL, U0 =
   k <- check_count(k, "k")
   n <- check_count(n, "n")
   d <- check_count(d, "d", most = k, why = "the number of series")
+  check_memory(8 * (2 * k + d) * (as.double(n) + d), paste("Drawing", shape_text(c(k, n))), "Lower `k` or `n`.")
   sigma0_2 <- check_numbers(sigma0_2, "sigma0_2", "one number, zero or more", function(x) x >= 0, size = 1)
   rho <- if (is.null(rho)) stats::runif(d, 0.95, 1) else check_correlations(rho, "rho", d)
   sigma2 <- if (is.null(sigma2)) stats::runif(d, 0.5, 1) else check_variances(sigma2, "sigma2", d)
@@ -41,7 +42,7 @@ simulate_fmou <- function(k, n, d, sigma0_2 = 1, rho = NULL, sigma2 = NULL, U0 =
 #' @param nsim Whole number of data sets.
 #' @param seed Whole number, or `NULL`. A seed is used for this call alone, as in [stats::simulate()].
 #' @param ... Not used.
-#' @returns A list of `nsim` data sets, each shaped like the fitted data, with the attribute `seed`.
+#' @returns A list of `nsim` data sets, each with the class, times and gaps of the fitted data, with the attribute `seed`.
 #' @examples
 #' set.seed(1)
 #' fit <- fit.fmou(fmou(simulate_fmou(k = 10, n = 100, d = 2)$output, d = 2))
@@ -61,11 +62,18 @@ simulate.fmou_fit <- function(object, nsim = 1, seed = NULL, ...) {
     on.exit(assign(".Random.seed", stream, globalenv())) # nolint: object_name_linter.
     set.seed(seed)
   }
+  check_memory(8 * prod(fit_shape(fit)) * (nsim + 3), paste("Drawing", count_of(nsim, "data set")), "Lower `nsim`.")
+  layout <- fit$internal$layout
+  dynamics <- step_dynamics(fit)
+  levels <- full_levels(fit)
+  noise <- core_noise(fit$sigma0_2, fit$noise_var, fit)
   draw <- function(name) {
-    core_draw_series(
-      U = fit$U, rho = fit$rho, sigma2 = fit$sigma2, tau2 = fit$tau2, sigma0_2 = fit$sigma0_2, n = fit_shape(fit)[2],
-      dimnames = dimnames(fit$output)
+    output <- core_draw_series(
+      U = fit$U, rho = dynamics$rho, sigma2 = dynamics$sigma2, tau2 = fit$tau2, sigma0_2 = noise$sigma0_2,
+      noise_var = noise$noise_var, n = fit_shape(fit)[2], steps = time_steps(layout$positions)$steps
     )$output
+    output <- replace(levels$center + levels$scale * output, is.na(fit$output), NA)
+    in_callers_class(layout, `dimnames<-`(output, dimnames(fit$output)))
   }
   draws <- lapply(stats::setNames(nm = paste0("sim_", seq_len(nsim))), draw)
   structure(draws, seed = if (is.null(seed)) stream else structure(seed, kind = as.list(RNGkind())))

@@ -7,7 +7,8 @@
 #' @param ... Not used.
 #' @returns `summary()` gives a list of class `summary.fmou_fit`. Its `overview` is the row of
 #'   [glance()][glance.fmou_fit], and its `factors` a data frame of each factor's `rho`, `sigma2`, `half_life` (the time
-#'   over which its correlation halves) and `share` of the data's sum of squares. `print()` returns `x` invisibly.
+#'   over which its correlation halves) and `share` of the data's sum of squares. Any `advice` is text.
+#'   `print()` returns `x` invisibly.
 #' @examples
 #' set.seed(1)
 #' fit <- fit.fmou(fmou(simulate_fmou(k = 20, n = 200, d = 3)$output))
@@ -15,14 +16,20 @@
 #' @export
 summary.fmou_fit <- function(object, ...) {
   fit <- open_fit(object)
+  dynamics <- step_dynamics(fit)
+  total <- max(nrow(fit$U) * fit$internal$mean_square, sum(rowMeans(fit$post_z_mean^2)), .Machine$double.xmin)
   factors <- data.frame(
-    rho = fit$rho, sigma2 = fit$sigma2, half_life = log(0.5) / log(abs(fit$rho)),
-    share = rowSums(fit$post_z_mean^2) / max(sum_of_squares(fit$output), .Machine$double.xmin)
+    rho = fit$rho, sigma2 = fit$sigma2, half_life = dynamics$spacing * log(0.5) / log(abs(dynamics$rho)),
+    share = rowMeans(fit$post_z_mean^2) / total
   )
   if (!fit$stationary) {
     factors$tau2 <- fit$tau2
   }
-  structure(list(heading = heading(fit), overview = glance(fit), factors = factors), class = "summary.fmou_fit")
+  advice <- if (is.null(fit$center) && sum(rowMeans(fit$post_z_mean)^2) > 0.9 * total) {
+    "The data are far from zero mean, and a factor is spent on their level. Consider `center = TRUE` in fmou()."
+  }
+  parts <- list(heading = heading(fit), overview = glance(fit), factors = factors, advice = advice)
+  structure(parts, class = "summary.fmou_fit")
 }
 
 #' @rdname summary.fmou_fit
@@ -45,17 +52,26 @@ print.summary.fmou_fit <- function(x, ...) {
     "\nThe factors hold %.1f%% of the sum of squares. AIC %.1f, BIC %.1f.\n",
     100 * sum(x$factors$share), x$overview$AIC, x$overview$BIC
   ))
+  writeLines(strwrap(x$advice))
   invisible(x)
 }
 
 heading <- function(fit) {
   source_of <- function(estimated) if (estimated) "estimated" else "given"
+  layout <- fit$internal$layout
+  gaps <- prod(fit_shape(fit)) - fit$internal$readings
+  share <- 100 * gaps / prod(fit_shape(fit))
+  levels <- c("centred", "scaled")[lengths(fit[c("center", "scale")]) > 0]
+  noise <- if (is.null(fit$noise_var)) source_of(fit$est_sigma0_2) else "the mean of the error bars"
   iterations <- count_of(fit$num_iterations, "iteration")
   c(
-    paste0("FMOU fit of ", shape_text(fit_shape(fit)), " (method \"", fit$method, "\")"),
+    paste0("FMOU fit of ", shape_text(fit_shape(fit)), span_text(layout), " (method \"", fit$method, "\")"),
+    if (gaps > 0) sprintf("  gaps:           %s (%.1f%%)", format(gaps, big.mark = ",", scientific = FALSE), share),
+    if (!is.null(layout$times)) paste0("  unit of time:   ", fit$time_unit),
+    if (length(levels) > 0) paste0("  series:         ", paste(levels, collapse = " and ")),
     paste0("  factors:        ", fit$d, if (!is.null(fit$d_choice)) paste0(", ", choice_text(fit$d_choice))),
     paste0("  loadings:       ", source_of(fit$est_U0)),
-    paste0("  noise variance: ", format(fit$sigma0_2, digits = 4), ", ", source_of(fit$est_sigma0_2)),
+    paste0("  noise variance: ", format(fit$sigma0_2, digits = 4), ", ", noise),
     sprintf("  log-likelihood: %.2f", logLik(fit)),
     if (fit$converged) {
       paste0("Converged in ", iterations, ".")

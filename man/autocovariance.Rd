@@ -9,12 +9,14 @@ autocovariance(fit, lag = 0, noise = TRUE, time = 1)
 \arguments{
 \item{fit}{Fit from \code{\link[=fit.fmou]{fit.fmou()}}.}
 
-\item{lag}{Vector of whole numbers. The covariance is symmetric in the series, so its sign does not matter.}
+\item{lag}{Numeric vector, in the fit's \code{time_unit}, and whole if the data had no times. The covariance is symmetric
+in the series, so its sign does not matter.}
 
 \item{noise}{Logical flag: is the covariance that of the readings, which adds the noise variance at lag zero, or else
 that of the signal?}
 
-\item{time}{Whole number: the earlier of the two times. It matters only with \code{stationary = FALSE}.}
+\item{time}{Whole number: the earlier of the two times, counted in units from 1 at the first reading. It matters
+only with \code{stationary = FALSE}.}
 }
 \value{
 A k by k matrix, or for several lags a k by k by \code{length(lag)} array.

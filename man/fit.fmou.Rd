@@ -19,7 +19,8 @@ fit.fmou(object, ...)
   rho_init = NULL,
   sigma2_init = NULL,
   d_ub = NULL,
-  method = c("refined", "paper")
+  method = c("refined", "paper"),
+  d_rule = c("auto", "criterion", "variance", "holdout")
 )
 }
 \arguments{
@@ -44,9 +45,11 @@ data, is at most this. Zero runs all \code{M} iterations.}
 \item{sigma2_init}{Numeric vector of d positive starting innovation variances, or \code{NULL}.}
 
 \item{d_ub}{Whole number: the largest \code{d} to consider, or \code{NULL}. The default is \code{ceiling(2 * min(k, n) / 3)} for the
-criterion, and the largest possible for variance matching.}
+criterion and held-out readings, and the largest possible for variance matching.}
 
 \item{method}{String: \code{"refined"} or \code{"paper"}.}
+
+\item{d_rule}{String: \code{"auto"}, \code{"criterion"}, \code{"variance"} or \code{"holdout"}.}
 }
 \value{
 A list of class \code{fmou_fit}. It is plain data, which \code{\link[=saveRDS]{saveRDS()}} keeps whole.
@@ -56,11 +59,17 @@ A list of class \code{fmou_fit}. It is plain data, which \code{\link[=saveRDS]{s
 \item{\code{post_z_mean}, \code{post_z_var}}{The factors' posterior means and variances, d by n.}
 \item{\code{post_z_cov}}{The posterior covariance of each factor with its next value, d by n - 1.}
 \item{\code{mean_obs}, \code{mean_obs_95lb}, \code{mean_obs_95ub}}{The denoised series and their 95\% interval, k by n.}
-\item{\code{sigma0_2}}{The noise variance.}
+\item{\code{sigma0_2}}{The noise variance, or the mean of \code{noise_var}.}
 \item{\code{rho}, \code{sigma2}, \code{tau2}}{Each factor's correlation, innovation variance and initial variance.}
 \item{\code{num_iterations}, \code{converged}}{The iterations run, and whether \code{threshold} was met.}
 \item{\code{log_lik_path}}{The exact log-likelihood after each iteration.}
 \item{\code{d_choice}}{An \link{fmou_choice}, or \code{NULL} if \code{d} was given.}
+\item{\code{times}, \code{time_unit}}{The n times, or \code{NULL}, and the unit that \code{rho} and \code{sigma2} count in, as text.}
+\item{\code{noise_var}, \code{center}, \code{scale}}{The error bars (k, or k by n) and each series' level and scale, or \code{NULL}.}
+\item{\code{post_z_joint_var}, \code{post_z_joint_cov}}{Where gaps, error bars or uneven times couple the factors, the whole
+matrices of which \code{post_z_var} and \code{post_z_cov} are the diagonals: d by d by n, and d by d by n - 1 with the
+later time in the columns. Otherwise \code{NULL}.}
+\item{\code{internal}}{What the methods need. Its contents may change.}
 \item{\code{method}, \code{stationary}, \code{est_U0}, \code{est_sigma0_2}, \code{format_version}}{How the fit was made.}
 \item{\code{record_sigma0_2}, \code{record_rho}, \code{record_sigma2}, \code{record_neg_log_lik}}{On request: an element or a column
 for each iteration.}
@@ -85,8 +94,14 @@ It puts estimated factors in order of falling variance, each with its largest lo
 
 \section{Choosing d}{
 
-With the noise unknown, \code{d} minimises Bai and Ng's information criterion over \code{1:d_ub}. With the noise given, a
-bisection of \code{1:d_ub} finds the \code{d} whose estimate of the noise variance matches it. See \link{fmou_choice}.
+There are three rules, each of which searches \code{1:d_ub} and keeps its curve as an \link{fmou_choice}. \code{"auto"} takes the
+first that is possible.
+\itemize{
+\item \code{"variance"}, if the noise is given, bisects for the \code{d} whose estimate of the noise matches it.
+\item \code{"criterion"}, if there are no gaps, minimises Bai and Ng's information criterion.
+\item \code{"holdout"} hides a tenth of each series, and takes the fewest factors that predict it within 0.3\% of the least
+mean squared error. It leaves R's random numbers alone, and always hides the same readings of the same data.
+}
 }
 
 \examples{

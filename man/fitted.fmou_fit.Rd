@@ -25,12 +25,13 @@
 }
 \value{
 \itemize{
-\item \code{fitted()}: the denoised series, shaped like the data.
-\item \code{residuals()}: the data less the denoised series.
+\item \code{fitted()}: the denoised series with their gaps filled, in the class of the data and row for row with them. For
+readings that a long frame has no row for, use \code{object$mean_obs} or \link[=predict.fmou_fit]{predict()} with \code{times}.
+\item \code{residuals()}: the data less the denoised series, and \code{NA} at gaps.
 \item \code{coef()}: a named vector of each factor's \code{rho} and \code{sigma2}, its \code{tau2} unless it is stationary, and \code{sigma0_2}.
 The loadings are in \code{object$U}.
 \item \code{logLik()}: the exact marginal log-likelihood. Its \code{df} counts the estimated parameters, of which orthonormal
-loadings have \code{k * d - d * (d + 1) / 2}.
+loadings have \code{k * d - d * (d + 1) / 2}, and the means and scales taken from the data.
 \item \code{nobs()}: the number of readings.
 }
 }

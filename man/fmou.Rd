@@ -16,11 +16,17 @@ fmou(
   est_sigma0_2 = is.null(sigma0_2),
   U0 = NULL,
   sigma0_2 = NULL,
-  stationary = TRUE
+  stationary = TRUE,
+  times = NULL,
+  noise_var = NULL,
+  center = FALSE,
+  scale = FALSE,
+  series = NULL,
+  value = NULL
 )
 }
 \arguments{
-\item{output}{Numeric matrix, k series by n times.}
+\item{output}{The data: a numeric matrix of k series by n times, or one of the containers below.}
 
 \item{d}{Whole number of factors, or \code{NULL} to have \code{\link[=fit.fmou]{fit.fmou()}} choose it. At most \code{min(k, n)}, or \code{ncol(U0)}.}
 
@@ -35,20 +41,65 @@ fmou(
 \item{sigma0_2}{Positive number, or \code{NULL}: the noise variance, in squared units of \code{output}.}
 
 \item{stationary}{Logical flag. With \code{FALSE}, each factor's initial variance is a parameter of its own.}
+
+\item{times}{Vector of numbers, \code{Date}, \code{POSIXct} or date text, with one for each time; or the name of a column of a
+data frame; or \code{NULL}.}
+
+\item{noise_var}{The whole noise variance, in squared units of \code{output}, or \code{NULL}: a numeric vector with one for each
+series, an object shaped like \code{output}, or the name of a column of a long frame. Entries at gaps are ignored. With
+it, no noise is estimated.}
+
+\item{center, scale}{Logical flags, or numeric vectors with one for each series. Subtract each series' mean, and divide
+by its root mean square, as \code{\link[base:scale]{base::scale()}} does? \code{U0}, \code{sigma0_2} and the fitted parameters then describe the
+standardised series. Means, intervals and the likelihood come back on the original scale.}
+
+\item{series, value}{Strings, or \code{NULL}: the columns of a long data frame that name the series and hold the readings.}
 }
 \value{
-An S4 object of class \code{fmou}, with a slot for each argument.
+An S4 object of class \code{fmou}, with a slot for each argument. Its \code{output} is k by n, in order of time.
 }
 \description{
 The model is \eqn{y(t) = U z(t) + \epsilon(t)}. The loadings \eqn{U} have \code{d} orthonormal columns, the noise has
 variance \code{sigma0_2}, and factor \eqn{l} follows \eqn{z_l(t) = \rho_l z_l(t - 1) + w_l(t)}, whose innovations have
-variance \code{sigma2[l]}. The model has mean zero. \code{\link[=fit.fmou]{fit.fmou()}} fits it.
+variance \code{sigma2[l]}. The model has mean zero, so data with a level need \code{center = TRUE}. \code{\link[=fit.fmou]{fit.fmou()}} fits it.
 }
+\section{Containers}{
+
+A plain matrix has series in rows, and a vector is one series. A \code{ts}, \code{zoo}, \code{xts}, data frame or tibble has time
+in rows, in any order. A data frame's only column of dates, or of text that can be read as dates in just one way, is
+its time, and its other columns are series. A long frame has a row for each reading. \link[=fitted.fmou_fit]{fitted()},
+\code{residuals()} and \link[=predict.fmou_fit]{predict()} answer in the same class.
+}
+
+\section{Gaps}{
+
+\code{NA} and \code{NaN} are missing readings, in any pattern. They enter the likelihood exactly. A series with no reading gets
+\code{NA} results and a warning, unless \code{U0} says how it loads.
+}
+
+\section{The unit of time}{
+
+\code{rho}, \code{sigma2} and the \code{step} of a forecast count in the fit's \code{time_unit}: 1 for numbers, a day for dates, the
+commonest spacing for \code{POSIXct}, and one period for a \code{ts} or for monthly, quarterly or yearly dates. Over \code{h} units a
+factor's correlation is \code{rho^h}. It may be negative only if the times are whole units apart, and some just one.
+}
+
+\section{Limits}{
+
+Complete, evenly spaced data with one noise variance take the fast path. Gaps, error bars and uneven times couple the
+factors: an iteration then takes time in \eqn{n (k d^2 + d^3)} and memory in \eqn{(n + k) d^2}, which suits up to a
+hundred factors or so. A fit needs about three more copies of the data. One that cannot fit in memory is refused at
+once; see \link{fmou-package} for the limit. Values must lie between 1e-60 and 1e60 in size.
+}
+
 \examples{
 set.seed(1)
 truth <- simulate_fmou(k = 20, n = 200, d = 3)
 fmou(truth$output)
 fmou(truth$output, d = 3, U0 = truth$U, sigma0_2 = 1)
+
+air <- transform(airquality[1:4], day = as.Date("1973-05-01") + 0:152)
+fmou(air, d = 2, center = TRUE, scale = TRUE)
 }
 \references{
 Lin, Y., Liu, X., Segall, P. and Gu, M. (2025). Fast data inversion for high-dimensional

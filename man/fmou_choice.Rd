@@ -20,8 +20,8 @@
 }
 \description{
 A fit made without \code{d} keeps the curve that it was read from, as \code{fit$d_choice}. That is a list of class
-\code{fmou_choice} with the \code{rule} (\code{"criterion"} or \code{"variance"}), the chosen \code{d}, the \code{curve} (a data frame of each \code{d}
-tried and its \code{value}) and, for variance matching, the \code{target} noise variance.
+\code{fmou_choice} with the \code{rule} (\code{"criterion"}, \code{"variance"} or \code{"holdout"}), the chosen \code{d}, the \code{curve} (a data frame
+of each \code{d} tried and its \code{value}) and, for variance matching, the \code{target} noise variance.
 }
 \examples{
 set.seed(1)

@@ -23,7 +23,7 @@ predict.fmou(object, ...)
 
 \item{param_est}{Fit of that model, from \code{\link[=fit.fmou]{fit.fmou()}}.}
 
-\item{step}{Vector of positive whole numbers: how many times ahead.}
+\item{step}{Vector of positive numbers: how far ahead, in the fit's \code{time_unit}.}
 
 \item{interval}{Logical flag: add a 95\% interval?}
 

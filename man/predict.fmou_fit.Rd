@@ -2,7 +2,7 @@
 % Please edit documentation in R/predict.R
 \name{predict.fmou_fit}
 \alias{predict.fmou_fit}
-\title{Forecast from a fit}
+\title{Predict from a fit}
 \usage{
 \method{predict}{fmou_fit}(
   object,
@@ -10,32 +10,53 @@
   type = c("series", "factors"),
   interval = c("confidence", "prediction", "none"),
   level = 0.95,
+  times = NULL,
+  newdata = NULL,
   ...
 )
 }
 \arguments{
 \item{object}{Fit from \code{\link[=fit.fmou]{fit.fmou()}}.}
 
-\item{step}{Vector of positive whole numbers: how many times ahead. Use \code{1:10} for the next ten.}
+\item{step}{Vector of positive numbers: how far ahead, in the fit's \code{time_unit}. Use \code{1:10} for the next ten. They
+must be whole if the data had no times.}
 
 \item{type}{String: \code{"series"} or \code{"factors"}.}
 
 \item{interval}{String: \code{"confidence"} for the signal, \code{"prediction"} for a new reading with its noise, or
-\code{"none"}. Factors have no noise, so for them the first two are the same.}
+\code{"none"}. With error bars, a new reading has its series' mean variance. Factors have no noise.}
 
 \item{level}{Number between 0 and 1: the interval's probability.}
+
+\item{times}{Vector of times of the data's kind, or \code{NULL}: when to predict, in place of \code{step}. They may lie before,
+among or after the readings. Data without times have the times \code{1:n}. If \code{newdata} is a plain matrix with a column
+for each of \code{times}, they are its times.}
+
+\item{newdata}{Other data for the same series, or \code{NULL}.}
 
 \item{...}{Not used.}
 }
 \value{
-A list of \code{mean}, \code{lower} and \code{upper}: matrices with a row for each series or factor and a column for each
-element of \code{step}. With \code{interval = "none"} the bounds are \code{NULL}.
+A list of \code{mean}, \code{lower} and \code{upper}, each in the class of the data: for a matrix, a row for each series or
+factor and a column for each time. A \code{ts} cannot hold uneven times, and gives a matrix with a row for each. With
+\code{interval = "none"} the bounds are \code{NULL}.
 }
 \description{
-Forecasts the series or the factors beyond the last time.
+Forecasts the series or the factors, estimates them at any other time, or smooths new data without a refit.
 }
+\section{New data}{
+
+\code{newdata} holds the same series, in any container that \code{\link[=fmou]{fmou()}} takes. Wrap it in \code{fmou()} to give it error bars of
+its own; otherwise it has the fit's noise. It is smoothed with the fitted parameters, and the answer is at its own
+times, unless \code{step} asks for a forecast from its end or \code{times} for other times.
+
+Dated new data that begin after the fitted record extend that record. Any others stand alone.
+}
+
 \examples{
 set.seed(1)
 fit <- fit.fmou(fmou(simulate_fmou(k = 4, n = 200, d = 2)$output, d = 2))
 predict(fit, step = 1:3, interval = "prediction")
+predict(fit, times = c(10.5, 250))$mean
+predict(fit, newdata = fit$output[, 1:3])$mean
 }

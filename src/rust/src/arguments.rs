@@ -37,6 +37,17 @@ impl Arguments {
         Ok(MatRef::from_column_major_slice(values, rows, values.len() / rows))
     }
 
+    /// An array of any shape, as a matrix with `count` columns.
+    pub fn columns(&self, name: &str, count: usize) -> Result<MatRef<'_, f64>> {
+        let values = self.numbers(name)?;
+        let rows = values.len().checked_div(count).filter(|rows| rows * count == values.len());
+        Ok(MatRef::from_column_major_slice(values, rows.ok_or_else(|| malformed(name))?, count))
+    }
+
+    pub fn text(&self, name: &str) -> Result<&str> {
+        self.get(name).and_then(|value| value.as_str()).ok_or_else(|| malformed(name))
+    }
+
     pub fn number(&self, name: &str) -> Result<f64> {
         let number = |value: &Robj| value.as_real().or(value.as_integer().map(f64::from));
         self.get(name).and_then(number).ok_or_else(|| malformed(name))

@@ -2,11 +2,12 @@
 
 use crate::arguments::Arguments;
 use crate::call::{compute, respond};
+use crate::model::{model, posterior_to_r};
 use crate::results::to_r;
 use extendr_api::prelude::*;
 use faer::Mat;
-use fmou_core::fmou::{fit, Choice, FactorCount, History, Method, Model, Rule, Settings, Start};
-use fmou_core::kalman::{posterior_variances, Autoregression};
+use fmou_core::fmou::{fit, Choice, FactorCount, History, Method, Rule, Settings, Start};
+use fmou_core::kalman::Autoregression;
 
 #[extendr]
 fn core_fit(arguments: List) -> List {
@@ -14,37 +15,32 @@ fn core_fit(arguments: List) -> List {
         let (model, settings) = (model(arguments)?, settings(arguments)?);
         let count = match arguments.optional("d", Arguments::count)? {
             Some(count) => FactorCount::Given(count),
-            None => FactorCount::ChosenUpTo(arguments.count("d_ub")?),
+            None => FactorCount::Chosen(rule(arguments)?, arguments.count("d_ub")?),
         };
-        let (fit, (variances, covariances)) = compute(arguments, |runtime| {
-            let fit = fit(&model, count, &settings, runtime)?;
-            let spread = posterior_variances(&fit.factors, fit.noise_variance, fit.means.ncols(), runtime)?;
-            Ok((fit, spread))
-        })?;
+        let fit = compute(arguments, |runtime| fit(&model, count, &settings, runtime))?;
         let each = |field: fn(&Autoregression) -> f64| fit.factors.iter().map(field).collect::<Vec<f64>>();
         Ok(list!(
             U = fit.loadings.as_ref().map_or(r!(NULL), |loadings| to_r(loadings.as_ref())),
-            post_z_mean = to_r(fit.means.view()),
-            post_z_var = to_r(variances.view()),
-            post_z_cov = to_r(covariances.view()),
+            U_cov = fit.loading_covariances.as_ref().map_or(r!(NULL), |covariances| to_r(covariances.view())),
+            posterior = posterior_to_r(&fit.posterior),
             sigma0_2 = fit.noise_variance,
             rho = each(|factor| factor.correlation),
             sigma2 = each(|factor| factor.innovation_variance),
             tau2 = each(|factor| factor.initial_variance),
-            converged = fit.converged,
+            converged = fit.history.converged,
             history = history(&fit.history, fit.factors.len()),
             choice = fit.choice.as_ref().map_or(r!(NULL), choice)
         ))
     })
 }
 
-fn model(arguments: &Arguments) -> fmou_core::Result<Model<'_>> {
-    Ok(Model {
-        data: arguments.matrix("output")?,
-        loadings: arguments.optional("U0", Arguments::matrix)?,
-        noise_variance: arguments.optional("sigma0_2", Arguments::number)?,
-        stationary: arguments.flag("stationary")?,
-    })
+fn rule(arguments: &Arguments) -> fmou_core::Result<Rule> {
+    match arguments.text("d_rule")? {
+        "criterion" => Ok(Rule::InformationCriterion),
+        "variance" => Ok(Rule::VarianceMatching),
+        "holdout" => Ok(Rule::HeldOut),
+        _ => Err(fmou_core::Error::Malformed("d_rule".into())),
+    }
 }
 
 fn settings(arguments: &Arguments) -> fmou_core::Result<Settings<'_>> {
@@ -75,13 +71,9 @@ fn history(history: &History, count: usize) -> List {
 }
 
 fn choice(choice: &Choice) -> Robj {
-    let rule = match choice.rule {
-        Rule::InformationCriterion => "criterion",
-        Rule::VarianceMatching => "variance",
-    };
     let (counts, values): (Vec<i32>, Vec<f64>) =
         choice.curve.iter().map(|&(count, value)| (count as i32, value)).unzip();
-    list!(rule = rule, d = counts, value = values).into()
+    list!(d = counts, value = values).into()
 }
 
 extendr_module! {

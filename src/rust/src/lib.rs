@@ -6,6 +6,7 @@ mod arguments;
 mod call;
 mod fit;
 mod inspect;
+mod model;
 mod predict;
 mod results;
 mod simulate;

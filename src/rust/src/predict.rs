@@ -2,55 +2,88 @@
 
 use crate::arguments::Arguments;
 use crate::call::{compute, respond};
-use crate::results::{to_r, Output};
+use crate::model::{marginals, model, posterior_to_r};
+use crate::results::Output;
 use extendr_api::prelude::*;
-use fmou_core::fmou::{bands, forecast_factors, Band, LoadingError, Posterior};
+use faer::MatRef;
+use fmou_core::fmou::{bands, smooth, variance_inflation, Band, LoadingError, Path, Series};
+use fmou_core::Result;
 
-/// The series' means at the factors `z_mean`, with an interval if there is a `multiplier`. The fit's own posterior,
-/// if passed, adds the error of its loadings.
+/// The series' means at the factors `z_mean`, with an interval if there is a `multiplier`.
 #[extendr]
 fn core_bands(arguments: List) -> List {
     respond(arguments, |arguments| {
         let loadings = arguments.matrix("U")?;
-        let factors = Posterior { means: arguments.matrix("z_mean")?, variances: arguments.matrix("z_var")? };
+        let series = Series { loadings, center: arguments.numbers("center")?, scale: arguments.numbers("scale")? };
+        let factors = marginals(arguments, "z_mean", "z_var")?;
         let blank = || Output::new(loadings.nrows(), factors.means.ncols());
         let (mut mean, names) = (blank(), arguments.get("dimnames"));
-        let Some(multiplier) = arguments.optional("multiplier", Arguments::number)? else {
+        let Some(mut multiplier) = arguments.optional("multiplier", Arguments::number)? else {
             let view = mean.view();
-            compute(arguments, |runtime| bands(loadings, factors, view, None, runtime))?;
+            compute(arguments, |runtime| bands(series, factors, view, None, runtime))?;
             return Ok(list!(mean = mean.finish(names)?));
         };
 
-        let noise_variance = arguments.number("sigma0_2")?;
-        let added_variance = if arguments.flag("with_noise")? { noise_variance } else { 0.0 };
-        let fitted = match arguments.optional("post_z_mean", Arguments::matrix)? {
-            Some(means) => Some(Posterior { means, variances: arguments.matrix("post_z_var")? }),
-            None => None,
-        };
+        let (added_variances, loading_error) = (arguments.numbers("added")?, loading_error(arguments)?);
+        if loading_error.is_some() {
+            multiplier *=
+                variance_inflation(arguments.count("readings")?, arguments.count("k")?, loadings.ncols()).sqrt();
+        }
         let (mut lower, mut upper) = (blank(), blank());
-        let views = (mean.view(), lower.view(), upper.view());
-        compute(arguments, |runtime| {
-            let (mean, lower, upper) = views;
-            let error = |fitted| LoadingError::new(loadings.nrows(), fitted, noise_variance, runtime);
-            let band = Band { lower, upper, multiplier, added_variance, loading_error: fitted.map(error).transpose()? };
-            bands(loadings, factors, mean, Some(band), runtime)
-        })?;
+        let (view, band) = (
+            mean.view(),
+            Band { lower: lower.view(), upper: upper.view(), multiplier, added_variances, loading_error },
+        );
+        compute(arguments, |runtime| bands(series, factors, view, Some(band), runtime))?;
         Ok(list!(mean = mean.finish(names)?, lower = lower.finish(names)?, upper = upper.finish(names)?))
     })
 }
 
-/// The factors' means and variances `steps` steps after they were `z_mean` and `z_var`.
+fn loading_error(arguments: &Arguments) -> Result<Option<LoadingError<'_>>> {
+    if !arguments.flag("widened")? {
+        return Ok(None);
+    }
+    Ok(Some(match arguments.optional("U_cov", Arguments::matrix)? {
+        Some(covariances) => LoadingError::BySeries(covariances),
+        None => LoadingError::Shared {
+            fitted: marginals(arguments, "post_z_mean", "post_z_var")?,
+            noise_variance: arguments.number("sigma0_2")?,
+        },
+    }))
+}
+
+/// The factors at `targets`, from their posterior at `positions`.
 #[extendr]
-fn core_forecast_factors(arguments: List) -> List {
+fn core_factors_at(arguments: List) -> List {
     respond(arguments, |arguments| {
-        let (means, variances) = (arguments.numbers("z_mean")?, arguments.numbers("z_var")?);
-        let [means, variances] = forecast_factors(&arguments.factors()?, means, variances, arguments.numbers("steps")?);
-        Ok(list!(z_mean = to_r(means.as_ref()), z_var = to_r(variances.as_ref())))
+        let (factors, known) = (arguments.factors()?, marginals(arguments, "z_mean", "z_var")?);
+        let covariances = match known.means.ncols() {
+            1 => MatRef::from_column_major_slice(&[], known.variances.nrows(), 0),
+            times => arguments.columns("z_cov", times - 1)?,
+        };
+        let path =
+            Path { factors: &factors, positions: arguments.numbers("positions")?, marginals: known, covariances };
+        let targets = arguments.numbers("targets")?;
+        let [mut means, mut variances] =
+            [known.means, known.variances].map(|known| Output::new(known.nrows(), targets.len()));
+        let views = (means.view(), variances.view());
+        compute(arguments, |runtime| path.at(targets, views.0, views.1, runtime))?;
+        Ok(list!(z_mean = means.into_r(), z_var = variances.into_r()))
+    })
+}
+
+/// The factors' posterior for other data, at known parameters.
+#[extendr]
+fn core_smooth(arguments: List) -> List {
+    respond(arguments, |arguments| {
+        let (model, factors) = (model(arguments)?, arguments.factors()?);
+        Ok(posterior_to_r(&compute(arguments, |runtime| smooth(&model, &factors, runtime))?))
     })
 }
 
 extendr_module! {
     mod predict;
     fn core_bands;
-    fn core_forecast_factors;
+    fn core_factors_at;
+    fn core_smooth;
 }

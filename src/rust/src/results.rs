@@ -20,6 +20,10 @@ impl Output {
         MatMut::from_column_major_slice_mut(self.0.data_mut(), rows, columns)
     }
 
+    pub fn into_r(self) -> Robj {
+        self.0.into()
+    }
+
     /// The matrix for R. Naming it here saves R a copy.
     pub fn finish(self, dimnames: Option<&Robj>) -> Result<Robj> {
         let mut matrix = Robj::from(self.0);
@@ -33,5 +37,5 @@ impl Output {
 pub fn to_r(matrix: MatRef<'_, f64>) -> Robj {
     let mut output = Output::new(matrix.nrows(), matrix.ncols());
     output.view().copy_from(matrix);
-    output.0.into()
+    output.into_r()
 }

@@ -1,9 +1,12 @@
 //! Random draws. R supplies the seed, so they obey `set.seed()`.
 
+use crate::arguments::Arguments;
 use crate::call::{compute, respond};
+use crate::model::noise_shape;
 use crate::results::{to_r, Output};
 use extendr_api::prelude::*;
 use fmou_core::fmou::Simulator;
+use fmou_core::kalman::Timeline;
 use fmou_core::linalg::multiply;
 
 #[extendr]
@@ -24,16 +27,17 @@ fn core_draw_series(arguments: List) -> List {
         let (times, noise_variance) = (arguments.count("n")?, arguments.number("sigma0_2")?);
         let [mut paths, mut mean, mut data] =
             [factors.len(), loadings.nrows(), loadings.nrows()].map(|rows| Output::new(rows, times));
+        let (timeline, shape) =
+            (Timeline::new(times, arguments.optional("steps", Arguments::numbers)?), noise_shape(arguments)?);
         let views = (paths.view(), mean.view(), data.view());
         compute(arguments, |runtime| {
             let (mut paths, mut mean, mut data) = views;
-            simulator.factors(&factors, paths.as_mut(), runtime)?;
+            simulator.factors(&factors, &timeline, paths.as_mut(), runtime)?;
             multiply(mean.as_mut(), loadings, paths.as_ref(), runtime)?;
             data.copy_from(mean);
-            simulator.add_noise(data, noise_variance, runtime)
+            simulator.add_noise(data, noise_variance, shape, runtime)
         })?;
-        let names = arguments.get("dimnames");
-        Ok(list!(output = data.finish(names)?, mean_obs = mean.finish(names)?, z = paths.finish(None)?))
+        Ok(list!(output = data.into_r(), mean_obs = mean.into_r(), z = paths.into_r()))
     })
 }
 

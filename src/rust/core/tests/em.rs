@@ -2,11 +2,12 @@
 
 use faer::linalg::solvers::Solve;
 use faer::{Col, Mat, Side};
-use fmou_core::fmou::{fit, FactorCount, Fit, Method, Model, Settings, Simulator, Start};
-use fmou_core::kalman::Autoregression;
+use fmou_core::fmou::{fit, FactorCount, Fit, Method, Model, NoiseShape, Settings, Simulator, Start};
+use fmou_core::kalman::{Autoregression, Timeline};
 use fmou_core::runtime::{run, Runtime};
-use proptest::prelude::*;
+use proptest::prelude::{any, proptest};
 use proptest::test_runner::{Config, RngSeed};
+use rand::{rngs::Xoshiro256PlusPlus, RngExt, SeedableRng};
 
 /// Data from the model, and their loadings.
 fn draw(series: usize, times: usize, count: usize, noise: f64, seed: u64) -> (Mat<f64>, Mat<f64>) {
@@ -15,14 +16,14 @@ fn draw(series: usize, times: usize, count: usize, noise: f64, seed: u64) -> (Ma
     let correlations = [0.99, -0.7, 0.9, 0.0, 0.96].into_iter().cycle().take(count);
     let factors: Vec<_> = correlations.map(|rho| Autoregression::stationary(rho, 1.0)).collect();
     let mut paths = Mat::zeros(count, times);
-    simulator.factors(&factors, paths.as_mut(), &runtime).unwrap();
+    simulator.factors(&factors, &Timeline::new(times, None), paths.as_mut(), &runtime).unwrap();
     let mut data = &loadings * paths;
-    simulator.add_noise(data.as_mut(), noise, &runtime).unwrap();
+    simulator.add_noise(data.as_mut(), noise, NoiseShape::Equal, &runtime).unwrap();
     (data, loadings)
 }
 
 fn free(data: &Mat<f64>) -> Model<'_> {
-    Model { data: data.as_ref(), loadings: None, noise_variance: None, stationary: true }
+    Model::new(data.as_ref())
 }
 
 fn iterations(method: Method, max_iterations: usize) -> Settings<'static> {
@@ -36,18 +37,22 @@ fn fitted(model: &Model<'_>, count: usize, settings: &Settings<'_>) -> Fit {
 fn dense_log_likelihood(model: &Model<'_>, fit: &Fit) -> f64 {
     let loadings = model.loadings.or(fit.loadings.as_ref().map(Mat::as_ref)).unwrap();
     let (series, times) = model.data.shape();
-    let covariance = Mat::from_fn(series * times, series * times, |a, b| {
-        let (s, t) = (a / series, b / series);
+    let position = |t: usize| model.steps.map_or(t as f64, |steps| steps[..t].iter().sum());
+    let cells = (0..times).flat_map(|t| (0..series).map(move |i| (i, t)));
+    let cells: Vec<_> = cells.filter(|&cell| !model.data[cell].is_nan()).collect();
+    let covariance = Mat::from_fn(cells.len(), cells.len(), |a, b| {
+        let ((i, s), (j, t)) = (cells[a], cells[b]);
         let signal = fit.factors.iter().enumerate().map(|(l, factor)| {
-            let rho = factor.correlation;
-            let variance =
-                (0..s.min(t)).fold(factor.initial_variance, |v, _| rho * rho * v + factor.innovation_variance);
-            loadings[(a % series, l)] * loadings[(b % series, l)] * variance * rho.powi(s.abs_diff(t) as i32)
+            let (rho, since) = (factor.correlation, position(s.min(t)));
+            let forgotten = if since > 0.0 { -(2.0 * since * rho.abs().ln()).exp_m1() } else { 0.0 };
+            let settled = factor.innovation_variance / ((1.0 - rho) * (1.0 + rho));
+            let variance = (1.0 - forgotten) * factor.initial_variance + forgotten * settled;
+            loadings[(i, l)] * loadings[(j, l)] * variance * rho.powf((position(s) - position(t)).abs())
         });
-        signal.sum::<f64>() + if a == b { fit.noise_variance } else { 0.0 }
+        signal.sum::<f64>() + if a == b { fit.noise_variance * model.noise_shape.variance(i, s) } else { 0.0 }
     });
     let cholesky = covariance.llt(Side::Lower).unwrap();
-    let y = Col::from_fn(series * times, |a| model.data[(a % series, a / series)]);
+    let y = Col::from_fn(cells.len(), |a| model.data[cells[a]]);
     let log_determinant: f64 = (0..y.nrows()).map(|a| 2.0 * cholesky.L()[(a, a)].ln()).sum();
     -0.5 * (y.nrows() as f64 * std::f64::consts::TAU.ln() + log_determinant + y.transpose() * cholesky.solve(&y))
 }
@@ -68,11 +73,54 @@ proptest! {
         let model = Model { loadings, noise_variance, stationary, ..free(&data) };
         let fit = fitted(&model, count, &iterations(if refined { Method::Refined } else { Method::Paper }, 25));
 
-        let path = &fit.history.log_likelihood;
-        prop_assert_eq!(path.len(), 25);
-        prop_assert!(path.windows(2).all(|pair| pair[1] >= pair[0] - 1e-8), "{:?}", path);
-        prop_assert!((path[24] - dense_log_likelihood(&model, &fit)).abs() < 1e-8 * path[24].abs().max(1.0));
+        check_likelihood(&model, &fit);
     }
+
+    #[test]
+    fn so_it_is_with_gaps_error_bars_and_uneven_times(
+        (series, times, count) in (2..12usize, 6..16usize, 1..5usize),
+        (missing, spacing, bars) in (0.0..0.5f64, 0..3, 0..3),
+        (refined, stationary, known_loadings) in any::<(bool, bool, bool)>(),
+        seed: u64,
+    ) {
+        let count = count.min(series);
+        let (mut data, loadings) = draw(series, times, count, 0.5, seed);
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+        let variances = Mat::from_fn(series, times, |_, _| 10f64.powf(rng.random_range(-3.0..2.0)));
+        faer::zip!(data.subcols_mut(1, times - 1)).for_each(|faer::unzip!(value)| {
+            *value = if rng.random_bool(missing) { f64::NAN } else { *value }
+        });
+        let steps: Vec<f64> = (1..times).map(|_| rng.random_range(0.05..4.0f64)).map(|step| if spacing == 1 { step.ceil() } else { step }).collect();
+        let shapes = [NoiseShape::Equal, NoiseShape::BySeries(variances.col_as_slice(0)), NoiseShape::ByReading(variances.as_ref())];
+        let model = Model {
+            loadings: known_loadings.then(|| loadings.as_ref()),
+            noise_variance: (bars > 0).then_some(1.0),
+            noise_shape: shapes[bars as usize],
+            steps: (spacing > 0).then_some(&steps),
+            negative_correlations: spacing < 2,
+            stationary,
+            ..free(&data)
+        };
+        let fit = fitted(&model, count, &iterations(if refined { Method::Refined } else { Method::Paper }, 25));
+        check_likelihood(&model, &fit);
+    }
+}
+
+fn check_likelihood(model: &Model<'_>, fit: &Fit) {
+    let path = &fit.history.log_likelihood;
+    assert_eq!(path.len(), 25);
+    assert!(path.windows(2).all(|pair| pair[1] >= pair[0] - 1e-8), "{path:?}");
+    assert!((path[24] - dense_log_likelihood(model, fit)).abs() < 1e-8 * path[24].abs().max(1.0));
+}
+
+#[test]
+fn the_coupled_path_takes_the_same_steps_on_complete_data() {
+    let ((data, _), ones) = (draw(30, 60, 4, 0.5, 4), [1.0; 59]);
+    let settings = Settings { threshold: 1e-3, ..iterations(Method::Paper, 200) };
+    let [quick, general] = [None, Some(&ones[..])].map(|steps| fitted(&Model { steps, ..free(&data) }, 4, &settings));
+    assert_eq!(general.posterior.variances.nrows(), 16);
+    assert_eq!(quick.history.profile.len(), general.history.profile.len());
+    assert!(quick.history.profile.iter().zip(general.history.profile).all(|(a, b)| (a - b).abs() < 1e-7));
 }
 
 #[test]
@@ -82,9 +130,9 @@ fn the_gram_route_agrees_with_the_data_themselves() {
     let quick = Settings { threshold: 1e-4, ..iterations(Method::Paper, 500) };
     let direct = Settings { start: Start { loadings: Some(svd.U().subcols(0, 5)), ..Start::default() }, ..quick };
     let [quick, direct] = [quick, direct].map(|settings| fitted(&free(&data), 5, &settings));
-    assert!(quick.converged);
+    assert!(quick.history.converged);
     assert_eq!(quick.history.profile.len(), direct.history.profile.len());
-    let mean = |fit: &Fit| fit.loadings.as_ref().unwrap() * fit.means.view();
+    let mean = |fit: &Fit| fit.loadings.as_ref().unwrap() * fit.posterior.means.view();
     assert!((mean(&quick) - mean(&direct)).norm_max() < 1e-10);
 }
 

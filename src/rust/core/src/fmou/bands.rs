@@ -1,53 +1,35 @@
 //! The series' means and intervals, from the factors' posterior.
 
+use super::Marginals;
 use crate::error::require;
 use crate::lanes::dispatch;
-use crate::linalg::{gram, invert_positive, multiply, multiply_here, product, tiles, Panel};
+use crate::linalg::{gram, invert_positive, multiply_here, packed, product, tiles, Panel};
 use crate::runtime::Runtime;
 use crate::{Error, Result};
 use faer::{Accum, Mat, MatMut, MatRef};
 use pulp::{Simd, WithSimd};
 
-/// The factors' means and variances, a column for each time.
-#[derive(Clone, Copy)]
-pub struct Posterior<'a> {
-    pub means: MatRef<'a, f64>,
-    pub variances: MatRef<'a, f64>,
-}
-
 /// The first-order error of estimated loadings, which the paper's intervals leave out.
-///
-/// Row `i` of the loadings has covariance `s0 (1 - |U_i|^2) (ZZ')^-1`, as in a regression on the factors.
-pub struct LoadingError {
-    /// `s0 (ZZ')^-1`.
-    covariance: Mat<f64>,
-    /// `kn / (kn - d(k - d))`: the loadings use up degrees of freedom, so the estimated variances are too small.
-    inflation: f64,
+#[derive(Clone, Copy)]
+pub enum LoadingError<'a> {
+    /// Row `i` has covariance `s0 (1 - |U_i|^2) (ZZ')^-1`, as in a regression on the `fitted` factors.
+    Shared { fitted: Marginals<'a>, noise_variance: f64 },
+    /// Each row has a covariance of its own, packed in a column.
+    BySeries(MatRef<'a, f64>),
 }
 
-impl LoadingError {
-    /// For a fit to `series` series, whose factors have the posterior `fitted`.
-    pub fn new(series: usize, fitted: Posterior<'_>, noise_variance: f64, runtime: &Runtime) -> Result<Self> {
-        let (count, times) = fitted.means.shape();
-        require(count <= series.min(times) && fitted.variances.shape() == (count, times), "the fit's shapes differ")?;
-        let mut moments = Panel::copy_of(gram(fitted.means, runtime)?.as_ref());
-        for l in 0..count {
-            // A trace of the posterior variance keeps the matrix invertible when factors vanish or are collinear.
-            let square = &mut moments.column_mut(l)[l];
-            *square = *square * (1.0 + 1e-12) + 1e-10 * fitted.variances.row(l).sum();
-        }
-        invert_positive(&mut moments).ok_or(Error::Decomposition("inverse of the factors' second moments"))?;
-        let cells = series as f64 * times as f64;
-        let inflation = cells / (cells - (count * (series - count)) as f64);
-        Ok(Self { covariance: moments.view() * faer::Scale(noise_variance), inflation })
-    }
+/// How much too small the variances come out, because the loadings use up degrees of freedom.
+pub fn variance_inflation(readings: usize, series: usize, factors: usize) -> f64 {
+    let used = factors * series.saturating_sub(factors);
+    readings as f64 / readings.saturating_sub(used).max(1) as f64
+}
 
-    /// `z(t)' covariance z(t)` at each time.
-    fn leverages(&self, means: MatRef<'_, f64>, runtime: &Runtime) -> Result<Vec<f64>> {
-        let weighted = product(self.covariance.as_ref(), means, runtime)?;
-        let form = |t: usize| weighted.col_as_slice(t).iter().zip(means.col(t).iter()).map(|(a, b)| a * b).sum::<f64>();
-        Ok((0..means.ncols()).map(|t| form(t).max(0.0)).collect())
-    }
+/// The model's series, and how to turn them back into the user's: `center + scale * series`.
+#[derive(Clone, Copy)]
+pub struct Series<'a> {
+    pub loadings: MatRef<'a, f64>,
+    pub center: &'a [f64],
+    pub scale: &'a [f64],
 }
 
 /// An interval to be filled in: the mean, give or take `multiplier` standard deviations.
@@ -55,46 +37,141 @@ pub struct Band<'a> {
     pub lower: MatMut<'a, f64>,
     pub upper: MatMut<'a, f64>,
     pub multiplier: f64,
-    /// Zero for the signal, and the noise variance for a new reading.
-    pub added_variance: f64,
-    pub loading_error: Option<LoadingError>,
+    /// For each series: zero for the signal, and the noise variance for a new reading.
+    pub added_variances: &'a [f64],
+    pub loading_error: Option<LoadingError<'a>>,
 }
 
-/// Sets `mean` to `loadings` times the factors' means, and fills `band` around it. All are column-major.
+/// A part of the variance, as a product of a matrix with a row for each series and one with a column for each time.
+struct Term<'a>(Mat<f64>, TermRight<'a>);
+
+enum TermRight<'a> {
+    Borrowed(MatRef<'a, f64>),
+    Owned(Mat<f64>),
+}
+
+/// Sets `mean` to the series' means at the factors' means, and fills `band` around it. All are column-major.
 pub fn bands(
-    loadings: MatRef<'_, f64>,
-    factors: Posterior<'_>,
+    series: Series<'_>,
+    factors: Marginals<'_>,
     mean: MatMut<'_, f64>,
     band: Option<Band<'_>>,
     runtime: &Runtime,
 ) -> Result<()> {
-    let (series, count) = loadings.shape();
-    let times = factors.means.ncols();
-    require(factors.means.nrows() == count && factors.variances.shape() == (count, times), "the fit's shapes differ")?;
-    let Some(Band { lower, upper, multiplier, added_variance, loading_error }) = band else {
-        return multiply(mean, loadings, factors.means, runtime);
+    let (rows, count) = series.loadings.shape();
+    let lengths =
+        [series.center.len(), series.scale.len(), band.as_ref().map_or(rows, |band| band.added_variances.len())];
+    require(factors.means.nrows() == count && lengths == [rows; 3], "the fit's shapes differ")?;
+    let fill_mean = |i: usize, t: usize, mut mean: MatMut<'_, f64>| {
+        let (loadings, means) = (series.loadings.subrows(i, mean.nrows()), factors.means.subcols(t, mean.ncols()));
+        multiply_here(mean.as_mut(), Accum::Replace, loadings, means);
+        dispatch(Restore { mean, center: &series.center[i..], scale: &series.scale[i..] });
     };
-    let leverages = loading_error.as_ref().map(|error| error.leverages(factors.means, runtime)).transpose()?;
-    let multiplier = multiplier * loading_error.map_or(1.0, |error| error.inflation.sqrt());
-    let squares = Mat::from_fn(series, count, |i, l| loadings[(i, l)].powi(2));
-    let mut unexplained = vec![1.0; series];
-    for l in 0..count {
-        for (share, square) in unexplained.iter_mut().zip(squares.col_as_slice(l)) {
-            *share = f64::max(*share - square, 0.0);
-        }
-    }
+    let Some(Band { lower, upper, multiplier, added_variances, loading_error }) = band else {
+        let work = |(i, t, mean)| {
+            fill_mean(i, t, mean);
+            Ok(())
+        };
+        return runtime.map(tiles(mean), work).map(drop);
+    };
 
+    let mut terms = vec![factor_term(series.loadings, factors)?];
+    terms.extend(loading_error.map(|error| loading_term(series.loadings, factors.means, error, runtime)).transpose()?);
     let tasks = tiles(mean).into_iter().zip(tiles(lower)).zip(tiles(upper)).collect();
     runtime.map(tasks, |(((i, t, mut mean), (_, _, lower)), (_, _, mut upper))| {
         let (height, width) = mean.shape();
-        let (means, variances) = (factors.means.subcols(t, width), factors.variances.subcols(t, width));
-        multiply_here(mean.as_mut(), Accum::Replace, loadings.subrows(i, height), means);
-        multiply_here(upper.as_mut(), Accum::Replace, squares.subrows(i, height), variances);
-        let (unexplained, leverages) = (&unexplained[i..i + height], leverages.as_ref().map(|all| &all[t..t + width]));
-        dispatch(Widen { mean: mean.as_ref(), lower, upper, unexplained, leverages, added_variance, multiplier });
+        fill_mean(i, t, mean.as_mut());
+        for (Term(left, right), mode) in terms.iter().zip([Accum::Replace, Accum::Add]) {
+            let right = match right {
+                TermRight::Borrowed(right) => *right,
+                TermRight::Owned(right) => right.as_ref(),
+            };
+            multiply_here(upper.as_mut(), mode, left.subrows(i, height), right.subcols(t, width));
+        }
+        let (added, scale) = (&added_variances[i..], &series.scale[i..]);
+        dispatch(Widen { mean: mean.as_ref(), lower, upper, added, scale, multiplier });
         Ok(())
     })?;
     Ok(())
+}
+
+/// `U_i Var z(t) U_i'`.
+fn factor_term<'a>(loadings: MatRef<'_, f64>, factors: Marginals<'a>) -> Result<Term<'a>> {
+    let (rows, count) = loadings.shape();
+    if !factors.is_joint()? {
+        return Ok(Term(
+            Mat::from_fn(rows, count, |i, l| loadings[(i, l)].powi(2)),
+            TermRight::Borrowed(factors.variances),
+        ));
+    }
+    let pairs: Vec<_> = packed::pairs(count).collect();
+    let left = Mat::from_fn(rows, pairs.len(), |i, pair| doubled(pairs[pair], |l| loadings[(i, l)]));
+    let variance = |pair: usize, t: usize| factors.variances[(pairs[pair].1 * count + pairs[pair].0, t)];
+    Ok(Term(left, TermRight::Owned(Mat::from_fn(pairs.len(), factors.means.ncols(), variance))))
+}
+
+/// A vector's entries `a` and `b` multiplied, counted twice off the diagonal.
+fn doubled((a, b): (usize, usize), entry: impl Fn(usize) -> f64) -> f64 {
+    entry(a) * entry(b) * if a == b { 1.0 } else { 2.0 }
+}
+
+/// `z(t)' Var U_i z(t)`.
+fn loading_term(
+    loadings: MatRef<'_, f64>,
+    means: MatRef<'_, f64>,
+    error: LoadingError<'_>,
+    runtime: &Runtime,
+) -> Result<Term<'static>> {
+    let ((rows, count), times) = (loadings.shape(), means.ncols());
+    let (fitted, noise_variance) = match error {
+        LoadingError::Shared { fitted, noise_variance } => (fitted, noise_variance),
+        LoadingError::BySeries(covariances) => {
+            let pairs: Vec<_> = packed::pairs(count).collect();
+            require(covariances.shape() == (pairs.len(), rows), "the fit's shapes differ")?;
+            let right = Mat::from_fn(pairs.len(), times, |pair, t| doubled(pairs[pair], |l| means[(l, t)]));
+            return Ok(Term(covariances.transpose().to_owned(), TermRight::Owned(right)));
+        }
+    };
+    require(fitted.means.nrows() == count && !fitted.is_joint()?, "the fit's shapes differ")?;
+    let mut moments = Panel::copy_of(gram(fitted.means, runtime)?.as_ref());
+    for l in 0..count {
+        // A trace of the posterior variance keeps the matrix invertible when factors vanish or are collinear.
+        let square = &mut moments.column_mut(l)[l];
+        *square = *square * (1.0 + 1e-12) + 1e-10 * fitted.variances[(l, 0)];
+    }
+    invert_positive(&mut moments).ok_or(Error::Decomposition("inverse of the factors' second moments"))?;
+    let weighted = product(moments.view(), means, runtime)?;
+    let leverage = |t: usize| weighted.col_as_slice(t).iter().zip(means.col(t).iter()).map(|(a, b)| a * b).sum::<f64>();
+    let mut unexplained = Mat::<f64>::ones(rows, 1);
+    for column in loadings.col_iter() {
+        faer::zip!(unexplained.col_mut(0), column)
+            .for_each(|faer::unzip!(share, u)| *share = (*share - u * u).max(0.0));
+    }
+    Ok(Term(unexplained, TermRight::Owned(Mat::from_fn(1, times, |_, t| noise_variance * leverage(t)))))
+}
+
+fn column_mut(matrix: MatMut<'_, f64>, t: usize) -> &mut [f64] {
+    matrix.col_mut(t).try_as_col_major_mut().expect("column-major").as_slice_mut()
+}
+
+struct Restore<'a> {
+    mean: MatMut<'a, f64>,
+    center: &'a [f64],
+    scale: &'a [f64],
+}
+
+impl WithSimd for Restore<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(mut self, _: S) {
+        for t in 0..self.mean.ncols() {
+            for ((mean, center), scale) in column_mut(self.mean.as_mut(), t).iter_mut().zip(self.center).zip(self.scale)
+            {
+                *mean = center + scale * *mean;
+            }
+        }
+    }
 }
 
 /// Turns the variances in `upper` into both bounds.
@@ -102,9 +179,8 @@ struct Widen<'a> {
     mean: MatRef<'a, f64>,
     lower: MatMut<'a, f64>,
     upper: MatMut<'a, f64>,
-    unexplained: &'a [f64],
-    leverages: Option<&'a [f64]>,
-    added_variance: f64,
+    added: &'a [f64],
+    scale: &'a [f64],
     multiplier: f64,
 }
 
@@ -113,14 +189,12 @@ impl WithSimd for Widen<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, _: S) {
-        let height = self.unexplained.len();
         for t in 0..self.mean.ncols() {
-            let leverage = self.leverages.map_or(0.0, |leverages| leverages[t]);
-            let mean = &self.mean.col(t).try_as_col_major().expect("column-major").as_slice()[..height];
-            let lower = self.lower.as_mut().col_mut(t).try_as_col_major_mut().expect("column-major").as_slice_mut();
-            let upper = self.upper.as_mut().col_mut(t).try_as_col_major_mut().expect("column-major").as_slice_mut();
-            for (((lower, upper), mean), unexplained) in lower.iter_mut().zip(upper).zip(mean).zip(self.unexplained) {
-                let half_width = self.multiplier * (*upper + unexplained * leverage + self.added_variance).sqrt();
+            let mean = self.mean.col(t).try_as_col_major().expect("column-major").as_slice();
+            let bounds = column_mut(self.lower.as_mut(), t).iter_mut().zip(column_mut(self.upper.as_mut(), t));
+            for (((lower, upper), mean), (added, scale)) in bounds.zip(mean).zip(self.added.iter().zip(self.scale)) {
+                let variance = if *upper < 0.0 { 0.0 } else { *upper };
+                let half_width = self.multiplier * scale * (variance + added).sqrt();
                 (*lower, *upper) = (mean - half_width, mean + half_width);
             }
         }

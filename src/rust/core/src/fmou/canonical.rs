@@ -2,27 +2,46 @@
 
 use super::Fit;
 use crate::kalman::Autoregression;
+use crate::linalg::{packed, Panel};
 
 /// Puts the factors in order of falling variance, each with its largest loading positive.
 pub fn arrange(fit: &mut Fit) {
     let Some(loadings) = &mut fit.loadings else { return };
-    let variances: Vec<f64> = fit.factors.iter().map(|factor| factor.mean_variance(fit.means.ncols())).collect();
-    let mut order: Vec<usize> = (0..variances.len()).collect();
+    let (count, posterior) = (fit.factors.len(), &mut fit.posterior);
+    let variances: Vec<f64> = fit.factors.iter().map(|factor| factor.mean_variance(posterior.means.ncols())).collect();
+    let mut order: Vec<usize> = (0..count).collect();
     order.sort_by(|&a, &b| variances[b].total_cmp(&variances[a]));
     let largest =
         |l: usize| loadings.col_as_slice(l).iter().fold(0.0, |a: f64, &b| if b.abs() > a.abs() { b } else { a });
     let signs: Vec<f64> = order.iter().map(|&l| 1f64.copysign(largest(l))).collect();
 
-    *loadings = faer::Mat::from_fn(loadings.nrows(), order.len(), |i, l| signs[l] * loadings[(i, order[l])]);
-    let mut old = vec![0.0; order.len()];
-    for t in 0..fit.means.ncols() {
-        let column = fit.means.column_mut(t);
-        old.copy_from_slice(column);
-        for (l, mean) in column.iter_mut().enumerate() {
-            *mean = signs[l] * old[order[l]];
+    *loadings = faer::Mat::from_fn(loadings.nrows(), count, |i, l| signs[l] * loadings[(i, order[l])]);
+    reorder_rows(&mut posterior.means, order.iter().copied().zip(signs.iter().copied()));
+    for spread in [&mut posterior.variances, &mut posterior.covariances] {
+        if spread.nrows() == count {
+            reorder_rows(spread, order.iter().map(|&l| (l, 1.0)));
+        } else {
+            let pairs = (0..count * count).map(|row| (row % count, row / count));
+            reorder_rows(spread, pairs.map(|(i, j)| (order[j] * count + order[i], signs[i] * signs[j])));
         }
+    }
+    if let Some(covariances) = &mut fit.loading_covariances {
+        let source = |(i, j): (usize, usize)| (packed::index(count, order[i], order[j]), signs[i] * signs[j]);
+        reorder_rows(covariances, packed::pairs(count).map(source));
     }
     for factors in fit.history.factors.iter_mut().chain([&mut fit.factors]) {
         *factors = order.iter().map(|&l| factors[l]).collect::<Vec<Autoregression>>();
+    }
+}
+
+/// `sources` gives, for each new row, the old row and the sign to give it.
+fn reorder_rows(panel: &mut Panel, sources: impl Iterator<Item = (usize, f64)>) {
+    let (sources, mut old): (Vec<_>, _) = (sources.collect(), vec![0.0; panel.nrows()]);
+    for t in 0..panel.ncols() {
+        let column = panel.column_mut(t);
+        old.copy_from_slice(column);
+        for (entry, &(row, sign)) in column.iter_mut().zip(&sources) {
+            *entry = sign * old[row];
+        }
     }
 }

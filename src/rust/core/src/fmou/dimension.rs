@@ -8,6 +8,7 @@ use crate::Result;
 pub enum Rule {
     InformationCriterion,
     VarianceMatching,
+    HeldOut,
 }
 
 /// The number chosen, and the curve it was read from.
@@ -15,7 +16,7 @@ pub enum Rule {
 pub struct Choice {
     pub rule: Rule,
     pub chosen: usize,
-    /// Each number tried, in increasing order, with its criterion or its estimate of the noise variance.
+    /// Each number tried, in increasing order, with its criterion, its estimate of the noise or its error.
     pub curve: Vec<(usize, f64)>,
 }
 

@@ -1,12 +1,30 @@
 //! The M step for each factor's dynamics.
 
 use super::cubic::{best_gap, squared_innovations, MIN_GAP};
-use crate::kalman::{Autoregression, Moments};
+use super::Model;
+use crate::kalman::{Autoregression, Moments, PairForms};
 
-/// The dynamics that maximise the expected log-likelihood. No variance goes below `floor`.
-pub fn maximise(old: &Autoregression, moments: &Moments, times: usize, stationary: bool, floor: f64) -> Autoregression {
+/// What the dynamics may be.
+#[derive(Clone, Copy)]
+pub struct Limits {
+    pub stationary: bool,
+    /// Whether a correlation may be negative.
+    pub negative: bool,
+    /// The least variance.
+    pub floor: f64,
+}
+
+impl Limits {
+    pub fn new(model: &Model<'_>, floor: f64) -> Self {
+        Self { stationary: model.stationary, negative: model.negative_correlations, floor }
+    }
+}
+
+/// The dynamics that maximise the expected log-likelihood, over equal steps.
+pub fn maximise(old: &Autoregression, moments: &Moments, times: usize, limits: &Limits) -> Autoregression {
+    let (Limits { stationary, floor, .. }, widest) = (*limits, if limits.negative { 2.0 - MIN_GAP } else { 1.0 });
     // The variances must go with the correlation as it is stored, so the gap is rounded the same way.
-    let rounded = |gap: f64| 1.0 - (1.0 - gap.clamp(MIN_GAP, 2.0 - MIN_GAP));
+    let rounded = |gap: f64| 1.0 - (1.0 - gap.clamp(MIN_GAP, widest));
     if stationary {
         let gap = rounded(best_gap(moments, times, 1.0 - moments.sign * old.correlation));
         let variance = squared_innovations(moments, gap) / times as f64;
@@ -22,6 +40,16 @@ pub fn maximise(old: &Autoregression, moments: &Moments, times: usize, stationar
     }
 }
 
+/// The sine and cosine that minimise `cos^2 own + sin^2 swapped + 2 sin cos cross`.
+pub fn best_angle(forms: &PairForms) -> (f64, f64) {
+    let (along, across) = (forms.swapped - forms.own, -2.0 * forms.cross);
+    // Between twin factors every angle is as good, and rounding must not pick one.
+    if along.abs() + across.abs() <= 1e-10 * forms.own {
+        return (0.0, 1.0);
+    }
+    (0.5 * across.atan2(along)).sin_cos()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -32,7 +60,12 @@ mod tests {
         let z = [3.0, -1.0, 2.0, -0.5];
         let steps = z.windows(2).map(|z: &[f64]| (z[1] + z[0]).powi(2)).sum();
         let moments = Moments { first: 9.0, last: 0.25, inner: 5.0, steps, sign: -1.0, ..Moments::default() };
-        let new = maximise(&Autoregression::stationary(-0.1, 1.0), &moments, 4, false, 0.0);
+        let new = maximise(
+            &Autoregression::stationary(-0.1, 1.0),
+            &moments,
+            4,
+            &Limits { stationary: false, negative: true, floor: 0.0 },
+        );
         let rho = -6.0 / 14.0;
         assert_close(new.correlation, rho, 1e-14);
         let squares: f64 = z.windows(2).map(|z| (z[1] - rho * z[0]).powi(2)).sum();

@@ -1,15 +1,12 @@
-//! The EM loop (Algorithm 1).
+//! The EM loop (Algorithm 1), for either kind of step.
 
-use super::loadings::{Drift, Loadings, Projection};
-use super::rotation::Rotations;
-use super::start::start;
-use super::{dynamics, Method, Model, Settings};
-use crate::kalman::{smooth, Autoregression, Moments};
+use super::loadings::Drift;
+use super::{Method, Settings};
+use crate::kalman::Autoregression;
 use crate::linalg::{gram, product, Panel};
 use crate::runtime::Runtime;
 use crate::{Error, Result};
 use faer::MatRef;
-use std::f64::consts::TAU;
 
 /// The state after each iteration.
 #[derive(Default)]
@@ -20,101 +17,56 @@ pub struct History {
     pub noise_variance: Vec<f64>,
     /// Empty unless [`Settings::track_dynamics`].
     pub factors: Vec<Vec<Autoregression>>,
+    pub converged: bool,
 }
 
-/// Where EM stopped.
-pub struct Estimate {
+/// The parameters other than the loadings, with the parts of their likelihood.
+pub struct State {
     pub noise_variance: f64,
     pub factors: Vec<Autoregression>,
-    pub means: Panel,
-    /// The means that the final loadings were fitted to.
-    pub earlier_means: Panel,
-    pub converged: bool,
-    pub history: History,
+    /// The log determinant of the readings' covariance, once that is divided by `noise_variance`.
+    pub log_determinant: f64,
+    /// The readings' squared length under the inverse of that same covariance.
+    pub squares: f64,
 }
 
-/// Iterates from `projection`, the data on the starting loadings. No variance goes below `floor`.
-pub fn run(
-    model: &Model<'_>,
-    settings: &Settings<'_>,
-    loadings: &mut dyn Loadings,
-    mut projection: Projection,
-    floor: f64,
-    runtime: &Runtime,
-) -> Result<Estimate> {
-    let (count, times) = (projection.inside.nrows(), projection.inside.ncols());
-    let cells = model.data.nrows() as f64 * times as f64;
-    let (mut noise, mut factors) = start(model, settings, &projection, floor);
-    let (mut means, mut earlier_means) = (Panel::zeros(count, times), Panel::zeros(count, times));
-    let mut moments = smooth(&projection.inside, &factors, noise, &mut means, runtime)?;
-    let mut likelihood = Likelihood::new(&projection, &moments, noise, cells);
+/// One M step and the E step after it.
+pub trait Step {
+    /// With `measure`, gives the mean squared change in the fitted mean.
+    fn step(&mut self, measure: bool, runtime: &Runtime) -> Result<Option<f64>>;
+    fn state(&self) -> &State;
+}
 
-    let rotates = settings.method == Method::Refined && model.loadings.is_none() && count > 1;
-    let mut rotations = rotates.then(|| Rotations::new(count, times));
-    let watches_mean = settings.method == Method::Paper && settings.threshold > 0.0;
-    let (mut history, mut converged) = (History::default(), false);
-    let fit_dynamics = |factors: &mut [Autoregression], moments: &[Moments]| {
-        for (factor, moments) in factors.iter_mut().zip(moments) {
-            *factor = dynamics::maximise(factor, moments, times, model.stationary, floor);
-        }
+/// Steps until the method's rule says to stop. `readings` is how many there are.
+pub fn iterate(stepper: &mut dyn Step, readings: usize, settings: &Settings<'_>, runtime: &Runtime) -> Result<History> {
+    let readings = readings as f64;
+    let log_likelihood = |state: &State| {
+        let noise = readings * (std::f64::consts::TAU * state.noise_variance).ln();
+        -0.5 * (noise + state.log_determinant + state.squares / state.noise_variance)
     };
-
-    while !converged && history.log_likelihood.len() < settings.max_iterations {
-        if let Some(rotations) = &mut rotations {
-            // The last smoothing would otherwise go unused.
-            fit_dynamics(&mut factors, &moments);
-            rotations.sweep(&mut projection.inside, &factors, noise, runtime)?;
-            moments = smooth(&projection.inside, &factors, noise, &mut means, runtime)?;
-        }
-
-        let drift = loadings.update(&means, &mut projection, watches_mean, runtime)?;
-        if model.noise_variance.is_none() {
-            let misfit = projection.outside + projection.inside.squared_distance(&means);
-            noise = ((misfit + moments.iter().map(|moments| moments.variance).sum::<f64>()) / cells).max(floor);
-        }
-        fit_dynamics(&mut factors, &moments);
-
-        std::mem::swap(&mut means, &mut earlier_means);
-        moments = smooth(&projection.inside, &factors, noise, &mut means, runtime)?;
-        let before = std::mem::replace(&mut likelihood, Likelihood::new(&projection, &moments, noise, cells));
-        if !likelihood.exact.is_finite() {
+    let (mut history, mut before) = (History::default(), log_likelihood(stepper.state()));
+    while !history.converged && history.log_likelihood.len() < settings.max_iterations {
+        let change = stepper.step(settings.method == Method::Paper && settings.threshold > 0.0, runtime)?;
+        let state = stepper.state();
+        let after = log_likelihood(state);
+        if !after.is_finite() {
             return Err(Error::NotFinite);
         }
-
-        history.log_likelihood.push(likelihood.exact);
-        history.profile.push(likelihood.profile);
-        history.noise_variance.push(noise);
+        history.log_likelihood.push(after);
+        history.profile.push(0.5 * (state.log_determinant + readings * state.squares.max(f64::MIN_POSITIVE).ln()));
+        history.noise_variance.push(state.noise_variance);
         if settings.track_dynamics {
-            history.factors.push(factors.clone());
+            history.factors.push(state.factors.clone());
         }
-        converged = settings.threshold > 0.0
-            && settings.threshold
-                >= match settings.method {
-                    Method::Paper => (squared_change(&earlier_means, &means, drift, runtime)? / cells).sqrt(),
-                    Method::Refined => (likelihood.exact - before.exact) / count as f64,
-                };
+        let progress = change.map_or((after - before) / state.factors.len() as f64, f64::sqrt);
+        history.converged = settings.threshold > 0.0 && progress <= settings.threshold;
+        before = after;
     }
-    Ok(Estimate { noise_variance: noise, factors, means, earlier_means, converged, history })
-}
-
-struct Likelihood {
-    exact: f64,
-    profile: f64,
-}
-
-impl Likelihood {
-    fn new(projection: &Projection, moments: &[Moments], noise_variance: f64, cells: f64) -> Self {
-        let log_determinant: f64 = moments.iter().map(|moments| moments.log_determinant).sum();
-        let squares = projection.outside + moments.iter().map(|moments| moments.errors).sum::<f64>();
-        Self {
-            exact: -0.5 * (cells * (TAU * noise_variance).ln() + log_determinant + squares / noise_variance),
-            profile: 0.5 * (log_determinant + cells * squares.max(f64::MIN_POSITIVE).ln()),
-        }
-    }
+    Ok(history)
 }
 
 /// The squared change in `U Z`, as `|U dZ + dU Z|^2`: no k by n product, and no difference of large sums.
-fn squared_change(old: &Panel, new: &Panel, drift: Option<Drift>, runtime: &Runtime) -> Result<f64> {
+pub fn squared_change(old: &Panel, new: &Panel, drift: Option<Drift>, runtime: &Runtime) -> Result<f64> {
     let mut change = new.squared_distance(old);
     if let Some(Drift { along, squared }) = drift {
         let moved = product((new.view() - old.view()).as_ref(), old.view().transpose(), runtime)?;

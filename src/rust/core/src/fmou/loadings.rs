@@ -62,6 +62,14 @@ pub struct Drift {
     pub squared: Mat<f64>,
 }
 
+impl Drift {
+    /// From the transposes of the loadings.
+    pub fn between(old: MatRef<'_, f64>, new: MatRef<'_, f64>, runtime: &Runtime) -> Result<Self> {
+        let change = new - old;
+        Ok(Self { along: product(new, change.transpose(), runtime)?, squared: gram(change.as_ref(), runtime)? })
+    }
+}
+
 /// The loadings, held in the cheapest form that the problem allows.
 pub trait Loadings {
     /// Fits the loadings to `factors` and projects again. The drift is measured only on request.
@@ -129,10 +137,7 @@ impl Loadings for Explicit<'_> {
         }
         self.polar.factor(&mut self.transposed, &self.cross, runtime)?;
         projection.renew(self.data, self.total, &self.transposed, CANCELLING_SHARE, runtime)?;
-        let Some(old) = old else { return Ok(None) };
-        let change = self.transposed.view() - old;
-        let along = product(self.transposed.view(), change.transpose(), runtime)?;
-        Ok(Some(Drift { along, squared: gram(change.as_ref(), runtime)? }))
+        old.map(|old| Drift::between(old.as_ref(), self.transposed.view(), runtime)).transpose()
     }
 }
 

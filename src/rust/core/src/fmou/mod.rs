@@ -1,26 +1,27 @@
 //! The model: `y(t) = U z(t) + noise`, with orthonormal loadings `U` and independent autoregressive factors `z`.
 //!
-//! Because `U'U = I`, row `l` of the projected data `U'Y` is factor `l` plus white noise, and the E step is one scalar
-//! smoother for each factor.
+//! One EM loop drives two kinds of step: `decoupled` for complete, evenly spaced data, and `coupled` for the rest.
 
 mod bands;
 mod canonical;
+mod coupled;
 mod cubic;
+mod decoupled;
 mod dimension;
 mod dynamics;
 mod em;
 mod fit;
-mod forecast;
+mod holdout;
 mod loadings;
 mod model;
-mod rotation;
+mod posterior;
 mod simulate;
 mod start;
 
-pub use bands::{bands, Band, LoadingError, Posterior};
+pub use bands::{bands, variance_inflation, Band, LoadingError, Series};
 pub use dimension::{Choice, Rule};
 pub use em::History;
-pub use fit::{fit, Fit};
-pub use forecast::forecast_factors;
-pub use model::{FactorCount, Method, Model, Settings, Start};
+pub use fit::{fit, smooth, Fit};
+pub use model::{FactorCount, Method, Model, NoiseShape, Settings, Start};
+pub use posterior::{Marginals, Path, Posterior};
 pub use simulate::Simulator;

@@ -7,21 +7,46 @@ use faer::MatRef;
 /// The data, and whatever is known in advance.
 #[derive(Clone, Copy)]
 pub struct Model<'a> {
-    /// `Y`: k series by n times.
+    /// `Y`: k series by n times, column-major, with NaN for gaps.
     pub data: MatRef<'a, f64>,
     /// `U0`: orthonormal columns, of which the first d are used.
     pub loadings: Option<MatRef<'a, f64>>,
-    /// `sigma0^2`.
+    /// `sigma0^2`, by which `noise_shape` is multiplied.
     pub noise_variance: Option<f64>,
+    pub noise_shape: NoiseShape<'a>,
+    /// The n - 1 steps between the times, unless they are all one.
+    pub steps: Option<&'a [f64]>,
+    /// Whether a correlation may be negative, which has a meaning only over whole steps.
+    pub negative_correlations: bool,
     /// Whether each factor starts from its stationary law, or has an initial variance of its own.
     pub stationary: bool,
+}
+
+/// The relative noise variances. Those at gaps are ignored.
+#[derive(Clone, Copy)]
+pub enum NoiseShape<'a> {
+    Equal,
+    BySeries(&'a [f64]),
+    ByReading(MatRef<'a, f64>),
+}
+
+impl NoiseShape<'_> {
+    #[inline]
+    pub fn variance(&self, series: usize, time: usize) -> f64 {
+        match self {
+            Self::Equal => 1.0,
+            Self::BySeries(variances) => variances[series],
+            Self::ByReading(variances) => variances[(series, time)],
+        }
+    }
 }
 
 /// The number of factors, d.
 #[derive(Clone, Copy, Debug)]
 pub enum FactorCount {
     Given(usize),
-    ChosenUpTo(usize),
+    /// By this rule, up to this number.
+    Chosen(super::Rule, usize),
 }
 
 /// Two sets of choices for one EM loop.
@@ -52,17 +77,48 @@ pub struct Settings<'a> {
     pub start: Start<'a>,
 }
 
-impl Model<'_> {
+impl<'a> Model<'a> {
+    /// Evenly spaced, stationary, and with nothing known.
+    pub fn new(data: MatRef<'a, f64>) -> Self {
+        let noise_shape = NoiseShape::Equal;
+        Self {
+            data,
+            loadings: None,
+            noise_variance: None,
+            noise_shape,
+            steps: None,
+            negative_correlations: true,
+            stationary: true,
+        }
+    }
+
+    /// Whether scalar smoothers are exact, for data whose sum of squares is `total`.
+    pub(super) fn decouples(&self, total: f64) -> bool {
+        total.is_finite()
+            && self.data.ncols() > 1
+            && self.steps.is_none()
+            && matches!(self.noise_shape, NoiseShape::Equal)
+    }
+
     /// Fails unless the model can be fitted with up to `factors` factors from this start.
-    pub(super) fn validate(&self, factors: usize, settings: &Settings<'_>) -> Result<()> {
+    pub(super) fn validate(&self, factors: usize, start: &Start<'_>) -> Result<()> {
         let (series, times) = self.data.shape();
-        require(series >= 1 && times >= 2, "the data need one series and two times")?;
+        require(series >= 1 && times >= 1 && self.data.row_stride() == 1, "the data are empty")?;
+        let valid = |step: &f64| step.is_normal() && *step > 0.0;
+        let steps_match =
+            self.steps.is_none_or(|steps| steps.len() + 1 == times && times > 1 && steps.iter().all(valid));
+        require(steps_match, "the steps do not match the data")?;
+        let shape_matches = match self.noise_shape {
+            NoiseShape::Equal => true,
+            NoiseShape::BySeries(variances) => variances.len() == series,
+            NoiseShape::ByReading(variances) => variances.shape() == (series, times) && variances.row_stride() == 1,
+        };
+        require(shape_matches, "the noise variances do not match the data")?;
         require(self.loadings.is_none_or(|given| given.nrows() == series), "the loadings do not match the data")?;
         let most = self.loadings.map_or(series.min(times), |given| given.ncols().min(series));
         require((1..=most).contains(&factors), "the number of factors is impossible")?;
         require(self.noise_variance.is_none_or(|noise| noise > 0.0), "the noise variance is not positive")?;
-        require(settings.max_iterations >= 1, "at least one iteration is needed")?;
-        let Start { loadings, correlations, innovation_variances } = settings.start;
+        let Start { loadings, correlations, innovation_variances } = *start;
         let matches = loadings.is_none_or(|start| start.shape() == (series, factors))
             && [correlations, innovation_variances].iter().flatten().all(|start| start.len() == factors);
         require(matches, "the starting values do not match the number of factors")

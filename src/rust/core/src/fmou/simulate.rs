@@ -1,6 +1,7 @@
 //! Drawing data from the model.
 
-use crate::kalman::Autoregression;
+use super::NoiseShape;
+use crate::kalman::{Autoregression, Timeline};
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::{Mat, MatMut};
@@ -25,26 +26,39 @@ impl Simulator {
     }
 
     /// Fills each row of `paths` with one factor.
-    pub fn factors(&mut self, factors: &[Autoregression], mut paths: MatMut<'_, f64>, runtime: &Runtime) -> Result<()> {
-        let deviations: Vec<f64> = factors.iter().map(|factor| factor.innovation_variance.sqrt()).collect();
-        for t in 0..paths.ncols() {
+    pub fn factors(
+        &mut self,
+        factors: &[Autoregression],
+        timeline: &Timeline,
+        mut paths: MatMut<'_, f64>,
+        runtime: &Runtime,
+    ) -> Result<()> {
+        let [decays, added] = timeline.transitions(factors);
+        for (l, factor) in factors.iter().enumerate() {
+            paths[(l, 0)] = factor.initial_variance.sqrt() * self.normal();
+        }
+        for (t, &group) in timeline.groups.iter().enumerate() {
             runtime.check()?;
-            for (l, factor) in factors.iter().enumerate() {
-                paths[(l, t)] = match t {
-                    0 => factor.initial_variance.sqrt() * self.normal(),
-                    _ => factor.correlation * paths[(l, t - 1)] + deviations[l] * self.normal(),
-                };
+            for l in 0..factors.len() {
+                paths[(l, t + 1)] = decays[(l, group)] * paths[(l, t)] + added[(l, group)].sqrt() * self.normal();
             }
         }
         Ok(())
     }
 
-    /// Adds white noise to `signal`.
-    pub fn add_noise(&mut self, signal: MatMut<'_, f64>, variance: f64, runtime: &Runtime) -> Result<()> {
-        let deviation = variance.sqrt();
-        for column in signal.col_iter_mut() {
+    /// Adds white noise of `variance` times `shape` to `signal`.
+    pub fn add_noise(
+        &mut self,
+        signal: MatMut<'_, f64>,
+        variance: f64,
+        shape: NoiseShape<'_>,
+        runtime: &Runtime,
+    ) -> Result<()> {
+        for (t, column) in signal.col_iter_mut().enumerate() {
             runtime.check()?;
-            column.iter_mut().for_each(|value| *value += deviation * self.normal());
+            for (i, value) in column.iter_mut().enumerate() {
+                *value += (variance * shape.variance(i, t)).sqrt() * self.normal();
+            }
         }
         Ok(())
     }

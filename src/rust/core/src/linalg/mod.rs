@@ -5,6 +5,7 @@ mod blocks;
 mod inverse;
 mod inverse_root;
 mod norms;
+pub mod packed;
 mod pages;
 mod panel;
 mod polar;

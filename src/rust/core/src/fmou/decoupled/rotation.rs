@@ -6,7 +6,8 @@
 //!
 //! Only the projected data are rotated. The next polar step brings the loadings along.
 
-use crate::kalman::{pair_forms, Autoregression, PairForms};
+use crate::fmou::dynamics::best_angle;
+use crate::kalman::{pair_forms, Autoregression};
 use crate::lanes::{dispatch, width, Lanes, StripMut, MAX_LANES};
 use crate::linalg::{row_blocks, Panel};
 use crate::runtime::Runtime;
@@ -92,16 +93,6 @@ impl Rotations {
 /// Enough pairs to be worth a task.
 fn task_height(times: usize) -> usize {
     (8192 / times).max(1).next_multiple_of(MAX_LANES)
-}
-
-/// The sine and cosine that minimise `cos^2 own + sin^2 swapped + 2 sin cos cross`.
-fn best_angle(forms: &PairForms) -> (f64, f64) {
-    let (along, across) = (forms.swapped - forms.own, -2.0 * forms.cross);
-    // Between twin factors every angle is as good, and rounding must not pick one.
-    if along.abs() + across.abs() <= 1e-10 * forms.own {
-        return (0.0, 1.0);
-    }
-    (0.5 * across.atan2(along)).sin_cos()
 }
 
 struct RotateAndSwap<'a> {

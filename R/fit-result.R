@@ -1,0 +1,73 @@
+# The core's estimate as a fit.
+
+# `problem` is what core_problem() made of `model`.
+new_fit <- function(model, problem, estimate, method, d_rule) {
+  d <- length(estimate$rho)
+  spacing <- problem$timing$spacing
+  noise_var <- if (!is.null(model$noise_var)) series_noise(model$noise_var, model$output)
+  sigma0_2 <- if (is.null(noise_var)) estimate$sigma0_2 else mean(core_noise_by_series(noise_var, problem$levels))
+  fit <- c(
+    list(output = model$output, d = d, U = all_loadings(model, estimate$U, d, problem$unseen)),
+    estimate$posterior[c("post_z_mean", "post_z_var", "post_z_cov")],
+    list(mean_obs = NULL, mean_obs_95lb = NULL, mean_obs_95ub = NULL, sigma0_2 = sigma0_2),
+    rescale_dynamics(estimate$rho, estimate$sigma2, 1 / spacing),
+    list(
+      tau2 = estimate$tau2, num_iterations = length(estimate$history$log_lik), converged = estimate$converged,
+      log_lik_path = estimate$history$log_lik - problem$log_scale,
+      d_choice = new_choice(estimate$choice, d_rule, d, sigma0_2, estimate$sigma0_2),
+      times = model$layout$times, time_unit = model$layout$clock$unit, noise_var = model$noise_var
+    ),
+    problem$levels,
+    estimate$posterior[c("post_z_joint_var", "post_z_joint_cov")],
+    list(method = method),
+    model[c("stationary", "est_U0", "est_sigma0_2")],
+    list(
+      format_version = current_format,
+      internal = list(
+        layout = model$layout, readings = problem$scan$count, mean_square = problem$scan$squares / problem$scan$count,
+        unseen = problem$unseen, series_noise = noise_var, level_count = isTRUE(model$center) + isTRUE(model$scale),
+        U_cov = with_zeros(estimate$U_cov, problem$unseen, by_row = FALSE),
+        # Per unit of time, rho may round to 0 or 1.
+        dynamics = if (spacing != 1) c(estimate[c("rho", "sigma2")], spacing = spacing)
+      )
+    )
+  )
+  fit[c("mean_obs", "mean_obs_95lb", "mean_obs_95ub")] <-
+    series_bands(fit, own_factors(fit), multiplier_95, with_noise = FALSE, dimnames(model$output))
+  structure(fit, class = "fmou_fit")
+}
+
+core_noise_by_series <- function(noise_var, levels) if (is.null(levels$scale)) noise_var else noise_var / levels$scale^2
+
+all_loadings <- function(model, estimated, d, unseen) {
+  loadings <- if (model$est_U0) with_zeros(estimated, unseen, by_row = TRUE) else model$U0[, seq_len(d), drop = FALSE]
+  if (!is.null(rownames(model$output))) {
+    rownames(loadings) <- rownames(model$output)
+  }
+  loadings
+}
+
+# Puts zeros back for the series that were left out of the fit.
+with_zeros <- function(x, unseen, by_row) {
+  if (is.null(x) || length(unseen) == 0) {
+    return(x)
+  }
+  if (!by_row) {
+    return(t(with_zeros(t(x), unseen, by_row = TRUE)))
+  }
+  full <- matrix(0, nrow(x) + length(unseen), ncol(x))
+  full[-unseen, ] <- x
+  full
+}
+
+# The parameters of every iteration, in the fit's units.
+record_fields <- function(fit, history, spacing) {
+  dynamics <- rescale_dynamics(history$rho, history$sigma2, 1 / spacing)
+  noise <- if (fit$est_sigma0_2) history$sigma0_2 else rep(fit$sigma0_2, fit$num_iterations)
+  list(record_sigma0_2 = noise, record_rho = dynamics$rho, record_sigma2 = dynamics$sigma2)
+}
+
+# `rho` and `sigma2` for a typical step, whose length is `spacing`.
+step_dynamics <- function(fit) {
+  if (is.null(fit$internal$dynamics)) c(fit[c("rho", "sigma2")], spacing = 1) else fit$internal$dynamics
+}

@@ -1,0 +1,75 @@
+# Checks of the arguments of fit.fmou() against the model.
+
+# The starting values, counted in the typical steps of `timing`.
+check_start <- function(model, timing, loadings, rho, sigma2) {
+  start <- Filter(Negate(is.null), list(U_init = loadings, rho_init = rho, sigma2_init = sigma2))
+  if (length(start) > 0 && model$est_d) {
+    abort("`", names(start)[1], "` needs a known number of factors. Give `d` to fmou(), or leave it out.")
+  }
+  if (!is.null(loadings)) {
+    start$U_init <- check_starting_loadings(model, loadings)
+  }
+  if (!is.null(sigma2)) {
+    start$sigma2_init <- check_variances(sigma2, "sigma2_init", model$d) * if (is.null(rho)) timing$spacing else 1
+  }
+  if (!is.null(rho)) {
+    rho <- check_correlations(rho, "rho_init", model$d)
+    if (!timing$negative && any(rho <= 0)) {
+      abort("`rho_init` must be positive when the times are not whole steps apart, but it has ", min(rho), ".")
+    }
+    stepped <- rescale_dynamics(rho, start$sigma2_init, timing$spacing)
+    start$rho_init <- pmin(stepped$rho, 1 - 1e-15)
+    start$sigma2_init <- if (!is.null(sigma2)) stepped$sigma2
+  }
+  start
+}
+
+check_starting_loadings <- function(model, loadings) {
+  if (!model$est_U0) {
+    abort("`U_init` has no use when `U0` fixes the loadings. Leave out one of them.")
+  }
+  checked <- check_loadings_shape(loadings, "U_init", nrow(model$output))
+  if (ncol(checked) != model$d) {
+    refuse("U_init", paste0("a matrix with a column for each factor (", model$d, ")"), loadings)
+  }
+  checked
+}
+
+check_d_rule <- function(model, d_rule, complete) {
+  d_rule <- check_choice(d_rule, "d_rule", c("auto", "criterion", "variance", "holdout"))
+  possible <- c(variance = !model$est_sigma0_2, criterion = complete, holdout = TRUE)
+  if (d_rule == "auto") {
+    return(names(which.max(possible)))
+  }
+  if (model$est_d && !possible[[d_rule]]) {
+    need <- if (d_rule == "variance") "`sigma0_2` or `noise_var`" else "data without gaps"
+    abort("`d_rule` is ", quoted(d_rule), ", which needs ", need, ". Use \"holdout\", or give `d`.")
+  }
+  d_rule
+}
+
+# An upper bound above what is possible still bounds, so it is lowered without complaint.
+check_d_ub <- function(model, d_ub, d_rule, shape) {
+  most <- factor_limit(model)$most
+  if (!is.null(d_ub)) {
+    most <- min(most, check_count(d_ub, "d_ub"))
+  }
+  if (d_rule == "variance") {
+    return(most)
+  }
+  # At full rank nothing is left over, and the criterion would always end there.
+  by_data <- d_rule == "criterion" || model$est_U0
+  min(most, if (by_data) c(max(min(shape) - 1, 1), if (is.null(d_ub)) ceiling(2 * min(shape) / 3)))
+}
+
+# Refuses a fit with up to `d` factors that would not fit in memory.
+check_fit_memory <- function(model, d, coupled) {
+  k <- as.double(nrow(model$output))
+  n <- as.double(ncol(model$output))
+  copies <- 3 + (!isFALSE(model$center) || !isFALSE(model$scale))
+  doubles <- copies * k * n + model$est_U0 * min(k, n)^2 + 6 * d * (k + n) + coupled * d^2 * (5 * n + 2 * k)
+  check_memory(
+    8 * doubles, paste0("A fit of `output`, ", shape_text(c(k, n)), ", with ", count_of(d, "factor")),
+    paste0("Lower `", if (model$est_d) "d_ub" else "d", "`, or fit fewer series or times.")
+  )
+}

@@ -1,0 +1,106 @@
+# Smoothing other data with a fit's parameters.
+
+# A list of the `factors` at `positions`, the `layout` of the new data, and the `order` of its series in the fit.
+smooth_newdata <- function(fit, newdata, times) {
+  record <- read_newdata(fit, newdata, times)
+  order <- match_series(fit, record$output)
+  data <- list(
+    output = record$output[order(order), , drop = FALSE], positions = record$layout$positions,
+    noise_var = if (!is.null(record$noise_var)) keep_rows(record$noise_var, order(order)) else fit$internal$series_noise
+  )
+  own <- fit$internal$layout
+  if (is.null(record$noise_var) && is.matrix(fit$noise_var)) {
+    data$noise_var <- known_error_bars(fit, data)
+  }
+  if (record$dated && data$positions[1] > own$positions[length(own$positions)]) {
+    data <- after_own_record(fit, data)
+  }
+  list(factors = smooth_with(fit, data), positions = data$positions, layout = record$layout, order = order)
+}
+
+# The record, on the fit's clock. It is `dated` if its times can be compared with the fit's.
+read_newdata <- function(fit, newdata, times) {
+  own <- fit$internal$layout
+  if (methods::is(newdata, "fmou")) {
+    record <- model_slots(newdata)[c("output", "layout", "noise_var")]
+  } else {
+    columns <- lapply(list(own$time_name, own$column_names[1], own$column_names[2]), function(column) {
+      if (is.data.frame(newdata) && isTRUE(column %in% names(newdata))) column
+    })
+    record <- as_record(newdata, if (is.null(times)) columns[[1]] else times, columns[[2]], columns[[3]], "newdata", least_times = 1)
+  }
+  record$dated <- !is.null(own$times) && !is.null(record$layout$times)
+  if (record$dated) {
+    record$layout$times <- conform_times(own$clock, record$layout$times, "`newdata`")
+    record$layout$positions <- clock_positions(own$clock, record$layout$times)
+    record$layout$clock <- own$clock
+  } else if (!is.null(own$times)) {
+    record$layout <- on_own_times(own, record$layout, step_dynamics(fit)$spacing)
+  }
+  record
+}
+
+# Data without times take those of the fit, and go on at its spacing if that is even.
+on_own_times <- function(own, layout, spacing) {
+  n <- length(layout$positions)
+  if (n != length(own$positions) && !is_even(own)) {
+    abort(
+      "`newdata` has no times, and the fit's are uneven. Give them in `times`, or pass `newdata` with a time column."
+    )
+  }
+  layout$positions <- c(own$positions, future_positions(own, spacing * seq_len(n)))[seq_len(n)]
+  layout$clock <- own$clock
+  layout$times <- clock_times(own$clock, layout$positions)
+  layout
+}
+
+# For each series of `output`, its row in the fit.
+match_series <- function(fit, output) {
+  names <- rownames(fit$U)
+  if (!is.null(names) && !is.null(rownames(output)) && !anyDuplicated(names)) {
+    absent <- setdiff(names, rownames(output))
+    unknown <- c(setdiff(rownames(output), names), rownames(output)[duplicated(rownames(output))])
+    if (length(unknown) > 0) {
+      abort("`newdata` has the series ", quoted(unknown[1]), ", which the fit lacks or has only once. Drop it.")
+    }
+    if (length(absent) > 0) {
+      abort("`newdata` lacks the series ", quoted(absent[1]), ". Add it, as NA if it has no readings.")
+    }
+    return(match(rownames(output), names))
+  }
+  if (nrow(output) != nrow(fit$U)) {
+    abort("`newdata` has ", nrow(output), " series, but the fit has ", nrow(fit$U), ". A plain matrix has them in rows.")
+  }
+  seq_len(nrow(output))
+}
+
+# The fit's own error bars where it had a reading at the same time, and each series' mean elsewhere.
+known_error_bars <- function(fit, data) {
+  columns <- match(data$positions, fit$internal$layout$positions)
+  variances <- fit$noise_var[, columns, drop = FALSE]
+  unknown <- is.na(fit$output[, columns, drop = FALSE])
+  replace(variances, unknown, matrix(data$noise_var, nrow(variances), ncol(variances))[unknown])
+}
+
+after_own_record <- function(fit, data) {
+  if (!is.null(data$noise_var)) {
+    own <- if (is.null(fit$noise_var)) reading_noise(fit) * full_levels(fit)$scale^2 else fit$noise_var
+    data$noise_var <- cbind(array(own, dim(fit$output)), array(data$noise_var, dim(data$output)))
+  }
+  data$output <- cbind(fit$output, data$output)
+  data$positions <- c(fit$internal$layout$positions, data$positions)
+  data
+}
+
+smooth_with <- function(fit, data) {
+  dynamics <- step_dynamics(fit)
+  steps <- steps_between(data$positions, dynamics$spacing)
+  if (any(dynamics$rho < 0) && !all(is_whole(steps))) {
+    abort("`newdata` has times between the fit's steps, where a negative `rho` has no meaning. Round its times.")
+  }
+  noise <- core_noise(fit$sigma0_2, data$noise_var, fit)
+  own_factors(core_smooth(
+    output = standardise(data$output, fit), U0 = fit$U, sigma0_2 = noise$sigma0_2, noise_var = noise$noise_var,
+    steps = if (any(steps != 1)) steps, rho = dynamics$rho, sigma2 = dynamics$sigma2, tau2 = fit$tau2
+  ))
+}

@@ -1,0 +1,121 @@
+# Error bars, in any of the shapes that users keep them.
+
+# NULL, a variance for each series, or a k x n matrix. `output` is the caller's own object.
+as_noise_var <- function(noise_var, record, output) {
+  if (is.null(noise_var)) {
+    return(NULL)
+  }
+  layout <- record$layout
+  if (is.data.frame(output) && is.character(noise_var) && length(noise_var) == 1 && layout$container == "long") {
+    noise_var <- output[[find_column(output, noise_var, "noise_var", "output")]]
+  }
+  values <- if (is_by_series(noise_var, record)) {
+    noise_by_series(noise_var, record$output)
+  } else {
+    noise_by_reading(noise_var, record)
+  }
+  check_noise_var(values, record)
+}
+
+is_by_series <- function(noise_var, record) {
+  is.atomic(noise_var) && length(dim(noise_var)) < 2 && length(noise_var) %in% c(1, nrow(record$output))
+}
+
+noise_by_series <- function(noise_var, output) {
+  values <- as_doubles(c(noise_var), "noise_var", function(index) series_label(output, index))
+  if (length(values) > 1) {
+    values <- values[series_order(names(values), output)]
+  }
+  rep_len(unname(values), nrow(output))
+}
+
+# Where each series of `output` is among `names`: by name if they are the same names, and otherwise in order.
+series_order <- function(names, output) {
+  shared <- rownames(output) %in% names
+  if (any(shared) && !all(shared)) {
+    abort("`noise_var` has no entry for ", series_label(output, which.min(shared)), ". Name every series, or none.")
+  }
+  if (any(shared) && !anyDuplicated(names)) match(rownames(output), names) else seq_len(nrow(output))
+}
+
+noise_by_reading <- function(noise_var, record) {
+  layout <- record$layout
+  if (is_dated(noise_var, layout)) {
+    return(noise_at_own_times(noise_var, record))
+  }
+  if (is.data.frame(noise_var) && layout$container == "long") {
+    noise_var <- noise_var[[find_column(noise_var, layout$column_names[2], "value", "noise_var")]]
+  }
+  if (!is.atomic(noise_var) && !is.data.frame(noise_var)) {
+    refuse("noise_var", "numeric", noise_var)
+  }
+  values <- as.matrix(noise_var)
+  if (layout$container == "long" && identical(dim(values), c(length(layout$rows), 1L))) {
+    return(spread_long(as_doubles(values, "noise_var", function(row) paste("row", row)), layout))
+  }
+  shape <- c(nrow(record$output), length(layout$columns))
+  values <- series_in_rows(values, shape, layout$container == "matrix")
+  if (!identical(dim(values), shape)) {
+    abort(
+      "`noise_var` must have a variance for each series (", shape[1], ") or the shape of `output`, but it is ",
+      describe(noise_var), ". Check its length and orientation."
+    )
+  }
+  values <- in_time_order(values, layout, "noise_var")$output
+  order <- series_order(rownames(values), record$output)
+  if (is.unsorted(order)) values[order, , drop = FALSE] else values
+}
+
+# Other containers have time in rows, but a k x n matrix is accepted where it cannot be mistaken.
+series_in_rows <- function(values, shape, already) {
+  by_time <- identical(dim(values), rev(shape)) && (!already || shape[1] == 1)
+  if (by_time) t(values) else values
+}
+
+is_dated <- function(noise_var, layout) {
+  has_column <- is.data.frame(noise_var) && isTRUE(layout$time_name %in% names(noise_var))
+  !is.null(layout$times) && (inherits(noise_var, c("ts", "zoo")) || (has_column && layout$container == "wide"))
+}
+
+noise_at_own_times <- function(noise_var, record) {
+  layout <- record$layout
+  given <- as_record(noise_var, if (is.data.frame(noise_var)) layout$time_name, name = "noise_var")
+  positions <- clock_positions(layout$clock, conform_times(layout$clock, given$layout$times, "`noise_var`"))
+  columns <- match(layout$positions, positions)
+  if (nrow(given$output) != nrow(record$output) || anyNA(columns)) {
+    abort(
+      "`noise_var` has ", shape_text(dim(given$output)), ", which do not cover the ", shape_text(dim(record$output)),
+      " of `output`. Give it the same series and times."
+    )
+  }
+  given$output[series_order(rownames(given$output), record$output), columns, drop = FALSE]
+}
+
+check_noise_var <- function(values, record) {
+  output <- record$output
+  if (!is.double(values) || !(identical(dim(values), dim(output)) || identical(c(values), values[seq_len(nrow(output))]))) {
+    refuse("noise_var", "a variance for each series or each reading", values)
+  }
+  if (!anyNA(values) && all(is_usable_variance(range(values)))) {
+    return(values)
+  }
+  wrong <- (is.na(values) | !is_usable_variance(values)) & !is.na(output)
+  if (any(wrong)) {
+    index <- which.max(wrong)
+    place <- if (is.matrix(values)) cell_label(output, record$layout, index) else series_label(output, row(output)[index])
+    abort(
+      "`noise_var` is ", values[(index - 1) %% length(values) + 1], " for ", place,
+      ". A variance must be positive and finite (1e-130 to 1e130): correct it, or make the reading a gap with NA."
+    )
+  }
+  values
+}
+
+# Each series' mean variance over its readings. A series without any gets the mean of the others.
+series_noise <- function(noise_var, output) {
+  if (is.matrix(noise_var)) {
+    noise_var <- rowMeans(replace(noise_var, is.na(output), NA), na.rm = TRUE)
+  }
+  usable <- !is.na(noise_var) & is_usable_variance(noise_var)
+  unname(replace(noise_var, !usable, mean(noise_var[usable])))
+}

@@ -1,0 +1,69 @@
+# Checks of a record's values, and the words for where one is.
+
+# `values` as plain doubles. `place(index)` says where an entry is, for errors.
+as_doubles <- function(values, name, place) {
+  if (!is.numeric(values) && !all(is.na(values))) {
+    refuse_text(values, name, place)
+  }
+  if (is.object(values) || !is.double(values)) {
+    values <- structure(as.double(values), dim = dim(values), dimnames = dimnames(values))
+  }
+  values
+}
+
+refuse_text <- function(values, name, place) {
+  if (!is.character(values) && !is.factor(values)) {
+    kind <- if (is.object(values)) class(values)[1] else typeof(values)
+    abort("`", name, "` has ", kind, " values in ", place(which.max(!is.na(values))), ". It must hold numbers.")
+  }
+  text <- clean_text(values)
+  wrong <- !is.na(text) & is.na(suppressWarnings(as.numeric(text)))
+  index <- which.max(if (any(wrong)) wrong else !is.na(text))
+  cure <- if (!any(wrong)) {
+    "Convert it with as.numeric(as.character())."
+  } else if (grepl("^[-+]?[0-9.]*,[0-9]+([eE][-+]?[0-9]+)?$", text[index])) {
+    "That looks like a decimal comma: read the file with read.csv2() or dec = \",\"."
+  } else {
+    "Write gaps as NA. Drop a column of labels, or name it in `series` if the data frame is long."
+  }
+  abort("`", name, "` has the text ", quoted(values[index]), " in ", place(index), ", where a number belongs. ", cure)
+}
+
+check_readings <- function(record, name) {
+  output <- record$output
+  scan <- scan_readings(output)
+  if (!is.finite(scan$squares) && any(is.infinite(output))) {
+    index <- which.max(is.infinite(output))
+    abort(
+      "`", name, "` is ", output[index], " in ", cell_label(output, record$layout, index),
+      ". Correct it, or make it a gap with NA."
+    )
+  }
+  if (scan$count == 0) {
+    abort("`", name, "` has no readings: every value is NA. Check how it was read.")
+  }
+  size <- sqrt(scan$squares / scan$count)
+  if (size > 1e60 || (size < 1e-60 && any(output != 0, na.rm = TRUE))) {
+    abort(
+      "`", name, "` is too ", if (size > 1) "large" else "small", " to compute with: its values reach ",
+      format(max(abs(output), na.rm = TRUE), digits = 2), ". Change its units so that they lie between 1e-60 and 1e60."
+    )
+  }
+}
+
+series_label <- function(output, index) {
+  paste("series", if (is.null(rownames(output))) index else quoted(rownames(output)[index]))
+}
+
+time_label <- function(layout, column) {
+  paste("time", if (is.null(layout$times)) column else format_times(layout$times[column]))
+}
+
+cell_label <- function(output, layout, index) {
+  cell <- arrayInd(index, dim(output))
+  paste(series_label(output, cell[1]), "at", time_label(layout, cell[2]))
+}
+
+series_names <- function(output) {
+  if (is.null(rownames(output))) paste("Series", seq_len(nrow(output))) else rownames(output)
+}

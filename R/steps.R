@@ -1,0 +1,27 @@
+# The steps between `positions`, as multiples of a typical `spacing`; `steps` is NULL if they are all one. A `negative`
+# correlation has a meaning only if they count whole units.
+time_steps <- function(positions) {
+  if (length(positions) < 2 || (is.integer(positions) && diff(range(positions)) == length(positions) - 1)) {
+    return(list(spacing = 1, steps = NULL, negative = TRUE))
+  }
+  steps <- steps_between(positions, 1)
+  negative <- all(is_whole(steps)) && min(steps) == 1
+  spacing <- 1
+  if (!negative) {
+    spacing <- sort(diff(positions))[ceiling(length(steps) / 2)]
+    steps <- steps_between(positions, spacing)
+    spacing <- diff(range(positions)) / sum(steps)
+  }
+  list(spacing = spacing, steps = if (any(steps != 1)) steps, negative = negative)
+}
+
+steps_between <- function(positions, spacing) {
+  steps <- diff(positions) / spacing
+  # Decimal years and the like are whole steps apart but for rounding.
+  slack <- pmin(1e-4, 1e-12 + steps * 8 * .Machine$double.eps * max(abs(positions)) / spacing)
+  ifelse(abs(steps - round(steps)) <= slack & steps > 0.5, round(steps), steps)
+}
+
+is_even <- function(layout) is.null(time_steps(layout$positions)$steps)
+
+future_positions <- function(layout, step) layout$positions[length(layout$positions)] + step

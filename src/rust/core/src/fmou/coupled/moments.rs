@@ -1,0 +1,119 @@
+//! The second moments of the factors' steps, and the rotation that makes the factors most nearly independent.
+
+use super::uneven::{self, StepMoments};
+use crate::fmou::dynamics::{self, best_angle, Limits};
+use crate::kalman::{Autoregression, JointPosterior, Moments, PairForms, Timeline};
+use crate::linalg::{packed, Panel};
+use crate::runtime::Runtime;
+use crate::Result;
+use faer::Mat;
+
+/// A column for each packed pair of factors. Row 0 is `E z(1) z(1)'`. Three rows follow for each length of step, from
+/// `a` to `b`: the sums of `E aa'`, of `E (bb' - aa')` and of `E (b - a)(b - a)'`.
+pub struct PairMoments<'a> {
+    sums: Mat<f64>,
+    count: usize,
+    timeline: &'a Timeline,
+}
+
+impl<'a> PairMoments<'a> {
+    /// Also gives the packed `E zz'` at each time.
+    pub fn new(posterior: &JointPosterior, timeline: &'a Timeline, runtime: &Runtime) -> Result<(Self, Panel)> {
+        let (count, times) = (posterior.means.nrows(), posterior.means.ncols());
+        let pairs: Vec<(usize, usize)> = packed::pairs(count).collect();
+        let mut seconds = Panel::zeros(pairs.len(), times);
+        let mut sums = Mat::zeros(pairs.len(), 1 + 3 * timeline.lengths.len());
+        for t in 0..times {
+            runtime.check()?;
+            let (b, later) = (posterior.means.column(t), posterior.variances.column(t));
+            for (second, &(i, j)) in seconds.column_mut(t).iter_mut().zip(&pairs) {
+                *second = b[i] * b[j] + later[j * count + i];
+            }
+            let Some(before) = t.checked_sub(1) else {
+                sums.col_as_slice_mut(0).copy_from_slice(seconds.column(0));
+                continue;
+            };
+            let (a, earlier) = (posterior.means.column(before), posterior.variances.column(before));
+            let (lagged, row) = (posterior.covariances.column(before), 1 + 3 * timeline.groups[before]);
+            for (pair, &(i, j)) in pairs.iter().enumerate() {
+                let (at, step_i, step_j) = (j * count + i, b[i] - a[i], b[j] - a[j]);
+                sums[(pair, row)] += seconds.column(before)[pair];
+                sums[(pair, row + 1)] += step_i * b[j] + a[i] * step_j + (later[at] - earlier[at]);
+                sums[(pair, row + 2)] +=
+                    step_i * step_j + (later[at] - lagged[at]) + (earlier[at] - lagged[i * count + j]);
+            }
+        }
+        Ok((Self { sums: sums.transpose().to_owned(), count, timeline }, seconds))
+    }
+
+    fn entry(&self, i: usize, j: usize) -> &[f64] {
+        self.sums.col_as_slice(packed::index(self.count, i, j))
+    }
+
+    /// The M step for every factor's dynamics.
+    pub fn fit_dynamics(&self, factors: &mut [Autoregression], limits: &Limits, runtime: &Runtime) -> Result<()> {
+        let mut counts = vec![0.0; self.timeline.lengths.len()];
+        self.timeline.groups.iter().for_each(|&group| counts[group] += 1.0);
+        for (l, factor) in factors.iter_mut().enumerate() {
+            runtime.check()?;
+            let (first, sums) = (self.entry(l, l)[0], &self.entry(l, l)[1..]);
+            *factor = if self.timeline.lengths == [1.0] {
+                let (inner, last) = ((sums[0] - first).max(0.0), (sums[1] + first).max(0.0));
+                let moments = Moments { first, last, inner, steps: sums[2].max(0.0), sign: 1.0, ..Moments::default() };
+                dynamics::maximise(factor, &moments, self.timeline.groups.len() + 1, limits)
+            } else {
+                uneven::maximise(
+                    factor,
+                    &StepMoments { first, sums, counts: &counts, lengths: &self.timeline.lengths },
+                    limits,
+                )
+            };
+        }
+        Ok(())
+    }
+
+    /// Turns each pair of factors so that their own dynamics explain them best, and gives the whole rotation.
+    ///
+    /// Turning the loadings the same way leaves the fitted mean alone, so the likelihood cannot fall.
+    pub fn rotate(&mut self, factors: &[Autoregression], runtime: &Runtime) -> Result<Panel> {
+        let [decays, added] = self.timeline.transitions(factors);
+        // With these, a weighted sum of a pair's moments is the product of their standardised innovations.
+        let weights = Mat::from_fn(self.sums.nrows(), self.count, |row, l| match row.checked_sub(1) {
+            None => factors[l].initial_variance.recip(),
+            Some(row) => {
+                let decay = decays[(l, row / 3)];
+                [(1.0 - decay).powi(2), 1.0 - decay, decay][row % 3] / added[(l, row / 3)]
+            }
+        });
+        let mut rotation = Panel::copy_of(Mat::identity(self.count, self.count).as_ref());
+        for (j, i) in packed::pairs(self.count).filter(|(j, i)| j != i) {
+            runtime.check()?;
+            let form =
+                |l: usize, a: usize, b: usize| weights.col(l).transpose() * faer::ColRef::from_slice(self.entry(a, b));
+            let (own, swapped) = (form(i, i, i) + form(j, j, j), form(i, j, j) + form(j, i, i));
+            let (sin, cos) = best_angle(&PairForms { own, swapped, cross: form(i, i, j) - form(j, i, j) });
+            self.turn(i, j, sin, cos);
+            for column in 0..self.count {
+                let column = rotation.column_mut(column);
+                (column[i], column[j]) = (cos * column[i] + sin * column[j], cos * column[j] - sin * column[i]);
+            }
+        }
+        Ok(rotation)
+    }
+
+    fn turn(&mut self, i: usize, j: usize, sin: f64, cos: f64) {
+        let index = |a: usize, b: usize| packed::index(self.count, a, b);
+        for other in (0..self.count).filter(|&other| other != i && other != j) {
+            let (first, second) = self.sums.as_mut().two_cols_mut(index(i, other), index(j, other));
+            faer::zip!(first, second)
+                .for_each(|faer::unzip!(a, b)| (*a, *b) = (cos * *a + sin * *b, cos * *b - sin * *a));
+        }
+        let (ii, jj, ij) = (index(i, i), index(j, j), index(i, j));
+        for row in 0..self.sums.nrows() {
+            let (a, b, both) = (self.sums[(row, ii)], self.sums[(row, jj)], self.sums[(row, ij)]);
+            self.sums[(row, ii)] = cos * cos * a + 2.0 * sin * cos * both + sin * sin * b;
+            self.sums[(row, jj)] = sin * sin * a - 2.0 * sin * cos * both + cos * cos * b;
+            self.sums[(row, ij)] = sin * cos * (b - a) + (cos * cos - sin * sin) * both;
+        }
+    }
+}

@@ -1,0 +1,256 @@
+//! The two passes over the data: sums across series for each time, and across times for each series.
+//!
+//! Weights are made a tile at a time, so that both passes are matrix products and no second k by n array exists.
+
+use crate::fmou::{Model, NoiseShape};
+use crate::kalman::Information;
+use crate::lanes::dispatch;
+use crate::linalg::{column_blocks, multiply_here, packed, Panel};
+use crate::runtime::Runtime;
+use crate::{Error, Result};
+use faer::{Accum, Mat, MatRef};
+use pulp::{Simd, WithSimd};
+
+const TILE_SERIES: usize = 96;
+const TILE_TIMES: usize = 48;
+
+pub struct Readings<'a> {
+    pub data: MatRef<'a, f64>,
+    pub shape: NoiseShape<'a>,
+    pub count: usize,
+    pub mean_square: f64,
+    /// The sum of the logarithms of the relative variances.
+    pub log_variances: f64,
+    /// Each series' total weight, number of readings and greatest weight.
+    pub by_series: Vec<SeriesWeight>,
+    /// The fewest readings at a time that has any.
+    pub thinnest: usize,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct SeriesWeight {
+    pub total: f64,
+    pub count: usize,
+    pub greatest: f64,
+}
+
+impl SeriesWeight {
+    pub fn mean(&self) -> f64 {
+        self.total / self.count.max(1) as f64
+    }
+}
+
+/// The weighted regression of each series on the factors, a column for each series.
+pub struct Regressions {
+    /// The sum of `w E zz'`, packed.
+    pub squares: Panel,
+    /// The sum of `w y z`.
+    pub products: Panel,
+}
+
+impl<'a> Readings<'a> {
+    pub fn new(model: &Model<'a>, runtime: &Runtime) -> Result<Self> {
+        let (data, shape) = (model.data, model.noise_shape);
+        let mut by_series = vec![SeriesWeight::default(); data.nrows()];
+        let (mut squares, mut log_variances, mut thinnest) = (0.0, 0.0, usize::MAX);
+        for (t, column) in data.col_iter().enumerate() {
+            runtime.check()?;
+            let mut present = 0;
+            for (i, (value, series)) in column.iter().zip(&mut by_series).enumerate().filter(|cell| !cell.1 .0.is_nan())
+            {
+                let weight = shape.variance(i, t).recip();
+                *series = SeriesWeight {
+                    total: series.total + weight,
+                    count: series.count + 1,
+                    greatest: series.greatest.max(weight),
+                };
+                if let NoiseShape::ByReading(_) = shape {
+                    log_variances -= weight.ln();
+                }
+                (squares, present) = (squares + value * value, present + 1);
+            }
+            thinnest = if present > 0 { thinnest.min(present) } else { thinnest };
+        }
+        if let NoiseShape::BySeries(_) = shape {
+            log_variances = by_series
+                .iter()
+                .filter(|series| series.count > 0)
+                .map(|series| -(series.count as f64) * series.greatest.ln())
+                .sum();
+        }
+        let count: usize = by_series.iter().map(|series| series.count).sum();
+        if count == 0 || !(squares + log_variances).is_finite() {
+            return Err(Error::NotFinite);
+        }
+        Ok(Self { data, shape, count, mean_square: squares / count as f64, log_variances, by_series, thinnest })
+    }
+
+    pub fn mean_weight(&self) -> f64 {
+        self.by_series.iter().map(|series| series.total).sum::<f64>() / self.count as f64
+    }
+
+    /// What the readings say of the factors, for the loadings whose transpose is given.
+    pub fn information(&self, transposed: &Panel, noise_variance: f64, runtime: &Runtime) -> Result<Information> {
+        let (count, (series, times)) = (transposed.nrows(), self.data.shape());
+        let (mut matrices, mut vectors) = (Panel::zeros(packed::length(count), times), Panel::zeros(count, times));
+        let blocks = column_blocks(matrices.padded_mut(), TILE_TIMES).into_iter();
+        let tasks = blocks.zip(column_blocks(vectors.padded_mut(), TILE_TIMES)).collect();
+        runtime.map(tasks, |((t, mut matrices), (_, mut vectors))| {
+            let (mut tile, mut outer) = (Tile::new(), Panel::zeros(packed::length(count), TILE_SERIES));
+            for i in (0..series).step_by(TILE_SERIES) {
+                runtime.check()?;
+                let height = TILE_SERIES.min(series - i);
+                let (weights, weighted) = tile.load(self, (i, t), (height, matrices.ncols()), noise_variance);
+                (0..height).for_each(|row| packed::set_outer(outer.column_mut(row), transposed.column(i + row)));
+                multiply_here(matrices.as_mut(), Accum::Add, outer.padded().subcols(0, height), weights);
+                multiply_here(vectors.as_mut(), Accum::Add, transposed.padded().subcols(i, height), weighted);
+            }
+            Ok(())
+        })?;
+        Ok(Information { matrices, vectors })
+    }
+
+    /// The sum of `w (y - U z)^2` at the factors' `means`.
+    pub fn misfit(&self, transposed: &Panel, means: &Panel, noise_variance: f64, runtime: &Runtime) -> Result<f64> {
+        let (series, times) = self.data.shape();
+        let sums = runtime.map((0..series).step_by(TILE_SERIES).collect(), |i| {
+            let height = TILE_SERIES.min(series - i);
+            let loadings = transposed.view().subcols(i, height).transpose().to_owned();
+            let (mut fitted, mut variances, mut sum) = (Mat::zeros(height, TILE_TIMES), [0.0; TILE_SERIES], 0.0);
+            for t in (0..times).step_by(TILE_TIMES) {
+                runtime.check()?;
+                let width = TILE_TIMES.min(times - t);
+                multiply_here(
+                    fitted.subcols_mut(0, width),
+                    Accum::Replace,
+                    loadings.as_ref(),
+                    means.view().subcols(t, width),
+                );
+                for column in 0..width {
+                    let (values, variances) = self.column(i, t + column, &mut variances[..height]);
+                    sum += dispatch(Misfit { values, variances, fitted: fitted.col_as_slice_mut(column) });
+                }
+            }
+            Ok(sum)
+        })?;
+        Ok(sums.iter().sum::<f64>() / noise_variance)
+    }
+
+    /// The regressions on factors with these `means` and packed `second_moments`.
+    pub fn regressions(
+        &self,
+        means: &Panel,
+        second_moments: &Panel,
+        noise_variance: f64,
+        runtime: &Runtime,
+    ) -> Result<Regressions> {
+        let (series, times) = self.data.shape();
+        let (mut squares, mut products) =
+            (Panel::zeros(second_moments.nrows(), series), Panel::zeros(means.nrows(), series));
+        let blocks = column_blocks(squares.padded_mut(), TILE_SERIES).into_iter();
+        let tasks = blocks.zip(column_blocks(products.padded_mut(), TILE_SERIES)).collect();
+        runtime.map(tasks, |((i, mut squares), (_, mut products))| {
+            let mut tile = Tile::new();
+            for t in (0..times).step_by(TILE_TIMES) {
+                runtime.check()?;
+                let width = TILE_TIMES.min(times - t);
+                let (weights, weighted) = tile.load(self, (i, t), (squares.ncols(), width), noise_variance);
+                multiply_here(
+                    squares.as_mut(),
+                    Accum::Add,
+                    second_moments.padded().subcols(t, width),
+                    weights.transpose(),
+                );
+                multiply_here(products.as_mut(), Accum::Add, means.padded().subcols(t, width), weighted.transpose());
+            }
+            Ok(())
+        })?;
+        Ok(Regressions { squares, products })
+    }
+
+    /// As many readings from series `i` on, at time `t`, as `spare` is long, with their relative variances.
+    fn column<'s>(&'s self, i: usize, t: usize, spare: &'s mut [f64]) -> (&'s [f64], &'s [f64]) {
+        let rows = i..i + spare.len();
+        let slice = |matrix: MatRef<'a, f64>| matrix.col(t).try_as_col_major().expect("column-major").as_slice();
+        let variances = match self.shape {
+            NoiseShape::Equal => {
+                spare.fill(1.0);
+                spare
+            }
+            NoiseShape::BySeries(variances) => &variances[rows.clone()],
+            NoiseShape::ByReading(variances) => &slice(variances)[rows.clone()],
+        };
+        (&slice(self.data)[rows], variances)
+    }
+}
+
+/// Room for one tile of weights, and of weights times readings.
+struct Tile([Panel; 2]);
+
+impl Tile {
+    fn new() -> Self {
+        Self(std::array::from_fn(|_| Panel::zeros(TILE_SERIES, TILE_TIMES)))
+    }
+
+    fn load(
+        &mut self,
+        readings: &Readings<'_>,
+        (i, t): (usize, usize),
+        (height, width): (usize, usize),
+        noise_variance: f64,
+    ) -> (MatRef<'_, f64>, MatRef<'_, f64>) {
+        let ([weights, weighted], mut spare) = (&mut self.0, [0.0; TILE_SERIES]);
+        for column in 0..width {
+            let (values, variances) = readings.column(i, t + column, &mut spare[..height]);
+            let (weights, weighted) = (weights.column_mut(column), weighted.column_mut(column));
+            dispatch(Weigh { values, variances, precision: noise_variance.recip(), weights, weighted });
+        }
+        (weights.view().submatrix(0, 0, height, width), weighted.view().submatrix(0, 0, height, width))
+    }
+}
+
+struct Weigh<'a> {
+    values: &'a [f64],
+    variances: &'a [f64],
+    precision: f64,
+    weights: &'a mut [f64],
+    weighted: &'a mut [f64],
+}
+
+impl WithSimd for Weigh<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) {
+        let cells = self.values.iter().zip(self.variances).zip(self.weights.iter_mut().zip(self.weighted));
+        for ((value, variance), (weight, weighted)) in cells {
+            let full = self.precision / variance;
+            (*weight, *weighted) = if value.is_nan() { (0.0, 0.0) } else { (full, full * value) };
+        }
+    }
+}
+
+/// The weighted squared residuals of one column. It overwrites `fitted`.
+struct Misfit<'a> {
+    values: &'a [f64],
+    variances: &'a [f64],
+    fitted: &'a mut [f64],
+}
+
+impl WithSimd for Misfit<'_> {
+    type Output = f64;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> f64 {
+        for ((value, variance), fitted) in self.values.iter().zip(self.variances).zip(self.fitted.iter_mut()) {
+            let square = (value - *fitted).powi(2) / variance;
+            *fitted = if value.is_nan() { 0.0 } else { square };
+        }
+        let (vectors, rest) = S::as_simd_f64s(self.fitted);
+        let mut sum = simd.splat_f64s(0.0);
+        for vector in vectors {
+            sum = simd.add_f64s(sum, *vector);
+        }
+        simd.reduce_sum_f64s(sum) + rest.iter().sum::<f64>()
+    }
+}

@@ -1,0 +1,112 @@
+//! One iteration on weighted readings.
+
+use super::loadings::Ascent;
+use super::moments::PairMoments;
+use super::readings::Readings;
+use super::start::start;
+use crate::fmou::dynamics::Limits;
+use crate::fmou::em::{squared_change, State, Step};
+use crate::fmou::loadings::Drift;
+use crate::fmou::{Method, Model, Settings};
+use crate::kalman::{JointPosterior, Timeline};
+use crate::linalg::{Panel, Polar};
+use crate::runtime::Runtime;
+use crate::Result;
+
+pub struct Stepper<'a> {
+    state: State,
+    /// `U'`.
+    transposed: Panel,
+    posterior: JointPosterior,
+    /// The expected sum of squared residuals, each over its variance.
+    expected_misfit: f64,
+    model: &'a Model<'a>,
+    readings: &'a Readings<'a>,
+    timeline: Timeline,
+    polar: Polar,
+    limits: Limits,
+    rotates: bool,
+}
+
+impl<'a> Stepper<'a> {
+    pub fn new(
+        model: &'a Model<'a>,
+        readings: &'a Readings<'a>,
+        count: usize,
+        settings: &Settings<'_>,
+        runtime: &Runtime,
+    ) -> Result<Self> {
+        // The information form squares the condition number, most of all where a time cannot see every factor.
+        let share = if readings.thinnest < count { 1e-9 } else { 1e-14 };
+        let floor = share * if readings.mean_square > 0.0 { readings.mean_square } else { 1e-10 };
+        let (transposed, noise_variance, factors) = start(model, readings, count, settings, floor, runtime)?;
+        let mut stepper = Self {
+            state: State { noise_variance, factors, log_determinant: 0.0, squares: 0.0 },
+            transposed,
+            posterior: JointPosterior::zeros(count, model.data.ncols()),
+            expected_misfit: 0.0,
+            model,
+            readings,
+            timeline: Timeline::new(model.data.ncols(), model.steps),
+            polar: Polar::new(count),
+            limits: Limits::new(model, floor),
+            rotates: settings.method == Method::Refined && model.loadings.is_none() && count > 1,
+        };
+        stepper.smooth(runtime)?;
+        Ok(stepper)
+    }
+
+    /// The parameters, the transposed loadings and the posterior.
+    pub fn into_parts(self) -> (State, Panel, JointPosterior) {
+        (self.state, self.transposed, self.posterior)
+    }
+
+    fn smooth(&mut self, runtime: &Runtime) -> Result<()> {
+        let noise = self.state.noise_variance;
+        let information = self.readings.information(&self.transposed, noise, runtime)?;
+        let sums = self.posterior.smooth(&information, &self.state.factors, &self.timeline, runtime)?;
+        // Residuals are summed directly: a difference of sums would cancel when the noise is faint.
+        let misfit = self.readings.misfit(&self.transposed, &self.posterior.means, noise, runtime)?;
+        self.state.log_determinant = sums.log_determinant + self.readings.log_variances;
+        self.state.squares = noise * (misfit + sums.innovations);
+        self.expected_misfit = misfit + sums.uncertainty;
+        Ok(())
+    }
+
+    fn maximise(&mut self, runtime: &Runtime) -> Result<()> {
+        let (readings, noise) = (self.readings, self.state.noise_variance);
+        let (mut moments, seconds) = PairMoments::new(&self.posterior, &self.timeline, runtime)?;
+        if self.model.loadings.is_none() {
+            let regressions = readings.regressions(&self.posterior.means, &seconds, noise, runtime)?;
+            let ascent = Ascent::new(readings, &regressions, &seconds, noise, runtime);
+            self.expected_misfit -= 2.0 * ascent.climb(&mut self.transposed, &mut self.polar)?;
+        }
+        if self.model.noise_variance.is_none() {
+            let floor = self.limits.floor * readings.mean_weight();
+            self.state.noise_variance = (noise * self.expected_misfit / readings.count as f64).max(floor);
+        }
+        moments.fit_dynamics(&mut self.state.factors, &self.limits, runtime)?;
+        if self.rotates {
+            let (rotation, unturned) = (moments.rotate(&self.state.factors, runtime)?, self.transposed.clone());
+            self.transposed.set_product(&rotation, unturned.view(), runtime)?;
+            moments.fit_dynamics(&mut self.state.factors, &self.limits, runtime)?;
+        }
+        Ok(())
+    }
+}
+
+impl Step for Stepper<'_> {
+    fn step(&mut self, measure: bool, runtime: &Runtime) -> Result<Option<f64>> {
+        let old = measure.then(|| (self.transposed.clone(), self.posterior.means.clone()));
+        self.maximise(runtime)?;
+        self.smooth(runtime)?;
+        let Some((loadings, means)) = old else { return Ok(None) };
+        let drift = Drift::between(loadings.view(), self.transposed.view(), runtime)?;
+        let cells = self.model.data.nrows() as f64 * self.model.data.ncols() as f64;
+        Ok(Some(squared_change(&means, &self.posterior.means, Some(drift), runtime)? / cells))
+    }
+
+    fn state(&self) -> &State {
+        &self.state
+    }
+}

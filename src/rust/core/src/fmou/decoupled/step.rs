@@ -1,0 +1,98 @@
+//! One iteration on projected data.
+
+use super::rotation::Rotations;
+use crate::fmou::dynamics::{maximise, Limits};
+use crate::fmou::em::{squared_change, State, Step};
+use crate::fmou::loadings::{Loadings, Projection};
+use crate::fmou::start::start;
+use crate::fmou::{Method, Model, Settings};
+use crate::kalman::{smooth, Moments};
+use crate::linalg::Panel;
+use crate::runtime::Runtime;
+use crate::Result;
+
+pub struct Stepper<'a> {
+    pub state: State,
+    pub means: Panel,
+    /// The means that the current loadings were fitted to.
+    pub earlier_means: Panel,
+    loadings: &'a mut dyn Loadings,
+    projection: Projection,
+    moments: Vec<Moments>,
+    rotations: Option<Rotations>,
+    limits: Limits,
+    estimates_noise: bool,
+    cells: f64,
+}
+
+impl<'a> Stepper<'a> {
+    /// Starts from `projection`, the data on the starting loadings. No variance goes below `floor`.
+    pub fn new(
+        model: &Model<'_>,
+        settings: &Settings<'_>,
+        loadings: &'a mut dyn Loadings,
+        projection: Projection,
+        floor: f64,
+        runtime: &Runtime,
+    ) -> Result<Self> {
+        let (count, times) = (projection.inside.nrows(), projection.inside.ncols());
+        let (noise_variance, factors) = start(model, settings, &projection, floor);
+        let rotates = settings.method == Method::Refined && model.loadings.is_none() && count > 1;
+        let mut stepper = Self {
+            state: State { noise_variance, factors, log_determinant: 0.0, squares: 0.0 },
+            means: Panel::zeros(count, times),
+            earlier_means: Panel::zeros(count, times),
+            loadings,
+            projection,
+            moments: Vec::new(),
+            rotations: rotates.then(|| Rotations::new(count, times)),
+            limits: Limits::new(model, floor),
+            estimates_noise: model.noise_variance.is_none(),
+            cells: model.data.nrows() as f64 * times as f64,
+        };
+        stepper.smooth(runtime)?;
+        Ok(stepper)
+    }
+
+    fn smooth(&mut self, runtime: &Runtime) -> Result<()> {
+        let state = &mut self.state;
+        self.moments = smooth(&self.projection.inside, &state.factors, state.noise_variance, &mut self.means, runtime)?;
+        state.log_determinant = self.moments.iter().map(|moments| moments.log_determinant).sum();
+        state.squares = self.projection.outside + self.moments.iter().map(|moments| moments.errors).sum::<f64>();
+        Ok(())
+    }
+
+    fn fit_dynamics(&mut self) {
+        for (factor, moments) in self.state.factors.iter_mut().zip(&self.moments) {
+            *factor = maximise(factor, moments, self.means.ncols(), &self.limits);
+        }
+    }
+}
+
+impl Step for Stepper<'_> {
+    fn step(&mut self, measure: bool, runtime: &Runtime) -> Result<Option<f64>> {
+        if let Some(mut rotations) = self.rotations.take() {
+            // The last smoothing would otherwise go unused.
+            self.fit_dynamics();
+            rotations.sweep(&mut self.projection.inside, &self.state.factors, self.state.noise_variance, runtime)?;
+            self.smooth(runtime)?;
+            self.rotations = Some(rotations);
+        }
+
+        let drift = self.loadings.update(&self.means, &mut self.projection, measure, runtime)?;
+        if self.estimates_noise {
+            let misfit = self.projection.outside + self.projection.inside.squared_distance(&self.means);
+            let uncertainty: f64 = self.moments.iter().map(|moments| moments.variance).sum();
+            self.state.noise_variance = ((misfit + uncertainty) / self.cells).max(self.limits.floor);
+        }
+        self.fit_dynamics();
+
+        std::mem::swap(&mut self.means, &mut self.earlier_means);
+        self.smooth(runtime)?;
+        measure.then(|| Ok(squared_change(&self.earlier_means, &self.means, drift, runtime)? / self.cells)).transpose()
+    }
+
+    fn state(&self) -> &State {
+        &self.state
+    }
+}

@@ -1,0 +1,61 @@
+//! The model and its posterior, between R's lists and the core's types.
+
+use crate::arguments::Arguments;
+use crate::results::{to_r, Output};
+use extendr_api::prelude::*;
+use fmou_core::fmou::{Marginals, Model, NoiseShape, Posterior};
+use fmou_core::Result;
+
+pub fn model(arguments: &Arguments) -> Result<Model<'_>> {
+    Ok(Model {
+        data: arguments.matrix("output")?,
+        loadings: arguments.optional("U0", Arguments::matrix)?,
+        noise_variance: arguments.optional("sigma0_2", Arguments::number)?,
+        noise_shape: noise_shape(arguments)?,
+        steps: arguments.optional("steps", Arguments::numbers)?,
+        negative_correlations: arguments.optional("negative", Arguments::flag)?.unwrap_or(true),
+        stationary: arguments.optional("stationary", Arguments::flag)?.unwrap_or(true),
+    })
+}
+
+pub fn noise_shape(arguments: &Arguments) -> Result<NoiseShape<'_>> {
+    Ok(match arguments.get("noise_var") {
+        None => NoiseShape::Equal,
+        Some(variances) if variances.is_matrix() => NoiseShape::ByReading(arguments.matrix("noise_var")?),
+        Some(_) => NoiseShape::BySeries(arguments.numbers("noise_var")?),
+    })
+}
+
+/// The marginals in `means` and `variances`, which is a matrix or a d by d by n array.
+pub fn marginals<'a>(arguments: &'a Arguments, means: &str, variances: &str) -> Result<Marginals<'a>> {
+    let means = arguments.matrix(means)?;
+    Ok(Marginals { means, variances: arguments.columns(variances, means.ncols())? })
+}
+
+/// The diagonals go under FastGaSP's names. Whole matrices, where there are any, go beside them.
+pub fn posterior_to_r(posterior: &Posterior) -> List {
+    let count = posterior.means.nrows();
+    let joint = posterior.variances.nrows() != count;
+    let [variances, covariances] = [&posterior.variances, &posterior.covariances].map(|spread| {
+        if !joint {
+            return (to_r(spread.view()), r!(NULL));
+        }
+        let mut diagonals = Output::new(count, spread.ncols());
+        diagonals
+            .view()
+            .row_iter_mut()
+            .enumerate()
+            .for_each(|(l, mut row)| row.copy_from(spread.view().row(l * (count + 1))));
+        let mut whole = to_r(spread.view());
+        // Setting a shape of the same length cannot fail.
+        let _ = whole.set_attrib(dim_symbol(), [count as i32, count as i32, spread.ncols() as i32]);
+        (diagonals.into_r(), whole)
+    });
+    list!(
+        post_z_mean = to_r(posterior.means.view()),
+        post_z_var = variances.0,
+        post_z_cov = covariances.0,
+        post_z_joint_var = variances.1,
+        post_z_joint_cov = covariances.1
+    )
+}
