@@ -95,7 +95,7 @@ setMethod("fit.fmou", "fmou", function(object, M = 50, threshold = 1e-4, track_i
   problem <- core_problem(model, timing)
   estimate <- core_fit(
     output = problem$output, d = model$d, U0 = model$U0, sigma0_2 = problem$sigma0_2, noise_var = problem$noise_var,
-    steps = timing$steps, negative = timing$negative, stationary = model$stationary, d_ub = d_ub, d_rule = d_rule,
+    steps = timing$steps, least_rho = least_rho(timing), stationary = model$stationary, d_ub = d_ub, d_rule = d_rule,
     refined = method == "refined", M = iterations, threshold = threshold, track_iterations = track_iterations,
     U_init = problem$seen_rows(start$U_init), rho_init = start$rho_init, sigma2_init = start$sigma2_init
   )

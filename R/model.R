@@ -53,7 +53,8 @@ new_model <- setClass("fmou", slots = c(
 #'   it, no noise is estimated.
 #' @param center,scale Logical flags, or numeric vectors with one for each series. Subtract each series' mean, and divide
 #'   by its root mean square, as [base::scale()] does? `U0`, `sigma0_2` and the fitted parameters then describe the
-#'   standardised series. Means, intervals and the likelihood come back on the original scale.
+#'   standardised series. The mean is that of the readings, so give the level of a series that is seen too briefly to
+#'   show it. Means, intervals and the likelihood come back on the original scale.
 #' @param series,value Strings, or `NULL`: the columns of a long data frame that name the series and hold the readings.
 #' @returns An S4 object of class `fmou`, with a slot for each argument. Its `output` is k by n, in order of time.
 #' @references Lin, Y., Liu, X., Segall, P. and Gu, M. (2025). Fast data inversion for high-dimensional

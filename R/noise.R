@@ -24,7 +24,7 @@ is_by_series <- function(noise_var, record) {
 noise_by_series <- function(noise_var, output) {
   values <- as_doubles(c(noise_var), "noise_var", function(index) series_label(output, index))
   if (length(values) > 1) {
-    values <- values[series_order(names(values), output)]
+    values <- values[series_order(names(noise_var), output)]
   }
   rep_len(unname(values), nrow(output))
 }

@@ -15,6 +15,10 @@ time_steps <- function(positions) {
   list(spacing = spacing, steps = if (any(steps != 1)) steps, negative = negative)
 }
 
+# The least correlation over a typical step. Over a whole unit it must not round to zero, unless the steps are so short
+# that this would rule out ordinary factors.
+least_rho <- function(timing) if (timing$negative) -1 else exp(-max(300 * timing$spacing, 5))
+
 steps_between <- function(positions, spacing) {
   steps <- diff(positions) / spacing
   # Decimal years and the like are whole steps apart but for rounding.

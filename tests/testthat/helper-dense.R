@@ -3,7 +3,7 @@
 # One factor's covariance between two sets of times, where `origin` is the time of its initial variance (Lemma 2).
 factor_covariance <- function(fit, l, times, other = times, origin = 1) {
   rho <- fit$rho[l]
-  kept <- rho^(2 * (outer(times, other, pmin) - origin))
+  kept <- rho^(2 * pmax(outer(times, other, pmin) - origin, 0))
   rho^abs(outer(times, other, "-")) * (kept * fit$tau2[l] + (1 - kept) * fit$sigma2[l] / (1 - rho^2))
 }
 

@@ -12,3 +12,7 @@ expect_refusal <- function(call, ...) {
 }
 
 draw <- function(k, n, d, ..., seed = 1) withr::with_seed(seed, simulate_fmou(k, n, d, ...))
+
+with_gaps <- function(output, share, seed = 1) {
+  withr::with_seed(seed, replace(output, runif(length(output)) < share, NA))
+}

@@ -13,7 +13,7 @@ pub fn model(arguments: &Arguments) -> Result<Model<'_>> {
         noise_variance: arguments.optional("sigma0_2", Arguments::number)?,
         noise_shape: noise_shape(arguments)?,
         steps: arguments.optional("steps", Arguments::numbers)?,
-        negative_correlations: arguments.optional("negative", Arguments::flag)?.unwrap_or(true),
+        least_correlation: arguments.optional("least_rho", Arguments::number)?.unwrap_or(-1.0),
         stationary: arguments.optional("stationary", Arguments::flag)?.unwrap_or(true),
     })
 }

@@ -97,7 +97,7 @@ proptest! {
             noise_variance: (bars > 0).then_some(1.0),
             noise_shape: shapes[bars as usize],
             steps: (spacing > 0).then_some(&steps),
-            negative_correlations: spacing < 2,
+            least_correlation: if spacing < 2 { -1.0 } else { 0.0 },
             stationary,
             ..free(&data)
         };

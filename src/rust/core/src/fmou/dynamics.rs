@@ -8,21 +8,20 @@ use crate::kalman::{Autoregression, Moments, PairForms};
 #[derive(Clone, Copy)]
 pub struct Limits {
     pub stationary: bool,
-    /// Whether a correlation may be negative.
-    pub negative: bool,
+    pub least_correlation: f64,
     /// The least variance.
     pub floor: f64,
 }
 
 impl Limits {
     pub fn new(model: &Model<'_>, floor: f64) -> Self {
-        Self { stationary: model.stationary, negative: model.negative_correlations, floor }
+        Self { stationary: model.stationary, least_correlation: model.least_correlation, floor }
     }
 }
 
 /// The dynamics that maximise the expected log-likelihood, over equal steps.
 pub fn maximise(old: &Autoregression, moments: &Moments, times: usize, limits: &Limits) -> Autoregression {
-    let (Limits { stationary, floor, .. }, widest) = (*limits, if limits.negative { 2.0 - MIN_GAP } else { 1.0 });
+    let (Limits { stationary, floor, .. }, widest) = (*limits, (1.0 - limits.least_correlation).min(2.0 - MIN_GAP));
     // The variances must go with the correlation as it is stored, so the gap is rounded the same way.
     let rounded = |gap: f64| 1.0 - (1.0 - gap.clamp(MIN_GAP, widest));
     if stationary {
@@ -64,7 +63,7 @@ mod tests {
             &Autoregression::stationary(-0.1, 1.0),
             &moments,
             4,
-            &Limits { stationary: false, negative: true, floor: 0.0 },
+            &Limits { stationary: false, least_correlation: -1.0, floor: 0.0 },
         );
         let rho = -6.0 / 14.0;
         assert_close(new.correlation, rho, 1e-14);

@@ -16,8 +16,8 @@ pub struct Model<'a> {
     pub noise_shape: NoiseShape<'a>,
     /// The n - 1 steps between the times, unless they are all one.
     pub steps: Option<&'a [f64]>,
-    /// Whether a correlation may be negative, which has a meaning only over whole steps.
-    pub negative_correlations: bool,
+    /// The least correlation: -1 over whole steps, and otherwise positive.
+    pub least_correlation: f64,
     /// Whether each factor starts from its stationary law, or has an initial variance of its own.
     pub stationary: bool,
 }
@@ -87,7 +87,7 @@ impl<'a> Model<'a> {
             noise_variance: None,
             noise_shape,
             steps: None,
-            negative_correlations: true,
+            least_correlation: -1.0,
             stationary: true,
         }
     }

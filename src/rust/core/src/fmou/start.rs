@@ -26,7 +26,7 @@ pub fn start(
     };
     let given = settings.start;
     let factors = own.iter().enumerate().map(|(l, &(correlation, variance))| {
-        let correlation = if model.negative_correlations { correlation } else { correlation.max(0.05) };
+        let correlation = if model.least_correlation < 0.0 { correlation } else { correlation.max(0.05) };
         Autoregression::stationary(
             given.correlations.map_or(correlation, |given| given[l]),
             given.innovation_variances.map_or(variance, |given| given[l]),

@@ -32,7 +32,11 @@ pub fn start(
     let typical = readings.mean_weight().recip();
     let as_if_equal = Model { noise_variance: model.noise_variance.map(|noise| noise * typical), ..*model };
     let (noise, factors) = crate::fmou::start::start(&as_if_equal, settings, &projection, floor);
-    Ok((transposed, model.noise_variance.unwrap_or(noise / typical), factors))
+    // The paper's start ignores units, and one far above the data would cost the filter all its digits.
+    let most = (100.0 * readings.mean_square * rough.nrows() as f64).max(floor);
+    let tamed =
+        |factor: &Autoregression| Autoregression::stationary(factor.correlation, factor.innovation_variance.min(most));
+    Ok((transposed, model.noise_variance.unwrap_or(noise / typical), factors.iter().map(tamed).collect()))
 }
 
 /// The data with straight lines across gaps, and across readings far less precise than the rest of their series.

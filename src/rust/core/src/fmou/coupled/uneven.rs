@@ -28,12 +28,13 @@ struct Profile {
 
 pub fn maximise(old: &Autoregression, moments: &StepMoments<'_>, limits: &Limits) -> Autoregression {
     // Beyond the upper end even the shortest step has forgotten everything.
-    let range = (MIN_GAP.ln(), (30.0 / moments.lengths[0]).clamp(1e-9, 600.0).ln());
+    let fastest = (30.0 / moments.lengths[0]).min(-limits.least_correlation.max(1e-260).ln());
+    let range = (MIN_GAP.ln(), fastest.max(1e-9).ln());
     let at = |sign: f64, log_rate: f64| profile(moments, limits, sign, log_rate.clamp(range.0, range.1));
     let current = at(old.sign(), (-old.correlation.abs().ln()).ln());
     let mut candidates = vec![current, descend(current, range, |log_rate| at(current.sign, log_rate))];
     // The sign can only change through a correlation near zero.
-    if limits.negative && old.correlation.abs() < 0.5 {
+    if limits.least_correlation < 0.0 && old.correlation.abs() < 0.5 {
         candidates.push(descend(at(-current.sign, 0.0), range, |log_rate| at(-current.sign, log_rate)));
     }
     // The last of those that tie to rounding, so that a converged search is not second-guessed.
@@ -116,7 +117,7 @@ mod tests {
                 .flat_map(|(&length, count)| [count * variance, 0.0, 2.0 * count * variance * (1.0 - truth.over(length).0)])
                 .collect();
             let moments = StepMoments { first: variance, sums: &sums, counts: &counts, lengths: &lengths };
-            let found = maximise(&Autoregression::stationary(guess, 1.0), &moments, &Limits { stationary, negative, floor: 0.0 });
+            let found = maximise(&Autoregression::stationary(guess, 1.0), &moments, &Limits { stationary, least_correlation: if negative { -1.0 } else { 0.0 }, floor: 0.0 });
             assert_close(1.0 - found.correlation, 1.0 - correlation, 1e-6);
             assert_close(found.innovation_variance, 2.0, 1e-6);
         }

@@ -1,0 +1,58 @@
+output <- `rownames<-`(draw(3, 24, 1, rho = 0.8)$output, c("a", "b c", "d"))
+plain <- fit.fmou(fmou(output, d = 1))
+months <- seq(as.Date("2019-01-01"), by = "month", length.out = 24)
+wide <- data.frame(t(output), month = months, check.names = FALSE)
+long <- data.frame(month = rep(months, each = 3), site = rownames(output), y = c(output))
+
+test_that("every container gives the matrix's fit, on the fast path, and answers in its own class", {
+  for (package in c("tibble", "zoo", "xts")) skip_if_not_installed(package)
+  containers <- list(
+    ts(t(output), start = 2019, frequency = 12), zoo::zoo(t(output), months), xts::xts(t(output), months),
+    wide[24:1, ], tibble::as_tibble(wide), transform(long, month = format(month))[72:1, ]
+  )
+  for (data in containers) {
+    is_long <- "site" %in% names(data)
+    fit <- fit.fmou(fmou(data, d = 1, series = if (is_long) "site", value = if (is_long) "y"))
+    expect_identical(fit[c("mean_obs_95ub", "rho", "post_z_joint_var")], plain[c("mean_obs_95ub", "rho", "post_z_joint_var")])
+    expect_output(print(fit), "1 month")
+    for (result in list(fitted(fit), residuals(fit), predict(fit, 1:2)$upper, simulate(fit)[[1]])) {
+      expect_identical(class(result), class(data))
+      expect_identical(colnames(result), colnames(data))
+    }
+    expect_equal(NROW(predict(fit, 1:2, "factors")$lower), 2)
+    expect_true("b c" %in% drawn_text(plot(fit)))
+  }
+})
+
+test_that("results line up with the caller's rows and dates", {
+  fit <- fit.fmou(fmou(long[c(72:10, 1:8), ], d = 1, series = "site", value = "y"))
+  expect_equal(fitted(fit)$y + residuals(fit)$y, long$y[c(72:10, 1:8)])
+  expect_equal(predict(fit, times = "2019-03-01")$mean$y, unname(fit$mean_obs[, 3]))
+  forecast <- predict(fit.fmou(fmou(wide, d = 1)), c(1, 14))$mean
+  expect_identical(forecast$month, as.Date(c("2021-01-01", "2022-02-01")))
+  expect_equal(forecast$a, predict(plain, c(1, 14))$mean["a", ])
+})
+
+test_that("rho and sigma2 count in the unit of time", {
+  weekly <- fit.fmou(fmou(output, d = 1, times = as.Date("2020-01-01") + 7 * 0:23), track_iterations = TRUE)
+  expect_null(weekly$post_z_joint_var)
+  expect_equal(weekly$rho^7, plain$rho)
+  expect_equal(weekly$sigma2 / (1 - weekly$rho^2), plain$tau2)
+  expect_equal(weekly$record_rho[, weekly$num_iterations], weekly$rho)
+  expect_equal(unname(predict(weekly, 14)$upper), unname(predict(plain, 2)$upper))
+  expect_equal(autocovariance(weekly, 21), autocovariance(plain, 3))
+  restarted <- fit.fmou(
+    fmou(output, d = 1, times = 7 * 0:23, sigma0_2 = weekly$sigma0_2), M = 1, rho_init = weekly$rho,
+    sigma2_init = weekly$sigma2, U_init = weekly$U
+  )
+  expect_close(restarted$sigma2, weekly$sigma2, 0.01)
+})
+
+test_that("a negative correlation is continuous between whole steps", {
+  fit <- fit.fmou(fmou(draw(3, 60, 1, rho = -0.9)$output, d = 1), method = "paper")
+  expect_lt(fit$rho, 0)
+  between <- predict(fit, times = c(7 + 1e-9, 7.5, 8 - 1e-9))
+  expect_close(between$upper[, -2], predict(fit, times = 7:8)$upper, 1e-6)
+  # Half a step from every reading, nothing is known.
+  expect_close(between$upper[, 2], qnorm(0.975) * abs(c(fit$U)) * sqrt(fit$tau2), 1e-8)
+})
