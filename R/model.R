@@ -29,8 +29,8 @@ new_model <- setClass("fmou", slots = c(
 #'
 #' @section The unit of time:
 #' `rho`, `sigma2` and the `step` of a forecast count in the fit's `time_unit`: 1 for numbers, a day for dates, the
-#' commonest spacing for `POSIXct`, and one period for a `ts` or for monthly, quarterly or yearly dates. Over `h` units a
-#' factor's correlation is `rho^h`. It may be negative only if the times are whole units apart, and some just one.
+#' commonest spacing for `POSIXct`, and one period for a `ts` or for monthly, quarterly or yearly dates. Over `h` units
+#' a factor's correlation is `rho^h`. It may be negative only if the times are whole units apart, and some just one.
 #'
 #' @section Limits:
 #' Complete, evenly spaced data with one noise variance take the fast path. Gaps, error bars and uneven times couple the
@@ -48,13 +48,13 @@ new_model <- setClass("fmou", slots = c(
 #' @param stationary Logical flag. With `FALSE`, each factor's initial variance is a parameter of its own.
 #' @param times Vector of numbers, `Date`, `POSIXct` or date text, with one for each time; or the name of a column of a
 #'   data frame; or `NULL`.
-#' @param noise_var The whole noise variance, in squared units of `output`, or `NULL`: a numeric vector with one for each
-#'   series, an object shaped like `output`, or the name of a column of a long frame. Entries at gaps are ignored. With
-#'   it, no noise is estimated.
-#' @param center,scale Logical flags, or numeric vectors with one for each series. Subtract each series' mean, and divide
-#'   by its root mean square, as [base::scale()] does? `U0`, `sigma0_2` and the fitted parameters then describe the
-#'   standardised series. The mean is that of the readings, so give the level of a series that is seen too briefly to
-#'   show it. Means, intervals and the likelihood come back on the original scale.
+#' @param noise_var The whole noise variance, in squared units of `output`, or `NULL`: a numeric vector with one for
+#'   each series, an object shaped like `output`, or the name of a column of a long frame. Entries at gaps are ignored.
+#'   With it, no noise is estimated.
+#' @param center,scale Logical flags, or numeric vectors with one for each series. Subtract each series' mean, and
+#'   divide by its root mean square, as [base::scale()] does? `U0`, `sigma0_2` and the fitted parameters then describe
+#'   the standardised series. The mean is that of the readings, so give the level of a series that is seen too briefly
+#'   to show it. Means, intervals and the likelihood come back on the original scale.
 #' @param series,value Strings, or `NULL`: the columns of a long data frame that name the series and hold the readings.
 #' @returns An S4 object of class `fmou`, with a slot for each argument. Its `output` is k by n, in order of time.
 #' @references Lin, Y., Liu, X., Segall, P. and Gu, M. (2025). Fast data inversion for high-dimensional

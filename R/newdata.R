@@ -27,7 +27,8 @@ read_newdata <- function(fit, newdata, times) {
     columns <- lapply(list(own$time_name, own$column_names[1], own$column_names[2]), function(column) {
       if (is.data.frame(newdata) && isTRUE(column %in% names(newdata))) column
     })
-    record <- as_record(newdata, if (is.null(times)) columns[[1]] else times, columns[[2]], columns[[3]], "newdata", least_times = 1)
+    times <- if (is.null(times)) columns[[1]] else times
+    record <- as_record(newdata, times, columns[[2]], columns[[3]], "newdata", least_times = 1)
   }
   record$dated <- !is.null(own$times) && !is.null(record$layout$times)
   if (record$dated) {
@@ -69,7 +70,7 @@ match_series <- function(fit, output) {
     return(match(rownames(output), names))
   }
   if (nrow(output) != nrow(fit$U)) {
-    abort("`newdata` has ", nrow(output), " series, but the fit has ", nrow(fit$U), ". A plain matrix has them in rows.")
+    abort("`newdata` has ", nrow(output), " series, but the fit has ", nrow(fit$U), ". A matrix has them in rows.")
   }
   seq_len(nrow(output))
 }

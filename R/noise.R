@@ -93,7 +93,8 @@ noise_at_own_times <- function(noise_var, record) {
 
 check_noise_var <- function(values, record) {
   output <- record$output
-  if (!is.double(values) || !(identical(dim(values), dim(output)) || identical(c(values), values[seq_len(nrow(output))]))) {
+  shape <- if (is.matrix(values)) dim(output) else nrow(output)
+  if (!is.double(values) || any(c(NROW(values), ncol(values)) != shape)) {
     refuse("noise_var", "a variance for each series or each reading", values)
   }
   if (!anyNA(values) && all(is_usable_variance(range(values)))) {
@@ -102,7 +103,8 @@ check_noise_var <- function(values, record) {
   wrong <- (is.na(values) | !is_usable_variance(values)) & !is.na(output)
   if (any(wrong)) {
     index <- which.max(wrong)
-    place <- if (is.matrix(values)) cell_label(output, record$layout, index) else series_label(output, row(output)[index])
+    series <- (index - 1) %% nrow(output) + 1
+    place <- if (is.matrix(values)) cell_label(output, record$layout, index) else series_label(output, series)
     abort(
       "`noise_var` is ", values[(index - 1) %% length(values) + 1], " for ", place,
       ". A variance must be positive and finite (1e-130 to 1e130): correct it, or make the reading a gap with NA."

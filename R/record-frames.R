@@ -19,8 +19,8 @@ read_frame <- function(frame, times, series, value, name) {
 
 find_column <- function(columns, column, argument, name) {
   if (!is.character(column) || length(column) != 1 || !column %in% names(columns)) {
-    listed <- toString(quoted(utils::head(names(columns), 8)))
-    refuse(argument, paste0("the name of a column of `", name, "` (", listed, if (length(columns) > 8) ", ...", ")"), column)
+    listed <- toString(c(quoted(utils::head(names(columns), 8)), if (length(columns) > 8) "..."))
+    refuse(argument, paste0("the name of a column of `", name, "` (", listed, ")"), column)
   }
   match(column, names(columns))
 }
@@ -42,7 +42,8 @@ find_times <- function(columns, times, taken, rows, name) {
     return(list(times = times, column = utils::head(c(copied, dated), 1), label = "`times`"))
   }
   if (length(dated) > 1) {
-    abort("`", name, "` has several columns of dates: ", toString(quoted(names(columns)[dated])), ". Name one in `times`.")
+    listed <- toString(quoted(names(columns)[dated]))
+    abort("`", name, "` has several columns of dates: ", listed, ". Keep one, or name one in `times`.")
   }
   if (length(dated) == 0 && length(taken) > 0) {
     if (length(others) != 1) {

@@ -23,7 +23,8 @@ the environment variable \code{OMP_THREAD_LIMIT}. Results do not depend on it.
 \section{Memory}{
 
 A problem that would not fit in memory is refused before it starts. On Linux the limit is what the machine, the
-container and the process have free. Elsewhere it is \code{\link[=mem.maxVSize]{mem.maxVSize()}}. \code{options(fmou.memory = 8e9)} sets it, in bytes.
+container and the process have free. Elsewhere it is \code{\link[=mem.maxVSize]{mem.maxVSize()}}. \code{options(fmou.memory = 8e9)} sets it, in
+bytes.
 }
 
 \author{

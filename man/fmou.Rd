@@ -45,13 +45,14 @@ fmou(
 \item{times}{Vector of numbers, \code{Date}, \code{POSIXct} or date text, with one for each time; or the name of a column of a
 data frame; or \code{NULL}.}
 
-\item{noise_var}{The whole noise variance, in squared units of \code{output}, or \code{NULL}: a numeric vector with one for each
-series, an object shaped like \code{output}, or the name of a column of a long frame. Entries at gaps are ignored. With
-it, no noise is estimated.}
+\item{noise_var}{The whole noise variance, in squared units of \code{output}, or \code{NULL}: a numeric vector with one for
+each series, an object shaped like \code{output}, or the name of a column of a long frame. Entries at gaps are ignored.
+With it, no noise is estimated.}
 
-\item{center, scale}{Logical flags, or numeric vectors with one for each series. Subtract each series' mean, and divide
-by its root mean square, as \code{\link[base:scale]{base::scale()}} does? \code{U0}, \code{sigma0_2} and the fitted parameters then describe the
-standardised series. Means, intervals and the likelihood come back on the original scale.}
+\item{center, scale}{Logical flags, or numeric vectors with one for each series. Subtract each series' mean, and
+divide by its root mean square, as \code{\link[base:scale]{base::scale()}} does? \code{U0}, \code{sigma0_2} and the fitted parameters then describe
+the standardised series. The mean is that of the readings, so give the level of a series that is seen too briefly
+to show it. Means, intervals and the likelihood come back on the original scale.}
 
 \item{series, value}{Strings, or \code{NULL}: the columns of a long data frame that name the series and hold the readings.}
 }
@@ -80,8 +81,8 @@ its time, and its other columns are series. A long frame has a row for each read
 \section{The unit of time}{
 
 \code{rho}, \code{sigma2} and the \code{step} of a forecast count in the fit's \code{time_unit}: 1 for numbers, a day for dates, the
-commonest spacing for \code{POSIXct}, and one period for a \code{ts} or for monthly, quarterly or yearly dates. Over \code{h} units a
-factor's correlation is \code{rho^h}. It may be negative only if the times are whole units apart, and some just one.
+commonest spacing for \code{POSIXct}, and one period for a \code{ts} or for monthly, quarterly or yearly dates. Over \code{h} units
+a factor's correlation is \code{rho^h}. It may be negative only if the times are whole units apart, and some just one.
 }
 
 \section{Limits}{

@@ -16,7 +16,8 @@
 \item{...}{Not used.}
 }
 \value{
-A list of \code{nsim} data sets, each with the class, times and gaps of the fitted data, with the attribute \code{seed}.
+A list of \code{nsim} data sets, each with the class, times and gaps of the fitted data, with the attribute
+\code{seed}.
 }
 \description{
 Draws fresh factors and noise with the fitted parameters, as a parametric bootstrap needs.

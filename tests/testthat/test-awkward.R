@@ -1,6 +1,6 @@
 expect_finite_fit <- function(fit, label) {
-  fields <- c("U", "post_z_mean", "post_z_var", "mean_obs_95lb", "mean_obs_95ub", "sigma0_2", "rho", "sigma2", "log_lik_path")
-  values <- unlist(c(fit[fields], predict(fit, 1:2, interval = "prediction")))
+  fields <- c("U", "post_z_mean", "post_z_var", "mean_obs_95lb", "mean_obs_95ub", "sigma0_2", "rho", "sigma2")
+  values <- unlist(c(fit[fields], logLik(fit), predict(fit, 1:2, interval = "prediction")))
   testthat::expect_true(all(is.finite(values)) && all(fit$mean_obs_95lb <= fit$mean_obs_95ub), label = label)
   testthat::expect_lt(max(abs(crossprod(fit$U) - diag(fit$d))), 1e-8, label = label)
 }

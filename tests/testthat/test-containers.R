@@ -13,7 +13,8 @@ test_that("every container gives the matrix's fit, on the fast path, and answers
   for (data in containers) {
     is_long <- "site" %in% names(data)
     fit <- fit.fmou(fmou(data, d = 1, series = if (is_long) "site", value = if (is_long) "y"))
-    expect_identical(fit[c("mean_obs_95ub", "rho", "post_z_joint_var")], plain[c("mean_obs_95ub", "rho", "post_z_joint_var")])
+    fields <- c("mean_obs_95ub", "rho", "post_z_joint_var")
+    expect_identical(fit[fields], plain[fields])
     expect_output(print(fit), "1 month")
     for (result in list(fitted(fit), residuals(fit), predict(fit, 1:2)$upper, simulate(fit)[[1]])) {
       expect_identical(class(result), class(data))

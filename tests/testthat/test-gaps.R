@@ -22,7 +22,7 @@ for (index in seq_len(nrow(cases))) {
     )
     for (method in c("refined", "paper")) {
       fit <- fit.fmou(model, M = 20, threshold = 0, method = method)
-      dense <- function(targets) dense_posterior(fit, targets, times, noise = if (is.null(noise)) fit$sigma0_2 else noise)
+      dense <- function(targets) dense_posterior(fit, targets, times, noise = c(noise, fit$sigma0_2[is.null(noise)]))
       own <- dense(times)
       expect_close(fit$mean_obs, own$mean, 1e-8)
       expect_close(as.numeric(logLik(fit)), own$log_lik, 1e-8)
@@ -34,7 +34,8 @@ for (index in seq_len(nrow(cases))) {
     expect_close(fit$mean_obs_95ub, own$mean + 1.96 * sqrt(own$var), 1e-8)
     targets <- c(times[18] + 3, times[4], times[7] + if (case$times == "any") 0.01 else 1)
     targets <- c(targets, if (fit$stationary) times[1] - 2)
-    expect_close(unname(predict(fit, times = targets)$lower), with(dense(targets), mean - qnorm(0.975) * sqrt(var)), 1e-8)
+    lower <- with(dense(targets), mean - qnorm(0.975) * sqrt(var))
+    expect_close(predict(fit, times = targets)$lower, lower, 1e-8)
   })
 }
 

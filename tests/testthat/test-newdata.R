@@ -7,13 +7,13 @@ test_that("new data are smoothed and forecast with the fitted parameters", {
   fit <- fit.fmou(fmou(complete[, 1:20], d = 2), method = "paper")
   for (new in list(complete, output, output[, 1, drop = FALSE])) {
     dense <- function(targets) dense_posterior(fit, targets, output = new)
-    expect_close(predict(fit, newdata = new)$upper, with(dense(seq_len(ncol(new))), mean + qnorm(0.975) * sqrt(var)), 1e-8)
+    upper <- with(dense(seq_len(ncol(new))), mean + qnorm(0.975) * sqrt(var))
+    expect_close(predict(fit, newdata = new)$upper, upper, 1e-8)
     expect_close(predict(fit, step = 2, newdata = new)$mean, dense(ncol(new) + 2)$mean, 1e-8)
   }
   expect_equal(predict(fit, newdata = output[4:1, ])$mean, predict(fit, newdata = output)$mean[4:1, ])
-  expect_close(
-    predict(fit, newdata = fmou(output, noise_var = 1:4))$mean, dense_posterior(fit, output = output, noise = 1:4)$mean, 1e-8
-  )
+  weighted <- dense_posterior(fit, output = output, noise = 1:4)$mean
+  expect_close(predict(fit, newdata = fmou(output, noise_var = 1:4))$mean, weighted, 1e-8)
 })
 
 test_that("a fit's own data give its own answer", {
