@@ -27,7 +27,7 @@ autocovariance <- function(fit, lag = 0, noise = TRUE, time = 1) {
   # A covariance decays with the lag exactly as a forecast's mean does.
   lagged <- carry(carry(fit$tau2, check_count(time, "time") - 1)$z_var, lag)$z_mean
   levels <- full_levels(fit)
-  loadings <- fit$U * replace(levels$scale, is.na(levels$center), NA)
+  loadings <- dense_loadings(fit$U, "the covariance") * replace(levels$scale, is.na(levels$center), NA)
   result <- array(0, c(k, k, length(lag)))
   for (index in seq_along(lag)) {
     signal <- loadings %*% (lagged[, index] * t(loadings))

@@ -28,13 +28,41 @@ series_bands <- function(fit, factors, multiplier, with_noise, dimnames = row_na
   levels <- full_levels(fit)
   times <- ncol(factors$z_mean)
   check_memory(24 * k * times, paste0("The answer, ", shape_text(c(k, times)), ","), "Ask for fewer times at once.")
+  added <- if (with_noise) reading_noise(fit) else numeric(k)
+  if (is_sparse(fit$U) && length(factors$z_var) == length(factors$z_mean)) {
+    return(sparse_bands(fit$U, factors, levels, multiplier, added, dimnames))
+  }
   core_bands(
-    U = fit$U, center = levels$center, scale = levels$scale, z_mean = factors$z_mean, z_var = factors$z_var,
-    multiplier = multiplier, added = if (with_noise) reading_noise(fit) else numeric(k), dimnames = dimnames,
+    U = dense_loadings(fit$U, "coupled factors"),
+    center = levels$center, scale = levels$scale, z_mean = factors$z_mean, z_var = factors$z_var,
+    multiplier = multiplier, added = added, dimnames = dimnames,
     widened = fit$method == "refined" && fit$est_U0, U_cov = fit$internal$U_cov, sigma0_2 = fit$sigma0_2,
     post_z_mean = fit$post_z_mean, post_z_var = fit$post_z_var, readings = fit$internal$readings,
-    k = k - length(fit$internal$unseen)
+    k = fit$internal$seen
   )
+}
+
+# What series_bands() needs of a fit, for some of its series.
+select_series <- function(fit, rows) {
+  part <- unclass(fit)[c("method", "est_U0", "sigma0_2", grep("^post_z", names(fit), value = TRUE))]
+  internal <- c(fit$internal[c("readings", "seen")], list(
+    unseen = which(rows %in% fit$internal$unseen), series_noise = fit$internal$series_noise[rows],
+    U_cov = fit$internal$U_cov[, rows, drop = FALSE]
+  ))
+  c(part, list(U = fit$U[rows, , drop = FALSE], center = fit$center[rows], scale = fit$scale[rows], internal = internal))
+}
+
+# The rows of `U` that `series` names or numbers.
+check_series <- function(series, fit, name = "series") {
+  k <- nrow(fit$U)
+  if (is.character(series) || is.factor(series)) {
+    rows <- match(as.character(series), rownames(fit$U))
+    if (anyNA(rows)) {
+      abort("`", name, "` has ", quoted(series[is.na(rows)][1]), ", which is not a series of the fit. Check its name.")
+    }
+    series <- rows
+  }
+  check_numbers(series, name, paste("names, or numbers from 1 to", k), function(x) is_whole(x) & x >= 1 & x <= k)
 }
 
 # A center and a scale for every series. A series that was never seen has no level, which makes its results NA.

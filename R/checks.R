@@ -99,7 +99,7 @@ check_no_dots <- function(..., call_name) {
 
 # A finite matrix of doubles with a row for each of `series` series. A vector is one column.
 check_loadings_shape <- function(x, name, series) {
-  if (is.data.frame(x) || is.vector(x, "numeric")) {
+  if (inherits(x, c("data.frame", "Matrix")) || is.vector(x, "numeric")) {
     x <- as.matrix(x)
   }
   if (!all(is.numeric(x), is.matrix(x), NROW(x) == series, length(x) > 0)) {
@@ -116,11 +116,11 @@ check_loadings_shape <- function(x, name, series) {
 }
 
 check_orthonormal <- function(x, name, series) {
-  x <- check_loadings_shape(x, name, series)
+  x <- if (is_sparse(x)) check_sparse_loadings(x, name, series) else check_loadings_shape(x, name, series)
   if (ncol(x) > series) {
     abort("`", name, "` has ", ncol(x), " columns, but at most ", series, " can be orthonormal. Drop the rest.")
   }
-  error <- orthonormality_error(x)
+  error <- if (is_sparse(x)) sparse_orthonormality_error(x) else orthonormality_error(x)
   if (error > 1e-6) {
     abort(
       "`", name, "` must have orthonormal columns, but crossprod(", name, ") is off the identity by ",

@@ -7,8 +7,17 @@ core_smooth <- function(...) answer(.Call(wrap__core_smooth, request(...)))
 core_draw_loadings <- function(...) answer(.Call(wrap__core_draw_loadings, request(..., seed = draw_seed())))
 core_draw_series <- function(...) answer(.Call(wrap__core_draw_series, request(..., seed = draw_seed())))
 sum_of_squares <- function(x) answer(.Call(wrap__core_sum_of_squares, request(x = x)))$value
-scan_readings <- function(x) answer(.Call(wrap__core_scan_readings, request(x = x)))
+core_answer <- function(...) answer(.Call(wrap__core_answer, request(...)))
+core_cross <- function(x, y) answer(.Call(wrap__core_cross, request(x = x, y = y)))$value
+core_triangular_factor <- function(x) answer(.Call(wrap__core_triangular_factor, request(x = x)))$value
+core_nearest_orthonormal <- function(x) answer(.Call(wrap__core_nearest_orthonormal, request(x = x)))$value
 orthonormality_error <- function(x) answer(.Call(wrap__core_orthonormality_error, request(x = x)))$value
+
+# The `count` and `squares` of the readings and, if there are gaps, their number `by_series`.
+scan_readings <- function(x) {
+  scan <- answer(.Call(wrap__core_scan_readings, request(x = x)))
+  c(scan, count = if (is.null(scan$by_series)) as.double(length(x)) else sum(as.double(scan$by_series)))
+}
 
 request <- function(...) list(..., threads = thread_count())
 

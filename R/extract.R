@@ -3,6 +3,8 @@
 #' The usual extractors. [AIC()] and [BIC()] work through `logLik()`.
 #'
 #' @param object Fit from [fit.fmou()].
+#' @param series Vector of names or numbers of the series wanted, or `NULL` for all.
+#' @param times Vector of the times wanted, as for [predict()][predict.fmou_fit], or `NULL` for those of the data.
 #' @param ... Not used.
 #' @returns
 #' * `fitted()`: the denoised series with their gaps filled, in the class of the data and row for row with them. For
@@ -21,10 +23,14 @@
 #' sd(residuals(fit))
 #' @importFrom stats coef fitted logLik nobs residuals
 #' @export
-fitted.fmou_fit <- function(object, ...) {
+fitted.fmou_fit <- function(object, series = NULL, times = NULL, ...) {
   check_no_dots(..., call_name = "fitted()")
   fit <- open_fit(object)
-  in_callers_class(fit$internal$layout, fit$mean_obs)
+  if (is.null(series) && is.null(times) && !is.null(fit$mean_obs)) {
+    return(in_callers_class(fit$internal$layout, fit$mean_obs))
+  }
+  source <- own_source(fit)
+  answer_at(fit, source, prediction_times(fit, source, NULL, times), series)$mean
 }
 
 #' @rdname fitted.fmou_fit
@@ -32,6 +38,7 @@ fitted.fmou_fit <- function(object, ...) {
 residuals.fmou_fit <- function(object, ...) {
   check_no_dots(..., call_name = "residuals()")
   fit <- open_fit(object)
+  need_output(fit, "residuals()")
   in_callers_class(fit$internal$layout, fit$output - fit$mean_obs)
 }
 
@@ -47,7 +54,7 @@ coef.fmou_fit <- function(object, ...) {
 logLik.fmou_fit <- function(object, ...) {
   fit <- open_fit(object)
   d <- as.double(fit$d)
-  k <- nrow(fit$U) - length(fit$internal$unseen)
+  k <- fit$internal$seen
   df <- (3 - fit$stationary) * d + fit$est_sigma0_2 + fit$est_U0 * (k * d - d * (d + 1) / 2) +
     k * fit$internal$level_count
   structure(fit$log_lik_path[fit$num_iterations], df = df, nobs = nobs(fit), class = "logLik")
@@ -56,6 +63,12 @@ logLik.fmou_fit <- function(object, ...) {
 #' @rdname fitted.fmou_fit
 #' @export
 nobs.fmou_fit <- function(object, ...) open_fit(object)$internal$readings
+
+need_output <- function(fit, what) {
+  if (is.null(fit$output)) {
+    abort(what, " needs the data, which `object` does not hold. Fit with `keep = TRUE`, or use fitted() with your own copy.")
+  }
+}
 
 fit_shape <- function(fit) c(nrow(fit$U), ncol(fit$post_z_mean))
 

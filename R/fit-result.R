@@ -1,7 +1,7 @@
 # The core's estimate as a fit.
 
 # `problem` is what core_problem() made of `model`.
-new_fit <- function(model, problem, estimate, method, d_rule) {
+new_fit <- function(model, problem, estimate, method, d_rule, keep) {
   d <- length(estimate$rho)
   spacing <- problem$timing$spacing
   noise_var <- if (!is.null(model$noise_var)) series_noise(model$noise_var, model$output)
@@ -15,7 +15,7 @@ new_fit <- function(model, problem, estimate, method, d_rule) {
       tau2 = estimate$tau2, num_iterations = length(estimate$history$log_lik), converged = estimate$converged,
       log_lik_path = estimate$history$log_lik - problem$log_scale,
       d_choice = new_choice(estimate$choice, d_rule, d, sigma0_2, estimate$sigma0_2),
-      times = model$layout$times, time_unit = model$layout$clock$unit, noise_var = model$noise_var
+      times = model$layout$times, time_unit = model$layout$clock$unit, noise_var = if (keep) model$noise_var else noise_var
     ),
     problem$levels,
     estimate$posterior[c("post_z_joint_var", "post_z_joint_cov")],
@@ -25,6 +25,7 @@ new_fit <- function(model, problem, estimate, method, d_rule) {
       format_version = current_format,
       internal = list(
         layout = model$layout, readings = problem$scan$count, mean_square = problem$scan$squares / problem$scan$count,
+        seen = fitted_shape(model)[1], blocks = model$blocks,
         unseen = problem$unseen, series_noise = noise_var, level_count = isTRUE(model$center) + isTRUE(model$scale),
         U_cov = with_zeros(estimate$U_cov, problem$unseen, by_row = FALSE),
         # Per unit of time, rho may round to 0 or 1.
@@ -32,17 +33,24 @@ new_fit <- function(model, problem, estimate, method, d_rule) {
       )
     )
   )
-  fit[c("mean_obs", "mean_obs_95lb", "mean_obs_95ub")] <-
-    series_bands(fit, own_factors(fit), multiplier_95, with_noise = FALSE, dimnames(model$output))
+  bands <- c("mean_obs", "mean_obs_95lb", "mean_obs_95ub")
+  if (keep) {
+    fit[bands] <- series_bands(fit, own_factors(fit), multiplier_95, with_noise = FALSE, dimnames(model$output))
+  } else {
+    fit[c("output", bands)] <- NULL
+  }
   structure(fit, class = "fmou_fit")
 }
 
 core_noise_by_series <- function(noise_var, levels) if (is.null(levels$scale)) noise_var else noise_var / levels$scale^2
 
 all_loadings <- function(model, estimated, d, unseen) {
-  loadings <- if (model$est_U0) with_zeros(estimated, unseen, by_row = TRUE) else model$U0[, seq_len(d), drop = FALSE]
-  if (!is.null(rownames(model$output))) {
-    rownames(loadings) <- rownames(model$output)
+  loadings <- if (model$est_U0) with_zeros(estimated, unseen, by_row = TRUE) else model$U0
+  if (ncol(loadings) > d) {
+    loadings <- loadings[, seq_len(d), drop = FALSE]
+  }
+  if (!is.null(model$survey$names)) {
+    rownames(loadings) <- model$survey$names
   }
   loadings
 }

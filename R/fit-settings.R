@@ -7,7 +7,7 @@ check_start <- function(model, timing, loadings, rho, sigma2) {
     abort("`", names(start)[1], "` needs a known number of factors. Give `d` to fmou(), or leave it out.")
   }
   if (!is.null(loadings)) {
-    start$U_init <- check_starting_loadings(model, loadings)
+    start$U_init <- without_rows(check_starting_loadings(model, loadings), left_out(model))
   }
   if (!is.null(sigma2)) {
     start$sigma2_init <- check_variances(sigma2, "sigma2_init", model$d) * if (is.null(rho)) timing$spacing else 1
@@ -25,19 +25,18 @@ check_start <- function(model, timing, loadings, rho, sigma2) {
 }
 
 check_starting_loadings <- function(model, loadings) {
-  if (!model$est_U0) {
-    abort("`U_init` has no use when `U0` fixes the loadings. Leave out one of them.")
+  if (!model$est_U0 || !is.null(model$blocks)) {
+    abort("`U_init` has no use when `U0` fixes the loadings, or the data are in blocks. Leave it out.")
   }
-  checked <- check_loadings_shape(loadings, "U_init", nrow(model$output))
+  checked <- check_loadings_shape(loadings, "U_init", model$survey$shape[1])
   if (ncol(checked) != model$d) {
     refuse("U_init", paste0("a matrix with a column for each factor (", model$d, ")"), loadings)
   }
   checked
 }
 
-check_d_rule <- function(model, d_rule, complete) {
-  d_rule <- check_choice(d_rule, "d_rule", c("auto", "criterion", "variance", "holdout"))
-  possible <- c(variance = !model$est_sigma0_2, criterion = complete, holdout = TRUE)
+check_d_rule <- function(model, d_rule) {
+  possible <- c(variance = !model$est_sigma0_2, criterion = is_complete(model), holdout = TRUE)
   if (d_rule == "auto") {
     return(names(which.max(possible)))
   }
@@ -49,7 +48,8 @@ check_d_rule <- function(model, d_rule, complete) {
 }
 
 # An upper bound above what is possible still bounds, so it is lowered without complaint.
-check_d_ub <- function(model, d_ub, d_rule, shape) {
+check_d_ub <- function(model, d_ub, d_rule) {
+  shape <- fitted_shape(model)
   most <- factor_limit(model)$most
   if (!is.null(d_ub)) {
     most <- min(most, check_count(d_ub, "d_ub"))
@@ -63,13 +63,15 @@ check_d_ub <- function(model, d_ub, d_rule, shape) {
 }
 
 # Refuses a fit with up to `d` factors that would not fit in memory.
-check_fit_memory <- function(model, d, coupled) {
-  k <- as.double(nrow(model$output))
-  n <- as.double(ncol(model$output))
-  copies <- 3 + (!isFALSE(model$center) || !isFALSE(model$scale))
-  doubles <- copies * k * n + model$est_U0 * min(k, n)^2 + 6 * d * (k + n) + coupled * d^2 * (5 * n + 2 * k)
+check_fit_memory <- function(model, timing, d, keep) {
+  k <- as.double(model$survey$shape[1])
+  n <- as.double(model$survey$shape[2])
+  coupled <- !is_complete(model) || !is.null(timing$steps) || !is.null(model$noise_var)
+  copies <- is.null(model$blocks) * (max(3 * keep, coupled) + (!isFALSE(model$center) || !isFALSE(model$scale)))
+  square <- if (model$est_d) min(k, n)^2 else 0
+  doubles <- copies * k * n + 2 * square + d * (7 * n + 3 * k * model$est_U0) + coupled * d^2 * (5 * n + 2 * k)
   check_memory(
     8 * doubles, paste0("A fit of `output`, ", shape_text(c(k, n)), ", with ", count_of(d, "factor")),
-    paste0("Lower `", if (model$est_d) "d_ub" else "d", "`, or fit fewer series or times.")
+    paste0("Lower `", if (model$est_d) "d_ub" else "d", "`, use `keep = FALSE`, or pass the series in row_blocks().")
   )
 }

@@ -35,6 +35,9 @@
 #'   criterion and held-out readings, and the largest possible for variance matching.
 #' @param method String: `"refined"` or `"paper"`.
 #' @param d_rule String: `"auto"`, `"criterion"`, `"variance"` or `"holdout"`.
+#' @param keep Logical flag. With `FALSE` the fit drops `output`, `mean_obs` and its bounds, and any error bars for
+#'   single readings. [fitted()][fitted.fmou_fit] and [predict()][predict.fmou_fit] then compute what is asked for. A
+#'   fit of [row_blocks()] never keeps them.
 #' @returns A list of class `fmou_fit`. It is plain data, which [saveRDS()] keeps whole.
 #' \describe{
 #'   \item{`output`, `d`}{The k by n data, and the number of factors.}
@@ -76,31 +79,30 @@ setGeneric("fit.fmou", function(object, ...) standardGeneric("fit.fmou"))
 setMethod("fit.fmou", "fmou", function(object, M = 50, threshold = 1e-4, track_iterations = FALSE,
                                        track_neg_log_lik = FALSE, U_init = NULL, rho_init = NULL, sigma2_init = NULL,
                                        d_ub = NULL, method = c("refined", "paper"),
-                                       d_rule = c("auto", "criterion", "variance", "holdout")) {
+                                       d_rule = c("auto", "criterion", "variance", "holdout"), keep = TRUE) {
   # nolint end
-  model <- model_slots(object)
   method <- check_choice(method, "method", c("refined", "paper"))
   track_iterations <- check_flag(track_iterations, "track_iterations")
   track_neg_log_lik <- check_flag(track_neg_log_lik, "track_neg_log_lik")
   iterations <- check_count(M, "M")
   threshold <- check_numbers(threshold, "threshold", "one number, zero or more", function(x) x >= 0, size = 1)
+  keep <- check_flag(keep, "keep")
+  d_rule <- check_choice(d_rule, "d_rule", c("auto", "criterion", "variance", "holdout"))
+  model <- model_slots(object)
+  keep <- keep && is.null(model$blocks)
   timing <- time_steps(model$layout$positions)
   start <- check_start(model, timing, U_init, rho_init, sigma2_init)
-  complete <- !anyNA(model$output)
-  d_rule <- check_d_rule(model, d_rule, complete)
-  d_ub <- check_d_ub(model, d_ub, d_rule, dim(model$output))
-  coupled <- !complete || !is.null(timing$steps) || !is.null(model$noise_var)
-  check_fit_memory(model, c(model$d, if (d_rule == "variance") d_ub, min(d_ub, 20))[1], coupled)
+  d_rule <- check_d_rule(model, d_rule)
+  d_ub <- check_d_ub(model, d_ub, d_rule)
+  check_fit_memory(model, timing, c(model$d, if (d_rule == "variance") d_ub, min(d_ub, 20))[1], keep)
 
   problem <- core_problem(model, timing)
-  estimate <- core_fit(
-    output = problem$output, d = model$d, U0 = model$U0, sigma0_2 = problem$sigma0_2, noise_var = problem$noise_var,
-    steps = timing$steps, least_rho = least_rho(timing), stationary = model$stationary, d_ub = d_ub, d_rule = d_rule,
-    refined = method == "refined", M = iterations, threshold = threshold, track_iterations = track_iterations,
-    U_init = problem$seen_rows(start$U_init), rho_init = start$rho_init, sigma2_init = start$sigma2_init
-  )
+  estimate <- solve_problem(model, problem, c(start, list(
+    d_ub = d_ub, d_rule = d_rule, refined = method == "refined", M = iterations, threshold = threshold,
+    track_iterations = track_iterations
+  )))
   problem$output <- NULL
-  fit <- new_fit(model, problem, estimate, method, d_rule)
+  fit <- new_fit(model, problem, estimate, method, d_rule, keep)
   if (track_iterations) {
     records <- record_fields(fit, estimate$history, timing$spacing)
     fit[names(records)] <- records
@@ -115,23 +117,3 @@ setMethod("fit.fmou", "fmou", function(object, M = 50, threshold = 1e-4, track_i
 #' @usage NULL
 #' @export
 setMethod("fit.fmou", "ANY", function(object, ...) refuse("object", "a model from fmou()", object))
-
-# The standardised data and noise, less any series that nothing can be said of.
-core_problem <- function(model, timing) {
-  unseen <- if (model$est_U0) unseen_series(model$output) else integer()
-  if (length(unseen) > 0) {
-    labels <- vapply(utils::head(unseen, 10), series_label, "", output = model$output)
-    more <- if (length(unseen) > 10) paste(" and", length(unseen) - 10, "more")
-    warn("`output` has no readings of ", toString(labels), more, ", so the results there are NA.")
-  }
-  seen_rows <- function(x) if (length(unseen) > 0) keep_rows(x, -unseen) else x
-  levels <- series_levels(model$output, model$center, model$scale)
-  output <- seen_rows(standardise(model$output, levels))
-  noise <- core_noise(model$sigma0_2, model$noise_var, levels)
-  list(
-    output = output, sigma0_2 = noise$sigma0_2, noise_var = seen_rows(noise$noise_var), timing = timing,
-    levels = levels, unseen = unseen, seen_rows = seen_rows, scan = scan_readings(output),
-    # The Jacobian that puts the likelihood back on the original scale.
-    log_scale = if (is.null(levels$scale)) 0 else sum(rowSums(!is.na(model$output)) * log(levels$scale))
-  )
-}

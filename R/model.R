@@ -6,7 +6,7 @@ NULL
 #' @usage NULL
 #' @exportClass fmou
 new_model <- setClass("fmou", slots = c(
-  output = "matrix", d = "ANY", est_d = "logical", est_U0 = "logical", est_sigma0_2 = "logical", U0 = "ANY",
+  output = "ANY", d = "ANY", est_d = "logical", est_U0 = "logical", est_sigma0_2 = "logical", U0 = "ANY",
   sigma0_2 = "ANY", stationary = "logical", times = "ANY", noise_var = "ANY", center = "ANY", scale = "ANY",
   series = "ANY", value = "ANY", layout = "list", format_version = "integer"
 ))
@@ -38,12 +38,13 @@ new_model <- setClass("fmou", slots = c(
 #' hundred factors or so. A fit needs about three more copies of the data. One that cannot fit in memory is refused at
 #' once; see [fmou-package] for the limit. Values must lie between 1e-60 and 1e60 in size.
 #'
-#' @param output The data: a numeric matrix of k series by n times, or one of the containers below.
+#' @param output The data: a numeric matrix of k series by n times, one of the containers below, or [row_blocks()].
 #' @param d Whole number of factors, or `NULL` to have [fit.fmou()] choose it. At most `min(k, n)`, or `ncol(U0)`.
 #' @param est_d Logical flag: choose `d`? A given `d` wins. With `FALSE` and no `d`, all columns of `U0` are used.
 #' @param est_U0 Logical flag: estimate the loadings? It follows from `U0`.
 #' @param est_sigma0_2 Logical flag: estimate the noise variance? It follows from `sigma0_2`.
-#' @param U0 Numeric matrix with k rows and orthonormal columns, or `NULL`. Its first `d` columns are the loadings.
+#' @param U0 Numeric matrix with k rows and orthonormal columns, or `NULL`. Its first `d` columns are the loadings. It
+#'   may be a sparse or diagonal matrix of the Matrix package, which stays so on the fast path.
 #' @param sigma0_2 Positive number, or `NULL`: the noise variance, in squared units of `output`.
 #' @param stationary Logical flag. With `FALSE`, each factor's initial variance is a parameter of its own.
 #' @param times Vector of numbers, `Date`, `POSIXct` or date text, with one for each time; or the name of a column of a
@@ -73,13 +74,20 @@ fmou <- function(output, d = NULL, est_d = is.null(d), est_U0 = is.null(U0), est
                  U0 = NULL, sigma0_2 = NULL, stationary = TRUE, times = NULL, noise_var = NULL, center = FALSE,
                  scale = FALSE, series = NULL, value = NULL) {
   # nolint end
-  record <- as_record(output, times, series, value)
-  slots <- check_model(list(
-    output = record$output, d = d, est_d = est_d, est_U0 = est_U0, est_sigma0_2 = est_sigma0_2, U0 = U0,
-    sigma0_2 = sigma0_2, stationary = stationary, times = record$layout$times,
-    noise_var = as_noise_var(noise_var, record, output), center = center, scale = scale, series = series, value = value,
-    layout = record$layout
-  ))
+  slots <- list(
+    output = output, d = d, est_d = est_d, est_U0 = est_U0, est_sigma0_2 = est_sigma0_2, U0 = U0, sigma0_2 = sigma0_2,
+    stationary = stationary, times = times, noise_var = noise_var, center = center, scale = scale, series = series,
+    value = value
+  )
+  if (is_blocks(output)) {
+    slots <- check_block_model(slots)
+  } else {
+    record <- as_record(output, times, series, value)
+    slots[names(record)] <- record
+    slots[c("times", "noise_var")] <- list(record$layout$times, as_noise_var(noise_var, record, output))
+    slots <- check_model(slots)
+    slots$survey <- NULL
+  }
   # Slot by slot, because initialize() takes longer than a small fit.
   model <- blank_model
   for (name in names(slots)) {
@@ -90,94 +98,16 @@ fmou <- function(output, d = NULL, est_d = is.null(d), est_U0 = is.null(U0), est
 
 blank_model <- new_model(format_version = current_format)
 
-# The slots as a list, checked again because users edit them.
-model_slots <- function(model) {
-  model <- open_model(model)
-  slots <- lapply(stats::setNames(nm = c(names(formals(fmou)), "layout")), methods::slot, object = model)
-  layout <- slots$layout
-  edited <- !identical(slots$times, layout$times) || !identical(rownames(slots$output), layout$names) ||
-    ncol(slots$output) != length(layout$positions) || !is.double(slots$output)
-  if (edited) {
-    slots[c("output", "layout")] <- as_record(slots$output, slots$times)
-  } else {
-    check_readings(slots, "output")
-  }
-  if (!is.null(slots$noise_var)) {
-    check_noise_var(slots$noise_var, slots)
-  }
-  check_model(slots)
-}
-
-check_model <- function(slots) {
-  for (name in c("center", "scale")) {
-    slots[[name]] <- check_standardising(slots[[name]], name, nrow(slots$output))
-  }
-  for (flag in c("est_d", "est_U0", "est_sigma0_2", "stationary")) {
-    slots[[flag]] <- check_flag(slots[[flag]], flag)
-  }
-  check_given(slots, "U0", "est_U0")
-  if (!slots$est_U0) {
-    slots$U0 <- check_orthonormal(slots$U0, "U0", nrow(slots$output))
-  }
-  check_factor_count(check_noise(slots))
-}
-
-check_noise <- function(slots) {
-  if (!is.null(slots$noise_var)) {
-    if (!is.null(slots$sigma0_2)) {
-      abort("`sigma0_2` and `noise_var` are both given, but `noise_var` is the whole noise. Leave out one of them.")
-    }
-    slots$est_sigma0_2 <- FALSE
-    return(slots)
-  }
-  check_given(slots, "sigma0_2", "est_sigma0_2")
-  if (!slots$est_sigma0_2) {
-    slots$sigma0_2 <- check_variances(slots$sigma0_2, "sigma0_2")
-  }
-  slots
-}
-
-check_factor_count <- function(slots) {
-  if (is.null(slots$d) && !slots$est_d) {
-    if (slots$est_U0) {
-      abort("`d` is missing, but `est_d` is FALSE. Give `d`, or leave out `est_d` to have it chosen.")
-    }
-    slots$d <- ncol(slots$U0)
-  }
-  if (!is.null(slots$d)) {
-    limit <- factor_limit(slots)
-    slots$d <- check_count(slots$d, "d", most = limit$most, why = limit$why)
-    slots$est_d <- FALSE
-  }
-  slots
-}
-
-check_given <- function(slots, name, flag) {
-  if (slots[[flag]] && !is.null(slots[[name]])) {
-    abort("`", name, "` is given, but `", flag, "` is TRUE. Leave out `", flag, "` to use it, or it to estimate it.")
-  }
-  if (!slots[[flag]] && is.null(slots[[name]])) {
-    abort("`", name, "` is missing, but `", flag, "` is FALSE. Give it, or leave out `", flag, "` to estimate it.")
-  }
-}
-
-factor_limit <- function(slots) {
-  if (slots$est_U0) {
-    shape <- dim(slots$output) - c(length(unseen_series(slots$output)), 0)
-    list(most = min(shape), why = paste("there are", shape_text(shape), "with readings"))
-  } else {
-    list(most = ncol(slots$U0), why = "the columns of `U0`")
-  }
-}
-
 #' @rdname fmou
 #' @usage NULL
 #' @export
 setMethod("show", "fmou", function(object) {
   object <- open_model(object)
   source_of <- function(estimated) if (estimated) "to be estimated" else "given"
+  blocks <- if (is_blocks(object@output)) object@output$blocks
+  size <- if (is.null(blocks)) shape_text(dim(object@output)) else paste("series in", count_of(length(blocks), "block"))
   cat(
-    "FMOU model of ", shape_text(dim(object@output)), span_text(object@layout), "\n",
+    "FMOU model of ", size, span_text(object@layout), "\n",
     "  factors:  ", if (is.null(object@d)) "number to be chosen" else object@d,
     if (!object@stationary) ", with free initial variances", "\n",
     "  loadings: ", source_of(object@est_U0), "\n",

@@ -84,6 +84,7 @@ known_error_bars <- function(fit, data) {
 }
 
 after_own_record <- function(fit, data) {
+  need_output(fit, "Extending the record with `newdata`")
   if (!is.null(data$noise_var)) {
     own <- if (is.null(fit$noise_var)) reading_noise(fit) * full_levels(fit)$scale^2 else fit$noise_var
     data$noise_var <- cbind(array(own, dim(fit$output)), array(data$noise_var, dim(data$output)))
@@ -100,8 +101,11 @@ smooth_with <- function(fit, data) {
     abort("`newdata` has times between the fit's steps, where a negative `rho` has no meaning. Round its times.")
   }
   noise <- core_noise(fit$sigma0_2, data$noise_var, fit)
-  own_factors(core_smooth(
-    output = standardise(data$output, fit), U0 = fit$U, sigma0_2 = noise$sigma0_2, noise_var = noise$noise_var,
-    steps = if (any(steps != 1)) steps, rho = dynamics$rho, sigma2 = dynamics$sigma2, tau2 = fit$tau2
-  ))
+  output <- standardise(data$output, fit)
+  even <- all(steps == 1)
+  stays_sparse <- is_sparse(fit$U) && even && !anyNA(output) && is.null(noise$noise_var) && ncol(output) > 1
+  loadings <- if (stays_sparse) sparse_projection(fit$U, output) else list(U0 = dense_loadings(fit$U, "`newdata`"))
+  own_factors(do.call(core_smooth, c(
+    loadings, noise, dynamics[c("rho", "sigma2")], list(output = output, steps = if (!even) steps, tau2 = fit$tau2)
+  )))
 }

@@ -35,8 +35,8 @@ plot.fmou_fit <- function(x, type = c("series", "factors", "loadings", "converge
 }
 
 plot_series <- function(fit, which, ...) {
-  for_each_panel(which, series_names(fit$output), function(i, title) {
-    bands <- list(mean = fit$mean_obs[i, ], lower = fit$mean_obs_95lb[i, ], upper = fit$mean_obs_95ub[i, ])
+  for_each_panel(which, series_names(fit$U), function(i, title) {
+    bands <- lapply(series_bands(select_series(fit, i), own_factors(fit), multiplier_95, with_noise = FALSE), c)
     plot_band(plot_times(fit$internal$layout), bands, fit$output[i, ], title, ...)
   })
 }

@@ -19,6 +19,7 @@
 #' @param times Vector of times of the data's kind, or `NULL`: when to predict, in place of `step`. They may lie before,
 #'   among or after the readings. Data without times have the times `1:n`. If `newdata` is a plain matrix with a column
 #'   for each of `times`, they are its times.
+#' @param series Vector of names or numbers of the series wanted, or `NULL` for all.
 #' @param newdata Other data for the same series, or `NULL`.
 #' @param ... Not used.
 #' @returns A list of `mean`, `lower` and `upper`, each in the class of the data: for a matrix, a row for each series or
@@ -35,7 +36,7 @@
 #' @export
 predict.fmou_fit <- function(object, step = 1, type = c("series", "factors"),
                              interval = c("confidence", "prediction", "none"), level = 0.95, times = NULL,
-                             newdata = NULL, ...) {
+                             newdata = NULL, series = NULL, ...) {
   check_no_dots(..., call_name = "predict()")
   fit <- open_fit(object)
   type <- check_choice(type, "type", c("series", "factors"))
@@ -45,15 +46,27 @@ predict.fmou_fit <- function(object, step = 1, type = c("series", "factors"),
   if (!missing(step) && !is.null(times) && !names_own_times(newdata, times)) {
     abort("`step` and `times` both say when to predict. Give one of them.")
   }
-  source <- list(factors = own_factors(fit), positions = fit$internal$layout$positions, layout = fit$internal$layout)
+  source <- own_source(fit)
   if (!is.null(newdata)) {
     source <- smooth_newdata(fit, newdata, if (names_own_times(newdata, times)) times)
     times <- if (!names_own_times(newdata, times)) times
   }
   when <- prediction_times(fit, source, if (!missing(step) || is.null(newdata)) step, times)
+  answer_at(fit, source, when, series, type, multiplier, with_noise = interval == "prediction")
+}
+
+own_source <- function(fit) {
+  list(factors = own_factors(fit), positions = fit$internal$layout$positions, layout = fit$internal$layout)
+}
+
+answer_at <- function(fit, source, when, series, type = "series", multiplier = NULL, with_noise = FALSE) {
   targets <- if (is.null(when)) source$layout$positions else when$positions
   factors <- factors_at(fit, source$factors, source$positions, targets)
-  bands <- prediction_bands(fit, factors, type, multiplier, interval == "prediction", source)
+  if (!is.null(series) && type == "series") {
+    fit <- select_series(fit, check_series(series, fit))
+    source$order <- NULL
+  }
+  bands <- prediction_bands(fit, factors, type, multiplier, with_noise, source)
   lapply(c(mean = "mean", lower = "lower", upper = "upper"), function(part) {
     in_callers_class(source$layout, bands[[part]], when$positions, when$times)
   })
@@ -131,7 +144,7 @@ setMethod("predict.fmou", "fmou", function(object, param_est, step = 1, interval
   }
   fit <- open_fit(param_est, "param_est")
   shape <- dim(open_model(object)@output)
-  if (!identical(shape, fit_shape(fit))) {
+  if (any(shape != fit_shape(fit))) {
     abort(
       "`param_est` is a fit of ", shape_text(fit_shape(fit)), ", but `object` has ", shape_text(shape),
       ". Pass the model that was fitted."

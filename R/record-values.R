@@ -29,7 +29,8 @@ refuse_text <- function(values, name, place) {
   abort("`", name, "` has the text ", quoted(values[index]), " in ", place(index), ", where a number belongs. ", cure)
 }
 
-check_readings <- function(record, name) {
+# Checks the values, and gives what scan_readings() does, with the `shape`, the `names` and the `unseen` series.
+survey_readings <- function(record, name, empty = FALSE) {
   output <- record$output
   scan <- scan_readings(output)
   if (!is.finite(scan$squares) && any(is.infinite(output))) {
@@ -39,16 +40,17 @@ check_readings <- function(record, name) {
       ". Correct it, or make it a gap with NA."
     )
   }
-  if (scan$count == 0) {
+  if (scan$count == 0 && !empty) {
     abort("`", name, "` has no readings: every value is NA. Check how it was read.")
   }
-  size <- sqrt(scan$squares / scan$count)
+  size <- sqrt(scan$squares / max(scan$count, 1))
   if (size > 1e60 || (size < 1e-60 && any(output != 0, na.rm = TRUE))) {
     abort(
       "`", name, "` is too ", if (size > 1) "large" else "small", " to compute with: its values reach ",
       format(max(abs(output), na.rm = TRUE), digits = 2), ". Change its units so that they lie between 1e-60 and 1e60."
     )
   }
+  c(scan, list(shape = dim(output), names = rownames(output), unseen = which(scan$by_series == 0)))
 }
 
 series_label <- function(output, index) {

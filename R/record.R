@@ -1,5 +1,6 @@
 # One converter for every container. A record is a list of
 #   output  the k x n matrix of doubles, in order of time, with NA for gaps
+#   survey  see survey_readings()
 #   layout  what is needed to answer in the caller's class:
 #     container  "matrix", "vector", "ts", "zoo", "xts", "wide" or "long"
 #     names      the series' names, or NULL
@@ -25,7 +26,7 @@ as_record <- function(output, times = NULL, series = NULL, value = NULL, name = 
     )
   }
   record$layout$names <- rownames(record$output)
-  check_readings(record, name)
+  record$survey <- survey_readings(record, name)
   record
 }
 

@@ -25,6 +25,7 @@ simulate_fmou <- function(k, n, d, sigma0_2 = 1, rho = NULL, sigma2 = NULL, U0 =
   rho <- if (is.null(rho)) stats::runif(d, 0.95, 1) else check_correlations(rho, "rho", d)
   sigma2 <- if (is.null(sigma2)) stats::runif(d, 0.5, 1) else check_variances(sigma2, "sigma2", d)
   loadings <- if (is.null(U0)) core_draw_loadings(k = k, d = d)$U else check_orthonormal(U0, "U0", k)
+  loadings <- dense_loadings(loadings, "drawing")
   if (ncol(loadings) != d) {
     refuse("U0", paste0("a matrix with a column for each factor (", d, ")"), U0)
   }
@@ -67,14 +68,15 @@ simulate.fmou_fit <- function(object, nsim = 1, seed = NULL, ...) {
   layout <- fit$internal$layout
   dynamics <- step_dynamics(fit)
   levels <- full_levels(fit)
+  loadings <- dense_loadings(fit$U, "drawing")
   noise <- core_noise(fit$sigma0_2, fit$noise_var, fit)
   draw <- function(name) {
     output <- core_draw_series(
-      U = fit$U, rho = dynamics$rho, sigma2 = dynamics$sigma2, tau2 = fit$tau2, sigma0_2 = noise$sigma0_2,
+      U = loadings, rho = dynamics$rho, sigma2 = dynamics$sigma2, tau2 = fit$tau2, sigma0_2 = noise$sigma0_2,
       noise_var = noise$noise_var, n = fit_shape(fit)[2], steps = time_steps(layout$positions)$steps
     )$output
     output <- replace(levels$center + levels$scale * output, is.na(fit$output), NA)
-    in_callers_class(layout, `dimnames<-`(output, dimnames(fit$output)))
+    in_callers_class(layout, `dimnames<-`(output, if (is.null(fit$output)) row_names_only(fit$U) else dimnames(fit$output)))
   }
   draws <- lapply(stats::setNames(nm = paste0("sim_", seq_len(nsim))), draw)
   structure(draws, seed = if (is.null(seed)) stream else structure(seed, kind = as.list(RNGkind())))

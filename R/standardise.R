@@ -51,9 +51,6 @@ core_noise <- function(sigma0_2, noise_var, levels) {
 
 keep_rows <- function(x, rows) if (is.matrix(x)) x[rows, , drop = FALSE] else x[rows]
 
-# The series without a single reading.
-unseen_series <- function(output) if (anyNA(output)) which(unname(rowSums(!is.na(output))) == 0) else integer()
-
 # The correlation and innovation variance over `steps` of the steps that `rho` and `sigma2` count in (Lemma 1).
 rescale_dynamics <- function(rho, sigma2, steps) {
   if (steps == 1) {

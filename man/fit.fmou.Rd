@@ -20,7 +20,8 @@ fit.fmou(object, ...)
   sigma2_init = NULL,
   d_ub = NULL,
   method = c("refined", "paper"),
-  d_rule = c("auto", "criterion", "variance", "holdout")
+  d_rule = c("auto", "criterion", "variance", "holdout"),
+  keep = TRUE
 )
 }
 \arguments{
@@ -50,6 +51,10 @@ criterion and held-out readings, and the largest possible for variance matching.
 \item{method}{String: \code{"refined"} or \code{"paper"}.}
 
 \item{d_rule}{String: \code{"auto"}, \code{"criterion"}, \code{"variance"} or \code{"holdout"}.}
+
+\item{keep}{Logical flag. With \code{FALSE} the fit drops \code{output}, \code{mean_obs} and its bounds, and any error bars for
+single readings. \link[=fitted.fmou_fit]{fitted()} and \link[=predict.fmou_fit]{predict()} then compute what is asked for. A
+fit of \code{\link[=row_blocks]{row_blocks()}} never keeps them.}
 }
 \value{
 A list of class \code{fmou_fit}. It is plain data, which \code{\link[=saveRDS]{saveRDS()}} keeps whole.

@@ -8,7 +8,7 @@
 \alias{nobs.fmou_fit}
 \title{Parts of a fit}
 \usage{
-\method{fitted}{fmou_fit}(object, ...)
+\method{fitted}{fmou_fit}(object, series = NULL, times = NULL, ...)
 
 \method{residuals}{fmou_fit}(object, ...)
 
@@ -20,6 +20,10 @@
 }
 \arguments{
 \item{object}{Fit from \code{\link[=fit.fmou]{fit.fmou()}}.}
+
+\item{series}{Vector of names or numbers of the series wanted, or \code{NULL} for all.}
+
+\item{times}{Vector of the times wanted, as for \link[=predict.fmou_fit]{predict()}, or \code{NULL} for those of the data.}
 
 \item{...}{Not used.}
 }

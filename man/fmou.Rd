@@ -26,7 +26,7 @@ fmou(
 )
 }
 \arguments{
-\item{output}{The data: a numeric matrix of k series by n times, or one of the containers below.}
+\item{output}{The data: a numeric matrix of k series by n times, one of the containers below, or \code{\link[=row_blocks]{row_blocks()}}.}
 
 \item{d}{Whole number of factors, or \code{NULL} to have \code{\link[=fit.fmou]{fit.fmou()}} choose it. At most \code{min(k, n)}, or \code{ncol(U0)}.}
 
@@ -36,7 +36,8 @@ fmou(
 
 \item{est_sigma0_2}{Logical flag: estimate the noise variance? It follows from \code{sigma0_2}.}
 
-\item{U0}{Numeric matrix with k rows and orthonormal columns, or \code{NULL}. Its first \code{d} columns are the loadings.}
+\item{U0}{Numeric matrix with k rows and orthonormal columns, or \code{NULL}. Its first \code{d} columns are the loadings. It
+may be a sparse or diagonal matrix of the Matrix package, which stays so on the fast path.}
 
 \item{sigma0_2}{Positive number, or \code{NULL}: the noise variance, in squared units of \code{output}.}
 

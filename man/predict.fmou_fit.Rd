@@ -12,6 +12,7 @@
   level = 0.95,
   times = NULL,
   newdata = NULL,
+  series = NULL,
   ...
 )
 }
@@ -33,6 +34,8 @@ among or after the readings. Data without times have the times \code{1:n}. If \c
 for each of \code{times}, they are its times.}
 
 \item{newdata}{Other data for the same series, or \code{NULL}.}
+
+\item{series}{Vector of names or numbers of the series wanted, or \code{NULL} for all.}
 
 \item{...}{Not used.}
 }

@@ -1,7 +1,7 @@
 //! Typed views of the named list that R passes.
 
-use extendr_api::prelude::{List, Rinternals, Robj};
-use faer::MatRef;
+use extendr_api::prelude::{Conversions, List, Rinternals, Robj};
+use faer::{Mat, MatRef};
 use fmou_core::kalman::Autoregression;
 use fmou_core::{Error, Result};
 
@@ -42,6 +42,13 @@ impl Arguments {
         let values = self.numbers(name)?;
         let rows = values.len().checked_div(count).filter(|rows| rows * count == values.len());
         Ok(MatRef::from_column_major_slice(values, rows.ok_or_else(|| malformed(name))?, count))
+    }
+
+    /// A list of matrices, which may be absent.
+    pub fn matrices(&self, name: &str) -> Result<Vec<Mat<f64>>> {
+        let items =
+            self.get(name).map_or(Some(List::new(0)), |value| value.as_list()).ok_or_else(|| malformed(name))?;
+        items.values().map(|item| Ok(Self(vec![("item", item)]).matrix("item")?.to_owned())).collect()
     }
 
     pub fn text(&self, name: &str) -> Result<&str> {

@@ -1,13 +1,15 @@
 //! Fitting.
 
 use crate::arguments::Arguments;
+use crate::blocks::Callback;
 use crate::call::{compute, respond};
 use crate::model::{model, posterior_to_r};
 use crate::results::to_r;
 use extendr_api::prelude::*;
 use faer::Mat;
-use fmou_core::fmou::{fit, Choice, FactorCount, History, Method, Rule, Settings, Start};
+use fmou_core::fmou::{fit, fit_blocks, Choice, FactorCount, History, Method, Rule, Settings, Start};
 use fmou_core::kalman::Autoregression;
+use fmou_core::runtime::Runtime;
 
 #[extendr]
 fn core_fit(arguments: List) -> List {
@@ -17,10 +19,15 @@ fn core_fit(arguments: List) -> List {
             Some(count) => FactorCount::Given(count),
             None => FactorCount::Chosen(rule(arguments)?, arguments.count("d_ub")?),
         };
-        let fit = compute(arguments, |runtime| fit(&model, count, &settings, runtime))?;
+        let fit = match arguments.get("ask_blocks") {
+            // R may only be called from its own thread. The blocks' workers do the heavy work.
+            Some(ask) => fit_blocks(&model, Some(&Callback(ask)), count, &settings, &Runtime::default())?,
+            None => compute(arguments, |runtime| fit(&model, count, &settings, runtime))?,
+        };
         let each = |field: fn(&Autoregression) -> f64| fit.factors.iter().map(field).collect::<Vec<f64>>();
         Ok(list!(
             U = fit.loadings.as_ref().map_or(r!(NULL), |loadings| to_r(loadings.as_ref())),
+            lifting_means = fit.lifting_means.as_ref().map_or(r!(NULL), |means| to_r(means.view())),
             U_cov = fit.loading_covariances.as_ref().map_or(r!(NULL), |covariances| to_r(covariances.view())),
             posterior = posterior_to_r(&fit.posterior),
             sigma0_2 = fit.noise_variance,

@@ -3,18 +3,23 @@
 use crate::call::{compute, respond};
 use extendr_api::prelude::*;
 use fmou_core::linalg::{orthonormality_error, readings_sum_of_squares, sum_of_squares};
+use fmou_core::runtime::Runtime;
 
 #[extendr]
 fn core_sum_of_squares(arguments: List) -> List {
     respond(arguments, |arguments| Ok(list!(value = sum_of_squares(arguments.matrix("x")?))))
 }
 
-/// How many entries are not gaps, and their sum of squares.
+/// The sum of squares of the entries that are not gaps and, if there are gaps, how many each row has of the others.
 #[extendr]
 fn core_scan_readings(arguments: List) -> List {
     respond(arguments, |arguments| {
-        let (count, squares) = readings_sum_of_squares(arguments.numbers("x")?);
-        Ok(list!(count = count as f64, squares = squares))
+        let matrix = arguments.matrix("x")?;
+        let (squares, counts) = match matrix.nrows() * matrix.ncols() {
+            ..1_000_000 => readings_sum_of_squares(matrix, &Runtime::default())?,
+            _ => compute(arguments, |runtime| readings_sum_of_squares(matrix, runtime))?,
+        };
+        Ok(list!(squares = squares, by_series = counts.map_or(r!(NULL), Robj::from)))
     })
 }
 

@@ -3,6 +3,7 @@
 //! Every entry point takes one named list and answers through [`call::respond`].
 
 mod arguments;
+mod blocks;
 mod call;
 mod fit;
 mod inspect;
@@ -13,6 +14,7 @@ mod simulate;
 
 extendr_api::extendr_module! {
     mod fmou;
+    use blocks;
     use call;
     use fit;
     use inspect;

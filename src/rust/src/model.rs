@@ -3,12 +3,19 @@
 use crate::arguments::Arguments;
 use crate::results::{to_r, Output};
 use extendr_api::prelude::*;
-use fmou_core::fmou::{Marginals, Model, NoiseShape, Posterior};
+use fmou_core::fmou::{Marginals, Model, NoiseShape, Posterior, Projected};
 use fmou_core::Result;
 
 pub fn model(arguments: &Arguments) -> Result<Model<'_>> {
+    let data = arguments.matrix("output")?;
+    let projected = match arguments.optional("inside", Arguments::matrix)? {
+        Some(inside) => Some(Projected { inside, outside: arguments.number("outside")? }),
+        None => None,
+    };
     Ok(Model {
-        data: arguments.matrix("output")?,
+        data,
+        series: arguments.optional("k", Arguments::count)?.unwrap_or(data.nrows()),
+        projected,
         loadings: arguments.optional("U0", Arguments::matrix)?,
         noise_variance: arguments.optional("sigma0_2", Arguments::number)?,
         noise_shape: noise_shape(arguments)?,

@@ -15,8 +15,18 @@ pub fn arrange(fit: &mut Fit) {
         |l: usize| loadings.col_as_slice(l).iter().fold(0.0, |a: f64, &b| if b.abs() > a.abs() { b } else { a });
     let signs: Vec<f64> = order.iter().map(|&l| 1f64.copysign(largest(l))).collect();
 
-    *loadings = faer::Mat::from_fn(loadings.nrows(), count, |i, l| signs[l] * loadings[(i, order[l])]);
-    reorder_rows(&mut posterior.means, order.iter().copied().zip(signs.iter().copied()));
+    let mut unplaced: Vec<usize> = (0..count).collect();
+    for l in 0..count {
+        let from = l + unplaced[l..].iter().position(|&factor| factor == order[l]).expect("a permutation");
+        unplaced.swap(l, from);
+        faer::perm::swap_cols_idx(loadings.as_mut(), l, from);
+        if signs[l] < 0.0 {
+            loadings.col_as_slice_mut(l).iter_mut().for_each(|loading| *loading = -*loading);
+        }
+    }
+    for means in fit.lifting_means.iter_mut().chain([&mut posterior.means]) {
+        reorder_rows(means, order.iter().copied().zip(signs.iter().copied()));
+    }
     for spread in [&mut posterior.variances, &mut posterior.covariances] {
         if spread.nrows() == count {
             reorder_rows(spread, order.iter().map(|&l| (l, 1.0)));

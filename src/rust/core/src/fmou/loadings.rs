@@ -1,7 +1,7 @@
 //! The M step for the loadings, `U = polar factor of Y Z'`, and the projection `U'Y` that follows it.
 
 use crate::lanes::width;
-use crate::linalg::{gram, product, residual_sum_of_squares, InverseRoot, Panel, Polar};
+use crate::linalg::{gram, product, residual_sum_of_squares, row_blocks, InverseRoot, Panel, Polar};
 use crate::runtime::Runtime;
 use crate::{Error, Result};
 use faer::{Mat, MatRef};
@@ -194,12 +194,25 @@ impl Loadings for Implicit<'_> {
 
 /// The loadings that fit `factors`, k by d.
 pub fn lift(data: MatRef<'_, f64>, factors: &Panel, runtime: &Runtime) -> Result<Mat<f64>> {
-    nearest_orthonormal(product(data, factors.view().transpose(), runtime)?.as_ref(), runtime)
+    let mut cross = Panel::zeros(factors.nrows(), data.nrows());
+    cross.set_product(factors, data.transpose(), runtime)?;
+    polar_columns(cross, runtime)
 }
 
 /// The matrix with orthonormal columns that is nearest to `columns`.
 pub fn nearest_orthonormal(columns: MatRef<'_, f64>, runtime: &Runtime) -> Result<Mat<f64>> {
-    let mut result = Panel::zeros(columns.ncols(), columns.nrows());
-    Polar::new(columns.ncols()).factor(&mut result, &Panel::copy_of(columns.transpose()), runtime)?;
-    Ok(result.view().transpose().to_owned())
+    polar_columns(Panel::copy_of(columns.transpose()), runtime)
+}
+
+fn polar_columns(rows: Panel, runtime: &Runtime) -> Result<Mat<f64>> {
+    let mut result = Panel::zeros(rows.nrows(), rows.ncols());
+    Polar::new(rows.nrows()).factor(&mut result, &rows, runtime)?;
+    drop(rows);
+    let mut columns = Mat::zeros(result.ncols(), result.nrows());
+    // A block at a time, so that the transposition stays in cache.
+    runtime.map(row_blocks(columns.as_mut(), 1024), |(start, mut block)| {
+        block.copy_from(result.view().subcols(start, block.nrows()).transpose());
+        Ok(())
+    })?;
+    Ok(columns)
 }

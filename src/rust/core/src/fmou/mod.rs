@@ -19,9 +19,11 @@ mod simulate;
 mod start;
 
 pub use bands::{bands, variance_inflation, Band, LoadingError, Series};
+pub use coupled::{answer, Answer, Blocks, Request};
 pub use dimension::{Choice, Rule};
 pub use em::History;
-pub use fit::{fit, smooth, Fit};
-pub use model::{FactorCount, Method, Model, NoiseShape, Settings, Start};
+pub use fit::{fit, fit_blocks, smooth, Fit};
+pub use loadings::nearest_orthonormal;
+pub use model::{FactorCount, Method, Model, NoiseShape, Projected, Settings, Start};
 pub use posterior::{Marginals, Path, Posterior};
 pub use simulate::Simulator;

@@ -9,6 +9,10 @@ use faer::MatRef;
 pub struct Model<'a> {
     /// `Y`: k series by n times, column-major, with NaN for gaps.
     pub data: MatRef<'a, f64>,
+    /// k. With more series than rows, `data` stand for them, and have the same `Y'Y`.
+    pub series: usize,
+    /// In place of `loadings`, for complete data that the caller has projected.
+    pub projected: Option<Projected<'a>>,
     /// `U0`: orthonormal columns, of which the first d are used.
     pub loadings: Option<MatRef<'a, f64>>,
     /// `sigma0^2`, by which `noise_shape` is multiplied.
@@ -20,6 +24,15 @@ pub struct Model<'a> {
     pub least_correlation: f64,
     /// Whether each factor starts from its stationary law, or has an initial variance of its own.
     pub stationary: bool,
+}
+
+/// The data on given loadings.
+#[derive(Clone, Copy)]
+pub struct Projected<'a> {
+    /// `U0'Y`.
+    pub inside: MatRef<'a, f64>,
+    /// The sum of squares that it leaves.
+    pub outside: f64,
 }
 
 /// The relative noise variances. Those at gaps are ignored.
@@ -83,6 +96,8 @@ impl<'a> Model<'a> {
         let noise_shape = NoiseShape::Equal;
         Self {
             data,
+            series: data.nrows(),
+            projected: None,
             loadings: None,
             noise_variance: None,
             noise_shape,
@@ -90,6 +105,10 @@ impl<'a> Model<'a> {
             least_correlation: -1.0,
             stationary: true,
         }
+    }
+
+    pub(super) fn estimates_loadings(&self) -> bool {
+        self.loadings.is_none() && self.projected.is_none()
     }
 
     /// Whether scalar smoothers are exact, for data whose sum of squares is `total`.
@@ -100,9 +119,8 @@ impl<'a> Model<'a> {
             && matches!(self.noise_shape, NoiseShape::Equal)
     }
 
-    /// Fails unless the model can be fitted with up to `factors` factors from this start.
-    pub(super) fn validate(&self, factors: usize, start: &Start<'_>) -> Result<()> {
-        let (series, times) = self.data.shape();
+    pub(super) fn validate_data(&self) -> Result<()> {
+        let (series, times) = (self.series, self.data.ncols());
         require(series >= 1 && times >= 1 && self.data.row_stride() == 1, "the data are empty")?;
         let valid = |step: &f64| step.is_normal() && *step > 0.0;
         let steps_match =
@@ -113,9 +131,19 @@ impl<'a> Model<'a> {
             NoiseShape::BySeries(variances) => variances.len() == series,
             NoiseShape::ByReading(variances) => variances.shape() == (series, times) && variances.row_stride() == 1,
         };
-        require(shape_matches, "the noise variances do not match the data")?;
+        require(shape_matches, "the noise variances do not match the data")
+    }
+
+    /// Fails unless the model can be fitted with up to `factors` factors from this start.
+    pub(super) fn validate(&self, factors: usize, start: &Start<'_>) -> Result<()> {
+        self.validate_data()?;
+        let (series, times) = (self.series, self.data.ncols());
+        let whole = |projected: Projected<'_>| projected.inside.ncols() == times && self.steps.is_none();
+        require(self.projected.is_none_or(whole), "the projection does not match the data")?;
         require(self.loadings.is_none_or(|given| given.nrows() == series), "the loadings do not match the data")?;
-        let most = self.loadings.map_or(series.min(times), |given| given.ncols().min(series));
+        let given =
+            self.loadings.map(|given| given.ncols()).or(self.projected.map(|projected| projected.inside.nrows()));
+        let most = given.unwrap_or(times).min(series);
         require((1..=most).contains(&factors), "the number of factors is impossible")?;
         require(self.noise_variance.is_none_or(|noise| noise > 0.0), "the noise variance is not positive")?;
         let Start { loadings, correlations, innovation_variances } = *start;

@@ -37,8 +37,8 @@ pub fn start(
 
 /// What the projection discards. Where it discards nothing, half of what the calmest factor could allow.
 fn noise_from(model: &Model<'_>, projection: &Projection, moments: &[LagMoments]) -> f64 {
-    let (series, times) = model.data.shape();
-    if moments.len() == series || (model.loadings.is_none() && moments.len() == times) {
+    let (series, times) = (model.series, model.data.ncols());
+    if moments.len() == series || (model.estimates_loadings() && moments.len() == times) {
         moments.iter().map(|moments| 0.25 * moments.mean_square_step()).fold(f64::INFINITY, f64::min)
     } else {
         projection.outside / ((series - moments.len()) * times) as f64

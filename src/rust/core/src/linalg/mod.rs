@@ -4,6 +4,7 @@ mod bisection;
 mod blocks;
 mod inverse;
 mod inverse_root;
+mod krylov;
 mod norms;
 pub mod packed;
 mod pages;
@@ -17,9 +18,12 @@ mod tridiagonal;
 pub use blocks::{column_blocks, row_blocks, tiles};
 pub use inverse::invert_positive;
 pub use inverse_root::InverseRoot;
-pub use norms::{orthonormality_error, readings_sum_of_squares, residual_sum_of_squares, sum_of_squares};
+pub use krylov::{orthonormal, Krylov};
+pub use norms::{
+    orthonormality_error, readings_sum_of_squares, residual_sum_of_squares, sum_of_squares, total_of_squares,
+};
 pub use pages::prefer_huge_pages;
 pub use panel::Panel;
 pub use polar::Polar;
 pub use product::{gram, multiply, multiply_here, product};
-pub use spectrum::{Leading, Spectrum, Square};
+pub use spectrum::{triangular_factor, Leading, Spectrum, Square};

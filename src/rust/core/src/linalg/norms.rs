@@ -18,15 +18,31 @@ pub fn sum_of_squares(matrix: MatRef<'_, f64>) -> f64 {
     }
 }
 
-/// How many of `values` are not NaN, and their sum of squares.
-pub fn readings_sum_of_squares(values: &[f64]) -> (usize, f64) {
-    values.chunks(4096).fold((0, 0.0), |(count, sum), chunk| match squared_distance(chunk, None) {
-        whole if !whole.is_nan() => (count + chunk.len(), sum + whole),
-        _ => {
-            let present = chunk.iter().filter(|value| !value.is_nan()).count();
-            (count + present, sum + chunk.iter().map(|value| (value * value).max(0.0)).sum::<f64>())
+/// Long enough to be worth a task.
+const PIECE: usize = 1 << 17;
+
+/// As [`sum_of_squares`], on several threads.
+pub fn total_of_squares(matrix: MatRef<'_, f64>, runtime: &Runtime) -> Result<f64> {
+    let Some(values) = contiguous(matrix) else { return Ok(sum_of_squares(matrix)) };
+    Ok(runtime.map(values.chunks(PIECE).collect(), |piece| Ok(squared_distance(piece, None)))?.iter().sum())
+}
+
+/// The sum of squares of the entries that are not NaN and, if any are, how many there are in each row.
+pub fn readings_sum_of_squares(matrix: MatRef<'_, f64>, runtime: &Runtime) -> Result<(f64, Option<Vec<i32>>)> {
+    let total = total_of_squares(matrix, runtime)?;
+    if !total.is_nan() {
+        return Ok((total, None));
+    }
+    let (mut squares, mut counts) = (vec![0.0; matrix.nrows()], vec![0; matrix.nrows()]);
+    for column in matrix.col_iter() {
+        runtime.check()?;
+        let values = column.try_as_col_major().expect("column-major").as_slice();
+        for ((square, count), value) in squares.iter_mut().zip(&mut counts).zip(values) {
+            *square += if value.is_nan() { 0.0 } else { value * value };
+            *count += i32::from(!value.is_nan());
         }
-    })
+    }
+    Ok((squares.iter().sum(), Some(counts)))
 }
 
 /// The squared distance between two slices of one length, or from the first to zero.

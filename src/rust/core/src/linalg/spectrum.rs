@@ -36,7 +36,10 @@ pub struct Leading {
 impl Spectrum {
     /// Decomposes `tall` through its Gram matrix.
     pub fn quick(tall: MatRef<'_, f64>, runtime: &Runtime) -> Result<Self> {
-        let square = gram(tall.transpose(), runtime)?;
+        Self::of_gram(gram(tall.transpose(), runtime)?, runtime)
+    }
+
+    pub fn of_gram(square: Mat<f64>, runtime: &Runtime) -> Result<Self> {
         Ok(Self { solver: Solver::OnDemand(Tridiagonal::new(square.clone(), runtime)?), square: Square::Gram(square) })
     }
 
@@ -81,17 +84,14 @@ impl Spectrum {
 
     /// The left singular vectors of `tall` for `leading`, as columns. QR completes them where its rank runs out.
     pub fn left_vectors(&self, tall: MatRef<'_, f64>, leading: &Leading, runtime: &Runtime) -> Result<Mat<f64>> {
-        let mut stretched = product(tall, self.right_vectors(leading, runtime)?.as_ref(), runtime)?;
-        stretched *= faer::Scale(stretched.norm_max().max(f64::MIN_POSITIVE).recip());
-        runtime
-            .unstoppable(8 * tall.nrows() * leading.squares.len().pow(2), move || Ok(stretched.qr().compute_thin_Q()))
+        super::orthonormal(product(tall, self.right_vectors(leading, runtime)?.as_ref(), runtime)?, runtime)
     }
 }
 
 /// The `R` of `tall = QR`, a block of rows at a time so that the matrix is never copied whole.
-fn triangular_factor(tall: MatRef<'_, f64>, runtime: &Runtime) -> Result<Mat<f64>> {
+pub fn triangular_factor(tall: MatRef<'_, f64>, runtime: &Runtime) -> Result<Mat<f64>> {
     let (rows, size) = tall.shape();
-    let step = (4 * size).max(1024);
+    let step = (8 * size).max(1024);
     let mut factor = Mat::zeros(0, size);
     for start in (0..rows).step_by(step) {
         runtime.check()?;

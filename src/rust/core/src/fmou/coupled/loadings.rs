@@ -4,7 +4,7 @@
 //! of the factors' total second moment `S`. With the largest `c` for all, the bound's maximum is a polar factor, and
 //! always an ascent. That crawls where the `c` differ widely, so then a Newton step in the metric `c S` is tried first.
 
-use super::readings::{Readings, Regressions};
+use super::source::{Regressions, SeriesWeight, Source, Summary};
 use crate::linalg::{column_blocks, invert_positive, packed, product, Panel, Polar};
 use crate::runtime::Runtime;
 use crate::Result;
@@ -32,7 +32,7 @@ struct Point {
 impl<'a> Ascent<'a> {
     /// `second_moments` are packed, with a column for each time.
     pub fn new(
-        readings: &Readings<'_>,
+        summary: &Summary,
         regressions: &'a Regressions,
         second_moments: &Panel,
         noise_variance: f64,
@@ -48,7 +48,7 @@ impl<'a> Ascent<'a> {
         let mut inverse = total.clone();
         let invertible = invert_positive(&mut inverse).is_some();
         let (entries, stride) = inverse.entries();
-        let bound = |(i, series): (usize, &super::readings::SeriesWeight)| {
+        let bound = |(i, series): (usize, &SeriesWeight)| {
             let trace = packed::inner_product(count, regressions.squares.column(i), entries, stride);
             let greatest = series.greatest / noise_variance;
             // The trace is a bound too, and the tighter one for a series with few precise readings.
@@ -58,7 +58,7 @@ impl<'a> Ascent<'a> {
                 greatest
             }
         };
-        Self { regressions, total, bounds: readings.by_series.iter().enumerate().map(bound).collect(), runtime }
+        Self { regressions, total, bounds: summary.by_series.iter().enumerate().map(bound).collect(), runtime }
     }
 
     /// Improves `transposed`, and gives the rise in the expected log-likelihood.
@@ -196,7 +196,7 @@ impl<'a> Metric<'a> {
 
 /// The packed covariance of each series' loadings, as in its regression on the factors' `means`.
 pub fn covariances(
-    readings: &Readings<'_>,
+    readings: &dyn Source,
     transposed: &Panel,
     means: &Panel,
     noise_variance: f64,
@@ -205,7 +205,8 @@ pub fn covariances(
     let count = means.nrows();
     let mut outer = Panel::zeros(packed::length(count), means.ncols());
     (0..means.ncols()).for_each(|t| packed::set_outer(outer.column_mut(t), means.column(t)));
-    let mut result = readings.regressions(means, &outer, noise_variance, runtime)?.squares;
+    let mut result =
+        readings.residuals(transposed, means, Some(&outer), noise_variance, runtime)?.1.expect("asked for").squares;
     // A series with too few readings to tell is still unlikely to exceed the largest loading.
     let priors: Vec<f64> = transposed.view().row_iter().map(|row| row.norm_max().powi(-2)).collect();
     runtime.map(column_blocks(result.view_mut(), 256), |(start, block)| {

@@ -3,12 +3,18 @@
 //! A gap is a reading of weight zero, and a known variance `v` one of weight `1 / v`, so one path serves both. Weights
 //! couple the factors, and the E step is a d-dimensional smoother. Nothing is imputed, and nothing is k by k.
 
+mod blocks;
 mod loadings;
 mod moments;
 mod readings;
+mod source;
 mod start;
 mod step;
 mod uneven;
+
+pub use blocks::{answer, Answer, Blocks, Remote, Request};
+pub use readings::Readings;
+pub use source::Source;
 
 use super::em::iterate;
 use super::{Fit, Method, Model, Posterior, Settings};
@@ -16,21 +22,25 @@ use crate::kalman::{Autoregression, JointPosterior, Timeline};
 use crate::linalg::Panel;
 use crate::runtime::Runtime;
 use crate::Result;
-use faer::MatRef;
-use readings::Readings;
 use step::Stepper;
 
-pub fn fit(model: &Model<'_>, count: usize, settings: &Settings<'_>, runtime: &Runtime) -> Result<Fit> {
-    let readings = Readings::new(model, runtime)?;
-    let mut stepper = Stepper::new(model, &readings, count, settings, runtime)?;
-    let history = iterate(&mut stepper, readings.count, settings, runtime)?;
+pub fn fit(
+    model: &Model<'_>,
+    readings: &dyn Source,
+    count: usize,
+    settings: &Settings<'_>,
+    runtime: &Runtime,
+) -> Result<Fit> {
+    let mut stepper = Stepper::new(model, readings, count, settings, runtime)?;
+    let history = iterate(&mut stepper, readings.summary().count(), settings, runtime)?;
     let (state, transposed, JointPosterior { means, variances, covariances }) = stepper.into_parts();
     let estimated = model.loadings.is_none();
     let loading_covariances = (estimated && settings.method == Method::Refined)
-        .then(|| loadings::covariances(&readings, &transposed, &means, state.noise_variance, runtime))
+        .then(|| loadings::covariances(readings, &transposed, &means, state.noise_variance, runtime))
         .transpose()?;
     Ok(Fit {
         loadings: estimated.then(|| transposed.view().transpose().to_owned()),
+        lifting_means: None,
         loading_covariances,
         noise_variance: state.noise_variance,
         factors: state.factors,
@@ -43,13 +53,13 @@ pub fn fit(model: &Model<'_>, count: usize, settings: &Settings<'_>, runtime: &R
 /// The posterior of `factors`, given the model's data.
 pub fn posterior(
     model: &Model<'_>,
-    loadings: MatRef<'_, f64>,
+    transposed: &Panel,
     noise_variance: f64,
     factors: &[Autoregression],
     runtime: &Runtime,
 ) -> Result<Posterior> {
     let (readings, times) = (Readings::new(model, runtime)?, model.data.ncols());
-    let information = readings.information(&Panel::copy_of(loadings.transpose()), noise_variance, runtime)?;
+    let information = readings.information(transposed, noise_variance, runtime)?;
     let mut posterior = JointPosterior::zeros(factors.len(), times);
     posterior.smooth(&information, factors, &Timeline::new(times, model.steps), runtime)?;
     let JointPosterior { means, variances, covariances } = posterior;

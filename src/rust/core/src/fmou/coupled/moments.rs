@@ -8,6 +8,20 @@ use crate::runtime::Runtime;
 use crate::Result;
 use faer::Mat;
 
+/// The packed `E zz'` at each time.
+pub fn second_moments(posterior: &JointPosterior) -> Panel {
+    let count = posterior.means.nrows();
+    let pairs: Vec<(usize, usize)> = packed::pairs(count).collect();
+    let mut seconds = Panel::zeros(pairs.len(), posterior.means.ncols());
+    for t in 0..seconds.ncols() {
+        let (mean, variance) = (posterior.means.column(t), posterior.variances.column(t));
+        for (second, &(i, j)) in seconds.column_mut(t).iter_mut().zip(&pairs) {
+            *second = mean[i] * mean[j] + variance[j * count + i];
+        }
+    }
+    seconds
+}
+
 /// A column for each packed pair of factors. Row 0 is `E z(1) z(1)'`. Three rows follow for each length of step, from
 /// `a` to `b`: the sums of `E aa'`, of `E (bb' - aa')` and of `E (b - a)(b - a)'`.
 pub struct PairMoments<'a> {
@@ -17,18 +31,14 @@ pub struct PairMoments<'a> {
 }
 
 impl<'a> PairMoments<'a> {
-    /// Also gives the packed `E zz'` at each time.
-    pub fn new(posterior: &JointPosterior, timeline: &'a Timeline, runtime: &Runtime) -> Result<(Self, Panel)> {
+    /// `seconds` are the [`second_moments`] of `posterior`.
+    pub fn new(posterior: &JointPosterior, seconds: &Panel, timeline: &'a Timeline, runtime: &Runtime) -> Result<Self> {
         let (count, times) = (posterior.means.nrows(), posterior.means.ncols());
         let pairs: Vec<(usize, usize)> = packed::pairs(count).collect();
-        let mut seconds = Panel::zeros(pairs.len(), times);
         let mut sums = Mat::zeros(pairs.len(), 1 + 3 * timeline.lengths.len());
         for t in 0..times {
             runtime.check()?;
             let (b, later) = (posterior.means.column(t), posterior.variances.column(t));
-            for (second, &(i, j)) in seconds.column_mut(t).iter_mut().zip(&pairs) {
-                *second = b[i] * b[j] + later[j * count + i];
-            }
             let Some(before) = t.checked_sub(1) else {
                 sums.col_as_slice_mut(0).copy_from_slice(seconds.column(0));
                 continue;
@@ -43,7 +53,7 @@ impl<'a> PairMoments<'a> {
                     step_i * step_j + (later[at] - lagged[at]) + (earlier[at] - lagged[i * count + j]);
             }
         }
-        Ok((Self { sums: sums.transpose().to_owned(), count, timeline }, seconds))
+        Ok(Self { sums: sums.transpose().to_owned(), count, timeline })
     }
 
     fn entry(&self, i: usize, j: usize) -> &[f64] {

@@ -2,6 +2,8 @@
 //!
 //! Weights are made a tile at a time, so that both passes are matrix products and no second k by n array exists.
 
+use super::source::{Regressions, SeriesWeight, Source, Summary};
+use crate::fmou::loadings::Projection;
 use crate::fmou::{Model, NoiseShape};
 use crate::kalman::Information;
 use crate::lanes::dispatch;
@@ -17,42 +19,14 @@ const TILE_TIMES: usize = 48;
 pub struct Readings<'a> {
     pub data: MatRef<'a, f64>,
     pub shape: NoiseShape<'a>,
-    pub count: usize,
-    pub mean_square: f64,
-    /// The sum of the logarithms of the relative variances.
-    pub log_variances: f64,
-    /// Each series' total weight, number of readings and greatest weight.
-    pub by_series: Vec<SeriesWeight>,
-    /// The fewest readings at a time that has any.
-    pub thinnest: usize,
-}
-
-#[derive(Clone, Copy, Default)]
-pub struct SeriesWeight {
-    pub total: f64,
-    pub count: usize,
-    pub greatest: f64,
-}
-
-impl SeriesWeight {
-    pub fn mean(&self) -> f64 {
-        self.total / self.count.max(1) as f64
-    }
-}
-
-/// The weighted regression of each series on the factors, a column for each series.
-pub struct Regressions {
-    /// The sum of `w E zz'`, packed.
-    pub squares: Panel,
-    /// The sum of `w y z`.
-    pub products: Panel,
+    summary: Summary,
 }
 
 impl<'a> Readings<'a> {
     pub fn new(model: &Model<'a>, runtime: &Runtime) -> Result<Self> {
         let (data, shape) = (model.data, model.noise_shape);
         let mut by_series = vec![SeriesWeight::default(); data.nrows()];
-        let (mut squares, mut log_variances, mut thinnest) = (0.0, 0.0, usize::MAX);
+        let (mut squares, mut log_variances, mut by_time) = (0.0, 0.0, Vec::new());
         for (t, column) in data.col_iter().enumerate() {
             runtime.check()?;
             let mut present = 0;
@@ -69,7 +43,7 @@ impl<'a> Readings<'a> {
                 }
                 (squares, present) = (squares + value * value, present + 1);
             }
-            thinnest = if present > 0 { thinnest.min(present) } else { thinnest };
+            by_time.push(present);
         }
         if let NoiseShape::BySeries(_) = shape {
             log_variances = by_series
@@ -78,19 +52,35 @@ impl<'a> Readings<'a> {
                 .map(|series| -(series.count as f64) * series.greatest.ln())
                 .sum();
         }
-        let count: usize = by_series.iter().map(|series| series.count).sum();
-        if count == 0 || !(squares + log_variances).is_finite() {
+        if !(squares + log_variances).is_finite() {
             return Err(Error::NotFinite);
         }
-        Ok(Self { data, shape, count, mean_square: squares / count as f64, log_variances, by_series, thinnest })
+        Ok(Self { data, shape, summary: Summary { squares, log_variances, by_series, by_time } })
+    }
+}
+
+impl Source for Readings<'_> {
+    fn summary(&self) -> &Summary {
+        &self.summary
     }
 
-    pub fn mean_weight(&self) -> f64 {
-        self.by_series.iter().map(|series| series.total).sum::<f64>() / self.count as f64
+    fn residuals(
+        &self,
+        transposed: &Panel,
+        means: &Panel,
+        second_moments: Option<&Panel>,
+        noise_variance: f64,
+        runtime: &Runtime,
+    ) -> Result<(f64, Option<Regressions>)> {
+        let regressions = second_moments.map(|seconds| self.regressions(means, seconds, noise_variance, runtime));
+        Ok((self.misfit(transposed, means, noise_variance, runtime)?, regressions.transpose()?))
     }
 
-    /// What the readings say of the factors, for the loadings whose transpose is given.
-    pub fn information(&self, transposed: &Panel, noise_variance: f64, runtime: &Runtime) -> Result<Information> {
+    fn rough_start(&self, count: usize, given: Option<Mat<f64>>, runtime: &Runtime) -> Result<(Panel, Projection)> {
+        super::start::rough_start(self, count, given, runtime)
+    }
+
+    fn information(&self, transposed: &Panel, noise_variance: f64, runtime: &Runtime) -> Result<Information> {
         let (count, (series, times)) = (transposed.nrows(), self.data.shape());
         let (mut matrices, mut vectors) = (Panel::zeros(packed::length(count), times), Panel::zeros(count, times));
         let blocks = column_blocks(matrices.padded_mut(), TILE_TIMES).into_iter();
@@ -109,9 +99,10 @@ impl<'a> Readings<'a> {
         })?;
         Ok(Information { matrices, vectors })
     }
+}
 
-    /// The sum of `w (y - U z)^2` at the factors' `means`.
-    pub fn misfit(&self, transposed: &Panel, means: &Panel, noise_variance: f64, runtime: &Runtime) -> Result<f64> {
+impl<'a> Readings<'a> {
+    fn misfit(&self, transposed: &Panel, means: &Panel, noise_variance: f64, runtime: &Runtime) -> Result<f64> {
         let (series, times) = self.data.shape();
         let sums = runtime.map((0..series).step_by(TILE_SERIES).collect(), |i| {
             let height = TILE_SERIES.min(series - i);
@@ -136,8 +127,7 @@ impl<'a> Readings<'a> {
         Ok(sums.iter().sum::<f64>() / noise_variance)
     }
 
-    /// The regressions on factors with these `means` and packed `second_moments`.
-    pub fn regressions(
+    fn regressions(
         &self,
         means: &Panel,
         second_moments: &Panel,

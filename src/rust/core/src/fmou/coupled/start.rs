@@ -1,10 +1,11 @@
 //! Starting values, from a rough copy of the data with its gaps bridged. The copy plays no part after that.
 
 use super::readings::Readings;
-use crate::fmou::loadings::{nearest_orthonormal, Projection, CANCELLING_SHARE};
+use super::source::{Source, Summary};
+use crate::fmou::loadings::{nearest_orthonormal, Projection};
 use crate::fmou::{Model, Settings};
 use crate::kalman::Autoregression;
-use crate::linalg::{product, sum_of_squares, Panel, Spectrum};
+use crate::linalg::{product, Krylov, Panel, Spectrum};
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::{Mat, MatRef};
@@ -12,31 +13,93 @@ use faer::{Mat, MatRef};
 /// The transposed loadings, the noise variance and the dynamics.
 pub fn start(
     model: &Model<'_>,
-    readings: &Readings<'_>,
+    readings: &dyn Source,
     count: usize,
     settings: &Settings<'_>,
     floor: f64,
     runtime: &Runtime,
 ) -> Result<(Panel, f64, Vec<Autoregression>)> {
-    let mut rough = bridged(readings, runtime)?;
-    let loadings = match (model.loadings, settings.start.loadings) {
-        (Some(given), _) => given.subcols(0, count).to_owned(),
-        (None, Some(start)) => nearest_orthonormal(start, runtime)?,
-        (None, None) => weighted_leading_vectors(&mut rough, readings, count, runtime)?,
+    let given = match (model.loadings, settings.start.loadings) {
+        (Some(given), _) => Some(given.subcols(0, count).to_owned()),
+        (None, start) => start.map(|start| nearest_orthonormal(start, runtime)).transpose()?,
     };
-    let (transposed, rough) = (Panel::copy_of(loadings.transpose()), rough.view());
-    let mut projection = Projection::of(rough, sum_of_squares(rough), &transposed, CANCELLING_SHARE, runtime)?;
+    let ((transposed, mut projection), summary) = (readings.rough_start(count, given, runtime)?, readings.summary());
     // A bridged gap holds less noise than a reading.
-    projection.outside *= (rough.nrows() * rough.ncols()) as f64 / readings.count as f64;
+    projection.outside *= (model.series * model.data.ncols()) as f64 / summary.count() as f64;
 
-    let typical = readings.mean_weight().recip();
+    let typical = summary.mean_weight().recip();
     let as_if_equal = Model { noise_variance: model.noise_variance.map(|noise| noise * typical), ..*model };
     let (noise, factors) = crate::fmou::start::start(&as_if_equal, settings, &projection, floor);
     // The paper's start ignores units, and one far above the data would cost the filter all its digits.
-    let most = (100.0 * readings.mean_square * rough.nrows() as f64).max(floor);
+    let most = (100.0 * summary.mean_square() * model.series as f64).max(floor);
     let tamed =
         |factor: &Autoregression| Autoregression::stationary(factor.correlation, factor.innovation_variance.min(most));
     Ok((transposed, model.noise_variance.unwrap_or(noise / typical), factors.iter().map(tamed).collect()))
+}
+
+/// A start need not be exact, so a few steps will do, and the cost stays linear in both sides of the data.
+pub fn search(count: usize) -> Krylov {
+    Krylov { count, steps: 6 }
+}
+
+/// See [`Source::rough_start`]. The loadings are those of the best approximation when each series counts by its
+/// precision.
+pub fn rough_start(
+    readings: &Readings<'_>,
+    count: usize,
+    given: Option<Mat<f64>>,
+    runtime: &Runtime,
+) -> Result<(Panel, Projection)> {
+    let (mut rough, summary) = (Rough::new(readings, runtime)?, readings.summary());
+    let loadings = given.map(Ok).unwrap_or_else(|| {
+        rough.weigh(summary, summary.mean_weight(), 1);
+        let patterns = match search(count).pays(readings.data.nrows().min(readings.data.ncols())) {
+            true => search(count).of_data(rough.view(), runtime)?.1,
+            false => left_vectors(rough.view().transpose(), count, runtime)?,
+        };
+        rough.weigh(summary, summary.mean_weight(), -1);
+        left_vectors(rough.cross(patterns.as_ref(), runtime)?.as_ref(), count, runtime)
+    })?;
+    let transposed = Panel::copy_of(loadings.transpose());
+    let (inside, total) = rough.project(&transposed, runtime)?;
+    Ok((transposed, projection(inside, total)))
+}
+
+/// The projection of data whose sum of squares is `total`. Subtraction is accurate down to this path's least variance.
+pub fn projection(inside: Panel, total: f64) -> Projection {
+    Projection { outside: (total - inside.sum_of_squares()).max(0.0), inside }
+}
+
+pub struct Rough(Panel);
+
+impl Rough {
+    pub fn new(readings: &Readings<'_>, runtime: &Runtime) -> Result<Self> {
+        bridged(readings, runtime).map(Self)
+    }
+
+    pub fn view(&self) -> MatRef<'_, f64> {
+        self.0.view()
+    }
+
+    /// Multiplies each series by the root of its mean weight over `typical`, or with a `power` of -1 undoes that.
+    pub fn weigh(&mut self, summary: &Summary, typical: f64, power: i32) {
+        let scales: Vec<f64> =
+            summary.by_series.iter().map(|series| (series.mean() / typical).max(1e-200).sqrt().powi(power)).collect();
+        for t in 0..self.0.ncols() {
+            self.0.column_mut(t).iter_mut().zip(&scales).for_each(|(value, scale)| *value *= scale);
+        }
+    }
+
+    pub fn cross(&self, patterns: MatRef<'_, f64>, runtime: &Runtime) -> Result<Mat<f64>> {
+        product(self.view(), patterns, runtime)
+    }
+
+    /// `U'Y`, and the sum of squares of `Y`.
+    pub fn project(&self, transposed: &Panel, runtime: &Runtime) -> Result<(Panel, f64)> {
+        let mut inside = Panel::zeros(transposed.nrows(), self.0.ncols());
+        inside.set_product(transposed, self.view(), runtime)?;
+        Ok((inside, self.0.sum_of_squares()))
+    }
 }
 
 /// The data with straight lines across gaps, and across readings far less precise than the rest of their series.
@@ -50,7 +113,7 @@ fn bridged(readings: &Readings<'_>, runtime: &Runtime) -> Result<Panel> {
     for t in 0..times {
         runtime.check()?;
         for (i, &value) in readings.data.col(t).iter().enumerate() {
-            let weights = &readings.by_series[i];
+            let weights = &readings.summary().by_series[i];
             // The mean weight, as it would be without one outstandingly precise reading.
             let usual = (weights.total - weights.greatest) / weights.count.max(1) as f64;
             if value.is_nan() || readings.shape.variance(i, t) * usual > 1e3 {
@@ -77,30 +140,7 @@ fn bridged(readings: &Readings<'_>, runtime: &Runtime) -> Result<Panel> {
     Ok(rough)
 }
 
-/// The leading left singular vectors of the best approximation to `rough` when each series counts by its precision.
-fn weighted_leading_vectors(
-    rough: &mut Panel,
-    readings: &Readings<'_>,
-    count: usize,
-    runtime: &Runtime,
-) -> Result<Mat<f64>> {
-    let mean = readings.mean_weight();
-    let scales: Vec<f64> = readings.by_series.iter().map(|series| (series.mean() / mean).max(1e-200).sqrt()).collect();
-    if scales.iter().all(|scale| (scale - 1.0).abs() < 1e-9) {
-        return left_vectors(rough.view(), count, runtime);
-    }
-    let rescale = |rough: &mut Panel, power: i32| {
-        for t in 0..rough.ncols() {
-            rough.column_mut(t).iter_mut().zip(&scales).for_each(|(value, scale)| *value *= scale.powi(power));
-        }
-    };
-    rescale(rough, 1);
-    let patterns = left_vectors(rough.view().transpose(), count, runtime)?;
-    rescale(rough, -1);
-    left_vectors(product(rough.view(), patterns.as_ref(), runtime)?.as_ref(), count, runtime)
-}
-
-fn left_vectors(matrix: MatRef<'_, f64>, count: usize, runtime: &Runtime) -> Result<Mat<f64>> {
+pub fn left_vectors(matrix: MatRef<'_, f64>, count: usize, runtime: &Runtime) -> Result<Mat<f64>> {
     let wide = matrix.nrows() < matrix.ncols();
     let spectrum = Spectrum::quick(if wide { matrix.transpose() } else { matrix }, runtime)?;
     let leading = spectrum.leading(count, runtime)?;

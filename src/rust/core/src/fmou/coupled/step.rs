@@ -1,8 +1,8 @@
 //! One iteration on weighted readings.
 
 use super::loadings::Ascent;
-use super::moments::PairMoments;
-use super::readings::Readings;
+use super::moments::{second_moments, PairMoments};
+use super::source::{Regressions, Source};
 use super::start::start;
 use crate::fmou::dynamics::Limits;
 use crate::fmou::em::{squared_change, State, Step};
@@ -18,10 +18,13 @@ pub struct Stepper<'a> {
     /// `U'`.
     transposed: Panel,
     posterior: JointPosterior,
+    seconds: Panel,
+    /// Found in the same pass as the misfit, and absent if the loadings are given.
+    regressions: Option<Regressions>,
     /// The expected sum of squared residuals, each over its variance.
     expected_misfit: f64,
     model: &'a Model<'a>,
-    readings: &'a Readings<'a>,
+    readings: &'a dyn Source,
     timeline: Timeline,
     polar: Polar,
     limits: Limits,
@@ -31,19 +34,22 @@ pub struct Stepper<'a> {
 impl<'a> Stepper<'a> {
     pub fn new(
         model: &'a Model<'a>,
-        readings: &'a Readings<'a>,
+        readings: &'a dyn Source,
         count: usize,
         settings: &Settings<'_>,
         runtime: &Runtime,
     ) -> Result<Self> {
         // The information form squares the condition number, most of all where a time cannot see every factor.
-        let share = if readings.thinnest < count { 1e-9 } else { 1e-14 };
-        let floor = share * if readings.mean_square > 0.0 { readings.mean_square } else { 1e-10 };
+        let summary = readings.summary();
+        let share = if summary.by_time.iter().any(|present| (1..count).contains(present)) { 1e-9 } else { 1e-14 };
+        let floor = share * if summary.squares > 0.0 { summary.mean_square() } else { 1e-10 };
         let (transposed, noise_variance, factors) = start(model, readings, count, settings, floor, runtime)?;
         let mut stepper = Self {
             state: State { noise_variance, factors, log_determinant: 0.0, squares: 0.0 },
             transposed,
             posterior: JointPosterior::zeros(count, model.data.ncols()),
+            seconds: Panel::zeros(0, 0),
+            regressions: None,
             expected_misfit: 0.0,
             model,
             readings,
@@ -66,24 +72,27 @@ impl<'a> Stepper<'a> {
         let information = self.readings.information(&self.transposed, noise, runtime)?;
         let sums = self.posterior.smooth(&information, &self.state.factors, &self.timeline, runtime)?;
         // Residuals are summed directly: a difference of sums would cancel when the noise is faint.
-        let misfit = self.readings.misfit(&self.transposed, &self.posterior.means, noise, runtime)?;
-        self.state.log_determinant = sums.log_determinant + self.readings.log_variances;
+        let misfit;
+        self.seconds = second_moments(&self.posterior);
+        let wanted = self.model.loadings.is_none().then_some(&self.seconds);
+        (misfit, self.regressions) =
+            self.readings.residuals(&self.transposed, &self.posterior.means, wanted, noise, runtime)?;
+        self.state.log_determinant = sums.log_determinant + self.readings.summary().log_variances;
         self.state.squares = noise * (misfit + sums.innovations);
         self.expected_misfit = misfit + sums.uncertainty;
         Ok(())
     }
 
     fn maximise(&mut self, runtime: &Runtime) -> Result<()> {
-        let (readings, noise) = (self.readings, self.state.noise_variance);
-        let (mut moments, seconds) = PairMoments::new(&self.posterior, &self.timeline, runtime)?;
-        if self.model.loadings.is_none() {
-            let regressions = readings.regressions(&self.posterior.means, &seconds, noise, runtime)?;
-            let ascent = Ascent::new(readings, &regressions, &seconds, noise, runtime);
+        let (summary, noise) = (self.readings.summary(), self.state.noise_variance);
+        let mut moments = PairMoments::new(&self.posterior, &self.seconds, &self.timeline, runtime)?;
+        if let Some(regressions) = self.regressions.take() {
+            let ascent = Ascent::new(summary, &regressions, &self.seconds, noise, runtime);
             self.expected_misfit -= 2.0 * ascent.climb(&mut self.transposed, &mut self.polar)?;
         }
         if self.model.noise_variance.is_none() {
-            let floor = self.limits.floor * readings.mean_weight();
-            self.state.noise_variance = (noise * self.expected_misfit / readings.count as f64).max(floor);
+            let floor = self.limits.floor * summary.mean_weight();
+            self.state.noise_variance = (noise * self.expected_misfit / summary.count() as f64).max(floor);
         }
         moments.fit_dynamics(&mut self.state.factors, &self.limits, runtime)?;
         if self.rotates {
@@ -102,7 +111,7 @@ impl Step for Stepper<'_> {
         self.smooth(runtime)?;
         let Some((loadings, means)) = old else { return Ok(None) };
         let drift = Drift::between(loadings.view(), self.transposed.view(), runtime)?;
-        let cells = self.model.data.nrows() as f64 * self.model.data.ncols() as f64;
+        let cells = self.model.series as f64 * self.model.data.ncols() as f64;
         Ok(Some(squared_change(&means, &self.posterior.means, Some(drift), runtime)? / cells))
     }
 

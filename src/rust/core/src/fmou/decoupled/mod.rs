@@ -9,25 +9,22 @@ mod step;
 
 pub use route::Router;
 
-use super::{Model, Posterior};
+use super::Posterior;
 use crate::kalman::{posterior_variances, smooth, Autoregression};
 use crate::linalg::Panel;
 use crate::runtime::Runtime;
 use crate::Result;
-use faer::MatRef;
 
-/// The posterior of `factors`, given the model's data.
+/// The posterior of `factors`, given the `projected` data.
 pub fn posterior(
-    model: &Model<'_>,
-    loadings: MatRef<'_, f64>,
+    projected: Panel,
     noise_variance: f64,
     factors: &[Autoregression],
     runtime: &Runtime,
 ) -> Result<Posterior> {
-    let times = model.data.ncols();
-    let (mut projected, mut means) = (Panel::zeros(factors.len(), times), Panel::zeros(factors.len(), times));
-    projected.set_product(&Panel::copy_of(loadings.transpose()), model.data, runtime)?;
+    let mut means = Panel::zeros(factors.len(), projected.ncols());
     smooth(&projected, factors, noise_variance, &mut means, runtime)?;
-    let (variances, covariances) = posterior_variances(factors, noise_variance, times, runtime)?;
+    drop(projected);
+    let (variances, covariances) = posterior_variances(factors, noise_variance, means.ncols(), runtime)?;
     Ok(Posterior { means, variances, covariances })
 }

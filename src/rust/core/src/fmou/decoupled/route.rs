@@ -3,9 +3,11 @@
 use super::step::Stepper;
 use crate::fmou::em::{iterate, State};
 use crate::fmou::loadings::{self, Explicit, Given, Implicit, Loadings, Projection, CANCELLING_SHARE, ILL_CONDITIONED};
-use crate::fmou::{Fit, History, Method, Model, Posterior, Settings};
+use crate::fmou::{Fit, History, Method, Model, Posterior, Projected, Settings};
 use crate::kalman::posterior_variances;
-use crate::linalg::{orthonormality_error, Leading, Panel, Spectrum, Square};
+use crate::linalg::{
+    gram, orthonormal, orthonormality_error, product, sum_of_squares, Krylov, Leading, Panel, Spectrum, Square,
+};
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::{Mat, MatRef};
@@ -53,6 +55,11 @@ impl Router<'_> {
     /// Runs EM with `count` factors.
     pub fn estimate(&self, model: &Model<'_>, cache: &mut Option<Spectrum>, count: usize) -> Result<Estimate> {
         let Self { data, total, runtime, .. } = *self;
+        if let Some(Projected { inside, outside }) = model.projected {
+            let (used, unused) = inside.split_at_row(count);
+            let projection = Projection { inside: Panel::copy_of(used), outside: outside + sum_of_squares(unused) };
+            return self.run(model, &mut Given, projection);
+        }
         if let Some(given) = model.loadings {
             let given = given.subcols(0, count);
             // Loadings read from a file are orthonormal to a few digits only, and subtraction would show it.
@@ -69,20 +76,18 @@ impl Router<'_> {
             };
         }
 
+        let search = Krylov { count, steps: 30 };
+        if cache.is_none() && search.pays(data.nrows().min(data.ncols())) {
+            return self.estimate_large(model, search);
+        }
         let (spectrum, leading) = self.spectrum(cache, count, |leading| leading.squares[count - 1] > 1e-9 * total)?;
         if data.nrows() < data.ncols() {
             return self.run_explicit(model, data, spectrum.right_vectors(&leading, runtime)?.as_ref());
         }
-        let gram_suffices = leading.squares[count - 1] > 1e-7 * total && leading.rest > CANCELLING_SHARE * total;
         match spectrum.square() {
-            Square::Gram(gram) if gram_suffices => {
+            Square::Gram(gram) => {
                 let vectors = spectrum.right_vectors(&leading, runtime)?;
-                let (mut loadings, projection) =
-                    Implicit::new(gram.as_ref(), total, vectors.as_ref(), &leading.squares);
-                match self.run(model, &mut loadings, projection) {
-                    Err(error) if error == ILL_CONDITIONED => {}
-                    estimate => return estimate,
-                }
+                return self.run_tall(model, gram.as_ref(), &leading.squares, vectors.as_ref());
             }
             Square::Triangular(factor) if data.nrows() > data.ncols() => {
                 let start = spectrum.left_vectors(factor.as_ref(), &leading, runtime)?;
@@ -93,18 +98,65 @@ impl Router<'_> {
         self.run_explicit(model, data, spectrum.left_vectors(data, &leading, runtime)?.as_ref())
     }
 
-    /// Adds what only the final fit needs.
-    pub fn finish(&self, model: &Model<'_>, estimate: Estimate) -> Result<Fit> {
+    /// Starts from the few singular vectors that are needed, with no whole decomposition.
+    fn estimate_large(&self, model: &Model<'_>, search: Krylov) -> Result<Estimate> {
+        let (series, times) = self.data.shape();
+        // The Gram matrix costs k n^2 operations once, and saves d n (4k - 2n) in each iteration.
+        let saving = search.count * (4 * series).saturating_sub(2 * times) * (self.settings.max_iterations + 15);
+        if series < times || series * times > saving {
+            return self.run_from(model, search.of_data(self.data, self.runtime)?.1.as_ref());
+        }
+        let gram = gram(self.data.transpose(), self.runtime)?;
+        let (squares, vectors) = search.of_square(gram.as_ref(), self.runtime)?;
+        self.run_tall(model, gram.as_ref(), &squares, vectors.as_ref())
+    }
+
+    /// Runs on the Gram matrix from its leading eigenpairs, unless it has lost too many digits.
+    fn run_tall(
+        &self,
+        model: &Model<'_>,
+        gram: MatRef<'_, f64>,
+        squares: &[f64],
+        vectors: MatRef<'_, f64>,
+    ) -> Result<Estimate> {
+        let rest = self.total - squares.iter().sum::<f64>();
+        if squares[squares.len() - 1] > 1e-7 * self.total && rest > CANCELLING_SHARE * self.total {
+            let (mut loadings, projection) = Implicit::new(gram, self.total, vectors, squares);
+            match self.run(model, &mut loadings, projection) {
+                Err(error) if error == ILL_CONDITIONED => {}
+                estimate => return estimate,
+            }
+        }
+        self.run_from(model, vectors)
+    }
+
+    /// Runs on the data, from their right singular `vectors`.
+    fn run_from(&self, model: &Model<'_>, vectors: MatRef<'_, f64>) -> Result<Estimate> {
+        let start = orthonormal(product(self.data, vectors, self.runtime)?, self.runtime)?;
+        self.run_explicit(model, self.data, start.as_ref())
+    }
+
+    /// Adds what only the final fit needs. `stand_in` says that the data only stand for the series.
+    pub fn finish(&self, model: &Model<'_>, estimate: Estimate, stand_in: bool) -> Result<Fit> {
         let Estimate { state: State { noise_variance, factors, .. }, history, means, earlier_means, loadings } =
             estimate;
         let loadings = match loadings {
-            None if model.loadings.is_none() => Some(loadings::lift(self.data, &earlier_means, self.runtime)?),
+            None if model.estimates_loadings() => Some(loadings::lift(self.data, &earlier_means, self.runtime)?),
             formed => formed,
         };
-        drop(earlier_means);
+        let lifting_means = (stand_in && loadings.is_some()).then_some(earlier_means);
         let (variances, covariances) = posterior_variances(&factors, noise_variance, means.ncols(), self.runtime)?;
         let posterior = Posterior { means, variances, covariances };
-        Ok(Fit { loadings, loading_covariances: None, noise_variance, factors, posterior, history, choice: None })
+        Ok(Fit {
+            loadings,
+            lifting_means,
+            loading_covariances: None,
+            noise_variance,
+            factors,
+            posterior,
+            history,
+            choice: None,
+        })
     }
 
     fn run_explicit(&self, model: &Model<'_>, data: MatRef<'_, f64>, start: MatRef<'_, f64>) -> Result<Estimate> {
@@ -115,7 +167,7 @@ impl Router<'_> {
 
     fn run(&self, model: &Model<'_>, loadings: &mut dyn Loadings, projection: Projection) -> Result<Estimate> {
         let mut stepper = Stepper::new(model, self.settings, loadings, projection, self.floor, self.runtime)?;
-        let history = iterate(&mut stepper, self.data.nrows() * self.data.ncols(), self.settings, self.runtime)?;
+        let history = iterate(&mut stepper, model.series * self.data.ncols(), self.settings, self.runtime)?;
         let Stepper { state, means, earlier_means, .. } = stepper;
         Ok(Estimate { state, history, means, earlier_means, loadings: None })
     }

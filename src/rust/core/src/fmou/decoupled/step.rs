@@ -37,7 +37,7 @@ impl<'a> Stepper<'a> {
     ) -> Result<Self> {
         let (count, times) = (projection.inside.nrows(), projection.inside.ncols());
         let (noise_variance, factors) = start(model, settings, &projection, floor);
-        let rotates = settings.method == Method::Refined && model.loadings.is_none() && count > 1;
+        let rotates = settings.method == Method::Refined && model.estimates_loadings() && count > 1;
         let mut stepper = Self {
             state: State { noise_variance, factors, log_determinant: 0.0, squares: 0.0 },
             means: Panel::zeros(count, times),
@@ -48,7 +48,7 @@ impl<'a> Stepper<'a> {
             rotations: rotates.then(|| Rotations::new(count, times)),
             limits: Limits::new(model, floor),
             estimates_noise: model.noise_variance.is_none(),
-            cells: model.data.nrows() as f64 * times as f64,
+            cells: model.series as f64 * times as f64,
         };
         stepper.smooth(runtime)?;
         Ok(stepper)

@@ -1,0 +1,162 @@
+# The passes of a fit over blocks. `serve_*` functions run on the workers.
+
+# One block as the core sees it: standardised, and without the series that nothing can be said of.
+load_block <- function(name, read, spec) {
+  output <- read(name)
+  if (is.data.frame(output) || inherits(output, "Matrix")) {
+    output <- as.matrix(output)
+  }
+  if (!is.matrix(output) || !is.atomic(output) || length(output) == 0) {
+    abort("`read` must return a numeric matrix of series by times, not ", describe(output), ".")
+  }
+  if (!is.null(spec$shape) && any(dim(output) != spec$shape)) {
+    abort("It had ", shape_text(spec$shape), ", and now has ", shape_text(dim(output)), ". `read` must not vary.")
+  }
+  record <- read_matrix(output, NULL, "output")
+  survey <- survey_readings(record, "output", empty = TRUE)
+  c(standard_data(record$output, survey, spec), list(survey = survey))
+}
+
+serve_survey <- function(name, read, job) {
+  block <- load_block(name, read, job)
+  complete <- block$scan$count == length(block$output) && length(block$output) > 0
+  block$output <- if (complete) core_triangular_factor(block$output)
+  block
+}
+
+serve_request <- function(name, read, job) {
+  output <- load_block(name, read, job$spec)$output
+  if (nrow(output) > 0) job$work(output, job)
+}
+
+# The first pass. The model comes back with a `survey`, and with a triangular factor of complete data as its `output`.
+survey_blocks <- function(model) {
+  source <- model$output
+  stack <- function(so_far, block, index) {
+    width <- c(so_far$parts[[1]]$survey$shape[2], if (!is.null(model$times)) length(model$times))[1]
+    if (!is.null(width) && block$survey$shape[2] != width) {
+      abort(
+        "Stopped at ", block_label(source$blocks, index), " of `output`: it has ", count_of(block$survey$shape[2], "time"),
+        " (columns), but ", if (index == 1) "`times` has " else "the first block has ", width, ". Give each the same."
+      )
+    }
+    factor <- rbind(so_far$factor, block$output)
+    block$output <- NULL
+    list(parts = c(so_far$parts, list(block)), factor = if (!is.null(factor)) core_triangular_factor(factor))
+  }
+  spec <- model[c("center", "scale", "est_U0")]
+  pass <- over_blocks(source$blocks, source$read, serve_survey, function(index) spec, "Reading blocks", stack)
+  gather <- function(part, field) unlist(lapply(pass$parts, function(block) block[[part]][[field]]))
+
+  sizes <- vapply(pass$parts, function(block) block$survey$shape[1], 0L)
+  shape <- c(sum(sizes), pass$parts[[1]]$survey$shape[2])
+  names <- gather("survey", "names")
+  unseen <- unlist(lapply(seq_along(sizes), function(index) block_rows(sizes, index)[pass$parts[[index]]$survey$unseen]))
+  model$survey <- list(
+    shape = shape, names = if (length(names) == shape[1]) names, unseen = unseen, count = sum(gather("survey", "count"))
+  )
+  if (model$survey$count == 0 || shape[2] < 2) {
+    abort("`output` has ", count_of(model$survey$count, "reading"), " at ", count_of(shape[2], "time"), ". Check `read`.")
+  }
+  model$layout <- read_matrix(matrix(0, 1, shape[2]), model$times, "output")$layout
+  model$layout$names <- model$survey$names
+  model$standard <- list(
+    output = if (is_complete(model)) in_time_order(pass$factor, model$layout, "output")$output else matrix(NaN, 1, shape[2]),
+    levels = list(center = gather("levels", "center"), scale = gather("levels", "scale")),
+    scan = list(count = model$survey$count, squares = sum(gather("scan", "squares"))),
+    log_scale = sum(vapply(pass$parts, `[[`, 0, "log_scale"))
+  )
+  model$blocks <- list(names = source$blocks, sizes = sizes)
+  model
+}
+
+# A pass in which each block does work(output, job). `by_series` holds matrices with a column for each series in the
+# fit, and a block gets its own columns. The answers' `sums` are added, and their `by_series` set side by side.
+block_pass <- function(model, work, job, by_series) {
+  sizes <- model$blocks$sizes
+  owner <- rep(seq_along(sizes), sizes)
+  owner <- owner[!seq_along(owner) %in% left_out(model)]
+  part <- function(index) {
+    spec <- c(model[c("center", "scale", "est_U0")], list(shape = c(sizes[index], model$survey$shape[2])))
+    own <- lapply(Filter(Negate(is.null), by_series), function(x) x[, owner == index, drop = FALSE])
+    c(job, own, list(spec = spec, work = work, order = order(model$layout$columns)))
+  }
+  add <- function(so_far, answer, index) {
+    if (is.null(answer)) {
+      return(so_far)
+    }
+    sums <- if (is.null(so_far)) answer$sums else Map(`+`, so_far$sums, answer$sums)
+    list(sums = sums, parts = c(so_far$parts, list(answer$by_series)))
+  }
+  pass <- over_blocks(model$blocks$names, model$output$read, serve_request, part, "Passing over blocks", add)
+  list(sums = pass$sums, by_series = do.call(Map, c(list(cbind), pass$parts)))
+}
+
+in_order <- function(output, job) if (is.unsorted(job$order)) output[, job$order, drop = FALSE] else output
+
+answer_block <- function(output, job) {
+  core_answer(
+    output = in_order(output, job), noise_var = c(job$noise_var), task = job$task, hide = job$hide,
+    loadings = job$loadings, shared = job$shared
+  )
+}
+
+cross_block <- function(output, job) list(by_series = list(core_cross(job$means, in_order(output, job))))
+
+project_block <- function(output, job) list(sums = list(core_cross(job$loadings, t(in_order(output, job)))))
+
+# core_fit() for a model of blocks. `arguments` are its other arguments.
+fit_blocks <- function(model, problem, arguments) {
+  if (!model$est_U0 && !problem$coupled) {
+    inside <- block_pass(model, project_block, list(), list(loadings = t(arguments$U0)))$sums[[1]]
+    arguments[c("inside", "outside")] <- list(inside, max(problem$scan$squares - sum_of_squares(inside), 0))
+  }
+  # A failure or Ctrl-C waits here until Rust has returned.
+  stopped <- NULL
+  keep <- function(condition) {
+    stopped <<- condition
+    NULL
+  }
+  ask <- function(request) {
+    by_series <- list(loadings = request$loadings, noise_var = rbind(problem$noise_var))
+    tryCatch(block_pass(model, answer_block, request[c("task", "hide", "shared")], by_series), error = keep, interrupt = keep)
+  }
+  estimate <- tryCatch(do.call(core_fit, c(arguments, ask_blocks = ask)), error = function(error) {
+    if (inherits(stopped, "interrupt")) {
+      signalCondition(stopped)
+      invokeRestart("abort")
+    }
+    stop(if (is.null(stopped)) error else stopped)
+  })
+  if (is.null(estimate$lifting_means)) estimate else lift_loadings(model, estimate, arguments$refined)
+}
+
+# The last pass over complete data, which forms the loadings.
+lift_loadings <- function(model, estimate, refined) {
+  cross <- block_pass(model, cross_block, list(means = estimate$lifting_means), list())$by_series[[1]]
+  estimate$U <- core_nearest_orthonormal(t(cross))
+  if (refined) {
+    for (l in which(apply(estimate$U, 2, function(column) column[which.max(abs(column))] < 0))) {
+      estimate$U[, l] <- -estimate$U[, l]
+      estimate$posterior$post_z_mean[l, ] <- -estimate$posterior$post_z_mean[l, ]
+    }
+  }
+  estimate
+}
+
+# What can be checked before any block is read.
+check_block_model <- function(slots) {
+  for (flag in c("center", "scale")) {
+    slots[[flag]] <- check_flag(slots[[flag]], flag)
+  }
+  if (!is.null(slots$d)) {
+    slots$d <- check_count(slots$d, "d")
+  }
+  if (!is.null(slots$noise_var)) {
+    slots$noise_var <- check_variances(slots$noise_var, "noise_var", max(NROW(slots$noise_var), 1))
+  }
+  if (!is.null(slots$series) || !is.null(slots$value)) {
+    abort("`series` and `value` name columns of a long data frame, but `output` is in blocks. Leave them out.")
+  }
+  check_noise(check_flags(slots))
+}

@@ -1,0 +1,79 @@
+#' Data in blocks of series
+#'
+#' Describes data that are too large for one process, to be passed to [fmou()] as its `output`. Workers read their own
+#' blocks, and only small summaries and loadings travel. They are those of the current [future::plan()]: this process,
+#' its cores, or a cluster.
+#'
+#' Complete, evenly spaced data are read twice. Data with gaps, error bars or uneven times are read twice in each
+#' iteration. The fit is the one that the whole matrix would give with `keep = FALSE`, with the series in block order.
+#'
+#' `center` and `scale` must be flags, `noise_var` a vector with one for each series, and `U0` dense. `U_init` is not
+#' taken. An n by n matrix must fit in memory.
+#'
+#' @param blocks Vector or list that names the blocks, such as file names.
+#' @param read Function of one element of `blocks`, which returns that block as a numeric matrix of series by times.
+#'   Every block has the same times. It runs on the workers, and must give the same matrix every time.
+#' @param fit Fit of a model of `row_blocks()`.
+#' @param write Function of an element of `blocks` and that block's denoised matrix. It runs on the workers.
+#' @param interval Logical flag. With `TRUE`, `write` gets a list of the `mean` and its 95% `lower` and `upper` bounds.
+#' @returns `row_blocks()` gives an object of class `fmou_blocks`. `write_blocks()` invisibly gives a list of what
+#'   `write` returned.
+#' @examplesIf requireNamespace("future", quietly = TRUE)
+#' set.seed(1)
+#' output <- simulate_fmou(k = 300, n = 50, d = 2)$output
+#' files <- tempfile(c("a", "b", "c"), fileext = ".rds")
+#' for (i in 1:3) saveRDS(output[100 * (i - 1) + 1:100, ], files[i])
+#'
+#' # future::plan("multisession") would share out the blocks.
+#' fit <- fit.fmou(fmou(row_blocks(files, readRDS)))
+#' fit
+#' write_blocks(fit, function(file, denoised) saveRDS(denoised, paste0(file, ".denoised")))
+#' @export
+row_blocks <- function(blocks, read) {
+  if (!(is.atomic(blocks) || is.list(blocks)) || length(blocks) == 0 || is.data.frame(blocks)) {
+    refuse("blocks", "a vector with a name for each block", blocks)
+  }
+  if (!is.function(read)) {
+    refuse("read", "a function of one block's name, such as readRDS", read)
+  }
+  if (anyDuplicated(blocks)) {
+    abort("`blocks` has ", block_label(blocks, anyDuplicated(blocks)), " twice. Name each block once.")
+  }
+  structure(list(blocks = blocks, read = read), class = "fmou_blocks")
+}
+
+#' @rdname row_blocks
+#' @export
+write_blocks <- function(fit, write, interval = FALSE) {
+  fit <- open_fit(fit, "fit")
+  if (is.null(fit$internal$blocks)) {
+    abort("`fit` was not made from row_blocks(). Use fitted(fit, series = ) for parts of it.")
+  }
+  if (!is.function(write)) {
+    refuse("write", "a function of a block's name and its denoised matrix", write)
+  }
+  multiplier <- if (check_flag(interval, "interval")) multiplier_95
+  blocks <- fit$internal$blocks
+  part <- function(index) list(fit = select_series(fit, block_rows(blocks$sizes, index)), multiplier = multiplier)
+  invisible(over_blocks(blocks$names, write, write_block, part, "Writing"))
+}
+
+write_block <- function(name, write, job) {
+  bands <- series_bands(job$fit, own_factors(job$fit), job$multiplier, with_noise = FALSE)
+  write(name, if (is.null(job$multiplier)) bands$mean else bands)
+}
+
+#' @export
+print.fmou_blocks <- function(x, ...) {
+  cat("Series in ", count_of(length(x$blocks), "block"), ", from ", block_label(x$blocks, 1), " on\n", sep = "")
+  invisible(x)
+}
+
+is_blocks <- function(output) inherits(output, "fmou_blocks")
+
+block_label <- function(blocks, index) {
+  name <- blocks[[index]]
+  paste("block", if (is.atomic(name) && length(name) == 1) quoted(name) else index)
+}
+
+block_rows <- function(sizes, index) sum(sizes[seq_len(index - 1)]) + seq_len(sizes[index])

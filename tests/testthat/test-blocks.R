@@ -1,0 +1,76 @@
+skip_if_not_installed("future")
+
+truth <- draw(90, 30, 3, sigma0_2 = 0.2)
+complete <- `rownames<-`(truth$output, paste0("s", 1:90))
+
+# Blocks of 7, 50 and 33 series in files that last as long as the calling test.
+as_files <- function(output, frame = parent.frame()) {
+  files <- file.path(withr::local_tempdir(.local_envir = frame), c("a%s.rds", "b.rds", "c.rds"))
+  Map(function(rows, file) saveRDS(output[rows, ], file), list(1:7, 8:57, 58:90), files)
+  files
+}
+
+expect_same_fit <- function(output, model = list(), settings = list()) {
+  fit <- function(data) suppressWarnings(do.call(fit.fmou, c(do.call(fmou, c(list(data), model)), settings, keep = FALSE)))
+  blocks <- fit(row_blocks(as_files(output), readRDS))
+  whole <- fit(output)
+  whole$internal["blocks"] <- blocks$internal["blocks"]
+  testthat::expect_equal(blocks, whole, tolerance = 1e-7)
+}
+
+test_that("blocks give the fit of the whole matrix", {
+  expect_same_fit(complete)
+  expect_same_fit(complete, list(sigma0_2 = 0.2, center = TRUE), list(d_ub = 8))
+  expect_same_fit(complete, list(U0 = truth$U, d = 2, times = 30:1))
+  expect_same_fit(complete, list(d = 3, times = (1:30)^1.1, noise_var = 1:90 / 200, scale = TRUE), list(M = 3))
+  expect_same_fit(with_gaps(complete, 0.2), list(center = TRUE), list(M = 2, d_ub = 2))
+  expect_same_fit(with_gaps(complete, 0.2), list(U0 = truth$U, d = 3), list(M = 2))
+  expect_same_fit(replace(complete, row(complete) %in% c(1:7, 20), NA), list(d = 3))
+})
+
+test_that("complete data are read twice, and the denoised blocks are written back", {
+  files <- as_files(complete)
+  log <- withr::local_tempfile()
+  read <- function(file) {
+    cat(file, "\n", file = log, append = TRUE)
+    readRDS(file)
+  }
+  fit <- fit.fmou(fmou(row_blocks(files, read)))
+  expect_length(readLines(log), 6)
+  write_blocks(fit, function(file, denoised) saveRDS(denoised, file))
+  expect_equal(do.call(rbind, lapply(files, readRDS)), fitted(fit))
+  upper <- write_blocks(fit, function(file, bands) bands$upper, interval = TRUE)
+  expect_equal(do.call(rbind, upper), fit.fmou(fmou(complete))$mean_obs_95ub, tolerance = 1e-7)
+})
+
+test_that("separate processes give the same fit, and a killed one is named", {
+  skip_on_cran()
+  old <- future::plan("multisession", workers = 2)
+  withr::defer(future::plan(old))
+  expect_same_fit(complete)
+  expect_same_fit(with_gaps(complete, 0.2), list(d = 3), list(M = 2))
+
+  cluster <- parallel::makePSOCKcluster(2)
+  withr::defer(for (node in seq_along(cluster)) try(parallel::stopCluster(cluster[node]), silent = TRUE))
+  future::plan("cluster", workers = cluster)
+  expect_same_fit(complete, list(d = 2))
+  files <- as_files(complete)
+  fatal <- function(file) if (basename(file) == "b.rds") quit("no") else readRDS(file)
+  expect_refusal(fit.fmou(fmou(row_blocks(files, fatal))), "b.rds", "worker")
+})
+
+test_that("a bad block is named, in any pass", {
+  files <- as_files(with_gaps(complete, 0.1))
+  fit <- function(read) fit.fmou(fmou(row_blocks(files, read), d = 2))
+  spoil <- function(change) function(file) if (basename(file) == "b.rds") change(readRDS(file)) else readRDS(file)
+  expect_refusal(fit(function(file) stop("100% gone")), "a%s.rds", "100% gone")
+  expect_refusal(fit(spoil(function(block) block[, -1])), "b.rds", "29 times")
+  expect_refusal(fit(spoil(function(block) replace(block, 2, Inf))), "b.rds", "s9", "time 1")
+  expect_refusal(fit(spoil(function(block) "text")), "b.rds", "`read`")
+  marks <- withr::local_tempdir()
+  tire <- function(block) if (file.create(tempfile(tmpdir = marks)) && length(dir(marks)) > 6) stop("tired") else block
+  expect_refusal(fit(spoil(tire)), "b.rds", "tired")
+  expect_refusal(row_blocks(files, "readRDS"), "`read`")
+  expect_refusal(row_blocks(files[c(1, 1)], readRDS), "`blocks`")
+  expect_refusal(write_blocks(fit.fmou(fmou(complete)), identity), "`fit`")
+})
