@@ -29,6 +29,9 @@ series_bands <- function(fit, factors, multiplier, with_noise, dimnames = row_na
   times <- ncol(factors$z_mean)
   check_memory(24 * k * times, paste0("The answer, ", shape_text(c(k, times)), ","), "Ask for fewer times at once.")
   added <- if (with_noise) reading_noise(fit) else numeric(k)
+  if (!is.null(fit$internal$level_var)) {
+    added <- added + fit$internal$level_var
+  }
   if (is_sparse(fit$U) && length(factors$z_var) == length(factors$z_mean)) {
     return(sparse_bands(fit$U, factors, levels, multiplier, added, dimnames))
   }
@@ -38,16 +41,16 @@ series_bands <- function(fit, factors, multiplier, with_noise, dimnames = row_na
     multiplier = multiplier, added = added, dimnames = dimnames,
     widened = fit$method == "refined" && fit$est_U0, U_cov = fit$internal$U_cov, sigma0_2 = fit$sigma0_2,
     post_z_mean = fit$post_z_mean, post_z_var = fit$post_z_var, readings = fit$internal$readings,
-    k = fit$internal$seen
+    k = fit$internal$seen, centred = fit$internal$centred
   )
 }
 
 # What series_bands() needs of a fit, for some of its series.
 select_series <- function(fit, rows) {
   part <- unclass(fit)[c("method", "est_U0", "sigma0_2", grep("^post_z", names(fit), value = TRUE))]
-  internal <- c(fit$internal[c("readings", "seen")], list(
+  internal <- c(fit$internal[c("readings", "seen", "centred")], list(
     unseen = which(rows %in% fit$internal$unseen), series_noise = fit$internal$series_noise[rows],
-    U_cov = fit$internal$U_cov[, rows, drop = FALSE]
+    U_cov = fit$internal$U_cov[, rows, drop = FALSE], level_var = fit$internal$level_var[rows]
   ))
   c(part, list(U = fit$U[rows, , drop = FALSE], center = fit$center[rows], scale = fit$scale[rows], internal = internal))
 }

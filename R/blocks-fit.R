@@ -55,6 +55,8 @@ survey_blocks <- function(model) {
   model$survey <- list(
     shape = shape, names = if (length(names) == shape[1]) names, unseen = unseen, count = sum(gather("survey", "count"))
   )
+  counts <- function(survey) if (is.null(survey$by_series)) rep(shape[2], survey$shape[1]) else survey$by_series
+  model$survey$by_series <- unlist(lapply(pass$parts, function(block) counts(block$survey)))
   if (model$survey$count == 0 || shape[2] < 2) {
     abort("`output` has ", count_of(model$survey$count, "reading"), " at ", count_of(shape[2], "time"), ". Check `read`.")
   }

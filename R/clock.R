@@ -7,7 +7,8 @@ is_time_class <- function(x) inherits(x, c("Date", "POSIXt", "yearmon", "yearqtr
 # Times of any accepted kind as numbers, Date, POSIXct, yearmon or yearqtr. They may still hold NA.
 as_times <- function(x, label) {
   if (is.character(x) || is.factor(x)) {
-    return(parse_dates(x, label))
+    numbers <- suppressWarnings(as.numeric(clean_text(x)))
+    return(if (anyNA(numbers) || is_date_text(x)) parse_dates(x, label) else numbers)
   }
   if (inherits(x, "POSIXlt")) {
     return(as.POSIXct(x))
@@ -18,7 +19,7 @@ as_times <- function(x, label) {
   if (!is.numeric(x) && !inherits(x, "difftime")) {
     abort(label, " must hold numbers, Date or POSIXct times, or dates as text, not ", describe(x), ".")
   }
-  as.vector(x)
+  if (inherits(x, "difftime")) as.numeric(x, units = "days") else as.vector(x)
 }
 
 format_times <- function(times) {
@@ -46,16 +47,37 @@ new_clock <- function(times, frequency = NULL) {
   if (inherits(times, "Date")) {
     return(linear("1 day", 1))
   }
-  seconds <- usual_spacing(as.numeric(times))
-  linear(duration_text(seconds), seconds)
+  # Readings at one hour of the local day are whole days apart, even when the clocks change.
+  wall <- wall_seconds(times)
+  daily <- length(times) > 1 && all(diff(wall) %% 86400 == 0) && !anyDuplicated(wall)
+  seconds <- usual_spacing(if (daily) wall else as.numeric(times))
+  c(linear(duration_text(seconds), seconds, if (daily) wall[1] else as.numeric(times[1])), wall = daily)
 }
 
-# The commonest spacing, or the median if none repeats.
+# The local time of day and date, counted as if it were UTC.
+wall_seconds <- function(times) {
+  parts <- as.POSIXlt(times)
+  86400 * as.numeric(as.Date(parts)) + 3600 * parts$hour + 60 * parts$min + parts$sec
+}
+
+# The inverse, in the time zone of `template`.
+from_wall_seconds <- function(seconds, template) {
+  parts <- as.POSIXlt(.POSIXct(seconds, "UTC"))
+  parts$isdst[] <- -1L
+  as.numeric(as.POSIXct(parts, tz = c(attr(template, "tzone"), "")[1]))
+}
+
+# The commonest spacing, or the median if none is common.
 usual_spacing <- function(seconds) {
   spacings <- sort(diff(seconds))
-  runs <- rle(round(spacings, 5))
-  commonest <- runs$values[which.max(runs$lengths)]
-  if (length(spacings) == 0) 1 else if (max(runs$lengths) > 1 && commonest > 0) commonest else stats::median(spacings)
+  if (length(spacings) == 0) {
+    return(1)
+  }
+  # Spacings that differ only by the rounding of the times are one.
+  kinds <- cumsum(c(1, diff(spacings) > 8 * .Machine$double.eps * max(abs(seconds))))
+  commonest <- spacings[kinds == which.max(tabulate(kinds))]
+  usual <- if (length(commonest) >= max(2, length(spacings) / 4)) mean(commonest) else stats::median(spacings)
+  if (abs(signif(usual, 4) / usual - 1) < 1e-6) signif(usual, 4) else usual
 }
 
 duration_text <- function(seconds) {
@@ -99,7 +121,7 @@ month_starts <- function(clock, months) {
 }
 
 clock_positions <- function(clock, times) {
-  values <- as.numeric(times)
+  values <- if (isTRUE(clock$wall)) wall_seconds(times) else as.numeric(times)
   if (is.null(clock$day)) {
     # Times that are whole units apart, but for their own rounding, become exactly so.
     positions <- (values - clock$origin) / clock$size
@@ -115,6 +137,9 @@ clock_positions <- function(clock, times) {
 
 clock_times <- function(clock, positions) {
   values <- clock$origin + positions * clock$size
+  if (isTRUE(clock$wall)) {
+    values <- from_wall_seconds(values, clock$template)
+  }
   if (!is.null(clock$day)) {
     start <- month_starts(clock, floor(values))
     values <- start + (values - floor(values)) * (month_starts(clock, floor(values) + 1) - start)
@@ -124,6 +149,7 @@ clock_times <- function(clock, positions) {
 
 # `times` in the clock's own class, for a clock that already exists.
 conform_times <- function(clock, times, label) {
+  local_text <- is.character(times) && !any(grepl(":[0-9.]+ *(Z|UTC|GMT|[-+][0-9:]+)$", times))
   times <- as_times(times, label)
   if (length(times) == 0 || !all(is.finite(as.numeric(times)))) {
     abort(label, " must hold at least one time, and none that is missing or infinite. Drop those.")
@@ -132,12 +158,10 @@ conform_times <- function(clock, times, label) {
   if (kind(times) != kind(clock$template)) {
     abort(label, " holds ", kind(times), ", but the fit's times are ", kind(clock$template), ". Give the same kind.")
   }
-  if (inherits(times, "Date") && inherits(clock$template, "POSIXct")) {
-    times <- as.POSIXct(format(times), tz = c(attr(clock$template, "tzone"), "")[1])
-  }
-  if (inherits(times, "POSIXct") && inherits(clock$template, "Date")) {
-    parts <- as.POSIXlt(times)
-    times <- as.Date(parts) + (3600 * parts$hour + 60 * parts$min + parts$sec) / 86400
+  if (inherits(clock$template, "POSIXct") && (local_text || inherits(times, "Date"))) {
+    times <- from_wall_seconds(wall_seconds(times), clock$template)
+  } else if (inherits(times, "POSIXct") && inherits(clock$template, "Date")) {
+    times <- wall_seconds(times) / 86400
   }
   `attributes<-`(as.numeric(times), attributes(clock$template))
 }

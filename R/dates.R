@@ -12,11 +12,16 @@ clean_text <- function(x) {
   replace(text, text %in% c("", "NA"), NA)
 }
 
-# The date part in three fields: "2011-06" and "Jun 2011" mean the first of the month.
+# The date part in three fields: a month or a quarter means its first day.
 date_part <- function(text) {
   text <- sub(clock_pattern, "", text)
   text <- sub("^([0-9]{4})[-/]([0-9]{2})$", "\\1-\\2-01", text)
-  sub("^([A-Za-z]{3,9})[- ]([0-9]{4})$", "\\2-\\1-01", text)
+  text <- sub("^([A-Za-z]{3,9}|[0-9]{2})[-/ ]([0-9]{4})$", "\\2-\\1-01", text)
+  text <- sub("^([0-9]{1,2})([A-Za-z]{3})([0-9]{4})$", "\\3-\\2-\\1", text)
+  text <- sub("^((19|20)[0-9]{2})(0[1-9]|1[0-2])([0-3][0-9])$", "\\1-\\3-\\4", text)
+  quarters <- grepl("^[0-9]{4}[- ]?Q[1-4]$", text)
+  months <- 3 * strtoi(substring(text[quarters], nchar(text[quarters]))) - 2
+  replace(text, quarters, paste(substr(text[quarters], 1, 4), months, 1, sep = "-"))
 }
 
 is_date_text <- function(x) {

@@ -36,7 +36,6 @@ fitted.fmou_fit <- function(object, series = NULL, times = NULL, ...) {
 #' @rdname fitted.fmou_fit
 #' @export
 residuals.fmou_fit <- function(object, ...) {
-  check_no_dots(..., call_name = "residuals()")
   fit <- open_fit(object)
   need_output(fit, "residuals()")
   in_callers_class(fit$internal$layout, fit$output - fit$mean_obs)

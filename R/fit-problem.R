@@ -26,18 +26,27 @@ standard_data <- function(output, survey, spec) {
 
 core_problem <- function(model, timing) {
   unseen <- left_out(model)
-  if (length(unseen) > 0) {
-    shown <- utils::head(unseen, 10)
-    labels <- if (is.null(model$survey$names)) shown else quoted(model$survey$names[shown])
-    more <- if (length(unseen) > 10) paste(" and", length(unseen) - 10, "more")
-    warn("`output` has no readings of series ", toString(labels), more, ", so the results there are NA.")
-  }
+  warn_unseen(model)
   problem <- if (is.null(model$blocks)) standard_data(model$output, model$survey, model) else model$standard
   noise <- core_noise(model$sigma0_2, model$noise_var, problem$levels)
   c(problem, list(
     sigma0_2 = noise$sigma0_2, noise_var = without_rows(noise$noise_var, unseen), timing = timing, unseen = unseen,
     coupled = !is_complete(model) || !is.null(timing$steps) || !is.null(noise$noise_var)
   ))
+}
+
+warn_unseen <- function(model) {
+  unseen <- model$survey$unseen
+  if (length(unseen) == 0 || !(model$est_U0 || isTRUE(model$center))) {
+    return()
+  }
+  shown <- utils::head(unseen, 10)
+  labels <- if (is.null(model$survey$names)) shown else quoted(model$survey$names[shown])
+  warn(
+    "`output` has no readings of series ", toString(labels),
+    if (length(unseen) > 10) paste(" and", length(unseen) - 10, "more"),
+    if (model$est_U0) ", so the results there are NA." else ", so its level is taken as 0. Give it in `center`."
+  )
 }
 
 without_rows <- function(x, rows) if (length(rows) > 0) keep_rows(x, -rows) else x
@@ -55,7 +64,7 @@ solve_problem <- function(model, problem, settings) {
     settings, problem[c("output", "sigma0_2", "noise_var")],
     list(
       k = fitted_shape(model)[1], d = model$d, steps = problem$timing$steps, least_rho = least_rho(problem$timing),
-      stationary = model$stationary
+      stationary = model$stationary, free_levels = isTRUE(model$center) && !is_complete(model)
     ),
     if (stays_sparse) sparse_projection(loadings, problem$output),
     if (!stays_sparse && !model$est_U0) list(U0 = dense_loadings(loadings, "this kind of data"))

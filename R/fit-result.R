@@ -17,7 +17,7 @@ new_fit <- function(model, problem, estimate, method, d_rule, keep) {
       d_choice = new_choice(estimate$choice, d_rule, d, sigma0_2, estimate$sigma0_2),
       times = model$layout$times, time_unit = model$layout$clock$unit, noise_var = if (keep) model$noise_var else noise_var
     ),
-    problem$levels,
+    final_levels(problem, estimate$levels),
     estimate$posterior[c("post_z_joint_var", "post_z_joint_cov")],
     list(method = method),
     model[c("stationary", "est_U0", "est_sigma0_2")],
@@ -25,6 +25,7 @@ new_fit <- function(model, problem, estimate, method, d_rule, keep) {
       format_version = current_format,
       internal = list(
         layout = model$layout, readings = problem$scan$count, mean_square = problem$scan$squares / problem$scan$count,
+        centred = isTRUE(model$center),
         seen = fitted_shape(model)[1], blocks = model$blocks,
         unseen = problem$unseen, series_noise = noise_var, level_count = isTRUE(model$center) + isTRUE(model$scale),
         U_cov = with_zeros(estimate$U_cov, problem$unseen, by_row = FALSE),
@@ -33,6 +34,7 @@ new_fit <- function(model, problem, estimate, method, d_rule, keep) {
       )
     )
   )
+  fit$internal$level_var <- level_variances(fit, model)
   bands <- c("mean_obs", "mean_obs_95lb", "mean_obs_95ub")
   if (keep) {
     fit[bands] <- series_bands(fit, own_factors(fit), multiplier_95, with_noise = FALSE, dimnames(model$output))
@@ -40,6 +42,25 @@ new_fit <- function(model, problem, estimate, method, d_rule, keep) {
     fit[c("output", bands)] <- NULL
   }
   structure(fit, class = "fmou_fit")
+}
+
+# With gaps, the core corrects the means of the readings to the series' levels.
+final_levels <- function(problem, corrections) {
+  levels <- problem$levels
+  if (!is.null(corrections)) {
+    corrections <- c(with_zeros(matrix(corrections), problem$unseen, by_row = TRUE))
+    levels$center <- levels$center + corrections * if (is.null(levels$scale)) 1 else levels$scale
+  }
+  levels
+}
+
+# The variance of each estimated level, outside the span of the loadings, unless `U_cov` has it already.
+level_variances <- function(fit, model) {
+  if (fit$method == "refined" && isTRUE(model$center) && (is_complete(model) || !fit$est_U0)) {
+    counts <- if (is.null(model$survey$by_series)) model$survey$shape[2] else pmax(model$survey$by_series, 1)
+    explained <- if (is_sparse(fit$U)) Matrix::rowSums(fit$U^2) else rowSums(fit$U^2)
+    unname(reading_noise(fit) * pmax(1 - explained, 0) / counts)
+  }
 }
 
 core_noise_by_series <- function(noise_var, levels) if (is.null(levels$scale)) noise_var else noise_var / levels$scale^2

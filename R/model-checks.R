@@ -27,13 +27,22 @@ model_slots <- function(model) {
 
 check_model <- function(slots) {
   for (name in c("center", "scale")) {
-    slots[[name]] <- check_standardising(slots[[name]], name, slots$survey$shape[1])
+    slots[[name]] <- check_standardising(in_series_order(slots[[name]], slots$survey$names), name, slots$survey$shape[1])
   }
   slots <- check_flags(slots)
   if (!slots$est_U0) {
-    slots$U0 <- check_orthonormal(slots$U0, "U0", slots$survey$shape[1])
+    slots$U0 <- check_orthonormal(in_series_order(slots$U0, slots$survey$names), "U0", slots$survey$shape[1])
   }
   check_factor_count(check_noise(slots))
+}
+
+# A vector or matrix that names exactly the data's series follows their order, which for a long frame is sorted.
+in_series_order <- function(x, names) {
+  own <- if (is.null(dim(x))) names(x) else rownames(x)
+  if (identical(own, names) || length(own) != length(names) || anyDuplicated(own) || !setequal(own, names)) {
+    return(x)
+  }
+  if (is.null(dim(x))) x[match(names, own)] else x[match(names, own), , drop = FALSE]
 }
 
 check_flags <- function(slots) {

@@ -20,8 +20,9 @@ new_model <- setClass("fmou", slots = c(
 #' @section Containers:
 #' A plain matrix has series in rows, and a vector is one series. A `ts`, `zoo`, `xts`, data frame or tibble has time
 #' in rows, in any order. A data frame's only column of dates, or of text that can be read as dates in just one way, is
-#' its time, and its other columns are series. A long frame has a row for each reading. [fitted()][fitted.fmou_fit],
-#' `residuals()` and [predict()][predict.fmou_fit] answer in the same class.
+#' its time, and its other columns are series. A long frame has a row for each reading, and its series are sorted. `U0`,
+#' `noise_var`, `center` and `scale` are matched to the series by name where they have the same names.
+#' [fitted()][fitted.fmou_fit], `residuals()` and [predict()][predict.fmou_fit] answer in the same class.
 #'
 #' @section Gaps:
 #' `NA` and `NaN` are missing readings, in any pattern. They enter the likelihood exactly. A series with no reading gets
@@ -45,17 +46,17 @@ new_model <- setClass("fmou", slots = c(
 #' @param est_sigma0_2 Logical flag: estimate the noise variance? It follows from `sigma0_2`.
 #' @param U0 Numeric matrix with k rows and orthonormal columns, or `NULL`. Its first `d` columns are the loadings. It
 #'   may be a sparse or diagonal matrix of the Matrix package, which stays so on the fast path.
-#' @param sigma0_2 Positive number, or `NULL`: the noise variance, in squared units of `output`.
+#' @param sigma0_2 Positive number, or `NULL`: the noise variance, in squared units of `output` after any `scale`.
 #' @param stationary Logical flag. With `FALSE`, each factor's initial variance is a parameter of its own.
 #' @param times Vector of numbers, `Date`, `POSIXct` or date text, with one for each time; or the name of a column of a
 #'   data frame; or `NULL`.
 #' @param noise_var The whole noise variance, in squared units of `output`, or `NULL`: a numeric vector with one for
 #'   each series, an object shaped like `output`, or the name of a column of a long frame. Entries at gaps are ignored.
 #'   With it, no noise is estimated.
-#' @param center,scale Logical flags, or numeric vectors with one for each series. Subtract each series' mean, and
-#'   divide by its root mean square, as [base::scale()] does? `U0`, `sigma0_2` and the fitted parameters then describe
-#'   the standardised series. The mean is that of the readings, so give the level of a series that is seen too briefly
-#'   to show it. Means, intervals and the likelihood come back on the original scale.
+#' @param center,scale Logical flags, or numeric vectors with one for each series. Subtract each series' level, and
+#'   divide by its root mean square, as [base::scale()] does? The level is the mean, but with gaps it is estimated along
+#'   with the loadings. `U0`, `sigma0_2` and the fitted parameters then describe the standardised series. Means,
+#'   intervals and the likelihood come back on the original scale.
 #' @param series,value Strings, or `NULL`: the columns of a long data frame that name the series and hold the readings.
 #' @returns An S4 object of class `fmou`, with a slot for each argument. Its `output` is k by n, in order of time.
 #' @references Lin, Y., Liu, X., Segall, P. and Gu, M. (2025). Fast data inversion for high-dimensional
@@ -84,6 +85,7 @@ fmou <- function(output, d = NULL, est_d = is.null(d), est_U0 = is.null(U0), est
   } else {
     record <- as_record(output, times, series, value)
     slots[names(record)] <- record
+    slots$layout$noise_name <- if (is.character(noise_var)) noise_var[1]
     slots[c("times", "noise_var")] <- list(record$layout$times, as_noise_var(noise_var, record, output))
     slots <- check_model(slots)
     slots$survey <- NULL

@@ -3,11 +3,12 @@
 # A list of the `factors` at `positions`, the `layout` of the new data, and the `order` of its series in the fit.
 smooth_newdata <- function(fit, newdata, times) {
   record <- read_newdata(fit, newdata, times)
-  order <- match_series(fit, record$output)
-  data <- list(
-    output = record$output[order(order), , drop = FALSE], positions = record$layout$positions,
-    noise_var = if (!is.null(record$noise_var)) keep_rows(record$noise_var, order(order)) else fit$internal$series_noise
-  )
+  order <- match_series(fit, record$output, partial = record$layout$container == "long")
+  # A series that a long frame has no row for is all gaps.
+  rows <- match(seq_len(nrow(fit$U)), order)
+  data <- list(output = record$output[rows, , drop = FALSE], positions = record$layout$positions)
+  data$noise_var <- if (is.null(record$noise_var)) fit$internal$series_noise else keep_rows(record$noise_var, rows)
+  own_noise <- if (!is.null(record$noise_var)) series_noise(data$noise_var, data$output)
   own <- fit$internal$layout
   if (is.null(record$noise_var) && is.matrix(fit$noise_var)) {
     data$noise_var <- known_error_bars(fit, data)
@@ -15,7 +16,10 @@ smooth_newdata <- function(fit, newdata, times) {
   if (record$dated && data$positions[1] > own$positions[length(own$positions)]) {
     data <- after_own_record(fit, data)
   }
-  list(factors = smooth_with(fit, data), positions = data$positions, layout = record$layout, order = order)
+  list(
+    factors = smooth_with(fit, data), positions = data$positions, layout = record$layout, order = order,
+    series_noise = own_noise
+  )
 }
 
 # The record, on the fit's clock. It is `dated` if its times can be compared with the fit's.
@@ -29,6 +33,10 @@ read_newdata <- function(fit, newdata, times) {
     })
     times <- if (is.null(times)) columns[[1]] else times
     record <- as_record(newdata, times, columns[[2]], columns[[3]], "newdata", least_times = 1)
+    record$layout$labelled <- !is.null(times)
+    if (isTRUE(own$noise_name %in% names(newdata))) {
+      record$noise_var <- as_noise_var(own$noise_name, record, newdata)
+    }
   }
   record$dated <- !is.null(own$times) && !is.null(record$layout$times)
   if (record$dated) {
@@ -36,6 +44,11 @@ read_newdata <- function(fit, newdata, times) {
     record$layout$positions <- clock_positions(own$clock, record$layout$times)
     record$layout$clock <- own$clock
   } else if (!is.null(own$times)) {
+    if (length(record$layout$columns) == length(own$columns) && own$container != "long" && !anyNA(own$columns)) {
+      # They are in the order in which the fit's own data came.
+      record$output <- record$output[, order(own$columns), drop = FALSE]
+      record$layout$columns <- own$columns
+    }
     record$layout <- on_own_times(own, record$layout, step_dynamics(fit)$spacing)
   }
   record
@@ -56,7 +69,7 @@ on_own_times <- function(own, layout, spacing) {
 }
 
 # For each series of `output`, its row in the fit.
-match_series <- function(fit, output) {
+match_series <- function(fit, output, partial) {
   names <- rownames(fit$U)
   if (!is.null(names) && !is.null(rownames(output)) && !anyDuplicated(names)) {
     absent <- setdiff(names, rownames(output))
@@ -64,7 +77,7 @@ match_series <- function(fit, output) {
     if (length(unknown) > 0) {
       abort("`newdata` has the series ", quoted(unknown[1]), ", which the fit lacks or has only once. Drop it.")
     }
-    if (length(absent) > 0) {
+    if (length(absent) > 0 && !partial) {
       abort("`newdata` lacks the series ", quoted(absent[1]), ". Add it, as NA if it has no readings.")
     }
     return(match(rownames(output), names))

@@ -6,8 +6,14 @@ as_noise_var <- function(noise_var, record, output) {
     return(NULL)
   }
   layout <- record$layout
-  if (is.data.frame(output) && is.character(noise_var) && length(noise_var) == 1 && layout$container == "long") {
+  if (is.data.frame(output) && is.character(noise_var) && length(noise_var) == 1) {
+    if (layout$container != "long") {
+      abort("`noise_var` names a column, which needs a long data frame. Pass the variances, or give `series` and `value`.")
+    }
     noise_var <- output[[find_column(output, noise_var, "noise_var", "output")]]
+  }
+  if (length(dim(noise_var)) == 2 && min(dim(noise_var)) == 1 && prod(dim(noise_var)) == nrow(record$output)) {
+    noise_var <- drop(as.matrix(noise_var))
   }
   values <- if (is_by_series(noise_var, record)) {
     noise_by_series(noise_var, record$output)
@@ -73,13 +79,18 @@ series_in_rows <- function(values, shape, already) {
 }
 
 is_dated <- function(noise_var, layout) {
-  has_column <- is.data.frame(noise_var) && isTRUE(layout$time_name %in% names(noise_var))
-  !is.null(layout$times) && (inherits(noise_var, c("ts", "zoo")) || (has_column && layout$container == "wide"))
+  keys <- c(layout$time_name, layout$column_names[1])
+  has_keys <- is.data.frame(noise_var) && length(layout$time_name) > 0 && all(keys %in% names(noise_var))
+  !is.null(layout$times) && (inherits(noise_var, c("ts", "zoo")) || has_keys)
 }
 
 noise_at_own_times <- function(noise_var, record) {
   layout <- record$layout
-  given <- as_record(noise_var, if (is.data.frame(noise_var)) layout$time_name, name = "noise_var")
+  keys <- if (is.data.frame(noise_var)) list(layout$time_name, layout$column_names[1], layout$column_names[2])
+  # A long frame's variances may have a name of their own, if they are its only other column.
+  others <- setdiff(names(noise_var), unlist(keys[1:2]))
+  value <- if (!is.null(keys[[3]]) && length(others) == 1) others else keys[[3]]
+  given <- read_record(noise_var, keys[[1]], keys[[2]], value, "noise_var")
   positions <- clock_positions(layout$clock, conform_times(layout$clock, given$layout$times, "`noise_var`"))
   columns <- match(layout$positions, positions)
   if (nrow(given$output) != nrow(record$output) || anyNA(columns)) {

@@ -17,8 +17,8 @@
 #'   `"none"`. With error bars, a new reading has its series' mean variance. Factors have no noise.
 #' @param level Number between 0 and 1: the interval's probability.
 #' @param times Vector of times of the data's kind, or `NULL`: when to predict, in place of `step`. They may lie before,
-#'   among or after the readings. Data without times have the times `1:n`. If `newdata` is a plain matrix with a column
-#'   for each of `times`, they are its times.
+#'   among or after the readings. Data without times have the times `1:n`. If `newdata` has no times and is as long as
+#'   `times`, they are its times.
 #' @param series Vector of names or numbers of the series wanted, or `NULL` for all.
 #' @param newdata Other data for the same series, or `NULL`.
 #' @param ... Not used.
@@ -62,6 +62,9 @@ own_source <- function(fit) {
 answer_at <- function(fit, source, when, series, type = "series", multiplier = NULL, with_noise = FALSE) {
   targets <- if (is.null(when)) source$layout$positions else when$positions
   factors <- factors_at(fit, source$factors, source$positions, targets)
+  if (!is.null(source$series_noise)) {
+    fit$internal$series_noise <- source$series_noise
+  }
   if (!is.null(series) && type == "series") {
     fit <- select_series(fit, check_series(series, fit))
     source$order <- NULL
@@ -72,7 +75,15 @@ answer_at <- function(fit, source, when, series, type = "series", multiplier = N
   })
 }
 
-names_own_times <- function(newdata, times) is.matrix(newdata) && !is.object(newdata) && length(times) == ncol(newdata)
+# Whether `times` are those of `newdata`: it has none of its own, and they are as many as its readings.
+names_own_times <- function(newdata, times) {
+  if (is.data.frame(newdata)) {
+    dated <- any(vapply(newdata, function(column) is_time_class(column) || is_date_text(column), NA))
+    return(!dated && length(times) == nrow(newdata))
+  }
+  count <- if (is.matrix(newdata)) ncol(newdata) else length(newdata)
+  is.numeric(newdata) && !is.object(newdata) && length(times) == count
+}
 
 # The `positions` and `times` asked for, or NULL for the source's own.
 prediction_times <- function(fit, source, step, times) {

@@ -37,7 +37,7 @@ find_times <- function(columns, times, taken, rows, name) {
   others <- setdiff(seq_along(columns), taken)
   dated <- Filter(function(index) is_time_class(columns[[index]]) || is_date_text(columns[[index]]), others)
   if (!is.null(times)) {
-    copied <- Filter(function(index) identical(columns[[index]], times), others)
+    copied <- Filter(function(index) isTRUE(all.equal(columns[[index]], times, tolerance = 0)), others)
     times <- check_time_count(as_times(times, "`times`"), rows, name, "rows")
     return(list(times = times, column = utils::head(c(copied, dated), 1), label = "`times`"))
   }

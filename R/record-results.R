@@ -19,9 +19,9 @@ in_callers_class <- function(layout, values, positions = NULL, times = clock_tim
   }
   switch(layout$container,
     matrix = ,
-    vector = as_plain(layout, values, if (!own && !is.null(layout$times)) times),
+    vector = as_plain(layout, values, if ((!own || isTRUE(layout$labelled)) && !is.null(layout$times)) times),
     ts = as_ts(layout, values, positions, times),
-    zoo = zoo::zoo(by_time(layout, values), times, frequency = if (all(is_whole(positions))) layout$frequency),
+    zoo = zoo::zoo(by_time(layout, values), times, frequency = if (on_grid(times, layout$frequency)) layout$frequency),
     xts = xts::xts(t(values), times),
     wide = as_wide(layout, values, times, own),
     long = as_long(layout, values, times)
@@ -35,6 +35,8 @@ as_plain <- function(layout, values, times) {
   if (layout$container == "vector" && nrow(values) == 1) stats::setNames(c(values), colnames(values)) else values
 }
 
+on_grid <- function(times, frequency) all(is_whole(round(diff(as.numeric(times)) * frequency, 6)))
+
 by_time <- function(layout, values) if (layout$flat && nrow(values) == 1) c(values) else t(values)
 
 # A ts cannot hold uneven times, so those get a matrix whose rows are named by time.
@@ -43,7 +45,7 @@ as_ts <- function(layout, values, positions, times) {
   if (steps[1] <= 0 || any(abs(steps - steps[1]) > 1e-9)) {
     return(`rownames<-`(t(values), format_times(times)))
   }
-  stats::ts(by_time(layout, values), start = times[1], frequency = layout$frequency / steps[1])
+  stats::ts(by_time(layout, values), start = times[1], frequency = 1 / (steps[1] * layout$clock$size))
 }
 
 as_wide <- function(layout, values, times, own) {

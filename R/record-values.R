@@ -57,13 +57,18 @@ series_label <- function(output, index) {
   paste("series", if (is.null(rownames(output))) index else quoted(rownames(output)[index]))
 }
 
-time_label <- function(layout, column) {
-  paste("time", if (is.null(layout$times)) column else format_times(layout$times[column]))
+# Without times, `labels` are the caller's own names for the columns or rows.
+time_label <- function(layout, column, labels = NULL) {
+  if (!is.null(layout$times)) {
+    return(paste("time", format_times(layout$times[column])))
+  }
+  labels <- c(labels, if (is.character(layout$row_names)) layout$row_names)
+  paste0("time ", column, if (length(labels) > 0) paste0(" (", labels[column], ")"))
 }
 
 cell_label <- function(output, layout, index) {
   cell <- arrayInd(index, dim(output))
-  paste(series_label(output, cell[1]), "at", time_label(layout, cell[2]))
+  paste(series_label(output, cell[1]), "at", time_label(layout, cell[2], colnames(output)))
 }
 
 series_names <- function(output) {

@@ -10,6 +10,13 @@
 
 # `name` is the argument that held the data.
 as_record <- function(output, times = NULL, series = NULL, value = NULL, name = "output", least_times = 2) {
+  record <- read_record(output, times, series, value, name, least_times)
+  record$survey <- survey_readings(record, name)
+  record
+}
+
+# A record whose values are not yet checked.
+read_record <- function(output, times, series, value, name, least_times = 1) {
   if (is.data.frame(output)) {
     record <- read_frame(output, times, series, value, name)
   } else if (!is.null(series) || !is.null(value)) {
@@ -26,7 +33,6 @@ as_record <- function(output, times = NULL, series = NULL, value = NULL, name = 
     )
   }
   record$layout$names <- rownames(record$output)
-  record$survey <- survey_readings(record, name)
   record
 }
 

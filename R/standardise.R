@@ -21,7 +21,9 @@ series_levels <- function(output, center, scale) {
     squares <- rowSums(standardise(output, list(center = center))^2, na.rm = TRUE)
     scale <- unname(sqrt(squares / pmax(rowSums(!is.na(output)) - 1, 1)))
     # A constant series has nothing but rounding to blow up.
-    scale[scale <= 1e-65 + 4 * .Machine$double.eps * abs(if (is.null(center)) 0 else center)] <- 1
+    level <- abs(if (is.null(center)) 0 * scale else center)
+    constant <- scale <= 1e-65 + 4 * .Machine$double.eps * level
+    scale[constant] <- ifelse(level > 1e-50, 1e-6 * level, 1)[constant]
   }
   list(center = center, scale = if (is.numeric(scale)) scale)
 }

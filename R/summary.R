@@ -25,7 +25,7 @@ summary.fmou_fit <- function(object, ...) {
   if (!fit$stationary) {
     factors$tau2 <- fit$tau2
   }
-  advice <- if (is.null(fit$center) && sum(rowMeans(fit$post_z_mean)^2) > 0.9 * total) {
+  advice <- if (is.null(fit$center) && sum(rowMeans(fit$post_z_mean)^2) > 0.8 * total) {
     "The data are far from zero mean, and a factor is spent on their level. Consider `center = TRUE` in fmou()."
   }
   parts <- list(heading = heading(fit), overview = glance(fit), factors = factors, advice = advice)
@@ -63,6 +63,7 @@ heading <- function(fit) {
   share <- 100 * gaps / prod(fit_shape(fit))
   levels <- c("centred", "scaled")[lengths(fit[c("center", "scale")]) > 0]
   noise <- if (is.null(fit$noise_var)) source_of(fit$est_sigma0_2) else "the mean of the error bars"
+  variance <- if (is.null(fit$noise_var)) fit$sigma0_2 else mean(fit$internal$series_noise)
   iterations <- count_of(fit$num_iterations, "iteration")
   c(
     paste0("FMOU fit of ", shape_text(fit_shape(fit)), span_text(layout), " (method \"", fit$method, "\")"),
@@ -71,7 +72,7 @@ heading <- function(fit) {
     if (length(levels) > 0) paste0("  series:         ", paste(levels, collapse = " and ")),
     paste0("  factors:        ", fit$d, if (!is.null(fit$d_choice)) paste0(", ", choice_text(fit$d_choice))),
     paste0("  loadings:       ", source_of(fit$est_U0)),
-    paste0("  noise variance: ", format(fit$sigma0_2, digits = 4), ", ", noise),
+    paste0("  noise variance: ", format(variance, digits = 4), ", ", noise),
     sprintf("  log-likelihood: %.2f", logLik(fit)),
     if (fit$converged) {
       paste0("Converged in ", iterations, ".")

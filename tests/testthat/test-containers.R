@@ -57,3 +57,29 @@ test_that("a negative correlation is continuous between whole steps", {
   # Half a step from every reading, nothing is known.
   expect_close(between$upper[, 2], qnorm(0.975) * abs(c(fit$U)) * sqrt(fit$tau2), 1e-8)
 })
+
+test_that("named arguments follow the sorted series of a long frame", {
+  loadings <- matrix(c(0.48, 0.6, 0.64), dimnames = list(rownames(output), NULL))
+  variances <- transform(long, y = seq_along(y))
+  read <- function(...) fmou(long, d = 1, series = "site", value = "y", ...)
+  expect_identical(read(U0 = loadings[3:1, , drop = FALSE])@U0, loadings)
+  expect_identical(read(center = c(d = 3, a = 1, "b c" = 2))@center, c(1, 2, 3))
+  expect_identical(read(noise_var = variances[72:1, ])@noise_var, read(noise_var = variances$y)@noise_var)
+})
+
+test_that("local days stay whole, and local text stays local, when the clocks change", {
+  days <- seq(as.POSIXct("2021-10-14", tz = "America/New_York"), by = "DSTday", length.out = 40)
+  fit <- fit.fmou(fmou(output, d = 1, times = days[1:24]))
+  expect_identical(colnames(predict(fit, 1:4)$mean), format(days[25:28]))
+  expect_identical(fit.fmou(fmou(output, d = 1, times = days[11:34]))$mean_obs, plain$mean_obs)
+  expect_equal(c(predict(fit, times = "2021-10-15 00:00")$mean), unname(fit$mean_obs[, 2]))
+  expect_true(is_even(as_record(matrix(1, 1, 300), days[1] + (1:300) / 30)$layout))
+  expect_identical(new_clock(days[1] + cumsum(c(1, 1, 1, 3590 + 1:19)))$unit, "3,599 seconds")
+})
+
+test_that("other ways of writing a time are read", {
+  expect_identical(parse_dates(c("2010 Q2", "04/2010", "01Apr2010", "20100401"), ""), rep(as.Date("2010-04-01"), 4))
+  expect_identical(as_times(factor(1981:1982), ""), c(1981, 1982))
+  expect_identical(as_times(as.difftime(24, units = "hours"), ""), 1)
+  expect_identical(nrow(fmou(data.frame(year = 1:24, t(output)), times = as.numeric(1:24))@output), 3L)
+})

@@ -40,3 +40,24 @@ test_that("mismatched new data are named", {
   expect_refusal(predict(fit, times = 5), "`times`", "dates")
   expect_refusal(predict(fit, step = 2, times = days), "`step`", "`times`")
 })
+
+test_that("new data keep their own times, order and error bars", {
+  single <- fit.fmou(fmou(output[1, ], d = 1, times = days))
+  later <- days[30] + 1:2
+  smoothed <- function(new) predict(single, newdata = new, times = later)$mean
+  expect_equal(smoothed(5:6), smoothed(rbind(5:6))[1, ])
+
+  monthly <- fit.fmou(fmou(ts(t(output), start = 2000, frequency = 12), d = 2))
+  quarterly <- ts(t(output)[1:5, ], start = 2000, frequency = 4)
+  expect_equal(tsp(predict(monthly, newdata = quarterly)$mean), tsp(quarterly))
+
+  backwards <- fit.fmou(fmou(output[, 30:1], d = 2, times = rev(days)))
+  expect_equal(predict(backwards, newdata = output[, 30:1])$mean, fitted(backwards))
+
+  long <- data.frame(day = rep(days, each = 4), site = letters[1:4], y = c(output), v = 1)
+  fit <- fit.fmou(fmou(long, d = 2, series = "site", value = "y", noise_var = "v"))
+  new <- data.frame(day = later[1], site = c("c", "a"), y = 1, v = 1e4)
+  reading <- predict(fit, newdata = new, interval = "prediction")
+  expect_identical(reading$mean$site, new$site)
+  expect_gt(min(reading$upper$y - reading$mean$y), 196)
+})

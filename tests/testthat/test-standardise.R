@@ -5,7 +5,7 @@ test_that("results come back on the original scale", {
   noise <- 10^(2 * (-2:3))
   fit <- fit.fmou(fmou(stretched, d = 2, center = TRUE, scale = TRUE, noise_var = noise), method = "paper")
   standard <- scale(t(stretched))
-  expect_equal(fit$center, attr(standard, "scaled:center"))
+  expect_equal(fit.fmou(fmou(volcano, d = 1, center = TRUE))$center, rowMeans(volcano))
   expect_equal(fit$scale, attr(standard, "scaled:scale"))
   # The same model, with the scale moved into the loadings.
   unscaled <- modifyList(fit, list(U = fit$scale * fit$U))
@@ -33,6 +33,28 @@ test_that("data far from zero still fit, and the summary points to center", {
   }
   expect_null(summary(fit.fmou(fmou(truth$output)))$advice)
   expect_null(summary(fit.fmou(fmou(truth$output + 1e4, center = TRUE)))$advice)
+})
+
+test_that("centred intervals hold, for a series that starts late too", {
+  covered <- rowMeans(vapply(1:30, function(seed) {
+    truth <- draw(20, 150, 3, seed = seed)
+    late <- row(truth$output) <= 3 & col(truth$output) <= 90
+    inside <- function(fit) fit$mean_obs_95lb < truth$mean_obs & truth$mean_obs < fit$mean_obs_95ub
+    fit <- fit.fmou(fmou(replace(truth$output, late, NA), d = 3, center = TRUE))
+    expect_gte(min(diff(fit$log_lik_path)), -1e-8)
+    c(mean(inside(fit)[late]), mean(inside(fit.fmou(fmou(truth$output, d = 3, center = TRUE)))))
+  }, numeric(2)))
+  expect_gt(min(covered), 0.91)
+  expect_lt(max(covered), 0.975)
+})
+
+test_that("a constant series has the same narrow band in any units", {
+  width <- function(unit) {
+    fit <- fit.fmou(fmou(unit * rbind(output, 7), d = 2, center = TRUE, scale = TRUE))
+    (fit$mean_obs_95ub - fit$mean_obs_95lb)[7, 1] / unit
+  }
+  expect_lt(width(1), 1e-4)
+  expect_close(width(1e-6), width(1), 1e-6)
 })
 
 test_that("wrong levels are named", {

@@ -28,6 +28,7 @@ fn core_fit(arguments: List) -> List {
         Ok(list!(
             U = fit.loadings.as_ref().map_or(r!(NULL), |loadings| to_r(loadings.as_ref())),
             lifting_means = fit.lifting_means.as_ref().map_or(r!(NULL), |means| to_r(means.view())),
+            levels = fit.levels.as_ref().map_or(r!(NULL), Robj::from),
             U_cov = fit.loading_covariances.as_ref().map_or(r!(NULL), |covariances| to_r(covariances.view())),
             posterior = posterior_to_r(&fit.posterior),
             sigma0_2 = fit.noise_variance,

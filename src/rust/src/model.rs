@@ -16,6 +16,7 @@ pub fn model(arguments: &Arguments) -> Result<Model<'_>> {
         data,
         series: arguments.optional("k", Arguments::count)?.unwrap_or(data.nrows()),
         projected,
+        free_levels: arguments.optional("free_levels", Arguments::flag)?.unwrap_or(false),
         loadings: arguments.optional("U0", Arguments::matrix)?,
         noise_variance: arguments.optional("sigma0_2", Arguments::number)?,
         noise_shape: noise_shape(arguments)?,

@@ -26,8 +26,13 @@ fn core_bands(arguments: List) -> List {
 
         let (added_variances, loading_error) = (arguments.numbers("added")?, loading_error(arguments)?);
         if loading_error.is_some() {
-            multiplier *=
-                variance_inflation(arguments.count("readings")?, arguments.count("k")?, loadings.ncols()).sqrt();
+            multiplier *= variance_inflation(
+                arguments.count("readings")?,
+                arguments.count("k")?,
+                loadings.ncols(),
+                arguments.flag("centred")?,
+            )
+            .sqrt();
         }
         let (mut lower, mut upper) = (blank(), blank());
         let (view, band) = (

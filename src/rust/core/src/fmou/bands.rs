@@ -14,13 +14,13 @@ use pulp::{Simd, WithSimd};
 pub enum LoadingError<'a> {
     /// Row `i` has covariance `s0 (1 - |U_i|^2) (ZZ')^-1`, as in a regression on the `fitted` factors.
     Shared { fitted: Marginals<'a>, noise_variance: f64 },
-    /// Each row has a covariance of its own, packed in a column.
+    /// Each row has a covariance of its own, packed in a column. It may cover the level, as a last loading.
     BySeries(MatRef<'a, f64>),
 }
 
-/// How much too small the variances come out, because the loadings use up degrees of freedom.
-pub fn variance_inflation(readings: usize, series: usize, factors: usize) -> f64 {
-    let used = factors * series.saturating_sub(factors);
+/// How much too small the variances come out, because the loadings and levels use up degrees of freedom.
+pub fn variance_inflation(readings: usize, series: usize, factors: usize, centred: bool) -> f64 {
+    let used = (factors + usize::from(centred)) * series.saturating_sub(factors);
     readings as f64 / readings.saturating_sub(used).max(1) as f64
 }
 
@@ -76,7 +76,7 @@ pub fn bands(
     };
 
     let mut terms = vec![factor_term(series.loadings, factors)?];
-    terms.extend(loading_error.map(|error| loading_term(series.loadings, factors.means, error, runtime)).transpose()?);
+    terms.extend(loading_error.map(|error| loading_term(series.loadings, factors, error, runtime)).transpose()?);
     let tasks = tiles(mean).into_iter().zip(tiles(lower)).zip(tiles(upper)).collect();
     runtime.map(tasks, |(((i, t, mut mean), (_, _, lower)), (_, _, mut upper))| {
         let (height, width) = mean.shape();
@@ -118,17 +118,25 @@ fn doubled((a, b): (usize, usize), entry: impl Fn(usize) -> f64) -> f64 {
 /// `z(t)' Var U_i z(t)`.
 fn loading_term(
     loadings: MatRef<'_, f64>,
-    means: MatRef<'_, f64>,
+    factors: Marginals<'_>,
     error: LoadingError<'_>,
     runtime: &Runtime,
 ) -> Result<Term<'static>> {
-    let ((rows, count), times) = (loadings.shape(), means.ncols());
+    let ((rows, count), means, times) = (loadings.shape(), factors.means, factors.means.ncols());
     let (fitted, noise_variance) = match error {
         LoadingError::Shared { fitted, noise_variance } => (fitted, noise_variance),
         LoadingError::BySeries(covariances) => {
-            let pairs: Vec<_> = packed::pairs(count).collect();
+            let size = count + usize::from(covariances.nrows() != packed::length(count));
+            let (pairs, joint): (Vec<_>, _) = (packed::pairs(size).collect(), factors.is_joint()?);
             require(covariances.shape() == (pairs.len(), rows), "the fit's shapes differ")?;
-            let right = Mat::from_fn(pairs.len(), times, |pair, t| doubled(pairs[pair], |l| means[(l, t)]));
+            // In a gap the factors are uncertain too, and the two errors multiply.
+            let variance = |(a, b): (usize, usize), t: usize| match (a < count, joint) {
+                (true, true) => doubled((a, b), |_| 1.0) * factors.variances[(b * count + a, t)],
+                (true, false) if a == b => factors.variances[(a, t)],
+                _ => 0.0,
+            };
+            let second = |pair, t| doubled(pair, |l| if l < count { means[(l, t)] } else { 1.0 }) + variance(pair, t);
+            let right = Mat::from_fn(pairs.len(), times, |pair, t| second(pairs[pair], t));
             return Ok(Term(covariances.transpose().to_owned(), TermRight::Owned(right)));
         }
     };

@@ -36,8 +36,11 @@ pub fn arrange(fit: &mut Fit) {
         }
     }
     if let Some(covariances) = &mut fit.loading_covariances {
-        let source = |(i, j): (usize, usize)| (packed::index(count, order[i], order[j]), signs[i] * signs[j]);
-        reorder_rows(covariances, packed::pairs(count).map(source));
+        // A level, if there is one, stays last.
+        let size = count + usize::from(fit.levels.is_some());
+        let from = |l: usize| if l < count { (order[l], signs[l]) } else { (l, 1.0) };
+        let source = |(i, j): (usize, usize)| (packed::index(size, from(i).0, from(j).0), from(i).1 * from(j).1);
+        reorder_rows(covariances, packed::pairs(size).map(source));
     }
     for factors in fit.history.factors.iter_mut().chain([&mut fit.factors]) {
         *factors = order.iter().map(|&l| factors[l]).collect::<Vec<Autoregression>>();

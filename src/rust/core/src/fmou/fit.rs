@@ -20,6 +20,8 @@ pub struct Fit {
     pub lifting_means: Option<Panel>,
     /// A packed covariance for each series' loadings, where gaps or weights make them differ.
     pub loading_covariances: Option<Panel>,
+    /// Each series' level, where the model has them. Its covariances then cover it too, as a last loading.
+    pub levels: Option<Vec<f64>>,
     pub noise_variance: f64,
     pub factors: Vec<Autoregression>,
     pub posterior: Posterior,
@@ -98,7 +100,13 @@ fn by_holdout(
         holdout::choose(most, settings, |count, settings| {
             let fit = coupled::fit(model, visible, count, settings, runtime)?;
             let loadings = fit.loadings.as_ref().map(Mat::as_ref).or(model.loadings).expect("fitted or given");
-            let (sum, readings) = score(loadings.subcols(0, count), fit.posterior.means.view())?;
+            let (mut transposed, mut means) =
+                (Panel::copy_of(loadings.subcols(0, count).transpose()), fit.posterior.means);
+            if let Some(levels) = &fit.levels {
+                (transposed, means) =
+                    (coupled::with_row(&transposed, |i| levels[i]), coupled::with_row(&means, |_| 1.0));
+            }
+            let (sum, readings) = score(transposed.view().transpose(), means.view())?;
             Ok(sum / readings.max(1.0))
         })
     };

@@ -20,6 +20,8 @@ pub struct Model<'a> {
     pub noise_shape: NoiseShape<'a>,
     /// The n - 1 steps between the times, unless they are all one.
     pub steps: Option<&'a [f64]>,
+    /// Whether each series has a level of its own to estimate, on the coupled path. The data should be near it.
+    pub free_levels: bool,
     /// The least correlation: -1 over whole steps, and otherwise positive.
     pub least_correlation: f64,
     /// Whether each factor starts from its stationary law, or has an initial variance of its own.
@@ -98,6 +100,7 @@ impl<'a> Model<'a> {
             data,
             series: data.nrows(),
             projected: None,
+            free_levels: false,
             loadings: None,
             noise_variance: None,
             noise_shape,

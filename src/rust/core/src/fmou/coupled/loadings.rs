@@ -4,6 +4,7 @@
 //! of the factors' total second moment `S`. With the largest `c` for all, the bound's maximum is a polar factor, and
 //! always an ascent. That crawls where the `c` differ widely, so then a Newton step in the metric `c S` is tried first.
 
+use super::levels::with_row;
 use super::source::{Regressions, SeriesWeight, Source, Summary};
 use crate::linalg::{column_blocks, invert_positive, packed, product, Panel, Polar};
 use crate::runtime::Runtime;
@@ -194,21 +195,25 @@ impl<'a> Metric<'a> {
     }
 }
 
-/// The packed covariance of each series' loadings, as in its regression on the factors' `means`.
+/// The packed covariance of each series' loadings, as in its regression on the factors' `means`. With
+/// `free_levels` the level is a last loading.
 pub fn covariances(
     readings: &dyn Source,
     transposed: &Panel,
     means: &Panel,
+    free_levels: bool,
     noise_variance: f64,
     runtime: &Runtime,
 ) -> Result<Panel> {
+    // A series with too few readings to tell is still unlikely to have twice the largest loading.
+    let priors: Vec<f64> = transposed.view().row_iter().map(|row| (2.0 * row.norm_max()).powi(-2)).collect();
+    let taller = free_levels.then(|| (with_row(transposed, |_| 0.0), with_row(means, |_| 1.0)));
+    let (transposed, means) = taller.as_ref().map_or((transposed, means), |taller| (&taller.0, &taller.1));
     let count = means.nrows();
     let mut outer = Panel::zeros(packed::length(count), means.ncols());
     (0..means.ncols()).for_each(|t| packed::set_outer(outer.column_mut(t), means.column(t)));
     let mut result =
         readings.residuals(transposed, means, Some(&outer), noise_variance, runtime)?.1.expect("asked for").squares;
-    // A series with too few readings to tell is still unlikely to exceed the largest loading.
-    let priors: Vec<f64> = transposed.view().row_iter().map(|row| row.norm_max().powi(-2)).collect();
     runtime.map(column_blocks(result.view_mut(), 256), |(start, block)| {
         let mut matrix = Panel::zeros(count, count);
         for (i, column) in (start..).zip(block.col_iter_mut()) {

@@ -4,6 +4,7 @@
 //! couple the factors, and the E step is a d-dimensional smoother. Nothing is imputed, and nothing is k by k.
 
 mod blocks;
+mod levels;
 mod loadings;
 mod moments;
 mod readings;
@@ -13,6 +14,7 @@ mod step;
 mod uneven;
 
 pub use blocks::{answer, Answer, Blocks, Remote, Request};
+pub use levels::with_row;
 pub use readings::Readings;
 pub use source::Source;
 
@@ -33,14 +35,15 @@ pub fn fit(
 ) -> Result<Fit> {
     let mut stepper = Stepper::new(model, readings, count, settings, runtime)?;
     let history = iterate(&mut stepper, readings.summary().count(), settings, runtime)?;
-    let (state, transposed, JointPosterior { means, variances, covariances }) = stepper.into_parts();
+    let (state, transposed, levels, JointPosterior { means, variances, covariances }) = stepper.into_parts();
     let estimated = model.loadings.is_none();
     let loading_covariances = (estimated && settings.method == Method::Refined)
-        .then(|| loadings::covariances(readings, &transposed, &means, state.noise_variance, runtime))
+        .then(|| loadings::covariances(readings, &transposed, &means, levels.is_some(), state.noise_variance, runtime))
         .transpose()?;
     Ok(Fit {
         loadings: estimated.then(|| transposed.view().transpose().to_owned()),
         lifting_means: None,
+        levels,
         loading_covariances,
         noise_variance: state.noise_variance,
         factors: state.factors,

@@ -1,5 +1,6 @@
 //! One iteration on weighted readings.
 
+use super::levels::{given_levels, with_constant, with_row, Profiled};
 use super::loadings::Ascent;
 use super::moments::{second_moments, PairMoments};
 use super::source::{Regressions, Source};
@@ -17,9 +18,10 @@ pub struct Stepper<'a> {
     state: State,
     /// `U'`.
     transposed: Panel,
+    levels: Option<Vec<f64>>,
     posterior: JointPosterior,
     seconds: Panel,
-    /// Found in the same pass as the misfit, and absent if the loadings are given.
+    /// Found in the same pass as the misfit, and absent if there is nothing to regress.
     regressions: Option<Regressions>,
     /// The expected sum of squared residuals, each over its variance.
     expected_misfit: f64,
@@ -47,6 +49,7 @@ impl<'a> Stepper<'a> {
         let mut stepper = Self {
             state: State { noise_variance, factors, log_determinant: 0.0, squares: 0.0 },
             transposed,
+            levels: model.free_levels.then(|| vec![0.0; model.series]),
             posterior: JointPosterior::zeros(count, model.data.ncols()),
             seconds: Panel::zeros(0, 0),
             regressions: None,
@@ -62,21 +65,33 @@ impl<'a> Stepper<'a> {
         Ok(stepper)
     }
 
-    /// The parameters, the transposed loadings and the posterior.
-    pub fn into_parts(self) -> (State, Panel, JointPosterior) {
-        (self.state, self.transposed, self.posterior)
+    /// The parameters, the transposed loadings, the levels and the posterior.
+    pub fn into_parts(self) -> (State, Panel, Option<Vec<f64>>, JointPosterior) {
+        (self.state, self.transposed, self.levels, self.posterior)
     }
 
     fn smooth(&mut self, runtime: &Runtime) -> Result<()> {
         let noise = self.state.noise_variance;
-        let information = self.readings.information(&self.transposed, noise, runtime)?;
+        let taller = self.levels.as_ref().map(|levels| with_row(&self.transposed, |i| levels[i]));
+        let information = match &taller {
+            Some(taller) => given_levels(self.readings.information(taller, noise, runtime)?),
+            None => self.readings.information(&self.transposed, noise, runtime)?,
+        };
         let sums = self.posterior.smooth(&information, &self.state.factors, &self.timeline, runtime)?;
         // Residuals are summed directly: a difference of sums would cancel when the noise is faint.
         let misfit;
         self.seconds = second_moments(&self.posterior);
-        let wanted = self.model.loadings.is_none().then_some(&self.seconds);
-        (misfit, self.regressions) =
-            self.readings.residuals(&self.transposed, &self.posterior.means, wanted, noise, runtime)?;
+        let means = &self.posterior.means;
+        (misfit, self.regressions) = match &taller {
+            Some(taller) => {
+                let seconds = with_constant(&self.seconds, means);
+                self.readings.residuals(taller, &with_row(means, |_| 1.0), Some(&seconds), noise, runtime)?
+            }
+            None => {
+                let wanted = self.model.loadings.is_none().then_some(&self.seconds);
+                self.readings.residuals(&self.transposed, means, wanted, noise, runtime)?
+            }
+        };
         self.state.log_determinant = sums.log_determinant + self.readings.summary().log_variances;
         self.state.squares = noise * (misfit + sums.innovations);
         self.expected_misfit = misfit + sums.uncertainty;
@@ -86,9 +101,19 @@ impl<'a> Stepper<'a> {
     fn maximise(&mut self, runtime: &Runtime) -> Result<()> {
         let (summary, noise) = (self.readings.summary(), self.state.noise_variance);
         let mut moments = PairMoments::new(&self.posterior, &self.seconds, &self.timeline, runtime)?;
-        if let Some(regressions) = self.regressions.take() {
-            let ascent = Ascent::new(summary, &regressions, &self.seconds, noise, runtime);
-            self.expected_misfit -= 2.0 * ascent.climb(&mut self.transposed, &mut self.polar)?;
+        let mut climb = |regressions: &Regressions, transposed: &mut Panel| match self.model.loadings {
+            Some(_) => Ok(0.0),
+            None => Ascent::new(summary, regressions, &self.seconds, noise, runtime).climb(transposed, &mut self.polar),
+        };
+        match (self.regressions.take(), &mut self.levels) {
+            (Some(regressions), Some(levels)) => {
+                let profiled = Profiled::new(regressions);
+                self.expected_misfit -= profiled.fit(&self.transposed, levels);
+                self.expected_misfit -= 2.0 * climb(&profiled.regressions, &mut self.transposed)?;
+                profiled.fit(&self.transposed, levels);
+            }
+            (Some(regressions), None) => self.expected_misfit -= 2.0 * climb(&regressions, &mut self.transposed)?,
+            (None, _) => {}
         }
         if self.model.noise_variance.is_none() {
             let floor = self.limits.floor * summary.mean_weight();

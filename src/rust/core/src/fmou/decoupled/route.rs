@@ -150,6 +150,7 @@ impl Router<'_> {
         Ok(Fit {
             loadings,
             lifting_means,
+            levels: None,
             loading_covariances: None,
             noise_variance,
             factors,

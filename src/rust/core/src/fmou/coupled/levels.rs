@@ -1,0 +1,96 @@
+//! Each series' level, estimated with its loadings.
+//!
+//! Where there are gaps, the mean of a series' readings is not its level: it holds the factors' mean over those times
+//! too. So the level rides along as the loading on one more factor, which is always one.
+
+use super::source::Regressions;
+use crate::kalman::Information;
+use crate::linalg::{packed, Panel};
+
+/// `panel` with one more row, whose entries are `last(column)`.
+pub fn with_row(panel: &Panel, last: impl Fn(usize) -> f64) -> Panel {
+    let mut taller = Panel::zeros(panel.nrows() + 1, panel.ncols());
+    for column in 0..panel.ncols() {
+        let target = taller.column_mut(column);
+        target[..panel.nrows()].copy_from_slice(panel.column(column));
+        target[panel.nrows()] = last(column);
+    }
+    taller
+}
+
+/// The packed second moments of the factors and the constant.
+pub fn with_constant(seconds: &Panel, means: &Panel) -> Panel {
+    let count = means.nrows();
+    let mut larger = Panel::zeros(packed::length(count + 1), means.ncols());
+    for t in 0..means.ncols() {
+        let mut inner = seconds.column(t).iter();
+        for (entry, (i, j)) in larger.column_mut(t).iter_mut().zip(packed::pairs(count + 1)) {
+            *entry = *if i < count { inner.next() } else { means.column(t).get(j) }.unwrap_or(&1.0);
+        }
+    }
+    larger
+}
+
+/// Splits packed matrices of size `count + 1` into their leading part and their last row.
+fn split(matrices: &Panel, count: usize) -> (Panel, Panel) {
+    let columns = matrices.ncols();
+    let (mut inner, mut border) = (Panel::zeros(packed::length(count), columns), Panel::zeros(count + 1, columns));
+    for column in 0..columns {
+        let (mut rest, inner, border) = (matrices.column(column), inner.column_mut(column), border.column_mut(column));
+        for (j, edge) in border.iter_mut().enumerate() {
+            let (start, length) = (packed::length(count) - packed::length(count - j), count - j);
+            inner[start..start + length].copy_from_slice(&rest[..length]);
+            (*edge, rest) = (rest[length], &rest[length + 1..]);
+        }
+    }
+    (inner, border)
+}
+
+/// What the readings less their levels say of the factors.
+pub fn given_levels(information: Information) -> Information {
+    let count = information.vectors.nrows() - 1;
+    let (matrices, border) = split(&information.matrices, count);
+    let vectors = information.vectors.view().subrows(0, count) - border.view().subrows(0, count);
+    Information { matrices, vectors: Panel::copy_of(vectors.as_ref()) }
+}
+
+/// The regressions with each level at its best for whatever the loadings are.
+pub struct Profiled {
+    pub regressions: Regressions,
+    /// The sums of `w z` and of `w`.
+    border: Panel,
+    /// The sums of `w y`.
+    totals: Vec<f64>,
+}
+
+impl Profiled {
+    pub fn new(full: Regressions) -> Self {
+        let count = full.products.nrows() - 1;
+        let (mut squares, border) = split(&full.squares, count);
+        let mut products = Panel::copy_of(full.products.view().subrows(0, count));
+        let totals: Vec<f64> = full.products.view().row(count).iter().copied().collect();
+        let mut outer = vec![0.0; squares.nrows()];
+        for (i, total) in totals.iter().enumerate() {
+            let (sums, weight) = (&border.column(i)[..count], border.column(i)[count].max(f64::MIN_POSITIVE));
+            packed::set_outer(&mut outer, sums);
+            squares.column_mut(i).iter_mut().zip(&outer).for_each(|(square, outer)| *square -= outer / weight);
+            products.column_mut(i).iter_mut().zip(sums).for_each(|(product, sum)| *product -= sum * total / weight);
+        }
+        Self { regressions: Regressions { squares, products }, border, totals }
+    }
+
+    /// Sets the `levels` that go with the loadings, and gives the fall in the sum of squares if those have not moved.
+    pub fn fit(&self, transposed: &Panel, levels: &mut [f64]) -> f64 {
+        let mut fall = 0.0;
+        for (i, level) in levels.iter_mut().enumerate() {
+            let weight = self.border.column(i)[transposed.nrows()];
+            if weight > 0.0 {
+                let explained: f64 =
+                    transposed.column(i).iter().zip(self.border.column(i)).map(|(u, sum)| u * sum).sum();
+                let best = (self.totals[i] - explained) / weight;
+                fall += weight * (best - std::mem::replace(level, best)).powi(2);
+            }
+        }
+        fall
+    }
+}
