@@ -18,6 +18,13 @@ scan_readings <- function(x) {
   scan <- answer(.Call(wrap__core_scan_readings, request(x = x)))
   c(scan, count = if (is.null(scan$by_series)) as.double(length(x)) else sum(as.double(scan$by_series)))
 }
+core_dmd <- function(...) answer(.Call(wrap__core_dmd, request(...)))
+core_lam_yao <- function(...) answer(.Call(wrap__core_lam_yao, request(...)))
+core_autoregression <- function(...) answer(.Call(wrap__core_autoregression, request(...)))
+core_em_var1 <- function(...) answer(.Call(wrap__core_em_var1, request(...)))
+core_forecast_linear <- function(...) answer(.Call(wrap__core_forecast_linear, request(...)))
+core_gppca <- function(...) answer(.Call(wrap__core_gppca, request(...)))
+core_gppca_factors <- function(...) answer(.Call(wrap__core_gppca_factors, request(...)))
 
 request <- function(...) list(..., threads = thread_count())
 

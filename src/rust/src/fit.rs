@@ -78,7 +78,7 @@ fn history(history: &History, count: usize) -> List {
     )
 }
 
-fn choice(choice: &Choice) -> Robj {
+pub fn choice(choice: &Choice) -> Robj {
     let (counts, values): (Vec<i32>, Vec<f64>) =
         choice.curve.iter().map(|&(count, value)| (count as i32, value)).unzip();
     list!(d = counts, value = values).into()

@@ -10,6 +10,7 @@ mod inspect;
 mod model;
 mod predict;
 mod results;
+mod rivals;
 mod simulate;
 
 extendr_api::extendr_module! {
@@ -19,5 +20,6 @@ extendr_api::extendr_module! {
     use fit;
     use inspect;
     use predict;
+    use rivals;
     use simulate;
 }

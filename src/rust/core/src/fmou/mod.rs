@@ -20,6 +20,7 @@ mod start;
 
 pub use bands::{bands, variance_inflation, Band, LoadingError, Series};
 pub use coupled::{answer, Answer, Blocks, Request};
+pub(crate) use dimension::{by_criterion, by_variance};
 pub use dimension::{Choice, Rule};
 pub use em::History;
 pub use fit::{fit, fit_blocks, smooth, Fit};

@@ -27,3 +27,4 @@ pub use panel::Panel;
 pub use polar::Polar;
 pub use product::{gram, multiply, multiply_here, product};
 pub use spectrum::{triangular_factor, Leading, Spectrum, Square};
+pub(crate) use tridiagonal::Tridiagonal;

@@ -1,0 +1,171 @@
+//! Maximum likelihood, by turns over the processes and the loadings. No turn lowers the likelihood.
+
+use super::filter::Filter;
+use super::likelihood::Terms;
+use super::search::{Bounds, Search};
+use super::{rows_of, Process};
+use crate::linalg::{gram, product, residual_sum_of_squares, Panel, Polar, Tridiagonal};
+use crate::runtime::Runtime;
+use crate::{Error, Result};
+use faer::{Mat, MatRef};
+use std::f64::consts::TAU;
+
+const MAX_TURNS: usize = 2000;
+/// The rise in log-likelihood, for each process, at which the ascent stops.
+const THRESHOLD: f64 = 1e-6;
+
+pub struct Problem<'a> {
+    /// In coordinates, so there are no more rows than columns.
+    pub data: MatRef<'a, f64>,
+    /// `data * data'`.
+    pub square: &'a Mat<f64>,
+    pub gaps: &'a [f64],
+    /// How many readings the data stand for.
+    pub readings: f64,
+    pub shared: bool,
+    pub noise_variance: Option<f64>,
+    pub least_noise_variance: f64,
+}
+
+pub struct Estimate {
+    pub loadings: Mat<f64>,
+    /// One for all factors, or one for each.
+    pub processes: Vec<Process>,
+    pub noise_variance: f64,
+    pub log_likelihood: f64,
+    pub converged: bool,
+}
+
+impl Problem<'_> {
+    fn noise(&self, squares: f64) -> f64 {
+        self.noise_variance.unwrap_or((squares / self.readings).max(self.least_noise_variance))
+    }
+
+    fn loss(&self, log_determinant: f64, squares: f64) -> f64 {
+        let noise = self.noise(squares);
+        (log_determinant + self.readings * (TAU * noise).ln() + squares / noise) / 2.0
+    }
+
+    pub fn maximise<const D: usize>(&self, mut loadings: Mat<f64>, runtime: &Runtime) -> Result<Estimate> {
+        let (count, bounds) = (loadings.ncols(), Bounds::new(self.gaps));
+        let group_size = if self.shared { count } else { 1 };
+        let (mut groups, mut polar) = (Vec::<(Process, Terms)>::new(), Polar::new(count));
+        let (mut previous, mut turn) = (f64::INFINITY, 0);
+        loop {
+            turn += 1;
+            let projected = product(loadings.transpose(), self.data, runtime)?;
+            let outside = residual_sum_of_squares(self.data, loadings.as_ref(), projected.as_ref(), runtime)?;
+            let mut series = rows_of(projected.as_ref());
+            if turn == 1 {
+                groups = self.start::<D>(&series, group_size, outside, &bounds, runtime)?;
+            } else if !self.shared {
+                rotate(&mut loadings, &mut series, &self.filters::<D>(&groups, runtime)?, runtime)?;
+            }
+            for (index, series) in series.chunks(group_size).enumerate() {
+                let others = groups.iter().enumerate().filter(|(other, _)| *other != index);
+                let rest = outside + others.map(|(_, group)| group.1.squares).sum::<f64>();
+                let loss = |terms: Terms| self.loss(terms.log_determinant, rest + terms.squares);
+                let search = Search::<D, _> { gaps: self.gaps, series, bounds: &bounds, loss };
+                groups[index] = search.improve(groups[index].0, if self.shared { 30 } else { 1 }, runtime)?;
+            }
+            let squares = outside + groups.iter().map(|group| group.1.squares).sum::<f64>();
+            let loss = self.loss(groups.iter().map(|group| group.1.log_determinant).sum(), squares);
+            if !loss.is_finite() {
+                return Err(Error::NotFinite);
+            }
+            let converged = previous - loss < THRESHOLD * groups.len() as f64;
+            if converged || turn == MAX_TURNS {
+                let (processes, noise_variance) = (groups.iter().map(|group| group.0).collect(), self.noise(squares));
+                return Ok(Estimate { loadings, processes, noise_variance, log_likelihood: -loss, converged });
+            }
+            previous = loss;
+            let filters = self.filters::<D>(&groups, runtime)?;
+            loadings = if self.shared {
+                self.leading_eigenvectors(&filters[0], count, runtime)?
+            } else {
+                self.polar_step(&filters, &series, &mut polar, runtime)?
+            };
+        }
+    }
+
+    fn filters<const D: usize>(&self, groups: &[(Process, Terms)], runtime: &Runtime) -> Result<Vec<Filter<D>>> {
+        groups.iter().map(|group| runtime.check().map(|()| Filter::new(self.gaps, group.0))).collect()
+    }
+
+    fn start<const D: usize>(
+        &self,
+        series: &[Vec<f64>],
+        group_size: usize,
+        outside: f64,
+        bounds: &Bounds,
+        runtime: &Runtime,
+    ) -> Result<Vec<(Process, Terms)>> {
+        let times = self.gaps.len() as f64;
+        // Half the square of a difference is at least the noise. It counts where the factors leave nothing outside.
+        let roughness: f64 = series.iter().flat_map(|x| x.windows(2)).map(|x| (x[1] - x[0]).powi(2) / 2.0).sum();
+        let spare = self.readings - series.len() as f64 * times;
+        let noise =
+            self.noise(self.readings * if spare > 0.0 { outside / spare } else { roughness / 2.0 / self.readings });
+        let start = |series: &[Vec<f64>]| {
+            let variance = series.iter().flatten().map(|x| x * x).sum::<f64>() / (series.len() as f64 * times);
+            let loss = |terms: Terms| (terms.log_determinant + terms.squares / noise) / 2.0;
+            Search::<D, _> { gaps: self.gaps, series, bounds, loss }.scan((variance / noise).max(1e-6), runtime)
+        };
+        series.chunks(group_size).map(start).collect()
+    }
+
+    /// The best loadings for one shared process: those of `Y S Y'`, where the smoother `S` is `I - inv(C)`.
+    fn leading_eigenvectors<const D: usize>(
+        &self,
+        filter: &Filter<D>,
+        count: usize,
+        runtime: &Runtime,
+    ) -> Result<Mat<f64>> {
+        let mut errors = Panel::copy_of(self.data);
+        filter.whiten(&mut errors);
+        let reduced = Tridiagonal::new(self.square - gram(errors.view(), runtime)?, runtime)?;
+        reduced.leading_vectors(&reduced.leading_values(count, runtime)?, runtime)
+    }
+
+    /// The sum of `a' Y S Y' a` over the loadings `a` is convex, so the polar factor of its gradient raises it.
+    fn polar_step<const D: usize>(
+        &self,
+        filters: &[Filter<D>],
+        series: &[Vec<f64>],
+        polar: &mut Polar,
+        runtime: &Runtime,
+    ) -> Result<Mat<f64>> {
+        let means: Vec<f64> = filters.iter().zip(series).flat_map(|(filter, series)| filter.smooth(series)).collect();
+        let means = MatRef::from_row_major_slice(&means, series.len(), self.gaps.len());
+        let gradient = product(self.data, means.transpose(), runtime)?;
+        let mut rows = Panel::zeros(series.len(), self.data.nrows());
+        polar.factor(&mut rows, &Panel::copy_of(gradient.transpose()), runtime)?;
+        Ok(rows.view().transpose().to_owned())
+    }
+}
+
+/// Turns each pair of loadings in its plane to the best angle. The polar step alone crawls along these directions.
+fn rotate<const D: usize>(
+    loadings: &mut Mat<f64>,
+    series: &mut [Vec<f64>],
+    filters: &[Filter<D>],
+    runtime: &Runtime,
+) -> Result<()> {
+    for j in 1..series.len() {
+        let (earlier, later) = series.split_at_mut(j);
+        let b = &mut later[0];
+        for (i, a) in earlier.iter_mut().enumerate() {
+            runtime.check()?;
+            let (own, other) = (filters[i].contrasts(a, b), filters[j].contrasts(a, b));
+            let (sin, cos) = (0.5 * (2.0 * (other[1] - own[1])).atan2(other[0] - own[0])).sin_cos();
+            let turned = |a: f64, b: f64| (cos * a + sin * b, cos * b - sin * a);
+            for (a, b) in a.iter_mut().zip(b.iter_mut()) {
+                (*a, *b) = turned(*a, *b);
+            }
+            for row in 0..loadings.nrows() {
+                (loadings[(row, i)], loadings[(row, j)]) = turned(loadings[(row, i)], loadings[(row, j)]);
+            }
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,172 @@
+//! Generalized probabilistic principal component analysis (Gu and Shen 2020): orthonormal loadings, and a Gaussian
+//! process for each factor.
+
+mod ascent;
+mod filter;
+mod kernel;
+mod likelihood;
+mod search;
+
+use super::basis::{fix_signs, Basis};
+use crate::error::require;
+use crate::fmou::{by_criterion, by_variance, Choice, FactorCount, Method};
+use crate::linalg::{product, sum_of_squares, Spectrum, Square};
+use crate::runtime::Runtime;
+use crate::{Error, Result};
+use ascent::Problem;
+use faer::{Mat, MatRef};
+use filter::Filter;
+use kernel::Move;
+
+#[derive(Clone, Copy)]
+pub enum Kernel {
+    Exponential,
+    Matern52,
+}
+
+#[derive(Clone, Copy)]
+pub struct Process {
+    /// `beta`.
+    pub inverse_range: f64,
+    /// The process's variance over that of the noise.
+    pub signal_to_noise: f64,
+}
+
+impl Process {
+    fn over<const D: usize>(self, distance: f64) -> Move<f64, D> {
+        Move::over(self.inverse_range * distance).with_variance(self.signal_to_noise)
+    }
+}
+
+pub struct Model<'a> {
+    pub data: MatRef<'a, f64>,
+    /// Increasing, one for each column.
+    pub inputs: &'a [f64],
+    pub kernel: Kernel,
+}
+
+pub struct Parameters {
+    pub loadings: Mat<f64>,
+    /// One for all factors, or one for each.
+    pub processes: Vec<Process>,
+    pub noise_variance: f64,
+}
+
+pub struct Fit {
+    pub parameters: Parameters,
+    pub log_likelihood: f64,
+    pub converged: bool,
+    pub choice: Option<Choice>,
+}
+
+/// The factors' means and variances, with a row for each.
+pub struct Factors {
+    pub mean: Mat<f64>,
+    pub variance: Mat<f64>,
+}
+
+impl Model<'_> {
+    /// Maximises the likelihood. Without a count, it is chosen by variance matching if the noise is known, and else by
+    /// the information criterion.
+    pub fn fit(&self, count: FactorCount, shared: bool, noise_variance: Option<f64>, runtime: &Runtime) -> Result<Fit> {
+        let (series, times) = self.data.shape();
+        let (FactorCount::Given(most) | FactorCount::ChosenUpTo(most)) = count;
+        require((1..=series.min(times)).contains(&most), "the number of factors is out of range")?;
+        let (gaps, space) = (self.gaps()?, Basis::new(self.data, runtime)?);
+        let (data, readings) = (space.coordinates(), series as f64 * times as f64);
+        let least_noise_variance = 1e-24 * sum_of_squares(data) / readings;
+        require(least_noise_variance > 0.0, "the data are all zero")?;
+        let spectrum = Spectrum::quick(data.transpose(), runtime)?;
+        let Square::Gram(square) = spectrum.square() else { return Err(Error::Internal("no Gram matrix".into())) };
+        let maximise = |count: usize, noise_variance| {
+            let start = spectrum.right_vectors(&spectrum.leading(count, runtime)?, runtime)?;
+            let problem = Problem { data, square, gaps: &gaps, readings, shared, noise_variance, least_noise_variance };
+            match self.kernel {
+                Kernel::Exponential => problem.maximise::<1>(start, runtime),
+                Kernel::Matern52 => problem.maximise::<3>(start, runtime),
+            }
+        };
+        let choice = match (count, noise_variance) {
+            (FactorCount::Given(_), _) => None,
+            (_, Some(target)) => {
+                Some(by_variance(target, most, Method::Refined, |count| Ok(maximise(count, None)?.noise_variance))?)
+            }
+            // The Gram matrix is blind to residuals below this floor.
+            (_, None) => {
+                Some(by_criterion(&spectrum.leading(most, runtime)?, (series, times), 1e10 * least_noise_variance))
+            }
+        };
+        let estimate = maximise(choice.as_ref().map_or(most, |choice| choice.chosen), noise_variance)?;
+        let mut loadings = space.lift(estimate.loadings.as_ref(), runtime)?;
+        fix_signs(&mut loadings);
+        Ok(Fit {
+            parameters: Parameters { loadings, processes: estimate.processes, noise_variance: estimate.noise_variance },
+            log_likelihood: estimate.log_likelihood,
+            converged: estimate.converged,
+            choice,
+        })
+    }
+
+    /// The factors at the inputs or, given `ahead`, at those distances beyond the last.
+    pub fn factors(&self, parameters: &Parameters, ahead: Option<&[f64]>, runtime: &Runtime) -> Result<Factors> {
+        match self.kernel {
+            Kernel::Exponential => self.factors_with::<1>(parameters, ahead, runtime),
+            Kernel::Matern52 => self.factors_with::<3>(parameters, ahead, runtime),
+        }
+    }
+
+    fn factors_with<const D: usize>(
+        &self,
+        parameters: &Parameters,
+        ahead: Option<&[f64]>,
+        runtime: &Runtime,
+    ) -> Result<Factors> {
+        let Parameters { loadings, processes, noise_variance } = parameters;
+        let (gaps, count) = (self.gaps()?, loadings.ncols());
+        require(
+            loadings.nrows() == self.data.nrows() && [1, count].contains(&processes.len()),
+            "the shapes do not agree",
+        )?;
+        let series = rows_of(product(loadings.transpose(), self.data, runtime)?.as_ref());
+        let mut mean = Mat::zeros(count, ahead.map_or(gaps.len(), <[f64]>::len));
+        let mut variance = mean.clone();
+        for (l, (series, &process)) in series.iter().zip(processes.iter().cycle()).enumerate() {
+            runtime.check()?;
+            let filter = Filter::<D>::new(&gaps, process);
+            let moments = match ahead {
+                Some(distances) => filter.forecast(series, distances),
+                None => filter.smooth(series).into_iter().zip(filter.variances()).collect(),
+            };
+            for (t, moments) in moments.into_iter().enumerate() {
+                (mean[(l, t)], variance[(l, t)]) = (moments.0, moments.1 * noise_variance);
+            }
+        }
+        if mean.is_all_finite() && variance.is_all_finite() {
+            Ok(Factors { mean, variance })
+        } else {
+            Err(Error::NotFinite)
+        }
+    }
+
+    fn gaps(&self) -> Result<Vec<f64>> {
+        require(self.inputs.len() == self.data.ncols(), "there must be one input for each time")?;
+        gaps(self.inputs)
+    }
+}
+
+/// The distance to each input from the one before. Those that differ by rounding alone are made equal, so that even
+/// inputs need one set of exponentials.
+fn gaps(inputs: &[f64]) -> Result<Vec<f64>> {
+    let mut gaps = vec![f64::INFINITY];
+    for pair in inputs.windows(2) {
+        let (gap, before) = (pair[1] - pair[0], gaps[gaps.len() - 1]);
+        require(gap > 0.0 && gap.is_finite(), "the inputs must increase")?;
+        gaps.push(if (gap - before).abs() < 1e-9 * gap { before } else { gap });
+    }
+    require(gaps.len() > 1, "there must be two inputs")?;
+    Ok(gaps)
+}
+
+fn rows_of(matrix: MatRef<'_, f64>) -> Vec<Vec<f64>> {
+    matrix.row_iter().map(|row| row.iter().copied().collect()).collect()
+}

@@ -1,0 +1,114 @@
+//! The best process for a few series, by Newton's method in the logarithms of its two parameters.
+//!
+//! One pass of the filter serves eight candidates: a whole stencil of differences, or a whole line search.
+
+use super::likelihood::{evaluate, Terms};
+use super::Process;
+use crate::lanes::MAX_LANES;
+use crate::runtime::Runtime;
+use crate::Result;
+use std::array::from_fn;
+
+type Point = [f64; 2];
+
+const SPACING: f64 = 1e-3;
+/// Sorted by range, which saves exponentials.
+const STENCIL: [Point; MAX_LANES] =
+    [[0.0, 0.0], [0.0, 1.0], [0.0, -1.0], [0.0, 0.0], [1.0, 0.0], [1.0, 1.0], [-1.0, 0.0], [-1.0, -1.0]];
+const STEP_LENGTHS: [f64; MAX_LANES] = [0.0, 1.0, 2.0, 0.5, 0.2, 0.05, 0.01, 0.001];
+const LONGEST_STEP: f64 = 2.0;
+
+/// Where the search may go. Beyond, the likelihood is flat or has lost its digits.
+pub struct Bounds([[f64; 2]; 2]);
+
+impl Bounds {
+    pub fn new(gaps: &[f64]) -> Self {
+        let (span, shortest) = (gaps[1..].iter().sum::<f64>(), gaps.iter().copied().fold(f64::INFINITY, f64::min));
+        Self([[1e-10 / span, 50.0 / shortest], [1e-10, 1e18]].map(|ends| ends.map(f64::ln)))
+    }
+}
+
+pub struct Search<'a, const D: usize, L> {
+    pub gaps: &'a [f64],
+    pub series: &'a [Vec<f64>],
+    pub bounds: &'a Bounds,
+    /// The negative log-likelihood, given the terms of these series.
+    pub loss: L,
+}
+
+impl<const D: usize, L: Fn(Terms) -> f64> Search<'_, D, L> {
+    fn try_all(&self, points: [Point; MAX_LANES]) -> [(f64, Process, Terms); MAX_LANES] {
+        let candidates = points.map(|point| Process { inverse_range: point[0].exp(), signal_to_noise: point[1].exp() });
+        let terms = evaluate::<D>(self.gaps, self.series, candidates);
+        from_fn(|lane| {
+            let loss = (self.loss)(terms[lane]);
+            (if loss.is_finite() { loss } else { f64::INFINITY }, candidates[lane], terms[lane])
+        })
+    }
+
+    fn clamp(&self, point: Point) -> Point {
+        from_fn(|axis| point[axis].max(self.bounds.0[axis][0]).min(self.bounds.0[axis][1]))
+    }
+
+    /// The best of a grid: ranges from the record's length down to its spacing, and ratios around `signal_to_noise`.
+    pub fn scan(&self, signal_to_noise: f64, runtime: &Runtime) -> Result<(Process, Terms)> {
+        let (span, count) = (self.gaps[1..].iter().sum::<f64>(), self.gaps.len() as f64);
+        let mut tried = Vec::new();
+        for row in 0..8 {
+            runtime.check()?;
+            let range = count.ln() * f64::from(row) / 7.0 - span.ln();
+            tried.extend(self.try_all(from_fn(|lane| self.clamp([range, signal_to_noise.ln() + lane as f64 - 4.0]))));
+        }
+        let (_, process, terms) = least(&tried);
+        Ok((process, terms))
+    }
+
+    /// Takes up to `steps` steps from `process`, none of which raises the loss.
+    pub fn improve(&self, mut process: Process, steps: usize, runtime: &Runtime) -> Result<(Process, Terms)> {
+        let mut terms = Terms::default();
+        for _ in 0..steps {
+            runtime.check()?;
+            let point = [process.inverse_range.ln(), process.signal_to_noise.ln()];
+            let around = self.try_all(STENCIL.map(|offset| from_fn(|axis| point[axis] + SPACING * offset[axis])));
+            let step = self.newton_step(point, around.map(|tried| tried.0));
+            let along =
+                self.try_all(STEP_LENGTHS.map(|length| self.clamp(from_fn(|axis| point[axis] + length * step[axis]))));
+            let loss;
+            (loss, process, terms) = least(&along);
+            if along[0].0 - loss < 1e-7 {
+                break;
+            }
+        }
+        Ok((process, terms))
+    }
+
+    /// Curvatures count by their size, so the step goes downhill at a saddle too.
+    fn newton_step(&self, point: Point, losses: [f64; MAX_LANES]) -> Point {
+        let [centre, up, down, _, right, right_up, left, left_down] = losses;
+        let mut slope = [right - left, up - down].map(|difference| difference / (2.0 * SPACING));
+        let [xx, yy, both] =
+            [right + left, up + down, right_up + left_down].map(|sum| (sum - 2.0 * centre) / SPACING.powi(2));
+        let mut xy = (both - xx - yy) / 2.0;
+        for axis in 0..2 {
+            let [lower, upper] = self.bounds.0[axis];
+            if (if slope[axis] > 0.0 { point[axis] - lower } else { upper - point[axis] }) < 1e-9 {
+                (slope[axis], xy) = (0.0, 0.0);
+            }
+        }
+        let (sin, cos) = (0.5 * (2.0 * xy).atan2(xx - yy)).sin_cos();
+        let [first, second] = [[cos, sin], [-sin, cos]].map(|[x, y]| {
+            let curvature = (xx * x * x + 2.0 * xy * x * y + yy * y * y).abs().max(1e-12);
+            let length = (-(slope[0] * x + slope[1] * y) / curvature).clamp(-LONGEST_STEP, LONGEST_STEP);
+            if length.is_finite() {
+                [length * x, length * y]
+            } else {
+                [0.0; 2]
+            }
+        });
+        [first[0] + second[0], first[1] + second[1]]
+    }
+}
+
+fn least(tried: &[(f64, Process, Terms)]) -> (f64, Process, Terms) {
+    tried.iter().fold(tried[0], |best, &next| if next.0 < best.0 { next } else { best })
+}
