@@ -7,7 +7,7 @@
 #' The methods are those of [reproduce()], with two changes that suit unknown data. [lam_yao()] keeps its default bound
 #' on d, and [em_var1()] runs 30 iterations from a start in the units of the data. No method removes a mean or a trend.
 #'
-#' @inheritParams fmou
+#' @inheritParams dmd
 #' @param truth The series without their noise, in the same container and shape as `output`, or `NULL`.
 #' @param methods Character vector of some of `"FMOU"`, `"FMOU refined"`, `"DMD"`, `"LY1"`, `"LY5"`, `"EM-VAR(1)"` and
 #'   `"GPPCA"`. `NULL` runs all, but leaves out EM-VAR(1) if `n * k^3` is above 2e9.

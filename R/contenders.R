@@ -1,12 +1,17 @@
 # The methods behind one signature, for reproduce() and compare_methods().
 
 # Each takes the data, `d` (NULL for its own choice) and a list of `choices`, and returns its fit. The choices are `M`
-# and `threshold` for FMOU, `lam_yao_d_ub`, `em_iterations` and `em_start`, and `times`.
+# and `threshold` for FMOU, `lam_yao_d_ub`, `em_iterations` and `em_start`, and `times`. Models are made first, because S4 dispatch
+# would strip the class from their errors.
 contenders <- list(
   "FMOU" = function(output, d, choices) {
-    fit.fmou(contender_model(output, d, choices), M = choices$M, threshold = choices$threshold, method = "paper")
+    model <- fmou(output, d, times = choices$times)
+    fit.fmou(model, M = choices$M, threshold = choices$threshold, method = "paper")
   },
-  "FMOU refined" = function(output, d, choices) fit.fmou(contender_model(output, d, choices)),
+  "FMOU refined" = function(output, d, choices) {
+    model <- fmou(output, d, times = choices$times)
+    fit.fmou(model)
+  },
   "DMD" = function(output, d, choices) dmd(output, d, times = choices$times),
   "LY1" = function(output, d, choices) lam_yao(output, d, 1, choices$lam_yao_d_ub, times = choices$times),
   "LY5" = function(output, d, choices) lam_yao(output, d, 5, choices$lam_yao_d_ub, times = choices$times),
@@ -14,13 +19,10 @@ contenders <- list(
     em_var1(output, choices$em_iterations, choices$em_start, times = choices$times)
   },
   "GPPCA" = function(output, d, choices) {
-    fit.gppca(gppca(choices$times, output, d, shared_params = FALSE, kernel_type = "exp"))
+    model <- gppca(choices$times, output, d, shared_params = FALSE, kernel_type = "exp")
+    fit.gppca(model)
   }
 )
-
-contender_model <- function(output, d, choices) {
-  if (is.null(choices$times)) fmou(output, d) else fmou(output, d, times = choices$times)
-}
 
 check_methods <- function(methods, available) {
   if (is.null(methods)) {

@@ -7,6 +7,7 @@
 #' DMD has no model of noise, and needs equal steps and no gaps.
 #'
 #' @inheritParams fmou
+#' @param output The data: a numeric matrix of k series by n times, or any container that [fmou()] takes.
 #' @param rank Whole number of modes, at most `min(k, n - 1)`, or `NULL` for the fewest whose singular values pass 99%
 #'   of their sum. A rank above that of the data is lowered to it, with a warning.
 #' @returns A list of class `fmou_dmd`, which answers [fitted(), residuals(), plot()][fmou_rival] and

@@ -9,7 +9,7 @@
 #' has no maximum. If a covariance becomes singular, EM stops with a warning and keeps its last good estimate. The
 #' method needs equal steps and no gaps.
 #'
-#' @inheritParams fmou
+#' @inheritParams dmd
 #' @param iterations Whole number of EM iterations. With zero, the data are smoothed with the starting values.
 #' @param start_variance Positive number, in squared units of `output`: the innovation, noise and initial covariances
 #'   all start as this times the identity. The default is the FMOU paper's. A third of the variance of the series'

@@ -40,10 +40,11 @@ setMethod("fit.gppca", "gppca", function(object, sigma0_2 = NULL, d_ub = NULL) {
     sigma0_2 <- check_variances(sigma0_2, "sigma0_2")
   }
   check_memory(8 * (6 * length(model$output) + 5 * min(dim(model$output))^2), "This fit", "Use fewer series or times.")
+  rule <- if (is.null(sigma0_2)) "criterion" else "variance"
+  d_ub <- check_d_ub(list(output = model$output, est_U0 = TRUE), d_ub, rule, dim(model$output))
   estimate <- core_gppca(
     output = model$output, input = model$input, matern = model$kernel_type != "exp", shared = model$shared_params,
-    d = model$d, sigma0_2 = sigma0_2,
-    d_ub = check_d_ub(list(output = model$output, est_U0 = TRUE, est_sigma0_2 = is.null(sigma0_2)), d_ub)
+    d = model$d, d_ub = d_ub, sigma0_2 = sigma0_2
   )
   fit <- list(
     est_A = `rownames<-`(estimate$A, rownames(model$output)), est_beta = estimate$beta,
@@ -52,8 +53,8 @@ setMethod("fit.gppca", "gppca", function(object, sigma0_2 = NULL, d_ub = NULL) {
   fit[c("mean_obs", "mean_obs_95lb", "mean_obs_95ub")] <- gppca_bands(model, fit, NULL, multiplier_95, FALSE)
   d <- ncol(fit$est_A)
   fit <- c(
-    fit, list(d = d, d_choice = new_choice(estimate$choice, d, sigma0_2)), estimate[c("log_lik", "converged")],
-    model[c("input", "kernel_type", "shared_params")]
+    fit, list(d = d, d_choice = new_choice(estimate$choice, rule, d, sigma0_2, sigma0_2)),
+    estimate[c("log_lik", "converged")], model[c("input", "kernel_type", "shared_params")]
   )
   new_rival(model, fit, "fmou_gppca")
 })
@@ -66,7 +67,7 @@ setMethod("fit.gppca", "ANY", function(object, ...) refuse("object", "a model fr
 # The series' mean and bounds at the inputs or, given `step`, that many spacings beyond them.
 gppca_bands <- function(model, fit, step, multiplier, with_noise) {
   if (!is.null(step)) {
-    step <- check_numbers(step, "step", "whole numbers from 1 up", function(x) is_whole(x) & x >= 1)
+    step <- check_numbers(step, "step", "positive numbers", function(x) x > 0)
     check_memory(48 * nrow(model$output) * length(step), "This forecast", "Ask for fewer values of `step`.")
   }
   factors <- core_gppca_factors(
@@ -74,9 +75,11 @@ gppca_bands <- function(model, fit, step, multiplier, with_noise) {
     beta = fit$est_beta, signal_to_noise = fit$est_sigma2 / fit$est_sigma0_2, sigma0_2 = fit$est_sigma0_2,
     ahead = if (!is.null(step)) step * time_steps(model$input)$spacing
   )
+  k <- nrow(model$output)
   core_bands(
-    U = fit$est_A, z_mean = factors$z_mean, z_var = factors$z_var, multiplier = multiplier, with_noise = with_noise,
-    sigma0_2 = fit$est_sigma0_2, dimnames = if (is.null(step)) dimnames(model$output) else row_names_only(model$output)
+    U = fit$est_A, center = numeric(k), scale = rep(1, k), z_mean = factors$z_mean, z_var = factors$z_var,
+    multiplier = multiplier, added = rep(with_noise * fit$est_sigma0_2, k), widened = FALSE,
+    dimnames = if (is.null(step)) dimnames(model$output) else row_names_only(model$output)
   )
 }
 
@@ -88,7 +91,7 @@ gppca_bands <- function(model, fit, step, multiplier, with_noise) {
 #' @param ... The method's arguments.
 #' @param param Vector of positive numbers, `c(beta, sigma2, sigma0_2)`: 3 of them, or 2d + 1 with distinct parameters.
 #' @param A_hat Numeric k by d matrix of orthonormal loadings.
-#' @param step Vector of positive whole numbers: how far ahead, counted in the usual spacing of the inputs.
+#' @param step Vector of positive numbers: how far ahead, counted in the usual spacing of the inputs.
 #' @inheritParams predict.fmou
 #' @returns A list of `pred_mean` and, with `interval = TRUE`, `pred_interval_95lb` and `pred_interval_95ub`: matrices
 #'   with a row for each series and a column for each element of `step`.
@@ -112,8 +115,11 @@ setMethod("predict.gppca", "gppca", function(object, param, A_hat, step = 1, int
   loadings <- check_orthonormal(A_hat, "A_hat", nrow(model$output))
   each <- seq_len(if (model$shared_params) 1 else ncol(loadings))
   size <- 2 * length(each) + 1
-  param <- check_numbers(param, "param", paste(size, "positive numbers, c(beta, sigma2, sigma0_2)"), function(x) x > 0, size)
-  fit <- list(est_A = loadings, est_beta = param[each], est_sigma2 = param[length(each) + each], est_sigma0_2 = param[size])
+  wanted <- paste(size, "positive numbers, c(beta, sigma2, sigma0_2)")
+  param <- check_numbers(param, "param", wanted, function(x) x > 0, size)
+  fit <- list(
+    est_A = loadings, est_beta = param[each], est_sigma2 = param[length(each) + each], est_sigma0_2 = param[size]
+  )
   multiplier <- if (check_flag(interval, "interval")) multiplier_95
   bands <- gppca_bands(model, fit, c(step, numeric()), multiplier, check_flag(interval_data, "interval_data"))
   stats::setNames(bands, c("pred_mean", "pred_interval_95lb", "pred_interval_95ub")[seq_along(bands)])

@@ -17,7 +17,7 @@ new_gppca <- setClass("gppca", slots = c(
 #' distance \eqn{h} its correlation is \eqn{\exp(-\beta h)}, or Matern's \eqn{(1 + a + a^2 / 3) \exp(-a)} with
 #' \eqn{a = \sqrt{5} \beta h}. The inputs may be uneven, but there may be no gaps. [fit.gppca()] fits it.
 #'
-#' @inheritParams fmou
+#' @inheritParams dmd
 #' @param input Vector of the n times, as numbers or dates, or the name of a data frame's column of times. `NULL` takes
 #'   the times of `output`, or else `1:n`.
 #' @param d Whole number of factors, at most `min(k, n)`, or `NULL` to have [fit.gppca()] choose it.

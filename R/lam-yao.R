@@ -10,7 +10,7 @@
 #' searches them all, as the FMOU paper does. With as many series as times, that keeps nearly every factor and all the
 #' noise.
 #'
-#' @inheritParams fmou
+#' @inheritParams dmd
 #' @param d Whole number of factors, at most `min(k, n)`, or `NULL` to choose it.
 #' @param lags Whole number of lags, less than n.
 #' @param d_ub Whole number: the largest `d` to consider, or `NULL` for half of `min(k, n)`, rounded up.

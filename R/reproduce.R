@@ -69,13 +69,8 @@ experiments <- function() {
 reproduce <- function(what, replicates = 20, seed = 1, methods = NULL, dir = NULL) {
   what <- check_choice(if (!missing(what)) what, "what", names(experiments()))
   experiment <- experiments()[[what]]()
-  replicates <- min(check_count(replicates, "replicates", most = 1e5), experiment$most_replicates)
+  counts <- replicate_counts(experiment, replicates, methods)
   seed <- check_count(seed, "seed", least = -.Machine$integer.max)
-  chosen <- check_methods(methods, experiment$methods)
-  counts <- stats::setNames(rep(replicates, length(chosen)), chosen)
-  if (is.null(methods)) {
-    counts[names(experiment$slow)] <- pmin(replicates, experiment$slow)
-  }
   draws <- run_replicates(what, nrow(experiment$settings), counts, seed, check_data_folder(dir, what, experiment))
   table <- summarise_draws(draws, experiment)
   structure(
@@ -83,6 +78,16 @@ reproduce <- function(what, replicates = 20, seed = 1, methods = NULL, dir = NUL
     what = what, seed = seed, replicates = counts, dir = dir, draws = draws, format_version = current_format,
     class = c("fmou_reproduction", "data.frame")
   )
+}
+
+replicate_counts <- function(experiment, replicates, methods) {
+  replicates <- as.double(min(check_count(replicates, "replicates", most = 1e5), experiment$most_replicates))
+  chosen <- check_methods(methods, experiment$methods)
+  counts <- stats::setNames(rep(replicates, length(chosen)), chosen)
+  if (is.null(methods)) {
+    counts[names(experiment$slow)] <- pmin(replicates, experiment$slow)
+  }
+  counts
 }
 
 check_data_folder <- function(dir, what, experiment) {

@@ -54,16 +54,11 @@ plot.fmou_rival <- function(x, type = "series", which = NULL, ...) {
 }
 
 plot_fitted_series <- function(fit, which, ...) {
-  times <- if (is.null(fit$layout$times)) fit$layout$positions else fit$layout$times
   for_each_panel(which, series_names(fit$output), function(i, title) {
-    band <- c(fit$mean_obs_95lb[i, ], rev(fit$mean_obs_95ub[i, ]))
-    limits <- range(fit$output[i, ], fit$mean_obs[i, ], band)
-    plot_with(list(x = times, y = fit$output[i, ], type = "n", ylim = limits, xlab = "time", ylab = "", main = title), ...)
-    if (length(band) > 0) {
-      graphics::polygon(c(times, rev(times)), band, col = colours$band, border = NA)
-    }
-    graphics::points(times, fit$output[i, ], pch = 20, cex = 0.5, col = colours$data)
-    graphics::lines(times, fit$mean_obs[i, ], col = colours$line, lwd = 1.5)
+    bands <- lapply(c(mean = "mean_obs", lower = "mean_obs_95lb", upper = "mean_obs_95ub"), function(field) {
+      fit[[if (field %in% names(fit)) field else "mean_obs"]][i, ]
+    })
+    plot_band(plot_times(fit$layout), bands, fit$output[i, ], title, ...)
   })
 }
 
@@ -160,7 +155,8 @@ interval_multiplier <- function(interval, level) {
 #' that overflows is an error.
 #'
 #' @param object Fit from one of those functions.
-#' @param step Vector of positive whole numbers: how far ahead, counted in the spacing of the data's times.
+#' @param step Vector of positive numbers: how far ahead, counted in the usual spacing of the data's times, so weekly
+#'   data go a week a step. Only GPPCA takes fractions.
 #' @param interval String: `"confidence"` for the signal, `"prediction"` for a new reading with its noise, or `"none"`.
 #' @param level Number between 0 and 1: the interval's probability.
 #' @param ... Not used.

@@ -163,6 +163,22 @@ fn eigenpairs(matrix: Mat<f64>, runtime: &Runtime) -> Result<(Col<f64>, Col<f64>
             Default::default(),
         )
         .map_err(|_| Error::Decomposition("eigendecomposition"))?;
+        mend_overflow(&real, &imaginary, &mut vectors);
         Ok((real, imaginary, vectors))
     })
+}
+
+/// An eigenvalue that is repeated without having as many eigenvectors makes back substitution overflow. Its copies
+/// share the vector of the first.
+fn mend_overflow(real: &Col<f64>, imaginary: &Col<f64>, vectors: &mut Mat<f64>) {
+    let is_usable = |vectors: &Mat<f64>, j: usize| (1e-150..1e150).contains(&vectors.col(j).norm_l2());
+    for j in 0..real.nrows() {
+        if !is_usable(vectors, j) {
+            let distance = |i: &usize| (real[*i] - real[j]).hypot(imaginary[*i] - imaginary[j]);
+            if let Some(nearest) = (0..j).min_by(|a, b| distance(a).total_cmp(&distance(b))) {
+                let vector = vectors.col(nearest).to_owned();
+                vectors.col_mut(j).copy_from(vector);
+            }
+        }
+    }
 }

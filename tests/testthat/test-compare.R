@@ -1,0 +1,41 @@
+data <- draw(6, 120, 2)
+
+test_that("with the truth, each score is that of the method's own fit", {
+  result <- compare_methods(data$output, data$mean_obs)
+  expect_setequal(result$method, c("FMOU", "FMOU refined", "DMD", "LY1", "LY5", "EM-VAR(1)", "GPPCA"))
+  expect_false(is.unsorted(result$rmse_mean))
+  error <- function(fit) sqrt(mean((fitted(fit) - data$mean_obs)^2))
+  expect_equal(result$rmse_mean[result$method == "LY5"], error(lam_yao(data$output, lags = 5)))
+  fit <- fit.fmou(fmou(data$output))
+  covered <- mean(fit$mean_obs_95lb < data$mean_obs & data$mean_obs < fit$mean_obs_95ub)
+  row <- result[result$method == "FMOU refined", ]
+  expect_equal(c(row$rmse_mean, row$coverage, row$d), c(error(fit), covered, fit$d))
+  expect_output(print(result), "against the true mean")
+})
+
+test_that("without it, the held-out end is forecast and never fitted", {
+  result <- compare_methods(ts(t(data$output)), d = 2, holdout = 5)
+  expect_true(all(is.finite(result$rmse_forecast)))
+  errors <- predict(dmd(data$output[, 1:115], 2), 1:5)$mean - data$output[, 116:120]
+  expect_equal(result$rmse_forecast[result$method == "DMD"], sqrt(mean(errors^2)))
+  wave <- trajectory(rotation(0.4), c(5, 0), 120) + 0.01 * data$output[1:2, ]
+  expect_identical(compare_methods(wave, methods = c("FMOU refined", "DMD"), d = 2)$method[1], "DMD")
+})
+
+test_that("a method that cannot run says why, and the others go on", {
+  result <- compare_methods(data$output, data$mean_obs, c("DMD", "GPPCA"), times = c(1:119, 125))
+  expect_identical(is.na(result$rmse_mean), c(FALSE, TRUE))
+  expect_output(print(result), "DMD: The times of `output` are uneven")
+  wide <- compare_methods(draw(400, 40, 1)$output, d = 1)
+  expect_match(wide$note[wide$method == "EM-VAR(1)"], "Name it in `methods`")
+  expect_match(compare_methods(1.5^(1:40), methods = "DMD")$note, "blowing up")
+})
+
+test_that("bad arguments are refused by name", {
+  expect_refusal(compare_methods(data$output, t(data$mean_obs)), "`truth` has 120 series")
+  expect_refusal(compare_methods(ts(1:9), ts(1:9, start = 2)), "`truth` has other")
+  expect_refusal(compare_methods(data$output, data$mean_obs, holdout = 3), "`holdout`")
+  expect_refusal(compare_methods(data$output, holdout = 119), "`holdout`")
+  expect_refusal(compare_methods(data$output, methods = "PCA"), "`methods`")
+  expect_refusal(compare_methods(data$output, d = 7), "`d`")
+})
