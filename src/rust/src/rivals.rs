@@ -6,9 +6,8 @@ use crate::fit::choice;
 use crate::results::{to_r, Output};
 use extendr_api::prelude::*;
 use faer::c64;
-use fmou_core::fmou::FactorCount;
 use fmou_core::linalg::product;
-use fmou_core::rivals::{dmd, em_var1, gppca, lam_yao, spectral_radius, Autoregression, LinearSystem};
+use fmou_core::rivals::{dmd, em_var1, gppca, lam_yao, spectral_radius, Autoregression, FactorCount, LinearSystem};
 
 fn complex_vector(length: usize, values: impl Iterator<Item = c64>) -> Robj {
     let mut vector = Complexes::new(length);

@@ -5,8 +5,8 @@
 use super::basis::{fix_signs, Basis};
 use super::linear::centred;
 use super::singular::Singular;
+use super::FactorCount;
 use crate::error::require;
-use crate::fmou::FactorCount;
 use crate::linalg::{multiply, product};
 use crate::runtime::Runtime;
 use crate::Result;

@@ -8,8 +8,9 @@ mod likelihood;
 mod search;
 
 use super::basis::{fix_signs, Basis};
+use super::FactorCount;
 use crate::error::require;
-use crate::fmou::{by_criterion, by_variance, Choice, FactorCount, Method};
+use crate::fmou::{by_criterion, by_variance, Choice, Method};
 use crate::linalg::{product, sum_of_squares, Spectrum, Square};
 use crate::runtime::Runtime;
 use crate::{Error, Result};
