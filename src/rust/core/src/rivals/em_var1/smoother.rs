@@ -61,7 +61,7 @@ impl Information {
             add_product(self.current.as_mut(), 1.0, gain.carry.transpose(), self.carried.as_ref(), runtime)?;
             self.sum += &self.previous;
             self.carried_sum += &self.carried;
-            if remaining > 0 && has_settled(&self.current, &self.previous) {
+            if remaining > 0 && has_settled(&self.current, &self.previous, gain.tolerance) {
                 self.sum += &self.current * Scale(remaining as f64);
                 self.carried_sum += &self.carried * Scale(remaining as f64);
                 break;
@@ -99,7 +99,8 @@ pub fn smooth(
                 gains.push(Gain::zeros(size));
             }
             riccati.step(&mut gains[slot], runtime)?;
-            settled = slot > 0 && has_settled(&gains[slot].precision, &gains[slot - 1].precision);
+            settled =
+                slot > 0 && has_settled(&gains[slot].precision, &gains[slot - 1].precision, gains[slot].tolerance);
             computed += 1;
         }
         let gain = &gains[(computed - 1) % segment];
