@@ -1,8 +1,8 @@
 # The methods behind one signature, for reproduce() and compare_methods().
 
 # Each takes the data, `d` (NULL for its own choice) and a list of `choices`, and returns its fit. The choices are `M`
-# and `threshold` for FMOU, `lam_yao_d_ub`, `em_iterations` and `em_start`, and `times`. Models are made first, because S4 dispatch
-# would strip the class from their errors.
+# and `threshold` for FMOU, `lam_yao_d_ub`, `em_iterations`, `em_start` and `times`. Models are made first, because S4
+# dispatch would strip the class from their errors.
 contenders <- list(
   "FMOU" = function(output, d, choices) {
     model <- fmou(output, d, times = choices$times)

@@ -39,3 +39,9 @@ test_that("bad arguments are refused by name", {
   expect_refusal(compare_methods(data$output, methods = "PCA"), "`methods`")
   expect_refusal(compare_methods(data$output, d = 7), "`d`")
 })
+
+test_that("with gaps only FMOU runs, and with uneven times GPPCA too", {
+  ran <- function(result) sort(result$method[!is.na(result$rmse_forecast)])
+  expect_identical(ran(compare_methods(replace(data$output, c(9, 720), NA), d = 2)), c("FMOU", "FMOU refined"))
+  expect_identical(ran(compare_methods(data$output, d = 2, times = (1:120)^1.1)), c("FMOU", "FMOU refined", "GPPCA"))
+})

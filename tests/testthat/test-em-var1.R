@@ -67,3 +67,10 @@ test_that("a time limit ends a long fit", {
     em_var1(output, 1e8)
   }, "time limit")
 })
+
+test_that("a transition far from normal does not break the filter", {
+  data <- withr::with_seed(1, simulate_branin(100, 100, sigma0_2 = 1))
+  fit <- expect_silent(em_var1(data$output, 20))
+  expect_gt(norm(fit$transition, "2"), 100 * fit$growth)
+  expect_gt(min(diff(fit$log_lik_path)), 0)
+})

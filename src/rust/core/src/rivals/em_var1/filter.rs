@@ -16,9 +16,9 @@ use faer::linalg::triangular_inverse::invert_lower_triangular;
 use faer::{Accum, Mat, MatMut, Par};
 
 /// A recursion has settled once it moves by less than this, or than its own rounding.
-const SETTLED: f64 = 1e-11;
-/// That rounding, for each unit of the condition number.
-const ROUNDING: f64 = 1e-14;
+const SETTLED: f64 = 1e-10;
+/// A bound on that rounding, for each unit of the condition number.
+const ROUNDING: f64 = 1e-12;
 /// A recursion that moves by more than this has not settled, however ill-conditioned.
 const LOOSEST: f64 = 1e-6;
 /// The most rows of a task.
