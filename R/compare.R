@@ -35,7 +35,7 @@ compare_methods <- function(output, truth = NULL, methods = NULL, d = NULL, hold
   } else {
     truth_trial(record, as_record(truth, times, series, value, "truth"), holdout)
   }
-  d <- check_factor_count(d, trial$output)
+  d <- check_optional_d(d, trial$output)
   scale <- root_mean_square(trial$output[, -1] - trial$output[, -ncol(trial$output)])
   choices <- list(
     M = 1000, threshold = 1e-6 * min(1, scale, na.rm = TRUE), em_iterations = 30,

@@ -73,7 +73,8 @@ print.fmou_em_var1 <- function(x, ...) {
 
 #' @rdname predict.fmou_rival
 #' @export
-predict.fmou_em_var1 <- function(object, step = 1, interval = c("confidence", "prediction", "none"), level = 0.95, ...) {
+predict.fmou_em_var1 <- function(object, step = 1, interval = c("confidence", "prediction", "none"), level = 0.95,
+                                 ...) {
   check_no_dots(..., call_name = "predict()")
   fit <- open_rival(object)
   interval <- check_choice(interval, "interval", c("confidence", "prediction", "none"))

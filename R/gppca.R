@@ -73,7 +73,7 @@ check_gppca <- function(slots) {
   if (is.null(slots$d) && !slots$est_d) {
     abort("`d` is missing, but `est_d` is FALSE. Give `d`, or leave out `est_d` to have it chosen.")
   }
-  slots["d"] <- list(if (!slots$est_d) check_factor_count(slots$d, slots$output))
+  slots["d"] <- list(if (!slots$est_d) check_optional_d(slots$d, slots$output))
   slots
 }
 

@@ -43,7 +43,7 @@ lam_yao <- function(output, d = NULL, lags = 1, d_ub = NULL, times = NULL, serie
   most <- min(dim(output))
   check_memory(8 * (4 * length(output) + 30 * most^2), "This fit", "Use fewer series or times.")
   fit <- core_lam_yao(
-    output = output, d = check_factor_count(d, output), lags = lags, dimnames = dimnames(output),
+    output = output, d = check_optional_d(d, output), lags = lags, dimnames = dimnames(output),
     d_ub = if (is.null(d_ub)) ceiling(most / 2) else min(most, check_count(d_ub, "d_ub"))
   )
   rownames(fit$U) <- rownames(output)

@@ -13,7 +13,9 @@ open_experiment <- function(result) {
   experiments()[[attr(result, "what")]]()
 }
 
-as_plain_frame <- function(x) `attributes<-`(x, list(names = names(x), row.names = attr(x, "row.names"), class = "data.frame"))
+as_plain_frame <- function(x) {
+  `attributes<-`(x, list(names = names(x), row.names = attr(x, "row.names"), class = "data.frame"))
+}
 
 #' @export
 `[.fmou_reproduction` <- function(x, ...) as_plain_frame(x)[...]
@@ -51,7 +53,7 @@ print.fmou_reproduction <- function(x, metric = NULL, ...) {
   invisible(x)
 }
 
-# Methods down and settings across. A label such as "noise 1, n = 100" is cut at its last comma into a block and a column.
+# Methods down and settings across. A label such as "k = 20, n = 100" is a block and, after its last comma, a column.
 print_cells <- function(rows) {
   digits <- function(x) trimws(formatC(x, digits = 3, format = "fg", flag = "#"))
   text <- paste0(sub("[.]$", "", digits(rows$value)), ifelse(is.na(rows$paper), "", paste0(" [", rows$paper, "]")))

@@ -85,6 +85,6 @@ plot_table_3 <- function(result, ...) {
       plot_field(fits[[method]]$mean_obs, data, signal$axes, method, ...)
     }
     path <- utils::head(fits$FMOU$log_lik_path, 20)
-    plot(path, type = "o", pch = 20, col = colours$line, xlab = "iteration", ylab = "log-likelihood", main = "FMOU's EM")
+    plot_convergence(list(log_lik_path = path, converged = TRUE), main = "FMOU's EM")
   })
 }

@@ -21,7 +21,8 @@ run_replicates <- function(what, settings, counts, seed, dir) {
     tasks$seed <- sample.int(.Machine$integer.max, nrow(tasks), replace = TRUE)
     bar <- cli::cli_progress_bar(what, total = nrow(tasks))
     run <- if (has_workers()) run_on_workers else run_here
-    rows <- run(tasks, list(what = what, counts = counts, dir = dir), function(done) cli::cli_progress_update(done, id = bar))
+    advance <- function(done) cli::cli_progress_update(done, id = bar)
+    rows <- run(tasks, list(what = what, counts = counts, dir = dir), advance)
   })
   do.call(rbind, unname(rows))
 }
@@ -44,7 +45,7 @@ run_here <- function(tasks, job, advance = function(done) NULL) {
   })
 }
 
-# A future costs tens of milliseconds, so each takes several tasks. They are dealt in turn, as the first are the slowest.
+# A future costs tens of milliseconds, so each takes several tasks. They are dealt in turn, as the first are slowest.
 run_on_workers <- function(tasks, job, advance) {
   workers <- min(future::nbrOfWorkers(), nrow(tasks))
   hands <- rep_len(seq_len(4 * workers), nrow(tasks))

@@ -34,8 +34,8 @@ experiments <- function() {
 #'     choice of d. EM-VAR(1) takes minutes, so it gets at most two replicates unless `methods` names it. `plot()` draws
 #'     heat maps of one more replicate.}
 #' }
-#' `"FMOU"` is `fit.fmou(method = "paper")`, and `"FMOU refined"` the default. `vignette("reproduce")` says where and why
-#' the results differ from the paper's.
+#' `"FMOU"` is `fit.fmou(method = "paper")`, and `"FMOU refined"` the default. `vignette("reproduce")` says where and
+#' why the results differ from the paper's.
 #'
 #' @section Seeds and workers:
 #' Each replicate has its own seed, derived from `seed`, so its data do not depend on `methods` or `replicates`. The

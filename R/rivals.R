@@ -80,7 +80,7 @@ check_complete <- function(record, method, even = TRUE) {
     )
   }
   if (even && !is_even(record$layout)) {
-    abort("The times of `output` are uneven, but ", method, " needs equal steps. Resample it, or use fmou() or gppca().")
+    abort("The times of `output` are uneven, but ", method, " needs equal steps. Resample it, or use fmou().")
   }
   if (sum_of_squares(record$output) == 0) {
     abort("`output` is all zero, so ", method, " has nothing to fit. Check how it was read.")
@@ -88,7 +88,7 @@ check_complete <- function(record, method, even = TRUE) {
   record
 }
 
-check_factor_count <- function(d, output) {
+check_optional_d <- function(d, output) {
   if (!is.null(d)) {
     check_count(d, "d", most = min(dim(output)), why = "the lesser of the numbers of series and times")
   }

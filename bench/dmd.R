@@ -9,7 +9,7 @@ if (system2(python, c("-c", shQuote("import pydmd"))) != 0) {
   stop("Run `pip install pydmd` in a virtual environment, and set FMOU_PYTHON to its python.")
 }
 
-compare <- function(k, n, rank) {
+rows <- Map(k = c(300, 300, 1e4, 1e4), n = c(300, 300, 200, 200), rank = list(20, NULL), function(k, n, rank) {
   set.seed(1)
   output <- simulate_fmou(k, n, 20)$output
   file <- tempfile()
@@ -29,7 +29,7 @@ compare <- function(k, n, rank) {
     "dmd(), ms" = 1000 * seconds[["ours"]], "PyDMD, ms" = 1000 * seconds[["theirs"]],
     "times faster" = seconds[["theirs"]] / seconds[["ours"]], floor = 1, check.names = FALSE
   )
-}
+})
 
 print_machine()
-print_table(rbind(compare(300, 300, 20), compare(300, 300, NULL), compare(1e4, 200, 20), compare(1e4, 200, NULL)))
+print_table(do.call(rbind, rows))

@@ -29,7 +29,8 @@ plain_smoother <- function(output, model) {
     lagged <- lagged + cross
     covariance <- filtered[[t]] + crossprod(back, cross - moved[[t]])
   }
-  list(state = state, later = later, lagged = lagged, earlier = later + covariance - filtered[[n + 1]], first = covariance)
+  earlier <- later + covariance - filtered[[n + 1]]
+  list(state = state, later = later, lagged = lagged, earlier = earlier, first = covariance)
 }
 
 plain_em <- function(output, iterations) {

@@ -15,28 +15,29 @@ peer_fit <- function(model) {
 }
 parallel::clusterExport(peer, "peer_fit")
 
-compare <- function(k, n, d, shared, kernel) {
+cases <- merge(
+  data.frame(kernel = c("exp", "matern_5_2")),
+  data.frame(k = c(20, 100, 8), n = c(200, 1000, 100), d = c(5, 10, 3), shared = c(TRUE, TRUE, FALSE))
+)
+rows <- list()
+for (case in split(cases, seq_len(nrow(cases)))) {
   set.seed(1)
-  model <- list(input = 1:n, output = simulate_fmou(k, n, d)$output, d = d, shared_params = shared, kernel_type = kernel)
+  model <- with(case, list(
+    input = 1:n, output = simulate_fmou(k, n, d)$output, d = d, shared_params = shared, kernel_type = kernel
+  ))
   ours <- function() fit.gppca(do.call(gppca, model))
-  parallel::clusterExport(peer, "model", environment())
+  parallel::clusterExport(peer, "model")
   theirs <- function() parallel::clusterEvalQ(peer, time_calls(function() answer <<- peer_fit(model)))[[1]]
-  seconds <- race(list(ours = timer(ours), theirs = theirs), rounds = if (shared) 3 else 1)
+  seconds <- race(list(ours = timer(ours), theirs = theirs), rounds = 3)
   answer <- parallel::clusterEvalQ(peer, answer$mean_obs)[[1]]
-  data.frame(
-    "k x n" = paste(k, "x", n), d = d, parameters = if (shared) "shared" else "distinct", kernel = kernel,
-    "fmou, ms" = 1000 * seconds[["ours"]], "FastGaSP, ms" = 1000 * seconds[["theirs"]],
-    "times faster" = seconds[["theirs"]] / seconds[["ours"]], floor = 5,
-    "largest difference" = if (is.null(answer)) "FastGaSP fails" else format(max(abs(ours()$mean_obs - answer)), digits = 1),
+  difference <- if (is.null(answer)) "FastGaSP fails" else format(max(abs(ours()$mean_obs - answer)), digits = 1)
+  rows[[length(rows) + 1]] <- data.frame(
+    "k x n" = paste(case$k, "x", case$n), d = case$d, parameters = if (case$shared) "shared" else "distinct",
+    kernel = case$kernel, "fmou, ms" = 1000 * seconds[["ours"]], "FastGaSP, ms" = 1000 * seconds[["theirs"]],
+    "times faster" = seconds[["theirs"]] / seconds[["ours"]], floor = 5, "largest difference" = difference,
     check.names = FALSE
   )
 }
-
-cases <- merge(
-  data.frame(k = c(20, 100, 8), n = c(200, 1000, 100), d = c(5, 10, 3), shared = c(TRUE, TRUE, FALSE)),
-  data.frame(kernel = c("exp", "matern_5_2"))
-)
-table <- do.call(rbind, do.call(Map, c(compare, cases[order(!cases$shared, cases$k), ])))
 parallel::stopCluster(peer)
 print_machine()
-print_table(table)
+print_table(do.call(rbind, rows))

@@ -16,7 +16,7 @@ compare_methods(
 )
 }
 \arguments{
-\item{output}{Numeric matrix, k series by n times.}
+\item{output}{The data: a numeric matrix of k series by n times, or any container that \code{\link[=fmou]{fmou()}} takes.}
 
 \item{truth}{The series without their noise, in the same container and shape as \code{output}, or \code{NULL}.}
 
@@ -26,6 +26,11 @@ compare_methods(
 \item{d}{Whole number of factors or modes for every method, or \code{NULL} for each method's own choice.}
 
 \item{holdout}{Whole number of times to hold out if there is no \code{truth}. \code{NULL} takes a tenth of them, up to 20.}
+
+\item{times}{Vector of numbers, \code{Date}, \code{POSIXct} or date text, with one for each time; or the name of a column of a
+data frame; or \code{NULL}.}
+
+\item{series, value}{Strings, or \code{NULL}: the columns of a long data frame that name the series and hold the readings.}
 }
 \value{
 A data frame of class \code{fmou_comparison}, with a row for each method and the best first.

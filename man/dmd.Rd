@@ -7,10 +7,15 @@
 dmd(output, rank = NULL, times = NULL, series = NULL, value = NULL)
 }
 \arguments{
-\item{output}{Numeric matrix, k series by n times.}
+\item{output}{The data: a numeric matrix of k series by n times, or any container that \code{\link[=fmou]{fmou()}} takes.}
 
 \item{rank}{Whole number of modes, at most \code{min(k, n - 1)}, or \code{NULL} for the fewest whose singular values pass 99\%
 of their sum. A rank above that of the data is lowered to it, with a warning.}
+
+\item{times}{Vector of numbers, \code{Date}, \code{POSIXct} or date text, with one for each time; or the name of a column of a
+data frame; or \code{NULL}.}
+
+\item{series, value}{Strings, or \code{NULL}: the columns of a long data frame that name the series and hold the readings.}
 }
 \value{
 A list of class \code{fmou_dmd}, which answers \link[=fmou_rival]{fitted(), residuals(), plot()} and

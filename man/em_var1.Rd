@@ -14,13 +14,18 @@ em_var1(
 )
 }
 \arguments{
-\item{output}{Numeric matrix, k series by n times.}
+\item{output}{The data: a numeric matrix of k series by n times, or any container that \code{\link[=fmou]{fmou()}} takes.}
 
 \item{iterations}{Whole number of EM iterations. With zero, the data are smoothed with the starting values.}
 
 \item{start_variance}{Positive number, in squared units of \code{output}: the innovation, noise and initial covariances
 all start as this times the identity. The default is the FMOU paper's. A third of the variance of the series'
 differences is a start without units.}
+
+\item{times}{Vector of numbers, \code{Date}, \code{POSIXct} or date text, with one for each time; or the name of a column of a
+data frame; or \code{NULL}.}
+
+\item{series, value}{Strings, or \code{NULL}: the columns of a long data frame that name the series and hold the readings.}
 }
 \value{
 A list of class \code{fmou_em_var1}, which answers \link[=fmou_rival]{fitted(), residuals(), plot()} and

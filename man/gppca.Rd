@@ -23,7 +23,7 @@ gppca(
 \item{input}{Vector of the n times, as numbers or dates, or the name of a data frame's column of times. \code{NULL} takes
 the times of \code{output}, or else \code{1:n}.}
 
-\item{output}{Numeric matrix, k series by n times.}
+\item{output}{The data: a numeric matrix of k series by n times, or any container that \code{\link[=fmou]{fmou()}} takes.}
 
 \item{d}{Whole number of factors, at most \code{min(k, n)}, or \code{NULL} to have \code{\link[=fit.gppca]{fit.gppca()}} choose it.}
 
@@ -32,6 +32,8 @@ the times of \code{output}, or else \code{1:n}.}
 \item{shared_params}{Logical flag: do all factors have the same \code{beta} and \code{sigma2}?}
 
 \item{kernel_type}{String: \code{"matern_5_2"}, or \code{"exp"} (also \code{"exponential"}).}
+
+\item{series, value}{Strings, or \code{NULL}: the columns of a long data frame that name the series and hold the readings.}
 }
 \value{
 An S4 object of class \code{gppca}, with a slot for each of the first six arguments.

@@ -15,13 +15,18 @@ lam_yao(
 )
 }
 \arguments{
-\item{output}{Numeric matrix, k series by n times.}
+\item{output}{The data: a numeric matrix of k series by n times, or any container that \code{\link[=fmou]{fmou()}} takes.}
 
 \item{d}{Whole number of factors, at most \code{min(k, n)}, or \code{NULL} to choose it.}
 
 \item{lags}{Whole number of lags, less than n.}
 
 \item{d_ub}{Whole number: the largest \code{d} to consider, or \code{NULL} for half of \code{min(k, n)}, rounded up.}
+
+\item{times}{Vector of numbers, \code{Date}, \code{POSIXct} or date text, with one for each time; or the name of a column of a
+data frame; or \code{NULL}.}
+
+\item{series, value}{Strings, or \code{NULL}: the columns of a long data frame that name the series and hold the readings.}
 }
 \value{
 A list of class \code{fmou_lam_yao}, which answers \link[=fmou_rival]{fitted(), residuals(), plot()} and

@@ -32,7 +32,8 @@
 \arguments{
 \item{object}{Fit from one of those functions.}
 
-\item{step}{Vector of positive whole numbers: how far ahead, counted in the spacing of the data's times.}
+\item{step}{Vector of positive numbers: how far ahead, counted in the usual spacing of the data's times, so weekly
+data go a week a step. Only GPPCA takes fractions.}
 
 \item{...}{Not used.}
 

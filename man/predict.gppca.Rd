@@ -26,7 +26,7 @@ predict.gppca(object, ...)
 
 \item{A_hat}{Numeric k by d matrix of orthonormal loadings.}
 
-\item{step}{Vector of positive whole numbers: how far ahead, counted in the usual spacing of the inputs.}
+\item{step}{Vector of positive numbers: how far ahead, counted in the usual spacing of the inputs.}
 
 \item{interval}{Logical flag: add a 95\% interval?}
 

@@ -82,7 +82,8 @@ dense_gppca <- function(fit, later = NULL) {
 
 # `n` readings of a linear system without noise.
 trajectory <- function(transition, start, n) {
-  matrix(unlist(Reduce(function(state, t) transition %*% state, seq_len(n - 1), start, accumulate = TRUE)), length(start))
+  states <- Reduce(function(state, t) transition %*% state, seq_len(n - 1), start, accumulate = TRUE)
+  matrix(unlist(states), length(start))
 }
 
 rotation <- function(angle) matrix(c(cos(angle), sin(angle), -sin(angle), cos(angle)), 2)

@@ -102,27 +102,20 @@ fn modes(
     transition: MatRef<'_, f64>,
     runtime: &Runtime,
 ) -> Result<(Vec<Component>, Mat<f64>)> {
-    let (real, imaginary, vectors) = eigenpairs(transition.to_owned(), runtime)?;
+    let (real, imaginary, vectors) = eigenpairs(transition, runtime)?;
     let mut parts = product(image, vectors.as_ref(), runtime)?;
     let rounding = 1e-14 * image.norm_l2();
-    let (mut groups, mut column) = (Vec::new(), 0);
-    while column < real.nrows() {
-        let width = 1 + usize::from(imaginary[column] != 0.0);
+    for (column, width) in groups(&imaginary) {
         let (mut mode, vector) = (parts.subcols_mut(column, width), vectors.subcols(column, width));
         if mode.norm_l2() <= rounding * vector.norm_l2() {
             // The exact mode of a zero eigenvalue can vanish. Its projected mode is then the eigenvector.
             mode.copy_from(left * vector);
         }
         mode *= Scale(mode.norm_l2().recip());
-        groups.push((column, width));
-        column += width;
-    }
-    if !parts.is_all_finite() {
-        return Err(Error::Decomposition("eigendecomposition"));
     }
     let weights = least_squares(parts.as_ref(), space.coordinates().subcols(0, 1), runtime)?;
     let mut components = Vec::new();
-    for (column, width) in groups {
+    for (column, width) in groups(&imaginary) {
         let eigenvalue = c64::new(real[column], imaginary[column]);
         if width == 1 {
             components.push(Component {
@@ -143,42 +136,61 @@ fn modes(
 }
 
 /// The eigenvalues' real and imaginary parts, and the eigenvectors, packed like [`Dmd::parts`].
-fn eigenpairs(matrix: Mat<f64>, runtime: &Runtime) -> Result<(Col<f64>, Col<f64>, Mat<f64>)> {
-    let size = matrix.nrows();
-    if matrix.norm_max() == 0.0 {
+type Eigenpairs = (Col<f64>, Col<f64>, Mat<f64>);
+
+fn eigenpairs(matrix: MatRef<'_, f64>, runtime: &Runtime) -> Result<Eigenpairs> {
+    let (size, scale) = (matrix.nrows(), matrix.norm_max());
+    if scale == 0.0 {
         return Ok((Col::zeros(size), Col::zeros(size), Mat::identity(size, size)));
     }
-    runtime.unstoppable(50 * size.pow(3), move || {
-        let (mut real, mut imaginary, mut vectors) = (Col::zeros(size), Col::zeros(size), Mat::zeros(size, size));
-        let (no, yes) = (ComputeEigenvectors::No, ComputeEigenvectors::Yes);
-        let mut buffer = MemBuffer::new(evd_scratch::<f64>(size, no, yes, Par::Seq, Default::default()));
-        evd_real(
-            matrix.as_ref(),
-            real.as_diagonal_mut(),
-            imaginary.as_diagonal_mut(),
-            None,
-            Some(vectors.as_mut()),
-            Par::Seq,
-            MemStack::new(&mut buffer),
-            Default::default(),
-        )
-        .map_err(|_| Error::Decomposition("eigendecomposition"))?;
-        mend_overflow(&real, &imaginary, &mut vectors);
-        Ok((real, imaginary, vectors))
-    })
-}
-
-/// An eigenvalue that is repeated without having as many eigenvectors makes back substitution overflow. Its copies
-/// share the vector of the first.
-fn mend_overflow(real: &Col<f64>, imaginary: &Col<f64>, vectors: &mut Mat<f64>) {
-    let is_usable = |vectors: &Mat<f64>, j: usize| (1e-150..1e150).contains(&vectors.col(j).norm_l2());
-    for j in 0..real.nrows() {
-        if !is_usable(vectors, j) {
-            let distance = |i: &usize| (real[*i] - real[j]).hypot(imaginary[*i] - imaginary[j]);
-            if let Some(nearest) = (0..j).min_by(|a, b| distance(a).total_cmp(&distance(b))) {
-                let vector = vectors.col(nearest).to_owned();
-                vectors.col_mut(j).copy_from(vector);
-            }
+    // faer divides by zero at an eigenvalue that repeats exactly, and does not report an iteration that stalls. A
+    // nudge the size of rounding cures both.
+    for nudge in [0.0, 1e-15, 1e-13] {
+        let nudged =
+            Mat::from_fn(size, size, |i, j| matrix[(i, j)] + nudge * scale * ((1 + i * i + 7 * j) as f64).sin());
+        let pairs = runtime.unstoppable(50 * size.pow(3), move || decompose(nudged))?;
+        if worst_residual(matrix, &pairs, runtime)? <= 1e-8 * scale {
+            return Ok(pairs);
         }
     }
+    Err(Error::Decomposition("eigendecomposition"))
+}
+
+fn decompose(matrix: Mat<f64>) -> Result<Eigenpairs> {
+    let size = matrix.nrows();
+    let (mut real, mut imaginary, mut vectors) = (Col::zeros(size), Col::zeros(size), Mat::zeros(size, size));
+    let (no, yes) = (ComputeEigenvectors::No, ComputeEigenvectors::Yes);
+    let mut buffer = MemBuffer::new(evd_scratch::<f64>(size, no, yes, Par::Seq, Default::default()));
+    let (stack, parts) = (MemStack::new(&mut buffer), (real.as_diagonal_mut(), imaginary.as_diagonal_mut()));
+    evd_real(matrix.as_ref(), parts.0, parts.1, None, Some(vectors.as_mut()), Par::Seq, stack, Default::default())
+        .map_err(|_| Error::Decomposition("eigendecomposition"))?;
+    Ok((real, imaginary, vectors))
+}
+
+/// The first column and the width of each real mode or conjugate pair.
+fn groups(imaginary: &Col<f64>) -> Vec<(usize, usize)> {
+    let (mut groups, mut column) = (Vec::new(), 0);
+    while column < imaginary.nrows() {
+        let width = if imaginary[column] == 0.0 { 1 } else { 2.min(imaginary.nrows() - column) };
+        groups.push((column, width));
+        column += width;
+    }
+    groups
+}
+
+/// The largest `|matrix w - value w| / |w|`, which is infinite if any is not finite.
+fn worst_residual(matrix: MatRef<'_, f64>, (real, imaginary, vectors): &Eigenpairs, runtime: &Runtime) -> Result<f64> {
+    let images = product(matrix, vectors.as_ref(), runtime)?;
+    let residual = |(column, width): (usize, usize)| {
+        let value = faer::mat![[real[column], imaginary[column]], [-imaginary[column], real[column]]];
+        let vector = vectors.subcols(column, width);
+        let error = images.subcols(column, width) - vector * value.submatrix(0, 0, width, width);
+        let ratio = error.norm_l2() / vector.norm_l2();
+        if error.is_all_finite() && ratio.is_finite() {
+            ratio
+        } else {
+            f64::INFINITY
+        }
+    };
+    Ok(groups(imaginary).into_iter().map(residual).fold(0.0, f64::max))
 }
