@@ -130,6 +130,6 @@ print.fmou_comparison <- function(x, ...) {
   check_format(attr(x, "format_version"), "x")
   cat("Methods scored against ", attr(x, "target"), ", best first\n", sep = "")
   print(x[names(x) != "note"], digits = 3, row.names = FALSE)
-  cat(strwrap(paste0(x$method, ": ", x$note)[nzchar(x$note)], exdent = 2), sep = "\n")
+  writeLines(strwrap(paste0(x$method, ": ", x$note)[nzchar(x$note)], exdent = 2))
   invisible(x)
 }

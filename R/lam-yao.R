@@ -66,7 +66,7 @@ predict.fmou_lam_yao <- function(object, step = 1, ...) {
     fit, step, dynamics$growth,
     basis = fit$U, transition = dynamics$transition, state = dynamics$state
   )
-  as_forecast(fit, list(mean = forecast$mean + c(fit$U %*% dynamics$centre)), step)
+  as_forecast(fit, list(mean = forecast$mean + unname(rowMeans(fit$output))), step)
 }
 
 plot_scree <- function(fit, which, ...) {

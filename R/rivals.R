@@ -149,7 +149,8 @@ interval_multiplier <- function(interval, level) {
 #' Forecast with the other methods
 #'
 #' Forecasts from a fit of [dmd()], [lam_yao()], [em_var1()] or [fit.gppca()]. DMD applies its operator to the last
-#' reading. Lam and Yao's method has no dynamics of its own, so its factors follow a VAR(1) fitted by least squares.
+#' reading. Lam and Yao's method has no dynamics of its own, so its centred factors follow a VAR(1) fitted by least
+#' squares, and each series keeps its own mean.
 #'
 #' A forecast warns if an unstable eigenvalue more than doubles it, or if it passes ten times the largest reading. One
 #' that overflows is an error.

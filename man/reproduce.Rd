@@ -55,8 +55,8 @@ come from a second fit, with each method's own choice. \code{plot()} draws the p
 choice of d. EM-VAR(1) takes minutes, so it gets at most two replicates unless \code{methods} names it. \code{plot()} draws
 heat maps of one more replicate.}
 }
-\code{"FMOU"} is \code{fit.fmou(method = "paper")}, and \code{"FMOU refined"} the default. \code{vignette("reproduce")} says where and why
-the results differ from the paper's.
+\code{"FMOU"} is \code{fit.fmou(method = "paper")}, and \code{"FMOU refined"} the default. \code{vignette("reproduce")} says where and
+why the results differ from the paper's.
 }
 
 \section{Seeds and workers}{

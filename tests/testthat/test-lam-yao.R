@@ -27,7 +27,7 @@ test_that("d is at the smallest ratio within the bound", {
 test_that("forecasts follow the factors' least squares autoregression", {
   fit <- lam_yao(draw(8, 100, 2)$output + 5, 2)
   expected <- predict(ar.ols(t(fit$factors), FALSE, 1, intercept = FALSE), n.ahead = 4, se.fit = FALSE)
-  expect_close(predict(fit, 1:4)$mean, fit$U %*% t(expected), 1e-10)
+  expect_close(predict(fit, 1:4)$mean, rowMeans(fit$output) + fit$U %*% (t(expected) - rowMeans(fit$factors)), 1e-10)
 })
 
 test_that("impossible requests are refused", {

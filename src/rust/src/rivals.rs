@@ -70,8 +70,7 @@ fn core_autoregression(arguments: List) -> List {
         let factors = arguments.matrix("factors")?;
         let fit = compute(arguments, |runtime| Autoregression::fit(factors, runtime))?;
         let growth = compute(arguments, |runtime| spectral_radius(fit.transition.as_ref(), runtime))?;
-        let [centre, transition, state] = [fit.centre, fit.transition, fit.state].map(|part| to_r(part.as_ref()));
-        Ok(list!(centre = centre, transition = transition, state = state, growth = growth))
+        Ok(list!(transition = to_r(fit.transition.as_ref()), state = to_r(fit.state.as_ref()), growth = growth))
     })
 }
 

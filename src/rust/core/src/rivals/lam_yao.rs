@@ -47,7 +47,7 @@ pub fn fit(
 
 fn lagged_covariances(data: MatRef<'_, f64>, lags: usize, runtime: &Runtime) -> Result<Mat<f64>> {
     let (size, times) = data.shape();
-    let centred = centred(data).1 * Scale((times as f64).sqrt().recip());
+    let centred = centred(data) * Scale((times as f64).sqrt().recip());
     let (mut blocks, mut filled) = (Mat::zeros(size, size * lags.min(MAX_BLOCKS)), 0);
     for lag in 1..=lags {
         runtime.check()?;

@@ -88,25 +88,23 @@ pub fn spectral_radius(transition: MatRef<'_, f64>, runtime: &Runtime) -> Result
 
 /// A VAR(1) about the mean, fitted by least squares.
 pub struct Autoregression {
-    /// One column: the mean of each series.
-    pub centre: Mat<f64>,
     pub transition: Mat<f64>,
-    /// The last values, less the centre.
+    /// The last values, less their means.
     pub state: Mat<f64>,
 }
 
 impl Autoregression {
     pub fn fit(series: MatRef<'_, f64>, runtime: &Runtime) -> Result<Self> {
         require(series.ncols() > 1, "there must be two times")?;
-        let (pairs, (centre, centred)) = (series.ncols() - 1, centred(series));
+        let (pairs, centred) = (series.ncols() - 1, centred(series));
         let (earlier, later) = (centred.subcols(0, pairs), centred.subcols(1, pairs));
         let transition = least_squares(earlier.transpose(), later.transpose(), runtime)?.transpose().to_owned();
-        Ok(Self { centre, transition, state: centred.subcols(pairs, 1).to_owned() })
+        Ok(Self { transition, state: centred.subcols(pairs, 1).to_owned() })
     }
 }
 
-/// The means of the rows, as one column, and the rows less their means.
-pub fn centred(rows: MatRef<'_, f64>) -> (Mat<f64>, Mat<f64>) {
+/// The rows less their means.
+pub fn centred(rows: MatRef<'_, f64>) -> Mat<f64> {
     let centre = rows.col_iter().fold(Col::zeros(rows.nrows()), |sum, column| sum + column) / rows.ncols() as f64;
-    (centre.as_mat().to_owned(), Mat::from_fn(rows.nrows(), rows.ncols(), |i, t| rows[(i, t)] - centre[i]))
+    Mat::from_fn(rows.nrows(), rows.ncols(), |i, t| rows[(i, t)] - centre[i])
 }
