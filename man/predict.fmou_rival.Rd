@@ -47,7 +47,8 @@ A list of \code{mean}, \code{lower} and \code{upper}, each in the class of the d
 }
 \description{
 Forecasts from a fit of \code{\link[=dmd]{dmd()}}, \code{\link[=lam_yao]{lam_yao()}}, \code{\link[=em_var1]{em_var1()}} or \code{\link[=fit.gppca]{fit.gppca()}}. DMD applies its operator to the last
-reading. Lam and Yao's method has no dynamics of its own, so its factors follow a VAR(1) fitted by least squares.
+reading. Lam and Yao's method has no dynamics of its own, so its centred factors follow a VAR(1) fitted by least
+squares, and each series keeps its own mean.
 }
 \details{
 A forecast warns if an unstable eigenvalue more than doubles it, or if it passes ten times the largest reading. One
