@@ -25,6 +25,13 @@ core_em_var1 <- function(...) answer(.Call(wrap__core_em_var1, request(...)))
 core_forecast_linear <- function(...) answer(.Call(wrap__core_forecast_linear, request(...)))
 core_gppca <- function(...) answer(.Call(wrap__core_gppca, request(...)))
 core_gppca_factors <- function(...) answer(.Call(wrap__core_gppca_factors, request(...)))
+core_patches <- function(...) answer(.Call(wrap__core_patches, request(...)))
+core_displacements <- function(...) answer(.Call(wrap__core_displacements, request(...)))
+core_modes <- function(...) answer(.Call(wrap__core_modes, request(...)))
+core_patterns <- function(...) answer(.Call(wrap__core_patterns, request(...)))
+core_combine <- function(...) answer(.Call(wrap__core_combine, request(...)))
+core_nif <- function(...) answer(.Call(wrap__core_nif, request(...)))
+core_modified_nif <- function(...) answer(.Call(wrap__core_modified_nif, request(...)))
 
 request <- function(...) list(..., threads = thread_count())
 

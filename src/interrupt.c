@@ -20,15 +20,37 @@ static void hold_jump(void *target, Rboolean jumping) {
   if (jumping) longjmp(*(jmp_buf *)target, 1);
 }
 
-int fmou_poll_interrupt(void) {
+static int holding_jumps(SEXP (*body)(void *), void *data) {
   if (held_jump == NULL) {
     held_jump = R_MakeUnwindCont();
     R_PreserveObject(held_jump);
   }
   jmp_buf target;
   if (setjmp(target)) return 1;
-  R_UnwindProtect(check_interrupt, NULL, hold_jump, &target, held_jump);
+  R_UnwindProtect(body, data, hold_jump, &target, held_jump);
   return 0;
+}
+
+int fmou_poll_interrupt(void) {
+  return holding_jumps(check_interrupt, NULL);
+}
+
+struct progress {
+  SEXP report;
+  double share;
+};
+
+static SEXP report_progress(void *data) {
+  struct progress *progress = data;
+  SEXP share = PROTECT(Rf_ScalarReal(progress->share));
+  Rf_eval(PROTECT(Rf_lang2(progress->report, share)), R_BaseEnv);
+  UNPROTECT(2);
+  return check_interrupt(NULL);
+}
+
+int fmou_report_progress(SEXP report, double share) {
+  struct progress progress = {report, share};
+  return holding_jumps(report_progress, &progress);
 }
 
 void fmou_resume_interrupt(void) {

@@ -12,6 +12,8 @@ mod predict;
 mod results;
 mod rivals;
 mod simulate;
+mod slip_geometry;
+mod slip_inversion;
 
 extendr_api::extendr_module! {
     mod fmou;
@@ -22,4 +24,6 @@ extendr_api::extendr_module! {
     use predict;
     use rivals;
     use simulate;
+    use slip_geometry;
+    use slip_inversion;
 }

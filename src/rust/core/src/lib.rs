@@ -9,6 +9,7 @@ mod lanes;
 pub mod linalg;
 pub mod rivals;
 pub mod runtime;
+pub mod slip;
 #[cfg(test)]
 mod testing;
 

@@ -1,0 +1,122 @@
+//! The network inversion filter of Segall and Matthews (1997).
+//!
+//! Mode `l` of the displacement starts at zero, with a rate of variance `gamma^2 L_l` that then walks at random with
+//! scale `alpha L_l`. Inside, the record lasts one unit of time and a typical reading has variance one.
+
+mod coupled;
+mod decoupled;
+mod search;
+
+use super::{Modes, Readings};
+use crate::runtime::Runtime;
+use crate::{Error, Result};
+use coupled::Coupled;
+use decoupled::Decoupled;
+use faer::Mat;
+
+/// What is known. The rest is estimated by maximum likelihood.
+#[derive(Clone, Copy)]
+pub struct Given {
+    pub alpha: Option<f64>,
+    pub gamma: Option<f64>,
+    /// The factor on the readings' variances.
+    pub noise: Option<f64>,
+}
+
+pub struct Fit {
+    pub alpha: f64,
+    pub gamma: f64,
+    pub noise: f64,
+    pub log_likelihood: f64,
+    pub posterior: Posterior,
+}
+
+/// The modes' means, and their covariances as a [`super::Chain`] reads them.
+pub struct Posterior {
+    pub means: Mat<f64>,
+    pub groups: usize,
+    pub variances: Vec<f64>,
+    pub covariances: Vec<f64>,
+}
+
+/// One mode's prior, in units of the noise.
+#[derive(Clone, Copy)]
+struct Prior {
+    /// The variance of the first rate.
+    rate: f64,
+    /// The variance that the rate gains in a unit of time.
+    walk: f64,
+}
+
+impl Prior {
+    /// The variance of the value, its covariance with the rate, and the variance of the rate that `step` adds.
+    fn growth(self, step: f64) -> [f64; 3] {
+        [self.walk * step.powi(3) / 3.0, self.walk * step * step / 2.0, self.walk * step]
+    }
+}
+
+/// Sums over the filter's innovations.
+#[derive(Default)]
+struct Evidence {
+    log_determinant: f64,
+    squares: f64,
+}
+
+trait Filter {
+    fn evidence(&self, priors: &[Prior], runtime: &Runtime) -> Result<Evidence>;
+    fn smooth(&self, priors: &[Prior], runtime: &Runtime) -> Result<Posterior>;
+}
+
+pub fn fit(readings: Readings<'_>, modes: &Modes, given: Given, runtime: &Runtime) -> Result<Fit> {
+    readings.check(modes.loadings.nrows())?;
+    let times = readings.times;
+    let span = times[times.len() - 1] - times[0];
+    let steps: Vec<f64> = (0..times.len()).map(|t| (times[t] - times[t.saturating_sub(1)]) / span).collect();
+    let weights = || (0..times.len()).flat_map(|time| readings.weights(time)).filter(|&weight| weight > 0.0);
+    let count = weights().count() as f64;
+    let typical_weight = (weights().map(f64::ln).sum::<f64>() / count).exp();
+
+    let is_level = |time| readings.weights(time).all(|weight| weight == readings.get(0, time).1);
+    let filter: Box<dyn Filter> = if (0..times.len()).all(is_level) {
+        Box::new(Decoupled::new(readings, modes.loadings.as_ref(), typical_weight, steps, runtime)?)
+    } else {
+        Box::new(Coupled::new(readings, modes.loadings.as_ref(), typical_weight, steps, runtime)?)
+    };
+
+    // The search is over the logarithms of the first mode's scales in units of the noise.
+    let largest = modes.squares[0];
+    let units = [largest * span.powf(1.5), largest.sqrt() * span];
+    let priors = |[walk, rate]: [f64; 2]| -> Vec<Prior> {
+        let prior = |share: f64| Prior { rate: (2.0 * rate).exp() * share, walk: (2.0 * walk).exp() * share * share };
+        modes.squares.iter().map(|square| prior(square / largest)).collect()
+    };
+    let known_variance = given.noise.map(|noise| noise / typical_weight);
+    crate::error::require(
+        known_variance.is_some() || (given.alpha.is_none() && given.gamma.is_none()),
+        "a given scale needs a given noise variance",
+    )?;
+    let score = |scales: [f64; 2]| -> Result<(f64, f64)> {
+        let Evidence { log_determinant, squares } = filter.evidence(&priors(scales), runtime)?;
+        let variance = known_variance.unwrap_or((squares / count).max(1e-200));
+        Ok((-0.5 * (count * (std::f64::consts::TAU * variance).ln() + log_determinant + squares / variance), variance))
+    };
+    let range = |given: Option<f64>, unit: f64, free: [f64; 2]| match given.zip(known_variance) {
+        Some((scale, variance)) => [(scale * unit / variance.sqrt()).ln(); 2],
+        None => free,
+    };
+    let bounds = [range(given.alpha, units[0], [-7.0, 23.0]), range(given.gamma, units[1], [-7.0, 14.0])];
+    let best = search::maximise(bounds, |scales| match score(scales) {
+        Ok((value, _)) if value.is_finite() => Ok(value),
+        Ok(_) | Err(Error::Decomposition(_)) => Ok(f64::NEG_INFINITY),
+        Err(error) => Err(error),
+    })?;
+
+    let (log_likelihood, variance) = score(best)?;
+    if !log_likelihood.is_finite() {
+        return Err(Error::NotFinite);
+    }
+    let mut posterior = filter.smooth(&priors(best), runtime)?;
+    posterior.variances.iter_mut().chain(&mut posterior.covariances).for_each(|value| *value *= variance);
+    let [alpha, gamma] = [0, 1].map(|axis| best[axis].exp() * variance.sqrt() / units[axis]);
+    Ok(Fit { alpha, gamma, noise: variance * typical_weight, log_likelihood, posterior })
+}
