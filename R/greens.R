@@ -1,0 +1,112 @@
+component_names <- c("east", "north", "up")
+
+#' Displacement at stations for unit slip on each patch
+#'
+#' The Green's matrix of a fault in a homogeneous elastic half-space. It integrates Okada's (1985) point source over
+#' each triangle, to rounding error.
+#'
+#' @param mesh Mesh from [fault_mesh()] or [planar_fault()].
+#' @param stations Data frame with the columns `lon` and `lat`, in degrees, and optionally `station`, their names.
+#' @param azimuth Number, or one for each patch: the direction in which the upper side moves, in degrees clockwise from
+#'   north. The slip lies in the patch, at the angle to its strike that `azimuth` has on the map.
+#' @param rake Number, or one for each patch, in place of `azimuth`: the slip's angle from the strike, in degrees. 0 is
+#'   left-lateral, 90 a thrust, 180 right-lateral and -90 normal.
+#' @param components Character vector of distinct names from `"east"`, `"north"` and `"up"`.
+#' @param poisson Number above -1 and at most 0.5: Poisson's ratio.
+#' @returns A matrix of class `greens_function`, without units. It has a column for each patch, and rows that run
+#'   through the components of each station in turn. It remembers its `mesh`, `stations` and `components` as attributes,
+#'   for [invert_slip()]. A subset of it is a bare matrix.
+#' @references Okada, Y. (1985). Surface deformation due to shear and tensile faults in a half-space. Bulletin of the
+#'   Seismological Society of America, 75, 1135-1154.
+#' @examples
+#' slab <- planar_fault(lon = -124, lat = 47, depth = 15, strike = 0, dip = 12, length = 300, width = 150)
+#' stations <- data.frame(station = c("WEST", "EAST"), lon = c(-123.5, -122.5), lat = c(47, 47.5))
+#' G <- greens_function(slab, stations, azimuth = 250)
+#' G
+#' G %*% rep(0.03, ncol(G)) # metres, for 3 cm of slip everywhere
+#' @export
+greens_function <- function(mesh, stations, azimuth = NULL, rake = NULL, components = c("east", "north"),
+                            poisson = 0.25) {
+  mesh <- open_mesh(mesh)
+  stations <- check_stations(stations)
+  components <- check_components(components)
+  poisson <- check_numbers(poisson, "poisson", "one number above -1, up to 0.5", function(x) x > -1 & x <= 0.5, 1)
+  rake <- check_rake(mesh$patches, azimuth, rake) / 180
+  check_memory(64 * nrow(stations) * nrow(mesh$patches), "The Green's matrix", "Use fewer patches or stations.")
+  local <- local_mesh(mesh)
+  values <- core_displacements(
+    nodes = local$nodes, triangles = local$triangles, stations = to_local(stations, mesh$centre), poisson = poisson,
+    sources = cbind(mesh$patches$strike, mesh$patches$dip, cospi(rake), sinpi(rake), 0)
+  )$value
+  if (anyNA(values)) {
+    cell <- arrayInd(which.max(is.na(values)), dim(values))
+    abort(
+      "`stations` has ", place_label(stations, (cell[1] + 2) %/% 3), " on the trace of patch ", cell[2],
+      ", where the displacement jumps. Move it to one side, or drop it."
+    )
+  }
+  new_greens(values[component_rows(seq_len(nrow(stations)), components), , drop = FALSE], mesh, stations, components)
+}
+
+# The rows of the stations at `index`, in a matrix with all three components of each.
+component_rows <- function(index, components) c(outer(match(components, component_names), 3 * (index - 1), "+"))
+
+component_labels <- function(stations, components) paste(rep(stations, each = length(components)), components)
+
+new_greens <- function(values, mesh, stations, components) {
+  structure(
+    values,
+    dimnames = list(component_labels(stations$station, components), NULL), mesh = mesh, stations = stations,
+    components = components, format_version = current_format, class = c("greens_function", "matrix", "array")
+  )
+}
+
+check_stations <- function(stations) {
+  places <- check_places(stations, "stations")
+  if (nrow(places) == 0) {
+    abort("`stations` has no rows. Give one for each station.")
+  }
+  names <- if (is.data.frame(stations)) stations[["station"]]
+  names <- as.character(if (is.null(names)) seq_len(nrow(places)) else names)
+  if (anyDuplicated(names)) {
+    abort(
+      "`stations` lists ", quoted(names[anyDuplicated(names)]), " more than once. Give one row for each station, ",
+      "as in gnss_series()$stations."
+    )
+  }
+  data.frame(station = names, places)
+}
+
+check_components <- function(components) {
+  known <- is.character(components) && all(components %in% component_names)
+  if (!known || length(components) == 0 || anyDuplicated(components)) {
+    refuse("components", paste("distinct names from", toString(quoted(component_names))), components)
+  }
+  unname(components)
+}
+
+check_rake <- function(patches, azimuth, rake) {
+  if (is.null(azimuth) == is.null(rake)) {
+    abort("Give the direction of slip as `azimuth` or as `rake`", if (!is.null(rake)) ", not both", ".")
+  }
+  angle <- if (is.null(rake)) azimuth else rake
+  wanted <- paste0("one angle in degrees, or one for each patch (", nrow(patches), ")")
+  angle <- check_numbers(
+    angle, if (is.null(rake)) "azimuth" else "rake", wanted, size = if (length(angle) > 1) nrow(patches)
+  )
+  if (is.null(rake)) patches$strike - angle else angle
+}
+
+#' @rdname greens_function
+#' @param x Green's matrix.
+#' @param ... Not used.
+#' @export
+print.greens_function <- function(x, ...) {
+  cat(
+    "Green's matrix, ", nrow(x), " x ", ncol(x), ": ", toString(attr(x, "components")), " at ",
+    count_of(nrow(attr(x, "stations")), "station"), ". It begins:\n",
+    sep = ""
+  )
+  print(x[seq_len(min(6, nrow(x))), seq_len(min(5, ncol(x))), drop = FALSE], digits = 3)
+  invisible(x)
+}

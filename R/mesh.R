@@ -1,0 +1,155 @@
+#' A fault as a mesh of triangles
+#'
+#' `fault_mesh()` checks a triangulated fault and measures its patches. `planar_fault()` meshes a rectangle.
+#'
+#' Distances are measured on an azimuthal equidistant map about the mesh's centre, and directions from that map's north.
+#' A patch dips to the right of its strike, and slip is the motion of the side above it. In `fault_mesh()` a flat patch
+#' strikes north, and vertical patches take the strike nearest their common trend between 0 and 180 degrees. In
+#' `planar_fault()` both follow `strike`.
+#'
+#' @param nodes Data frame with the columns `lon` and `lat`, in degrees, and `depth`, in km and positive down.
+#' @param triangles Numeric matrix with three columns and a row for each patch: row numbers of `nodes`, in any order.
+#' @returns A list of class `fault_mesh`, with `nodes`, `triangles`, `centre`, `format_version` and `patches`. The last
+#'   is a data frame of each patch's centroid (`lon`, `lat`, `depth`), `area` in square km, and `strike` and `dip` in
+#'   degrees.
+#' @seealso [greens_function()]
+#' @examples
+#' nodes <- data.frame(lon = c(-124, -124, -123, -123), lat = c(46, 47, 46, 47), depth = c(20, 20, 40, 40))
+#' fault_mesh(nodes, rbind(c(1, 2, 3), c(2, 3, 4)))$patches
+#'
+#' slab <- planar_fault(lon = -124, lat = 47, depth = 15, strike = 0, dip = 12, length = 300, width = 150)
+#' slab
+#' plot(slab)
+#' @export
+fault_mesh <- function(nodes, triangles) {
+  nodes <- check_places(nodes, "nodes", c("lon", "lat", "depth"))
+  new_mesh(nodes, check_triangles(triangles, nrow(nodes)))
+}
+
+#' @rdname fault_mesh
+#' @param lon,lat,depth Numbers: the middle of the rectangle's top edge, in degrees and in km below the surface.
+#' @param strike Number: the direction of the top edge, in degrees clockwise from north.
+#' @param dip Number from 0 to 90: degrees below the horizontal, to the right of `strike`.
+#' @param length,width Positive numbers: the extent along strike and down dip, in km.
+#' @param cells Two whole numbers: the cells along strike and down dip. Each cell is two patches.
+#' @export
+planar_fault <- function(lon, lat, depth, strike, dip, length, width, cells = c(10, 5)) {
+  between <- function(x, name, least, most, unit) {
+    check_numbers(x, name, paste("one number from", least, "to", most, unit), function(x) x >= least & x <= most, 1)
+  }
+  top <- list(lon = between(lon, "lon", -360, 360, "degrees"), lat = between(lat, "lat", -90, 90, "degrees"))
+  depth <- between(depth, "depth", 0, 1000, "km")
+  strike <- between(strike, "strike", -360, 360, "degrees") / 180
+  dip <- between(dip, "dip", 0, 90, "degrees") / 180
+  usable <- function(x) is_whole(x) & x >= 1 & x <= 1000
+  cells <- check_numbers(cells, "cells", "two whole numbers from 1 to 1000", usable, size = 2)
+  grid <- expand.grid(
+    along = between(length, "length", 0.001, 5000, "km") * (0:cells[1] / cells[1] - 0.5),
+    down = between(width, "width", 0.001, 5000, "km") * 0:cells[2] / cells[2]
+  )
+  across <- grid$down * cospi(dip)
+  nodes <- from_local(
+    grid$along * sinpi(strike) + across * cospi(strike), grid$along * cospi(strike) - across * sinpi(strike), top
+  )
+  nodes$depth <- depth + grid$down * sinpi(dip)
+  corner <- c(outer(seq_len(cells[1]), (seq_len(cells[2]) - 1) * (cells[1] + 1), "+"))
+  below <- corner + cells[1] + 1
+  new_mesh(
+    nodes, matrix(rbind(corner, corner + 1, below, corner + 1, below + 1, below), ncol = 3, byrow = TRUE), 180 * strike
+  )
+}
+
+check_triangles <- function(triangles, count) {
+  if (is.data.frame(triangles)) {
+    triangles <- as.matrix(triangles)
+  }
+  if (is.vector(triangles, "numeric") && length(triangles) == 3) {
+    triangles <- t(triangles)
+  }
+  if (!all(is.numeric(triangles), is.matrix(triangles), NCOL(triangles) == 3, length(triangles) > 0)) {
+    refuse("triangles", "a numeric matrix with three columns and a row for each patch", triangles)
+  }
+  wrong <- which(!triangles %in% seq_len(count))
+  if (length(wrong) > 0) {
+    abort(
+      "`triangles` has ", triangles[wrong[1]], " in patch ", row(triangles)[wrong[1]], ", but the rows of `nodes` are ",
+      "numbered 1 to ", count, ".", if (0 %in% triangles) " If yours are counted from 0, add 1." else " Correct it."
+    )
+  }
+  triangles
+}
+
+# `strike` settles the orientation of flat and vertical patches.
+new_mesh <- function(nodes, triangles, strike = NULL) {
+  triangles <- matrix(as.integer(triangles), ncol = 3)
+  mesh <- list(nodes = nodes, triangles = triangles, centre = centre_of(nodes[unique(c(triangles)), ]))
+  at_corners <- function(values) matrix(values[triangles], ncol = 3)
+  depths <- at_corners(nodes$depth)
+  refuse_patches(
+    rowSums(depths < 0) > 0 | rowSums(depths) == 0, "is not below ground",
+    "`depth` is in km and positive down: change the sign of heights, or lower the nodes."
+  )
+  local <- local_mesh(mesh)
+  shape <- core_patches(nodes = local$nodes, triangles = local$triangles, strike = strike)
+  refuse_patches(
+    shape$area <= 1e-7 * shape$length^2 | shape$length < 1e-7, "is degenerate",
+    "Its corners coincide or lie on a line: drop it, or move a node."
+  )
+  corners <- local$triangles
+  extremes <- cbind(do.call(pmin, asplit(corners, 2)), do.call(pmax, asplit(corners, 2)), rowSums(corners))
+  refuse_patches(duplicated(extremes), "repeats an earlier patch", "Drop it.")
+  mesh$patches <- data.frame(
+    lon = rowMeans(at_corners(wrap_longitude(nodes$lon, mesh$centre$lon))), lat = rowMeans(at_corners(nodes$lat)),
+    depth = rowMeans(depths), area = shape$area, strike = shape$strike %% 360, dip = shape$dip
+  )
+  structure(c(mesh, list(format_version = current_format)), class = "fault_mesh")
+}
+
+refuse_patches <- function(wrong, fault, cure) {
+  if (any(wrong)) {
+    others <- if (sum(wrong) > 1) paste0(", like ", count_of(sum(wrong) - 1, "other"))
+    abort("In `triangles`, patch ", which.max(wrong), " ", fault, others, ". ", cure)
+  }
+}
+
+# The mesh as the core reads it. Nodes at one place become one, so that patches that touch are neighbours.
+local_mesh <- function(mesh) {
+  nodes <- cbind(to_local(mesh$nodes, mesh$centre), -mesh$nodes$depth)
+  places <- do.call(paste, asplit(round(nodes, 8), 2))
+  list(nodes = nodes, triangles = matrix(as.double(match(places, places))[mesh$triangles], ncol = 3))
+}
+
+open_mesh <- function(mesh, name = "mesh") open_result(mesh, name, "fault_mesh", "a mesh from fault_mesh()")
+
+open_result <- function(x, name, class, wanted) {
+  if (!inherits(x, class)) {
+    refuse(name, wanted, x)
+  }
+  check_format(x[["format_version"]], name)
+  x
+}
+
+#' @rdname fault_mesh
+#' @param x Mesh.
+#' @param ... For `plot()`, graphical parameters.
+#' @export
+print.fault_mesh <- function(x, ...) {
+  patches <- open_mesh(x, "x")$patches
+  span <- function(values) paste(unique(round(range(values), 1)), collapse = " to ")
+  cat(
+    "Fault mesh of ", count_of(nrow(patches), "patch", "patches"), " around longitude ", round(x$centre$lon, 2),
+    ", latitude ", round(x$centre$lat, 2), "\n",
+    "  area:  ", format(signif(sum(patches$area), 4), big.mark = ",", scientific = FALSE), " square km\n",
+    "  depth: ", span(x$nodes$depth[x$triangles]), " km\n",
+    "  dip:   ", span(patches$dip), " degrees\n",
+    sep = ""
+  )
+  invisible(x)
+}
+
+#' @rdname fault_mesh
+#' @export
+plot.fault_mesh <- function(x, ...) {
+  draw_map(list(mesh = open_mesh(x, "x")), x$patches$depth, "Depth", "km", ...)
+  invisible(x)
+}

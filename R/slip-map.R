@@ -1,0 +1,114 @@
+# Maps of a fault, in longitude and latitude.
+
+map_colours <- list(tremor = "#4B0082", unseen = "grey55", outline = "grey35")
+
+# Paints `values` on the patches. `scene` has the `mesh`, and perhaps `stations`, `resolution` and `tremor`.
+# The colours span `limits`, which panels can share.
+draw_map <- function(scene, values, title, unit, ..., limits = range(values)) {
+  mesh <- scene$mesh
+  key <- colour_key(limits)
+  open_map(scene, title, ...)
+  fill <- key$colours[findInterval(values, key$breaks, all.inside = TRUE)]
+  draw_patches(mesh, TRUE, col = fill, border = fill)
+  hatched <- !is.null(scene$resolution) && any(is_unseen(scene))
+  if (hatched) {
+    draw_patches(mesh, is_unseen(scene), density = 18, col = map_colours$unseen, border = NA, lwd = 0.6)
+  }
+  draw_outline(mesh)
+  # A catalogue holds thousands of epicentres, which would hide the slip. One dot stands for those close together.
+  dots <- cbind(map_longitudes(scene, scene$tremor) / graphics::xinch(0.045), scene$tremor$lat / graphics::yinch(0.045))
+  draw_places(scene, scene$tremor[!duplicated(round(dots)), ], pch = 16, cex = 0.3, col = map_colours$tremor)
+  draw_places(scene, scene$stations, pch = 24, cex = 0.6, bg = "white", lwd = 0.7)
+  draw_key(key, unit)
+  notes <- c(if (hatched) "hatched: poorly resolved", if (!is.null(scene$tremor)) "dots: tremor")
+  graphics::mtext(paste(notes, collapse = "; "), side = 4, line = -0.15, cex = 0.7 * graphics::par("cex"))
+}
+
+map_longitudes <- function(scene, places) wrap_longitude(places$lon, scene$mesh$centre$lon)
+
+# Empty axes, true to scale at the centre, with room on the right for a key.
+open_map <- function(scene, title, ..., margin = 0) {
+  nodes <- scene$mesh$nodes[unique(c(scene$mesh$triangles)), ]
+  lon <- map_longitudes(scene, nodes)
+  stretch <- 1 / max(cospi(mean(range(nodes$lat)) / 180), 0.05)
+  # Distant reference stations would shrink the fault to a dot.
+  reach <- max(diff(range(lon)) / stretch, diff(range(nodes$lat)), 0.5) / 2
+  near <- function(values, fault, reach) values > min(fault) - reach & values < max(fault) + reach
+  station_lon <- map_longitudes(scene, scene$stations)
+  shown <- near(station_lon, lon, stretch * reach) & near(scene$stations$lat, nodes$lat, reach)
+  lon <- range(lon, station_lon[shown])
+  lat <- range(nodes$lat, scene$stations$lat[shown])
+  lon <- lon + c(-margin, margin + 0.3) * max(diff(lon), 0.6 * stretch * diff(lat))
+  lat <- lat + c(-margin, margin) * diff(lat)
+  plot_with(list(x = lon, y = lat, type = "n", asp = stretch, xlab = "longitude", ylab = "latitude", main = title), ...)
+}
+
+draw_patches <- function(mesh, which, ...) {
+  corners <- c(rbind(t(mesh$triangles[which, , drop = FALSE]), NA))
+  graphics::polygon(wrap_longitude(mesh$nodes$lon, mesh$centre$lon)[corners], mesh$nodes$lat[corners], ...)
+}
+
+draw_outline <- function(mesh) {
+  corners <- local_mesh(mesh)$triangles
+  ends <- cbind(c(pmin(corners, corners[, c(2, 3, 1)])), c(pmax(corners, corners[, c(2, 3, 1)])))
+  edges <- ends[, 1] + nrow(mesh$nodes) * ends[, 2]
+  open <- ends[!edges %in% edges[duplicated(edges)], , drop = FALSE]
+  lon <- wrap_longitude(mesh$nodes$lon, mesh$centre$lon)
+  lat <- mesh$nodes$lat
+  graphics::segments(lon[open[, 1]], lat[open[, 1]], lon[open[, 2]], lat[open[, 2]], col = map_colours$outline)
+}
+
+draw_places <- function(scene, places, ...) {
+  if (NROW(places) > 0) {
+    graphics::points(map_longitudes(scene, places), places$lat, ...)
+  }
+}
+
+# Warm colours above zero and blue below, equally strong at equal sizes.
+colour_key <- function(limits) {
+  breaks <- pretty(if (all(limits == 0)) 0:1 else c(0, limits), 14)
+  middles <- breaks[-1] - diff(breaks) / 2
+  steps <- floor(abs(middles) / diff(breaks))
+  strength <- steps / max(steps, 1)
+  ramp <- function(...) grDevices::rgb(grDevices::colorRamp(c("white", ...))(strength), maxColorValue = 255)
+  warm <- ramp("#FFE89A", "#FDA245", "#DB4A1E", "#7F1210")
+  list(breaks = breaks, colours = ifelse(middles > 0, warm, ramp("#B7D3EE", "#5B9BD0", "#0B5394")))
+}
+
+draw_key <- function(key, unit) {
+  x <- graphics::grconvertX(c(0.945, 0.98), "npc")
+  height <- function(values) {
+    graphics::grconvertY(0.08 + 0.5 * (values - key$breaks[1]) / diff(range(key$breaks)), "npc")
+  }
+  y <- height(key$breaks)
+  graphics::rect(x[1], y[-length(y)], x[2], y[-1], col = key$colours, border = NA)
+  graphics::rect(x[1], y[1], x[2], y[length(y)], border = map_colours$outline)
+  ticks <- Filter(function(tick) tick >= min(key$breaks) && tick <= max(key$breaks), pretty(key$breaks, 4))
+  graphics::text(x[1], height(ticks), format(ticks, trim = TRUE, scientific = 3), pos = 2, offset = 0.2, cex = 0.75)
+  graphics::text(x[2], graphics::grconvertY(0.62, "npc"), unit, adj = c(1, 0), cex = 0.75)
+}
+
+# `observed` and `fitted` have a row for each station, and columns for east and north.
+draw_arrows <- function(scene, observed, fitted, title, ...) {
+  open_map(scene, title, ..., margin = 0.1)
+  draw_outline(scene$mesh)
+  draw_places(scene, scene$stations, pch = 20, cex = 0.5)
+  longest <- max(sqrt(rowSums(rbind(observed, fitted)^2)), 1e-300, na.rm = TRUE)
+  inches <- 0.13 * min(graphics::par("pin")) / longest
+  draw <- function(x, y, moves, colour) {
+    # arrows() warns about those too short to have a direction.
+    shown <- which(inches * sqrt(rowSums(moves^2)) > 0.005)
+    ends <- list(x + graphics::xinch(inches * moves[, 1]), y + graphics::yinch(inches * moves[, 2]))
+    graphics::arrows(x[shown], y[shown], ends[[1]][shown], ends[[2]][shown], length = 0.04, col = colour, lwd = 1.3)
+  }
+  lon <- map_longitudes(scene, scene$stations)
+  draw(lon, scene$stations$lat, observed, colours$data)
+  draw(lon, scene$stations$lat, fitted, "#DB4A1E")
+  scale <- signif(0.7 * longest, 1)
+  corner <- c(graphics::grconvertX(0.8, "npc"), graphics::grconvertY(0.05, "npc"))
+  draw(corner[1], corner[2], cbind(scale, 0), "black")
+  graphics::text(corner[1], corner[2], format(scale), adj = c(0, -0.6), cex = 0.75)
+  graphics::legend(
+    "topright", c("observed", "fitted"), col = c(colours$data, "#DB4A1E"), lwd = 1.3, bty = "n", cex = 0.75
+  )
+}

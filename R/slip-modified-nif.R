@@ -1,0 +1,53 @@
+# The modified network inversion filter. Its scales are in metres, years and kilometres.
+
+modified_nif_defaults <- list(
+  alpha = 60, gamma = 1.5e-4, tau = 1e-3, frame_sd = 0.01, slip_var = 1e-4, rate_var = 1e-15, offset_var = 1e5,
+  nonnegative = TRUE, memory = 4e9, progress = TRUE
+)
+
+invert_modified_nif <- function(problem, options) {
+  mesh <- need_mesh(problem, "Modified NIF")
+  options <- utils::modifyList(modified_nif_defaults, options)
+  if (is.null(problem$noise_var) && is.null(problem$sigma0_2)) {
+    abort("Modified NIF does not estimate the noise. Give `noise_var` or `sigma0_2`, in square metres.")
+  }
+  variances <- array(c(problem$noise_var, problem$sigma0_2), dim(problem$output))
+  names <- stats::setNames(nm = setdiff(names(modified_nif_defaults), c("nonnegative", "memory", "progress")))
+  scales <- lapply(names, function(name) check_scale(options[[name]], name))
+  segment <- checkpoint_segment(nrow(problem$G) + 2 * ncol(problem$G), ncol(problem$output), options$memory)
+  # Without times the readings are daily.
+  years <- if (is.numeric(problem$layout$times)) 1 else 1 / 365.25
+  bar <- if (check_flag(options$progress, "progress")) cli::cli_progress_bar("Modified NIF", total = 1000)
+  fit <- do.call(core_modified_nif, c(scales, local_mesh(mesh), list(
+    output = problem$output, noise_var = variances, times = years * time_axis(problem$times), G = problem$G,
+    frame = if (!is.null(problem$frame)) as.double(problem$frame), segment = segment,
+    nonnegative = check_flag(options$nonnegative, "nonnegative"),
+    progress = function(share) {
+      if (!is.null(bar)) cli::cli_progress_update(id = bar, set = min(999, round(1000 * share)))
+    }
+  )))
+  c(
+    fit[c("slip", "signal", "frame", "resolution")],
+    list(sigma0_2 = problem$sigma0_2, parameters = scales, rate = lapply(fit$rate, `*`, years), walks = fit$walks)
+  )
+}
+
+check_scale <- function(x, name) {
+  check_numbers(x, name, "one positive number (1e-30 to 1e30)", function(x) x >= 1e-30 & x <= 1e30, size = 1)
+}
+
+# The longest run of packed precision matrices that fits in `memory` beside the checkpoints and the working matrices.
+checkpoint_segment <- function(states, times, memory) {
+  memory <- check_numbers(memory, "memory", "one positive number of bytes", function(x) x > 0, size = 1)
+  segments <- seq_len(times)
+  bytes <- 4 * states^2 * (segments + ceiling(times / segments) + 8)
+  if (min(bytes) > memory) {
+    abort(
+      "Modified NIF needs at least ", size_text(min(bytes)), " for this mesh and record, but `memory` is ",
+      size_text(memory), ". Raise it, or use a coarser mesh."
+    )
+  }
+  segment <- max(segments[bytes <= memory])
+  check_memory(bytes[segment], "Modified NIF", "Lower `memory`, which costs a little time, or use a coarser mesh.")
+  segment
+}

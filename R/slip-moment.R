@@ -1,0 +1,54 @@
+#' Seismic moment and magnitude over time
+#'
+#' The moment is the rigidity times the sum over patches of area times slip, counted from one time. Backward slip counts
+#' against it, and slip that the stations cannot see is missing from it.
+#'
+#' @param fit Fit from [invert_slip()] with a mesh, of displacements in metres.
+#' @param from One time of the fit's kind, from which slip is counted, or `NULL` for the first.
+#' @param patches Vector of patch numbers, or a logical one with an element for each patch: those to count. `NULL` is
+#'   all.
+#' @param rigidity Positive number: the shear modulus, in pascals.
+#' @returns A data frame with a row for each `time` from `from` on: the `moment` in newton metres; its 95% interval,
+#'   `lower` and `upper`, which is `NA` for modified NIF; and the moment `magnitude`, `(log10(moment) - 9.1) / 1.5`,
+#'   which is `NA` unless the moment is positive.
+#' @example inst/examples/slow-slip.R
+#' @examples
+#' tail(seismic_moment(fit), 3)
+#' plot(fit, "moment")
+#' @export
+seismic_moment <- function(fit, from = NULL, patches = NULL, rigidity = 3e10) {
+  fit <- open_slip(fit)
+  areas <- 1e6 * need_mesh(fit, "The moment")$patches$area
+  weights <- t(check_scale(rigidity, "rigidity") * areas * check_patch_choice(patches, length(areas)))
+  span <- check_span(fit, from, NULL)
+  columns <- span$from:span$to
+  moment <- drop(weights %*% (fit$slip[, columns, drop = FALSE] - fit$slip[, span$from]))
+  deviation <- NA
+  if (!is.null(fit$posterior)) {
+    later <- columns[-1]
+    deviation <- c(0, combine_modes(fit$posterior, weights %*% fit$posterior$patterns, later, 0 * later + span$from)$sd)
+  }
+  data.frame(
+    time = fit$times[columns], moment, lower = moment - multiplier_95 * deviation,
+    upper = moment + multiplier_95 * deviation, magnitude = (log10(replace(moment, moment <= 0, NA)) - 9.1) / 1.5
+  )
+}
+
+check_span <- function(fit, from, to) {
+  if (length(from) > 1 || length(to) > 1) {
+    if (length(from) > 1) refuse("from", "one time", from) else refuse("to", "one time", to)
+  }
+  check_spans(fit, from, to)
+}
+
+# A flag for each patch.
+check_patch_choice <- function(patches, count) {
+  if (is.null(patches)) {
+    return(TRUE)
+  }
+  if (is.logical(patches) && length(patches) == count && !anyNA(patches)) {
+    return(patches)
+  }
+  wanted <- paste0("patch numbers from 1 to ", count, ", or a flag for each patch")
+  seq_len(count) %in% check_numbers(patches, "patches", wanted, function(x) x %in% seq_len(count))
+}

@@ -1,0 +1,119 @@
+# The checked inputs of an inversion, which all three models share.
+
+slip_problem <- function(output, greens, sigma0_2, times, frame, mesh, options) {
+  noise_var <- options[["noise_var"]]
+  if (inherits(output, "gnss_series")) {
+    check_format(output[["format_version"]], "output")
+    times <- if (is.null(times)) output$times else times
+    noise_var <- if (is.null(noise_var) && is.null(sigma0_2)) output$noise_var else noise_var
+    output <- output$output
+  }
+  if (!is.null(noise_var) && !is.null(sigma0_2)) {
+    abort("`noise_var` and `sigma0_2` both give the noise. Leave out one of them.")
+  }
+  record <- as_record(output, times, options[["series"]], options[["value"]])
+  problem <- c(record, check_greens(greens, record$output))
+  problem$times <- if (is.null(record$layout$times)) seq_len(ncol(record$output)) else record$layout$times
+  mesh <- check_mesh_of(greens, mesh)
+  frame <- check_frame_labels(frame, problem)
+  if (!is.null(problem$series)) {
+    problem$series$frame <- if (!is.null(frame)) as.integer(frame)
+  }
+  c(problem, list(
+    mesh = mesh, frame = frame, noise_var = as_noise_var(noise_var, record, output),
+    sigma0_2 = if (!is.null(sigma0_2)) check_variances(sigma0_2, "sigma0_2")
+  ))
+}
+
+check_mesh_of <- function(greens, mesh) {
+  mesh <- if (is.null(mesh)) attr(greens, "mesh") else mesh
+  if (!is.null(mesh) && nrow(open_mesh(mesh)$patches) != NCOL(greens)) {
+    abort(
+      "`mesh` has ", count_of(nrow(mesh$patches), "patch", "patches"), ", but `G` has ",
+      count_of(NCOL(greens), "column"), ". Give the mesh that `G` was made for."
+    )
+  }
+  mesh
+}
+
+# `G` as doubles in the order of the series; and the stations and each series' station and component, if known.
+check_greens <- function(greens, output) {
+  if (is.data.frame(greens) || is.vector(greens, "numeric")) {
+    greens <- as.matrix(greens)
+  }
+  if (!all(is.numeric(greens), is.matrix(greens), length(greens) > 0)) {
+    refuse("G", "a numeric matrix with a row for each series and a column for each patch", greens)
+  }
+  rows <- rows_of_series(greens, output)
+  in_place <- is.double(greens) && identical(rows, seq_len(nrow(greens)))
+  values <- if (in_place) greens else greens[rows, , drop = FALSE] + 0
+  check_greens_values(values, rows)
+  stations <- attr(greens, "stations")
+  components <- attr(greens, "components")
+  if (NROW(stations) * length(components) != nrow(greens)) {
+    return(list(G = values, stations = NULL, series = NULL))
+  }
+  check_format(attr(greens, "format_version"), "G")
+  station <- rep(stations$station, each = length(components))[rows]
+  series <- data.frame(station, component = rep(components, nrow(stations))[rows])
+  list(G = values, stations = stations[stations$station %in% station, ], series = series)
+}
+
+# By name where `G` has every series, and otherwise in order.
+rows_of_series <- function(greens, output) {
+  rows <- match(rownames(output), rownames(greens))
+  if (length(rows) > 0 && !anyNA(rows) && !anyDuplicated(rows)) {
+    return(rows)
+  }
+  if (nrow(greens) != nrow(output)) {
+    abort(
+      "`G` has ", count_of(nrow(greens), "row"), ", but `output` has ", shape_text(dim(output)),
+      ". Give a row for each series: check the stations and `components`."
+    )
+  }
+  if (inherits(greens, "greens_function") && anyNA(rows) && !all(is.na(rows))) {
+    series <- series_label(output, which.max(is.na(rows)))
+    abort("`G` has no row for ", series, ". Make it for the same stations and `components`.")
+  }
+  seq_len(nrow(greens))
+}
+
+check_greens_values <- function(values, rows) {
+  size <- sqrt(sum_of_squares(values))
+  if (!is.finite(size) && !all(is.finite(values))) {
+    cell <- arrayInd(which.min(is.finite(values)), dim(values))
+    abort("`G` is ", values[cell], " in row ", rows[cell[1]], ", column ", cell[2], ". Correct it, or drop that patch.")
+  }
+  if (size < 1e-30 || size > 1e30) {
+    abort(
+      "The largest entry of `G` is ", format(max(abs(values)), digits = 2),
+      ". Check it, or change its units to bring that near 1."
+    )
+  }
+}
+
+check_frame_labels <- function(frame, problem) {
+  if (is.null(frame) || isFALSE(frame)) {
+    return(NULL)
+  }
+  if (isTRUE(frame) && !is.null(problem$series)) {
+    frame <- problem$series$component
+  }
+  if (!is.atomic(frame) || length(frame) != nrow(problem$output) || anyNA(frame)) {
+    refuse(
+      "frame", paste0("a label for each series (", nrow(problem$output), "), such as \"east\" or \"north\", and no NA"),
+      frame
+    )
+  }
+  factor(as.character(frame), unique(as.character(frame)))
+}
+
+need_mesh <- function(x, what) {
+  if (is.null(x$mesh)) {
+    abort(what, " needs the fault's mesh. Give `mesh` to invert_slip(), or make `G` with greens_function().")
+  }
+  x$mesh
+}
+
+# Days for dates and date-times, and otherwise the numbers themselves.
+time_axis <- function(times) as.numeric(times) / if (inherits(times, "POSIXct")) 86400 else 1

@@ -1,0 +1,123 @@
+#' Slip rates over windows of time
+#'
+#' The mean rate of slip over each window, with an interval.
+#'
+#' For FMOU and NIF the rate is the change in slip over the change in time, and its interval is exact under the model.
+#' Modified NIF has rates of its own, which are averaged by the trapezoid rule. So are their standard deviations, which
+#' errs on the wide side. An interval says nothing about slip that the stations cannot see: see [invert_slip()].
+#'
+#' @param fit Fit from [invert_slip()].
+#' @param window Whole number: the steps of time in each window. The windows follow one another from the first time, and
+#'   the last may be shorter.
+#' @param from,to Vectors of times, of the fit's kind, in place of `window`: where each window starts and ends. Each is
+#'   moved to the nearest time of the fit. `NULL` is that end of the record.
+#' @param nonnegative Logical flag: set negative rates and bounds to zero?
+#' @param level Number between 0 and 1: the interval's probability.
+#' @returns A list of class `fmou_slip_rate`. `rate`, `lower` and `upper` are matrices of patches by windows, in the
+#'   units of the slip per day if the times are dates, and otherwise per unit of time. `from` and `to` are the windows'
+#'   ends. It also keeps the fit's `resolution`, `mesh` and `stations`, and a `format_version`.
+#' @seealso [plot()][plot.fmou_slip], [tremor_score()]
+#' @example inst/examples/slow-slip.R
+#' @examples
+#' rates <- slip_rate(fit, window = 10)
+#' rates
+#' plot(rates)
+#' range(slip_rate(fit, from = "2011-08-15", to = "2011-08-25", nonnegative = TRUE)$rate)
+#' @export
+slip_rate <- function(fit, window = 1, from = NULL, to = NULL, nonnegative = FALSE, level = 0.95) {
+  fit <- open_slip(fit)
+  level <- check_numbers(level, "level", "one number between 0 and 1, such as 0.95", function(x) x > 0 & x < 1, 1)
+  least <- if (check_flag(nonnegative, "nonnegative")) 0 else -Inf
+  last <- length(fit$times)
+  if (is.null(from) && is.null(to)) {
+    window <- check_count(window, "window", most = last - 1, why = "the steps between the fit's times")
+    starts <- seq(1, last - 1, by = window)
+    spans <- list(from = starts, to = pmin(starts + window, last))
+  } else if (missing(window)) {
+    spans <- check_spans(fit, from, to)
+  } else {
+    abort("`window` is given together with `from` or `to`. Leave out one or the other.")
+  }
+  axis <- time_axis(fit$times)
+  change <- if (is.null(fit$posterior)) {
+    lapply(fit$rate, `%*%`, trapezoid_weights(axis, spans))
+  } else {
+    combine_modes(fit$posterior, to = spans$to, from = spans$from)
+  }
+  duration <- rep(axis[spans$to] - axis[spans$from], each = nrow(fit$slip))
+  multipliers <- c(rate = 0, lower = -1, upper = 1) * stats::qnorm((1 + level) / 2)
+  bands <- lapply(multipliers, function(multiplier) {
+    `rownames<-`(pmax((change$mean + multiplier * change$sd) / duration, least), rownames(fit$slip))
+  })
+  structure(
+    c(
+      bands, list(from = fit$times[spans$from], to = fit$times[spans$to]),
+      fit[c("resolution", "mesh", "stations")], list(format_version = current_format)
+    ),
+    class = "fmou_slip_rate"
+  )
+}
+
+# The columns nearest to `from` and `to`.
+check_spans <- function(fit, from, to) {
+  spans <- list(from = nearest_columns(fit, from, "from", 1), to = nearest_columns(fit, to, "to", length(fit$times)))
+  if (min(lengths(spans)) > 1 && diff(lengths(spans)) != 0) {
+    abort("`from` has ", length(from), " times, but `to` has ", length(to), ". Give both ends of each window.")
+  }
+  spans <- lapply(spans, rep_len, max(lengths(spans)))
+  if (any(spans$from >= spans$to)) {
+    ends <- vapply(spans, function(columns) format_times(fit$times[columns[which.max(spans$from >= spans$to)]]), "")
+    abort("`from` must come at least one step before `to`, but a window runs from ", ends[1], " to ", ends[2], ".")
+  }
+  spans
+}
+
+nearest_columns <- function(fit, times, name, default) {
+  if (is.null(times)) {
+    return(default)
+  }
+  times <- conform_times(fit$layout$clock, times, paste0("`", name, "`"))
+  known <- as.numeric(fit$times)
+  slack <- max(diff(known))
+  outside <- as.numeric(times) < known[1] - slack | as.numeric(times) > known[length(known)] + slack
+  if (any(outside)) {
+    abort(
+      "`", name, "` is ", format_times(times[which.max(outside)]), ", but the fit runs from ",
+      paste(format_times(range(fit$times)), collapse = " to "), ". Give a time within that."
+    )
+  }
+  findInterval(as.numeric(times), known[-1] - diff(known) / 2) + 1
+}
+
+# Times by spans: the weights that integrate over each span.
+trapezoid_weights <- function(axis, spans) {
+  mapply(spans$from, spans$to, FUN = function(from, to) {
+    steps <- diff(axis) * (seq_along(axis[-1]) %in% from:(to - 1))
+    (c(steps, 0) + c(0, steps)) / 2
+  })
+}
+
+open_rates <- function(rates, name) open_result(rates, name, "fmou_slip_rate", "rates from slip_rate()")
+
+rate_unit <- function(times) if (inherits(times, c("Date", "POSIXct"))) "per day" else "per unit of time"
+
+#' @rdname slip_rate
+#' @param x Rates from `slip_rate()`.
+#' @param ... Not used.
+#' @export
+print.fmou_slip_rate <- function(x, ...) {
+  rates <- open_rates(x, "x")
+  cat(
+    "Slip rates ", rate_unit(rates$from), " on ", count_of(nrow(rates$rate), "patch", "patches"), " over ",
+    count_of(ncol(rates$rate), "window"), ". The fastest patch in each:\n",
+    sep = ""
+  )
+  shown <- seq_len(min(ncol(rates$rate), 12))
+  cells <- cbind(max.col(t(rates$rate[, shown, drop = FALSE]), "first"), shown)
+  table <- data.frame(from = format_times(rates$from[shown]), to = format_times(rates$to[shown]), patch = cells[, 1])
+  print(cbind(table, lapply(rates[c("rate", "lower", "upper")], `[`, cells)), digits = 3, row.names = FALSE)
+  if (length(shown) < ncol(rates$rate)) {
+    cat("All ", ncol(rates$rate), " windows are in $rate.\n", sep = "")
+  }
+  invisible(x)
+}

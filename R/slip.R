@@ -1,0 +1,193 @@
+#' Invert displacements for slip on a fault
+#'
+#' Estimates the slip \eqn{s(t)} on each patch from displacements \eqn{y(t) = G s(t) + \epsilon(t)}.
+#'
+#' @section The three models:
+#' * `"fmou"` takes the first `d` left singular vectors of `G` as loadings, and gives each its own Ornstein-Uhlenbeck
+#'   process. `...` takes `stationary` of [fmou()], and `M`, `threshold`, `d_ub`, `d_rule`, `method`, `rho_init` and
+#'   `sigma2_init` of [fit.fmou()].
+#' * `"nif"`, the network inversion filter of Segall and Matthews (1997), uses the same modes. Each starts at zero with
+#'   a random rate of scale `gamma`, which then walks at random with scale `alpha`. Both scales, and the noise unless it
+#'   is given, are estimated by maximum likelihood; with the noise given, `...` can fix either. It also takes `M`,
+#'   `threshold`, `d_ub`, `d_rule` and `method`, for the FMOU fits that choose `d`. The series must start from zero.
+#' * `"modified_nif"` (Bartlow et al. 2011) filters the slip and rate of every patch, so its time grows as the cube of
+#'   their number. It needs the mesh and the noise. Its scales are not estimated. They are in metres, years and km:
+#'   numeric `times` are read as years, and without `times` the readings are daily. The defaults suit slow slip in
+#'   Cascadia, and `...` changes them:
+#'
+#' | name | default | meaning |
+#' |---|---|---|
+#' | `alpha` | 60 | scale of the rates' random walk |
+#' | `gamma` | 1.5e-4 | standard deviation of the slip's Laplacian: less is smoother |
+#' | `tau` | 1e-3 | scale of each series' own random walk |
+#' | `frame_sd` | 0.01 | standard deviation of the frame's white motion |
+#' | `slip_var`, `rate_var`, `offset_var` | 1e-4, 1e-15, 1e5 | first variances of slip, rate and each series' offset |
+#' | `nonnegative` | `TRUE` | project on non-negative rates, after each update and after smoothing? |
+#' | `memory` | 4e9 | bytes to use at most; with fewer, some steps are computed twice |
+#' | `progress` | `TRUE` | show a progress bar? |
+#'
+#' @section What the intervals leave out:
+#' An interval says nothing about slip that the stations cannot see. FMOU and NIF estimate only the part of the slip
+#' that lies in `d` modes. Far from the stations that part is near zero and so is its interval, whatever the fault did.
+#' `resolution` is the share of slip on one patch alone that would be put back on that patch, and the maps hatch the
+#' patches where it is low. Modified NIF's intervals reflect its smoothing, but not the bound on the rates.
+#'
+#' @param output Displacements: a numeric matrix of k series by n times with `NA` for gaps, or anything else that
+#'   [fmou()] takes. A [gnss_series()] also brings its `times` and, unless `sigma0_2` is given, its `noise_var`.
+#' @param G Numeric matrix with a row for each series and a column for each patch, usually from [greens_function()]. If
+#'   its row names include all those of `output`, rows are matched by name.
+#' @param model String: `"fmou"`, `"nif"` or `"modified_nif"`.
+#' @param d Whole number of modes, at most the rank of `G` with the frame, or `NULL`. Then [fit.fmou()] chooses it,
+#'   by variance matching if the noise is given. On real GNSS data every rule is fragile, and a doubtful choice
+#'   brings a warning: compare the maps of several `d`.
+#' @param sigma0_2 Positive number, or `NULL`: the noise variance, in squared units of `output`.
+#' @param times Vector of n numbers, dates or date-times, or `NULL`.
+#' @param frame Vector of k labels, such as `"east"` and `"north"`: series with one label share a motion of the
+#'   reference frame. `TRUE` takes the components that `G` remembers, and `NULL` adds no frame.
+#' @param mesh Mesh from [fault_mesh()], or `NULL` for the one that `G` remembers. Modified NIF, moments and maps need
+#'   it.
+#' @param ... `noise_var`, `series` and `value` as in [fmou()], and the model's own arguments.
+#' @returns A list of class `fmou_slip`. It is plain data, in the units of `output`, with columns in order of time.
+#' \describe{
+#'   \item{`slip`, `slip_95lb`, `slip_95ub`, `slip_sd`}{The slip without the frame, its 95% interval and its standard
+#'     deviation: patches by n.}
+#'   \item{`output`, `mean_obs`, `mean_obs_95lb`, `mean_obs_95ub`}{The data, and the denoised series with the frame and
+#'     their interval: k by n.}
+#'   \item{`frame`}{The frame's motion, a row for each label, or `NULL`.}
+#'   \item{`resolution`}{A number from 0 to 1 for each patch.}
+#'   \item{`d`, `d_choice`}{The number of modes and its [fmou_choice]. `NULL` for modified NIF.}
+#'   \item{`sigma0_2`, `parameters`, `log_lik`}{The noise variance, or `NULL` with `noise_var`; a list of the model's
+#'     other parameters; and the log-likelihood, except for modified NIF.}
+#'   \item{`rate`, `walks`}{Modified NIF only: the `mean` and `sd` of the rate at each time, in the unit of
+#'     [slip_rate()], and each series' own motion.}
+#'   \item{`model`, `times`, `mesh`, `stations`, `series`, `posterior`, `layout`, `format_version`}{What the methods
+#'     need.}
+#' }
+#' `fitted()` and `residuals()` answer in the class of `output`.
+#' @references Segall, P. and Matthews, M. (1997). Time dependent inversion of geodetic data. Journal of Geophysical
+#'   Research, 102, 22391-22409.
+#'
+#'   Bartlow, N. M., Miyazaki, S., Bradley, A. M. and Segall, P. (2011). Space-time correlation of slip and tremor
+#'   during the 2009 Cascadia slow slip event. Geophysical Research Letters, 38, L18309.
+#' @seealso [slip_rate()], [seismic_moment()], [tremor_score()], [plot()][plot.fmou_slip].
+#' @example inst/examples/slow-slip.R
+#' @examples
+#' fit
+#' plot(fit)
+#' invert_slip(output, G, "nif", d = 8, times = days)
+#' invert_slip(output, G, "modified_nif", sigma0_2 = 1e-6, times = days)
+#' @aliases fmou_slip
+#' @export
+invert_slip <- function(output, G, model = c("fmou", "nif", "modified_nif"), d = NULL, sigma0_2 = NULL, times = NULL,
+                        frame = NULL, mesh = NULL, ...) {
+  model <- check_choice(model, "model", names(slip_models))
+  options <- check_slip_options(list(...), model)
+  if (missing(G)) {
+    abort("`G` is missing. Give the Green's matrix, as from greens_function().")
+  }
+  problem <- slip_problem(output, G, sigma0_2, times, frame, mesh, options)
+  options <- options[setdiff(names(options), slip_data_options)]
+  if (model == "modified_nif" && !is.null(d)) {
+    abort("`d` has no use in modified NIF, which filters every patch. Leave it out.")
+  }
+  estimate <- if (model == "modified_nif") {
+    invert_modified_nif(problem, options)
+  } else {
+    invert_modes(problem, model, d, options)
+  }
+  new_slip_fit(problem, model, estimate)
+}
+
+slip_models <- c(fmou = "FMOU", nif = "NIF", modified_nif = "modified NIF")
+
+slip_data_options <- c("noise_var", "series", "value")
+
+check_slip_options <- function(options, model) {
+  allowed <- c(slip_data_options, switch(model,
+    fmou = c(choice_options, "stationary", "rho_init", "sigma2_init"),
+    nif = c(choice_options, "alpha", "gamma"),
+    modified_nif = names(modified_nif_defaults)
+  ))
+  given <- if (is.null(names(options))) character(length(options)) else names(options)
+  wrong <- given[!given %in% allowed | duplicated(given)]
+  if (length(wrong) > 0) {
+    abort(
+      "invert_slip() with `model` ", quoted(model), " has no ",
+      if (nzchar(wrong[1])) {
+        paste0(if (wrong[1] %in% allowed) "second ", "argument `", wrong[1], "`")
+      } else {
+        "further unnamed argument"
+      },
+      ". Its `...` takes ", toString(allowed), "."
+    )
+  }
+  Filter(Negate(is.null), options)
+}
+
+new_slip_fit <- function(problem, model, estimate) {
+  with_bounds <- function(part, name, dimnames) {
+    mean <- if (identical(dimnames(part$mean), dimnames)) part$mean else `dimnames<-`(part$mean, dimnames)
+    bounds <- list(mean - multiplier_95 * part$sd, mean + multiplier_95 * part$sd)
+    stats::setNames(c(list(mean), bounds), paste0(name, c("", "_95lb", "_95ub")))
+  }
+  frame <- if (!is.null(problem$frame)) `rownames<-`(estimate$frame, levels(problem$frame))
+  fields <- c("resolution", "d", "d_choice", "sigma0_2", "parameters", "log_lik", "rate", "walks", "posterior")
+  fit <- c(
+    with_bounds(estimate$slip, "slip", if (!is.null(colnames(problem$G))) list(colnames(problem$G), NULL)),
+    list(slip_sd = estimate$slip$sd, output = problem$output),
+    with_bounds(estimate$signal, "mean_obs", dimnames(problem$output)),
+    list(frame = frame),
+    lapply(stats::setNames(nm = fields), function(field) estimate[[field]]),
+    list(model = model),
+    problem[c("times", "mesh", "stations", "series", "layout")],
+    list(format_version = current_format)
+  )
+  structure(fit, class = "fmou_slip")
+}
+
+open_slip <- function(fit, name = "fit") open_result(fit, name, "fmou_slip", "a fit from invert_slip()")
+
+#' @rdname invert_slip
+#' @param x,object Fit from `invert_slip()`.
+#' @export
+print.fmou_slip <- function(x, ...) {
+  fit <- open_slip(x, "x")
+  number <- function(value) format(value, digits = 3)
+  change <- fit$slip[, ncol(fit$slip)] - fit$slip[, 1]
+  peak <- which.max(abs(change))
+  chosen <- if (!is.null(fit$d_choice)) c(", ", choice_text(fit$d_choice))
+  patch <- fit$mesh$patches[peak, ]
+  place <- sprintf(" (lon %.2f, lat %.2f, %.0f km deep)", patch$lon, patch$lat, patch$depth)
+  cat(
+    "Slip on ", count_of(nrow(fit$slip), "patch", "patches"), " by ", slip_models[[fit$model]], ", from ",
+    shape_text(dim(fit$output)), "\n",
+    if (!is.null(fit$d)) c("  modes:     ", fit$d, chosen, "\n"),
+    if (!is.null(fit$frame)) c("  frame:     ", toString(rownames(fit$frame)), "\n"),
+    "  residuals: root mean square ", number(sqrt(mean((fit$output - fit$mean_obs)^2, na.rm = TRUE))), "\n",
+    "  most slip: ", number(change[[peak]]), " from first time to last, on patch ", peak, place, "\n",
+    "  unseen:    ", count_of(sum(is_unseen(fit)), "patch", "patches"), " of low resolution\n",
+    "The intervals say nothing about slip that the stations cannot see.\n",
+    sep = ""
+  )
+  invisible(x)
+}
+
+# Resolution is shared out by area, so a patch is compared with the average over the fault.
+is_unseen <- function(fit) {
+  areas <- if (is.null(fit$mesh)) 1 else fit$mesh$patches$area / mean(fit$mesh$patches$area)
+  fit$resolution < pmin(0.2 * mean(fit$resolution) * areas, 0.2)
+}
+
+#' @rdname invert_slip
+#' @export
+fitted.fmou_slip <- function(object, ...) {
+  check_no_dots(..., call_name = "fitted()")
+  in_callers_class(open_slip(object, "object")$layout, object$mean_obs)
+}
+
+#' @rdname invert_slip
+#' @export
+residuals.fmou_slip <- function(object, ...) {
+  check_no_dots(..., call_name = "residuals()")
+  in_callers_class(open_slip(object, "object")$layout, object$output - object$mean_obs)
+}

@@ -1,0 +1,109 @@
+pbo_csv <- c(
+  "PBO Station Position Time Series.", "4-character ID, TEST", "Station name, Montr\u00e9al",
+  "Reference position, 47.5 North Latitude, 236.75 East Longitude, 100.5 meters elevation",
+  "Date, North (mm), East (mm), Vertical (mm), North SD (mm), East SD (mm), Vertical SD (mm), Quality,",
+  "2011-08-01,1.50, -2.25, 3.00, 1.9, 1.5, 6.5, final,",
+  "2011-08-02,0.00, 0.00, 0.00, 10000, 10000, 10000, final,",
+  "2011-08-03,4.50, -5.25, 6.00, 1.8, 1.4, 5.5, rapid,"
+)
+pbo_pos <- c(
+  "PBO Station Position Time Series.", "4-character ID: TEST", "*YYYYMMDD HHMMSS JJJJJ.JJJJ X Y Z",
+  paste(
+    20110801:20110803, "120000", 55774:55776 + 0.5, "1 2 3 0.1 0.1 0.1 0 0 0 47.5 236.75 100.5",
+    c("0.0015 -0.00225 0.003 0.0019 0.0015 0.0065", "0 0 0 10 10 10", "0.0045 -0.00525 0.006 0.0018 0.0014 0.0055"),
+    "0 0 0 final"
+  )
+)
+ngl_days <- paste0("TEST 11AUG0", 1:3, " 2011.58", 1:3, " ", 55774:55776, " 1647 ", 1:3)
+ngl_errors <- c("0.0015 0.0019 0.0065", "9.99999 9.99999 9.99999", "0.0014 0.0018 0.0055")
+tenv <- paste(
+  ngl_days, c("-0.00225 0.0015 0.003", "0 0 0", "-0.00525 0.0045 0.006"), "0.0", ngl_errors, "0.100 0.100 0.100"
+)
+tenv3 <- c("site YYMMMDD yyyy.yyyy __MJD week d reflon", paste(
+  ngl_days, "-123.2", c("0 -0.00225 0 0.0015 0 0.003", "0 0 0 0 0 0", "-1 0.99475 1 -0.9955 0 0.006"), "0.0",
+  ngl_errors,
+  "0.1 0.1 0.1 47.5 -123.25 100.5"
+))
+expected <- data.frame(
+  station = "TEST", date = as.Date("2011-08-01") + 0:2, east = c(-2.25, NA, -5.25) / 1000,
+  north = c(1.5, NA, 4.5) / 1000,
+  up = c(3, NA, 6) / 1000, sd_east = c(1.5, NA, 1.4) / 1000, sd_north = c(1.9, NA, 1.8) / 1000,
+  sd_up = c(6.5, NA, 5.5) / 1000, lon = -123.25, lat = 47.5
+)
+
+saved <- function(lines, end = "\n", encoding = "UTF-8", open = file, last = end) {
+  path <- withr::local_tempfile(.local_envir = parent.frame())
+  connection <- open(path, "wb")
+  writeBin(iconv(paste0(paste(lines, collapse = end), last), "UTF-8", encoding, toRaw = TRUE)[[1]], connection)
+  close(connection)
+  path
+}
+
+test_that("the four formats give one table, in metres, with failures as gaps", {
+  for (lines in list(pbo_csv, pbo_pos, tenv3)) {
+    expect_equal(read_gnss(saved(lines)), expected)
+  }
+  expect_equal(read_gnss(saved(tenv)), transform(expected, lon = NA_real_, lat = NA_real_))
+  mixed <- read_gnss(c(saved(pbo_csv), saved(sub("TEST", "1E10", tenv3))))
+  expect_identical(mixed$station, rep(c("TEST", "1E10"), each = 3))
+})
+
+test_that("files as people save them give the same table", {
+  for (lines in list(pbo_csv, pbo_pos, tenv3)) {
+    marked <- c(paste0("\ufeff", lines[1]), lines[-1])
+    paths <- c(
+      saved(marked, "\r\n"), saved(marked, encoding = "UTF-16LE"), saved(lines, encoding = "UTF-16BE"),
+      saved(lines, "\r", "latin1"), saved(lines, "\n,,,\n \n"), saved(lines, open = gzfile), saved(lines, last = "")
+    )
+    for (path in paths) {
+      expect_equal(read_gnss(path), expected)
+    }
+  }
+  european <- chartr(",.", ";,", pbo_csv)
+  spreadsheets <- list(
+    gsub(", ?", ", ", pbo_csv), sub("final,", "final, my note", pbo_csv), gsub(" -", " \u2212", pbo_csv),
+    c(pbo_csv[1:4], sub("^([^,]*),([^,]*),([^,]*)", "\\3,\\1,\\2", pbo_csv[-(1:4)])),
+    european, gsub(", ?", "\t", pbo_csv), gsub(" *([^,]+)", "\"\\1\"", pbo_csv), gsub(" +", ",", tenv3),
+    sub("^2011-08-0(.)", "8/\\1/11", pbo_csv), sub("^2011-08-(..)", "\\1.08.2011", european),
+    chartr(" .", "\t,", pbo_pos)
+  )
+  for (lines in spreadsheets) {
+    expect_equal(read_gnss(saved(lines)), expected)
+  }
+})
+
+test_that("a broken file is an error with its name and line", {
+  for (lines in list(pbo_csv, pbo_pos, tenv3, tenv)) {
+    last <- length(lines)
+    for (kept in c(3, 30, nchar(lines[last]) - 2)) {
+      path <- saved(replace(lines, last, substr(lines[last], 1, kept)), last = "")
+      expect_refusal(read_gnss(path), basename(path), paste("line", last), "truncated")
+    }
+  }
+  expect_refusal(read_gnss(saved(pbo_csv[1:3])), "line 3", "before any data")
+  expect_refusal(read_gnss(saved(c("", "<!DOCTYPE html>", "<h1>404</h1>"))), "line 2", "web page")
+  expect_refusal(read_gnss(saved("100% Not Found")), "line 1", "100% Not Found")
+  expect_refusal(read_gnss(saved(sub("4.50", "4.5O", pbo_csv, fixed = TRUE))), "line 8", "\"4.5O\"")
+  expect_refusal(read_gnss(saved(sub("08-03", "08-33", pbo_csv))), "line 8", "not a date")
+  expect_refusal(read_gnss(saved(sub("^2011-08-01", "8/1/2011", pbo_csv[1:6]))), "line 6", "could be")
+  expect_refusal(read_gnss(saved(pbo_csv[-2])), "station code")
+  expect_refusal(read_gnss(saved("")), "empty")
+  expect_refusal(read_gnss(tempdir()), "no such file")
+  expect_refusal(read_gnss(character()), "`paths`")
+})
+
+test_that("the providers' own files agree with read.table()", {
+  columns <- c("east", "north", "up", "sd_east", "sd_north", "sd_up")
+  check <- function(name, skip, values, ...) {
+    path <- shared_file("gnss", name)
+    plain <- as.matrix(values(utils::read.table(path, skip = skip, ...)))
+    plain[apply(plain[, 4:6], 1, max) > 9.99, ] <- NA
+    expect_equal(as.matrix(read_gnss(path)[columns]), plain, ignore_attr = TRUE, tolerance = 1e-14)
+  }
+  check("pbo_csv/ALBH.pbo.nam08.csv", 12, function(x) x[c(3, 2, 4, 6, 5, 7)] / 1000, sep = ",")
+  check("pbo_pos/P156.pbo.final_igs08.pos", 37, function(x) x[c(17, 16, 18, 20, 19, 21)])
+  check("ngl/LHAS.tenv", 0, function(x) x[c(7:9, 11:13)])
+  for (name in c("ngl/HUSB.tenv3", "ngl/P397.NA12.tenv3")) {
+    check(name, 1, function(x) cbind(x[c(8, 10, 12)] + x[c(9, 11, 13)], x[15:17]))
+  }
+})

@@ -1,0 +1,50 @@
+# Exact trend, seasons and a step, with an event of 5 mm in August 2011.
+station_record <- function(station, date = seq(as.Date("2008-01-01"), as.Date("2012-06-30"), by = "day")) {
+  years <- as.numeric(date) / 365.25
+  steady <- 4e6 + 0.01 * years + 0.002 * sinpi(2 * years + 0.3) + 0.001 * cospi(4 * years) +
+    0.02 * (date >= "2009-03-01")
+  event <- 0.005 * pmin(pmax(as.numeric(date - as.Date("2011-08-10")) / 10, 0), 1)
+  data.frame(
+    station, date, east = steady - event, north = steady / 2, sd_east = 0.001, sd_north = 0.002, lon = -123, lat = 47
+  )
+}
+
+test_that("trend, seasons and steps go, and the event stays", {
+  gnss <- rbind(station_record("B"), station_record("A"))
+  gnss <- gnss[!(gnss$station == "A" & gnss$date == "2011-08-03") & gnss$date != "2011-08-04", ]
+  after <- data.frame(from = "2011-08-10", to = "2013-01-01")
+  for (steps in list(c("2009-03-01", "1999-01-01"), data.frame(station = c("A", "B", "Z"), date = "2009-03-01"))) {
+    series <- gnss_series(gnss, "2011-08-01", "2011-08-31", steps = steps, exclude = after)
+    event <- -0.005 * pmin(pmax(c(1:3, 5:31) - 10, 0) / 10, 1)
+    expect_lt(max(abs(series$output - rbind(event, 0, event, 0)), na.rm = TRUE), 1e-8)
+  }
+  expect_identical(rownames(series$output), c("B east", "B north", "A east", "A north"))
+  expect_identical(series$times, as.Date("2011-07-31") + c(1:3, 5:31))
+  expect_equal(unname(series$noise_var[, 3]), c(1e-6, 4e-6, NA, NA))
+  expect_identical(which(is.na(series$output)), 11:12)
+  expect_identical(series$stations, data.frame(station = c("B", "A"), lon = -123, lat = 47))
+  expect_output(print(series), "east, north at 2 stations")
+})
+
+test_that("the fit is weighted least squares", {
+  gnss <- station_record("A")
+  gnss$sd_east <- withr::with_seed(1, runif(nrow(gnss), 0.001, 0.01))
+  series <- gnss_series(gnss[rev(seq_len(nrow(gnss))), ], components = "east", seasonal = FALSE, baseline = 0)
+  expect_close(c(series$output), residuals(lm(I(east - 4e6) ~ date, gnss, weights = sd_east^-2)), 1e-8)
+})
+
+test_that("unusable stations are named, and bad input refused", {
+  short <- station_record("SHORT", as.Date("2011-06-01") + 0:200)
+  gnss <- rbind(station_record("A"), short, station_record("OLD")[1:900, ])
+  expect_warning(
+    series <- gnss_series(gnss, "2011-08-01", "2011-08-31"), "OLD .no reading.*SHORT .too short", class = "fmou_warning"
+  )
+  expect_identical(series$stations$station, "A")
+  expect_refusal(gnss_series(short), "SHORT", "`seasonal = FALSE`")
+  expect_refusal(gnss_series(short, "2020-01-01"), "`from`", "2011-06-01")
+  expect_refusal(gnss_series(short, 2011.5), "`from`")
+  expect_refusal(gnss_series(rbind(short, short)), "repeats a day", "SHORT")
+  expect_refusal(gnss_series(transform(short, sd_east = 0)), "`sd_east`", "2011-06-01")
+  expect_refusal(gnss_series(short, components = "up"), "no column `up`")
+  expect_refusal(gnss_series(short, steps = data.frame(station = "short", date = "2011-07-01")), "`steps`")
+})
