@@ -16,7 +16,10 @@ experiments <- function() {
   list(
     experiment1 = experiment_1,
     table2 = experiment_table_2,
-    table3 = experiment_table_3
+    table3 = experiment_table_3,
+    experiment4 = experiment_4,
+    table4 = experiment_table_4,
+    cascadia = experiment_cascadia
   )
 }
 
@@ -33,6 +36,13 @@ experiments <- function() {
 #'   \item{`"table3"`}{Those methods and EM-VAR(1) on [simulate_diffusion()] and [simulate_branin()], each with its own
 #'     choice of d. EM-VAR(1) takes minutes, so it gets at most two replicates unless `methods` names it. `plot()` draws
 #'     heat maps of one more replicate.}
+#'   \item{`"experiment4"`}{FMOU and NIF by [invert_slip()], on FMOU's model with a random Green's matrix. `"rmse_slip"`
+#'     is the error of the slip, and `"coverage"` is the slip's too. `plot()` draws the errors.}
+#'   \item{`"table4"`}{FMOU and NIF on a growing ellipse of slip. It needs the folder of [read_cascadia()] as `dir`.
+#'     `plot()` maps one more replicate.}
+#'   \item{`"cascadia"`}{The real data in `dir`, once. The metrics are [tremor_score()]'s at each threshold, in cm a
+#'     day, and the correlation with the authors' slip. `"coarse modified NIF"` takes about a minute. `"modified NIF"`
+#'     takes ten, and runs only if `methods` names it. `plot()` draws the scores.}
 #' }
 #' `"FMOU"` is `fit.fmou(method = "paper")`, and `"FMOU refined"` the default. `vignette("reproduce")` says where and
 #' why the results differ from the paper's.

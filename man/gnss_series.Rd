@@ -43,8 +43,8 @@ frame of \code{station} and \code{date}, or \code{NULL}. Each date is the first 
 \value{
 A list of class \code{gnss_series}.
 \describe{
-\item{\code{output}}{Displacements in metres, with a row for each component of each station in turn and a column for each
-day on which any station has a reading. Gaps are \code{NA}.}
+\item{\code{output}}{Displacements in metres, with a row for each component of each station in turn and a column for
+each day on which any station has a reading. Gaps are \code{NA}.}
 \item{\code{noise_var}}{Their variances, in square metres, from the formal errors.}
 \item{\code{times}}{The days.}
 \item{\code{stations}}{A data frame of \code{station}, \code{lon} and \code{lat}, for \code{\link[=greens_function]{greens_function()}}.}

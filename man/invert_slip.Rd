@@ -36,7 +36,8 @@ its row names include all those of \code{output}, rows are matched by name.}
 \item{model}{String: \code{"fmou"}, \code{"nif"} or \code{"modified_nif"}.}
 
 \item{d}{Whole number of modes, at most the rank of \code{G} with the frame, or \code{NULL}. Then \code{\link[=fit.fmou]{fit.fmou()}} chooses it,
-by variance matching if the noise is given.}
+by variance matching if the noise is given. On real GNSS data every rule is fragile, and a doubtful choice
+brings a warning: compare the maps of several \code{d}.}
 
 \item{sigma0_2}{Positive number, or \code{NULL}: the noise variance, in squared units of \code{output}.}
 
@@ -45,7 +46,8 @@ by variance matching if the noise is given.}
 \item{frame}{Vector of k labels, such as \code{"east"} and \code{"north"}: series with one label share a motion of the
 reference frame. \code{TRUE} takes the components that \code{G} remembers, and \code{NULL} adds no frame.}
 
-\item{mesh}{Mesh from \code{\link[=fault_mesh]{fault_mesh()}}, or \code{NULL} for the one that \code{G} remembers. Modified NIF, moments and maps need it.}
+\item{mesh}{Mesh from \code{\link[=fault_mesh]{fault_mesh()}}, or \code{NULL} for the one that \code{G} remembers. Modified NIF, moments and maps need
+it.}
 
 \item{...}{\code{noise_var}, \code{series} and \code{value} as in \code{\link[=fmou]{fmou()}}, and the model's own arguments.}
 
@@ -61,11 +63,12 @@ their interval: k by n.}
 \item{\code{frame}}{The frame's motion, a row for each label, or \code{NULL}.}
 \item{\code{resolution}}{A number from 0 to 1 for each patch.}
 \item{\code{d}, \code{d_choice}}{The number of modes and its \link{fmou_choice}. \code{NULL} for modified NIF.}
-\item{\code{sigma0_2}, \code{parameters}, \code{log_lik}}{The noise variance, or \code{NULL} with \code{noise_var}; a list of the model's other
-parameters; and the log-likelihood, except for modified NIF.}
-\item{\code{rate}, \code{walks}}{Modified NIF only: the \code{mean} and \code{sd} of the rate at each time, in the unit of \code{\link[=slip_rate]{slip_rate()}},
-and each series' own motion.}
-\item{\code{model}, \code{times}, \code{mesh}, \code{stations}, \code{series}, \code{posterior}, \code{layout}, \code{format_version}}{What the methods need.}
+\item{\code{sigma0_2}, \code{parameters}, \code{log_lik}}{The noise variance, or \code{NULL} with \code{noise_var}; a list of the model's
+other parameters; and the log-likelihood, except for modified NIF.}
+\item{\code{rate}, \code{walks}}{Modified NIF only: the \code{mean} and \code{sd} of the rate at each time, in the unit of
+\code{\link[=slip_rate]{slip_rate()}}, and each series' own motion.}
+\item{\code{model}, \code{times}, \code{mesh}, \code{stations}, \code{series}, \code{posterior}, \code{layout}, \code{format_version}}{What the methods
+need.}
 }
 \code{fitted()} and \code{residuals()} answer in the class of \code{output}.
 }
@@ -76,10 +79,10 @@ Estimates the slip \eqn{s(t)} on each patch from displacements \eqn{y(t) = G s(t
 
 \itemize{
 \item \code{"fmou"} takes the first \code{d} left singular vectors of \code{G} as loadings, and gives each its own Ornstein-Uhlenbeck
-process. \code{...} takes \code{stationary} of \code{\link[=fmou]{fmou()}}, and \code{M}, \code{threshold}, \code{d_ub}, \code{d_rule}, \code{method}, \code{rho_init} and \code{sigma2_init}
-of \code{\link[=fit.fmou]{fit.fmou()}}.
-\item \code{"nif"}, the network inversion filter of Segall and Matthews (1997), uses the same modes. Each starts at zero with a
-random rate of scale \code{gamma}, which then walks at random with scale \code{alpha}. Both scales, and the noise unless it
+process. \code{...} takes \code{stationary} of \code{\link[=fmou]{fmou()}}, and \code{M}, \code{threshold}, \code{d_ub}, \code{d_rule}, \code{method}, \code{rho_init} and
+\code{sigma2_init} of \code{\link[=fit.fmou]{fit.fmou()}}.
+\item \code{"nif"}, the network inversion filter of Segall and Matthews (1997), uses the same modes. Each starts at zero with
+a random rate of scale \code{gamma}, which then walks at random with scale \code{alpha}. Both scales, and the noise unless it
 is given, are estimated by maximum likelihood; with the noise given, \code{...} can fix either. It also takes \code{M},
 \code{threshold}, \code{d_ub}, \code{d_rule} and \code{method}, for the FMOU fits that choose \code{d}. The series must start from zero.
 \item \code{"modified_nif"} (Bartlow et al. 2011) filters the slip and rate of every patch, so its time grows as the cube of
@@ -117,7 +120,6 @@ days <- as.Date("2011-08-01") + 0:39
 bump <- 0.03 * exp(-((slab$patches$lat - 47) / 0.5)^2 - ((slab$patches$depth - 30) / 10)^2)
 output <- G \%*\% outer(bump, plogis(1:40, 20, 3)) + rnorm(60 * 40, sd = 0.001)
 fit <- invert_slip(output, G, d = 8, times = days)
-
 fit
 plot(fit)
 invert_slip(output, G, "nif", d = 8, times = days)
@@ -127,8 +129,8 @@ invert_slip(output, G, "modified_nif", sigma0_2 = 1e-6, times = days)
 Segall, P. and Matthews, M. (1997). Time dependent inversion of geodetic data. Journal of Geophysical
 Research, 102, 22391-22409.
 
-Bartlow, N. M., Miyazaki, S., Bradley, A. M. and Segall, P. (2011). Space-time correlation of slip and tremor during
-the 2009 Cascadia slow slip event. Geophysical Research Letters, 38, L18309.
+Bartlow, N. M., Miyazaki, S., Bradley, A. M. and Segall, P. (2011). Space-time correlation of slip and tremor
+during the 2009 Cascadia slow slip event. Geophysical Research Letters, 38, L18309.
 }
 \seealso{
 \code{\link[=slip_rate]{slip_rate()}}, \code{\link[=seismic_moment]{seismic_moment()}}, \code{\link[=tremor_score]{tremor_score()}}, \link[=plot.fmou_slip]{plot()}.

@@ -37,7 +37,8 @@ fit, only those of the period are drawn.}
 \code{x}, invisibly.
 }
 \description{
-Maps show the fault from above, so a vertical one is only a line. Triangles are stations. Hatched patches have under a
+Maps show the fault from above, so a vertical one is only a line. Triangles are stations; distant ones
+are off the map unless \code{xlim} and \code{ylim} bring them in. Hatched patches have under a
 fifth of the fault's mean resolution for their area: the stations hardly see them, and neither the estimate nor its
 interval says what they did.
 }
@@ -51,7 +52,6 @@ days <- as.Date("2011-08-01") + 0:39
 bump <- 0.03 * exp(-((slab$patches$lat - 47) / 0.5)^2 - ((slab$patches$depth - 30) / 10)^2)
 output <- G \%*\% outer(bump, plogis(1:40, 20, 3)) + rnorm(60 * 40, sd = 0.001)
 fit <- invert_slip(output, G, d = 8, times = days)
-
 plot(fit)
 plot(fit, "rate", from = "2011-08-15", to = "2011-08-22")
 plot(fit, "arrows")

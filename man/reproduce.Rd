@@ -54,6 +54,13 @@ come from a second fit, with each method's own choice. \code{plot()} draws the p
 \item{\code{"table3"}}{Those methods and EM-VAR(1) on \code{\link[=simulate_diffusion]{simulate_diffusion()}} and \code{\link[=simulate_branin]{simulate_branin()}}, each with its own
 choice of d. EM-VAR(1) takes minutes, so it gets at most two replicates unless \code{methods} names it. \code{plot()} draws
 heat maps of one more replicate.}
+\item{\code{"experiment4"}}{FMOU and NIF by \code{\link[=invert_slip]{invert_slip()}}, on FMOU's model with a random Green's matrix. \code{"rmse_slip"}
+is the error of the slip, and \code{"coverage"} is the slip's too. \code{plot()} draws the errors.}
+\item{\code{"table4"}}{FMOU and NIF on a growing ellipse of slip. It needs the folder of \code{\link[=read_cascadia]{read_cascadia()}} as \code{dir}.
+\code{plot()} maps one more replicate.}
+\item{\code{"cascadia"}}{The real data in \code{dir}, once. The metrics are \code{\link[=tremor_score]{tremor_score()}}'s at each threshold, in cm a
+day, and the correlation with the authors' slip. \code{"coarse modified NIF"} takes about a minute. \code{"modified NIF"}
+takes ten, and runs only if \code{methods} names it. \code{plot()} draws the scores.}
 }
 \code{"FMOU"} is \code{fit.fmou(method = "paper")}, and \code{"FMOU refined"} the default. \code{vignette("reproduce")} says where and
 why the results differ from the paper's.

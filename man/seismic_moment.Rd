@@ -11,14 +11,15 @@ seismic_moment(fit, from = NULL, patches = NULL, rigidity = 3e+10)
 
 \item{from}{One time of the fit's kind, from which slip is counted, or \code{NULL} for the first.}
 
-\item{patches}{Vector of patch numbers, or a logical one with an element for each patch: those to count. \code{NULL} is all.}
+\item{patches}{Vector of patch numbers, or a logical one with an element for each patch: those to count. \code{NULL} is
+all.}
 
 \item{rigidity}{Positive number: the shear modulus, in pascals.}
 }
 \value{
 A data frame with a row for each \code{time} from \code{from} on: the \code{moment} in newton metres; its 95\% interval,
-\code{lower} and \code{upper}, which is \code{NA} for modified NIF; and the moment \code{magnitude}, \code{(log10(moment) - 9.1) / 1.5}, which
-is \code{NA} unless the moment is positive.
+\code{lower} and \code{upper}, which is \code{NA} for modified NIF; and the moment \code{magnitude}, \code{(log10(moment) - 9.1) / 1.5},
+which is \code{NA} unless the moment is positive.
 }
 \description{
 The moment is the rigidity times the sum over patches of area times slip, counted from one time. Backward slip counts
@@ -34,7 +35,6 @@ days <- as.Date("2011-08-01") + 0:39
 bump <- 0.03 * exp(-((slab$patches$lat - 47) / 0.5)^2 - ((slab$patches$depth - 30) / 10)^2)
 output <- G \%*\% outer(bump, plogis(1:40, 20, 3)) + rnorm(60 * 40, sd = 0.001)
 fit <- invert_slip(output, G, d = 8, times = days)
-
 tail(seismic_moment(fit), 3)
 plot(fit, "moment")
 }

@@ -56,7 +56,6 @@ days <- as.Date("2011-08-01") + 0:39
 bump <- 0.03 * exp(-((slab$patches$lat - 47) / 0.5)^2 - ((slab$patches$depth - 30) / 10)^2)
 output <- G \%*\% outer(bump, plogis(1:40, 20, 3)) + rnorm(60 * 40, sd = 0.001)
 fit <- invert_slip(output, G, d = 8, times = days)
-
 rates <- slip_rate(fit, window = 10)
 rates
 plot(rates)

@@ -10,14 +10,15 @@ tremor_score(
   threshold = 1:8 * 2.5e-05,
   window = 5,
   windows = NULL,
+  omit = NULL,
   breaks = c(40, 57),
   mesh = NULL,
   start = NULL
 )
 }
 \arguments{
-\item{rates}{Rates from \code{\link[=slip_rate]{slip_rate()}} of a fit with dates and a mesh, usually with \code{nonnegative = TRUE}. Or a numeric
-matrix of patches by consecutive days, with \code{mesh} and \code{start}.}
+\item{rates}{Rates from \code{\link[=slip_rate]{slip_rate()}} of a fit with dates and a mesh. Or a numeric matrix
+of patches by consecutive days, with \code{mesh} and \code{start}.}
 
 \item{tremor}{Data frame of epicentres with the columns \code{date}, \code{lon} and \code{lat}. Rows with \code{NA}, and tremor off the
 grid, are dropped.}
@@ -28,6 +29,8 @@ grid, are dropped.}
 matched with the later day's tremor.}
 
 \item{windows}{Whole number of windows to score, from the first, or \code{NULL} for all complete ones.}
+
+\item{omit}{Vector of window numbers to leave out of \code{detected}, or \code{NULL}.}
 
 \item{breaks}{Two whole numbers: the grid's lines of longitude and of latitude.}
 
@@ -52,8 +55,7 @@ days <- as.Date("2011-08-01") + 0:39
 bump <- 0.03 * exp(-((slab$patches$lat - 47) / 0.5)^2 - ((slab$patches$depth - 30) / 10)^2)
 output <- G \%*\% outer(bump, plogis(1:40, 20, 3)) + rnorm(60 * 40, sd = 0.001)
 fit <- invert_slip(output, G, d = 8, times = days)
-
 active <- sample(nrow(slab$patches), 200, replace = TRUE, prob = bump)
 tremor <- data.frame(date = days[sample(15:25, 200, replace = TRUE)], slab$patches[active, c("lon", "lat")])
-tremor_score(slip_rate(fit, nonnegative = TRUE), tremor, threshold = c(5e-4, 1e-3), breaks = c(6, 9))
+tremor_score(slip_rate(fit), tremor, threshold = c(5e-4, 1e-3), breaks = c(6, 9))
 }
