@@ -6,7 +6,7 @@ map_colours <- list(tremor = "#4B0082", unseen = "grey55", outline = "grey35")
 # The colours span `limits`, which panels can share.
 draw_map <- function(scene, values, title, unit, ..., limits = range(values)) {
   mesh <- scene$mesh
-  key <- colour_key(limits)
+  key <- colour_key(check_numbers(limits, "limits", "two numbers, the range of the colours", size = 2))
   open_map(scene, title, ...)
   fill <- key$colours[findInterval(values, key$breaks, all.inside = TRUE)]
   draw_patches(mesh, TRUE, col = fill, border = fill)

@@ -22,14 +22,19 @@ invert_modified_nif <- function(problem, options) {
     output = problem$output, noise_var = variances, times = years * time_axis(problem$times), G = problem$G,
     frame = if (!is.null(problem$frame)) as.double(problem$frame), segment = segment,
     nonnegative = check_flag(options$nonnegative, "nonnegative"),
-    progress = function(share) {
-      if (!is.null(bar)) cli::cli_progress_update(id = bar, set = min(999, round(1000 * share)))
-    }
+    progress = function(share) advance_bar(bar, share)
   )))
   c(
     fit[c("slip", "signal", "frame", "resolution")],
     list(sigma0_2 = problem$sigma0_2, parameters = scales, rate = lapply(fit$rate, `*`, years), walks = fit$walks)
   )
+}
+
+# Ctrl-C waits until cli has drawn, since a half-made bar cannot be closed.
+advance_bar <- function(bar, share) {
+  if (!is.null(bar)) {
+    suspendInterrupts(cli::cli_progress_update(id = bar, set = min(999, round(1000 * share))))
+  }
 }
 
 check_scale <- function(x, name) {
