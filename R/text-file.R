@@ -13,6 +13,8 @@ read_text_file <- function(path) {
   text <- decode_text(read_bytes(path), path)
   lines <- strsplit(gsub("\r\n?", "\n", text, perl = TRUE), "\n", fixed = TRUE)[[1]]
   numbers <- grep("[^\\s,;|\"\\x1a]", lines, perl = TRUE)
+  # Excel's note of the separator.
+  numbers <- setdiff(numbers, grep("^\"?sep=", lines[1]))
   if (length(numbers) == 0) {
     abort_in_file(path, 1, "the file is empty. Download it again.")
   }
