@@ -52,7 +52,8 @@ select_series <- function(fit, rows) {
     unseen = which(rows %in% fit$internal$unseen), series_noise = fit$internal$series_noise[rows],
     U_cov = fit$internal$U_cov[, rows, drop = FALSE], level_var = fit$internal$level_var[rows]
   ))
-  c(part, list(U = fit$U[rows, , drop = FALSE], center = fit$center[rows], scale = fit$scale[rows], internal = internal))
+  levels <- list(center = fit$center[rows], scale = fit$scale[rows])
+  c(part, levels, list(U = fit$U[rows, , drop = FALSE], internal = internal))
 }
 
 # The rows of `U` that `series` names or numbers.

@@ -36,8 +36,9 @@ survey_blocks <- function(model) {
     width <- c(so_far$parts[[1]]$survey$shape[2], if (!is.null(model$times)) length(model$times))[1]
     if (!is.null(width) && block$survey$shape[2] != width) {
       abort(
-        "Stopped at ", block_label(source$blocks, index), " of `output`: it has ", count_of(block$survey$shape[2], "time"),
-        " (columns), but ", if (index == 1) "`times` has " else "the first block has ", width, ". Give each the same."
+        "Stopped at ", block_label(source$blocks, index), " of `output`: it has ",
+        count_of(block$survey$shape[2], "time"), " (columns), but ",
+        if (index == 1) "`times` has " else "the first block has ", width, ". Give each the same."
       )
     }
     factor <- rbind(so_far$factor, block$output)
@@ -51,19 +52,22 @@ survey_blocks <- function(model) {
   sizes <- vapply(pass$parts, function(block) block$survey$shape[1], 0L)
   shape <- c(sum(sizes), pass$parts[[1]]$survey$shape[2])
   names <- gather("survey", "names")
-  unseen <- unlist(lapply(seq_along(sizes), function(index) block_rows(sizes, index)[pass$parts[[index]]$survey$unseen]))
+  unseen_in <- function(index) block_rows(sizes, index)[pass$parts[[index]]$survey$unseen]
+  unseen <- unlist(lapply(seq_along(sizes), unseen_in))
   model$survey <- list(
     shape = shape, names = if (length(names) == shape[1]) names, unseen = unseen, count = sum(gather("survey", "count"))
   )
   counts <- function(survey) if (is.null(survey$by_series)) rep(shape[2], survey$shape[1]) else survey$by_series
   model$survey$by_series <- unlist(lapply(pass$parts, function(block) counts(block$survey)))
   if (model$survey$count == 0 || shape[2] < 2) {
-    abort("`output` has ", count_of(model$survey$count, "reading"), " at ", count_of(shape[2], "time"), ". Check `read`.")
+    readings <- count_of(model$survey$count, "reading")
+    abort("`output` has ", readings, " at ", count_of(shape[2], "time"), ". Check `read`.")
   }
   model$layout <- read_matrix(matrix(0, 1, shape[2]), model$times, "output")$layout
   model$layout$names <- model$survey$names
+  factor <- if (is_complete(model)) in_time_order(pass$factor, model$layout, "output")$output
   model$standard <- list(
-    output = if (is_complete(model)) in_time_order(pass$factor, model$layout, "output")$output else matrix(NaN, 1, shape[2]),
+    output = if (is.null(factor)) matrix(NaN, 1, shape[2]) else factor,
     levels = list(center = gather("levels", "center"), scale = gather("levels", "scale")),
     scan = list(count = model$survey$count, squares = sum(gather("scan", "squares"))),
     log_scale = sum(vapply(pass$parts, `[[`, 0, "log_scale"))
@@ -121,7 +125,8 @@ fit_blocks <- function(model, problem, arguments) {
   }
   ask <- function(request) {
     by_series <- list(loadings = request$loadings, noise_var = rbind(problem$noise_var))
-    tryCatch(block_pass(model, answer_block, request[c("task", "hide", "shared")], by_series), error = keep, interrupt = keep)
+    job <- request[c("task", "hide", "shared")]
+    tryCatch(block_pass(model, answer_block, job, by_series), error = keep, interrupt = keep)
   }
   estimate <- tryCatch(do.call(core_fit, c(arguments, ask_blocks = ask)), error = function(error) {
     if (inherits(stopped, "interrupt")) {

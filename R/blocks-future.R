@@ -7,7 +7,8 @@ over_blocks <- function(blocks, user_function, serve, job, doing, combine = keep
   if (!requireNamespace("future", quietly = TRUE)) {
     abort("row_blocks() needs the package future. Install it.")
   }
-  found <- future::getGlobalsAndPackages(quote(.fmou_user), list2env(list(.fmou_user = user_function), parent = baseenv()))
+  home <- list2env(list(.fmou_user = user_function), parent = baseenv())
+  found <- future::getGlobalsAndPackages(quote(.fmou_user), home)
   launch <- function(index) {
     own <- list(.fmou_serve = serve, .fmou_name = blocks[[index]], .fmou_job = job(index), .fmou_run = on_worker)
     future::future(

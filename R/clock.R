@@ -7,8 +7,7 @@ is_time_class <- function(x) inherits(x, c("Date", "POSIXt", "yearmon", "yearqtr
 # Times of any accepted kind as numbers, Date, POSIXct, yearmon or yearqtr. They may still hold NA.
 as_times <- function(x, label) {
   if (is.character(x) || is.factor(x)) {
-    numbers <- suppressWarnings(as.numeric(clean_text(x)))
-    return(if (anyNA(numbers) || is_date_text(x)) parse_dates(x, label) else numbers)
+    return(text_times(x, label))
   }
   if (inherits(x, "POSIXlt")) {
     return(as.POSIXct(x))
@@ -22,36 +21,47 @@ as_times <- function(x, label) {
   if (inherits(x, "difftime")) as.numeric(x, units = "days") else as.vector(x)
 }
 
+text_times <- function(x, label) {
+  numbers <- suppressWarnings(as.numeric(clean_text(x)))
+  if (anyNA(numbers) || is_date_text(x)) parse_dates(x, label) else numbers
+}
+
 format_times <- function(times) {
   if (is_time_class(times)) format(times) else as.character(signif(times, 12))
 }
 
 # `times` are increasing. `frequency` is that of a ts.
 new_clock <- function(times, frequency = NULL) {
-  linear <- function(unit, size, origin = as.numeric(times[1])) {
-    list(unit = unit, size = size, origin = origin, template = times[0])
-  }
   if (inherits(times, c("yearmon", "yearqtr"))) {
     frequency <- if (inherits(times, "yearmon")) 12 else 4
   }
-  if (!inherits(times, c("Date", "POSIXct"))) {
-    if (is.null(frequency)) {
-      return(linear("1", 1, origin = 0))
-    }
-    return(linear(switch(as.character(frequency), "12" = "1 month", "4" = "1 quarter", "1 period"), 1 / frequency))
+  if (inherits(times, c("Date", "POSIXct"))) {
+    return(date_clock(times))
   }
+  if (is.null(frequency)) {
+    return(linear_clock(times, "1", 1, origin = 0))
+  }
+  linear_clock(times, switch(as.character(frequency), "12" = "1 month", "4" = "1 quarter", "1 period"), 1 / frequency)
+}
+
+linear_clock <- function(times, unit, size, origin = as.numeric(times[1])) {
+  list(unit = unit, size = size, origin = origin, template = times[0])
+}
+
+date_clock <- function(times) {
   calendar <- calendar_clock(times)
   if (!is.null(calendar)) {
     return(calendar)
   }
   if (inherits(times, "Date")) {
-    return(linear("1 day", 1))
+    return(linear_clock(times, "1 day", 1))
   }
   # Readings at one hour of the local day are whole days apart, even when the clocks change.
   wall <- wall_seconds(times)
   daily <- length(times) > 1 && all(diff(wall) %% 86400 == 0) && !anyDuplicated(wall)
-  seconds <- usual_spacing(if (daily) wall else as.numeric(times))
-  c(linear(duration_text(seconds), seconds, if (daily) wall[1] else as.numeric(times[1])), wall = daily)
+  seconds <- if (daily) wall else as.numeric(times)
+  spacing <- usual_spacing(seconds)
+  c(linear_clock(times, duration_text(spacing), spacing, seconds[1]), wall = daily)
 }
 
 # The local time of day and date, counted as if it were UTC.

@@ -65,7 +65,7 @@ nobs.fmou_fit <- function(object, ...) open_fit(object)$internal$readings
 
 need_output <- function(fit, what) {
   if (is.null(fit$output)) {
-    abort(what, " needs the data, which `object` does not hold. Fit with `keep = TRUE`, or use fitted() with your own copy.")
+    abort(what, " needs the data, which `object` lacks. Fit with `keep = TRUE`, or use fitted() with your own copy.")
   }
 }
 

@@ -53,21 +53,27 @@ without_rows <- function(x, rows) if (length(rows) > 0) keep_rows(x, -rows) else
 
 # `settings` are the arguments of core_fit() that do not describe the data.
 solve_problem <- function(model, problem, settings) {
-  loadings <- model$U0
-  most <- c(model$d, settings$d_ub)[1]
-  if (!is.null(loadings) && ncol(loadings) > most) {
-    loadings <- loadings[, seq_len(most), drop = FALSE]
-  }
-  stays_sparse <- is_sparse(loadings) && !problem$coupled && is.null(model$blocks) &&
-    !(model$est_d && settings$d_rule == "holdout")
   arguments <- c(
     settings, problem[c("output", "sigma0_2", "noise_var")],
     list(
       k = fitted_shape(model)[1], d = model$d, steps = problem$timing$steps, least_rho = least_rho(problem$timing),
       stationary = model$stationary, free_levels = isTRUE(model$center) && !is_complete(model)
     ),
-    if (stays_sparse) sparse_projection(loadings, problem$output),
-    if (!stays_sparse && !model$est_U0) list(U0 = dense_loadings(loadings, "this kind of data"))
+    if (!model$est_U0) given_loadings(model, problem, settings)
   )
   if (is.null(model$blocks)) do.call(core_fit, arguments) else fit_blocks(model, problem, arguments)
+}
+
+# The core's arguments for `U0`: the matrix itself or, where it can stay sparse, the data projected on it.
+given_loadings <- function(model, problem, settings) {
+  loadings <- model$U0
+  most <- c(model$d, settings$d_ub)[1]
+  if (ncol(loadings) > most) {
+    loadings <- loadings[, seq_len(most), drop = FALSE]
+  }
+  holds_out <- model$est_d && settings$d_rule == "holdout"
+  if (all(is_sparse(loadings), !problem$coupled, is.null(model$blocks), !holds_out)) {
+    return(sparse_projection(loadings, problem$output))
+  }
+  list(U0 = dense_loadings(loadings, "this kind of data"))
 }

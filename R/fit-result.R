@@ -15,7 +15,8 @@ new_fit <- function(model, problem, estimate, method, d_rule, keep) {
       tau2 = estimate$tau2, num_iterations = length(estimate$history$log_lik), converged = estimate$converged,
       log_lik_path = estimate$history$log_lik - problem$log_scale,
       d_choice = new_choice(estimate$choice, d_rule, d, sigma0_2, estimate$sigma0_2),
-      times = model$layout$times, time_unit = model$layout$clock$unit, noise_var = if (keep) model$noise_var else noise_var
+      times = model$layout$times, time_unit = model$layout$clock$unit,
+      noise_var = if (keep) model$noise_var else noise_var
     ),
     final_levels(problem, estimate$levels),
     estimate$posterior[c("post_z_joint_var", "post_z_joint_cov")],

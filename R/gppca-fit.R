@@ -41,7 +41,7 @@ setMethod("fit.gppca", "gppca", function(object, sigma0_2 = NULL, d_ub = NULL) {
   }
   check_memory(8 * (6 * length(model$output) + 5 * min(dim(model$output))^2), "This fit", "Use fewer series or times.")
   rule <- if (is.null(sigma0_2)) "criterion" else "variance"
-  d_ub <- check_d_ub(list(output = model$output, est_U0 = TRUE), d_ub, rule, dim(model$output))
+  d_ub <- check_d_ub(list(survey = list(shape = dim(model$output)), est_U0 = TRUE), d_ub, rule)
   estimate <- core_gppca(
     output = model$output, input = model$input, matern = model$kernel_type != "exp", shared = model$shared_params,
     d = model$d, d_ub = d_ub, sigma0_2 = sigma0_2

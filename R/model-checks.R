@@ -27,7 +27,8 @@ model_slots <- function(model) {
 
 check_model <- function(slots) {
   for (name in c("center", "scale")) {
-    slots[[name]] <- check_standardising(in_series_order(slots[[name]], slots$survey$names), name, slots$survey$shape[1])
+    ordered <- in_series_order(slots[[name]], slots$survey$names)
+    slots[[name]] <- check_standardising(ordered, name, slots$survey$shape[1])
   }
   slots <- check_flags(slots)
   if (!slots$est_U0) {

@@ -25,18 +25,10 @@ smooth_newdata <- function(fit, newdata, times) {
 # The record, on the fit's clock. It is `dated` if its times can be compared with the fit's.
 read_newdata <- function(fit, newdata, times) {
   own <- fit$internal$layout
-  if (methods::is(newdata, "fmou")) {
-    record <- model_slots(newdata)[c("output", "layout", "noise_var")]
+  record <- if (methods::is(newdata, "fmou")) {
+    model_slots(newdata)[c("output", "layout", "noise_var")]
   } else {
-    columns <- lapply(list(own$time_name, own$column_names[1], own$column_names[2]), function(column) {
-      if (is.data.frame(newdata) && isTRUE(column %in% names(newdata))) column
-    })
-    times <- if (is.null(times)) columns[[1]] else times
-    record <- as_record(newdata, times, columns[[2]], columns[[3]], "newdata", least_times = 1)
-    record$layout$labelled <- !is.null(times)
-    if (isTRUE(own$noise_name %in% names(newdata))) {
-      record$noise_var <- as_noise_var(own$noise_name, record, newdata)
-    }
+    record_like(own, newdata, times)
   }
   record$dated <- !is.null(own$times) && !is.null(record$layout$times)
   if (record$dated) {
@@ -50,6 +42,20 @@ read_newdata <- function(fit, newdata, times) {
       record$layout$columns <- own$columns
     }
     record$layout <- on_own_times(own, record$layout, step_dynamics(fit)$spacing)
+  }
+  record
+}
+
+# `newdata`, read with the column names of the fit's `own` layout wherever it has them.
+record_like <- function(own, newdata, times) {
+  columns <- lapply(list(own$time_name, own$column_names[1], own$column_names[2]), function(column) {
+    if (is.data.frame(newdata) && isTRUE(column %in% names(newdata))) column
+  })
+  times <- if (is.null(times)) columns[[1]] else times
+  record <- as_record(newdata, times, columns[[2]], columns[[3]], "newdata", least_times = 1)
+  record$layout$labelled <- !is.null(times)
+  if (isTRUE(own$noise_name %in% names(newdata))) {
+    record$noise_var <- as_noise_var(own$noise_name, record, newdata)
   }
   record
 }
@@ -116,7 +122,7 @@ smooth_with <- function(fit, data) {
   noise <- core_noise(fit$sigma0_2, data$noise_var, fit)
   output <- standardise(data$output, fit)
   even <- all(steps == 1)
-  stays_sparse <- is_sparse(fit$U) && even && !anyNA(output) && is.null(noise$noise_var) && ncol(output) > 1
+  stays_sparse <- is_sparse(fit$U) && all(even, !anyNA(output), is.null(noise$noise_var), ncol(output) > 1)
   loadings <- if (stays_sparse) sparse_projection(fit$U, output) else list(U0 = dense_loadings(fit$U, "`newdata`"))
   own_factors(do.call(core_smooth, c(
     loadings, noise, dynamics[c("rho", "sigma2")], list(output = output, steps = if (!even) steps, tau2 = fit$tau2)

@@ -5,12 +5,8 @@ as_noise_var <- function(noise_var, record, output) {
   if (is.null(noise_var)) {
     return(NULL)
   }
-  layout <- record$layout
-  if (is.data.frame(output) && is.character(noise_var) && length(noise_var) == 1) {
-    if (layout$container != "long") {
-      abort("`noise_var` names a column, which needs a long data frame. Pass the variances, or give `series` and `value`.")
-    }
-    noise_var <- output[[find_column(output, noise_var, "noise_var", "output")]]
+  if (all(is.data.frame(output), is.character(noise_var), length(noise_var) == 1)) {
+    noise_var <- noise_column(output, noise_var, record$layout)
   }
   if (length(dim(noise_var)) == 2 && min(dim(noise_var)) == 1 && prod(dim(noise_var)) == nrow(record$output)) {
     noise_var <- drop(as.matrix(noise_var))
@@ -21,6 +17,13 @@ as_noise_var <- function(noise_var, record, output) {
     noise_by_reading(noise_var, record)
   }
   check_noise_var(values, record)
+}
+
+noise_column <- function(output, name, layout) {
+  if (layout$container != "long") {
+    abort("`noise_var` names a column, which needs a long frame. Pass the variances, or give `series` and `value`.")
+  }
+  output[[find_column(output, name, "noise_var", "output")]]
 }
 
 is_by_series <- function(noise_var, record) {

@@ -76,7 +76,8 @@ simulate.fmou_fit <- function(object, nsim = 1, seed = NULL, ...) {
       noise_var = noise$noise_var, n = fit_shape(fit)[2], steps = time_steps(layout$positions)$steps
     )$output
     output <- replace(levels$center + levels$scale * output, is.na(fit$output), NA)
-    in_callers_class(layout, `dimnames<-`(output, if (is.null(fit$output)) row_names_only(fit$U) else dimnames(fit$output)))
+    dimnames(output) <- if (is.null(fit$output)) row_names_only(fit$U) else dimnames(fit$output)
+    in_callers_class(layout, output)
   }
   draws <- lapply(stats::setNames(nm = paste0("sim_", seq_len(nsim))), draw)
   structure(draws, seed = if (is.null(seed)) stream else structure(seed, kind = as.list(RNGkind())))

@@ -6,7 +6,8 @@ check_sparse_loadings <- function(x, name, series) {
   need_package("Matrix", name)
   x <- methods::as(methods::as(methods::as(x, "CsparseMatrix"), "generalMatrix"), "dMatrix")
   if (nrow(x) != series || ncol(x) == 0 || !all(is.finite(x@x))) {
-    abort("`", name, "` must be finite, with a row for each series (", series, "), but it is ", nrow(x), " x ", ncol(x), ".")
+    shape <- paste(dim(x), collapse = " x ")
+    abort("`", name, "` must be finite, with a row for each series (", series, "), but it is ", shape, ".")
   }
   x
 }

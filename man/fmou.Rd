@@ -39,7 +39,7 @@ fmou(
 \item{U0}{Numeric matrix with k rows and orthonormal columns, or \code{NULL}. Its first \code{d} columns are the loadings. It
 may be a sparse or diagonal matrix of the Matrix package, which stays so on the fast path.}
 
-\item{sigma0_2}{Positive number, or \code{NULL}: the noise variance, in squared units of \code{output}.}
+\item{sigma0_2}{Positive number, or \code{NULL}: the noise variance, in squared units of \code{output} after any \code{scale}.}
 
 \item{stationary}{Logical flag. With \code{FALSE}, each factor's initial variance is a parameter of its own.}
 
@@ -50,10 +50,10 @@ data frame; or \code{NULL}.}
 each series, an object shaped like \code{output}, or the name of a column of a long frame. Entries at gaps are ignored.
 With it, no noise is estimated.}
 
-\item{center, scale}{Logical flags, or numeric vectors with one for each series. Subtract each series' mean, and
-divide by its root mean square, as \code{\link[base:scale]{base::scale()}} does? \code{U0}, \code{sigma0_2} and the fitted parameters then describe
-the standardised series. The mean is that of the readings, so give the level of a series that is seen too briefly
-to show it. Means, intervals and the likelihood come back on the original scale.}
+\item{center, scale}{Logical flags, or numeric vectors with one for each series. Subtract each series' level, and
+divide by its root mean square, as \code{\link[base:scale]{base::scale()}} does? The level is the mean, but with gaps it is estimated along
+with the loadings. \code{U0}, \code{sigma0_2} and the fitted parameters then describe the standardised series. Means,
+intervals and the likelihood come back on the original scale.}
 
 \item{series, value}{Strings, or \code{NULL}: the columns of a long data frame that name the series and hold the readings.}
 }
@@ -69,8 +69,9 @@ variance \code{sigma2[l]}. The model has mean zero, so data with a level need \c
 
 A plain matrix has series in rows, and a vector is one series. A \code{ts}, \code{zoo}, \code{xts}, data frame or tibble has time
 in rows, in any order. A data frame's only column of dates, or of text that can be read as dates in just one way, is
-its time, and its other columns are series. A long frame has a row for each reading. \link[=fitted.fmou_fit]{fitted()},
-\code{residuals()} and \link[=predict.fmou_fit]{predict()} answer in the same class.
+its time, and its other columns are series. A long frame has a row for each reading, and its series are sorted. \code{U0},
+\code{noise_var}, \code{center} and \code{scale} are matched to the series by name where they have the same names.
+\link[=fitted.fmou_fit]{fitted()}, \code{residuals()} and \link[=predict.fmou_fit]{predict()} answer in the same class.
 }
 
 \section{Gaps}{

@@ -30,8 +30,8 @@ must be whole if the data had no times.}
 \item{level}{Number between 0 and 1: the interval's probability.}
 
 \item{times}{Vector of times of the data's kind, or \code{NULL}: when to predict, in place of \code{step}. They may lie before,
-among or after the readings. Data without times have the times \code{1:n}. If \code{newdata} is a plain matrix with a column
-for each of \code{times}, they are its times.}
+among or after the readings. Data without times have the times \code{1:n}. If \code{newdata} has no times and is as long as
+\code{times}, they are its times.}
 
 \item{newdata}{Other data for the same series, or \code{NULL}.}
 

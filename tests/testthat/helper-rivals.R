@@ -26,14 +26,8 @@ dense_lam_yao <- function(output, lags) {
   eigen(Reduce(`+`, lapply(seq_len(lags), function(lag) tcrossprod(covariances[lag + 1, , ]))), symmetric = TRUE)
 }
 
-condition_on <- function(covariance, seen, residual, noise) {
-  root <- chol(covariance[seen, seen] + diag(noise, length(seen)))
-  cross <- backsolve(root, covariance[seen, ], transpose = TRUE)
-  white <- backsolve(root, residual, transpose = TRUE)
-  list(
-    mean = c(crossprod(cross, white)), cov = covariance - crossprod(cross),
-    log_lik = -sum(log(diag(root))) - sum(white^2 + log(2 * pi)) / 2
-  )
+condition_on_entries <- function(covariance, seen, residual, noise) {
+  condition_on(covariance, diag(nrow(covariance))[seen, , drop = FALSE], residual, noise)
 }
 
 # The states at times 0 to n + `ahead` as one Gaussian vector. `block(s, t)` is the covariance of two times.
@@ -47,7 +41,7 @@ dense_var1 <- function(fit, output, ahead = 0) {
   shocks[at(0), at(0)] <- fit$initial_cov
   prior <- c(response[, at(0), drop = FALSE] %*% fit$initial_mean)
   seen <- k + seq_along(output)
-  posterior <- condition_on(response %*% shocks %*% t(response), seen, c(output) - prior[seen], fit$noise_var)
+  posterior <- condition_on_entries(response %*% shocks %*% t(response), seen, c(output) - prior[seen], fit$noise_var)
   list(
     mean = matrix(prior + posterior$mean, k), var = matrix(diag(posterior$cov), k), log_lik = posterior$log_lik,
     block = function(s, t) posterior$cov[at(s), at(t), drop = FALSE]
@@ -75,7 +69,7 @@ dense_gppca <- function(fit, later = NULL) {
     kernel <- if (fit$kernel_type == "exp") exp(-beta * distance) else (1 + a + a^2 / 3) * exp(-a)
     kronecker(sigma2 * kernel, tcrossprod(fit$est_A[, l]))
   }, seq_len(fit$d), fit$est_beta, fit$est_sigma2))
-  posterior <- condition_on(covariance, seq_along(fit$output), c(fit$output), fit$est_sigma0_2)
+  posterior <- condition_on_entries(covariance, seq_along(fit$output), c(fit$output), fit$est_sigma0_2)
   k <- nrow(fit$output)
   list(mean = matrix(posterior$mean, k), var = matrix(diag(posterior$cov), k), log_lik = posterior$log_lik)
 }

@@ -11,7 +11,9 @@ as_files <- function(output, frame = parent.frame()) {
 }
 
 expect_same_fit <- function(output, model = list(), settings = list()) {
-  fit <- function(data) suppressWarnings(do.call(fit.fmou, c(do.call(fmou, c(list(data), model)), settings, keep = FALSE)))
+  fit <- function(data) {
+    suppressWarnings(do.call(fit.fmou, c(do.call(fmou, c(list(data), model)), settings, keep = FALSE)))
+  }
   blocks <- fit(row_blocks(as_files(output), readRDS))
   whole <- fit(output)
   whole$internal["blocks"] <- blocks$internal["blocks"]

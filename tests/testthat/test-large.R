@@ -45,7 +45,7 @@ test_that("sparse and diagonal loadings give the dense answer", {
     expect_s4_class(sparse$U, "sparseMatrix")
     expect_equal(sparse$mean_obs_95lb, dense$mean_obs_95lb)
     expect_equal(glance(sparse), glance(dense))
-    expect_equal(predict(sparse, 2, series = 2:3, interval = "prediction"), predict(dense, 2, series = 2:3, interval = "p"))
+    expect_equal(predict(sparse, 2, series = 2:3, interval = "p"), predict(dense, 2, series = 2:3, interval = "p"))
     expect_equal(predict(sparse, newdata = output[, 1:9]), predict(dense, newdata = output[, 1:9]))
     expect_equal(autocovariance(sparse, 1), autocovariance(dense, 1), ignore_attr = TRUE)
     expect_true("loading" %in% drawn_text(plot(sparse, "loadings")))
