@@ -27,6 +27,7 @@ test_that("blocks give the fit of the whole matrix", {
   expect_same_fit(complete, list(d = 3, times = (1:30)^1.1, noise_var = 1:90 / 200, scale = TRUE), list(M = 3))
   expect_same_fit(with_gaps(complete, 0.2), list(center = TRUE), list(M = 2, d_ub = 2))
   expect_same_fit(with_gaps(complete, 0.2), list(U0 = truth$U, d = 3), list(M = 2))
+  expect_same_fit(with_gaps(complete, 0.4) + 1:90, list(d = 3, center = TRUE), list(M = 8))
   expect_same_fit(replace(complete, row(complete) %in% c(1:7, 20), NA), list(d = 3))
 })
 
@@ -43,6 +44,22 @@ test_that("complete data are read twice, and the denoised blocks are written bac
   expect_equal(do.call(rbind, lapply(files, readRDS)), fitted(fit))
   upper <- write_blocks(fit, function(file, bands) bands$upper, interval = TRUE)
   expect_equal(do.call(rbind, upper), fit.fmou(fmou(complete))$mean_obs_95ub, tolerance = 1e-7)
+})
+
+test_that("data with gaps are read once an iteration", {
+  files <- as_files(with_gaps(complete, 0.2))
+  reads <- function(iterations, ...) {
+    log <- withr::local_tempfile()
+    read <- function(file) {
+      cat(file, "\n", file = log, append = TRUE)
+      readRDS(file)
+    }
+    fit.fmou(fmou(row_blocks(files, read), d = 3, ...), M = iterations, threshold = 0)
+    length(readLines(log)) / length(files)
+  }
+  expect_equal(reads(6) - reads(1), 5)
+  expect_equal(reads(6, center = TRUE) - reads(1, center = TRUE), 5)
+  expect_equal(reads(3, U0 = truth$U, center = TRUE) - reads(1, U0 = truth$U, center = TRUE), 2)
 })
 
 test_that("separate processes give the same fit, and a killed one is named", {

@@ -3,8 +3,11 @@
 //! Every pass over the data is a sum over series, or a result for each series. [`Remote`] asks for one, [`answer`] does
 //! it on one block, and the caller's [`Blocks`] carries both and puts the answers together.
 
+use super::levels::profile;
+use super::loadings::Ascent;
+use super::proposal::{Foresight, Guide, Proposal};
 use super::readings::Readings;
-use super::source::{Regressions, SeriesWeight, Source, Summary};
+use super::source::{Outlook, Regressions, Residuals, SeriesWeight, Source, Summary};
 use super::start::{self, Rough};
 use crate::fmou::holdout::Split;
 use crate::fmou::loadings::Projection;
@@ -62,8 +65,21 @@ pub fn answer(block: &Model<'_>, request: &Request<'_>, runtime: &Runtime) -> Re
             let (means, seconds) = (Panel::copy_of(*means), seconds.first().copied().map(Panel::copy_of));
             let (misfit, regressions) =
                 readings.residuals(&loadings()?, &means, seconds.as_ref(), noise[(0, 0)], runtime)?;
-            let parts = regressions.iter().flat_map(|parts| [&parts.squares, &parts.products]);
-            (vec![mat![[misfit]]], parts.map(|part| part.view().to_owned()).collect())
+            (vec![mat![[misfit]]], to_matrices(&regressions))
+        }
+        ("residuals ahead", [numbers, means, rest @ ..]) => {
+            let (noise, levels, greatest) = (numbers[(0, 0)], numbers[(0, 1)] != 0.0, numbers[(0, 2)]);
+            let mut rest = rest.iter().copied().map(Panel::copy_of);
+            let (stacked, seconds) = (loadings()?, rest.next());
+            let guide = rest.next().zip(rest.next()).map(|(total, multipliers)| Guide { total, multipliers, greatest });
+            let (misfit, regressions) =
+                readings.residuals(&stacked, &Panel::copy_of(*means), seconds.as_ref(), noise, runtime)?;
+            let mut by_series = to_matrices(&regressions);
+            let outlook = Outlook { levels, guide: guide.as_ref() };
+            let proposed = propose(&readings, stacked, regressions, noise, outlook, runtime)?;
+            let Information { matrices, vectors } = readings.information(&proposed, noise, runtime)?;
+            by_series.push(proposed.view().to_owned());
+            (vec![mat![[misfit]], matrices.view().to_owned(), vectors.view().to_owned()], by_series)
         }
         ("rough gram", [weight]) => {
             let mut rough = Rough::new(&readings, runtime)?;
@@ -84,6 +100,36 @@ pub fn answer(block: &Model<'_>, request: &Request<'_>, runtime: &Runtime) -> Re
         _ => return Err(Error::Invalid("the request is unknown; do the workers have the same version of fmou?")),
     };
     Ok(Answer { sums, by_series })
+}
+
+/// The block's part of the next M step, as loadings with any levels below them.
+fn propose(
+    readings: &Readings<'_>,
+    stacked: Panel,
+    regressions: Option<Regressions>,
+    noise_variance: f64,
+    outlook: Outlook<'_>,
+    runtime: &Runtime,
+) -> Result<Panel> {
+    let Some(regressions) = regressions else { return Ok(stacked) };
+    let (regressions, levels) = profile(regressions, outlook.levels);
+    let transposed = Panel::copy_of(stacked.view().subrows(0, regressions.products.nrows()));
+    let Some(guide) = outlook.guide else { return Ok(Proposal::unmoved(transposed, levels.as_ref()).stacked()) };
+    let ascent = Ascent::new(readings.summary(), &regressions, &guide.total, noise_variance, runtime);
+    Ok(Proposal::new(&ascent, &ascent.point(transposed)?, guide, levels.as_ref())?.stacked())
+}
+
+fn to_matrices(regressions: &Option<Regressions>) -> Vec<Mat<f64>> {
+    regressions.iter().flat_map(|parts| [&parts.squares, &parts.products]).map(|part| part.view().to_owned()).collect()
+}
+
+fn to_regressions(matrices: &[Mat<f64>]) -> Option<Regressions> {
+    let [squares, products, ..] = matrices else { return None };
+    Some(Regressions { squares: Panel::copy_of(squares.as_ref()), products: Panel::copy_of(products.as_ref()) })
+}
+
+fn to_information(matrices: &[Mat<f64>]) -> Information {
+    Information { matrices: Panel::copy_of(matrices[0].as_ref()), vectors: Panel::copy_of(matrices[1].as_ref()) }
 }
 
 pub struct Remote<'a> {
@@ -133,7 +179,7 @@ impl Source for Remote<'_> {
 
     fn information(&self, transposed: &Panel, noise_variance: f64, _: &Runtime) -> Result<Information> {
         let sums = self.ask("information", Some(transposed.view()), vec![mat![[noise_variance]].as_ref()])?.sums;
-        Ok(Information { matrices: Panel::copy_of(sums[0].as_ref()), vectors: Panel::copy_of(sums[1].as_ref()) })
+        Ok(to_information(&sums))
     }
 
     fn residuals(
@@ -143,12 +189,33 @@ impl Source for Remote<'_> {
         second_moments: Option<&Panel>,
         noise_variance: f64,
         _: &Runtime,
-    ) -> Result<(f64, Option<Regressions>)> {
+    ) -> Result<Residuals> {
         let noise = mat![[noise_variance]];
         let shared = [noise.as_ref(), means.view()].into_iter().chain(second_moments.map(Panel::view)).collect();
         let Answer { sums, by_series } = self.ask("residuals", Some(transposed.view()), shared)?;
-        let part = |index: usize| Panel::copy_of(by_series[index].as_ref());
-        Ok((sums[0][(0, 0)], second_moments.map(|_| Regressions { squares: part(0), products: part(1) })))
+        Ok((sums[0][(0, 0)], to_regressions(&by_series)))
+    }
+
+    fn residuals_ahead(
+        &self,
+        transposed: &Panel,
+        means: &Panel,
+        second_moments: Option<&Panel>,
+        noise_variance: f64,
+        Outlook { levels, guide }: Outlook<'_>,
+        _: &Runtime,
+    ) -> Result<(Residuals, Option<Foresight>)> {
+        let numbers = mat![[noise_variance, f64::from(levels), guide.map_or(0.0, |guide| guide.greatest)]];
+        let guide = guide.into_iter().flat_map(|guide| [&guide.total, &guide.multipliers]);
+        let panels = [means].into_iter().chain(second_moments).chain(guide).map(Panel::view);
+        let shared = [numbers.as_ref()].into_iter().chain(panels).collect();
+        let Answer { sums, mut by_series } = self.ask("residuals ahead", Some(transposed.view()), shared)?;
+        let foresight = by_series.pop().map(|stacked| Foresight {
+            stacked: Panel::copy_of(stacked.as_ref()),
+            information: to_information(&sums[1..]),
+            noise_variance,
+        });
+        Ok(((sums[0][(0, 0)], to_regressions(&by_series)), foresight))
     }
 
     fn rough_start(&self, count: usize, given: Option<Mat<f64>>, runtime: &Runtime) -> Result<(Panel, Projection)> {

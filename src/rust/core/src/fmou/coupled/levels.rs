@@ -54,43 +54,50 @@ pub fn given_levels(information: Information) -> Information {
     Information { matrices, vectors: Panel::copy_of(vectors.as_ref()) }
 }
 
-/// The regressions with each level at its best for whatever the loadings are.
-pub struct Profiled {
-    pub regressions: Regressions,
+/// What sets each series' best level, whatever its loadings.
+pub struct Levels {
     /// The sums of `w z` and of `w`.
     border: Panel,
     /// The sums of `w y`.
     totals: Vec<f64>,
 }
 
-impl Profiled {
-    pub fn new(full: Regressions) -> Self {
-        let count = full.products.nrows() - 1;
-        let (mut squares, border) = split(&full.squares, count);
-        let mut products = Panel::copy_of(full.products.view().subrows(0, count));
-        let totals: Vec<f64> = full.products.view().row(count).iter().copied().collect();
-        let mut outer = vec![0.0; squares.nrows()];
-        for (i, total) in totals.iter().enumerate() {
-            let (sums, weight) = (&border.column(i)[..count], border.column(i)[count].max(f64::MIN_POSITIVE));
-            packed::set_outer(&mut outer, sums);
-            squares.column_mut(i).iter_mut().zip(&outer).for_each(|(square, outer)| *square -= outer / weight);
-            products.column_mut(i).iter_mut().zip(sums).for_each(|(product, sum)| *product -= sum * total / weight);
-        }
-        Self { regressions: Regressions { squares, products }, border, totals }
+/// If `full` covers `levels`, the regressions with each level at its best.
+pub fn profile(full: Regressions, levels: bool) -> (Regressions, Option<Levels>) {
+    if !levels {
+        return (full, None);
+    }
+    let count = full.products.nrows() - 1;
+    let (mut squares, border) = split(&full.squares, count);
+    let mut products = Panel::copy_of(full.products.view().subrows(0, count));
+    let totals: Vec<f64> = full.products.view().row(count).iter().copied().collect();
+    let mut outer = vec![0.0; squares.nrows()];
+    for (i, total) in totals.iter().enumerate() {
+        let (sums, weight) = (&border.column(i)[..count], border.column(i)[count].max(f64::MIN_POSITIVE));
+        packed::set_outer(&mut outer, sums);
+        squares.column_mut(i).iter_mut().zip(&outer).for_each(|(square, outer)| *square -= outer / weight);
+        products.column_mut(i).iter_mut().zip(sums).for_each(|(product, sum)| *product -= sum * total / weight);
+    }
+    (Regressions { squares, products }, Some(Levels { border, totals }))
+}
+
+impl Levels {
+    fn weight(&self, i: usize) -> f64 {
+        self.border.column(i)[self.border.nrows() - 1]
     }
 
-    /// Sets the `levels` that go with the loadings, and gives the fall in the sum of squares if those have not moved.
-    pub fn fit(&self, transposed: &Panel, levels: &mut [f64]) -> f64 {
-        let mut fall = 0.0;
-        for (i, level) in levels.iter_mut().enumerate() {
-            let weight = self.border.column(i)[transposed.nrows()];
-            if weight > 0.0 {
-                let explained: f64 =
-                    transposed.column(i).iter().zip(self.border.column(i)).map(|(u, sum)| u * sum).sum();
-                let best = (self.totals[i] - explained) / weight;
-                fall += weight * (best - std::mem::replace(level, best)).powi(2);
-            }
-        }
-        fall
+    /// The levels that go with the loadings.
+    pub fn best(&self, transposed: &Panel) -> Vec<f64> {
+        let level = |(i, total): (usize, &f64)| {
+            let explained: f64 = transposed.column(i).iter().zip(self.border.column(i)).map(|(u, sum)| u * sum).sum();
+            (total - explained) / self.weight(i).max(f64::MIN_POSITIVE)
+        };
+        self.totals.iter().enumerate().map(level).collect()
+    }
+
+    /// How much `levels` add to the sum of squares, beside the best ones for these loadings.
+    pub fn excess(&self, transposed: &Panel, levels: &[f64]) -> f64 {
+        let misses = self.best(transposed).into_iter().zip(levels).map(|(best, level)| best - level);
+        misses.enumerate().map(|(i, miss)| self.weight(i) * miss * miss).sum()
     }
 }

@@ -18,34 +18,27 @@ const INNER_STEPS: usize = 3;
 pub struct Ascent<'a> {
     regressions: &'a Regressions,
     /// `S`.
-    total: Panel,
+    total: &'a Panel,
     /// `c`, for each series.
-    bounds: Vec<f64>,
-    runtime: &'a Runtime,
+    pub bounds: Vec<f64>,
+    pub runtime: &'a Runtime,
 }
 
 /// Transposed loadings, with the gradient there.
-struct Point {
-    loadings: Panel,
-    gradient: Panel,
+pub struct Point {
+    pub loadings: Panel,
+    pub gradient: Panel,
 }
 
 impl<'a> Ascent<'a> {
-    /// `second_moments` are packed, with a column for each time.
     pub fn new(
         summary: &Summary,
         regressions: &'a Regressions,
-        second_moments: &Panel,
+        total: &'a Panel,
         noise_variance: f64,
         runtime: &'a Runtime,
     ) -> Self {
         let count = regressions.products.nrows();
-        let mut sum = vec![0.0; second_moments.nrows()];
-        for t in 0..second_moments.ncols() {
-            sum.iter_mut().zip(second_moments.column(t)).for_each(|(sum, moment)| *sum += moment);
-        }
-        let mut total = Panel::zeros(count, count);
-        packed::add_to(&mut total, &sum);
         let mut inverse = total.clone();
         let invertible = invert_positive(&mut inverse).is_some();
         let (entries, stride) = inverse.entries();
@@ -62,11 +55,11 @@ impl<'a> Ascent<'a> {
         Self { regressions, total, bounds: summary.by_series.iter().enumerate().map(bound).collect(), runtime }
     }
 
-    /// Improves `transposed`, and gives the rise in the expected log-likelihood.
-    pub fn climb(&self, transposed: &mut Panel, polar: &mut Polar) -> Result<f64> {
+    /// Climbs from `point`, and gives the rise in the expected log-likelihood.
+    pub fn climb(&self, mut point: Point, polar: &mut Polar) -> Result<(Point, f64)> {
         let greatest = self.bounds.iter().copied().fold(0.0, f64::max);
         let uneven = self.bounds.iter().any(|&bound| bound > 0.0 && bound < greatest / 3.0);
-        let (mut point, mut rise) = (self.point(transposed.clone())?, 0.0);
+        let mut rise = 0.0;
         for _ in 0..INNER_STEPS {
             let next = match if uneven { self.newton_step(&point, greatest)? } else { None } {
                 Some(next) => next,
@@ -79,11 +72,18 @@ impl<'a> Ascent<'a> {
             }
             (point, rise) = (next, rise + gain);
         }
-        *transposed = point.loadings;
-        Ok(rise)
+        Ok((point, rise))
     }
 
-    fn point(&self, loadings: Panel) -> Result<Point> {
+    /// Where `proposed` loadings end up once they are orthonormal.
+    pub fn land(&self, mut proposed: Panel, polar: &mut Polar) -> Result<Point> {
+        let mut target = Panel::zeros(proposed.nrows(), proposed.ncols());
+        target.set_product(self.total, proposed.view(), self.runtime)?;
+        polar.factor(&mut proposed, &target, self.runtime)?;
+        self.point(proposed)
+    }
+
+    pub fn point(&self, loadings: Panel) -> Result<Point> {
         let mut gradient = self.regressions.products.clone();
         self.runtime.map(column_blocks(gradient.view_mut(), 1024), |(start, block)| {
             for (i, column) in (start..).zip(block.col_iter_mut()) {
@@ -97,7 +97,7 @@ impl<'a> Ascent<'a> {
 
     fn bound_step(&self, from: &Point, greatest: f64, polar: &mut Polar) -> Result<Point> {
         let [mut target, mut loadings] = [(); 2].map(|()| Panel::zeros(from.loadings.nrows(), from.loadings.ncols()));
-        target.set_product(&self.total, from.loadings.view(), self.runtime)?;
+        target.set_product(self.total, from.loadings.view(), self.runtime)?;
         for (target, gradient) in target.entries_mut().0.iter_mut().zip(from.gradient.entries().0) {
             *target += gradient / greatest;
         }
@@ -141,7 +141,7 @@ impl<'a> Ascent<'a> {
 }
 
 /// Exact, since the objective is quadratic, and free of the cancellation in a difference of its values.
-fn rise_between(from: &Point, to: &Point) -> f64 {
+pub fn rise_between(from: &Point, to: &Point) -> f64 {
     let moves = to.loadings.entries().0.iter().zip(from.loadings.entries().0).map(|(to, from)| to - from);
     moves
         .zip(to.gradient.entries().0.iter().zip(from.gradient.entries().0))

@@ -7,6 +7,7 @@ mod blocks;
 mod levels;
 mod loadings;
 mod moments;
+mod proposal;
 mod readings;
 mod source;
 mod start;

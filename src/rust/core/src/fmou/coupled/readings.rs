@@ -2,7 +2,7 @@
 //!
 //! Weights are made a tile at a time, so that both passes are matrix products and no second k by n array exists.
 
-use super::source::{Regressions, SeriesWeight, Source, Summary};
+use super::source::{Regressions, Residuals, SeriesWeight, Source, Summary};
 use crate::fmou::loadings::Projection;
 use crate::fmou::{Model, NoiseShape};
 use crate::kalman::Information;
@@ -71,7 +71,7 @@ impl Source for Readings<'_> {
         second_moments: Option<&Panel>,
         noise_variance: f64,
         runtime: &Runtime,
-    ) -> Result<(f64, Option<Regressions>)> {
+    ) -> Result<Residuals> {
         let regressions = second_moments.map(|seconds| self.regressions(means, seconds, noise_variance, runtime));
         Ok((self.misfit(transposed, means, noise_variance, runtime)?, regressions.transpose()?))
     }

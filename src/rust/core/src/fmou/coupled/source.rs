@@ -1,5 +1,6 @@
 //! What EM needs from the readings, wherever they are.
 
+use super::proposal::{Foresight, Guide};
 use crate::fmou::loadings::Projection;
 use crate::kalman::Information;
 use crate::linalg::Panel;
@@ -22,10 +23,35 @@ pub trait Source {
         second_moments: Option<&Panel>,
         noise_variance: f64,
         runtime: &Runtime,
-    ) -> Result<(f64, Option<Regressions>)>;
+    ) -> Result<Residuals>;
+
+    /// As [`Source::residuals`]. Where a pass is dear, it also foresees the next information, as `outlook` says.
+    fn residuals_ahead(
+        &self,
+        transposed: &Panel,
+        means: &Panel,
+        second_moments: Option<&Panel>,
+        noise_variance: f64,
+        _outlook: Outlook<'_>,
+        runtime: &Runtime,
+    ) -> Result<(Residuals, Option<Foresight>)> {
+        Ok((self.residuals(transposed, means, second_moments, noise_variance, runtime)?, None))
+    }
 
     /// Starting loadings, unless they are `given`, and the data with their gaps bridged, projected on them.
     fn rough_start(&self, count: usize, given: Option<Mat<f64>>, runtime: &Runtime) -> Result<(Panel, Projection)>;
+}
+
+/// The weighted sum of squared residuals, and any regressions.
+pub type Residuals = (f64, Option<Regressions>);
+
+/// How the next M step will move the loadings.
+#[derive(Clone, Copy)]
+pub struct Outlook<'a> {
+    /// Whether their last row holds levels.
+    pub levels: bool,
+    /// `None` if they are given.
+    pub guide: Option<&'a Guide>,
 }
 
 pub struct Summary {
@@ -58,6 +84,10 @@ impl Summary {
 
     pub fn mean_square(&self) -> f64 {
         self.squares / self.count() as f64
+    }
+
+    pub fn greatest_weight(&self) -> f64 {
+        self.by_series.iter().map(|series| series.greatest).fold(0.0, f64::max)
     }
 
     pub fn mean_weight(&self) -> f64 {
