@@ -56,6 +56,33 @@ start_peer <- function() {
   peer
 }
 
+# Calls `job(...)` in a new R process, which has this file's functions and fmou with its threads started.
+in_new_process <- function(job, ...) {
+  process <- parallel::makePSOCKcluster(1)
+  on.exit(parallel::stopCluster(process))
+  parallel::clusterEvalQ(process, {
+    source("bench/common.R")
+    library("fmou")
+    invisible(fit.fmou(fmou(matrix(sin(1:90000), 300), d = 20), M = 1))
+  })
+  parallel::clusterCall(process, job, ...)[[1]]
+}
+
+# A field of this process's status, in MB. Linux only.
+megabytes <- function(field) {
+  as.numeric(gsub("\\D", "", grep(field, readLines("/proc/self/status"), value = TRUE))) * 1024 / 1e6
+}
+
+# The `value` of `code`, its `seconds`, and the process's resident memory `before` and at its `peak`.
+watch <- function(code) {
+  gc()
+  # Resets the high-water mark.
+  writeLines("5", "/proc/self/clear_refs")
+  before <- megabytes("VmRSS")
+  seconds <- system.time(code, gcFirst = FALSE)[["elapsed"]]
+  list(value = code, seconds = seconds, before = before, peak = megabytes("VmHWM"))
+}
+
 print_table <- function(table) {
   row <- function(cells) cat("|", paste(cells, collapse = " | "), "|\n")
   row(names(table))

@@ -3,6 +3,6 @@
 set -euo pipefail
 source "$(dirname "$0")/prepare.sh"
 
-need cargo generics
+need cargo cli generics
 install_package
 Rscript tools/demo.R

@@ -1,4 +1,9 @@
-# Lints every R file and vignette. The installed package tells lintr which names exist.
+# Lints every R file and vignette. The installed package tells lintr which names exist, and these stand for the
+# functions that the tests and the benchmarks share.
+for (file in c("bench/common.R", Sys.glob("tests/testthat/helper-*.R"))) {
+  for (assignment in parse(file)) assign(as.character(assignment[[2]]), function(...) NULL)
+}
+
 lints <- c(lintr::lint_package(), lintr::lint_dir("tools"), lintr::lint_dir("bench"))
 for (lint in lints) {
   print(lint)

@@ -36,7 +36,8 @@ need() {
       cargo) command -v cargo >/dev/null || missing+=("$(rust_package cargo)" ca-certificates) ;;
       rustfmt) cargo fmt --version >/dev/null 2>&1 || missing+=("$(rust_package rustfmt)") ;;
       clippy) cargo clippy --version >/dev/null 2>&1 || missing+=("$(rust_package rust)-clippy") ;;
-      pandoc) command -v pandoc >/dev/null || missing+=(pandoc) ;;
+      pandoc | qpdf) command -v "$name" >/dev/null || missing+=("$name") ;;
+      checkbashisms) command -v checkbashisms >/dev/null || missing+=(devscripts) ;;
       *) Rscript -e "quit(status = !nzchar(system.file(package = '$name')))" 2>/dev/null || missing+=("r-cran-${name,,}") ;;
     esac
   done
@@ -44,6 +45,12 @@ need() {
     echo "Installing ${missing[*]}"
     apt_get "${missing[@]}"
   fi
+}
+
+# The packages in DESCRIPTION that do not come with R.
+listed_packages() {
+  sed -n '/^Imports:/,/^SystemRequirements:/s/^ \+\([A-Za-z0-9.]*\).*/\1/p' DESCRIPTION |
+    grep -vxE 'graphics|grDevices|methods|parallel|stats|tools|utils'
 }
 
 install_package() {
