@@ -6,34 +6,45 @@
 #'
 #' The methods are those of [reproduce()], with two changes that suit unknown data. [lam_yao()] keeps its default bound
 #' on d, and [em_var1()] runs 30 iterations from a start in the units of the data. No method removes a mean or a trend.
+#' `"FMOU"` keeps the paper's start, which suits data of about unit size; `"FMOU refined"` has no units.
 #'
 #' @inheritParams dmd
-#' @param truth The series without their noise, in the same container and shape as `output`, or `NULL`.
+#' @param truth The series without their noise, or `NULL`: in the same container and shape as `output`, or a k by n
+#'   matrix in order of time.
 #' @param methods Character vector of some of `"FMOU"`, `"FMOU refined"`, `"DMD"`, `"LY1"`, `"LY5"`, `"EM-VAR(1)"` and
 #'   `"GPPCA"`. `NULL` runs all, but leaves out EM-VAR(1) if `n * k^3` is above 2e9.
 #' @param d Whole number of factors or modes for every method, or `NULL` for each method's own choice.
 #' @param holdout Whole number of times to hold out if there is no `truth`. `NULL` takes a tenth of them, up to 20.
+#' @param x Result of `compare_methods()`.
+#' @param digits Whole number of significant digits.
+#' @param ... For `plot()`, graphical parameters.
 #' @returns A data frame of class `fmou_comparison`, with a row for each method and the best first.
 #' \describe{
 #'   \item{`method`, `d`, `seconds`}{The method, its number of factors or modes, and the time of its fit.}
-#'   \item{`rmse_mean` or `rmse_forecast`}{The root mean square error against `truth`, or the held-out readings.}
+#'   \item{`rmse_mean` or `rmse_forecast`}{The root mean square error against `truth`, or the held-out readings, in
+#'     the units of the data.}
 #'   \item{`coverage`, `interval_length`}{Of the 95% interval for the same target, or `NA` if the method has none.}
 #'   \item{`note`}{A warning, or why the method could not run, as with gaps. Its scores are then `NA`.}
 #' }
+#' A subset is a plain data frame. `plot()` draws the errors.
 #' @examples
 #' set.seed(1)
 #' data <- simulate_fmou(k = 10, n = 200, d = 2)
 #' compare_methods(data$output, truth = data$mean_obs)
-#' compare_methods(data$output, methods = c("FMOU refined", "DMD"))
+#' plot(compare_methods(data$output, methods = c("FMOU refined", "DMD", "LY1")))
 #' @export
 compare_methods <- function(output, truth = NULL, methods = NULL, d = NULL, holdout = NULL, times = NULL,
                             series = NULL, value = NULL) {
-  record <- as_record(output, times, series, value, least_times = if (is.null(truth)) 4 else 2)
+  record <- whole_record("compare_methods()", output, times, series, value, least_times = if (is.null(truth)) 4 else 2)
+  if (anyNA(record$output) && !is.null(record$layout$times)) {
+    # The methods get no dates, and their notes should still say when a gap is.
+    colnames(record$output) <- format_times(record$layout$times)
+  }
   chosen <- check_methods(methods, names(contenders))
   trial <- if (is.null(truth)) {
     forecast_trial(record, holdout)
   } else {
-    truth_trial(record, as_record(truth, times, series, value, "truth"), holdout)
+    truth_trial(record, read_truth(truth, output, times, series, value), holdout)
   }
   d <- check_optional_d(d, trial$output)
   scale <- root_mean_square(trial$output[, -1] - trial$output[, -ncol(trial$output)])
@@ -55,6 +66,12 @@ compare_methods <- function(output, truth = NULL, methods = NULL, d = NULL, hold
   }))
   table <- `rownames<-`(table[order(table[[trial$metric]]), ], NULL)
   structure(table, target = trial$target, format_version = current_format, class = c("fmou_comparison", "data.frame"))
+}
+
+# `times`, `series` and `value` describe `output`, and apply to `truth` only if it is the same kind of container.
+read_truth <- function(truth, output, ...) {
+  other <- (is.data.frame(output) && !is.data.frame(truth)) || inherits(truth, c("ts", "zoo"))
+  if (other) as_record(truth, name = "truth") else as_record(truth, ..., name = "truth")
 }
 
 # A trial holds the `output` to fit, its `times` if they are uneven, and a function to `score` a fit.
@@ -92,13 +109,13 @@ forecast_trial <- function(record, holdout) {
   times <- if (!is_even(record$layout)) record$layout$positions
   ahead <- if (is.null(times)) seq_len(holdout) else times[-past] - times[max(past)]
   score <- function(fit) {
-    # FMOU counts steps in units of time, and the others in spacings.
-    step <- if (inherits(fit, "fmou_fit")) ahead else signif(ahead / time_steps(fit$layout$positions)$spacing, 10)
-    has_interval <- !inherits(fit, c("fmou_dmd", "fmou_lam_yao"))
-    forecast <- if (has_interval) predict(fit, step, interval = "prediction") else predict(fit, step)
+    if (!inherits(fit, c("fmou_fit", "fmou_gppca")) && !all(is_multiple(ahead, fit_spacing(fit)))) {
+      abort("The held-out times of `output` are uneven, but this method needs equal steps. Resample it.")
+    }
+    forecast <- predict(fit, ahead, interval = if (has_intervals(fit)) "prediction" else "none")
     c(
       rmse_forecast = root_mean_square(forecast$mean - future),
-      if (has_interval) interval_metrics(forecast$lower, forecast$upper, future)
+      if (has_intervals(fit)) interval_metrics(forecast$lower, forecast$upper, future)
     )
   }
   list(
@@ -125,11 +142,41 @@ comparison_row <- function(method, metric, scores) {
 #' @export
 `[.fmou_comparison` <- function(x, ...) as_plain_frame(x)[...]
 
+# The name of the column of errors, or NULL if edits have left no comparison.
+comparison_metric <- function(x) {
+  table <- as_plain_frame(x)
+  metric <- intersect(c("rmse_mean", "rmse_forecast"), names(table))
+  whole <- length(metric) == 1 && all(c("method", "note") %in% names(table)) && !anyDuplicated(table$method)
+  if (whole && !is.null(attr(x, "target"))) metric
+}
+
+#' @rdname compare_methods
 #' @export
-print.fmou_comparison <- function(x, ...) {
-  check_format(attr(x, "format_version"), "x")
+print.fmou_comparison <- function(x, digits = 3, ...) {
+  digits <- check_count(digits, "digits", most = 15)
+  if (is.null(comparison_metric(x))) {
+    print(as_plain_frame(x), digits = digits, ...)
+    return(invisible(x))
+  }
   cat("Methods scored against ", attr(x, "target"), ", best first\n", sep = "")
-  print(x[names(x) != "note"], digits = 3, row.names = FALSE)
+  print(x[names(x) != "note"], digits = digits, row.names = FALSE)
   writeLines(strwrap(paste0(x$method, ": ", x$note)[nzchar(x$note)], exdent = 2))
+  invisible(x)
+}
+
+#' @rdname compare_methods
+#' @export
+plot.fmou_comparison <- function(x, ...) {
+  metric <- comparison_metric(x)
+  scored <- if (!is.null(metric)) rev(which(is.finite(x[[metric]])))
+  if (length(scored) == 0) {
+    abort("`x` has no scores to draw: no method ran, or it was edited. Print it to see.")
+  }
+  errors <- x[[metric]][scored]
+  defaults <- list(
+    x = errors, labels = x$method[scored], xlim = range(0, errors), pch = 19, color = colours$line,
+    xlab = "root mean square error", main = paste("Against", attr(x, "target"))
+  )
+  do.call(graphics::dotchart, utils::modifyList(defaults, list(...)), quote = TRUE)
   invisible(x)
 }

@@ -28,6 +28,9 @@ check_methods <- function(methods, available) {
   if (is.null(methods)) {
     return(available)
   }
+  if (is.factor(methods)) {
+    methods <- as.character(methods)
+  }
   if (!is.character(methods) || length(methods) == 0 || !all(methods %in% available)) {
     culprit <- if (is.character(methods) && length(methods) > 0) setdiff(methods, available)[1] else methods
     refuse("methods", paste("some of", toString(quoted(available))), culprit)
@@ -56,7 +59,8 @@ mean_metrics <- function(fit, truth) {
 }
 
 interval_metrics <- function(lower, upper, truth) {
-  c(coverage = mean(lower <= truth & truth <= upper, na.rm = TRUE), interval_length = mean(upper - lower))
+  covered <- lower <= truth & truth <= upper
+  c(coverage = mean(covered, na.rm = TRUE), interval_length = mean((upper - lower)[!is.na(covered)]))
 }
 
 # The metrics of one method on simulated `data`. The angle needs true loadings, `data$U`.

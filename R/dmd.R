@@ -7,7 +7,8 @@
 #' DMD has no model of noise, and needs equal steps and no gaps.
 #'
 #' @inheritParams fmou
-#' @param output The data: a numeric matrix of k series by n times, or any container that [fmou()] takes.
+#' @param output The data: a numeric matrix of k series by n times, or any container that [fmou()] takes but
+#'   [row_blocks()].
 #' @param rank Whole number of modes, at most `min(k, n - 1)`, or `NULL` for the fewest whose singular values pass 99%
 #'   of their sum. A rank above that of the data is lowered to it, with a warning.
 #' @returns A list of class `fmou_dmd`, which answers [fitted(), residuals(), plot()][fmou_rival] and
@@ -16,12 +17,12 @@
 #'   \item{`mean_obs`}{The k by n fitted mean: the first reading, and then \eqn{A y(t - 1)}.}
 #'   \item{`rank`, `singular_values`}{The number of modes, and all singular values. Those left out are accurate to
 #'     about 1e-8 of the largest.}
-#'   \item{`eigenvalues`}{A complex vector, by falling modulus.}
+#'   \item{`eigenvalues`}{A complex vector, by falling modulus: what one spacing of the data multiplies each mode by.}
 #'   \item{`modes`}{A complex k by `rank` matrix whose columns have length one.}
-#'   \item{`amplitudes`}{The complex weights of the modes that best give the first reading.}
+#'   \item{`amplitudes`}{The complex weights of the modes that best give the first reading, in its units.}
 #'   \item{`basis`, `transition`, `state`}{The real form: `basis %*% transition %*% state` is the next reading.}
-#'   \item{`output`, `layout`, `format_version`}{The k by n data, their container, and the format of this list.}
 #' }
+#' It also has the [fields that these methods share][fmou_rival].
 #' @references Tu, J. H., Rowley, C. W., Luchtenburg, D. M., Brunton, S. L. and Kutz, J. N. (2014). On dynamic mode
 #'   decomposition: theory and applications. *Journal of Computational Dynamics* 1, 391-421.
 #' @examples
@@ -31,7 +32,7 @@
 #' fit$eigenvalues
 #' @export
 dmd <- function(output, rank = NULL, times = NULL, series = NULL, value = NULL) {
-  record <- check_complete(as_record(output, times, series, value), "dmd()")
+  record <- check_complete(whole_record("dmd()", output, times, series, value), "dmd()")
   output <- record$output
   most <- min(dim(output) - 0:1)
   if (!is.null(rank)) {
@@ -63,16 +64,8 @@ print.fmou_dmd <- function(x, ...) {
   )
 }
 
-#' @rdname predict.fmou_rival
-#' @export
-predict.fmou_dmd <- function(object, step = 1, ...) {
-  check_no_dots(..., call_name = "predict() of a DMD fit")
-  fit <- open_rival(object)
-  forecast <- forecast_linear(
-    fit, step, Mod(fit$eigenvalues[1]),
-    basis = fit$basis, transition = fit$transition, state = fit$state
-  )
-  as_forecast(fit, forecast, step)
+forecast_dmd <- function(fit, step, ...) {
+  forecast_linear(fit, step, Mod(fit$eigenvalues[1]), basis = fit$basis, transition = fit$transition, state = fit$state)
 }
 
 plot_unit_circle <- function(fit, which, ...) {
@@ -81,7 +74,7 @@ plot_unit_circle <- function(fit, which, ...) {
     list(
       x = Re(fit$eigenvalues), y = Im(fit$eigenvalues), asp = 1, xlim = reach, ylim = reach, col = colours$line,
       pch = ifelse(is_growing(Mod(fit$eigenvalues)), 4, 19), xlab = "real part", ylab = "imaginary part",
-      main = "Eigenvalues (crosses grow)"
+      main = if (is_growing(Mod(fit$eigenvalues[1]))) "Eigenvalues (crosses grow)" else "Eigenvalues"
     ),
     ...
   )

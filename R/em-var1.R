@@ -18,13 +18,14 @@
 #'   [predict()][predict.fmou_rival].
 #' \describe{
 #'   \item{`mean_obs`}{The k by n posterior mean of the state, under the final parameters.}
-#'   \item{`transition`, `growth`}{\eqn{\Phi}, and the largest modulus of its eigenvalues.}
+#'   \item{`transition`, `growth`}{\eqn{\Phi}, over one spacing of the data, and the largest modulus of its
+#'     eigenvalues.}
 #'   \item{`innovation_cov`, `noise_var`}{The k by k covariance of \eqn{w}, and the k variances of \eqn{v}.}
 #'   \item{`initial_mean`, `initial_cov`}{The state's mean and covariance at time 0.}
 #'   \item{`last_cov`}{Its posterior covariance at the last time.}
 #'   \item{`num_iterations`, `log_lik_path`}{The iterations run, and the log-likelihood at the start and after each.}
-#'   \item{`output`, `layout`, `format_version`}{The k by n data, their container, and the format of this list.}
 #' }
+#' It also has the [fields that these methods share][fmou_rival].
 #' @references Shumway, R. H. and Stoffer, D. S. (1982). An approach to time series smoothing and forecasting using the
 #'   EM algorithm. *Journal of Time Series Analysis* 3, 253-264.
 #' @examples
@@ -34,7 +35,7 @@
 #' predict(fit, step = 1:2)
 #' @export
 em_var1 <- function(output, iterations = 10, start_variance = 0.001, times = NULL, series = NULL, value = NULL) {
-  record <- check_complete(as_record(output, times, series, value), "em_var1()")
+  record <- check_complete(whole_record("em_var1()", output, times, series, value), "em_var1()")
   output <- record$output
   iterations <- check_count(iterations, "iterations", least = 0)
   square <- 8 * nrow(output)^2
@@ -71,21 +72,14 @@ print.fmou_em_var1 <- function(x, ...) {
   )
 }
 
-#' @rdname predict.fmou_rival
-#' @export
-predict.fmou_em_var1 <- function(object, step = 1, interval = c("confidence", "prediction", "none"), level = 0.95,
-                                 ...) {
-  check_no_dots(..., call_name = "predict()")
-  fit <- open_rival(object)
-  interval <- check_choice(interval, "interval", c("confidence", "prediction", "none"))
-  multiplier <- interval_multiplier(interval, level)
+forecast_em_var1 <- function(fit, step, multiplier, with_noise) {
   forecast <- forecast_linear(
     fit, step, fit$growth,
     transition = fit$transition, state = fit$mean_obs[, ncol(fit$mean_obs), drop = FALSE],
-    state_cov = if (interval != "none") fit$last_cov, innovation_cov = fit$innovation_cov
+    state_cov = if (!is.null(multiplier)) fit$last_cov, innovation_cov = fit$innovation_cov
   )
-  variance <- forecast$variance + (interval == "prediction") * unname(fit$noise_var)
-  as_forecast(fit, factor_bands(list(z_mean = forecast$mean, z_var = pmax(variance, 0)), multiplier), step)
+  variance <- forecast$variance + with_noise * unname(fit$noise_var)
+  factor_bands(list(z_mean = forecast$mean, z_var = pmax(variance, 0)), multiplier)
 }
 
 plot_em_path <- function(fit, which, ...) {

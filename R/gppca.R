@@ -21,7 +21,7 @@ new_gppca <- setClass("gppca", slots = c(
 #' @param input Vector of the n times, as numbers or dates, or the name of a data frame's column of times. `NULL` takes
 #'   the times of `output`, or else `1:n`.
 #' @param d Whole number of factors, at most `min(k, n)`, or `NULL` to have [fit.gppca()] choose it.
-#' @param est_d Logical flag: choose `d`? With `TRUE`, a given `d` is not used.
+#' @param est_d Logical flag: choose `d`? With `TRUE`, a given `d` is not used, as in FastGaSP and unlike [fmou()].
 #' @param shared_params Logical flag: do all factors have the same `beta` and `sigma2`?
 #' @param kernel_type String: `"matern_5_2"`, or `"exp"` (also `"exponential"`).
 #' @returns An S4 object of class `gppca`, with a slot for each of the first six arguments.
@@ -37,7 +37,7 @@ gppca <- function(input = NULL, output, d = NULL, est_d = is.null(d), shared_par
     abort("`output` is missing. The times come first: call gppca(input, output), or gppca(output = ).")
   }
   record <- tryCatch(
-    as_record(output, input, series, value),
+    whole_record("gppca()", output, input, series, value),
     fmou_error = function(error) abort(gsub("`times`", "`input`", conditionMessage(error), fixed = TRUE))
   )
   slots <- list(

@@ -12,7 +12,7 @@
 #'
 #' @inheritParams dmd
 #' @param d Whole number of factors, at most `min(k, n)`, or `NULL` to choose it.
-#' @param lags Whole number of lags, less than n.
+#' @param lags Whole number of lags, less than n. A lag is one spacing of the data.
 #' @param d_ub Whole number: the largest `d` to consider, or `NULL` for half of `min(k, n)`, rounded up.
 #' @returns A list of class `fmou_lam_yao`, which answers [fitted(), residuals(), plot()][fmou_rival] and
 #'   [predict()][predict.fmou_rival].
@@ -22,8 +22,8 @@
 #'   \item{`U`, `factors`}{The k by d loadings, and the d by n factors \eqn{U' Y}.}
 #'   \item{`eigenvalues`}{The first `min(k, n)`. Those past `d`, or past `d_ub + 1` if `d` was chosen, are accurate to
 #'     about 1e-16 of the largest.}
-#'   \item{`output`, `layout`, `format_version`}{The k by n data, their container, and the format of this list.}
 #' }
+#' It also has the [fields that these methods share][fmou_rival].
 #' @references Lam, C. and Yao, Q. (2012). Factor modeling for high-dimensional time series: inference for the number
 #'   of factors. *Annals of Statistics* 40, 694-726.
 #' @examples
@@ -34,7 +34,7 @@
 #' principal_angle(fit$U, truth$U)
 #' @export
 lam_yao <- function(output, d = NULL, lags = 1, d_ub = NULL, times = NULL, series = NULL, value = NULL) {
-  record <- check_complete(as_record(output, times, series, value), "lam_yao()")
+  record <- check_complete(whole_record("lam_yao()", output, times, series, value), "lam_yao()")
   output <- record$output
   if (all(output[, 2] == output[, 1]) && all(output == output[, 1])) {
     abort("Every series of `output` is constant, so there is no covariance to find factors in. Check how it was read.")
@@ -56,17 +56,13 @@ print.fmou_lam_yao <- function(x, ...) {
   print_rival(fit, "Lam-Yao factor model", factors = fit$d, lags = fit$lags, eigenvalues = first_few(fit$eigenvalues))
 }
 
-#' @rdname predict.fmou_rival
-#' @export
-predict.fmou_lam_yao <- function(object, step = 1, ...) {
-  check_no_dots(..., call_name = "predict() of a Lam-Yao fit")
-  fit <- open_rival(object)
+forecast_lam_yao <- function(fit, step, ...) {
   dynamics <- core_autoregression(factors = fit$factors)
   forecast <- forecast_linear(
     fit, step, dynamics$growth,
     basis = fit$U, transition = dynamics$transition, state = dynamics$state
   )
-  as_forecast(fit, list(mean = forecast$mean + unname(rowMeans(fit$output))), step)
+  list(mean = forecast$mean + unname(rowMeans(fit$output)))
 }
 
 plot_scree <- function(fit, which, ...) {

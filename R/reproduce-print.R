@@ -1,4 +1,4 @@
-# Showing a result of reproduce().
+# Printing a result of reproduce().
 
 metric_titles <- c(
   rmse_mean = "RMSE of the mean", rmse_mean_own_d = "RMSE with own d", angle = "Largest principal angle",
@@ -14,7 +14,11 @@ open_experiment <- function(result) {
   experiments()[[attr(result, "what")]]()
 }
 
+# Other packages' verbs may keep a frame's class and drop its version, so only one that is there is checked.
 as_plain_frame <- function(x) {
+  if (!is.null(attr(x, "format_version"))) {
+    check_format(attr(x, "format_version"), "x")
+  }
   `attributes<-`(x, list(names = names(x), row.names = attr(x, "row.names"), class = "data.frame"))
 }
 
@@ -23,10 +27,11 @@ as_plain_frame <- function(x) {
 
 #' @rdname reproduce
 #' @export
-print.fmou_reproduction <- function(x, metric = NULL, ...) {
+print.fmou_reproduction <- function(x, metric = NULL, digits = 3, ...) {
+  digits <- check_count(digits, "digits", most = 15)
   cell <- c("method", "setting", "metric")
-  if (!all(c(cell, "value", "paper") %in% names(x)) || anyDuplicated(x[cell]) > 0) {
-    print(as_plain_frame(x), ...)
+  if (is.null(attr(x, "what")) || !all(c(cell, "value", "paper") %in% names(x)) || anyDuplicated(x[cell]) > 0) {
+    print(as_plain_frame(x), digits = digits, ...)
     return(invisible(x))
   }
   experiment <- open_experiment(x)
@@ -43,7 +48,7 @@ print.fmou_reproduction <- function(x, metric = NULL, ...) {
   )
   for (name in shown) {
     cat("\n", metric_title(name), "\n", sep = "")
-    print_cells(x[x$metric == name, ])
+    print_cells(x[x$metric == name, ], digits)
   }
   others <- setdiff(x$metric, shown)
   notes <- c(
@@ -55,9 +60,11 @@ print.fmou_reproduction <- function(x, metric = NULL, ...) {
 }
 
 # Methods down and settings across. A label such as "k = 20, n = 100" is a block and, after its last comma, a column.
-print_cells <- function(rows) {
-  digits <- function(x) trimws(formatC(x, digits = 3, format = "fg", flag = "#"))
-  text <- paste0(sub("[.]$", "", digits(rows$value)), ifelse(is.na(rows$paper), "", paste0(" [", rows$paper, "]")))
+print_cells <- function(rows, digits) {
+  figures <- function(x, digits) sub("[.]$", "", trimws(formatC(x, digits = digits, format = "fg", flag = "#")))
+  # The paper prints at least two figures, so its 0.5 is 0.50.
+  paper <- ifelse(signif(rows$paper, 2) == rows$paper, figures(rows$paper, 2), rows$paper)
+  text <- paste0(figures(rows$value, digits), ifelse(is.na(rows$paper), "", paste0(" [", paper, "]")))
   blocks <- ifelse(grepl(", ", rows$setting), sub(", [^,]*$", "", rows$setting), "")
   columns <- sub(".*, ", "", rows$setting)
   for (block in unique(blocks)) {
@@ -68,60 +75,4 @@ print_cells <- function(rows) {
     table <- apply(rbind(c(block, labels[[2]]), cbind(paste0("  ", labels[[1]]), cells)), 2, format, width = 15)
     cat(trimws(apply(table, 1, paste, collapse = "  "), "right"), sep = "\n")
   }
-}
-
-#' @rdname reproduce
-#' @export
-plot.fmou_reproduction <- function(x, ...) {
-  open_experiment(x)$plot(x, ...)
-  invisible(x)
-}
-
-# Evaluates `code` on a page of `rows` by `columns` panels, and leaves the device's settings as they were.
-in_panels <- function(rows, columns, code) {
-  old <- graphics::par(c("mfrow", "cex", "mex", "mar", "mgp", "oma"))
-  on.exit(graphics::par(old))
-  graphics::par(mfrow = c(rows, columns), mar = c(3, 3, 2, 1), mgp = c(1.8, 0.6, 0), oma = c(1.5, 0, 0, 0))
-  code
-}
-
-# Box plots of the replicates: a row of panels for each block of settings and a column for each of `metrics`, or one row
-# if there is one metric.
-plot_boxes <- function(result, metrics, ...) {
-  draws <- attr(result, "draws")
-  methods <- unique(result$method)
-  fills <- grDevices::palette.colors(9)[-1][match(methods, union(names(contenders), methods))]
-  blocks <- sub(", [^,]*$", "", draws$setting)
-  shape <- c(length(unique(blocks)), length(metrics))
-  in_panels(if (shape[2] == 1) 1 else shape[1], if (shape[2] == 1) shape[1] else shape[2], {
-    for (block in unique(blocks)) {
-      for (metric in metrics) {
-        panel <- draws[blocks == block & draws$metric == metric, ]
-        columns <- sub(".*, ", "", unique(panel$setting))
-        at <- outer(seq_along(methods), (seq_along(columns) - 1) * (length(methods) + 1), "+")
-        defaults <- list(
-          x = split(panel$value, list(factor(panel$method, methods), factor(panel$setting, unique(panel$setting)))),
-          at = c(at), col = fills, xaxt = "n", main = block, ylab = metric_title(metric), lty = 1, outcex = 0.6,
-          medlwd = 1.5, log = if (metric == "seconds") "y" else ""
-        )
-        do.call(graphics::boxplot, utils::modifyList(defaults, list(...)), quote = TRUE)
-        graphics::axis(1, colMeans(at), columns, tick = FALSE, gap.axis = 0)
-      }
-    }
-    graphics::legend(
-      graphics::grconvertX(0.5, "ndc"), graphics::grconvertY(0, "ndc"), methods,
-      fill = fills, horiz = TRUE, bty = "n", xjust = 0.5, yjust = 0, xpd = NA, text.width = NA
-    )
-  })
-}
-
-# One k x n field of `data`, from simulate_diffusion() or simulate_branin(), on the colour scale of its true mean.
-plot_field <- function(values, data, labels, title, ...) {
-  limits <- range(data$mean_obs)
-  defaults <- list(
-    x = data$t, y = data$x, z = t(pmin(pmax(values, limits[1]), limits[2])), zlim = limits, xlab = labels[2],
-    ylab = labels[1], main = title, col = grDevices::hcl.colors(64),
-    useRaster = identical(grDevices::dev.capabilities("rasterImage")$rasterImage, "yes")
-  )
-  do.call(graphics::image, utils::modifyList(defaults, list(...)), quote = TRUE)
 }

@@ -29,7 +29,7 @@ run_replicates <- function(what, settings, counts, seed, dir) {
 
 has_workers <- function() isNamespaceLoaded("future") && !inherits(future::plan(), "sequential")
 
-run_here <- function(tasks, job, advance = function(done) NULL) {
+run_here <- function(tasks, job, advance) {
   experiment <- experiments()[[job$what]]()
   lapply(seq_len(nrow(tasks)), function(index) {
     task <- tasks[index, ]
@@ -58,8 +58,9 @@ run_on_workers <- function(tasks, job, advance) {
       advance(nrow(batches[[oldest]]))
     }
     if (index <= length(batches)) {
-      globals <- list(run = run_here, tasks = batches[[index]], job = job)
-      futures[[index]] <- future::future(quote(run(tasks, job)), substitute = FALSE, globals = globals, seed = NULL)
+      globals <- list(on_worker = on_worker, run = run_here, tasks = batches[[index]], job = job)
+      work <- quote(on_worker(run, tasks, job, invisible))
+      futures[[index]] <- future::future(work, substitute = FALSE, globals = globals, seed = NULL)
     }
   }
   unsplit(rows, hands)

@@ -59,13 +59,15 @@ experiments <- function() {
 #' @param dir String: the data folder, for an experiment that reads one.
 #' @param x Result of `reproduce()`.
 #' @param metric Character vector of the metrics to lay out, or `NULL` for those that the paper shows.
+#' @param digits Whole number of significant digits.
 #' @param ... For `plot()`, graphical parameters for each panel.
 #' @returns A data frame of class `fmou_reproduction`, with a row for each method, setting and metric.
 #' \describe{
 #'   \item{`method`, `setting`}{Labels.}
 #'   \item{`metric`}{`"rmse_mean"`, the root mean square error of the estimated mean; `"angle"`, the largest
-#'     [principal_angle()] to the true loadings; `"d"`, the chosen number of factors; `"coverage"` and
-#'     `"interval_length"` of the 95% interval; or `"seconds"`. Each appears where it has a meaning.}
+#'     [principal_angle()] to the true loadings, in radians; `"d"`, the chosen number of factors;
+#'     `"coverage"` and `"interval_length"` of the 95% interval; or `"seconds"`. Each appears where it has a
+#'     meaning.}
 #'   \item{`value`, `se`}{The mean over replicates, and its standard error, which is `NA` for one replicate.}
 #'   \item{`paper`}{The published figure, or `NA` if there is none.}
 #' }
@@ -81,7 +83,8 @@ reproduce <- function(what, replicates = 20, seed = 1, methods = NULL, dir = NUL
   experiment <- experiments()[[what]]()
   counts <- replicate_counts(experiment, replicates, methods)
   seed <- check_count(seed, "seed", least = -.Machine$integer.max)
-  draws <- run_replicates(what, nrow(experiment$settings), counts, seed, check_data_folder(dir, what, experiment))
+  dir <- check_data_folder(dir, what, experiment)
+  draws <- run_replicates(what, nrow(experiment$settings), counts, seed, dir)
   table <- summarise_draws(draws, experiment)
   structure(
     table,

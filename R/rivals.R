@@ -2,7 +2,14 @@
 
 #' Parts and plots of the other methods' fits
 #'
-#' Fits from [dmd()], [lam_yao()], [em_var1()] and [fit.gppca()] all inherit from the class `fmou_rival`.
+#' Fits from [dmd()], [lam_yao()], [em_var1()] and [fit.gppca()] all inherit from the class `fmou_rival`. They are plain
+#' data, which [saveRDS()] keeps whole, and have these fields beside their own.
+#' \describe{
+#'   \item{`output`, `mean_obs`}{The data and their estimated mean: k by n matrices, in order of time.}
+#'   \item{`times`, `time_unit`}{The n times, or `NULL`, and their unit as text. See [fmou()].}
+#'   \item{`format_version`}{The format of the list.}
+#'   \item{`internal`}{What the methods need. Its contents may change.}
+#' }
 #'
 #' @param object,x Fit from one of those functions.
 #' @param type String. `"series"` draws the data with their fitted mean. The other type depends on the method:
@@ -25,7 +32,7 @@
 fitted.fmou_rival <- function(object, ...) {
   check_no_dots(..., call_name = "fitted()")
   fit <- open_rival(object)
-  in_callers_class(fit$layout, fit$mean_obs)
+  in_callers_class(fit$internal$layout, fit$mean_obs)
 }
 
 #' @rdname fmou_rival
@@ -33,7 +40,7 @@ fitted.fmou_rival <- function(object, ...) {
 residuals.fmou_rival <- function(object, ...) {
   check_no_dots(..., call_name = "residuals()")
   fit <- open_rival(object)
-  in_callers_class(fit$layout, fit$output - fit$mean_obs)
+  in_callers_class(fit$internal$layout, fit$output - fit$mean_obs)
 }
 
 #' @rdname fmou_rival
@@ -58,17 +65,30 @@ plot_fitted_series <- function(fit, which, ...) {
     bands <- lapply(c(mean = "mean_obs", lower = "mean_obs_95lb", upper = "mean_obs_95ub"), function(field) {
       fit[[if (field %in% names(fit)) field else "mean_obs"]][i, ]
     })
-    plot_band(plot_times(fit$layout), bands, fit$output[i, ], title, ...)
+    plot_band(plot_times(fit$internal$layout), bands, fit$output[i, ], title, ...)
   })
 }
 
 new_rival <- function(record, fields, class) {
-  structure(c(fields, record[c("output", "layout")], format_version = current_format), class = c(class, "fmou_rival"))
+  layout <- record$layout
+  common <- list(
+    output = record$output, times = layout$times, time_unit = layout$clock$unit, format_version = current_format,
+    internal = list(layout = layout)
+  )
+  structure(c(fields, common), class = c(class, "fmou_rival"))
 }
 
 open_rival <- function(fit, name = "object") {
   check_format(fit[["format_version"]], name)
   fit
+}
+
+# as_record(), for a method that needs all the data at once.
+whole_record <- function(method, output, ...) {
+  if (is_blocks(output)) {
+    abort("`output` is in blocks, but ", method, " needs it all in memory. rbind() the blocks, or use fmou().")
+  }
+  as_record(output, ...)
 }
 
 # The record, for a method that needs every reading and, if `even`, equal steps between them.
@@ -95,7 +115,7 @@ check_optional_d <- function(d, output) {
 }
 
 print_rival <- function(fit, title, ...) {
-  lines <- c(..., "residual RMS" = format(sqrt(mean((fit$output - fit$mean_obs)^2)), digits = 4))
+  lines <- c(..., "residual RMS" = format(root_mean_square(fit$output - fit$mean_obs), digits = 4))
   cat(title, " of ", shape_text(dim(fit$output)), "\n", sep = "")
   cat(paste0("  ", format(paste0(names(lines), ":")), " ", lines, "\n"), sep = "")
   invisible(fit)
@@ -108,64 +128,3 @@ is_growing <- function(growth) growth > 1 + 1e-8
 growth_text <- function(growth) {
   paste0(format(growth, digits = 6), if (is_growing(growth)) " (unstable: forecasts grow without bound)")
 }
-
-# Forecasts of a linear system, whose largest eigenvalue has modulus `growth`. `...` describes it to the core.
-forecast_linear <- function(fit, step, growth, ...) {
-  step <- check_numbers(step, "step", "whole numbers from 1 to 1e15", function(x) is_whole(x) & x >= 1 & x <= 1e15)
-  check_memory(32 * nrow(fit$output) * length(step), "This forecast", "Ask for fewer values of `step`.")
-  forecast <- core_forecast_linear(steps = step, ...)
-  cause <- paste0("an eigenvalue of the fit has modulus ", format(growth, digits = 6))
-  if (!all(is.finite(forecast$mean), is.finite(forecast$variance))) {
-    abort("`step` reaches ", describe(max(step)), ", where the forecast overflows: ", cause, ". Forecast fewer steps.")
-  }
-  # A system far from normal can swell although every eigenvalue is small.
-  swelling <- max(abs(forecast$mean)) / max(abs(fit$output))
-  if (swelling > 10 || (is_growing(growth) && growth^max(step) > 2)) {
-    warn(
-      "The forecast is blowing up: ", cause, ", and by step ", describe(max(step)), " it reaches ",
-      format(swelling, digits = 2), " times the largest reading. Unless the data truly grow, forecast fewer steps or ",
-      "fit a smaller model."
-    )
-  }
-  forecast
-}
-
-# `bands` holds `mean`, and may hold `lower` and `upper`, each with a column for each of `step` spacings ahead.
-as_forecast <- function(fit, bands, step) {
-  positions <- future_positions(fit$layout, step * time_steps(fit$layout$positions)$spacing)
-  lapply(c(mean = "mean", lower = "lower", upper = "upper"), function(name) {
-    if (!is.null(bands[[name]])) {
-      in_callers_class(fit$layout, `rownames<-`(bands[[name]], rownames(fit$output)), positions)
-    }
-  })
-}
-
-# How many standard deviations an interval reaches, or NULL for none.
-interval_multiplier <- function(interval, level) {
-  level <- check_numbers(level, "level", "one number between 0 and 1, such as 0.95", function(x) x > 0 & x < 1, 1)
-  if (interval != "none") stats::qnorm((1 - level) / 2, lower.tail = FALSE)
-}
-
-#' Forecast with the other methods
-#'
-#' Forecasts from a fit of [dmd()], [lam_yao()], [em_var1()] or [fit.gppca()]. DMD applies its operator to the last
-#' reading. Lam and Yao's method has no dynamics of its own, so its centred factors follow a VAR(1) fitted by least
-#' squares, and each series keeps its own mean.
-#'
-#' A forecast warns if an unstable eigenvalue more than doubles it, or if it passes ten times the largest reading. One
-#' that overflows is an error.
-#'
-#' @param object Fit from one of those functions.
-#' @param step Vector of positive numbers: how far ahead, counted in the usual spacing of the data's times, so weekly
-#'   data go a week a step. Only GPPCA takes fractions.
-#' @param interval String: `"confidence"` for the signal, `"prediction"` for a new reading with its noise, or `"none"`.
-#' @param level Number between 0 and 1: the interval's probability.
-#' @param ... Not used.
-#' @returns A list of `mean`, `lower` and `upper`, each in the class of the data, with a time for each element of
-#'   `step`. The bounds are `NULL` where there is no interval.
-#' @examples
-#' wave <- rbind(cos(1:40 / 4), sin(1:40 / 4))
-#' predict(dmd(wave), step = 1:3)$mean
-#' rbind(cos(41:43 / 4), sin(41:43 / 4))
-#' @name predict.fmou_rival
-NULL

@@ -12,11 +12,11 @@
 #' @param n Whole number of times (columns).
 #' @param sigma0_2 Non-negative number: the noise variance.
 #' @returns A list of the noisy `output` and its true mean `mean_obs` (both k by n), the coordinates `x` of the rows and
-#'   `t` of the columns, and `sigma0_2`.
+#'   `times` of the columns, and `sigma0_2`.
 #' @examples
 #' set.seed(1)
 #' data <- simulate_diffusion(k = 50, n = 60)
-#' image(data$t, data$x, t(data$output))
+#' image(data$times, data$x, t(data$output))
 #' range(simulate_branin(sigma0_2 = 0)$output)
 #' @export
 simulate_diffusion <- function(k = 300, n = 300, sigma0_2 = 0.05^2) {
@@ -47,5 +47,5 @@ simulate_branin <- function(k = 300, n = 300, sigma0_2 = 25) {
 noisy_signal <- function(signal, x, times, sigma0_2) {
   sigma0_2 <- check_numbers(sigma0_2, "sigma0_2", "one number, zero or more", function(x) x >= 0, size = 1)
   output <- signal + stats::rnorm(length(signal), sd = sqrt(sigma0_2))
-  list(output = output, mean_obs = signal, x = x, t = times, sigma0_2 = sigma0_2)
+  list(output = output, mean_obs = signal, x = x, times = times, sigma0_2 = sigma0_2)
 }

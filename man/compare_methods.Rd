@@ -2,6 +2,8 @@
 % Please edit documentation in R/compare.R
 \name{compare_methods}
 \alias{compare_methods}
+\alias{print.fmou_comparison}
+\alias{plot.fmou_comparison}
 \title{Compare the methods on your own data}
 \usage{
 compare_methods(
@@ -14,11 +16,17 @@ compare_methods(
   series = NULL,
   value = NULL
 )
+
+\method{print}{fmou_comparison}(x, digits = 3, ...)
+
+\method{plot}{fmou_comparison}(x, ...)
 }
 \arguments{
-\item{output}{The data: a numeric matrix of k series by n times, or any container that \code{\link[=fmou]{fmou()}} takes.}
+\item{output}{The data: a numeric matrix of k series by n times, or any container that \code{\link[=fmou]{fmou()}} takes but
+\code{\link[=row_blocks]{row_blocks()}}.}
 
-\item{truth}{The series without their noise, in the same container and shape as \code{output}, or \code{NULL}.}
+\item{truth}{The series without their noise, or \code{NULL}: in the same container and shape as \code{output}, or a k by n
+matrix in order of time.}
 
 \item{methods}{Character vector of some of \code{"FMOU"}, \code{"FMOU refined"}, \code{"DMD"}, \code{"LY1"}, \code{"LY5"}, \code{"EM-VAR(1)"} and
 \code{"GPPCA"}. \code{NULL} runs all, but leaves out EM-VAR(1) if \code{n * k^3} is above 2e9.}
@@ -31,15 +39,23 @@ compare_methods(
 data frame; or \code{NULL}.}
 
 \item{series, value}{Strings, or \code{NULL}: the columns of a long data frame that name the series and hold the readings.}
+
+\item{x}{Result of \code{compare_methods()}.}
+
+\item{digits}{Whole number of significant digits.}
+
+\item{...}{For \code{plot()}, graphical parameters.}
 }
 \value{
 A data frame of class \code{fmou_comparison}, with a row for each method and the best first.
 \describe{
 \item{\code{method}, \code{d}, \code{seconds}}{The method, its number of factors or modes, and the time of its fit.}
-\item{\code{rmse_mean} or \code{rmse_forecast}}{The root mean square error against \code{truth}, or the held-out readings.}
+\item{\code{rmse_mean} or \code{rmse_forecast}}{The root mean square error against \code{truth}, or the held-out readings, in
+the units of the data.}
 \item{\code{coverage}, \code{interval_length}}{Of the 95\% interval for the same target, or \code{NA} if the method has none.}
 \item{\code{note}}{A warning, or why the method could not run, as with gaps. Its scores are then \code{NA}.}
 }
+A subset is a plain data frame. \code{plot()} draws the errors.
 }
 \description{
 Fits FMOU and the methods that the paper compares it with, and scores them. With \code{truth}, the score is the error of
@@ -49,10 +65,11 @@ One held-out stretch is a small sample, so do not read much into a small differe
 \details{
 The methods are those of \code{\link[=reproduce]{reproduce()}}, with two changes that suit unknown data. \code{\link[=lam_yao]{lam_yao()}} keeps its default bound
 on d, and \code{\link[=em_var1]{em_var1()}} runs 30 iterations from a start in the units of the data. No method removes a mean or a trend.
+\code{"FMOU"} keeps the paper's start, which suits data of about unit size; \code{"FMOU refined"} has no units.
 }
 \examples{
 set.seed(1)
 data <- simulate_fmou(k = 10, n = 200, d = 2)
 compare_methods(data$output, truth = data$mean_obs)
-compare_methods(data$output, methods = c("FMOU refined", "DMD"))
+plot(compare_methods(data$output, methods = c("FMOU refined", "DMD", "LY1")))
 }

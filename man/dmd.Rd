@@ -7,7 +7,8 @@
 dmd(output, rank = NULL, times = NULL, series = NULL, value = NULL)
 }
 \arguments{
-\item{output}{The data: a numeric matrix of k series by n times, or any container that \code{\link[=fmou]{fmou()}} takes.}
+\item{output}{The data: a numeric matrix of k series by n times, or any container that \code{\link[=fmou]{fmou()}} takes but
+\code{\link[=row_blocks]{row_blocks()}}.}
 
 \item{rank}{Whole number of modes, at most \code{min(k, n - 1)}, or \code{NULL} for the fewest whose singular values pass 99\%
 of their sum. A rank above that of the data is lowered to it, with a warning.}
@@ -24,12 +25,12 @@ A list of class \code{fmou_dmd}, which answers \link[=fmou_rival]{fitted(), resi
 \item{\code{mean_obs}}{The k by n fitted mean: the first reading, and then \eqn{A y(t - 1)}.}
 \item{\code{rank}, \code{singular_values}}{The number of modes, and all singular values. Those left out are accurate to
 about 1e-8 of the largest.}
-\item{\code{eigenvalues}}{A complex vector, by falling modulus.}
+\item{\code{eigenvalues}}{A complex vector, by falling modulus: what one spacing of the data multiplies each mode by.}
 \item{\code{modes}}{A complex k by \code{rank} matrix whose columns have length one.}
-\item{\code{amplitudes}}{The complex weights of the modes that best give the first reading.}
+\item{\code{amplitudes}}{The complex weights of the modes that best give the first reading, in its units.}
 \item{\code{basis}, \code{transition}, \code{state}}{The real form: \code{basis \%*\% transition \%*\% state} is the next reading.}
-\item{\code{output}, \code{layout}, \code{format_version}}{The k by n data, their container, and the format of this list.}
 }
+It also has the \link[=fmou_rival]{fields that these methods share}.
 }
 \description{
 Fits \eqn{y(t) = A y(t - 1)} by a truncated singular value decomposition of all times but the last (Tu and others,

@@ -14,7 +14,8 @@ em_var1(
 )
 }
 \arguments{
-\item{output}{The data: a numeric matrix of k series by n times, or any container that \code{\link[=fmou]{fmou()}} takes.}
+\item{output}{The data: a numeric matrix of k series by n times, or any container that \code{\link[=fmou]{fmou()}} takes but
+\code{\link[=row_blocks]{row_blocks()}}.}
 
 \item{iterations}{Whole number of EM iterations. With zero, the data are smoothed with the starting values.}
 
@@ -32,13 +33,14 @@ A list of class \code{fmou_em_var1}, which answers \link[=fmou_rival]{fitted(), 
 \link[=predict.fmou_rival]{predict()}.
 \describe{
 \item{\code{mean_obs}}{The k by n posterior mean of the state, under the final parameters.}
-\item{\code{transition}, \code{growth}}{\eqn{\Phi}, and the largest modulus of its eigenvalues.}
+\item{\code{transition}, \code{growth}}{\eqn{\Phi}, over one spacing of the data, and the largest modulus of its
+eigenvalues.}
 \item{\code{innovation_cov}, \code{noise_var}}{The k by k covariance of \eqn{w}, and the k variances of \eqn{v}.}
 \item{\code{initial_mean}, \code{initial_cov}}{The state's mean and covariance at time 0.}
 \item{\code{last_cov}}{Its posterior covariance at the last time.}
 \item{\code{num_iterations}, \code{log_lik_path}}{The iterations run, and the log-likelihood at the start and after each.}
-\item{\code{output}, \code{layout}, \code{format_version}}{The k by n data, their container, and the format of this list.}
 }
+It also has the \link[=fmou_rival]{fields that these methods share}.
 }
 \description{
 Shumway and Stoffer's (1982) EM for \eqn{x(t) = \Phi x(t - 1) + w(t)} and \eqn{y(t) = x(t) + v(t)}. The transition

@@ -15,7 +15,7 @@ fit.gppca(object, ...)
 
 \item{...}{The method's arguments.}
 
-\item{sigma0_2}{Positive number, or \code{NULL} to estimate it: the noise variance.}
+\item{sigma0_2}{Positive number, or \code{NULL} to estimate it: the noise variance, in squared units of \code{output}.}
 
 \item{d_ub}{Whole number: the largest \code{d} to consider, or \code{NULL} for the default of \code{\link[=fit.fmou]{fit.fmou()}}.}
 }
@@ -24,13 +24,15 @@ A list of class \code{fmou_gppca}, which answers \link[=fmou_rival]{fitted(), re
 \link[=predict.fmou_rival]{predict()}.
 \describe{
 \item{\code{est_A}, \code{d}}{The k by d loadings, and their number.}
-\item{\code{est_beta}, \code{est_sigma2}}{The inverse range and the variance: one number, or one for each factor.}
+\item{\code{est_beta}, \code{est_sigma2}}{The inverse range, per \code{time_unit}, and the variance: one number, or one for each
+factor.}
 \item{\code{est_sigma0_2}}{The noise variance.}
 \item{\code{mean_obs}, \code{mean_obs_95lb}, \code{mean_obs_95ub}}{The denoised series and their 95\% interval, k by n.}
 \item{\code{log_lik}, \code{converged}}{The exact log-likelihood, and whether it stopped rising within 2,000 turns.}
 \item{\code{d_choice}}{An \link{fmou_choice}, or \code{NULL} if \code{d} was given.}
-\item{\code{input}, \code{output}, \code{layout}, \code{kernel_type}, \code{shared_params}, \code{format_version}}{What was fitted.}
+\item{\code{input}, \code{kernel_type}, \code{shared_params}}{The n times as numbers of \code{time_unit}, and the model's settings.}
 }
+It also has the \link[=fmou_rival]{fields that these methods share}.
 }
 \description{
 Maximises the marginal likelihood of a model from \code{\link[=gppca]{gppca()}}, in turns over the kernels' parameters and the loadings.

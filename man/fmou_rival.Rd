@@ -32,7 +32,14 @@
 }
 }
 \description{
-Fits from \code{\link[=dmd]{dmd()}}, \code{\link[=lam_yao]{lam_yao()}}, \code{\link[=em_var1]{em_var1()}} and \code{\link[=fit.gppca]{fit.gppca()}} all inherit from the class \code{fmou_rival}.
+Fits from \code{\link[=dmd]{dmd()}}, \code{\link[=lam_yao]{lam_yao()}}, \code{\link[=em_var1]{em_var1()}} and \code{\link[=fit.gppca]{fit.gppca()}} all inherit from the class \code{fmou_rival}. They are plain
+data, which \code{\link[=saveRDS]{saveRDS()}} keeps whole, and have these fields beside their own.
+\describe{
+\item{\code{output}, \code{mean_obs}}{The data and their estimated mean: k by n matrices, in order of time.}
+\item{\code{times}, \code{time_unit}}{The n times, or \code{NULL}, and their unit as text. See \code{\link[=fmou]{fmou()}}.}
+\item{\code{format_version}}{The format of the list.}
+\item{\code{internal}}{What the methods need. Its contents may change.}
+}
 }
 \examples{
 set.seed(1)

@@ -23,11 +23,12 @@ gppca(
 \item{input}{Vector of the n times, as numbers or dates, or the name of a data frame's column of times. \code{NULL} takes
 the times of \code{output}, or else \code{1:n}.}
 
-\item{output}{The data: a numeric matrix of k series by n times, or any container that \code{\link[=fmou]{fmou()}} takes.}
+\item{output}{The data: a numeric matrix of k series by n times, or any container that \code{\link[=fmou]{fmou()}} takes but
+\code{\link[=row_blocks]{row_blocks()}}.}
 
 \item{d}{Whole number of factors, at most \code{min(k, n)}, or \code{NULL} to have \code{\link[=fit.gppca]{fit.gppca()}} choose it.}
 
-\item{est_d}{Logical flag: choose \code{d}? With \code{TRUE}, a given \code{d} is not used.}
+\item{est_d}{Logical flag: choose \code{d}? With \code{TRUE}, a given \code{d} is not used, as in FastGaSP and unlike \code{\link[=fmou]{fmou()}}.}
 
 \item{shared_params}{Logical flag: do all factors have the same \code{beta} and \code{sigma2}?}
 

@@ -15,11 +15,12 @@ lam_yao(
 )
 }
 \arguments{
-\item{output}{The data: a numeric matrix of k series by n times, or any container that \code{\link[=fmou]{fmou()}} takes.}
+\item{output}{The data: a numeric matrix of k series by n times, or any container that \code{\link[=fmou]{fmou()}} takes but
+\code{\link[=row_blocks]{row_blocks()}}.}
 
 \item{d}{Whole number of factors, at most \code{min(k, n)}, or \code{NULL} to choose it.}
 
-\item{lags}{Whole number of lags, less than n.}
+\item{lags}{Whole number of lags, less than n. A lag is one spacing of the data.}
 
 \item{d_ub}{Whole number: the largest \code{d} to consider, or \code{NULL} for half of \code{min(k, n)}, rounded up.}
 
@@ -37,8 +38,8 @@ A list of class \code{fmou_lam_yao}, which answers \link[=fmou_rival]{fitted(), 
 \item{\code{U}, \code{factors}}{The k by d loadings, and the d by n factors \eqn{U' Y}.}
 \item{\code{eigenvalues}}{The first \code{min(k, n)}. Those past \code{d}, or past \code{d_ub + 1} if \code{d} was chosen, are accurate to
 about 1e-16 of the largest.}
-\item{\code{output}, \code{layout}, \code{format_version}}{The k by n data, their container, and the format of this list.}
 }
+It also has the \link[=fmou_rival]{fields that these methods share}.
 }
 \description{
 The loadings \eqn{U} are the leading eigenvectors of the sum of \eqn{C C'} over lags 1 to \code{lags}, where \eqn{C} is

@@ -8,7 +8,7 @@ principal_angle(a, b)
 }
 \arguments{
 \item{a, b}{Numeric matrices with the same number of rows, whose columns span the spaces. They need not be orthonormal
-or independent. A vector is one column.}
+or independent. A vector is one column. Rows are matched by name where both have the same names.}
 }
 \value{
 One number from 0 to \code{pi / 2}, in radians.

@@ -18,7 +18,7 @@ simulate_branin(k = 300, n = 300, sigma0_2 = 25)
 }
 \value{
 A list of the noisy \code{output} and its true mean \code{mean_obs} (both k by n), the coordinates \code{x} of the rows and
-\code{t} of the columns, and \code{sigma0_2}.
+\code{times} of the columns, and \code{sigma0_2}.
 }
 \description{
 Two signals that no factor model generated, with Gaussian noise. The noise obeys \code{\link[=set.seed]{set.seed()}}.
@@ -33,6 +33,6 @@ to 15 along the columns, which play the part of time.
 \examples{
 set.seed(1)
 data <- simulate_diffusion(k = 50, n = 60)
-image(data$t, data$x, t(data$output))
+image(data$times, data$x, t(data$output))
 range(simulate_branin(sigma0_2 = 0)$output)
 }

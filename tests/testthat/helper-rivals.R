@@ -27,7 +27,8 @@ dense_lam_yao <- function(output, lags) {
 }
 
 condition_on_entries <- function(covariance, seen, residual, noise) {
-  condition_on(covariance, diag(nrow(covariance))[seen, , drop = FALSE], residual, noise)
+  picked <- diag(nrow(covariance))[seen, , drop = FALSE]
+  condition_on(covariance, picked, residual, noise) # nolint: object_usage_linter.
 }
 
 # The states at times 0 to n + `ahead` as one Gaussian vector. `block(s, t)` is the covariance of two times.
@@ -86,8 +87,8 @@ rival_fitters <- list(
   dmd = function(output, ...) dmd(output, 2, ...),
   lam_yao = function(output, ...) lam_yao(output, 2, ...),
   em_var1 = function(output, ...) em_var1(output, 2, ...),
-  gppca = function(output, ...) {
-    model <- gppca(NULL, output, 2, ...)
+  gppca = function(output, times = NULL, ...) {
+    model <- gppca(times, output, 2, ...)
     fit.gppca(model)
   }
 )

@@ -13,3 +13,10 @@ test_that("what spans no comparable space is refused", {
   expect_refusal(principal_angle(1:2, c(0, 0)), "`b` is all zero")
   expect_refusal(principal_angle(c(1, NA), 1:2), "`a`", "finite")
 })
+
+test_that("rows are matched by name, and frames and sparse matrices are taken", {
+  expect_equal(principal_angle(c(a = 1, b = 0, c = 0), c(b = 1, c = 0, a = sqrt(3))), pi / 6)
+  expect_equal(principal_angle(data.frame(u = c(1, 0), row.names = c("a", "b")), cbind(c(b = 0, a = 1))), 0)
+  skip_if_not_installed("Matrix")
+  expect_equal(principal_angle(Matrix::Diagonal(3)[, 1:2], c(1, 0, 1)), pi / 4)
+})

@@ -45,3 +45,36 @@ test_that("with gaps only FMOU runs, and with uneven times GPPCA too", {
   expect_identical(ran(compare_methods(replace(data$output, c(9, 720), NA), d = 2)), c("FMOU", "FMOU refined"))
   expect_identical(ran(compare_methods(data$output, d = 2, times = (1:120)^1.1)), c("FMOU", "FMOU refined", "GPPCA"))
 })
+
+test_that("the truth may be a plain matrix, whatever holds the data", {
+  score <- function(...) compare_methods(..., truth = data$mean_obs, methods = "LY1", d = 2)$rmse_mean
+  expected <- sqrt(mean((fitted(lam_yao(data$output, 2)) - data$mean_obs)^2))
+  expect_equal(score(data.frame(year = 1:120, t(data$output))[120:1, ], times = "year"), expected)
+  long <- data.frame(year = rep(1:120, each = 6), site = 1:6, level = c(data$output))
+  expect_equal(score(long, times = "year", series = "site", value = "level"), expected)
+})
+
+test_that("a series without readings is left out of every score", {
+  output <- rbind(data$output, NA)
+  result <- compare_methods(output, rbind(data$mean_obs, 0), "FMOU refined", d = 2)
+  fit <- fit.fmou(fmou(data$output, 2))
+  expect_equal(result$interval_length, mean(fit$mean_obs_95ub - fit$mean_obs_95lb), tolerance = 1e-6)
+})
+
+test_that("notes speak of the caller's data", {
+  note <- function(...) compare_methods(..., methods = "DMD")$note
+  expect_match(note(replace(data$output, 13, NA), times = as.Date("2020-01-01") + 0:119), "2020-01-03")
+  expect_match(note(data$output, times = c(1:119, 120.5)), "held-out times of `output` are uneven")
+  expect_refusal(compare_methods(row_blocks(1:2, identity)), "`output` is in blocks")
+})
+
+test_that("a comparison plots, survives edits and checks its format", {
+  result <- compare_methods(data$output, methods = c("DMD", "LY1"))
+  expect_true(all(c("DMD", "LY1", "Against the last 12 times") %in% drawn_text(plot(result))))
+  expect_output(print(result, digits = 7), format(result$rmse_forecast, digits = 7)[1], fixed = TRUE)
+  expect_false(any(grepl("best first", capture.output(rbind(result, result)))))
+  expect_refusal(plot(compare_methods(0 * data$output, methods = "DMD")), "no scores")
+  for (method in c(print, plot, head)) {
+    expect_refusal(method(structure(result, format_version = 99L)), "newer")
+  }
+})

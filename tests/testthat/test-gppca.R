@@ -21,7 +21,7 @@ test_that("the likelihood, the mean and the forecasts are those of the dense mod
       input <- uneven(shape[2])
       model <- gppca(input, draw(shape[1], shape[2], 2, 0.3)$output, 2, FALSE, variant$shared, variant$kernel)
       fit <- fit.gppca(model)
-      dense <- dense_gppca(fit, max(input) + c(1, 5) * sort(diff(input))[shape[2] %/% 2])
+      dense <- dense_gppca(fit, max(input) + c(1, 5))
       past <- seq_along(input)
       expect_close(fit$log_lik, dense$log_lik, 1e-8)
       expect_close(fit$mean_obs, dense$mean[, past], 1e-8)

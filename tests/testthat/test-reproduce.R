@@ -14,6 +14,11 @@ test_that("Table 2 has every cell, and FMOU and DMD are within 6% of the paper",
   expect_equal(c(cells$value[5], cells$se[5]), c(mean(draws), sd(draws) / sqrt(20)))
   expect_output(print(result), "FMOU +0.3\\d\\d \\[0.38\\] +0.3\\d\\d \\[0.35\\]")
   expect_output(print(result, metric = "angle"), "Largest principal angle")
+  expect_output(print(result, digits = 4), "FMOU +0.5\\d{3} \\[0.50\\]")
+  expect_refusal(plot(result, metric = "d"), "`metric`")
+  for (method in c(print, plot, head)) {
+    expect_refusal(method(structure(result, format_version = 99L)), "newer")
+  }
   expect_output(print(head(result)), "method +setting")
   expect_true(all(c("LY5", "n = 400", "sigma0_2 = 2") %in% drawn_text(plot(result))))
 })
@@ -53,6 +58,11 @@ test_that("one seed gives one result, whatever the threads, methods, generator o
   skip_if_not_installed("future")
   old <- future::plan("multisession", workers = 2)
   withr::defer(future::plan(old))
+  expect_identical(run(), expected)
+  future::plan("sequential")
+  cluster <- parallel::makePSOCKcluster(2)
+  withr::defer(parallel::stopCluster(cluster), priority = "last")
+  future::plan("cluster", workers = cluster)
   expect_identical(run(), expected)
 })
 

@@ -13,14 +13,38 @@ test_that("every method answers in the caller's class", {
     expect_equal(predict(fit, 1:2)$mean, ts(t(predict(plain, 1:2)$mean), start = 2004, frequency = 12))
     fit <- fitter(long, series = "site", value = "level")
     expect_equal(residuals(fit)$level, c(residuals(plain)), tolerance = 1e-5)
-    expect_equal(unique(predict(fit, 1:2)$mean$day), max(days) + c(7, 14))
+    expect_identical(fit[c("times", "time_unit")], list(times = days, time_unit = "1 day"))
   }
 })
 
-test_that("gaps, zeros and uneven times get a clear message", {
+test_that("`step` counts in the unit of time, as it does for FMOU", {
+  weekly <- data.frame(day = as.Date("2020-01-01") + 7 * 0:47, t(output))
+  years <- 2000 + 0:47 / 365
+  days <- predict(fit.fmou(fmou(weekly, 2)), c(7, 21))$mean$day
+  for (fitter in rival_fitters) {
+    plain <- predict(fitter(output), c(1, 3))$mean
+    forecast <- predict(fitter(weekly), c(7, 21))$mean
+    expect_identical(forecast$day, days)
+    expect_close(t(forecast[-1]), plain, 1e-5)
+    expect_equal(predict(fitter(weekly))$mean, forecast[1, ], ignore_attr = "names")
+    expect_close(predict(fitter(`colnames<-`(output, NULL), times = years), c(1, 3) / 365)$mean, plain, 1e-5)
+  }
+  expect_refusal(predict(dmd(weekly), 1:3), "`step`", "spacing, 7")
+})
+
+test_that("every method takes `interval`, and one that has none says so", {
+  for (fitter in rival_fitters) {
+    fit <- fitter(output)
+    expect_identical(predict(fit, interval = "none"), list(mean = predict(fit)$mean, lower = NULL, upper = NULL))
+  }
+  expect_refusal(predict(dmd(output), interval = "prediction"), "`interval`", "no model of noise")
+})
+
+test_that("gaps, zeros, blocks and uneven times get a clear message", {
   for (fitter in rival_fitters) {
     expect_refusal(fitter(replace(output, 5, NA)), "series \"b\" at time 2", "cannot take gaps")
     expect_refusal(fitter(0 * output), "all zero")
+    expect_refusal(fitter(row_blocks(1:2, identity)), "`output` is in blocks", "fmou()")
   }
   for (fitter in rival_fitters[1:3]) {
     expect_refusal(fitter(output, times = c(1:47, 50)), "uneven")
@@ -39,8 +63,9 @@ test_that("every fit prints, plots and checks its format", {
     expect_refusal(predict(fit, steps = 2), "`steps`")
     expect_refusal(predict(fit, 0), "`step`")
     fit$format_version <- 99L
-    expect_refusal(fitted(fit), "newer")
-    expect_refusal(predict(fit), "newer")
+    for (method in c(fitted, residuals, predict, print, plot)) {
+      expect_refusal(method(fit), "newer")
+    }
   }
 })
 

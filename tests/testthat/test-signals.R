@@ -3,12 +3,13 @@ test_that("diffusion solves the finite-volume equations", {
   operator <- k^2 * (-2 * diag(k) + (abs(outer(1:k, 1:k, "-")) == 1) + diag(c(1, rep(0, k - 2), -1)))
   parts <- eigen(operator, symmetric = TRUE)
   data <- simulate_diffusion(k, 9, sigma0_2 = 0)
-  expect_close(data$output, 1 - parts$vectors %*% (colSums(parts$vectors) * exp(outer(parts$values, data$t))), 1e-12)
+  unfilled <- parts$vectors %*% (colSums(parts$vectors) * exp(outer(parts$values, data$times)))
+  expect_close(data$output, 1 - unfilled, 1e-12)
 })
 
 test_that("Branin has its known minimum, and both signals have the paper's spread", {
   data <- simulate_branin(1501, 601, sigma0_2 = 0)
-  expect_close(data$output[which.min(abs(data$x - pi)), which.min(abs(data$t - 2.275))], 0.397887, 1e-4)
+  expect_close(data$output[which.min(abs(data$x - pi)), which.min(abs(data$times - 2.275))], 0.397887, 1e-4)
   expect_identical(round(sd(simulate_branin(sigma0_2 = 0)$output), 1), 51.6)
   expect_identical(round(sd(simulate_diffusion(sigma0_2 = 0)$output), 2), 0.29)
 })

@@ -1,0 +1,93 @@
+#' Forecast with the other methods
+#'
+#' Forecasts from a fit of [dmd()], [lam_yao()], [em_var1()] or [fit.gppca()]. DMD applies its operator to the last
+#' reading. Lam and Yao's method has no dynamics of its own, so its centred factors follow a VAR(1) fitted by least
+#' squares, and each series keeps its own mean. Those two have no intervals.
+#'
+#' A forecast warns if an unstable eigenvalue more than doubles it, or if it passes ten times the largest reading. One
+#' that overflows is an error.
+#'
+#' @param object Fit from one of those functions.
+#' @param step Vector of positive numbers: how far ahead, in the fit's `time_unit`, as for [FMOU][predict.fmou_fit].
+#'   Except with GPPCA they must be multiples of the data's spacing, such as `7 * 1:4` for weekly dates. `NULL` is one
+#'   spacing.
+#' @param interval String: `"confidence"` for the signal, `"prediction"` for a new reading with its noise, or `"none"`.
+#' @param level Number between 0 and 1: the interval's probability.
+#' @param ... Not used.
+#' @returns A list of `mean`, `lower` and `upper`, each in the class and units of the data: for a matrix, a row for each
+#'   series and a column for each element of `step`. The bounds are `NULL` where there is no interval.
+#' @examples
+#' wave <- rbind(cos(1:40 / 4), sin(1:40 / 4))
+#' predict(dmd(wave), step = 1:3)$mean
+#' rbind(cos(41:43 / 4), sin(41:43 / 4))
+#' @export
+predict.fmou_rival <- function(object, step = NULL, interval = c("confidence", "prediction", "none"), level = 0.95,
+                               ...) {
+  check_no_dots(..., call_name = "predict()")
+  fit <- open_rival(object)
+  layout <- fit$internal$layout
+  if (missing(interval) && !has_intervals(fit)) {
+    interval <- "none"
+  }
+  interval <- check_choice(interval, "interval", c("confidence", "prediction", "none"))
+  if (interval != "none" && !has_intervals(fit)) {
+    abort("`interval` is ", quoted(interval), ", but this method has no model of noise. Leave it out, or use fmou().")
+  }
+  step <- if (is.null(step)) fit_spacing(fit) else check_step(step, layout)
+  forecast <- switch(class(fit)[1],
+    fmou_dmd = forecast_dmd,
+    fmou_lam_yao = forecast_lam_yao,
+    fmou_em_var1 = forecast_em_var1,
+    fmou_gppca = function(fit, ...) gppca_bands(fit, fit, ...)
+  )
+  check_forecast_memory(fit$output, step)
+  multiplier <- interval_multiplier(interval, level)
+  bands <- forecast(fit, step, multiplier, interval == "prediction")
+  lapply(c(mean = "mean", lower = "lower", upper = "upper"), function(name) {
+    if (!is.null(bands[[name]])) {
+      in_callers_class(layout, `rownames<-`(bands[[name]], rownames(fit$output)), future_positions(layout, step))
+    }
+  })
+}
+
+has_intervals <- function(fit) !inherits(fit, c("fmou_dmd", "fmou_lam_yao"))
+
+fit_spacing <- function(fit) time_steps(fit$internal$layout$positions)$spacing
+
+check_forecast_memory <- function(output, step) {
+  check_memory(48 * nrow(output) * length(step), "This forecast", "Ask for fewer values of `step`.")
+}
+
+# How many standard deviations an interval reaches, or NULL for none.
+interval_multiplier <- function(interval, level) {
+  level <- check_numbers(level, "level", "one number between 0 and 1, such as 0.95", function(x) x > 0 & x < 1, 1)
+  if (interval != "none") stats::qnorm((1 - level) / 2, lower.tail = FALSE)
+}
+
+# Whether each of `step` is a whole number of spacings, but for the rounding of the times.
+is_multiple <- function(step, spacing) {
+  count <- round(step / spacing)
+  count >= 1 & count <= 1e15 & abs(step / spacing - count) <= 1e-4 + 1e-9 * count
+}
+
+# Forecasts of a linear system, whose largest eigenvalue has modulus `growth`. `...` describes it to the core.
+forecast_linear <- function(fit, step, growth, ...) {
+  spacing <- fit_spacing(fit)
+  wanted <- paste0("multiples of the data's spacing, ", format(spacing, digits = 10), ", up to 1e15 of them")
+  counts <- round(check_numbers(step, "step", wanted, function(x) is_multiple(x, spacing)) / spacing)
+  forecast <- core_forecast_linear(steps = counts, ...)
+  cause <- paste0("an eigenvalue of the fit has modulus ", format(growth, digits = 6))
+  if (!all(is.finite(forecast$mean), is.finite(forecast$variance))) {
+    abort("`step` reaches ", describe(max(step)), ", where the forecast overflows: ", cause, ". Forecast fewer steps.")
+  }
+  # A system far from normal can swell although every eigenvalue is small.
+  swelling <- max(abs(forecast$mean)) / max(abs(fit$output))
+  if (swelling > 10 || (is_growing(growth) && growth^max(counts) > 2)) {
+    warn(
+      "The forecast is blowing up: ", cause, ", and by step ", describe(max(step)), " it reaches ",
+      format(swelling, digits = 2), " times the largest reading. Unless the data truly grow, forecast fewer steps or ",
+      "fit a smaller model."
+    )
+  }
+  forecast
+}
