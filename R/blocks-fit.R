@@ -3,7 +3,10 @@
 # One block as the core sees it: standardised, and without the series that nothing can be said of.
 load_block <- function(name, read, spec) {
   output <- read(name)
-  if (is.data.frame(output) || inherits(output, "Matrix")) {
+  if (inherits(output, c("data.frame", "ts", "zoo"))) {
+    abort("`read` returned ", describe(output), ", not a matrix of series by times. Use as.matrix() or t().")
+  }
+  if (inherits(output, "Matrix")) {
     output <- as.matrix(output)
   }
   if (!is.matrix(output) || !is.atomic(output) || length(output) == 0) {
@@ -14,6 +17,7 @@ load_block <- function(name, read, spec) {
   }
   record <- read_matrix(output, NULL, "output")
   survey <- survey_readings(record, "output", empty = TRUE)
+  survey$time_names <- colnames(output)
   c(standard_data(record$output, survey, spec), list(survey = survey))
 }
 
@@ -36,7 +40,7 @@ survey_blocks <- function(model) {
     width <- c(so_far$parts[[1]]$survey$shape[2], if (!is.null(model$times)) length(model$times))[1]
     if (!is.null(width) && block$survey$shape[2] != width) {
       abort(
-        "Stopped at ", block_label(source$blocks, index), " of `output`: it has ",
+        "Stopped at ", block_label(source$blocks, index), ": it has ",
         count_of(block$survey$shape[2], "time"), " (columns), but ",
         if (index == 1) "`times` has " else "the first block has ", width, ". Give each the same."
       )
@@ -72,7 +76,7 @@ survey_blocks <- function(model) {
     scan = list(count = model$survey$count, squares = sum(gather("scan", "squares"))),
     log_scale = sum(vapply(pass$parts, `[[`, 0, "log_scale"))
   )
-  model$blocks <- list(names = source$blocks, sizes = sizes)
+  model$blocks <- list(names = source$blocks, sizes = sizes, time_names = pass$parts[[1]]$survey$time_names)
   model
 }
 
@@ -135,18 +139,16 @@ fit_blocks <- function(model, problem, arguments) {
     }
     stop(if (is.null(stopped)) error else stopped)
   })
-  if (is.null(estimate$lifting_means)) estimate else lift_loadings(model, estimate, arguments$refined)
+  if (is.null(estimate$lifting_means)) estimate else lift_loadings(model, estimate)
 }
 
 # The last pass over complete data, which forms the loadings.
-lift_loadings <- function(model, estimate, refined) {
+lift_loadings <- function(model, estimate) {
   cross <- block_pass(model, cross_block, list(means = estimate$lifting_means), list())$by_series[[1]]
   estimate$U <- core_nearest_orthonormal(t(cross))
-  if (refined) {
-    for (l in which(apply(estimate$U, 2, function(column) column[which.max(abs(column))] < 0))) {
-      estimate$U[, l] <- -estimate$U[, l]
-      estimate$posterior$post_z_mean[l, ] <- -estimate$posterior$post_z_mean[l, ]
-    }
+  for (l in which(apply(estimate$U, 2, function(column) column[which.max(abs(column))] < 0))) {
+    estimate$U[, l] <- -estimate$U[, l]
+    estimate$posterior$post_z_mean[l, ] <- -estimate$posterior$post_z_mean[l, ]
   }
   estimate
 }
@@ -160,7 +162,7 @@ check_block_model <- function(slots) {
     slots$d <- check_count(slots$d, "d")
   }
   if (!is.null(slots$noise_var)) {
-    slots$noise_var <- check_variances(slots$noise_var, "noise_var", max(NROW(slots$noise_var), 1))
+    check_variances(slots$noise_var, "noise_var", max(NROW(slots$noise_var), 1))
   }
   if (!is.null(slots$series) || !is.null(slots$value)) {
     abort("`series` and `value` name columns of a long data frame, but `output` is in blocks. Leave them out.")

@@ -55,7 +55,7 @@ naming_block <- function(blocks, index, code) {
   tryCatch(code, error = function(error) {
     died <- inherits(error, "FutureError")
     abort(
-      "Stopped at ", block_label(blocks, index), " of `output`: ", if (died) "its worker died or was lost. ",
+      "Stopped at ", block_label(blocks, index), ": ", if (died) "its worker died or was lost. ",
       conditionMessage(error), if (died) " Set the plan again, perhaps with smaller blocks."
     )
   })

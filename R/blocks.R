@@ -56,12 +56,14 @@ write_blocks <- function(fit, write, interval = FALSE) {
   }
   multiplier <- if (check_flag(interval, "interval")) multiplier_95
   blocks <- fit$internal$blocks
-  part <- function(index) list(fit = select_series(fit, block_rows(blocks$sizes, index)), multiplier = multiplier)
+  job <- list(multiplier = multiplier, columns = fit$internal$layout$columns, time_names = blocks$time_names)
+  part <- function(index) c(job, list(fit = select_series(fit, block_rows(blocks$sizes, index))))
   invisible(over_blocks(blocks$names, write, write_block, part, "Writing"))
 }
 
 write_block <- function(name, write, job) {
   bands <- series_bands(job$fit, own_factors(job$fit), job$multiplier, with_noise = FALSE)
+  bands <- lapply(bands, function(band) `colnames<-`(band[, job$columns, drop = FALSE], job$time_names))
   write(name, if (is.null(job$multiplier)) bands$mean else bands)
 }
 

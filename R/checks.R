@@ -124,7 +124,9 @@ check_orthonormal <- function(x, name, series) {
   if (error > 1e-6) {
     abort(
       "`", name, "` must have orthonormal columns, but crossprod(", name, ") is off the identity by ",
-      format(error, digits = 2), ". Use qr.Q(qr(", name, ")) or svd(", name, ")$u, which span the same space."
+      format(error, digits = 2), ". ",
+      if (is_sparse(x)) "Give its columns length one, and make them orthogonal.",
+      if (!is_sparse(x)) paste0("Use qr.Q(qr(", name, ")) or svd(", name, ")$u, which span the same space.")
     )
   }
   x

@@ -36,6 +36,9 @@ fitted.fmou_fit <- function(object, series = NULL, times = NULL, ...) {
 #' @rdname fitted.fmou_fit
 #' @export
 residuals.fmou_fit <- function(object, ...) {
+  if (any(c("series", "times") %in% ...names())) {
+    abort("residuals() takes neither `series` nor `times`. Take a subset of its result.")
+  }
   fit <- open_fit(object)
   need_output(fit, "residuals()")
   in_callers_class(fit$internal$layout, fit$output - fit$mean_obs)

@@ -10,7 +10,8 @@
 #' * Its intervals allow for the error in estimated loadings. The paper's are too narrow without it.
 #' * Variance matching takes the `d` whose noise estimate is nearest, not the last one tried.
 #'
-#' It puts estimated factors in order of falling variance, each with its largest loading positive.
+#' It also puts estimated factors in order of falling variance. Each factor's largest loading is positive, unless
+#' `"paper"` follows the signs of `U_init`.
 #'
 #' @section Choosing d:
 #' There are three rules, each of which searches `1:d_ub` and keeps its curve as an [fmou_choice]. `"auto"` takes the

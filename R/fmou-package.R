@@ -13,5 +13,6 @@
 #'
 #' @useDynLib fmou, .registration = TRUE
 #' @importFrom methods new setClass setGeneric setMethod show
+#' @aliases fmou-package NULL
 #' @keywords internal
 "_PACKAGE"

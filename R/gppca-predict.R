@@ -30,6 +30,8 @@ gppca_bands <- function(model, fit, step, multiplier, with_noise) {
 #' fit <- fit.gppca(model)
 #' predict.gppca(model, c(fit$est_beta, fit$est_sigma2, fit$est_sigma0_2), fit$est_A, step = 1:3)
 #' @include gppca.R
+#' @usage \method{predict}{gppca}(object, ...)
+#' @rawNamespace S3method(predict, gppca)
 #' @export
 setGeneric("predict.gppca", function(object, ...) standardGeneric("predict.gppca"))
 

@@ -44,12 +44,7 @@ gppca <- function(input = NULL, output, d = NULL, est_d = is.null(d), shared_par
     input = as.double(record$layout$positions), output = record$output, d = d, est_d = est_d,
     shared_params = shared_params, kernel_type = kernel_type, layout = record$layout
   )
-  model <- blank_gppca
-  slots <- check_gppca(slots)
-  for (name in names(slots)) {
-    methods::slot(model, name, check = FALSE) <- slots[[name]]
-  }
-  model
+  with_slots(blank_gppca, check_gppca(slots))
 }
 
 blank_gppca <- new_gppca(format_version = current_format)

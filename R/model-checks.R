@@ -7,7 +7,9 @@ model_slots <- function(model) {
   if (is_blocks(slots$output)) {
     slots <- survey_blocks(check_block_model(slots))
     if (!is.null(slots$noise_var)) {
-      slots$noise_var <- check_variances(slots$noise_var, "noise_var", slots$survey$shape[1])
+      series <- matrix(0, slots$survey$shape[1], 0, dimnames = list(slots$survey$names, NULL))
+      if (length(slots$noise_var) > 1) check_variances(slots$noise_var, "noise_var", nrow(series))
+      slots$noise_var <- noise_by_series(slots$noise_var, series)
     }
     return(check_model(slots))
   }

@@ -90,8 +90,11 @@ fmou <- function(output, d = NULL, est_d = is.null(d), est_U0 = is.null(U0), est
     slots <- check_model(slots)
     slots$survey <- NULL
   }
-  # Slot by slot, because initialize() takes longer than a small fit.
-  model <- blank_model
+  with_slots(blank_model, slots)
+}
+
+# Slot by slot, because initialize() takes longer than a small fit.
+with_slots <- function(model, slots) {
   for (name in names(slots)) {
     methods::slot(model, name, check = FALSE) <- slots[[name]]
   }

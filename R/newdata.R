@@ -103,7 +103,9 @@ known_error_bars <- function(fit, data) {
 }
 
 after_own_record <- function(fit, data) {
-  need_output(fit, "Extending the record with `newdata`")
+  if (is.null(fit$output)) {
+    abort("`newdata` extends a record that `object` did not keep. Put the earlier readings in `newdata` too.")
+  }
   if (!is.null(data$noise_var)) {
     own <- if (is.null(fit$noise_var)) reading_noise(fit) * full_levels(fit)$scale^2 else fit$noise_var
     data$noise_var <- cbind(array(own, dim(fit$output)), array(data$noise_var, dim(data$output)))

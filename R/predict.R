@@ -41,8 +41,7 @@ predict.fmou_fit <- function(object, step = 1, type = c("series", "factors"),
   fit <- open_fit(object)
   type <- check_choice(type, "type", c("series", "factors"))
   interval <- check_choice(interval, "interval", c("confidence", "prediction", "none"))
-  level <- check_numbers(level, "level", "one number between 0 and 1, such as 0.95", function(x) x > 0 & x < 1, 1)
-  multiplier <- if (interval != "none") stats::qnorm((1 - level) / 2, lower.tail = FALSE)
+  multiplier <- interval_multiplier(interval, level)
   if (!missing(step) && !is.null(times) && !names_own_times(newdata, times)) {
     abort("`step` and `times` both say when to predict. Give one of them.")
   }
@@ -65,7 +64,10 @@ answer_at <- function(fit, source, when, series, type = "series", multiplier = N
   if (!is.null(source$series_noise)) {
     fit$internal$series_noise <- source$series_noise
   }
-  if (!is.null(series) && type == "series") {
+  if (!is.null(series)) {
+    if (type == "factors") {
+      abort("`series` is given, but `type` is \"factors\". Leave out one of them.")
+    }
     fit <- select_series(fit, check_series(series, fit))
     source$order <- NULL
   }
@@ -131,6 +133,7 @@ prediction_bands <- function(fit, factors, type, multiplier, with_noise, source)
 #' Forecast with FastGaSP's interface
 #'
 #' The forecast of [predict()][predict.fmou_fit], under the names that scripts written for FastGaSP use.
+#' Call it as `predict.fmou(object, param_est)` or as `predict(object, param_est)`.
 #'
 #' @param object Model from [fmou()].
 #' @param ... The method's arguments.
@@ -144,6 +147,8 @@ prediction_bands <- function(fit, factors, type, multiplier, with_noise, source)
 #' set.seed(1)
 #' model <- fmou(simulate_fmou(k = 4, n = 200, d = 2)$output, d = 2)
 #' predict.fmou(model, fit.fmou(model), step = c(1, 10), interval = TRUE)
+#' @usage \method{predict}{fmou}(object, ...)
+#' @rawNamespace S3method(predict, fmou)
 #' @export
 setGeneric("predict.fmou", function(object, ...) standardGeneric("predict.fmou"))
 

@@ -49,7 +49,9 @@ as_ts <- function(layout, values, positions, times) {
 }
 
 as_wide <- function(layout, values, times, own) {
-  columns <- lapply(stats::setNames(seq_len(nrow(values)), rownames(values)), function(index) values[index, ])
+  columns <- lapply(stats::setNames(seq_len(nrow(values)), rownames(values)), function(index) {
+    unname(values[index, ])
+  })
   if (length(layout$time_column) > 0) {
     columns <- append(columns, stats::setNames(list(times), layout$time_name), layout$time_column - 1)
   }

@@ -59,11 +59,6 @@ check_forecast_memory <- function(output, step) {
 }
 
 # How many standard deviations an interval reaches, or NULL for none.
-interval_multiplier <- function(interval, level) {
-  level <- check_numbers(level, "level", "one number between 0 and 1, such as 0.95", function(x) x > 0 & x < 1, 1)
-  if (interval != "none") stats::qnorm((1 - level) / 2, lower.tail = FALSE)
-}
-
 # Whether each of `step` is a whole number of spacings, but for the rounding of the times.
 is_multiple <- function(step, spacing) {
   count <- round(step / spacing)

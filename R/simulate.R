@@ -44,7 +44,7 @@ simulate_fmou <- function(k, n, d, sigma0_2 = 1, rho = NULL, sigma2 = NULL, U0 =
 #' @param seed Whole number, or `NULL`. A seed is used for this call alone, as in [stats::simulate()].
 #' @param ... Not used.
 #' @returns A list of `nsim` data sets, each with the class, times and gaps of the fitted data, with the attribute
-#'   `seed`.
+#'   `seed`. A fit with `keep = FALSE` does not know its gaps, and draws every reading.
 #' @examples
 #' set.seed(1)
 #' fit <- fit.fmou(fmou(simulate_fmou(k = 10, n = 100, d = 2)$output, d = 2))

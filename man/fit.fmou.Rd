@@ -94,7 +94,8 @@ model and differs in four ways.
 \item Variance matching takes the \code{d} whose noise estimate is nearest, not the last one tried.
 }
 
-It puts estimated factors in order of falling variance, each with its largest loading positive.
+It also puts estimated factors in order of falling variance. Each factor's largest loading is positive, unless
+\code{"paper"} follows the signs of \code{U_init}.
 }
 
 \section{Choosing d}{

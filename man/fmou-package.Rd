@@ -2,11 +2,10 @@
 % Please edit documentation in R/fmou-package.R
 \docType{package}
 \name{fmou-package}
-\alias{fmou}
 \alias{fmou-package}
 \title{fmou: Fast Ornstein-Uhlenbeck Factor Models for Many Noisy Time Series}
 \description{
-Finds the few slow signals behind many noisy time series. Each latent factor is an Ornstein-Uhlenbeck process, the loadings are orthonormal, and an expectation-maximization algorithm fits them in closed form with scalar Kalman smoothers, as in Lin, Liu, Segall and Gu (2025) \doi{10.48550/arXiv.2501.01324}. Denoises and forecasts with intervals.
+Finds the few slow signals behind many noisy time series. Each latent factor is an Ornstein-Uhlenbeck process, the loadings are orthonormal, and an expectation-maximization algorithm fits them in closed form with scalar Kalman smoothers, as in Lin, Liu, Segall and Gu (2025) \doi{10.48550/arXiv.2501.01324}. Denoises, fills gaps and forecasts with intervals, and turns satellite positioning records into slip on a fault.
 }
 \section{Where to start}{
 

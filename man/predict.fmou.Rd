@@ -6,7 +6,7 @@
 \alias{predict.fmou,ANY-method}
 \title{Forecast with FastGaSP's interface}
 \usage{
-predict.fmou(object, ...)
+\method{predict}{fmou}(object, ...)
 
 \S4method{predict.fmou}{fmou}(
   object,
@@ -35,6 +35,7 @@ with a row for each series and a column for each element of \code{step}.
 }
 \description{
 The forecast of \link[=predict.fmou_fit]{predict()}, under the names that scripts written for FastGaSP use.
+Call it as \code{predict.fmou(object, param_est)} or as \code{predict(object, param_est)}.
 }
 \examples{
 set.seed(1)

@@ -6,7 +6,7 @@
 \alias{predict.gppca,ANY-method}
 \title{Forecast a factor model of Gaussian processes with FastGaSP's interface}
 \usage{
-predict.gppca(object, ...)
+\method{predict}{gppca}(object, ...)
 
 \S4method{predict.gppca}{gppca}(
   object,

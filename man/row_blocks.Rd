@@ -31,8 +31,10 @@ blocks, and only small summaries and loadings travel. They are those of the curr
 its cores, or a cluster.
 }
 \details{
-Complete, evenly spaced data are read twice. Data with gaps, error bars or uneven times are read twice in each
-iteration. The fit is the one that the whole matrix would give with \code{keep = FALSE}, with the series in block order.
+Complete, evenly spaced data are read twice. Data with gaps, error bars or uneven times are read eight times, and
+once more in each iteration. An iteration takes a second pass if its first step fails to raise the likelihood, and
+always if the error bars differ widely. The fit is the one that the whole matrix would give with \code{keep = FALSE}, with
+the series in block order.
 
 \code{center} and \code{scale} must be flags, \code{noise_var} a vector with one for each series, and \code{U0} dense. \code{U_init} is not
 taken. An n by n matrix must fit in memory.

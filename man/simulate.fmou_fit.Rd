@@ -16,7 +16,7 @@
 \item{...}{Not used.}
 }
 \value{
-A list of \code{nsim} data sets, each with the class, times and gaps of the fitted data, with the attribute
+A list of \code{nsim} data sets, each with the class, times and any kept gaps of the fitted data, with the attribute
 \code{seed}.
 }
 \description{

@@ -22,6 +22,8 @@ expect_same_fit <- function(output, model = list(), settings = list()) {
 
 test_that("blocks give the fit of the whole matrix", {
   expect_same_fit(complete)
+  expect_same_fit(complete, list(d = 6), list(method = "paper"))
+  expect_same_fit(complete, list(d = 2, noise_var = setNames(1:90 / 200, paste0("s", 90:1))), list(M = 2))
   expect_same_fit(complete, list(sigma0_2 = 0.2, center = TRUE), list(d_ub = 8))
   expect_same_fit(complete, list(U0 = truth$U, d = 2, times = 30:1))
   expect_same_fit(complete, list(d = 3, times = (1:30)^1.1, noise_var = 1:90 / 200, scale = TRUE), list(M = 3))
@@ -44,6 +46,19 @@ test_that("complete data are read twice, and the denoised blocks are written bac
   expect_equal(do.call(rbind, lapply(files, readRDS)), fitted(fit))
   upper <- write_blocks(fit, function(file, bands) bands$upper, interval = TRUE)
   expect_equal(do.call(rbind, upper), fit.fmou(fmou(complete))$mean_obs_95ub, tolerance = 1e-7)
+})
+
+test_that("blocks are written with the times as they were read", {
+  named <- `colnames<-`(complete, paste0("t", 30:1))
+  fit <- fit.fmou(fmou(row_blocks(as_files(named), readRDS), d = 3, times = 30:1))
+  whole <- fit.fmou(fmou(named, d = 3, times = 30:1))
+  expect_equal(do.call(rbind, write_blocks(fit, function(file, denoised) denoised)), fitted(whole), tolerance = 1e-7)
+})
+
+test_that("a tall record with gaps starts in slabs as it would in blocks", {
+  output <- with_gaps(draw(17000, 12, 2, sigma0_2 = 1e-4)$output, 0.1)
+  halves <- row_blocks(1:2, function(half) output[8500 * (half - 1) + 1:8500, ])
+  expect_equal(fit.fmou(fmou(halves, d = 2), M = 1)$U, fit.fmou(fmou(output, d = 2), M = 1)$U, tolerance = 1e-7)
 })
 
 test_that("data with gaps are read once an iteration", {
@@ -86,6 +101,7 @@ test_that("a bad block is named, in any pass", {
   expect_refusal(fit(spoil(function(block) block[, -1])), "b.rds", "29 times")
   expect_refusal(fit(spoil(function(block) replace(block, 2, Inf))), "b.rds", "s9", "time 1")
   expect_refusal(fit(spoil(function(block) "text")), "b.rds", "`read`")
+  expect_refusal(fit(spoil(as.data.frame)), "b.rds", "as.matrix")
   marks <- withr::local_tempdir()
   tire <- function(block) if (file.create(tempfile(tmpdir = marks)) && length(dir(marks)) > 6) stop("tired") else block
   expect_refusal(fit(spoil(tire)), "b.rds", "tired")

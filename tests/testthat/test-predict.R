@@ -23,3 +23,12 @@ test_that("wrong arguments are named", {
   expect_refusal(predict.fmou(fit), "`object`")
   expect_refusal(predict.fmou(fmou(model@output[, -1]), fit), "`param_est`", "39 times")
 })
+
+test_that("predict() takes a model and its fit, and no argument is silently dropped", {
+  model <- fmou(data.frame(day = as.Date("2020-01-01") + 0:29, t(draw(4, 30, 2)$output)), d = 2)
+  fit <- fit.fmou(model)
+  expect_identical(predict(model, fit, step = 2), predict.fmou(model, fit, step = 2))
+  expect_named(predict(fit)$mean$X1, NULL)
+  expect_refusal(predict(fit, type = "factors", series = 1), "`series`")
+  expect_refusal(residuals(fit, series = 1), "`series`")
+})

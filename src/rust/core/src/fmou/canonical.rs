@@ -4,13 +4,15 @@ use super::Fit;
 use crate::kalman::Autoregression;
 use crate::linalg::{packed, Panel};
 
-/// Puts the factors in order of falling variance, each with its largest loading positive.
-pub fn arrange(fit: &mut Fit) {
+/// Makes each factor's largest loading positive and, with `sorted`, puts the factors in order of falling variance.
+pub fn arrange(fit: &mut Fit, sorted: bool) {
     let Some(loadings) = &mut fit.loadings else { return };
     let (count, posterior) = (fit.factors.len(), &mut fit.posterior);
     let variances: Vec<f64> = fit.factors.iter().map(|factor| factor.mean_variance(posterior.means.ncols())).collect();
     let mut order: Vec<usize> = (0..count).collect();
-    order.sort_by(|&a, &b| variances[b].total_cmp(&variances[a]));
+    if sorted {
+        order.sort_by(|&a, &b| variances[b].total_cmp(&variances[a]));
+    }
     let largest =
         |l: usize| loadings.col_as_slice(l).iter().fold(0.0, |a: f64, &b| if b.abs() > a.abs() { b } else { a });
     let signs: Vec<f64> = order.iter().map(|&l| 1f64.copysign(largest(l))).collect();

@@ -82,8 +82,9 @@ pub fn fit_blocks(
             router.finish(model, estimate, blocks.is_some())?
         }
     };
-    if settings.method == Method::Refined {
-        canonical::arrange(&mut fit);
+    // The paper's method keeps the signs of a given start, and otherwise leaves them to chance.
+    if settings.method == Method::Refined || settings.start.loadings.is_none() {
+        canonical::arrange(&mut fit, settings.method == Method::Refined);
     }
     Ok(Fit { choice, ..fit })
 }

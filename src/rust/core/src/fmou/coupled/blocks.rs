@@ -13,7 +13,7 @@ use crate::fmou::holdout::Split;
 use crate::fmou::loadings::Projection;
 use crate::fmou::Model;
 use crate::kalman::Information;
-use crate::linalg::{gram, Panel, Spectrum};
+use crate::linalg::Panel;
 use crate::runtime::Runtime;
 use crate::{Error, Result};
 use faer::{mat, Mat, MatRef};
@@ -82,9 +82,7 @@ pub fn answer(block: &Model<'_>, request: &Request<'_>, runtime: &Runtime) -> Re
             (vec![mat![[misfit]], matrices.view().to_owned(), vectors.view().to_owned()], by_series)
         }
         ("rough gram", [weight]) => {
-            let mut rough = Rough::new(&readings, runtime)?;
-            rough.weigh(readings.summary(), weight[(0, 0)], 1);
-            (vec![gram(rough.view().transpose(), runtime)?], vec![])
+            (vec![Rough::new(&readings, runtime)?.weighted_gram(readings.summary(), weight[(0, 0)], runtime)?], vec![])
         }
         ("rough cross", [patterns]) => {
             (vec![], vec![Rough::new(&readings, runtime)?.cross(*patterns, runtime)?.transpose().to_owned()])
@@ -222,13 +220,7 @@ impl Source for Remote<'_> {
         let loadings = given.map(Ok).unwrap_or_else(|| {
             let square =
                 self.ask("rough gram", None, vec![mat![[self.summary.mean_weight()]].as_ref()])?.sums.remove(0);
-            let search = start::search(count);
-            let patterns = if search.pays(square.nrows().min(self.summary.by_series.len())) {
-                search.of_square(square.as_ref(), runtime)?.1
-            } else {
-                let spectrum = Spectrum::of_gram(square, runtime)?;
-                spectrum.right_vectors(&spectrum.leading(count, runtime)?, runtime)?
-            };
+            let patterns = start::patterns_of(square, self.summary.by_series.len(), count, runtime)?;
             let cross = self.ask("rough cross", None, vec![patterns.as_ref()])?.by_series.remove(0);
             start::left_vectors(cross.transpose(), count, runtime)
         })?;
