@@ -31,11 +31,12 @@ read_cascadia <- function(dir, mesh = c("large", "coarse"), components = c("east
   components <- check_components(components)
   path <- function(...) file.path(dir, paste0(..., ".csv"))
 
-  readings <- read_numbers(path("obs_KF"))
-  variances <- read_numbers(path("obs_uncertainty"), nrow(readings), ncol(readings))
-  years <- c(read_numbers(path("DOY"), 1, ncol(readings)))
-  place <- function(name) c(read_numbers(path(name), nrow(readings) / 3, 1))
-  stations <- data.frame(lon = place("lon_G"), lat = place("lat_G"))
+  place <- function(name, most, rows = NULL) c(read_numbers(path(name), rows, 1, least = -most, most = most))
+  lon <- place("lon_G", 360)
+  stations <- data.frame(lon, lat = place("lat_G", 90, length(lon)))
+  years <- c(read_numbers(path("DOY"), 1, least = 1970, most = 2200))
+  readings <- read_numbers(path("obs_KF"), 3 * length(lon), length(years), gaps = TRUE)
+  variances <- read_numbers(path("obs_uncertainty"), 3 * length(lon), length(years), gaps = TRUE)
   present <- which(colSums(matrix(rowSums(!is.na(readings)), 3)) > 0)
   names <- read_text_file(path("station_names"))
   names <- text_table(names, seq_along(names$lines))
@@ -49,8 +50,14 @@ read_cascadia <- function(dir, mesh = c("large", "coarse"), components = c("east
   data <- new_gnss_series(readings - first, variances[rows, , drop = FALSE], dates, stations, components)
 
   nodes <- read_numbers(path("nd_ll", suffix), columns = 3)
-  data$mesh <- fault_mesh(
-    data.frame(lon = nodes[, 1], lat = nodes[, 2], depth = -nodes[, 3]), read_numbers(path("el", suffix), columns = 3)
+  triangles <- read_numbers(path("el", suffix), columns = 3)
+  data$mesh <- tryCatch(
+    fault_mesh(data.frame(lon = nodes[, 1], lat = nodes[, 2], depth = -nodes[, 3]), triangles),
+    fmou_error = function(error) {
+      abort_in_file(
+        path("el", suffix), NULL, "it makes no mesh with nd_ll", suffix, ".csv. Download both again. ", error$message
+      )
+    }
   )
   data$G <- if (file.exists(path("Green_fun", suffix))) {
     values <- read_numbers(path("Green_fun", suffix), nrow(variances), nrow(data$mesh$patches))
@@ -78,36 +85,31 @@ cascadia_folder <- function(dir) {
   found[1]
 }
 
-read_numbers <- function(path, rows = NULL, columns = NULL, header = FALSE) {
+# A table of numbers, below any lines without one. `...` goes to table_numbers().
+read_numbers <- function(path, rows = NULL, columns = NULL, gaps = FALSE, ...) {
   file <- read_text_file(path)
   if (identical(columns, 1)) {
     file$lines <- sub("^\"?([-+]?[0-9]+),([0-9]+)", "\\1.\\2", file$lines)
   }
-  table <- text_table(file, which(seq_along(file$lines) > header))
+  numeric <- grepl("(^|[,;|\t])[\" ]*([-+]?[0-9.]+(e[-+]?[0-9]+)?|NaN?)[\" ]*([,;|\t]|$)", file$lines, TRUE, TRUE)
+  table <- text_table(file, seq(which.max(numeric), length(numeric)))
   check_table_shape(table, rows, columns)
-  table_numbers(table)
-}
-
-check_table_shape <- function(table, rows, columns) {
-  if (any(ncol(table$cells) != columns)) {
-    refuse_row(table, 1, paste("it has", count_of(ncol(table$cells), "field"), "instead of", columns))
-  }
-  if (any(nrow(table$cells) != rows)) {
-    refuse_row(
-      table, nrow(table$cells), paste("the file ends after", count_of(nrow(table$cells), "row"), "instead of", rows)
-    )
-  }
+  table_numbers(table, gaps = gaps, ...)
 }
 
 read_tremor <- function(path) {
   file <- read_text_file(path)
-  # The authors' last row has no place.
-  table <- text_table(file, c(1, grep("[0-9]", file$lines[-1]) + 1))
-  columns <- match(c("date", "lon", "lat"), tolower(table$cells[1, ]))
+  heading <- which.max(grepl("^(?=.*\\bdate\\b)(?=.*\\blon\\b)", file$lines, TRUE, TRUE))
+  names <- split_fields(file$lines[heading])[[1]]
+  columns <- match(c("date", "lon", "lat"), tolower(names))
   if (anyNA(columns)) {
-    refuse_row(table, 1, "it does not name the columns date, lon and lat")
+    abort_in_file(path, file$numbers[heading], "it does not name the columns date, lon and lat. Download it again.")
   }
-  table[c("cells", "numbers")] <- list(table$cells[-1, columns, drop = FALSE], table$numbers[-1])
-  places <- table_numbers(table, 2:3)
-  data.frame(date = parse_dates(table$cells[, 1], paste("File", quoted(path))), lon = places[, 1], lat = places[, 2])
+  # The authors' last row has no place.
+  rows <- which(seq_along(file$lines) > heading & grepl("[0-9]", file$lines))
+  table <- text_table(file, rows, length(names))
+  data.frame(
+    date = table_dates(table, columns[1]), lon = c(table_numbers(table, columns[2], -360, 360)),
+    lat = c(table_numbers(table, columns[3], -90, 90))
+  )
 }

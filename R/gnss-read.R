@@ -12,7 +12,8 @@
 #'   \item{`station`, `date`}{The station's code, and a [Date].}
 #'   \item{`east`, `north`, `up`}{The position in metres, from the file's own origin. A failed solution is `NA`.}
 #'   \item{`sd_east`, `sd_north`, `sd_up`}{Their standard deviations, in metres.}
-#'   \item{`lon`, `lat`}{Degrees, with `lon` from -180 to 180. `NA` for `.tenv` and older `.tenv3`, which do not say.}
+#'   \item{`lon`, `lat`}{Degrees, with `lon` from -180 to 180. `NA` for `.tenv` and older `.tenv3`, which do not say:
+#'     fill them in before [greens_function()].}
 #' }
 #' @seealso [gnss_series()] prepares the table for [invert_slip()].
 #' @examples
@@ -45,7 +46,7 @@ gnss_rows <- c(
 
 read_gnss_file <- function(path) {
   file <- read_text_file(path)
-  top <- utils::head(file$lines, 200)
+  top <- substr(utils::head(file$lines, 200), 1, 500)
   find <- function(patterns) stats::na.omit(vapply(patterns, function(x) grep(x, top, TRUE, TRUE)[1], 0L))
   heading <- utils::head(find(gnss_headings), 1)
   first <- utils::head(c(heading + 1, find(gnss_rows)), 1)
@@ -59,9 +60,9 @@ read_gnss_file <- function(path) {
       "or .tenv file. Leave it out, or download it again."
     )
   }
-  file$header <- file$lines[seq_len(first - 1)]
-  # Files joined end to end repeat their column line, and people add comments.
-  rows <- which(seq_along(file$lines) >= first & !file$lines %in% top[heading] & !startsWith(file$lines, "#"))
+  file$header <- top[seq_len(first - 1)]
+  # Files joined end to end repeat their column line and the days they share, and people add comments.
+  rows <- which(seq_along(file$lines) >= first & !duplicated(file$lines) & !startsWith(file$lines, "#"))
   table <- if (format == "csv") {
     pbo_csv_table(file, rows, heading)
   } else {
@@ -97,77 +98,56 @@ pbo_csv_table <- function(file, rows, heading) {
 }
 
 read_pbo_csv <- function(table, file) {
-  position <- function(axis) {
-    found <- header_value(file, paste0("Reference position.*?([-+]?\\d+(?:[.,]\\d+)?) +", axis), "reference position")
-    as.numeric(chartr(",", ".", found))
+  position <- function(axis, most) {
+    pattern <- paste0("Reference position.*?[,;:|\"\\s]([-+]?\\d+(?:[.,]\\d+)?) +", axis)
+    found <- header_value(file, pattern, "reference position")
+    cell <- list(path = file$path, numbers = attr(found, "line"), cells = matrix(chartr(",", ".", found)))
+    c(table_numbers(cell, 1, -most, most))
   }
   list(
-    station = pbo_station(file), date = ordered_dates(table, table$columns[1]),
-    values = table_numbers(table, table$columns[-1]) / 1000, lon = position("East"), lat = position("North")
+    station = pbo_station(file), date = table_dates(table, table$columns[1]),
+    values = cbind(table_positions(table, table$columns[2:4]), table_deviations(table, table$columns[5:7])) / 1000,
+    lon = position("East", 360), lat = position("North", 90)
   )
 }
 
 read_pbo_pos <- function(table, file) {
-  place <- table_numbers(table, 13:14)
   list(
-    station = pbo_station(file), date = checked_dates(table, 1, as.Date(table$cells[, 1], "%Y%m%d")),
-    values = table_numbers(table, c(17, 16, 18, 20, 19, 21)), lon = place[, 2], lat = place[, 1]
+    station = pbo_station(file), date = table_dates(table, 1),
+    values = cbind(table_positions(table, c(17, 16, 18)), table_deviations(table, c(20, 19, 21))),
+    lon = c(table_numbers(table, 14, -360, 360)), lat = c(table_numbers(table, 13, -90, 90))
   )
 }
 
 read_ngl <- function(table, file) {
   width <- ncol(table$cells)
+  refuse_cells(table, 1, !grepl("^\\w+$", table$cells[, 1]), "is not a station's code")
   values <- if (width < 20) {
-    table_numbers(table, c(7:9, 11:13))
+    cbind(table_positions(table, 7:9), table_deviations(table, 11:13))
   } else {
-    cbind(table_numbers(table, c(8, 10, 12)) + table_numbers(table, c(9, 11, 13)), table_numbers(table, 15:17))
+    cbind(table_positions(table, c(8, 10, 12)) + table_positions(table, c(9, 11, 13)), table_deviations(table, 15:17))
   }
-  place <- if (width == 23) table_numbers(table, 21:22) else matrix(NA_real_, 1, 2)
-  date <- checked_dates(table, 4, as.Date(floor(table_numbers(table, 4)[, 1]), origin = "1858-11-17"))
-  list(station = table$cells[, 1], date = date, values = values, lon = place[, 2], lat = place[, 1])
+  place <- function(column, most) if (width == 23) c(table_numbers(table, column, -most, most)) else NA_real_
+  date <- checked_dates(table, 4, as.Date(floor(c(table_numbers(table, 4))), origin = "1858-11-17"))
+  list(station = table$cells[, 1], date = date, values = values, lon = place(22, 360), lat = place(21, 90))
 }
 
-pbo_station <- function(file) header_value(file, "\\d-character\\W+ID\\W+(\\w+)", "station code (\"4-character ID\")")
+# No two places on Earth are further apart, even in millimetres.
+table_positions <- function(table, columns) table_numbers(table, columns, -1e11, 1e11)
 
+table_deviations <- function(table, columns) table_numbers(table, columns, 0, 1e11)
+
+pbo_station <- function(file) {
+  c(header_value(file, "\\d-character\\W+ID\\W+(\\w+)", "station code (\"4-character ID\")"))
+}
+
+# What `pattern` first captures in the header, and its `line`.
 header_value <- function(file, pattern, what) {
-  found <- Filter(length, regmatches(file$header, regexec(pattern, file$header, ignore.case = TRUE, perl = TRUE)))
-  if (length(found) == 0) {
+  found <- regmatches(file$header, regexec(pattern, file$header, ignore.case = TRUE, perl = TRUE))
+  index <- match(2, lengths(found))
+  if (is.na(index)) {
     line <- file$numbers[length(file$header) + 1]
     abort_in_file(file$path, line, "the data begin, but the header gave no ", what, ". Restore the header.")
   }
-  found[[1]][2]
-}
-
-checked_dates <- function(table, column, dates) {
-  if (anyNA(dates)) {
-    row <- which.max(is.na(dates))
-    refuse_row(table, row, paste(quoted(table$cells[row, column]), "is not a date"))
-  }
-  dates
-}
-
-# A spreadsheet writes dates its own way. Of the readings that fit, the right one has the days closest together.
-ordered_dates <- function(table, column) {
-  text <- sub("[T ]+[0-9]{1,2}:[0-9]{2}.*$", "", table$cells[, column])
-  if (grepl("^[0-9]{5}$", text[1])) {
-    return(checked_dates(table, column, as.Date(strtoi(text, 10L), origin = "1899-12-30")))
-  }
-  if (grepl("^[0-9]{4}(-|[0-9]{4}$)", text[1])) {
-    return(checked_dates(table, column, as.Date(text, if (grepl("-", text[1])) "%Y-%m-%d" else "%Y%m%d")))
-  }
-  parts <- lapply(paste0("\\", 1:3), function(part) sub(date_pattern, part, text))
-  readings <- unique(lapply(list(1:3, 3:1, c(3, 1, 2)), function(order) do.call(make_days, parts[order])))
-  failures <- vapply(readings, function(days) sum(is.na(days)), 0)
-  checked_dates(table, column, readings[[which.min(failures)]])
-  readings <- readings[failures == 0]
-  spacings <- vapply(readings, function(days) stats::median(abs(diff(as.numeric(days)))), 0)
-  daily <- if (length(readings) == 1) 1 else which(spacings == 1)
-  if (length(daily) != 1) {
-    row <- which.max(readings[[1]] != readings[[2]])
-    abort_in_file(
-      table$path, table$numbers[row], quoted(text[row]), " could be ", format(readings[[1]][row]), " or ",
-      format(readings[[2]][row]), ". Write the dates as YYYY-MM-DD."
-    )
-  }
-  readings[[daily]]
+  structure(found[[index]][2], line = file$numbers[index])
 }

@@ -143,7 +143,7 @@ experiment_cascadia <- function() {
 
 # The authors' file keeps its negative rates, so ours too are averaged over a window as they are.
 score_cascadia <- function(method, data, dir) {
-  published <- function(name) read_numbers(file.path(dir, paste0(name, ".csv")), header = grepl("FMOU", name))
+  published <- function(name) read_numbers(file.path(dir, paste0(name, ".csv")))
   score <- function(rates, ...) {
     table <- tremor_score(rates, data$tremor, tremor_thresholds / 100, windows = 16, omit = 3, ...)
     stats::setNames(unlist(table[-1]), paste0(rep(names(table)[-1], each = nrow(table)), "_", tremor_thresholds))

@@ -4,7 +4,7 @@ abort_in_file <- function(path, line, ...) {
   abort("File ", quoted(path), if (!is.null(line)) paste0(", line ", line), ": ", ...)
 }
 
-# A list of the lines that hold anything, in plain ASCII and without quotes; their `numbers`; and whether the file
+# A list of the lines that hold anything, in plain ASCII; their `numbers`; and whether the file
 # `ends` with a line end.
 read_text_file <- function(path) {
   if (!utils::file_test("-f", path) || file.access(path, 4) != 0) {
@@ -13,8 +13,8 @@ read_text_file <- function(path) {
   text <- decode_text(read_bytes(path), path)
   lines <- strsplit(gsub("\r\n?", "\n", text, perl = TRUE), "\n", fixed = TRUE)[[1]]
   numbers <- grep("[^\\s,;|\"\\x1a]", lines, perl = TRUE)
-  # Excel's note of the separator.
-  numbers <- setdiff(numbers, grep("^\"?sep=", lines[1]))
+  # Excel's note of the separator, and the fences around text that was pasted from a page.
+  numbers <- setdiff(numbers, c(grep("^\"?sep=", lines[1]), which(startsWith(lines, "```"))))
   if (length(numbers) == 0) {
     abort_in_file(path, 1, "the file is empty. Download it again.")
   }
@@ -63,65 +63,4 @@ decode_text <- function(bytes, path) {
     text <- iconv(text, "UTF-8", "ASCII", sub = "?")
   }
   text
-}
-
-# The fields of each line, whatever separates them. Where that is not a comma, a comma is a decimal mark.
-split_fields <- function(lines) {
-  sample <- gsub("\"[^\"]*\"", "x", lines[unique(round(seq(1, length(lines), length.out = 20)))])
-  is_common <- function(pattern) mean(grepl(pattern, sample, perl = TRUE)) >= 0.5
-  separator <- Find(function(mark) is_common(paste0("[", mark, "]")), c(";", "\t", "|"))
-  if (is.null(separator)) {
-    # Three fields set apart by spaces come before any decimal comma.
-    separator <- if (is_common(",") && !is_common("^[^, ]+ +[^, ]+ +[^ ]*[^, ] +[^ ]")) "," else " "
-  }
-  if (separator == ",") {
-    lines <- gsub("(?<![^, ])\"([-+]?[0-9]+),([0-9eE+-]+)\"", "\\1.\\2", lines, perl = TRUE)
-  } else {
-    lines <- gsub("(?<=[0-9]),(?=[0-9])", ".", lines, perl = TRUE)
-  }
-  lines <- gsub("\"", "", lines, fixed = TRUE)
-  edges <- paste0("^[ ", separator, "]+|[ ", separator, "]+$")
-  between <- if (separator == " ") "\\s+" else paste0(" *[", separator, "] *")
-  strsplit(gsub(between, "\n", gsub(edges, "", lines, perl = TRUE), perl = TRUE), "\n", fixed = TRUE)
-}
-
-# The lines of `file` at `rows` as a matrix of text. Each must have one of `widths` fields, and all the same.
-# Fields after the first `most` are ignored.
-text_table <- function(file, rows, widths = NULL, most = Inf) {
-  if (length(rows) == 0) {
-    abort_in_file(
-      file$path, max(file$numbers), "the file ends before any data. It may be truncated: download it again."
-    )
-  }
-  fields <- split_fields(file$lines[rows])
-  long <- lengths(fields) > most
-  fields[long] <- lapply(fields[long], utils::head, most)
-  counts <- lengths(fields)
-  usual <- c(counts[is.null(widths) | counts %in% widths], widths)
-  width <- usual[which.max(tabulate(usual)[usual])]
-  table <- list(path = file$path, numbers = file$numbers[rows])
-  if (any(counts != width)) {
-    row <- which.max(counts != width)
-    refuse_row(table, row, paste("it has", count_of(counts[row], "field"), "instead of", width))
-  }
-  table$cells <- matrix(unlist(fields), ncol = width, byrow = TRUE)
-  table
-}
-
-refuse_row <- function(table, row, fault) {
-  abort_in_file(
-    table$path, table$numbers[row], fault, ". The file is truncated or damaged: mend it or download it again."
-  )
-}
-
-# `columns` of a table as numbers. Blanks and the usual names for a missing value are NA.
-table_numbers <- function(table, columns = seq_len(ncol(table$cells))) {
-  text <- table$cells[, columns, drop = FALSE]
-  values <- array(suppressWarnings(as.numeric(text)), dim(text))
-  unread <- which(!is.finite(values))
-  wrong <- unread[!toupper(text[unread]) %in% c("", "NA", "NAN", "N/A", "#N/A", "NULL")]
-  if (length(wrong) > 0) {
-    refuse_row(table, row(text)[wrong[1]], paste(quoted(text[wrong[1]]), "is not a number"))
-  }
-  replace(values, unread, NA)
 }

@@ -9,15 +9,41 @@ test_that("the computed Green's matrix is within 3% of an independent one", {
   expect_identical(data$times[c(1, 81, 88)], as.Date(c("2011-06-03", "2011-08-22", "2011-09-10")))
 })
 
-test_that("the coarse mesh comes with the authors' matrix, and a broken folder is named", {
+test_that("the coarse mesh comes with the authors' matrix", {
   data <- read_cascadia(shared_file("cascadia"), "coarse", c("east", "north", "up"))
   expect_equal(data$G[1:12, ], as.matrix(shared_table("cascadia", "Green_fun.csv"))[1:12, ], ignore_attr = TRUE)
+})
+
+# A folder of two stations, three days and two patches. `...` replaces files.
+small_folder <- function(...) {
+  files <- list(
+    lon_G = c(-123, -122), lat_G = c(47, 48), station_names = "ONLY", DOY = "2011.4219178,2011.4246575,2011.4301370",
+    obs_KF = rep(c("NaN,NaN,NaN", "NaN,1,3"), each = 3), obs_uncertainty = rep("1,2,3", 6),
+    nd_ll = c("-124,46,-20", "-124,47,-20", "-123,46,-40", "-123,47,-40"), el = c("1,2,3", "2,3,4"),
+    tremor_2011 = c("lat,lon,date", "47.5,-123.5,2011-06-04", "NA,NA,NA")
+  )
+  files <- utils::modifyList(files, list(...))
   folder <- withr::local_tempdir()
-  expect_refusal(read_cascadia(folder), "`dir`", "obs_KF.csv")
-  writeLines(rep("1,2", 3), file.path(folder, "obs_KF.csv"))
-  expect_refusal(read_cascadia(folder), "obs_uncertainty.csv")
-  writeLines(rep("1,2", 2), file.path(folder, "obs_uncertainty.csv"))
-  expect_refusal(read_cascadia(folder), "obs_uncertainty.csv", "line 2", "instead of 3")
+  Map(writeLines, lapply(files, as.character), file.path(folder, paste0(names(files), ".csv")))
+  read_cascadia(folder, "coarse")
+}
+
+test_that("a folder is read through titles and a spreadsheet's dates, and a broken file is named", {
+  data <- small_folder()
+  expect_equal(data$output, rbind("ONLY east" = c(NA, 0, 2), "ONLY north" = c(NA, 0, 2)))
+  expect_identical(data$times, as.Date(c("2011-06-03", "2011-06-04", "2011-06-06")))
+  expect_identical(data$tremor, data.frame(date = as.Date("2011-06-04"), lon = -123.5, lat = 47.5))
+  resaved <- small_folder(
+    el = c("Mesh of 2011", "V1;V2;V3", "1;2;3", "2;3;4"), tremor_2011 = c("Tremor", "Lat;Lon;Date", "47,5;-123,5;40698")
+  )
+  expect_identical(resaved, data)
+  expect_refusal(read_cascadia(withr::local_tempdir()), "`dir`", "obs_KF.csv")
+  expect_refusal(small_folder(obs_uncertainty = NULL), "obs_uncertainty.csv", "no such file")
+  expect_refusal(small_folder(obs_KF = rep("1,2,3", 5)), "obs_KF.csv", "line 5", "instead of 6")
+  expect_refusal(small_folder(DOY = "NaN,2011.1,2011.2"), "DOY.csv", "line 1")
+  expect_refusal(small_folder(lat_G = c(47, NaN)), "lat_G.csv", "line 2")
+  expect_refusal(small_folder(el = c("x,2,3", "2,3,4")), "el.csv", "line 1")
+  expect_refusal(small_folder(el = c("1,2,3", "2,3,5")), "el.csv", "nd_ll.csv", "patch 2")
 })
 
 test_that("raw station files show the slow slip of August 2011 under Puget Sound", {

@@ -31,14 +31,6 @@ expected <- data.frame(
   sd_up = c(6.5, NA, 5.5) / 1000, lon = -123.25, lat = 47.5
 )
 
-saved <- function(lines, end = "\n", encoding = "UTF-8", open = file, last = end) {
-  path <- withr::local_tempfile(.local_envir = parent.frame())
-  connection <- open(path, "wb")
-  writeBin(iconv(paste0(paste(lines, collapse = end), last), "UTF-8", encoding, toRaw = TRUE)[[1]], connection)
-  close(connection)
-  path
-}
-
 test_that("the four formats give one table, in metres, with failures as gaps", {
   for (lines in list(pbo_csv, pbo_pos, tenv3)) {
     expect_equal(read_gnss(saved(lines)), expected)
@@ -90,6 +82,28 @@ test_that("a broken file is an error with its name and line", {
   expect_refusal(read_gnss(saved("")), "empty")
   expect_refusal(read_gnss(tempdir()), "no such file")
   expect_refusal(read_gnss(character()), "`paths`")
+})
+
+test_that("impossible values are errors with their line, and a repeated line counts once", {
+  damaged <- function(lines, from, to) read_gnss(saved(sub(from, to, lines, fixed = TRUE)))
+  expect_refusal(damaged(pbo_csv, "1.8,", "-1.8,"), "line 8", "\"-1.8\"")
+  expect_refusal(damaged(pbo_csv, "47.5", "475"), "line 4", "\"475\"")
+  expect_refusal(damaged(pbo_csv, "47.5", "4x.5"), "reference position")
+  expect_refusal(damaged(pbo_csv, "08-03", "08-031"), "line 8", "not a date")
+  expect_refusal(damaged(pbo_pos, "0.0045", "1e308"), "line 6", "\"1e308\"")
+  expect_refusal(damaged(tenv3, "55776", "5577600"), "line 4", "\"5577600\"")
+  expect_refusal(damaged(tenv3, "TEST 11AUG03", "TE%T 11AUG03"), "line 4", "code")
+  expect_equal(read_gnss(saved(c("```", tenv3[1:3], tenv3[-2], "```"))), expected)
+})
+
+test_that("a file damaged at random gives a valid table or an error with its name", {
+  withr::local_seed(1)
+  path <- withr::local_tempfile()
+  outcomes <- vapply(rep(list(pbo_csv, pbo_pos, tenv3, tenv), 100), FUN.VALUE = "", function(lines) {
+    write_damaged(lines, path)
+    gnss_outcome(path)
+  })
+  expect_setequal(outcomes, c("read", "refused"))
 })
 
 test_that("the providers' own files agree with read.table()", {
