@@ -7,6 +7,9 @@
 #' events gives their long-term average as its trend, and the series then drift between events. A station is left out,
 #' with a warning, if it has no reading in the window, or if its record is too short: the seasonal terms need two years.
 #'
+#' Each series starts from its own first readings in the window. A station that begins during an event misses the motion
+#' before that, which understates the slip: drop it from `gnss`.
+#'
 #' @param gnss Data frame from [read_gnss()], or one with its columns.
 #' @param from,to Dates, or text like `"2011-08-01"`: the first and last day. `NULL` is that end of the record.
 #' @param components Character vector of distinct names from `"east"`, `"north"` and `"up"`.
@@ -81,7 +84,7 @@ new_gnss_series <- function(output, variances, times, stations, components) {
 
 as_days <- function(x, name) {
   times <- if (is_time_class(x) || is.character(x) || is.factor(x)) as_times(x, paste0("`", name, "`"))
-  if (!inherits(times, c("Date", "POSIXct")) || !all(is.finite(times))) {
+  if (!on_calendar(times) || !all(is.finite(times))) {
     refuse(name, "dates, as Date or as text like \"2011-08-01\", with none missing", x)
   }
   as.Date(as.POSIXlt(times))

@@ -15,7 +15,7 @@ component_names <- c("east", "north", "up")
 #' @param poisson Number above -1 and at most 0.5: Poisson's ratio.
 #' @returns A matrix of class `greens_function`, without units. It has a column for each patch, and rows that run
 #'   through the components of each station in turn. It remembers its `mesh`, `stations` and `components` as attributes,
-#'   for [invert_slip()]. A subset of it is a bare matrix.
+#'   for [invert_slip()]. A subset or a transpose of it is a bare matrix.
 #' @references Okada, Y. (1985). Surface deformation due to shear and tensile faults in a half-space. Bulletin of the
 #'   Seismological Society of America, 75, 1135-1154.
 #' @examples
@@ -34,8 +34,10 @@ greens_function <- function(mesh, stations, azimuth = NULL, rake = NULL, compone
   rake <- check_rake(mesh$patches, azimuth, rake) / 180
   check_memory(64 * nrow(stations) * nrow(mesh$patches), "The Green's matrix", "Use fewer patches or stations.")
   local <- local_mesh(mesh)
+  places <- to_local(stations, mesh$centre)
+  warn_if_remote(places, local$nodes[c(local$triangles), 1:2])
   values <- core_displacements(
-    nodes = local$nodes, triangles = local$triangles, stations = to_local(stations, mesh$centre), poisson = poisson,
+    nodes = local$nodes, triangles = local$triangles, stations = places, poisson = poisson,
     sources = cbind(mesh$patches$strike, mesh$patches$dip, cospi(rake), sinpi(rake), 0)
   )$value
   if (anyNA(values)) {
@@ -46,6 +48,17 @@ greens_function <- function(mesh, stations, azimuth = NULL, rake = NULL, compone
     )
   }
   new_greens(values[component_rows(seq_len(nrow(stations)), components), , drop = FALSE], mesh, stations, components)
+}
+
+# Longitudes in degrees west would otherwise pass as stations that see nothing.
+warn_if_remote <- function(stations, nodes) {
+  gap <- sqrt(min(rowSums(stations^2))) - sqrt(max(rowSums(nodes^2)))
+  if (gap > 2000) {
+    warn(
+      "All `stations` are over ", format(100 * floor(gap / 100), big.mark = ","), " km from `mesh`. Check that `lon` ",
+      "is in degrees east in both, and is not swapped with `lat`."
+    )
+  }
 }
 
 # The rows of the stations at `index`, in a matrix with all three components of each.
@@ -68,6 +81,9 @@ check_stations <- function(stations) {
   }
   names <- if (is.data.frame(stations)) stations[["station"]]
   names <- as.character(if (is.null(names)) seq_len(nrow(places)) else names)
+  if (anyNA(names)) {
+    abort("`stations` has no `station` in row ", which.max(is.na(names)), ". Name every station, or none.")
+  }
   if (anyDuplicated(names)) {
     abort(
       "`stations` lists ", quoted(names[anyDuplicated(names)]), " more than once. Give one row for each station, ",
@@ -102,6 +118,7 @@ check_rake <- function(patches, azimuth, rake) {
 #' @param ... Not used.
 #' @export
 print.greens_function <- function(x, ...) {
+  check_format(attr(x, "format_version"), "x")
   cat(
     "Green's matrix, ", nrow(x), " x ", ncol(x), ": ", toString(attr(x, "components")), " at ",
     count_of(nrow(attr(x, "stations")), "station"), ". It begins:\n",
@@ -110,3 +127,7 @@ print.greens_function <- function(x, ...) {
   print(x[seq_len(min(6, nrow(x))), seq_len(min(5, ncol(x))), drop = FALSE], digits = 3)
   invisible(x)
 }
+
+# The rows of a transpose are no longer stations.
+#' @export
+t.greens_function <- function(x) t(x[, , drop = FALSE])

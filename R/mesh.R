@@ -41,6 +41,9 @@ planar_fault <- function(lon, lat, depth, strike, dip, length, width, cells = c(
   depth <- between(depth, "depth", 0, 1000, "km")
   strike <- between(strike, "strike", -360, 360, "degrees") / 180
   dip <- between(dip, "dip", 0, 90, "degrees") / 180
+  if (depth == 0 && dip == 0) {
+    abort("`depth` and `dip` are both 0, so the fault lies on the ground. Raise one of them.")
+  }
   usable <- function(x) is_whole(x) & x >= 1 & x <= 1000
   cells <- check_numbers(cells, "cells", "two whole numbers from 1 to 1000", usable, size = 2)
   grid <- expand.grid(

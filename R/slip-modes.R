@@ -7,9 +7,7 @@ invert_modes <- function(problem, model, d, options) {
   frame <- if (!is.null(problem$frame)) diag(nlevels(problem$frame))[problem$frame, , drop = FALSE]
   modes <- leading_modes(problem$G, frame, d, options[["d_ub"]])
   estimate <- if (model == "fmou" || is.null(d)) fit_modes(problem, modes, d, options)
-  if (is.null(d)) {
-    warn_of_doubtful_d(estimate$d_choice, nlevels(problem$frame), nrow(problem$G))
-  }
+  noise <- estimate$sigma0_2
   kept <- seq_len(if (is.null(d)) estimate$d else d)
   modes <- list(U = modes$U[, kept, drop = FALSE], squares = modes$squares[kept])
   if (model == "nif") {
@@ -18,6 +16,7 @@ invert_modes <- function(problem, model, d, options) {
   patterns <- function(columns) core_patterns(G = columns, U = modes$U, squares = modes$squares)
   seen <- patterns(problem$G)
   estimate$posterior$patterns <- seen$patterns
+  warn_of_doubtful_d(estimate$d, estimate$d_choice, problem, sum(seen$resolution), left = noise)
   c(estimate, list(
     slip = combine_modes(estimate$posterior), signal = combine_modes(estimate$posterior, modes$U),
     frame = if (!is.null(frame)) patterns(frame)$patterns %*% estimate$posterior$mean, resolution = seen$resolution
@@ -31,24 +30,6 @@ leading_modes <- function(greens, frame, d, d_ub) {
     check_count(d, "d", most = length(modes$squares), why = "the rank of `G`, with any frame")
   }
   modes
-}
-
-# Formal GNSS errors often exceed the scatter, so that one mode seems enough. And each station wanders in a way that can
-# be predicted, so that held-out readings ask for every mode.
-warn_of_doubtful_d <- function(choice, frames, series) {
-  if (choice$rule == "variance" && choice$d == 1 && choice$curve$value[1] < 0.8 * choice$target) {
-    warn(
-      "The given noise variance is ", format(choice$target / choice$curve$value[1], digits = 2),
-      " times what one mode ",
-      "leaves, so variance matching took d = 1. The map shows only that mode's shape: give `d`."
-    )
-  } else if (choice$rule == "holdout" && choice$d > max(series / 2, 10)) {
-    warn(
-      "Held-out readings chose d = ", choice$d, ", so the stations' own wander may pass for slip. Try a smaller `d`."
-    )
-  } else if (choice$d <= frames) {
-    warn("The chosen d is ", choice$d, ", and the frame takes up the first ", frames, ", so no slip is left. Give `d`.")
-  }
 }
 
 fit_modes <- function(problem, modes, d, options) {

@@ -15,8 +15,7 @@ invert_modified_nif <- function(problem, options) {
   names <- stats::setNames(nm = setdiff(names(modified_nif_defaults), c("nonnegative", "memory", "progress")))
   scales <- lapply(names, function(name) check_scale(options[[name]], name))
   segment <- checkpoint_segment(nrow(problem$G) + 2 * ncol(problem$G), ncol(problem$output), options$memory)
-  # Without times the readings are daily.
-  years <- if (is.numeric(problem$layout$times)) 1 else 1 / 365.25
+  years <- years_per_unit(problem$layout$times)
   bar <- if (check_flag(options$progress, "progress")) cli::cli_progress_bar("Modified NIF", total = 1000)
   fit <- do.call(core_modified_nif, c(scales, local_mesh(mesh), list(
     output = problem$output, noise_var = variances, times = years * time_axis(problem$times), G = problem$G,
@@ -28,6 +27,20 @@ invert_modified_nif <- function(problem, options) {
     fit[c("slip", "signal", "frame", "resolution")],
     list(sigma0_2 = problem$sigma0_2, parameters = scales, rate = lapply(fit$rate, `*`, years), walks = fit$walks)
   )
+}
+
+# Numbers are years, and without times the readings are daily.
+years_per_unit <- function(times) {
+  if (is.null(times) || on_calendar(times)) {
+    return(1 / 365.25)
+  }
+  if (min(diff(as.numeric(times))) >= 1) {
+    warn(
+      "Modified NIF reads numeric `times` as years, so these readings are a year or more apart. If they count days, ",
+      "give dates or divide by 365.25."
+    )
+  }
+  1
 }
 
 # Ctrl-C waits until cli has drawn, since a half-made bar cannot be closed.

@@ -8,7 +8,8 @@
 #' @param patches Vector of patch numbers, or a logical one with an element for each patch: those to count. `NULL` is
 #'   all.
 #' @param rigidity Positive number: the shear modulus, in pascals.
-#' @returns A data frame with a row for each `time` from `from` on: the `moment` in newton metres; its 95% interval,
+#' @param level Number between 0 and 1: the interval's probability.
+#' @returns A data frame with a row for each `time` from `from` on: the `moment` in newton metres; its interval,
 #'   `lower` and `upper`, which is `NA` for modified NIF; and the moment `magnitude`, `(log10(moment) - 9.1) / 1.5`,
 #'   which is `NA` unless the moment is positive.
 #' @example inst/examples/slow-slip.R
@@ -16,29 +17,24 @@
 #' tail(seismic_moment(fit), 3)
 #' plot(fit, "moment")
 #' @export
-seismic_moment <- function(fit, from = NULL, patches = NULL, rigidity = 3e10) {
+seismic_moment <- function(fit, from = NULL, patches = NULL, rigidity = 3e10, level = 0.95) {
   fit <- open_slip(fit)
+  multiplier <- level_multiplier(level)
   areas <- 1e6 * need_mesh(fit, "The moment")$patches$area
   weights <- t(check_scale(rigidity, "rigidity") * areas * check_patch_choice(patches, length(areas)))
   span <- check_span(fit, from, NULL)
   columns <- span$from:span$to
   moment <- drop(weights %*% (fit$slip[, columns, drop = FALSE] - fit$slip[, span$from]))
   deviation <- NA
-  if (!is.null(fit$posterior)) {
+  posterior <- fit$internal$posterior
+  if (!is.null(posterior)) {
     later <- columns[-1]
-    deviation <- c(0, combine_modes(fit$posterior, weights %*% fit$posterior$patterns, later, 0 * later + span$from)$sd)
+    deviation <- c(0, combine_modes(posterior, weights %*% posterior$patterns, later, 0 * later + span$from)$sd)
   }
   data.frame(
-    time = fit$times[columns], moment, lower = moment - multiplier_95 * deviation,
-    upper = moment + multiplier_95 * deviation, magnitude = (log10(replace(moment, moment <= 0, NA)) - 9.1) / 1.5
+    time = fit$times[columns], moment, lower = moment - multiplier * deviation,
+    upper = moment + multiplier * deviation, magnitude = (log10(replace(moment, moment <= 0, NA)) - 9.1) / 1.5
   )
-}
-
-check_span <- function(fit, from, to) {
-  if (length(from) > 1 || length(to) > 1) {
-    if (length(from) > 1) refuse("from", "one time", from) else refuse("to", "one time", to)
-  }
-  check_spans(fit, from, to)
 }
 
 # A flag for each patch.

@@ -63,7 +63,7 @@ span_title <- function(prefix, ends) paste0(prefix, format_times(ends[1]), " to 
 
 with_tremor <- function(scene, tremor, ends) {
   if (!is.null(tremor)) {
-    dated <- "date" %in% names(tremor) && inherits(ends, c("Date", "POSIXct"))
+    dated <- "date" %in% names(tremor) && on_calendar(ends)
     tremor <- check_tremor(tremor, dated)
     scene$tremor <- if (dated) {
       tremor[tremor$date > time_axis(ends[1]) & tremor$date <= time_axis(ends[2]), ]
@@ -75,23 +75,20 @@ with_tremor <- function(scene, tremor, ends) {
 }
 
 plot_displacements <- function(fit, span, title, ...) {
-  if (!any(c("east", "north") %in% fit$series$component)) {
+  series <- fit$internal$series
+  if (!any(c("east", "north") %in% series$component)) {
     abort("`type` \"arrows\" needs the stations and a horizontal component. Make `G` with greens_function().")
   }
   change <- function(values) values[, span$to] - values[, span$from]
-  common <- if (is.null(fit$frame)) 0 else change(fit$frame[fit$series$frame, , drop = FALSE])
-  by_station <- function(values) {
-    rows <- match(
-      component_labels(fit$stations$station, c("east", "north")), paste(fit$series$station, fit$series$component)
-    )
-    matrix(ifelse(is.na(rows), 0, (change(values) - common)[rows]), ncol = 2, byrow = TRUE)
-  }
+  common <- if (is.null(fit$frame)) 0 else change(fit$frame[series$frame, , drop = FALSE])
+  rows <- match(component_labels(fit$stations$station, c("east", "north")), series$name)
+  by_station <- function(values) matrix(ifelse(is.na(rows), 0, (change(values) - common)[rows]), ncol = 2, byrow = TRUE)
   draw_arrows(fit, by_station(fit$output), by_station(fit$mean_obs), title, ...)
 }
 
 plot_station_series <- function(fit, columns, which, ...) {
-  named <- !is.null(rownames(fit$output)) || is.null(fit$series)
-  titles <- if (named) series_names(fit$output) else paste(fit$series$station, fit$series$component)
+  named <- !is.null(rownames(fit$output)) || is.null(fit$internal$series)
+  titles <- if (named) series_names(fit$output) else fit$internal$series$name
   for_each_panel(which, titles, function(i, title) {
     row <- function(field) fit[[field]][i, columns]
     bands <- list(mean = row("mean_obs"), lower = row("mean_obs_95lb"), upper = row("mean_obs_95ub"))

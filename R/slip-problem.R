@@ -6,13 +6,17 @@ slip_problem <- function(output, greens, sigma0_2, times, frame, mesh, options) 
     check_format(output[["format_version"]], "output")
     times <- if (is.null(times)) output$times else times
     noise_var <- if (is.null(noise_var) && is.null(sigma0_2)) output$noise_var else noise_var
+    frame <- if (isTRUE(frame) && !inherits(greens, "greens_function")) output$frame else frame
     output <- output$output
+  }
+  if (is_blocks(output)) {
+    abort("`output` is in blocks, which invert_slip() cannot take. Give the series as one matrix.")
   }
   if (!is.null(noise_var) && !is.null(sigma0_2)) {
     abort("`noise_var` and `sigma0_2` both give the noise. Leave out one of them.")
   }
   record <- as_record(output, times, options[["series"]], options[["value"]])
-  problem <- c(record, check_greens(greens, record$output))
+  problem <- c(record, check_greens(greens, record))
   problem$times <- if (is.null(record$layout$times)) seq_len(ncol(record$output)) else record$layout$times
   mesh <- check_mesh_of(greens, mesh)
   frame <- check_frame_labels(frame, problem)
@@ -36,15 +40,18 @@ check_mesh_of <- function(greens, mesh) {
   mesh
 }
 
-# `G` as doubles in the order of the series; and the stations and each series' station and component, if known.
-check_greens <- function(greens, output) {
-  if (is.data.frame(greens) || is.vector(greens, "numeric")) {
+# `G` as doubles in the order of the series; and the stations and each series' name and component, if known.
+check_greens <- function(greens, record) {
+  if (inherits(greens, "greens_function")) {
+    check_format(attr(greens, "format_version"), "G")
+  }
+  if (inherits(greens, c("data.frame", "Matrix")) || is.vector(greens, "numeric")) {
     greens <- as.matrix(greens)
   }
   if (!all(is.numeric(greens), is.matrix(greens), length(greens) > 0)) {
     refuse("G", "a numeric matrix with a row for each series and a column for each patch", greens)
   }
-  rows <- rows_of_series(greens, output)
+  rows <- rows_of_series(greens, record)
   in_place <- is.double(greens) && identical(rows, seq_len(nrow(greens)))
   values <- if (in_place) greens else greens[rows, , drop = FALSE] + 0
   check_greens_values(values, rows)
@@ -53,14 +60,16 @@ check_greens <- function(greens, output) {
   if (NROW(stations) * length(components) != nrow(greens)) {
     return(list(G = values, stations = NULL, series = NULL))
   }
-  check_format(attr(greens, "format_version"), "G")
-  station <- rep(stations$station, each = length(components))[rows]
-  series <- data.frame(station, component = rep(components, nrow(stations))[rows])
-  list(G = values, stations = stations[stations$station %in% station, ], series = series)
+  series <- data.frame(
+    name = component_labels(stations$station, components)[rows], component = rep(components, nrow(stations))[rows]
+  )
+  used <- seq_len(nrow(stations)) %in% ceiling(rows / length(components))
+  list(G = values, stations = stations[used, ], series = series)
 }
 
 # By name where `G` has every series, and otherwise in order.
-rows_of_series <- function(greens, output) {
+rows_of_series <- function(greens, record) {
+  output <- record$output
   rows <- match(rownames(output), rownames(greens))
   if (length(rows) > 0 && !anyNA(rows) && !anyDuplicated(rows)) {
     return(rows)
@@ -75,7 +84,15 @@ rows_of_series <- function(greens, output) {
     series <- series_label(output, which.max(is.na(rows)))
     abort("`G` has no row for ", series, ". Make it for the same stations and `components`.")
   }
+  check_known_order(record$layout, "G", "Give its rows the names of the series.")
   seq_len(nrow(greens))
+}
+
+# The series of a long frame get sorted, which need not be the order that the caller had in mind.
+check_known_order <- function(layout, name, cure) {
+  if (layout$container == "long" && is.unsorted(unique(layout$rows), na.rm = TRUE)) {
+    abort("`output` is long and its series are not sorted, so the order of `", name, "` is unclear. ", cure)
+  }
 }
 
 check_greens_values <- function(values, rows) {
@@ -96,16 +113,21 @@ check_frame_labels <- function(frame, problem) {
   if (is.null(frame) || isFALSE(frame)) {
     return(NULL)
   }
-  if (isTRUE(frame) && !is.null(problem$series)) {
-    frame <- problem$series$component
+  labels <- if (isTRUE(frame)) problem$series$component else frame_by_series(frame, problem)
+  if (length(labels) != nrow(problem$output) || !is.atomic(labels) || anyNA(labels)) {
+    wanted <- paste0("a label for each series (", nrow(problem$output), "), such as \"east\" or \"north\", and no NA")
+    refuse("frame", paste0(wanted, if (isTRUE(frame)) ", since `G` is not from greens_function()"), frame)
   }
-  if (!is.atomic(frame) || length(frame) != nrow(problem$output) || anyNA(frame)) {
-    refuse(
-      "frame", paste0("a label for each series (", nrow(problem$output), "), such as \"east\" or \"north\", and no NA"),
-      frame
-    )
+  factor(as.character(labels), unique(as.character(labels)))
+}
+
+frame_by_series <- function(frame, problem) {
+  names <- rownames(problem$output)
+  if (!is.null(names) && all(names %in% names(frame))) {
+    return(frame[names])
   }
-  factor(as.character(frame), unique(as.character(frame)))
+  check_known_order(problem$layout, "frame", "Give its labels the names of the series, or use TRUE.")
+  frame
 }
 
 need_mesh <- function(x, what) {
@@ -114,6 +136,3 @@ need_mesh <- function(x, what) {
   }
   x$mesh
 }
-
-# Days for dates and date-times, and otherwise the numbers themselves.
-time_axis <- function(times) as.numeric(times) / if (inherits(times, "POSIXct")) 86400 else 1

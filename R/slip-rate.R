@@ -26,7 +26,7 @@
 #' @export
 slip_rate <- function(fit, window = 1, from = NULL, to = NULL, nonnegative = FALSE, level = 0.95) {
   fit <- open_slip(fit)
-  level <- check_numbers(level, "level", "one number between 0 and 1, such as 0.95", function(x) x > 0 & x < 1, 1)
+  multipliers <- c(rate = 0, lower = -1, upper = 1) * level_multiplier(level)
   least <- if (check_flag(nonnegative, "nonnegative")) 0 else -Inf
   last <- length(fit$times)
   if (is.null(from) && is.null(to)) {
@@ -39,13 +39,12 @@ slip_rate <- function(fit, window = 1, from = NULL, to = NULL, nonnegative = FAL
     abort("`window` is given together with `from` or `to`. Leave out one or the other.")
   }
   axis <- time_axis(fit$times)
-  change <- if (is.null(fit$posterior)) {
+  change <- if (is.null(fit$internal$posterior)) {
     lapply(fit$rate, `%*%`, trapezoid_weights(axis, spans))
   } else {
-    combine_modes(fit$posterior, to = spans$to, from = spans$from)
+    combine_modes(fit$internal$posterior, to = spans$to, from = spans$from)
   }
   duration <- rep(axis[spans$to] - axis[spans$from], each = nrow(fit$slip))
-  multipliers <- c(rate = 0, lower = -1, upper = 1) * stats::qnorm((1 + level) / 2)
   bands <- lapply(multipliers, function(multiplier) {
     `rownames<-`(pmax((change$mean + multiplier * change$sd) / duration, least), rownames(fit$slip))
   })
@@ -58,35 +57,9 @@ slip_rate <- function(fit, window = 1, from = NULL, to = NULL, nonnegative = FAL
   )
 }
 
-# The columns nearest to `from` and `to`.
-check_spans <- function(fit, from, to) {
-  spans <- list(from = nearest_columns(fit, from, "from", 1), to = nearest_columns(fit, to, "to", length(fit$times)))
-  if (min(lengths(spans)) > 1 && diff(lengths(spans)) != 0) {
-    abort("`from` has ", length(from), " times, but `to` has ", length(to), ". Give both ends of each window.")
-  }
-  spans <- lapply(spans, rep_len, max(lengths(spans)))
-  if (any(spans$from >= spans$to)) {
-    ends <- vapply(spans, function(columns) format_times(fit$times[columns[which.max(spans$from >= spans$to)]]), "")
-    abort("`from` must come at least one step before `to`, but a window runs from ", ends[1], " to ", ends[2], ".")
-  }
-  spans
-}
-
-nearest_columns <- function(fit, times, name, default) {
-  if (is.null(times)) {
-    return(default)
-  }
-  times <- conform_times(fit$layout$clock, times, paste0("`", name, "`"))
-  known <- as.numeric(fit$times)
-  slack <- max(diff(known))
-  outside <- as.numeric(times) < known[1] - slack | as.numeric(times) > known[length(known)] + slack
-  if (any(outside)) {
-    abort(
-      "`", name, "` is ", format_times(times[which.max(outside)]), ", but the fit runs from ",
-      paste(format_times(range(fit$times)), collapse = " to "), ". Give a time within that."
-    )
-  }
-  findInterval(as.numeric(times), known[-1] - diff(known) / 2) + 1
+level_multiplier <- function(level) {
+  level <- check_numbers(level, "level", "one number between 0 and 1, such as 0.95", function(x) x > 0 & x < 1, 1)
+  stats::qnorm((1 - level) / 2, lower.tail = FALSE)
 }
 
 # Times by spans: the weights that integrate over each span.
@@ -99,7 +72,7 @@ trapezoid_weights <- function(axis, spans) {
 
 open_rates <- function(rates, name) open_result(rates, name, "fmou_slip_rate", "rates from slip_rate()")
 
-rate_unit <- function(times) if (inherits(times, c("Date", "POSIXct"))) "per day" else "per unit of time"
+rate_unit <- function(times) if (on_calendar(times)) "per day" else "per unit of time"
 
 #' @rdname slip_rate
 #' @param x Rates from `slip_rate()`.

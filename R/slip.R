@@ -5,11 +5,12 @@
 #' @section The three models:
 #' * `"fmou"` takes the first `d` left singular vectors of `G` as loadings, and gives each its own Ornstein-Uhlenbeck
 #'   process. `...` takes `stationary` of [fmou()], and `M`, `threshold`, `d_ub`, `d_rule`, `method`, `rho_init` and
-#'   `sigma2_init` of [fit.fmou()].
+#'   `sigma2_init` of [fit.fmou()]. `method = "paper"` starts and stops in the units of the data: in metres, lower
+#'   `threshold` to 1e-6 or less, or its intervals stay far too wide.
 #' * `"nif"`, the network inversion filter of Segall and Matthews (1997), uses the same modes. Each starts at zero with
 #'   a random rate of scale `gamma`, which then walks at random with scale `alpha`. Both scales, and the noise unless it
 #'   is given, are estimated by maximum likelihood; with the noise given, `...` can fix either. It also takes `M`,
-#'   `threshold`, `d_ub`, `d_rule` and `method`, for the FMOU fits that choose `d`. The series must start from zero.
+#'   `threshold`, `d_ub`, `d_rule` and `method`, for the FMOU fits that choose `d`.
 #' * `"modified_nif"` (Bartlow et al. 2011) filters the slip and rate of every patch, so its time grows as the cube of
 #'   their number. It needs the mesh and the noise. Its scales are not estimated. They are in metres, years and km:
 #'   numeric `times` are read as years, and without `times` the readings are daily. The defaults suit slow slip in
@@ -32,8 +33,9 @@
 #' `resolution` is the share of slip on one patch alone that would be put back on that patch, and the maps hatch the
 #' patches where it is low. Modified NIF's intervals reflect its smoothing, but not the bound on the rates.
 #'
-#' @param output Displacements: a numeric matrix of k series by n times with `NA` for gaps, or anything else that
-#'   [fmou()] takes. A [gnss_series()] also brings its `times` and, unless `sigma0_2` is given, its `noise_var`.
+#' @param output Displacements: a numeric matrix of k series by n times with `NA` for gaps, or a data frame or time
+#'   series as in [fmou()]. A [gnss_series()] also brings its `times` and, unless `sigma0_2` is given, its `noise_var`.
+#'   FMOU and NIF take any level for slip, so each series must start from about zero.
 #' @param G Numeric matrix with a row for each series and a column for each patch, usually from [greens_function()]. If
 #'   its row names include all those of `output`, rows are matched by name.
 #' @param model String: `"fmou"`, `"nif"` or `"modified_nif"`.
@@ -43,7 +45,8 @@
 #' @param sigma0_2 Positive number, or `NULL`: the noise variance, in squared units of `output`.
 #' @param times Vector of n numbers, dates or date-times, or `NULL`.
 #' @param frame Vector of k labels, such as `"east"` and `"north"`: series with one label share a motion of the
-#'   reference frame. `TRUE` takes the components that `G` remembers, and `NULL` adds no frame.
+#'   reference frame. They are matched by name if they have names. `TRUE` takes the components that `G` or a
+#'   [gnss_series()] remembers, and `NULL` adds no frame.
 #' @param mesh Mesh from [fault_mesh()], or `NULL` for the one that `G` remembers. Modified NIF, moments and maps need
 #'   it.
 #' @param ... `noise_var`, `series` and `value` as in [fmou()], and the model's own arguments.
@@ -60,8 +63,10 @@
 #'     other parameters; and the log-likelihood, except for modified NIF.}
 #'   \item{`rate`, `walks`}{Modified NIF only: the `mean` and `sd` of the rate at each time, in the unit of
 #'     [slip_rate()], and each series' own motion.}
-#'   \item{`model`, `times`, `mesh`, `stations`, `series`, `posterior`, `layout`, `format_version`}{What the methods
-#'     need.}
+#'   \item{`times`, `mesh`, `stations`}{The n times, which are `1:n` if none were given; the mesh; and a data frame of
+#'     the stations. The last two are `NULL` if unknown.}
+#'   \item{`model`, `format_version`}{How the fit was made.}
+#'   \item{`internal`}{What the methods need. Its contents may change.}
 #' }
 #' `fitted()` and `residuals()` answer in the class of `output`.
 #' @references Segall, P. and Matthews, M. (1997). Time dependent inversion of geodetic data. Journal of Geophysical
@@ -122,72 +127,4 @@ check_slip_options <- function(options, model) {
     )
   }
   Filter(Negate(is.null), options)
-}
-
-new_slip_fit <- function(problem, model, estimate) {
-  with_bounds <- function(part, name, dimnames) {
-    mean <- if (identical(dimnames(part$mean), dimnames)) part$mean else `dimnames<-`(part$mean, dimnames)
-    bounds <- list(mean - multiplier_95 * part$sd, mean + multiplier_95 * part$sd)
-    stats::setNames(c(list(mean), bounds), paste0(name, c("", "_95lb", "_95ub")))
-  }
-  frame <- if (!is.null(problem$frame)) `rownames<-`(estimate$frame, levels(problem$frame))
-  fields <- c("resolution", "d", "d_choice", "sigma0_2", "parameters", "log_lik", "rate", "walks", "posterior")
-  fit <- c(
-    with_bounds(estimate$slip, "slip", if (!is.null(colnames(problem$G))) list(colnames(problem$G), NULL)),
-    list(slip_sd = estimate$slip$sd, output = problem$output),
-    with_bounds(estimate$signal, "mean_obs", dimnames(problem$output)),
-    list(frame = frame),
-    lapply(stats::setNames(nm = fields), function(field) estimate[[field]]),
-    list(model = model),
-    problem[c("times", "mesh", "stations", "series", "layout")],
-    list(format_version = current_format)
-  )
-  structure(fit, class = "fmou_slip")
-}
-
-open_slip <- function(fit, name = "fit") open_result(fit, name, "fmou_slip", "a fit from invert_slip()")
-
-#' @rdname invert_slip
-#' @param x,object Fit from `invert_slip()`.
-#' @export
-print.fmou_slip <- function(x, ...) {
-  fit <- open_slip(x, "x")
-  number <- function(value) format(value, digits = 3)
-  change <- fit$slip[, ncol(fit$slip)] - fit$slip[, 1]
-  peak <- which.max(abs(change))
-  chosen <- if (!is.null(fit$d_choice)) c(", ", choice_text(fit$d_choice))
-  patch <- fit$mesh$patches[peak, ]
-  place <- sprintf(" (lon %.2f, lat %.2f, %.0f km deep)", patch$lon, patch$lat, patch$depth)
-  cat(
-    "Slip on ", count_of(nrow(fit$slip), "patch", "patches"), " by ", slip_models[[fit$model]], ", from ",
-    shape_text(dim(fit$output)), "\n",
-    if (!is.null(fit$d)) c("  modes:     ", fit$d, chosen, "\n"),
-    if (!is.null(fit$frame)) c("  frame:     ", toString(rownames(fit$frame)), "\n"),
-    "  residuals: root mean square ", number(sqrt(mean((fit$output - fit$mean_obs)^2, na.rm = TRUE))), "\n",
-    "  most slip: ", number(change[[peak]]), " from first time to last, on patch ", peak, place, "\n",
-    "  unseen:    ", count_of(sum(is_unseen(fit)), "patch", "patches"), " of low resolution\n",
-    "The intervals say nothing about slip that the stations cannot see.\n",
-    sep = ""
-  )
-  invisible(x)
-}
-
-# Resolution is shared out by area, so a patch is compared with the average over the fault.
-is_unseen <- function(fit) {
-  areas <- if (is.null(fit$mesh)) 1 else fit$mesh$patches$area / mean(fit$mesh$patches$area)
-  fit$resolution < pmin(0.2 * mean(fit$resolution) * areas, 0.2)
-}
-
-#' @rdname invert_slip
-#' @export
-fitted.fmou_slip <- function(object, ...) {
-  check_no_dots(..., call_name = "fitted()")
-  in_callers_class(open_slip(object, "object")$layout, object$mean_obs)
-}
-
-#' @rdname invert_slip
-#' @export
-residuals.fmou_slip <- function(object, ...) {
-  check_no_dots(..., call_name = "residuals()")
-  in_callers_class(open_slip(object, "object")$layout, object$output - object$mean_obs)
 }

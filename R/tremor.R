@@ -78,7 +78,7 @@ dated_rates <- function(rates, mesh, start) {
   if (!is.null(mesh) || !is.null(start)) {
     abort("`mesh` and `start` go with a matrix of `rates`; those from slip_rate() have their own. Leave them out.")
   }
-  if (!inherits(rates$from, c("Date", "POSIXct"))) {
+  if (!on_calendar(rates$from)) {
     abort("`rates` has no dates to match with the tremor. Give `times` to invert_slip() as dates.")
   }
   list(

@@ -60,6 +60,9 @@ terms and known steps, fitted together by weighted least squares, and then its l
 The fit uses the station's whole record in \code{gnss}, less the periods in \code{exclude}. A record that holds slow slip
 events gives their long-term average as its trend, and the series then drift between events. A station is left out,
 with a warning, if it has no reading in the window, or if its record is too short: the seasonal terms need two years.
+
+Each series starts from its own first readings in the window. A station that begins during an event misses the motion
+before that, which understates the slip: drop it from \code{gnss}.
 }
 \examples{
 set.seed(1)

@@ -15,7 +15,8 @@ A data frame with a row for each station and day, in order of both.
 \item{\code{station}, \code{date}}{The station's code, and a \link{Date}.}
 \item{\code{east}, \code{north}, \code{up}}{The position in metres, from the file's own origin. A failed solution is \code{NA}.}
 \item{\code{sd_east}, \code{sd_north}, \code{sd_up}}{Their standard deviations, in metres.}
-\item{\code{lon}, \code{lat}}{Degrees, with \code{lon} from -180 to 180. \code{NA} for \code{.tenv} and older \code{.tenv3}, which do not say.}
+\item{\code{lon}, \code{lat}}{Degrees, with \code{lon} from -180 to 180. \code{NA} for \code{.tenv} and older \code{.tenv3}, which do not say:
+fill them in before \code{\link[=greens_function]{greens_function()}}.}
 }
 }
 \description{

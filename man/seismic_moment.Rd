@@ -4,7 +4,13 @@
 \alias{seismic_moment}
 \title{Seismic moment and magnitude over time}
 \usage{
-seismic_moment(fit, from = NULL, patches = NULL, rigidity = 3e+10)
+seismic_moment(
+  fit,
+  from = NULL,
+  patches = NULL,
+  rigidity = 3e+10,
+  level = 0.95
+)
 }
 \arguments{
 \item{fit}{Fit from \code{\link[=invert_slip]{invert_slip()}} with a mesh, of displacements in metres.}
@@ -15,9 +21,11 @@ seismic_moment(fit, from = NULL, patches = NULL, rigidity = 3e+10)
 all.}
 
 \item{rigidity}{Positive number: the shear modulus, in pascals.}
+
+\item{level}{Number between 0 and 1: the interval's probability.}
 }
 \value{
-A data frame with a row for each \code{time} from \code{from} on: the \code{moment} in newton metres; its 95\% interval,
+A data frame with a row for each \code{time} from \code{from} on: the \code{moment} in newton metres; its interval,
 \code{lower} and \code{upper}, which is \code{NA} for modified NIF; and the moment \code{magnitude}, \code{(log10(moment) - 9.1) / 1.5},
 which is \code{NA} unless the moment is positive.
 }

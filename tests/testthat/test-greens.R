@@ -95,3 +95,12 @@ test_that("bad meshes and stations are named", {
   expect_refusal(greens_function(mesh, data.frame(lon = 47, lat = -123), 1), "`lat` -123")
   expect_refusal(greens_function(mesh, cbind(nodes, station = "A"), 1), "more than once")
 })
+
+test_that("likely slips of the hand are named", {
+  slab <- planar_fault(-124, 47, 15, 0, 12, 300, 150, cells = c(1, 1))
+  stations <- data.frame(lon = c(-123, -122), lat = 47)
+  expect_warning(greens_function(slab, transform(stations, lon = -lon), 232), "degrees east", class = "fmou_warning")
+  expect_refusal(greens_function(slab, transform(stations, station = c("A", NA)), 232), "`stations`", "row 2")
+  expect_refusal(planar_fault(-124, 47, 0, 0, 0, 300, 150), "`depth` and `dip`")
+  expect_named(attributes(t(greens_function(slab, stations, 232))), c("dim", "dimnames"))
+})

@@ -25,11 +25,11 @@ test_that("a metre of slip on 120 by 70 km is magnitude 7.53", {
 })
 
 test_that("the moment of one patch is its slip, with its interval", {
-  moment <- seismic_moment(fit, from = data$times[3], patches = 5, rigidity = 1)
-  rates <- slip_rate(fit, from = data$times[3], to = data$times[4:12])
+  moment <- seismic_moment(fit, from = data$times[3], patches = 5, rigidity = 1, level = 0.8)
+  rates <- slip_rate(fit, from = data$times[3], to = data$times[4:12], level = 0.8)
   size <- 1e6 * data$mesh$patches$area[5] * (data$days[4:12] - data$days[3])
   expect_close(moment$moment[-1], size * rates$rate[5, ], 1e-10)
-  expect_close(moment$upper[-1], size * rates$upper[5, ], 1e-4)
+  expect_close(moment$upper[-1], size * rates$upper[5, ], 1e-10)
   expect_refusal(seismic_moment(fit, patches = 13), "`patches`")
   expect_refusal(seismic_moment(invert_slip(data$output, data$G[, ], d = 2)), "`mesh`")
 })

@@ -25,7 +25,7 @@ test_that("NIF is the dense posterior, on the decoupled and the coupled route", 
       )
       kernel <- nif_kernel(data$days, 0.02, 0.003)
       expect_dense_slip(fit, dense_slip(data$output, unclass(data$G), d, kernel, case[[2]]), unclass(data$G), 1e-8)
-      expect_equal(fit$posterior$groups, if (identical(data, complete)) d else 1)
+      expect_equal(fit$internal$posterior$groups, if (identical(data, complete)) d else 1)
     }
   }
 })
@@ -70,12 +70,71 @@ test_that("d is chosen as fmou() does, up to the rank of G", {
   loadings <- svd(G)$u[, 1:4]
   for (sigma0_2 in list(NULL, 1e-12, 2e-6)) {
     d <- fit.fmou(fmou(data$output, U0 = loadings, sigma0_2 = sigma0_2))$d
-    expect_identical(invert_slip(data$output, G, sigma0_2 = sigma0_2)$d, d)
-    expect_identical(invert_slip(data$output, G, "nif", sigma0_2 = sigma0_2)$d, d)
+    for (model in c("fmou", "nif")) {
+      fit <- suppressWarnings(invert_slip(data$output, G, model, sigma0_2 = sigma0_2), classes = "fmou_warning")
+      expect_identical(fit$d, d)
+    }
   }
   expect_warning(invert_slip(data$output, G, sigma0_2 = 1e-3), "took d = 1", class = "fmou_warning")
   expect_warning(invert_slip(data$output, G, frame = data$frame, d_ub = 2), "no slip is left", class = "fmou_warning")
   expect_refusal(invert_slip(data$output, G, d = 5), "`d`", "1 to 4", "rank")
+})
+
+test_that("a d that cannot draw the slip brings a warning", {
+  data <- draw_slip(stations = 15, n = 60)
+  modes <- svd(data$G)$u
+  noise <- withr::with_seed(1, rnorm(30 * 60))
+  expect_silent(invert_slip(modes[, 1] %o% (1:60) + noise, data$G))
+  expect_warning(invert_slip(modes[, 5] %o% (1:60) + noise, data$G), "criterion took d = 1", class = "fmou_warning")
+  expect_warning(invert_slip(data$output, data$G, d = 2, frame = TRUE), "no slip is left", class = "fmou_warning")
+})
+
+test_that("the series of a long frame meet `G` and `frame` by name, never by a guessed order", {
+  data <- draw_slip(stations = 11)
+  long <- data.frame(name = rownames(data$G), date = rep(data$times, each = 22), metres = c(data$output))
+  invert <- function(G, ...) invert_slip(long, G, d = 5, series = "name", value = "metres", ...)$slip
+  expected <- invert_slip(data$output, data$G, d = 5, times = data$times, frame = data$frame)$slip
+  expect_close(invert(data$G, frame = TRUE), expected, 1e-8)
+  expect_close(invert(data$G[, ], frame = setNames(data$frame, rownames(data$G))), expected, 1e-8)
+  expect_refusal(invert(unname(data$G[, ])), "order of `G`")
+  expect_refusal(invert(data$G, frame = data$frame), "order of `frame`")
+})
+
+test_that("a bare or sparse G serves a gnss_series with its frame", {
+  data <- draw_slip()
+  series <- new_gnss_series(data$output, data$noise_var, data$times, attr(data$G, "stations"), c("east", "north"))
+  expected <- do.call(invert_slip, c(data[c("output", "G", "times", "frame", "noise_var")], d = 4))
+  expect_identical(invert_slip(series, data$G[, ], d = 4, frame = TRUE)$slip, expected$slip)
+  skip_if_not_installed("Matrix")
+  sparse <- Matrix::Matrix(data$G[, ], sparse = TRUE)
+  expect_identical(invert_slip(series, sparse, d = 4, frame = TRUE)$slip, expected$slip)
+})
+
+test_that("modified NIF reads months as parts of a year, and doubts steps of whole years", {
+  data <- draw_slip()
+  invert <- function(times) invert_slip(data$output, data$G, "modified_nif", sigma0_2 = 1e-6, times = times)$slip
+  expect_warning(invert(data$days), "as years", class = "fmou_warning")
+  skip_if_not_installed("zoo")
+  expect_close(invert(zoo::as.yearmon(2011 + 0:8 / 12)), invert(2011 + 0:8 / 12), 1e-6)
+})
+
+test_that("every method refuses an object of a newer format", {
+  data <- draw_slip()
+  newer <- function(x) utils::modifyList(x, list(format_version = 99L))
+  fit <- invert_slip(data$output, data$G, d = 2, times = data$times)
+  series <- new_gnss_series(data$output, data$noise_var, data$times, fit$stations, c("east", "north"))
+  cases <- list(
+    list(newer(fit), print, plot, fitted, residuals, slip_rate, seismic_moment),
+    list(newer(slip_rate(fit)), print, plot, function(x) tremor_score(x, NULL)),
+    list(newer(data$mesh), print, plot, function(x) greens_function(x, fit$stations, 0)),
+    list(newer(series), print, function(x) invert_slip(x, data$G)),
+    list(structure(data$G, format_version = 99L), print, function(x) invert_slip(data$output, x))
+  )
+  for (case in cases) {
+    for (method in case[-1]) {
+      expect_refusal(method(case[[1]]), "newer fmou")
+    }
+  }
 })
 
 test_that("rows are matched by name, and answers come in the caller's class", {
@@ -110,5 +169,6 @@ test_that("bad input names its argument", {
   expect_refusal(invert("modified_nif", sigma0_2 = 1, tau = 0), "`tau`")
   expect_refusal(invert("modified_nif", sigma0_2 = 1, memory = 100), "`memory`")
   expect_refusal(invert_slip(data$output, data$G[, ], "modified_nif", sigma0_2 = 1), "`mesh`")
-  expect_refusal(slip_rate(utils::modifyList(invert(d = 2), list(format_version = 99L))), "newer fmou")
+  expect_refusal(invert_slip(data$output, data$G[, ], frame = TRUE), "`frame`", "greens_function()")
+  expect_refusal(invert_slip(row_blocks(1:2, function(block) data$output), data$G), "`output`", "blocks")
 })

@@ -1,0 +1,72 @@
+# The fit that invert_slip() returns, and its methods.
+
+new_slip_fit <- function(problem, model, estimate) {
+  with_bounds <- function(part, name, dimnames) {
+    mean <- if (identical(dimnames(part$mean), dimnames)) part$mean else `dimnames<-`(part$mean, dimnames)
+    bounds <- list(mean - multiplier_95 * part$sd, mean + multiplier_95 * part$sd)
+    stats::setNames(c(list(mean), bounds), paste0(name, c("", "_95lb", "_95ub")))
+  }
+  frame <- if (!is.null(problem$frame)) `rownames<-`(estimate$frame, levels(problem$frame))
+  fields <- c("resolution", "d", "d_choice", "sigma0_2", "parameters", "log_lik", "rate", "walks")
+  fit <- c(
+    with_bounds(estimate$slip, "slip", if (!is.null(colnames(problem$G))) list(colnames(problem$G), NULL)),
+    list(slip_sd = estimate$slip$sd, output = problem$output),
+    with_bounds(estimate$signal, "mean_obs", dimnames(problem$output)),
+    list(frame = frame),
+    lapply(stats::setNames(nm = fields), function(field) estimate[[field]]),
+    list(model = model),
+    problem[c("times", "mesh", "stations")],
+    list(
+      format_version = current_format,
+      internal = c(problem[c("series", "layout")], list(posterior = estimate[["posterior"]]))
+    )
+  )
+  structure(fit, class = "fmou_slip")
+}
+
+open_slip <- function(fit, name = "fit") open_result(fit, name, "fmou_slip", "a fit from invert_slip()")
+
+#' @rdname invert_slip
+#' @param x,object Fit from `invert_slip()`.
+#' @export
+print.fmou_slip <- function(x, ...) {
+  fit <- open_slip(x, "x")
+  number <- function(value) format(value, digits = 3)
+  change <- fit$slip[, ncol(fit$slip)] - fit$slip[, 1]
+  peak <- which.max(abs(change))
+  chosen <- if (!is.null(fit$d_choice)) c(", ", choice_text(fit$d_choice))
+  patch <- fit$mesh$patches[peak, ]
+  place <- sprintf(" (lon %.2f, lat %.2f, %.0f km deep)", patch$lon, patch$lat, patch$depth)
+  cat(
+    "Slip on ", count_of(nrow(fit$slip), "patch", "patches"), " by ", slip_models[[fit$model]], ", from ",
+    shape_text(dim(fit$output)), "\n",
+    if (!is.null(fit$d)) c("  modes:     ", fit$d, chosen, "\n"),
+    if (!is.null(fit$frame)) c("  frame:     ", toString(rownames(fit$frame)), "\n"),
+    "  residuals: root mean square ", number(sqrt(mean((fit$output - fit$mean_obs)^2, na.rm = TRUE))), "\n",
+    "  most slip: ", number(change[[peak]]), " from first time to last, on patch ", peak, place, "\n",
+    "  unseen:    ", count_of(sum(is_unseen(fit)), "patch", "patches"), " of low resolution\n",
+    "The intervals say nothing about slip that the stations cannot see.\n",
+    sep = ""
+  )
+  invisible(x)
+}
+
+# Resolution is shared out by area, so a patch is compared with the average over the fault.
+is_unseen <- function(fit) {
+  areas <- if (is.null(fit$mesh)) 1 else fit$mesh$patches$area / mean(fit$mesh$patches$area)
+  fit$resolution < pmin(0.2 * mean(fit$resolution) * areas, 0.2)
+}
+
+#' @rdname invert_slip
+#' @export
+fitted.fmou_slip <- function(object, ...) {
+  check_no_dots(..., call_name = "fitted()")
+  in_callers_class(open_slip(object, "object")$internal$layout, object$mean_obs)
+}
+
+#' @rdname invert_slip
+#' @export
+residuals.fmou_slip <- function(object, ...) {
+  check_no_dots(..., call_name = "residuals()")
+  in_callers_class(open_slip(object, "object")$internal$layout, object$output - object$mean_obs)
+}
