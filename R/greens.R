@@ -8,7 +8,8 @@ component_names <- c("east", "north", "up")
 #' @param mesh Mesh from [fault_mesh()] or [planar_fault()].
 #' @param stations Data frame with the columns `lon` and `lat`, in degrees, and optionally `station`, their names.
 #' @param azimuth Number, or one for each patch: the direction in which the upper side moves, in degrees clockwise from
-#'   north. The slip lies in the patch, at the angle to its strike that `azimuth` has on the map.
+#'   north. The slip lies in the patch, at the angle to its strike that `azimuth` has on the map. On a fault near the
+#'   vertical, whose upper side may change from patch to patch, give `rake`.
 #' @param rake Number, or one for each patch, in place of `azimuth`: the slip's angle from the strike, in degrees. 0 is
 #'   left-lateral, 90 a thrust, 180 right-lateral and -90 normal.
 #' @param components Character vector of distinct names from `"east"`, `"north"` and `"up"`.

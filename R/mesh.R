@@ -134,7 +134,7 @@ open_result <- function(x, name, class, wanted) {
 
 #' @rdname fault_mesh
 #' @param x Mesh.
-#' @param ... For `plot()`, graphical parameters.
+#' @param ... For `plot()`, as in [plot.fmou_slip()].
 #' @export
 print.fault_mesh <- function(x, ...) {
   patches <- open_mesh(x, "x")$patches

@@ -1,9 +1,9 @@
 #' Plot slip
 #'
-#' Maps show the fault from above, so a vertical one is only a line. Triangles are stations; distant ones
-#' are off the map unless `xlim` and `ylim` bring them in. Hatched patches have under a
-#' fifth of the fault's mean resolution for their area: the stations hardly see them, and neither the estimate nor its
-#' interval says what they did.
+#' Maps show the fault from above, in the units of the fit. One that dips over 75 degrees on average is shown from the
+#' side, as a section along strike. Triangles are stations; distant ones are off the map unless `xlim` and `ylim` bring
+#' them in. Hatched patches have under a fifth of the fault's mean resolution for their area: the stations hardly see
+#' them, and neither the estimate nor its interval says what they did.
 #'
 #' @param x Fit from [invert_slip()], or rates from [slip_rate()].
 #' @param type String. `"slip"` maps the slip between `from` and `to`, `"rate"` its mean rate, and `"resolution"` each
@@ -13,7 +13,8 @@
 #' @param tremor Data frame of epicentres with the columns `lon` and `lat`, or `NULL`. If it has a `date` and so has the
 #'   fit, only those of the period are drawn.
 #' @param which Vector of up to 16 numbers or names: the series or windows to draw. `NULL` draws the first four.
-#' @param ... Graphical parameters, such as `main` or `xlim`. For maps of patches, `limits` is the range of the colours.
+#' @param ... Graphical parameters, such as `main` or `xlim`. For maps of patches, `limits` is the range of the colours,
+#'   and the flag `section` chooses the view.
 #' @returns `x`, invisibly.
 #' @example inst/examples/slow-slip.R
 #' @examples

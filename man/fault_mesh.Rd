@@ -32,7 +32,7 @@ planar_fault(lon, lat, depth, strike, dip, length, width, cells = c(10, 5))
 
 \item{x}{Mesh.}
 
-\item{...}{For \code{plot()}, graphical parameters.}
+\item{...}{For \code{plot()}, as in \code{\link[=plot.fmou_slip]{plot.fmou_slip()}}.}
 }
 \value{
 A list of class \code{fault_mesh}, with \code{nodes}, \code{triangles}, \code{centre}, \code{format_version} and \code{patches}. The last

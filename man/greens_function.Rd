@@ -22,7 +22,8 @@ greens_function(
 \item{stations}{Data frame with the columns \code{lon} and \code{lat}, in degrees, and optionally \code{station}, their names.}
 
 \item{azimuth}{Number, or one for each patch: the direction in which the upper side moves, in degrees clockwise from
-north. The slip lies in the patch, at the angle to its strike that \code{azimuth} has on the map.}
+north. The slip lies in the patch, at the angle to its strike that \code{azimuth} has on the map. On a fault near the
+vertical, whose upper side may change from patch to patch, give \code{rake}.}
 
 \item{rake}{Number, or one for each patch, in place of \code{azimuth}: the slip's angle from the strike, in degrees. 0 is
 left-lateral, 90 a thrust, 180 right-lateral and -90 normal.}

@@ -31,16 +31,17 @@ fit, only those of the period are drawn.}
 
 \item{which}{Vector of up to 16 numbers or names: the series or windows to draw. \code{NULL} draws the first four.}
 
-\item{...}{Graphical parameters, such as \code{main} or \code{xlim}. For maps of patches, \code{limits} is the range of the colours.}
+\item{...}{Graphical parameters, such as \code{main} or \code{xlim}. For maps of patches, \code{limits} is the range of the colours,
+and the flag \code{section} chooses the view.}
 }
 \value{
 \code{x}, invisibly.
 }
 \description{
-Maps show the fault from above, so a vertical one is only a line. Triangles are stations; distant ones
-are off the map unless \code{xlim} and \code{ylim} bring them in. Hatched patches have under a
-fifth of the fault's mean resolution for their area: the stations hardly see them, and neither the estimate nor its
-interval says what they did.
+Maps show the fault from above, in the units of the fit. One that dips over 75 degrees on average is shown from the
+side, as a section along strike. Triangles are stations; distant ones are off the map unless \code{xlim} and \code{ylim} bring
+them in. Hatched patches have under a fifth of the fault's mean resolution for their area: the stations hardly see
+them, and neither the estimate nor its interval says what they did.
 }
 \examples{
 # A slow slip event of 3 cm under 30 stations.

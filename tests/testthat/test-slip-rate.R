@@ -69,3 +69,12 @@ test_that("every plot draws, and maps say what is not resolved", {
   expect_refusal(plot(invert_slip(data$output, data$G[, ], d = 2)), "`mesh`")
   expect_refusal(plot(invert_slip(data$output, data$G[, ], d = 2, mesh = data$mesh), "arrows"), "stations")
 })
+
+test_that("a steep fault is drawn from the side, true in length and depth", {
+  wall <- planar_fault(-120, 36, 2, strike = 320, dip = 90, length = 100, width = 15)
+  expect_true("km toward azimuth 140" %in% drawn_text(plot(wall)))
+  expect_true("latitude" %in% drawn_text(plot(wall, section = FALSE)))
+  expect_true("depth, km" %in% drawn_text(plot(fit, section = TRUE, tremor = data.frame(lon = -123.5, lat = 47))))
+  drawn_text(locate <- open_section(wall, ""))
+  expect_close(locate(wall$nodes), cbind(50 - 10 * 0:10, rep(2 + 3 * 0:5, each = 11)), 1e-9)
+})
