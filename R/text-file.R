@@ -18,7 +18,8 @@ read_text_file <- function(path) {
   if (length(numbers) == 0) {
     abort_in_file(path, 1, "the file is empty. Download it again.")
   }
-  lines <- gsub("^\\s+|\\s+$", "", lines[numbers], perl = TRUE)
+  # The look-behind, here and in split_fields(), keeps a long run of blanks from taking quadratic time.
+  lines <- gsub("^\\s+|(?<!\\s)\\s++$|(?<= ) +", "", lines[numbers], perl = TRUE)
   if (grepl("^[<{]", lines[1])) {
     abort_in_file(path, numbers[1], "this is a web page, perhaps a server's error, not data. Download it again.")
   }
@@ -58,9 +59,14 @@ decode_text <- function(bytes, path) {
   }
   text <- rawToChar(bytes)
   if (any(bytes > 127)) {
-    text <- iconv(text, if (validUTF8(text)) "UTF-8" else "latin1", "UTF-8")
-    text <- gsub("[\u2212\u2013]", "-", gsub("[\u00a0\u202f]", " ", gsub("[\ufeff\u200b]", "", text)))
-    text <- iconv(text, "UTF-8", "ASCII", sub = "?")
+    # As bytes, because matching characters takes quadratic time. They are marks of no width, spaces and minus signs.
+    plain <- c(
+      "\\xef\\xbb\\xbf|\\xe2\\x80\\x8b" = "", "\\xc2?\\xa0|\\xe2\\x80\\xaf" = " ",
+      "\\xe2\\x88\\x92|\\xe2\\x80\\x93" = "-", "[\\x80-\\xff]" = "?"
+    )
+    for (pattern in names(plain)) {
+      text <- gsub(pattern, plain[[pattern]], text, perl = TRUE, useBytes = TRUE)
+    }
   }
   text
 }

@@ -15,7 +15,7 @@ split_fields <- function(lines) {
     lines <- gsub("(?<=[0-9]),(?=[0-9])", ".", lines, perl = TRUE)
   }
   lines <- gsub("\"", "", lines, fixed = TRUE)
-  edges <- paste0("^[ ", separator, "]+|[ ", separator, "]+$")
+  edges <- paste0("^[ ", separator, "]+|(?<![ ", separator, "])[ ", separator, "]++$")
   between <- if (separator == " ") "\\s+" else paste0(" *[", separator, "] *")
   strsplit(gsub(between, "\n", gsub(edges, "", lines, perl = TRUE), perl = TRUE), "\n", fixed = TRUE)
 }

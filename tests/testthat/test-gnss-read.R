@@ -93,6 +93,8 @@ test_that("impossible values are errors with their line, and a repeated line cou
   expect_refusal(damaged(pbo_pos, "0.0045", "1e308"), "line 6", "\"1e308\"")
   expect_refusal(damaged(tenv3, "55776", "5577600"), "line 4", "\"5577600\"")
   expect_refusal(damaged(tenv3, "TEST 11AUG03", "TE%T 11AUG03"), "line 4", "code")
+  expect_equal(damaged(pbo_csv, "rapid", paste0(strrep(" ", 3e5), "rapid", strrep(",", 3e5), "note")), expected)
+  expect_equal(damaged(pbo_csv, "rapid", strrep("\u00e9\u2212", 3e5)), expected)
   expect_equal(read_gnss(saved(c("```", tenv3[1:3], tenv3[-2], "```"))), expected)
 })
 
