@@ -1,5 +1,6 @@
 # The checked inputs of an inversion, which all three models share.
 
+# A gnss_series brings what the call leaves out.
 slip_problem <- function(output, greens, sigma0_2, times, frame, mesh, options) {
   noise_var <- options[["noise_var"]]
   if (inherits(output, "gnss_series")) {
@@ -9,6 +10,10 @@ slip_problem <- function(output, greens, sigma0_2, times, frame, mesh, options) 
     frame <- if (isTRUE(frame) && !inherits(greens, "greens_function")) output$frame else frame
     output <- output$output
   }
+  check_slip_problem(output, greens, sigma0_2, noise_var, times, frame, mesh, options)
+}
+
+check_slip_problem <- function(output, greens, sigma0_2, noise_var, times, frame, mesh, options) {
   if (is_blocks(output)) {
     abort("`output` is in blocks, which invert_slip() cannot take. Give the series as one matrix.")
   }

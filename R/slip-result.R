@@ -2,7 +2,7 @@
 
 new_slip_fit <- function(problem, model, estimate) {
   with_bounds <- function(part, name, dimnames) {
-    mean <- if (identical(dimnames(part$mean), dimnames)) part$mean else `dimnames<-`(part$mean, dimnames)
+    mean <- if (is.null(dimnames)) part$mean else `dimnames<-`(part$mean, dimnames)
     bounds <- list(mean - multiplier_95 * part$sd, mean + multiplier_95 * part$sd)
     stats::setNames(c(list(mean), bounds), paste0(name, c("", "_95lb", "_95ub")))
   }

@@ -65,8 +65,7 @@ fn core_combine(arguments: List) -> List {
             multiply(views.0, map, means, runtime)?;
             chain.deviations(views.1, map, &spans, runtime)
         })?;
-        let names = arguments.get("dimnames");
-        Ok(list!(mean = mean.finish(names)?, sd = deviation.finish(names)?))
+        Ok(list!(mean = mean.finish(None)?, sd = deviation.finish(None)?))
     })
 }
 
