@@ -4,9 +4,14 @@
 # FastGaSP's rounding of qnorm(0.975), kept in the fields that carry its names.
 multiplier_95 <- 1.96
 
-interval_multiplier <- function(interval, level) {
+level_multiplier <- function(level) {
   level <- check_numbers(level, "level", "one number between 0 and 1, such as 0.95", function(x) x > 0 & x < 1, 1)
-  if (interval != "none") stats::qnorm((1 - level) / 2, lower.tail = FALSE)
+  stats::qnorm((1 - level) / 2, lower.tail = FALSE)
+}
+
+interval_multiplier <- function(interval, level) {
+  multiplier <- level_multiplier(level)
+  if (interval != "none") multiplier
 }
 
 # `posterior` is a fit, or any list with its post_z fields.

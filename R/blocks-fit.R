@@ -155,6 +155,7 @@ lift_loadings <- function(model, estimate) {
 
 # What can be checked before any block is read.
 check_block_model <- function(slots) {
+  check_format(slots$output[["format_version"]], "output")
   for (flag in c("center", "scale")) {
     slots[[flag]] <- check_flag(slots[[flag]], flag)
   }

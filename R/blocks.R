@@ -41,7 +41,7 @@ row_blocks <- function(blocks, read) {
   if (anyDuplicated(blocks)) {
     abort("`blocks` has ", block_label(blocks, anyDuplicated(blocks)), " twice. Name each block once.")
   }
-  structure(list(blocks = blocks, read = read), class = "fmou_blocks")
+  structure(list(blocks = blocks, read = read, format_version = current_format), class = "fmou_blocks")
 }
 
 #' @rdname row_blocks
@@ -69,6 +69,7 @@ write_block <- function(name, write, job) {
 
 #' @export
 print.fmou_blocks <- function(x, ...) {
+  check_format(x[["format_version"]], "x")
   cat("Series in ", count_of(length(x$blocks), "block"), ", from ", block_label(x$blocks, 1), " on\n", sep = "")
   invisible(x)
 }

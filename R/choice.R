@@ -27,7 +27,9 @@ new_choice <- function(choice, rule, d, sigma0_2, core_target) {
     return(NULL)
   }
   curve <- list2DF(list(d = choice$d, value = choice$value * if (rule == "criterion") 1 else sigma0_2 / core_target))
-  structure(list(rule = rule, d = d, curve = curve, target = if (rule == "variance") sigma0_2), class = "fmou_choice")
+  target <- if (rule == "variance") sigma0_2
+  fields <- list(rule = rule, d = d, curve = curve, target = target, format_version = current_format)
+  structure(fields, class = "fmou_choice")
 }
 
 choice_text <- function(choice) paste("chosen by", choice_rules[[choice$rule]][["name"]])
@@ -35,6 +37,7 @@ choice_text <- function(choice) paste("chosen by", choice_rules[[choice$rule]][[
 #' @rdname fmou_choice
 #' @export
 print.fmou_choice <- function(x, ...) {
+  check_format(x[["format_version"]], "x")
   target <- if (!is.null(x$target)) paste0(" to ", format(x$target, digits = 4))
   cat("d = ", x$d, ", ", choice_text(x), target, "\n", sep = "")
   shown <- x$curve[abs(seq_along(x$curve$d) - match(x$d, x$curve$d)) <= 5, ]
@@ -49,6 +52,7 @@ print.fmou_choice <- function(x, ...) {
 #' @rdname fmou_choice
 #' @export
 plot.fmou_choice <- function(x, ...) {
+  check_format(x[["format_version"]], "x")
   plot_with(
     list(
       x = x$curve$d, y = x$curve$value, type = "b", xlab = "number of factors, d",

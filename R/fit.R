@@ -33,7 +33,8 @@
 #' @param rho_init Numeric vector of d starting correlations between -1 and 1, or `NULL`.
 #' @param sigma2_init Numeric vector of d positive starting innovation variances, or `NULL`.
 #' @param d_ub Whole number: the largest `d` to consider, or `NULL`. The default is `ceiling(2 * min(k, n) / 3)` for the
-#'   criterion and held-out readings, and the largest possible for variance matching.
+#'   criterion and held-out readings, and the largest possible for variance matching. Near `min(k, n)` the criterion
+#'   falls again, so a larger bound can end there.
 #' @param method String: `"refined"` or `"paper"`.
 #' @param d_rule String: `"auto"`, `"criterion"`, `"variance"` or `"holdout"`.
 #' @param keep Logical flag. With `FALSE` the fit drops `output`, `mean_obs` and its bounds, and any error bars for

@@ -4,7 +4,7 @@ current_format <- 1L
 
 check_format <- function(version, name) {
   if (!is.numeric(version) || length(version) != 1 || is.na(version)) {
-    abort("`", name, "` has no format version, so this package did not make it. Make it again with fmou().")
+    abort("`", name, "` has no format version, so this package did not make it. Make it again.")
   }
   if (version > current_format) {
     abort(
@@ -14,14 +14,16 @@ check_format <- function(version, name) {
   }
 }
 
-# Every function that takes a fit opens it here.
-open_fit <- function(fit, name = "object") {
-  if (!inherits(fit, "fmou_fit")) {
-    refuse(name, "a fit from fit.fmou()", fit)
+# Every function that takes a result opens it here. `wanted` says what it should be.
+open_result <- function(x, name, class, wanted) {
+  if (!inherits(x, class)) {
+    refuse(name, wanted, x)
   }
-  check_format(fit[["format_version"]], name)
-  fit
+  check_format(x[["format_version"]], name)
+  x
 }
+
+open_fit <- function(fit, name = "object") open_result(fit, name, "fmou_fit", "a fit from fit.fmou()")
 
 open_model <- function(model, name = "object") {
   check_format(attr(model, "format_version"), name)

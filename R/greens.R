@@ -20,7 +20,7 @@ component_names <- c("east", "north", "up")
 #' @references Okada, Y. (1985). Surface deformation due to shear and tensile faults in a half-space. Bulletin of the
 #'   Seismological Society of America, 75, 1135-1154.
 #' @examples
-#' slab <- planar_fault(lon = -124, lat = 47, depth = 15, strike = 0, dip = 12, length = 300, width = 150)
+#' slab <- planar_fault(-124, 47, depth = 15, strike = 0, dip = 12, length = 300, width = 150)
 #' stations <- data.frame(station = c("WEST", "EAST"), lon = c(-123.5, -122.5), lat = c(47, 47.5))
 #' G <- greens_function(slab, stations, azimuth = 250)
 #' G

@@ -14,10 +14,11 @@
 #'   degrees.
 #' @seealso [greens_function()]
 #' @examples
-#' nodes <- data.frame(lon = c(-124, -124, -123, -123), lat = c(46, 47, 46, 47), depth = c(20, 20, 40, 40))
+#' nodes <- expand.grid(lat = c(46, 47), lon = c(-124, -123))
+#' nodes$depth <- c(20, 20, 40, 40)
 #' fault_mesh(nodes, rbind(c(1, 2, 3), c(2, 3, 4)))$patches
 #'
-#' slab <- planar_fault(lon = -124, lat = 47, depth = 15, strike = 0, dip = 12, length = 300, width = 150)
+#' slab <- planar_fault(-124, 47, depth = 15, strike = 0, dip = 12, length = 300, width = 150)
 #' slab
 #' plot(slab)
 #' @export
@@ -123,14 +124,6 @@ local_mesh <- function(mesh) {
 }
 
 open_mesh <- function(mesh, name = "mesh") open_result(mesh, name, "fault_mesh", "a mesh from fault_mesh()")
-
-open_result <- function(x, name, class, wanted) {
-  if (!inherits(x, class)) {
-    refuse(name, wanted, x)
-  }
-  check_format(x[["format_version"]], name)
-  x
-}
 
 #' @rdname fault_mesh
 #' @param x Mesh.

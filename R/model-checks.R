@@ -80,7 +80,7 @@ check_factor_count <- function(slots) {
   }
   if (!is.null(slots$d)) {
     limit <- factor_limit(slots)
-    slots$d <- check_count(slots$d, "d", most = limit$most, why = limit$why)
+    slots$d <- check_count(slots$d, "d", most = limit$most, why = limit$why())
     slots$est_d <- FALSE
   }
   slots
@@ -95,11 +95,12 @@ check_given <- function(slots, name, flag) {
   }
 }
 
+# `why` is a function, because wording it takes as long as a small fit.
 factor_limit <- function(slots) {
   if (slots$est_U0) {
     shape <- fitted_shape(slots)
-    list(most = min(shape), why = paste("there are", shape_text(shape), "with readings"))
+    list(most = min(shape), why = function() paste("there are", shape_text(shape), "with readings"))
   } else {
-    list(most = ncol(slots$U0), why = "the columns of `U0`")
+    list(most = ncol(slots$U0), why = function() "the columns of `U0`")
   }
 }

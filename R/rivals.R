@@ -78,10 +78,7 @@ new_rival <- function(record, fields, class) {
   structure(c(fields, common), class = c(class, "fmou_rival"))
 }
 
-open_rival <- function(fit, name = "object") {
-  check_format(fit[["format_version"]], name)
-  fit
-}
+open_rival <- function(fit, name = "object") open_result(fit, name, "fmou_rival", "a fit of one of the rivals")
 
 # as_record(), for a method that needs all the data at once.
 whole_record <- function(method, output, ...) {

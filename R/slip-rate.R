@@ -57,11 +57,6 @@ slip_rate <- function(fit, window = 1, from = NULL, to = NULL, nonnegative = FAL
   )
 }
 
-level_multiplier <- function(level) {
-  level <- check_numbers(level, "level", "one number between 0 and 1, such as 0.95", function(x) x > 0 & x < 1, 1)
-  stats::qnorm((1 - level) / 2, lower.tail = FALSE)
-}
-
 # Times by spans: the weights that integrate over each span.
 trapezoid_weights <- function(axis, spans) {
   mapply(spans$from, spans$to, FUN = function(from, to) {

@@ -29,7 +29,7 @@ summary.fmou_fit <- function(object, ...) {
     "The data are far from zero mean, and a factor is spent on their level. Consider `center = TRUE` in fmou()."
   }
   parts <- list(heading = heading(fit), overview = glance(fit), factors = factors, advice = advice)
-  structure(parts, class = "summary.fmou_fit")
+  structure(c(parts, format_version = current_format), class = "summary.fmou_fit")
 }
 
 #' @rdname summary.fmou_fit
@@ -42,6 +42,7 @@ print.fmou_fit <- function(x, ...) {
 #' @rdname summary.fmou_fit
 #' @export
 print.summary.fmou_fit <- function(x, ...) {
+  check_format(x[["format_version"]], "x")
   writeLines(c(x$heading, "", "Factors:"))
   shown <- 20
   print(utils::head(x$factors, shown), digits = 4)

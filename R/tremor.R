@@ -20,7 +20,8 @@
 #' @example inst/examples/slow-slip.R
 #' @examples
 #' active <- sample(nrow(slab$patches), 200, replace = TRUE, prob = bump)
-#' tremor <- data.frame(date = days[sample(15:25, 200, replace = TRUE)], slab$patches[active, c("lon", "lat")])
+#' dates <- days[sample(15:25, 200, replace = TRUE)]
+#' tremor <- data.frame(date = dates, slab$patches[active, c("lon", "lat")])
 #' tremor_score(slip_rate(fit), tremor, threshold = c(5e-4, 1e-3), breaks = c(6, 9))
 #' @export
 tremor_score <- function(rates, tremor, threshold = 1:8 * 2.5e-5, window = 5, windows = NULL, omit = NULL,

@@ -49,10 +49,11 @@ strikes north, and vertical patches take the strike nearest their common trend b
 \code{planar_fault()} both follow \code{strike}.
 }
 \examples{
-nodes <- data.frame(lon = c(-124, -124, -123, -123), lat = c(46, 47, 46, 47), depth = c(20, 20, 40, 40))
+nodes <- expand.grid(lat = c(46, 47), lon = c(-124, -123))
+nodes$depth <- c(20, 20, 40, 40)
 fault_mesh(nodes, rbind(c(1, 2, 3), c(2, 3, 4)))$patches
 
-slab <- planar_fault(lon = -124, lat = 47, depth = 15, strike = 0, dip = 12, length = 300, width = 150)
+slab <- planar_fault(-124, 47, depth = 15, strike = 0, dip = 12, length = 300, width = 150)
 slab
 plot(slab)
 }

@@ -46,7 +46,8 @@ data, is at most this. Zero runs all \code{M} iterations.}
 \item{sigma2_init}{Numeric vector of d positive starting innovation variances, or \code{NULL}.}
 
 \item{d_ub}{Whole number: the largest \code{d} to consider, or \code{NULL}. The default is \code{ceiling(2 * min(k, n) / 3)} for the
-criterion and held-out readings, and the largest possible for variance matching.}
+criterion and held-out readings, and the largest possible for variance matching. Near \code{min(k, n)} the criterion
+falls again, so a larger bound can end there.}
 
 \item{method}{String: \code{"refined"} or \code{"paper"}.}
 

@@ -46,7 +46,7 @@ The Green's matrix of a fault in a homogeneous elastic half-space. It integrates
 each triangle, to rounding error.
 }
 \examples{
-slab <- planar_fault(lon = -124, lat = 47, depth = 15, strike = 0, dip = 12, length = 300, width = 150)
+slab <- planar_fault(-124, 47, depth = 15, strike = 0, dip = 12, length = 300, width = 150)
 stations <- data.frame(station = c("WEST", "EAST"), lon = c(-123.5, -122.5), lat = c(47, 47.5))
 G <- greens_function(slab, stations, azimuth = 250)
 G

@@ -37,7 +37,9 @@ the tremor is from the Pacific Northwest Seismic Network's catalogue.
 dir <- "Cascadia_data"
 if (dir.exists(dir)) {
   data <- read_cascadia(dir)
-  fit <- invert_slip(data$output, data$G, d = 33, sigma0_2 = data$sigma0_2, times = data$times, frame = data$frame)
+  fit <- with(data, {
+    invert_slip(output, G, d = 33, sigma0_2 = sigma0_2, times = times, frame = frame)
+  })
   plot(fit, "rate", from = "2011-08-09", to = "2011-08-16", tremor = data$tremor)
 }
 }

@@ -33,7 +33,10 @@ writeLines(c(
   "PBO Station Position Time Series.",
   "4-character ID, DEMO",
   "Reference position, 47.5 North Latitude, -123.2 East Longitude, 100 meters elevation",
-  "Date, North (mm), East (mm), Vertical (mm), North SD (mm), East SD (mm), Vertical SD (mm), Quality,",
+  paste(
+    "Date, North (mm), East (mm), Vertical (mm),",
+    "North SD (mm), East SD (mm), Vertical SD (mm), Quality,"
+  ),
   "2011-08-01, 0.00, 0.00, 0.00, 1.9, 1.5, 6.0, final,",
   "2011-08-02, 0.89, -1.07, 2.43, 1.8, 1.4, 5.8, final,"
 ), path)

@@ -16,8 +16,8 @@
 \item{...}{Not used.}
 }
 \value{
-A list of \code{nsim} data sets, each with the class, times and any kept gaps of the fitted data, with the attribute
-\code{seed}.
+A list of \code{nsim} data sets, each with the class, times and gaps of the fitted data, with the attribute
+\code{seed}. A fit with \code{keep = FALSE} does not know its gaps, and draws every reading.
 }
 \description{
 Draws fresh factors and noise with the fitted parameters, as a parametric bootstrap needs.

@@ -1,6 +1,9 @@
 # A slow slip event of 3 cm under 30 stations.
 set.seed(1)
-slab <- planar_fault(lon = -124, lat = 47, depth = 15, strike = 0, dip = 12, length = 300, width = 150, cells = c(8, 4))
+slab <- planar_fault(
+  lon = -124, lat = 47, depth = 15, strike = 0, dip = 12, length = 300, width = 150,
+  cells = c(8, 4)
+)
 stations <- data.frame(lon = runif(30, -124, -122), lat = runif(30, 46, 48))
 G <- greens_function(slab, stations, rake = 90)
 days <- as.Date("2011-08-01") + 0:39

@@ -81,15 +81,19 @@ pub fn bands(
     runtime.map(tasks, |(((i, t, mut mean), (_, _, lower)), (_, _, mut upper))| {
         let (height, width) = mean.shape();
         fill_mean(i, t, mean.as_mut());
+        let mut settled = terms.len() == 1;
         for (Term(left, right), mode) in terms.iter().zip([Accum::Replace, Accum::Add]) {
             let right = match right {
-                TermRight::Borrowed(right) => *right,
-                TermRight::Owned(right) => right.as_ref(),
+                TermRight::Borrowed(right) => right.subcols(t, width),
+                TermRight::Owned(right) => right.subcols(t, width),
             };
-            multiply_here(upper.as_mut(), mode, left.subrows(i, height), right.subcols(t, width));
+            // Away from the record's ends the variances do not change, and one column serves the whole tile.
+            settled = settled && right.col_iter().all(|column| column == right.col(0));
+            let width = if settled { 1 } else { width };
+            multiply_here(upper.as_mut().subcols_mut(0, width), mode, left.subrows(i, height), right.subcols(0, width));
         }
         let (added, scale) = (&added_variances[i..], &series.scale[i..]);
-        dispatch(Widen { mean: mean.as_ref(), lower, upper, added, scale, multiplier });
+        dispatch(Widen { mean: mean.as_ref(), lower, upper, added, scale, multiplier, settled });
         Ok(())
     })?;
     Ok(())
@@ -190,6 +194,8 @@ struct Widen<'a> {
     added: &'a [f64],
     scale: &'a [f64],
     multiplier: f64,
+    /// Whether the first column's variances stand for all.
+    settled: bool,
 }
 
 impl WithSimd for Widen<'_> {
@@ -197,12 +203,19 @@ impl WithSimd for Widen<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, _: S) {
+        let mut half_widths = vec![0.0; self.mean.nrows()];
         for t in 0..self.mean.ncols() {
+            let upper = column_mut(self.upper.as_mut(), t);
+            if t == 0 || !self.settled {
+                let series = upper.iter().zip(self.added.iter().zip(self.scale));
+                for (half_width, (&variance, (added, scale))) in half_widths.iter_mut().zip(series) {
+                    let variance = if variance < 0.0 { 0.0 } else { variance };
+                    *half_width = self.multiplier * scale * (variance + added).sqrt();
+                }
+            }
             let mean = self.mean.col(t).try_as_col_major().expect("column-major").as_slice();
-            let bounds = column_mut(self.lower.as_mut(), t).iter_mut().zip(column_mut(self.upper.as_mut(), t));
-            for (((lower, upper), mean), (added, scale)) in bounds.zip(mean).zip(self.added.iter().zip(self.scale)) {
-                let variance = if *upper < 0.0 { 0.0 } else { *upper };
-                let half_width = self.multiplier * scale * (variance + added).sqrt();
+            let bounds = column_mut(self.lower.as_mut(), t).iter_mut().zip(upper);
+            for ((lower, upper), (mean, half_width)) in bounds.zip(mean.iter().zip(&half_widths)) {
                 (*lower, *upper) = (mean - half_width, mean + half_width);
             }
         }

@@ -67,7 +67,7 @@ pub fn iterate(stepper: &mut dyn Step, readings: usize, settings: &Settings<'_>,
 
 /// The squared change in `U Z`, as `|U dZ + dU Z|^2`: no k by n product, and no difference of large sums.
 pub fn squared_change(old: &Panel, new: &Panel, drift: Option<Drift>, runtime: &Runtime) -> Result<f64> {
-    let mut change = new.squared_distance(old);
+    let mut change = new.squared_distance(old, runtime)?;
     if let Some(Drift { along, squared }) = drift {
         let moved = product((new.view() - old.view()).as_ref(), old.view().transpose(), runtime)?;
         change += 2.0 * inner_product(along.as_ref(), moved.as_ref());

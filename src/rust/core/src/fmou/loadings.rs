@@ -1,7 +1,7 @@
 //! The M step for the loadings, `U = polar factor of Y Z'`, and the projection `U'Y` that follows it.
 
 use crate::lanes::width;
-use crate::linalg::{gram, product, residual_sum_of_squares, row_blocks, InverseRoot, Panel, Polar};
+use crate::linalg::{gram, product, residual_sum_of_squares, row_blocks, sum_of_squares, InverseRoot, Panel, Polar};
 use crate::runtime::Runtime;
 use crate::{Error, Result};
 use faer::{Mat, MatRef};
@@ -44,7 +44,7 @@ impl Projection {
     ) -> Result<()> {
         self.inside.set_product(transposed, data, runtime)?;
         let loadings = transposed.view().transpose();
-        self.outside = total - self.inside.sum_of_squares();
+        self.outside = total - self.inside.sum_of_squares(runtime)?;
         if loadings.nrows() == loadings.ncols() {
             self.outside = 0.0;
         } else if self.outside < cancelling_share * total {
@@ -161,7 +161,7 @@ impl<'a> Implicit<'a> {
         let values: Vec<f64> = squares[..factors].iter().map(|square| square.sqrt()).collect();
         let weights = Mat::from_fn(factors, times, |l, t| vectors[(t, l)] / values[l]);
         let inside = Panel::copy_of(Mat::from_fn(factors, times, |l, t| vectors[(t, l)] * values[l]).as_ref());
-        let outside = total - inside.sum_of_squares();
+        let outside = total - sum_of_squares(inside.view());
         let (weighted, square) = (Panel::zeros(factors, times), Panel::zeros(factors, factors));
         let loadings = Self { gram, total, weights, weighted, square, root: InverseRoot::new(factors) };
         (loadings, Projection { inside, outside })
@@ -181,7 +181,7 @@ impl Loadings for Implicit<'_> {
         self.square.set_product(&self.weighted, factors.view().transpose(), runtime)?;
         let root = self.root.of(&self.square, runtime)?.ok_or(ILL_CONDITIONED)?;
         projection.inside.set_product(root, self.weighted.view(), runtime)?;
-        projection.outside = self.total - projection.inside.sum_of_squares();
+        projection.outside = self.total - projection.inside.sum_of_squares(runtime)?;
         let Some(old) = old else { return Ok(None) };
         let weights = product(root.view(), factors.view(), runtime)?;
         let change = &weights - &self.weights;

@@ -19,12 +19,24 @@ pub fn sum_of_squares(matrix: MatRef<'_, f64>) -> f64 {
 }
 
 /// Long enough to be worth a task.
-const PIECE: usize = 1 << 17;
+const PIECE: usize = 1 << 15;
 
 /// As [`sum_of_squares`], on several threads.
 pub fn total_of_squares(matrix: MatRef<'_, f64>, runtime: &Runtime) -> Result<f64> {
     let Some(values) = contiguous(matrix) else { return Ok(sum_of_squares(matrix)) };
-    Ok(runtime.map(values.chunks(PIECE).collect(), |piece| Ok(squared_distance(piece, None)))?.iter().sum())
+    shared_squared_distance(values, None, runtime)
+}
+
+/// As [`squared_distance`], on several threads.
+pub(super) fn shared_squared_distance(first: &[f64], second: Option<&[f64]>, runtime: &Runtime) -> Result<f64> {
+    if first.len() <= 2 * PIECE {
+        return Ok(squared_distance(first, second));
+    }
+    let part = |start: usize| {
+        let piece = start..first.len().min(start + PIECE);
+        Ok(squared_distance(&first[piece.clone()], second.map(|second| &second[piece])))
+    };
+    Ok(runtime.map((0..first.len()).step_by(PIECE).collect(), part)?.iter().sum())
 }
 
 /// The sum of squares of the entries that are not NaN and, if any are, how many there are in each row.
@@ -46,7 +58,7 @@ pub fn readings_sum_of_squares(matrix: MatRef<'_, f64>, runtime: &Runtime) -> Re
 }
 
 /// The squared distance between two slices of one length, or from the first to zero.
-pub(super) fn squared_distance(first: &[f64], second: Option<&[f64]>) -> f64 {
+fn squared_distance(first: &[f64], second: Option<&[f64]>) -> f64 {
     dispatch(SquaredDistance(first, second))
 }
 
@@ -121,7 +133,9 @@ mod tests {
             for (rows, columns) in [(8, 13), (5, 7), (16, 1)] {
                 let (a, b) = (gaussian(rows, columns, 1), gaussian(rows, columns, 2));
                 assert_close(sum_of_squares(a.transpose()), a.norm_l2().powi(2), 1e-14);
-                let distance = Panel::copy_of(a.as_ref()).squared_distance(&Panel::copy_of(b.as_ref()));
+                let distance = Panel::copy_of(a.as_ref())
+                    .squared_distance(&Panel::copy_of(b.as_ref()), &Runtime::default())
+                    .unwrap();
                 assert_close(distance, (&a - &b).norm_l2().powi(2), 1e-14);
             }
         });

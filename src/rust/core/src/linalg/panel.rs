@@ -90,14 +90,14 @@ impl Panel {
         MatMut::from_column_major_slice_mut(entries, stride, columns).subrows_mut(0, rows)
     }
 
-    pub fn sum_of_squares(&self) -> f64 {
-        super::norms::squared_distance(self.entries().0, None)
+    pub fn sum_of_squares(&self, runtime: &Runtime) -> Result<f64> {
+        super::norms::shared_squared_distance(self.entries().0, None, runtime)
     }
 
     /// The sum of squared differences from a panel of the same shape.
-    pub fn squared_distance(&self, other: &Panel) -> f64 {
+    pub fn squared_distance(&self, other: &Panel, runtime: &Runtime) -> Result<f64> {
         assert_eq!(self.view().shape(), other.view().shape());
-        super::norms::squared_distance(self.entries().0, Some(other.entries().0))
+        super::norms::shared_squared_distance(self.entries().0, Some(other.entries().0), runtime)
     }
 
     /// Becomes `left * right`. Whole vectors are faster than masked ones, so the padding is multiplied too.

@@ -5,7 +5,7 @@ use super::source::{Source, Summary};
 use crate::fmou::loadings::{nearest_orthonormal, Projection};
 use crate::fmou::{Model, Settings};
 use crate::kalman::Autoregression;
-use crate::linalg::{gram, product, Krylov, Panel, Spectrum};
+use crate::linalg::{gram, product, sum_of_squares, Krylov, Panel, Spectrum};
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::{Mat, MatRef};
@@ -114,7 +114,7 @@ pub fn patterns_of(square: Mat<f64>, series: usize, count: usize, runtime: &Runt
 
 /// The projection of data whose sum of squares is `total`. Subtraction is accurate down to this path's least variance.
 pub fn projection(inside: Panel, total: f64) -> Projection {
-    Projection { outside: (total - inside.sum_of_squares()).max(0.0), inside }
+    Projection { outside: (total - sum_of_squares(inside.view())).max(0.0), inside }
 }
 
 pub struct Rough {
@@ -159,7 +159,7 @@ impl Rough {
     pub fn project(&self, transposed: &Panel, runtime: &Runtime) -> Result<(Panel, f64)> {
         let mut inside = Panel::zeros(transposed.nrows(), self.values.ncols());
         inside.set_product(transposed, self.view(), runtime)?;
-        Ok((inside, self.values.sum_of_squares()))
+        Ok((inside, self.values.sum_of_squares(runtime)?))
     }
 }
 

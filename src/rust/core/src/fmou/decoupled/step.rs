@@ -81,7 +81,7 @@ impl Step for Stepper<'_> {
 
         let drift = self.loadings.update(&self.means, &mut self.projection, measure, runtime)?;
         if self.estimates_noise {
-            let misfit = self.projection.outside + self.projection.inside.squared_distance(&self.means);
+            let misfit = self.projection.outside + self.projection.inside.squared_distance(&self.means, runtime)?;
             let uncertainty: f64 = self.moments.iter().map(|moments| moments.variance).sum();
             self.state.noise_variance = ((misfit + uncertainty) / self.cells).max(self.limits.floor);
         }
