@@ -33,7 +33,7 @@ rows <- lapply(1:2, function(workers) {
   parallel::clusterEvalQ(cluster, options(fmou.threads = 1))
   future::plan("cluster", workers = cluster)
   own <- proc.time()
-  run <- watch(fit.fmou(fmou(row_blocks(files, read))))
+  run <- watch(fit.fmou(fmou(row_blocks(files, read)), d_ub = 8))
   data.frame(
     workers, d = run$value$d, seconds = run$seconds, "caller's CPU seconds" = sum((proc.time() - own)[1:2]),
     "caller's peak, MB" = run$peak,

@@ -1,10 +1,5 @@
-# Every export is documented as it is, every example runs, and every vignette builds.
+# Every help page has an example, and each runs with the suggested packages, which R CMD check leaves out.
 library(fmou)
-
-problems <- c(format(tools::undoc("fmou")), format(tools::codoc("fmou")), format(tools::checkDocFiles("fmou")))
-if (length(problems) > 0) {
-  stop(paste(problems, collapse = "\n"))
-}
 
 grDevices::pdf(NULL)
 for (page in list.files("man", "[.]Rd$", full.names = TRUE)) {
@@ -15,8 +10,4 @@ for (page in list.files("man", "[.]Rd$", full.names = TRUE)) {
   } else if (!any(grepl("keyword{internal}", readLines(page), fixed = TRUE))) {
     stop(page, " has no example.")
   }
-}
-
-for (vignette in list.files("vignettes", "[.]Rmd$", full.names = TRUE)) {
-  rmarkdown::render(vignette, output_dir = ".build/vignettes", envir = new.env(), quiet = TRUE)
 }

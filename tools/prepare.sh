@@ -36,7 +36,7 @@ need() {
       cargo) command -v cargo >/dev/null || missing+=("$(rust_package cargo)" ca-certificates) ;;
       rustfmt) cargo fmt --version >/dev/null 2>&1 || missing+=("$(rust_package rustfmt)") ;;
       clippy) cargo clippy --version >/dev/null 2>&1 || missing+=("$(rust_package rust)-clippy") ;;
-      pandoc | qpdf) command -v "$name" >/dev/null || missing+=("$name") ;;
+      pandoc | qpdf | valgrind) command -v "$name" >/dev/null || missing+=("$name") ;;
       checkbashisms) command -v checkbashisms >/dev/null || missing+=(devscripts) ;;
       *) Rscript -e "quit(status = !nzchar(system.file(package = '$name')))" 2>/dev/null || missing+=("r-cran-${name,,}") ;;
     esac

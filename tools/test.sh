@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Runs the Rust tests, the linters, testthat, the examples and the vignettes, and ends with one line of totals.
+# Builds the release and checks it as CRAN would, runs the Rust tests, testthat and the linters, and ends with totals.
 #
 # FMOU_SHARED names the folder of reference files; the default is ../shared. Without it those tests skip, except in CI.
 set -euo pipefail
@@ -9,40 +9,47 @@ export FMOU_SHARED="${FMOU_SHARED:-$root/../shared}"
 if [ -n "${CI:-}" ]; then export FMOU_REQUIRE_SHARED=true; fi
 export NOT_CRAN=true
 
-suggested=$(sed -n '/^Imports:/,/^SystemRequirements:/s/^ \+\([A-Za-z0-9.]*\).*/\1/p' DESCRIPTION |
-  grep -vxE 'graphics|grDevices|methods|parallel|stats|tools|utils')
-# shellcheck disable=SC2086
-need cargo rustfmt clippy pandoc lintr $suggested
+# shellcheck disable=SC2046
+need cargo rustfmt clippy pandoc qpdf checkbashisms jsonlite lintr $(listed_packages)
 
-passed=0 failed=0 skipped=0
+rm -rf .build/release
+mkdir -p .build/release .build/library
+: >.build/totals
 
-# Counts a command as one check.
-check() {
-  echo "== $1"
+# Runs a command, and records the totals that it prints as "N passed; N failed; N ignored". If it prints none, it counts
+# as one check. A failure that it does not count is one too.
+step() {
+  local title=$1 log status=0
   shift
-  if "$@"; then passed=$((passed + 1)); else failed=$((failed + 1)); fi
+  log=$(mktemp)
+  "$@" >"$log" 2>&1 || status=$?
+  printf '== %s, at %d s\n%s\n' "$title" "$SECONDS" "$(cat "$log")"
+  { grep -oE '[0-9]+ passed; [0-9]+ failed; [0-9]+ ignored' "$log" || true; } | awk -v status="$status" '
+    { p += $1; f += $3; s += $5 }
+    END { if (status != 0 || (NR > 0 && p == 0)) { if (f == 0) f = 1 } else if (NR == 0) p = 1; print p + 0, f + 0, s + 0 }
+  ' >>.build/totals
+  rm "$log"
 }
 
-# Adds the totals that a command prints as "N passed; N failed; N ignored". A failure that it does not count is one.
-suite() {
-  echo "== $1"
-  shift
-  local status=0 totals
-  "$@" 2>&1 | tee .build/suite.log || status=$?
-  read -ra totals < <(grep -oE '[0-9]+ passed; [0-9]+ failed; [0-9]+ ignored' .build/suite.log |
-    awk '{ p += $1; f += $3; s += $5 } END { print p + 0, f + 0, s + 0 }')
-  if [ "${totals[1]}" -eq 0 ] && { [ "$status" -ne 0 ] || [ "${totals[0]}" -eq 0 ]; }; then totals[1]=1; fi
-  passed=$((passed + totals[0])) failed=$((failed + totals[1])) skipped=$((skipped + totals[2]))
-}
-
+# The release's own crates, so that they are compiled once.
+bundled_cargo() { CARGO_HOME="$FMOU_TARGET_DIR/bundled" cargo "$@"; }
 manifest=(--manifest-path src/rust/Cargo.toml)
-check "install" install_package
-suite "Rust tests" cargo test --quiet --release --locked --no-fail-fast "${manifest[@]}" --package fmou-core
-check "rustfmt" cargo fmt "${manifest[@]}" --all --check
-check "clippy" cargo clippy --quiet --locked "${manifest[@]}" --workspace --all-targets -- -D warnings
-check "lintr" Rscript tools/lint.R
-suite "testthat" Rscript tools/testthat.R
-check "help pages, examples and vignettes" Rscript tools/check-manual.R
 
-echo "$passed passed, $failed failed, $skipped skipped"
-[ "$failed" -eq 0 ]
+echo "Building fmou. The first build takes a few minutes."
+step "release" tools/release.sh .build/release
+step "install" R CMD INSTALL --library=.build/library .build/release/fmou_*.tar.gz
+
+# Two lanes, since most of these use one core.
+{
+  step "R CMD check" tools/check-tarball.sh .build/release/fmou_*.tar.gz .build/release
+  step "testthat" Rscript tools/testthat.R
+} &
+step "lintr" Rscript tools/lint.R
+step "help pages" Rscript tools/check-manual.R
+step "configure" tools/test-configure.sh
+step "rustfmt" cargo fmt "${manifest[@]}" --all --check
+step "clippy" bundled_cargo clippy --quiet --locked "${manifest[@]}" --workspace --all-targets -- -D warnings
+step "Rust tests" bundled_cargo test --quiet --release --locked --no-fail-fast "${manifest[@]}" --package fmou-core
+wait $!
+
+awk '{ p += $1; f += $2; s += $3 } END { print p " passed, " f " failed, " s " skipped"; exit f > 0 }' .build/totals

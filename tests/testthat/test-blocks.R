@@ -22,6 +22,7 @@ expect_same_fit <- function(output, model = list(), settings = list()) {
 
 test_that("blocks give the fit of the whole matrix", {
   expect_same_fit(complete)
+  expect_same_fit(truth$mean_obs + 1e-6 * (complete - truth$mean_obs), list(d = 3), list(M = 2))
   expect_same_fit(complete, list(d = 6), list(method = "paper"))
   expect_same_fit(complete, list(d = 2, noise_var = setNames(1:90 / 200, paste0("s", 90:1))), list(M = 2))
   expect_same_fit(complete, list(sigma0_2 = 0.2, center = TRUE), list(d_ub = 8))

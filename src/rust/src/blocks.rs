@@ -7,7 +7,7 @@ use crate::results::to_r;
 use extendr_api::prelude::*;
 use faer::{Mat, MatRef};
 use fmou_core::fmou::{answer, nearest_orthonormal, Answer, Blocks, Request};
-use fmou_core::linalg::{product, triangular_factor};
+use fmou_core::linalg::{product, quick_factor};
 use fmou_core::{Error, Result};
 
 /// An R function that takes a request and returns the blocks' joint answer, or `NULL` after a failure that it keeps.
@@ -42,12 +42,12 @@ fn core_answer(arguments: List) -> List {
     })
 }
 
-/// The `R` of `x = QR`.
+/// A triangular `R` with `R'R = x'x`.
 #[extendr]
 fn core_triangular_factor(arguments: List) -> List {
     respond(arguments, |arguments| {
         let matrix = arguments.matrix("x")?;
-        Ok(list!(value = to_r(compute(arguments, |runtime| triangular_factor(matrix, runtime))?.as_ref())))
+        Ok(list!(value = to_r(compute(arguments, |runtime| quick_factor(matrix, runtime))?.as_ref())))
     })
 }
 

@@ -6,11 +6,16 @@ pub(crate) mod dense;
 mod gain;
 mod joint;
 mod pair_forms;
+mod segments;
+mod settled;
 mod smoother;
 mod timeline;
+mod variances;
 
 pub use autoregression::Autoregression;
 pub use joint::{Information, JointPosterior, JointSums};
 pub use pair_forms::{pair_forms, PairForms};
-pub use smoother::{posterior_variances, smooth, Moments};
+pub use segments::Segments;
+pub use smoother::{smooth, Moments};
 pub use timeline::Timeline;
+pub use variances::posterior_variances;

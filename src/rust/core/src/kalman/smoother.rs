@@ -1,17 +1,17 @@
 //! The Kalman filter and the Rauch-Tung-Striebel smoother.
 //!
-//! Each is a chain of dependent steps along time, so the lanes hold different factors. Once the variances settle, a
-//! step needs no division and one multiply-add on the chain.
+//! Each is a chain of dependent steps along time, so the lanes hold different factors.
 
 use super::gain::Gain;
+use super::segments::{mean_beyond, smooth_later, Segments};
+use super::settled::{filter_settled, smooth_settled, BackStep};
 use super::Autoregression;
-use crate::lanes::{apart, dispatch, Lanes, Strip, StripMut, MAX_LANES};
-use crate::linalg::{row_blocks, Panel};
+use crate::lanes::{dispatch, Lanes, Strip, StripMut, MAX_LANES};
+use crate::linalg::{column_blocks, row_blocks, Panel};
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::{MatMut, MatRef};
 use pulp::{Simd, WithSimd};
-use std::ops::Range;
 
 /// What EM and the likelihood need from one factor (Lemma 4). Expectations are given the data.
 #[derive(Clone, Copy, Debug, Default)]
@@ -34,6 +34,14 @@ pub struct Moments {
     pub log_determinant: f64,
 }
 
+impl Moments {
+    /// With the parts that a later segment of the record adds.
+    fn plus(self, later: &Self) -> Self {
+        let (last, inner) = (self.last + later.last, self.inner + later.inner);
+        Self { last, inner, steps: self.steps + later.steps, errors: self.errors + later.errors, ..self }
+    }
+}
+
 /// Smooths each row of `readings`, which has at least two columns, into the same row of `means`.
 pub fn smooth(
     readings: &Panel,
@@ -42,83 +50,41 @@ pub fn smooth(
     means: &mut Panel,
     runtime: &Runtime,
 ) -> Result<Vec<Moments>> {
-    let blocks = row_blocks(means.padded_mut(), task_height(readings.ncols()));
+    let times = readings.ncols();
+    if let Some(segments) = Segments::new(factors, noise_variance, times) {
+        let parts = runtime.map(column_blocks(means.padded_mut(), segments.length), |(start, means)| {
+            if start > 0 {
+                return Ok(smooth_later(readings.padded(), factors, noise_variance, segments.reach, start, means));
+            }
+            let readings = readings.padded().subcols(0, means.ncols() + segments.reach);
+            Ok(dispatch(Smoother { readings, factors, noise_variance, means, times }))
+        })?;
+        return Ok((0..factors.len())
+            .map(|l| parts[1..].iter().fold(parts[0][l], |sum, part| sum.plus(&part[l])))
+            .collect());
+    }
+    let blocks = row_blocks(means.padded_mut(), task_height(times));
     let mut moments = runtime.map(blocks, |(start, means)| {
         let readings = readings.padded().subrows(start, means.nrows());
         let factors = &factors[start..factors.len().min(start + means.nrows())];
-        Ok(dispatch(Smoother { readings, factors, noise_variance, means }))
+        Ok(dispatch(Smoother { readings, factors, noise_variance, means, times }))
     })?;
     Ok(if moments.len() == 1 { moments.remove(0) } else { moments.concat() })
 }
 
-/// `Var z(t)` at each of `times` times, and `Cov(z(t), z(t + 1))` at all but the last.
-pub fn posterior_variances(
-    factors: &[Autoregression],
-    noise_variance: f64,
-    times: usize,
-    runtime: &Runtime,
-) -> Result<(Panel, Panel)> {
-    let (mut variances, mut covariances) = (Panel::zeros(factors.len(), times), Panel::zeros(factors.len(), times - 1));
-    let height = task_height(times);
-    let blocks =
-        row_blocks(variances.padded_mut(), height).into_iter().zip(row_blocks(covariances.padded_mut(), height));
-    runtime.map(blocks.collect(), |((start, variances), (_, covariances))| {
-        let factors = &factors[start..factors.len().min(start + variances.nrows())];
-        dispatch(Variances { factors, noise_variance, variances, covariances });
-        Ok(())
-    })?;
-    Ok((variances, covariances))
-}
-
 /// Enough factors to be worth a task.
-fn task_height(times: usize) -> usize {
+pub fn task_height(times: usize) -> usize {
     (16_384 / times).max(1).next_multiple_of(MAX_LANES)
 }
 
-/// The smoother's step back from `t + 1`: `z(t) = own * filtered(t) + next * z(t + 1)`, give or take `spread`.
-#[derive(Clone, Copy)]
-struct BackStep<S: Simd> {
-    own: Lanes<S>,
-    next: Lanes<S>,
-    spread: Lanes<S>,
-}
-
-impl<S: Simd> BackStep<S> {
-    #[inline(always)]
-    fn new(simd: S, filter: &Gain<S>, gain: Lanes<S>) -> Self {
-        let inverse = Lanes::splat(simd, 1.0) / filter.predicted_after(gain);
-        let own = filter.innovation * inverse;
-        Self { own, next: filter.correlation * gain * inverse, spread: gain * own }
-    }
-
-    #[inline(always)]
-    fn variance(&self, later: Lanes<S>) -> Lanes<S> {
-        (self.next * self.next).mul_add(later, self.spread)
-    }
-
-    /// The variance `count` steps back, and the sum of those it came through. The steps double in length each round.
-    #[inline(always)]
-    fn variance_after(&self, simd: S, mut variance: Lanes<S>, mut count: usize) -> (Lanes<S>, Lanes<S>) {
-        // A stride takes `v` to `decay * v + gain`, and adds `share * v + rest` to the sum.
-        let (mut decay, mut gain) = (self.next * self.next, self.spread);
-        let (mut share, mut rest, mut sum) =
-            (Lanes::splat(simd, 1.0), Lanes::splat(simd, 0.0), Lanes::splat(simd, 0.0));
-        while count > 0 {
-            if count % 2 == 1 {
-                (sum, variance) = (sum + share.mul_add(variance, rest), decay.mul_add(variance, gain));
-            }
-            (rest, share) = (share.mul_add(gain, rest + rest), decay.mul_add(share, share));
-            (gain, decay, count) = (decay.mul_add(gain, gain), decay * decay, count / 2);
-        }
-        (variance, sum)
-    }
-}
-
+/// Smooths a record of `times`, or its first segment. Then `readings` go on beyond `means`, and the moments lack what the
+/// later means add.
 struct Smoother<'a> {
     readings: MatRef<'a, f64>,
     factors: &'a [Autoregression],
     noise_variance: f64,
     means: MatMut<'a, f64>,
+    times: usize,
 }
 
 impl WithSimd for Smoother<'_> {
@@ -126,7 +92,7 @@ impl WithSimd for Smoother<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) -> Vec<Moments> {
-        let times = self.readings.ncols();
+        let (times, kept) = (self.times, self.means.ncols());
         let mut moments = vec![Moments::default(); self.factors.len()];
         let mut gains = Vec::with_capacity(times.min(256));
         let groups = self.factors.chunks(S::F64_LANES).zip(moments.chunks_mut(S::F64_LANES));
@@ -137,29 +103,37 @@ impl WithSimd for Smoother<'_> {
             for (moments, factor) in moments.iter_mut().zip(factors) {
                 moments.sign = factor.sign();
             }
-            filter_forward(simd, &mut filter, readings, times, &mut means, &mut gains, moments);
-            smooth_backward(simd, &filter, &gains, self.noise_variance, times, &mut means, moments);
+            let predicted = filter_forward(simd, &mut filter, readings, (kept, times), &mut means, &mut gains, moments);
+            let beyond = (kept < times).then(
+                #[inline(always)]
+                || {
+                    let after = Strip::new(simd, self.readings.split_at_col(kept).1, group * S::F64_LANES);
+                    mean_beyond(simd, filter, after, self.readings.ncols() - kept, predicted)
+                },
+            );
+            let end = End { kept, times, beyond };
+            smooth_backward(simd, &filter, &gains, self.noise_variance, end, &mut means, moments);
         }
         moments
     }
 }
 
-/// Writes the filtered means, and the gains up to the time they settle.
+/// Writes the `kept` filtered means, and the gains up to the time they settle. Gives the next prediction.
 #[inline(always)]
 fn filter_forward<S: Simd>(
     simd: S,
     filter: &mut Gain<S>,
     readings: Strip<'_, S>,
-    times: usize,
+    (kept, times): (usize, usize),
     means: &mut StripMut<'_, S>,
     gains: &mut Vec<Lanes<S>>,
     moments: &mut [Moments],
-) {
+) -> Lanes<S> {
     let (zero, one, large) = (Lanes::splat(simd, 0.0), Lanes::splat(simd, 1.0), Lanes::splat(simd, 1e100));
     // Logarithms are slow, so the determinant is kept as a product until it nears overflow.
     let (mut predicted, mut errors, mut determinant) = (zero, zero, one);
     gains.clear();
-    for t in 0..times {
+    for t in 0..kept {
         let error = readings.get(t) - predicted;
         let filtered = filter.gain.mul_add(error, predicted);
         means.set(t, filtered);
@@ -176,82 +150,14 @@ fn filter_forward<S: Simd>(
         }
     }
 
-    let (settled, filter, means) = (gains.len()..times, &*filter, means.reborrow());
-    let settled_errors = apart(
-        simd,
-        #[inline(always)]
-        move || filter_settled(simd, *filter, readings, means, settled, predicted),
-    );
+    let [settled_errors, predicted] =
+        filter_settled(simd, *filter, readings, means.reborrow(), gains.len()..kept, predicted);
     add_logarithms(moments, determinant.to_array(), 1.0);
     add_logarithms(moments, filter.reading_variance.to_array(), (times - gains.len()) as f64);
     for (moments, errors) in moments.iter_mut().zip(settled_errors.mul_add(filter.precision, errors).to_array()) {
         moments.errors = errors;
     }
-}
-
-/// Filters `times` with a constant gain, and gives the sum of squared errors.
-#[inline(always)]
-fn filter_settled<S: Simd>(
-    simd: S,
-    filter: Gain<S>,
-    readings: Strip<'_, S>,
-    mut means: StripMut<'_, S>,
-    times: Range<usize>,
-    mut predicted: Lanes<S>,
-) -> Lanes<S> {
-    let (memory, uptake) = (filter.correlation * filter.precision, filter.correlation * filter.gain);
-    let (mut errors, mut odd_errors, mut t) = (Lanes::splat(simd, 0.0), Lanes::splat(simd, 0.0), times.start);
-    // Two times for each link of the chain.
-    let long_memory = memory * memory;
-    while t + 1 < times.end {
-        let (reading, next_reading) = (readings.get(t), readings.get(t + 1));
-        let taken = uptake * reading;
-        let next_predicted = memory.mul_add(predicted, taken);
-        let (error, next_error) = (reading - predicted, next_reading - next_predicted);
-        means.set(t, filter.gain.mul_add(error, predicted));
-        means.set(t + 1, filter.gain.mul_add(next_error, next_predicted));
-        predicted = long_memory.mul_add(predicted, memory.mul_add(taken, uptake * next_reading));
-        (errors, odd_errors, t) = (error.mul_add(error, errors), next_error.mul_add(next_error, odd_errors), t + 2);
-    }
-    if t < times.end {
-        let error = readings.get(t) - predicted;
-        means.set(t, filter.gain.mul_add(error, predicted));
-        errors = error.mul_add(error, errors);
-    }
-    errors + odd_errors
-}
-
-/// Smooths back over `times` with a constant step, from the `mean` after them. Gives the mean at their start, and the
-/// sums of the squares of the later means and of the steps to them.
-#[inline(always)]
-fn smooth_settled<S: Simd>(
-    simd: S,
-    back: BackStep<S>,
-    minus_sign: Lanes<S>,
-    mut means: StripMut<'_, S>,
-    times: Range<usize>,
-    mut mean: Lanes<S>,
-) -> [Lanes<S>; 3] {
-    let [mut squares, mut odd_squares, mut steps, mut odd_steps] = [Lanes::splat(simd, 0.0); 4];
-    let (long_next, mut end) = (back.next * back.next, times.end);
-    while end >= times.start + 2 {
-        let own = back.own * means.get(end - 1);
-        let between = back.next.mul_add(mean, own);
-        let earlier = long_next.mul_add(mean, back.next.mul_add(own, back.own * means.get(end - 2)));
-        means.set(end - 1, between);
-        means.set(end - 2, earlier);
-        let (step, odd_step) = (minus_sign.mul_add(between, mean), minus_sign.mul_add(earlier, between));
-        (squares, odd_squares) = (mean.mul_add(mean, squares), between.mul_add(between, odd_squares));
-        (steps, odd_steps) = (step.mul_add(step, steps), odd_step.mul_add(odd_step, odd_steps));
-        (mean, end) = (earlier, end - 2);
-    }
-    if end > times.start {
-        let earlier = back.next.mul_add(mean, back.own * means.get(times.start));
-        means.set(times.start, earlier);
-        let step = minus_sign.mul_add(earlier, mean);
-        (squares, steps, mean) = (mean.mul_add(mean, squares), step.mul_add(step, steps), earlier);
-    }
-    [mean, squares + odd_squares, steps + odd_steps]
+    predicted
 }
 
 // Cold, so that the filter's loop is not compiled around the call.
@@ -263,6 +169,14 @@ fn add_logarithms(moments: &mut [Moments], values: [f64; MAX_LANES], multiple: f
     }
 }
 
+/// Where the way back starts.
+struct End<S: Simd> {
+    kept: usize,
+    times: usize,
+    /// The smoothed mean just after those kept, if the record goes on.
+    beyond: Option<Lanes<S>>,
+}
+
 /// Turns the filtered means into smoothed ones, and sums the moments.
 #[inline(always)]
 fn smooth_backward<S: Simd>(
@@ -270,20 +184,21 @@ fn smooth_backward<S: Simd>(
     filter: &Gain<S>,
     gains: &[Lanes<S>],
     noise_variance: f64,
-    times: usize,
+    End { kept, times, beyond }: End<S>,
     means: &mut StripMut<'_, S>,
     moments: &mut [Moments],
 ) {
     let minus_sign = Lanes::from_fn(simd, |lane| moments.get(lane).map_or(0.0, |moments| -moments.sign));
     let settled = gains.len() - 1;
-    let (last_mean, last_variance) = (means.get(times - 1), gains[settled]);
+    let (last_mean, last_variance) = (means.get(kept - 1), gains[settled]);
+    let (end, after, last_mean) = match beyond {
+        Some(after) => (kept, after, Lanes::splat(simd, 0.0)),
+        None => (kept - 1, last_mean, last_mean),
+    };
     // The squares and variances are summed over all times but the first.
-    let (back, settled_means) = (BackStep::new(simd, filter, gains[settled]), means.reborrow());
-    let [mut mean, mut squares, mut steps] = apart(
-        simd,
-        #[inline(always)]
-        move || smooth_settled(simd, back, minus_sign, settled_means, settled..times - 1, last_mean),
-    );
+    let back = BackStep::new(simd, filter, gains[settled]);
+    let [mut mean, mut squares, mut steps] =
+        smooth_settled(simd, back, minus_sign, means.reborrow(), settled..end, after);
     let (mut variance, mut variances) = back.variance_after(simd, last_variance, times - 1 - settled);
     let one = Lanes::splat(simd, 1.0);
     let leak = minus_sign.mul_add(back.next, one);
@@ -312,44 +227,10 @@ fn smooth_backward<S: Simd>(
     }
 }
 
-struct Variances<'a> {
-    factors: &'a [Autoregression],
-    noise_variance: f64,
-    variances: MatMut<'a, f64>,
-    covariances: MatMut<'a, f64>,
-}
-
-impl WithSimd for Variances<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(mut self, simd: S) {
-        let times = self.variances.ncols();
-        for (group, factors) in self.factors.chunks(S::F64_LANES).enumerate() {
-            let mut variances = StripMut::new(simd, self.variances.as_mut(), group * S::F64_LANES);
-            let mut covariances = StripMut::new(simd, self.covariances.as_mut(), group * S::F64_LANES);
-            let mut filter = Gain::new(simd, factors, self.noise_variance);
-            let noise = Lanes::from_fn(simd, |lane| if lane < factors.len() { self.noise_variance } else { 0.0 });
-            let mut changing = true;
-            for t in 0..times {
-                variances.set(t, filter.gain);
-                changing = changing && filter.advance();
-            }
-            let mut variance = variances.get(times - 1);
-            variances.set(times - 1, noise * variance);
-            for t in (0..times - 1).rev() {
-                let back = BackStep::new(simd, &filter, variances.get(t));
-                covariances.set(t, noise * back.next * variance);
-                variance = back.variance(variance);
-                variances.set(t, noise * variance);
-            }
-        }
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::super::dense::{any_factor, prior_covariance};
+    use super::super::posterior_variances;
     use super::*;
     use crate::testing::{assert_close, assert_matrices_close, at_every_width, gaussian, seeded};
     use faer::linalg::solvers::DenseSolveCore;
@@ -399,6 +280,28 @@ mod tests {
             seed: u64,
         ) {
             at_every_width(|| check_against_dense(&factors, noise, times, seed));
+        }
+    }
+
+    #[test]
+    fn segments_give_what_one_run_does() {
+        let mut factors = [(0.9, 1.0), (-0.99, 0.1), (0.0, 2.0), (1.0 - 1e-9, 0.3), (0.5, 1e9)]
+            .map(|(correlation, variance)| Autoregression::stationary(correlation, variance));
+        factors[0].initial_variance = 1e-9;
+        for times in [8192, 9001, 12_290] {
+            assert!(Segments::new(&factors, 1.0, times).is_some());
+            at_every_width(|| {
+                let readings = Panel::copy_of(gaussian(5, times, 1).as_ref());
+                let [mut cut, mut whole] = [(); 2].map(|()| Panel::zeros(5, times));
+                let actual = smooth(&readings, &factors, 1.0, &mut cut, &Runtime::default()).unwrap();
+                let (readings, means) = (readings.padded(), whole.padded_mut());
+                let expected = dispatch(Smoother { readings, factors: &factors, noise_variance: 1.0, means, times });
+                assert_matrices_close(cut.view(), whole.view(), 1e-14);
+                let sums = |m: &Moments| [m.first, m.last, m.inner, m.steps, m.variance, m.errors, m.log_determinant];
+                for (actual, expected) in actual.iter().flat_map(sums).zip(expected.iter().flat_map(sums)) {
+                    assert_close(actual, expected, 1e-12);
+                }
+            });
         }
     }
 

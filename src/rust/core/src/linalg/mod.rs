@@ -26,5 +26,5 @@ pub use pages::prefer_huge_pages;
 pub use panel::Panel;
 pub use polar::Polar;
 pub use product::{gram, multiply, multiply_here, product};
-pub use spectrum::{triangular_factor, Leading, Spectrum, Square};
+pub use spectrum::{quick_factor, Leading, Spectrum, Square};
 pub(crate) use tridiagonal::Tridiagonal;

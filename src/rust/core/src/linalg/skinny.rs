@@ -11,9 +11,9 @@ const MAX_ROWS: usize = 32;
 /// Doubles of the left factor that stay in the first-level cache while the right one streams past.
 const CACHED: usize = 3072;
 
-/// Whether [`multiply`] takes these operands, and beats faer on them. faer is better at a large transposed matrix.
+/// Whether [`multiply`] takes these operands, and beats faer on them. faer is better at a wide transposed matrix.
 pub fn suits(result: MatRef<'_, f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>) -> bool {
-    fits(result, left) && (right.row_stride() == 1 || right.nrows() * right.ncols() <= 32_768)
+    fits(result, left) && (right.row_stride() == 1 || right.nrows() * right.ncols() <= 32_768 || right.ncols() <= 128)
 }
 
 fn fits(result: MatRef<'_, f64>, left: MatRef<'_, f64>) -> bool {
@@ -47,7 +47,9 @@ impl WithSimd for Product<'_> {
         // The sums of a tile must fit in registers, with room for the operands.
         let roomy = S::REGISTER_COUNT >= 32;
         let bands = vectors.div_ceil(if roomy { 4 } else { 3 });
-        let step = depth.div_ceil(depth.div_ceil(CACHED / (vectors.div_ceil(bands) * S::F64_LANES)));
+        // Every tile returns to the same lines of a transposed right factor, so those must stay near too.
+        let revisited = if self.right.row_stride() == 1 { 0 } else { self.right.ncols().min(128) / 2 };
+        let step = depth.div_ceil(depth.div_ceil(CACHED / (vectors.div_ceil(bands) * S::F64_LANES).max(revisited)));
         for start in (0..depth).step_by(step) {
             let length = step.min(depth - start);
             for band in 0..bands {

@@ -88,8 +88,23 @@ impl Spectrum {
     }
 }
 
+/// A triangular `R` with `R'R = tall' tall`: from that Gram matrix, unless it has lost too many digits.
+pub fn quick_factor(tall: MatRef<'_, f64>, runtime: &Runtime) -> Result<Mat<f64>> {
+    if tall.nrows() > tall.ncols() {
+        let square = gram(tall.transpose(), runtime)?;
+        let least = (1e-5 * square.norm_max()).sqrt();
+        let cholesky = runtime.unstoppable(tall.ncols().pow(3), move || Ok(square.llt(faer::Side::Lower).ok()))?;
+        if let Some(cholesky) =
+            cholesky.filter(|root| root.L().diagonal().column_vector().iter().all(|pivot| *pivot > least))
+        {
+            return Ok(cholesky.L().transpose().to_owned());
+        }
+    }
+    triangular_factor(tall, runtime)
+}
+
 /// The `R` of `tall = QR`, a block of rows at a time so that the matrix is never copied whole.
-pub fn triangular_factor(tall: MatRef<'_, f64>, runtime: &Runtime) -> Result<Mat<f64>> {
+fn triangular_factor(tall: MatRef<'_, f64>, runtime: &Runtime) -> Result<Mat<f64>> {
     let (rows, size) = tall.shape();
     let step = (8 * size).max(1024);
     let mut factor = Mat::zeros(0, size);

@@ -7,13 +7,14 @@
 //! Only the projected data are rotated. The next polar step brings the loadings along.
 
 use crate::fmou::dynamics::best_angle;
-use crate::kalman::{pair_forms, Autoregression};
+use crate::kalman::{pair_forms, Autoregression, PairForms, Segments};
 use crate::lanes::{dispatch, width, Lanes, StripMut, MAX_LANES};
-use crate::linalg::{row_blocks, Panel};
+use crate::linalg::{column_blocks, row_blocks, Panel};
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::MatMut;
 use pulp::{Simd, WithSimd};
+use std::slice::ChunksMut;
 
 /// With more factors than this, a sweep stops early and the next ones meet the remaining pairs.
 const MAX_ROUNDS: usize = 16;
@@ -43,28 +44,36 @@ impl Rotations {
         noise_variance: f64,
         runtime: &Runtime,
     ) -> Result<()> {
-        for t in 0..projected.ncols() {
-            let (column, even, odd) = (projected.column(t), self.even.column_mut(t), self.odd.column_mut(t));
-            for (index, pair) in self.seats.chunks(2).enumerate() {
-                even[index] = column[pair[0]];
-                if let Some(&factor) = pair.get(1) {
-                    odd[index] = column[factor];
-                }
-            }
-        }
+        self.each_seat(projected, runtime, |factor, seat| *seat = *factor)?;
         for _ in 0..factors.len().min(MAX_ROUNDS) {
             self.play_round(factors, noise_variance, runtime)?;
         }
-        for t in 0..projected.ncols() {
-            let (column, even, odd) = (projected.column_mut(t), self.even.column(t), self.odd.column(t));
-            for (index, pair) in self.seats.chunks(2).enumerate() {
-                column[pair[0]] = even[index];
-                if let Some(&factor) = pair.get(1) {
-                    column[factor] = odd[index];
+        self.each_seat(projected, runtime, |factor, seat| *factor = *seat)
+    }
+
+    /// Calls `copy` with each entry of `projected` and its place in the seats.
+    fn each_seat(
+        &mut self,
+        projected: &mut Panel,
+        runtime: &Runtime,
+        copy: impl Fn(&mut f64, &mut f64) + Sync,
+    ) -> Result<()> {
+        let [all, even, odd] = [projected, &mut self.even, &mut self.odd].map(|panel| {
+            let (entries, stride) = panel.entries_mut();
+            entries.chunks_mut(4096 * stride).map(move |block| block.chunks_mut(stride))
+        });
+        let work = |((all, even), odd): ((ChunksMut<'_, f64>, ChunksMut<'_, f64>), ChunksMut<'_, f64>)| {
+            for ((column, even), odd) in all.zip(even).zip(odd) {
+                for (index, pair) in self.seats.chunks(2).enumerate() {
+                    copy(&mut column[pair[0]], &mut even[index]);
+                    if let Some(&factor) = pair.get(1) {
+                        copy(&mut column[factor], &mut odd[index]);
+                    }
                 }
             }
-        }
-        Ok(())
+            Ok(())
+        };
+        runtime.map(all.zip(even).zip(odd).collect(), work).map(drop)
     }
 
     fn play_round(&mut self, factors: &[Autoregression], noise_variance: f64, runtime: &Runtime) -> Result<()> {
@@ -74,20 +83,62 @@ impl Rotations {
         let (left, right) = if first_seat == 0 { (even, odd) } else { (odd, even.split_at_row_mut(1).1) };
         let pairs = self.seats[first_seat..].chunks_exact(2);
         let (firsts, seconds): (Vec<_>, Vec<_>) = pairs.map(|pair| (factors[pair[0]], factors[pair[1]])).unzip();
-        let height = task_height(left.ncols());
-        let blocks = row_blocks(left, height).into_iter().zip(row_blocks(right, height));
-        let tasks = blocks.zip(firsts.chunks(height).zip(seconds.chunks(height))).collect();
-        runtime.map(tasks, |(((_, left), (_, right)), (firsts, seconds))| {
-            let forms = pair_forms([left.as_ref(), right.as_ref()], [firsts, seconds], noise_variance);
-            let angles: Vec<(f64, f64)> = forms.iter().map(best_angle).collect();
-            dispatch(RotateAndSwap { left, right, angles: &angles });
-            Ok(())
-        })?;
+        match Segments::new(factors, noise_variance, left.ncols()) {
+            Some(segments) => {
+                rotate_by_segments([left, right], [&firsts, &seconds], noise_variance, segments, runtime)?
+            }
+            None => rotate_by_pairs([left, right], [&firsts, &seconds], noise_variance, runtime)?,
+        }
         for pair in self.seats[first_seat..].chunks_exact_mut(2) {
             pair.swap(0, 1);
         }
         Ok(())
     }
+}
+
+fn rotate_by_pairs(
+    [left, right]: [MatMut<'_, f64>; 2],
+    [firsts, seconds]: [&[Autoregression]; 2],
+    noise_variance: f64,
+    runtime: &Runtime,
+) -> Result<()> {
+    let height = task_height(left.ncols());
+    let blocks = row_blocks(left, height).into_iter().zip(row_blocks(right, height));
+    let tasks = blocks.zip(firsts.chunks(height).zip(seconds.chunks(height))).collect();
+    runtime.map(tasks, |(((_, left), (_, right)), (firsts, seconds))| {
+        let forms = pair_forms([left.as_ref(), right.as_ref()], [firsts, seconds], noise_variance, 0);
+        let angles: Vec<(f64, f64)> = forms.iter().map(best_angle).collect();
+        dispatch(RotateAndSwap { left, right, angles: &angles });
+        Ok(())
+    })?;
+    Ok(())
+}
+
+fn rotate_by_segments(
+    [left, right]: [MatMut<'_, f64>; 2],
+    filters: [&[Autoregression]; 2],
+    noise_variance: f64,
+    Segments { length, reach }: Segments,
+    runtime: &Runtime,
+) -> Result<()> {
+    let times = left.ncols();
+    let parts = runtime.map((0..times).step_by(length).collect(), |start| {
+        let skip = reach.min(start);
+        let windows =
+            [left.as_ref(), right.as_ref()].map(|side| side.subcols(start - skip, skip + length.min(times - start)));
+        Ok(pair_forms(windows, filters, noise_variance, skip))
+    })?;
+    let mut forms = vec![PairForms::default(); filters[0].len()];
+    for part in parts {
+        forms.iter_mut().zip(part).for_each(|(sum, part)| *sum += part);
+    }
+    let angles: Vec<(f64, f64)> = forms.iter().map(best_angle).collect();
+    let tasks = column_blocks(left, length).into_iter().zip(column_blocks(right, length)).collect();
+    runtime.map(tasks, |((_, left), (_, right))| {
+        dispatch(RotateAndSwap { left, right, angles: &angles });
+        Ok(())
+    })?;
+    Ok(())
 }
 
 /// Enough pairs to be worth a task.
@@ -135,6 +186,19 @@ mod tests {
     fn errors(projected: &Panel, factors: &[Autoregression]) -> f64 {
         let moments = smooth(projected, factors, 1.0, &mut projected.clone(), &Runtime::default()).unwrap();
         moments.iter().map(|moments| moments.errors).sum()
+    }
+
+    #[test]
+    fn segments_rotate_as_the_whole_record_does() {
+        let filters =
+            [[0.9, -0.5, 0.2], [0.3, 0.99, 0.7]].map(|side| side.map(|rho| Autoregression::stationary(rho, 1.0)));
+        let (filters, runtime) = ([&filters[0][..], &filters[1][..]], Runtime::default());
+        let [mut a, mut b, mut c, mut d] = [1, 2, 1, 2].map(|seed| Panel::copy_of(gaussian(3, 9001, seed).as_ref()));
+        let segments = Segments::new(&filters.concat(), 1.0, 9001).unwrap();
+        rotate_by_segments([a.padded_mut(), b.padded_mut()], filters, 1.0, segments, &runtime).unwrap();
+        rotate_by_pairs([c.padded_mut(), d.padded_mut()], filters, 1.0, &runtime).unwrap();
+        assert_matrices_close(a.view(), c.view(), 1e-11);
+        assert_matrices_close(b.view(), d.view(), 1e-11);
     }
 
     fn swept(rows: &Mat<f64>, factors: &[Autoregression]) -> Panel {

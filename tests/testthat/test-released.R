@@ -1,0 +1,50 @@
+# The two promises: programs and saved objects of every release keep working. Never edit or remove a released file.
+releases <- lapply(Sys.glob(test_path("released", "format-*.rds")), readRDS)
+
+test_that("every released argument keeps its name, its place and its default", {
+  now <- signatures()
+  for (file in Sys.glob(test_path("released", "signatures-*.txt"))) {
+    released <- utils::read.delim(file, quote = "", colClasses = "character", na.strings = character())
+    for (old in split(released, released$name)) {
+      new <- now[[old$name[1]]]
+      # New arguments may come just before the dots, where no call could have reached them by position.
+      expect_identical(names(new)[which(old$argument != "...")], setdiff(old$argument, "..."), label = old$name[1])
+      expect_identical(unname(new[old$argument]), old$default, label = old$name[1])
+    }
+  }
+  expect_gte(length(releases), current_format)
+})
+
+test_that("every class has a released object, and new objects keep its fields", {
+  now <- one_of_each()
+  classes <- unlist(lapply(releases[[length(releases)]]$objects, class))
+  expect_identical(setdiff(getNamespaceInfo("fmou", "S3methods")[, 2], classes), character())
+  for (release in releases) {
+    for (name in names(release$objects)) {
+      old <- release$objects[[name]]
+      expect_identical(setdiff(fields_of(old), fields_of(now[[name]])), character(), label = name)
+      expect_identical(setdiff(class(old), class(now[[name]])), character(), label = name)
+    }
+  }
+})
+
+test_that("released objects still print, plot and predict", {
+  for (release in releases) {
+    for (name in names(release$objects)) {
+      old <- release$objects[[name]]
+      expect_output(print(old), "[a-z]", label = name)
+      if (any(class(old) %in% sub("^plot[.]", "", grep("^plot[.]", names(signatures()), value = TRUE)))) {
+        expect_gt(length(drawn_text(plot(old))), 0, label = name)
+      }
+      then <- release$answers[[name]]
+      expect_equal(answers_from(old)[names(then)], then, tolerance = 1e-7, label = name)
+    }
+  }
+})
+
+test_that("an object of a newer format gets a clear message", {
+  for (old in releases[[1]]$objects) {
+    if (is.null(attr(old, "format_version"))) old$format_version <- 99L else attr(old, "format_version") <- 99L
+    expect_refusal(print(old), "newer fmou", "Update")
+  }
+})

@@ -1,0 +1,49 @@
+# Runs every routine of the bridge with a garbage collection at each allocation, and expects the same answers.
+# With any argument it only runs them, for valgrind.
+library(fmou)
+source("tests/testthat/helper-released.R")
+
+exercise <- function() {
+  objects <- one_of_each()
+  output <- objects$fit$output
+  gappy <- replace(output, c(2, 9), NA)
+  in_blocks <- function(data) fmou(row_blocks(list(1:2, 3:5), function(rows) data[rows, ]), d = 2, center = TRUE)
+  stopifnot(inherits(try(predict(`[[<-`(objects$fit, "rho", "%s%n")), silent = TRUE), "try-error"))
+  list(
+    lapply(objects, answers_from), predict(objects$fit, newdata = gappy), fit.fmou(fmou(output, 2, U0 = diag(5))),
+    fit.fmou(in_blocks(output))$U, fit.fmou(in_blocks(gappy), M = 1)$U
+  )
+}
+
+expected <- exercise()
+if (length(commandArgs(trailingOnly = TRUE)) > 0) {
+  quit()
+}
+
+# Only the bridge is tortured, from request() to answer(), and each routine a few times: all of R would take hours.
+plain <- mget(c("request", "answer"), asNamespace("fmou"))
+calls <- character()
+spared <- function(callback) {
+  function(...) {
+    was_on <- gctorture(FALSE)
+    on.exit(gctorture(was_on))
+    callback(...)
+  }
+}
+utils::assignInNamespace("request", ns = "fmou", function(...) {
+  routine <- calls[length(calls)]
+  arguments <- lapply(plain$request(...), function(x) if (is.function(x)) spared(x) else x)
+  gctorture(sum(calls == routine) <= 6 || !is.null(arguments$ask_blocks))
+  arguments
+})
+utils::assignInNamespace("answer", ns = "fmou", function(result) {
+  calls <<- c(calls, deparse(substitute(result)[[2]]))
+  force(result)
+  gctorture(FALSE)
+  plain$answer(result)
+})
+stopifnot(identical(exercise(), expected))
+
+missed <- setdiff(ls(asNamespace("fmou"), pattern = "^wrap__core"), calls)
+stopifnot(setequal(missed, c("wrap__core_cores", "wrap__core_resume_interrupt")))
+cat(length(unique(calls)), "routines gave the same answers under gctorture().\n")
