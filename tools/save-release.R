@@ -8,7 +8,8 @@ source("tests/testthat/helper-released.R")
 path <- sprintf("tests/testthat/released/signatures-%s.txt", packageVersion("fmou"))
 if (!file.exists(path)) {
   now <- signatures()
-  table <- data.frame(name = rep(names(now), lengths(now)), argument = unlist(lapply(now, names)), default = unlist(now))
+  name <- rep(names(now), lengths(now))
+  table <- data.frame(name, argument = unlist(lapply(now, names)), default = unlist(now))
   write.table(table, path, quote = FALSE, sep = "\t", row.names = FALSE)
 }
 

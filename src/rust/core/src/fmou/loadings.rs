@@ -21,7 +21,8 @@ pub struct Projection {
 }
 
 impl Projection {
-    /// Projects on the loadings whose transpose is given, and subtracts to find the residual unless it is under `cancelling_share` of `total`.
+    /// Projects on the loadings whose transpose is given. The residual is found by subtraction, unless it is under
+    /// `cancelling_share` of `total`.
     pub fn of(
         data: MatRef<'_, f64>,
         total: f64,
