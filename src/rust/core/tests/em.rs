@@ -58,7 +58,9 @@ fn dense_log_likelihood(model: &Model<'_>, fit: &Fit) -> f64 {
 }
 
 proptest! {
-    #![proptest_config(Config { cases: 300, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+    #![proptest_config(Config {
+        cases: 300, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default()
+    })]
 
     #[test]
     fn the_likelihood_is_exact_and_never_falls(
@@ -90,8 +92,15 @@ proptest! {
         faer::zip!(data.subcols_mut(1, times - 1)).for_each(|faer::unzip!(value)| {
             *value = if rng.random_bool(missing) { f64::NAN } else { *value }
         });
-        let steps: Vec<f64> = (1..times).map(|_| rng.random_range(0.05..4.0f64)).map(|step| if spacing == 1 { step.ceil() } else { step }).collect();
-        let shapes = [NoiseShape::Equal, NoiseShape::BySeries(variances.col_as_slice(0)), NoiseShape::ByReading(variances.as_ref())];
+        let steps: Vec<f64> = (1..times)
+            .map(|_| rng.random_range(0.05..4.0f64))
+            .map(|step| if spacing == 1 { step.ceil() } else { step })
+            .collect();
+        let shapes = [
+            NoiseShape::Equal,
+            NoiseShape::BySeries(variances.col_as_slice(0)),
+            NoiseShape::ByReading(variances.as_ref()),
+        ];
         let model = Model {
             loadings: known_loadings.then(|| loadings.as_ref()),
             noise_variance: (bars > 0).then_some(1.0),

@@ -20,7 +20,7 @@ pub struct Choice {
     pub curve: Vec<(usize, f64)>,
 }
 
-/// Minimises Bai and Ng's criterion over the ranks in `leading`. A mean squared residual under `floor` counts as `floor`.
+/// Minimises Bai and Ng's criterion over the ranks in `leading`. No mean squared residual counts as under `floor`.
 pub fn by_criterion(leading: &Leading, (series, times): (usize, usize), floor: f64) -> Choice {
     let (cells, sides) = (series as f64 * times as f64, (series + times) as f64);
     let penalty = sides / cells * (cells / sides).ln();

@@ -77,8 +77,8 @@ pub fn task_height(times: usize) -> usize {
     (16_384 / times).max(1).next_multiple_of(MAX_LANES)
 }
 
-/// Smooths a record of `times`, or its first segment. Then `readings` go on beyond `means`, and the moments lack what the
-/// later means add.
+/// Smooths a record of `times`, or its first segment. Then `readings` go on beyond `means`, and the moments lack what
+/// the later means add.
 struct Smoother<'a> {
     readings: MatRef<'a, f64>,
     factors: &'a [Autoregression],

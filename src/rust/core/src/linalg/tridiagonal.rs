@@ -24,6 +24,12 @@ pub struct Tridiagonal {
     scale: f64,
 }
 
+impl Drop for Tridiagonal {
+    fn drop(&mut self) {
+        super::pages::give_back(std::mem::replace(&mut self.reflections, Mat::new()));
+    }
+}
+
 impl Tridiagonal {
     pub fn new(mut matrix: Mat<f64>, runtime: &Runtime) -> Result<Self> {
         let size = matrix.nrows();
@@ -170,7 +176,8 @@ mod tests {
             seed: u64,
         ) {
             let size = exponents.len();
-            let mut values: Vec<f64> = exponents.iter().map(|&e| 10f64.powf(if repeated { e.round() } else { e })).collect();
+            let mut values: Vec<f64> =
+                exponents.iter().map(|&e| 10f64.powf(if repeated { e.round() } else { e })).collect();
             let basis = if turn { orthonormal(size, size, seed) } else { Mat::identity(size, size) };
             let matrix = Mat::from_fn(size, size, |i, j| basis[(i, j)] * values[j]) * basis.transpose();
             values.sort_by(|a, b| b.total_cmp(a));

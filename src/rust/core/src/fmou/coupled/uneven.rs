@@ -108,16 +108,24 @@ mod tests {
 
         /// The exact moments of a stationary process have their maximum at its own parameters.
         #[test]
-        fn it_recovers_the_process_from_its_moments(digits in 0.1..8.0f64, negative: bool, stationary: bool, guess in 0.01..0.45f64) {
+        fn it_recovers_the_process_from_its_moments(
+            digits in 0.1..8.0f64,
+            negative: bool,
+            stationary: bool,
+            guess in 0.01..0.45f64,
+        ) {
             let correlation = if negative { -0.9 * digits / 8.0 } else { 1.0 - 10f64.powf(-digits) };
             let truth = Autoregression::stationary(correlation, 2.0);
             let (lengths, counts) = (if negative { [1.0, 2.0, 5.0] } else { [0.3, 1.0, 7.5] }, [20.0, 50.0, 4.0]);
             let variance = truth.initial_variance;
             let sums: Vec<f64> = lengths.iter().zip(counts)
-                .flat_map(|(&length, count)| [count * variance, 0.0, 2.0 * count * variance * (1.0 - truth.over(length).0)])
+                .flat_map(|(&length, count)| {
+                    [count * variance, 0.0, 2.0 * count * variance * (1.0 - truth.over(length).0)]
+                })
                 .collect();
             let moments = StepMoments { first: variance, sums: &sums, counts: &counts, lengths: &lengths };
-            let found = maximise(&Autoregression::stationary(guess, 1.0), &moments, &Limits { stationary, least_correlation: if negative { -1.0 } else { 0.0 }, floor: 0.0 });
+            let limits = Limits { stationary, least_correlation: if negative { -1.0 } else { 0.0 }, floor: 0.0 };
+            let found = maximise(&Autoregression::stationary(guess, 1.0), &moments, &limits);
             assert_close(1.0 - found.correlation, 1.0 - correlation, 1e-6);
             assert_close(found.innovation_variance, 2.0, 1e-6);
         }

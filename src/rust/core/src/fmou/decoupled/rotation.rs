@@ -211,7 +211,10 @@ mod tests {
         #![proptest_config(seeded(40))]
 
         #[test]
-        fn a_sweep_is_a_rotation_that_improves_the_fit(factors in prop::collection::vec(any_factor(), 2..80), seed: u64) {
+        fn a_sweep_is_a_rotation_that_improves_the_fit(
+            factors in prop::collection::vec(any_factor(), 2..80),
+            seed: u64,
+        ) {
             at_every_width(|| {
                 let rows = gaussian(factors.len(), 30, seed);
                 let after = swept(&rows, &factors);

@@ -2,8 +2,8 @@
 //!
 //! Two information filters, one each way, give the smoother. Readings then cost almost nothing, and a step costs one
 //! inversion. Projecting a filtered mean on non-negative rates adds its multipliers to the information vector and
-//! leaves the precision alone, so the backward filter replays them, and the result is that of Rauch, Tung and Striebel's
-//! recursion on the projected means.
+//! leaves the precision alone, so the backward filter replays them, and the result is that of Rauch, Tung and
+//! Striebel's recursion on the projected means.
 
 mod belief;
 mod epoch;
