@@ -10,7 +10,7 @@
 #' principal_angle(c(1, 0, 0), c(1, 1, 0)) / pi
 #' @export
 principal_angle <- function(a, b) {
-  b <- orthonormal_span(in_series_order(b, if (is.null(dim(a))) names(a) else rownames(a)), "b")
+  b <- orthonormal_span(in_series_order(b, if (is.null(dim(a))) names(a) else rownames(a), "b"), "b")
   a <- orthonormal_span(a, "a")
   if (nrow(a) != nrow(b)) {
     abort("`a` has ", count_of(nrow(a), "row"), ", but `b` has ", nrow(b), ". Give each a row for each series.")

@@ -69,8 +69,9 @@ select_series <- function(fit, rows) {
 # The rows of `U` that `series` names or numbers.
 check_series <- function(series, fit, name = "series") {
   k <- nrow(fit$U)
-  if (is.character(series) || is.factor(series)) {
-    rows <- match(as.character(series), rownames(fit$U))
+  keys <- fit$internal$layout$keys
+  if (is.character(series) || is.factor(series) || (is.numeric(series) && is.numeric(keys))) {
+    rows <- if (is.numeric(series)) match(series, keys) else match(as.character(series), rownames(fit$U))
     if (anyNA(rows)) {
       abort("`", name, "` has ", quoted(series[is.na(rows)][1]), ", which is not a series of the fit. Check its name.")
     }

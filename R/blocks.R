@@ -6,8 +6,9 @@
 #'
 #' Complete, evenly spaced data are read twice. Data with gaps, error bars or uneven times are read eight times, and
 #' once more in each iteration. An iteration takes a second pass if its first step fails to raise the likelihood, and
-#' always if the error bars differ widely. The fit is the one that the whole matrix would give with `keep = FALSE`, with
-#' the series in block order.
+#' always if the error bars differ widely. Choosing `d` for such data takes a fit for each `d` tried, and so a hundred
+#' passes or more: give `d` if reading is slow. The fit is the one that the whole matrix would give with `keep = FALSE`,
+#' with the series in block order.
 #'
 #' `center` and `scale` must be flags, `noise_var` a vector with one for each series, and `U0` dense. `U_init` is not
 #' taken. An n by n matrix must fit in memory.

@@ -3,7 +3,7 @@
 #' The usual extractors. [AIC()] and [BIC()] work through `logLik()`.
 #'
 #' @param object Fit from [fit.fmou()].
-#' @param series Vector of names or numbers of the series wanted, or `NULL` for all.
+#' @param series Vector of the series wanted, as for [predict()][predict.fmou_fit], or `NULL` for all.
 #' @param times Vector of the times wanted, as for [predict()][predict.fmou_fit], or `NULL` for those of the data.
 #' @param ... Not used.
 #' @returns
@@ -36,9 +36,7 @@ fitted.fmou_fit <- function(object, series = NULL, times = NULL, ...) {
 #' @rdname fitted.fmou_fit
 #' @export
 residuals.fmou_fit <- function(object, ...) {
-  if (any(c("series", "times") %in% ...names())) {
-    abort("residuals() takes neither `series` nor `times`. Take a subset of its result.")
-  }
+  check_no_dots(..., call_name = "residuals()")
   fit <- open_fit(object)
   need_output(fit, "residuals()")
   in_callers_class(fit$internal$layout, fit$output - fit$mean_obs)

@@ -29,6 +29,7 @@ check_starting_loadings <- function(model, loadings) {
     abort("`U_init` has no use when `U0` fixes the loadings, or the data are in blocks. Leave it out.")
   }
   checked <- check_loadings_shape(loadings, "U_init", model$survey$shape[1])
+  checked <- in_series_order(checked, model$survey$names, "U_init")
   if (ncol(checked) != model$d) {
     refuse("U_init", paste0("a matrix with a column for each factor (", model$d, ")"), loadings)
   }

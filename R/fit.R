@@ -23,7 +23,7 @@
 #'
 #' @param object Model from [fmou()].
 #' @param ... The method's arguments.
-#' @param M Whole number: the most iterations to run.
+#' @param M Whole number: the most iterations to run. Data with gaps often need 100 to 200.
 #' @param threshold Non-negative number. `"refined"` stops when an iteration raises the log-likelihood by at most this
 #'   much for each factor. `"paper"` stops when the root mean square change in the fitted mean, in the units of the
 #'   data, is at most this. Zero runs all `M` iterations.
@@ -47,7 +47,8 @@
 #'   \item{`post_z_mean`, `post_z_var`}{The factors' posterior means and variances, d by n.}
 #'   \item{`post_z_cov`}{The posterior covariance of each factor with its next value, d by n - 1.}
 #'   \item{`mean_obs`, `mean_obs_95lb`, `mean_obs_95ub`}{The denoised series and their 95% interval, k by n.}
-#'   \item{`sigma0_2`}{The noise variance, or the mean of `noise_var`.}
+#'   \item{`sigma0_2`}{The noise variance, or the mean of `noise_var`. With `scale`, it and the factors are those of
+#'     the scaled series.}
 #'   \item{`rho`, `sigma2`, `tau2`}{Each factor's correlation, innovation variance and initial variance.}
 #'   \item{`num_iterations`, `converged`}{The iterations run, and whether `threshold` was met.}
 #'   \item{`log_lik_path`}{The exact log-likelihood after each iteration.}

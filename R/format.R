@@ -20,12 +20,24 @@ open_result <- function(x, name, class, wanted) {
     refuse(name, wanted, x)
   }
   check_format(x[["format_version"]], name)
+  load_classes(x[["U"]], x[["internal"]][["layout"]], name)
   x
+}
+
+# In a new session, the Matrix and zoo parts of a saved object have no methods until their packages are loaded.
+load_classes <- function(loadings, layout, name) {
+  if (isS4(loadings)) {
+    need_package("Matrix", name)
+  }
+  if (inherits(layout$times, c("yearmon", "yearqtr"))) {
+    need_package("zoo", name)
+  }
 }
 
 open_fit <- function(fit, name = "object") open_result(fit, name, "fmou_fit", "a fit from fit.fmou()")
 
 open_model <- function(model, name = "object") {
   check_format(attr(model, "format_version"), name)
+  load_classes(attr(model, "U0"), attr(model, "layout"), name)
   model
 }

@@ -15,7 +15,8 @@
 #' @param components Character vector of distinct names from `"east"`, `"north"` and `"up"`.
 #' @param trend,seasonal Logical flags: remove a linear trend? Annual and semi-annual terms?
 #' @param steps Known steps, such as earthquakes and changes of antenna: a vector of dates for all stations, or a data
-#'   frame of `station` and `date`, or `NULL`. Each date is the first day at the new level.
+#'   frame of `station` and `date`, or `NULL`. Each date is the first day at the new level. Stations that `gnss`
+#'   lacks are ignored, and so are case and outer spaces.
 #' @param exclude Periods to leave out of the fit, such as the event itself: a data frame of `from` and `to` dates, or
 #'   `NULL`.
 #' @param baseline Whole number: each series starts at the weighted mean of this many first readings. 0 keeps its level.
@@ -129,17 +130,24 @@ check_steps <- function(steps, stations) {
     return(expand.grid(station = stations, date = as_days(steps, "steps"), stringsAsFactors = FALSE))
   }
   check_columns(steps, "steps", c("station", "date"))
-  if (!any(steps$station %in% stations)) {
+  code <- function(names) toupper(trimws(names))
+  rows <- match(steps$station, stations)
+  rows[is.na(rows)] <- match(code(steps$station), code(stations))[is.na(rows)]
+  if (all(is.na(rows))) {
     abort("`steps` names no station of `gnss`. Use codes like ", quoted(stations[1]), ".")
   }
-  known <- steps$station %in% stations
-  data.frame(station = as.character(steps$station), date = as_days(steps$date, "steps$date"))[known, ]
+  data.frame(station = stations[rows], date = as_days(steps$date, "steps$date"))[!is.na(rows), ]
 }
 
 as_day <- function(x, name) if (length(x) == 1) as_days(x, name) else refuse(name, "one date", x)
 
 in_window <- function(dates, from, to) {
-  dates >= (if (is.null(from)) -Inf else as_day(from, "from")) & dates <= (if (is.null(to)) Inf else as_day(to, "to"))
+  from <- if (is.null(from)) -Inf else as_day(from, "from")
+  to <- if (is.null(to)) Inf else as_day(to, "to")
+  if (from > to) {
+    abort("`from` is ", format(from), ", which is after `to`. Swap them.")
+  }
+  dates >= from & dates <= to
 }
 
 in_periods <- function(dates, periods) {

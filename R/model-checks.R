@@ -29,21 +29,26 @@ model_slots <- function(model) {
 
 check_model <- function(slots) {
   for (name in c("center", "scale")) {
-    ordered <- in_series_order(slots[[name]], slots$survey$names)
+    ordered <- in_series_order(slots[[name]], slots$survey$names, name)
     slots[[name]] <- check_standardising(ordered, name, slots$survey$shape[1])
   }
   slots <- check_flags(slots)
   if (!slots$est_U0) {
-    slots$U0 <- check_orthonormal(in_series_order(slots$U0, slots$survey$names), "U0", slots$survey$shape[1])
+    ordered <- in_series_order(slots$U0, slots$survey$names, "U0")
+    slots$U0 <- check_orthonormal(ordered, "U0", slots$survey$shape[1])
   }
   check_factor_count(check_noise(slots))
 }
 
 # A vector or matrix that names exactly the data's series follows their order, which for a long frame is sorted.
-in_series_order <- function(x, names) {
+in_series_order <- function(x, names, name) {
   own <- if (is.null(dim(x))) names(x) else rownames(x)
-  if (identical(own, names) || length(own) != length(names) || anyDuplicated(own) || !setequal(own, names)) {
+  if (identical(own, names) || length(own) != length(names) || anyDuplicated(names) || !any(names %in% own)) {
     return(x)
+  }
+  absent <- setdiff(names, own)
+  if (length(absent) > 0) {
+    abort("`", name, "` has no entry for series ", quoted(absent[1]), ". Name every series, or none.")
   }
   if (is.null(dim(x))) x[match(names, own)] else x[match(names, own), , drop = FALSE]
 }

@@ -1,6 +1,7 @@
 # Smoothing other data with a fit's parameters.
 
 # A list of the `factors` at `positions`, the `layout` of the new data, and the `order` of its series in the fit.
+# They are `adrift` if they could be any part of the fit's calendar.
 smooth_newdata <- function(fit, newdata, times) {
   record <- read_newdata(fit, newdata, times)
   order <- match_series(fit, record$output, partial = record$layout$container == "long")
@@ -18,14 +19,42 @@ smooth_newdata <- function(fit, newdata, times) {
   }
   list(
     factors = smooth_with(fit, data), positions = data$positions, layout = record$layout, order = order,
-    series_noise = own_noise
+    series_noise = own_noise,
+    adrift = !is.null(own$times) && !record$dated && ncol(record$output) < length(own$positions)
   )
+}
+
+# Whether `times` are those of `newdata`: it has none of its own, and they are as many as its readings.
+names_own_times <- function(fit, newdata, times) {
+  if (is.null(times) || length(times) != undated_length(newdata)) {
+    return(FALSE)
+  }
+  if (is.null(fit$times) && !isTRUE(all(times == seq_along(times)))) {
+    abort(
+      "`times` could be those of `newdata`, or when to predict. For the first pass `fmou(newdata, times = times)`, ",
+      "and for the second use `step` or `fmou(newdata)`."
+    )
+  }
+  TRUE
+}
+
+# The number of times in data that do not say when they are, and -1 for other data.
+undated_length <- function(newdata) {
+  if (is.data.frame(newdata)) {
+    dated <- any(vapply(newdata, function(column) is_time_class(column) || is_date_text(column), NA))
+    return(if (dated) -1 else nrow(newdata))
+  }
+  if (!is.numeric(newdata) || is.object(newdata)) -1 else if (is.matrix(newdata)) ncol(newdata) else length(newdata)
 }
 
 # The record, on the fit's clock. It is `dated` if its times can be compared with the fit's.
 read_newdata <- function(fit, newdata, times) {
   own <- fit$internal$layout
-  record <- if (methods::is(newdata, "fmou")) {
+  is_model <- methods::is(newdata, "fmou")
+  if (is_blocks(if (is_model) newdata@output else newdata)) {
+    abort("`newdata` is in blocks, which predict() cannot take. Give the series as one matrix, or fit the blocks.")
+  }
+  record <- if (is_model) {
     model_slots(newdata)[c("output", "layout", "noise_var")]
   } else {
     record_like(own, newdata, times)

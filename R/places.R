@@ -11,7 +11,7 @@ check_places <- function(x, name, columns = c("lon", "lat"), missing = FALSE) {
     refuse(name, paste("a data frame with the columns", toString(columns)), x)
   }
   check_columns(x, name, columns)
-  limits <- list(lon = c(-360, 360), lat = c(-90, 90), depth = c(-Inf, earth_radius))
+  limits <- list(lon = c(-360, 360), lat = c(-90, 90), depth = c(-Inf, 1000))
   units <- c(lon = "degrees east", lat = "degrees north", depth = "kilometres below the surface")
   list2DF(lapply(stats::setNames(nm = columns), function(column) {
     values <- x[[column]]

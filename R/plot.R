@@ -97,7 +97,13 @@ plot_band <- function(times, bands, readings, title, ...) {
 }
 
 # plot(), where the user's parameters replace ours.
-plot_with <- function(defaults, ...) do.call(plot, utils::modifyList(defaults, list(...)), quote = TRUE)
+plot_with <- function(defaults, ...) {
+  # fitted() and predict() have it, so it is an easy slip.
+  if ("series" %in% ...names()) {
+    abort("`plot()` has no argument `series`. Choose the panels with `which`.")
+  }
+  do.call(plot, utils::modifyList(defaults, list(...)), quote = TRUE)
+}
 
 # Calls draw(index, title) for each chosen panel, and leaves the device's settings as they were.
 for_each_panel <- function(which, titles, draw) {

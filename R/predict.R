@@ -7,7 +7,9 @@
 #' its own; otherwise it has the fit's noise. It is smoothed with the fitted parameters, and the answer is at its own
 #' times, unless `step` asks for a forecast from its end or `times` for other times.
 #'
-#' Dated new data that begin after the fitted record extend that record. Any others stand alone.
+#' Dated new data that begin after the fitted record extend that record. Any others stand alone. If the fit has times
+#' and `newdata` has none, give them in `times`. Otherwise it starts when the fitted record does, and must be at least
+#' as long to be forecast.
 #'
 #' @param object Fit from [fit.fmou()].
 #' @param step Vector of positive numbers: how far ahead, in the fit's `time_unit`. Use `1:10` for the next ten. They
@@ -17,9 +19,9 @@
 #'   `"none"`. With error bars, a new reading has its series' mean variance. Factors have no noise.
 #' @param level Number between 0 and 1: the interval's probability.
 #' @param times Vector of times of the data's kind, or `NULL`: when to predict, in place of `step`. They may lie before,
-#'   among or after the readings. Data without times have the times `1:n`. If `newdata` has no times and is as long as
-#'   `times`, they are its times.
-#' @param series Vector of names or numbers of the series wanted, or `NULL` for all.
+#'   among or after the readings. Data without times have the times `1:n`. For the times of `newdata`, see below.
+#' @param series Vector of names or numbers of the series wanted, or `NULL` for all. Where a long frame has numbers for
+#'   names, they are those.
 #' @param newdata Other data for the same series, or `NULL`.
 #' @param ... Not used.
 #' @returns A list of `mean`, `lower` and `upper`, each in the class of the data: for a matrix, a row for each series or
@@ -42,15 +44,12 @@ predict.fmou_fit <- function(object, step = 1, type = c("series", "factors"),
   type <- check_choice(type, "type", c("series", "factors"))
   interval <- check_choice(interval, "interval", c("confidence", "prediction", "none"))
   multiplier <- interval_multiplier(interval, level)
-  if (!missing(step) && !is.null(times) && !names_own_times(newdata, times)) {
+  labels <- names_own_times(fit, newdata, times)
+  if (!missing(step) && !is.null(times) && !labels) {
     abort("`step` and `times` both say when to predict. Give one of them.")
   }
-  source <- own_source(fit)
-  if (!is.null(newdata)) {
-    source <- smooth_newdata(fit, newdata, if (names_own_times(newdata, times)) times)
-    times <- if (!names_own_times(newdata, times)) times
-  }
-  when <- prediction_times(fit, source, if (!missing(step) || is.null(newdata)) step, times)
+  source <- if (is.null(newdata)) own_source(fit) else smooth_newdata(fit, newdata, if (labels) times)
+  when <- prediction_times(fit, source, if (!missing(step) || is.null(newdata)) step, if (!labels) times)
   answer_at(fit, source, when, series, type, multiplier, with_noise = interval == "prediction")
 }
 
@@ -77,19 +76,12 @@ answer_at <- function(fit, source, when, series, type = "series", multiplier = N
   })
 }
 
-# Whether `times` are those of `newdata`: it has none of its own, and they are as many as its readings.
-names_own_times <- function(newdata, times) {
-  if (is.data.frame(newdata)) {
-    dated <- any(vapply(newdata, function(column) is_time_class(column) || is_date_text(column), NA))
-    return(!dated && length(times) == nrow(newdata))
-  }
-  count <- if (is.matrix(newdata)) ncol(newdata) else length(newdata)
-  is.numeric(newdata) && !is.object(newdata) && length(times) == count
-}
-
 # The `positions` and `times` asked for, or NULL for the source's own.
 prediction_times <- function(fit, source, step, times) {
   layout <- source$layout
+  if (isTRUE(source$adrift) && length(c(step, times)) > 0) {
+    abort("`newdata` has no times and is shorter than the fit, so its end is unknown. Give `times`, one for each.")
+  }
   if (!is.null(times)) {
     times <- conform_times(layout$clock, times, "`times`")
     positions <- clock_positions(layout$clock, times)

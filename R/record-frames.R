@@ -101,6 +101,7 @@ spread_long <- function(values, layout) {
   cells <- long_cells(layout)
   output <- matrix(NA_real_, length(layout$keys), length(layout$positions))
   output[cells[!is.na(cells)]] <- values[!is.na(cells)]
-  rownames(output) <- as.character(layout$keys)
+  # as.character() would name station 100000 "1e+05".
+  rownames(output) <- if (is.numeric(layout$keys)) sprintf("%.15g", layout$keys) else as.character(layout$keys)
   output
 }

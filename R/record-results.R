@@ -67,7 +67,8 @@ as_long <- function(layout, values, times, rows = NULL, columns = NULL) {
     times <- rep(if (is.null(columns)) times else layout$times, nrow(values))
     columns <- rep(seq_len(ncol(values)), nrow(values))
   }
-  keys <- if (identical(rownames(values), layout$names)) layout$keys else rownames(values)
+  known <- match(rownames(values), layout$names)
+  keys <- if (anyNA(known)) rownames(values) else layout$keys[known]
   parts <- list(keys[rows], values[cbind(rows, columns)], times)
   names(parts) <- c(layout$column_names, c(layout$time_name, "time")[1])
   as_frame(layout, parts[layout$column_order], if (own) layout$row_names)

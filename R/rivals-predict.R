@@ -10,7 +10,7 @@
 #' @param object Fit from one of those functions.
 #' @param step Vector of positive numbers: how far ahead, in the fit's `time_unit`, as for [FMOU][predict.fmou_fit].
 #'   Except with GPPCA they must be multiples of the data's spacing, such as `7 * 1:4` for weekly dates. `NULL` is one
-#'   spacing.
+#'   spacing, where FMOU's default is one unit: give both the same `step` to compare them.
 #' @param interval String: `"confidence"` for the signal, `"prediction"` for a new reading with its noise, or `"none"`.
 #' @param level Number between 0 and 1: the interval's probability.
 #' @param ... Not used.
@@ -58,7 +58,6 @@ check_forecast_memory <- function(output, step) {
   check_memory(48 * nrow(output) * length(step), "This forecast", "Ask for fewer values of `step`.")
 }
 
-# How many standard deviations an interval reaches, or NULL for none.
 # Whether each of `step` is a whole number of spacings, but for the rounding of the times.
 is_multiple <- function(step, spacing) {
   count <- round(step / spacing)

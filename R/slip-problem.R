@@ -8,9 +8,36 @@ slip_problem <- function(output, greens, sigma0_2, times, frame, mesh, options) 
     times <- if (is.null(times)) output$times else times
     noise_var <- if (is.null(noise_var) && is.null(sigma0_2)) output$noise_var else noise_var
     frame <- if (isTRUE(frame) && !inherits(greens, "greens_function")) output$frame else frame
+    greens <- if (inherits(greens, "greens_function")) named_like(greens, output) else greens
     output <- output$output
   }
   check_slip_problem(output, greens, sigma0_2, noise_var, times, frame, mesh, options)
+}
+
+# `greens` with the station names of `series`. If they share none, their places say which is which.
+named_like <- function(greens, series) {
+  check_format(attr(greens, "format_version"), "G")
+  stations <- attr(greens, "stations")
+  components <- attr(greens, "components")
+  absent <- setdiff(series$frame, components)
+  if (length(absent) > 0) {
+    abort("`G` has no rows for the component ", quoted(absent[1]), ". Make it with the `components` of `output`.")
+  }
+  if (any(series$stations$station %in% stations$station)) {
+    return(greens)
+  }
+  places <- on_sphere(stations$lon, stations$lat)
+  free <- rep(TRUE, nrow(stations))
+  for (own in split(series$stations, seq_len(nrow(series$stations)))) {
+    kilometres <- earth_radius * sqrt(colSums((t(places) - c(on_sphere(own$lon, own$lat)))^2))
+    nearest <- which.min(ifelse(free & kilometres < 1, kilometres, NA))
+    if (length(nearest) == 0) {
+      abort("`G` has no station named ", quoted(own$station), " or within 1 km of it. Make it for `output$stations`.")
+    }
+    free[nearest] <- FALSE
+    stations$station[nearest] <- own$station
+  }
+  new_greens(greens, attr(greens, "mesh"), stations, components)
 }
 
 check_slip_problem <- function(output, greens, sigma0_2, noise_var, times, frame, mesh, options) {

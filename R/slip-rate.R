@@ -6,6 +6,9 @@
 #' Modified NIF has rates of its own, which are averaged by the trapezoid rule. So are their standard deviations, which
 #' errs on the wide side. An interval says nothing about slip that the stations cannot see: see [invert_slip()].
 #'
+#' Modified NIF's bound on the rates biases them upward: noise alone gives positive rates, and their integral can be
+#' many times its own slip. For an amount of slip use `fit$slip`, or invert with `nonnegative = FALSE`.
+#'
 #' @param fit Fit from [invert_slip()].
 #' @param window Whole number: the steps of time in each window. The windows follow one another from the first time, and
 #'   the last may be shorter.

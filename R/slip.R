@@ -8,13 +8,14 @@
 #'   `sigma2_init` of [fit.fmou()]. `method = "paper"` starts and stops in the units of the data: in metres, lower
 #'   `threshold` to 1e-6 or less, or its intervals stay far too wide.
 #' * `"nif"`, the network inversion filter of Segall and Matthews (1997), uses the same modes. Each starts at zero with
-#'   a random rate of scale `gamma`, which then walks at random with scale `alpha`. Both scales, and the noise unless it
-#'   is given, are estimated by maximum likelihood; with the noise given, `...` can fix either. It also takes `M`,
-#'   `threshold`, `d_ub`, `d_rule` and `method`, for the FMOU fits that choose `d`.
+#'   a random rate of scale `gamma`, which then walks at random with scale `alpha`. Both count in days if the times are
+#'   dates, and otherwise in their unit. They are estimated by maximum likelihood, as is the noise unless it is given;
+#'   with the noise given, `...` can fix either. It also takes `M`, `threshold`, `d_ub`, `d_rule` and `method`, for the
+#'   FMOU fits that choose `d`.
 #' * `"modified_nif"` (Bartlow et al. 2011) filters the slip and rate of every patch, so its time grows as the cube of
 #'   their number. It needs the mesh and the noise. Its scales are not estimated. They are in metres, years and km:
-#'   numeric `times` are read as years, and without `times` the readings are daily. The defaults suit slow slip in
-#'   Cascadia, and `...` changes them:
+#'   numeric `times` are read as years, and without `times` the readings are daily. They follow that paper's notation,
+#'   so NIF's `alpha` and `gamma` do not carry over. The defaults suit slow slip in Cascadia, and `...` changes them:
 #'
 #' | name | default | meaning |
 #' |---|---|---|
@@ -37,7 +38,8 @@
 #'   series as in [fmou()]. A [gnss_series()] also brings its `times` and, unless `sigma0_2` is given, its `noise_var`.
 #'   FMOU and NIF take any level for slip, so each series must start from about zero.
 #' @param G Numeric matrix with a row for each series and a column for each patch, usually from [greens_function()]. If
-#'   its row names include all those of `output`, rows are matched by name.
+#'   its row names include all those of `output`, rows are matched by name. Unnamed stations are matched with
+#'   those of a [gnss_series()] by place.
 #' @param model String: `"fmou"`, `"nif"` or `"modified_nif"`.
 #' @param d Whole number of modes, at most the rank of `G` with the frame, or `NULL`. Then [fit.fmou()] chooses it,
 #'   by variance matching if the noise is given. On real GNSS data every rule is fragile, and a doubtful choice

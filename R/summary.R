@@ -65,6 +65,7 @@ heading <- function(fit) {
   levels <- c("centred", "scaled")[lengths(fit[c("center", "scale")]) > 0]
   noise <- if (is.null(fit$noise_var)) source_of(fit$est_sigma0_2) else "the mean of the error bars"
   variance <- if (is.null(fit$noise_var)) fit$sigma0_2 else mean(fit$internal$series_noise)
+  units <- if (is.null(fit$noise_var) && !is.null(fit$scale)) " after scaling"
   iterations <- count_of(fit$num_iterations, "iteration")
   c(
     paste0("FMOU fit of ", shape_text(fit_shape(fit)), span_text(layout), " (method \"", fit$method, "\")"),
@@ -73,7 +74,7 @@ heading <- function(fit) {
     if (length(levels) > 0) paste0("  series:         ", paste(levels, collapse = " and ")),
     paste0("  factors:        ", fit$d, if (!is.null(fit$d_choice)) paste0(", ", choice_text(fit$d_choice))),
     paste0("  loadings:       ", source_of(fit$est_U0)),
-    paste0("  noise variance: ", format(variance, digits = 4), ", ", noise),
+    paste0("  noise variance: ", format(variance, digits = 4), units, ", ", noise),
     sprintf("  log-likelihood: %.2f", logLik(fit)),
     if (fit$converged) {
       paste0("Converged in ", iterations, ".")

@@ -7,6 +7,9 @@ abort_in_file <- function(path, line, ...) {
 # A list of the lines that hold anything, in plain ASCII; their `numbers`; and whether the file
 # `ends` with a line end.
 read_text_file <- function(path) {
+  if (dir.exists(path)) {
+    abort_in_file(path, NULL, "this is a folder. Pass its files, as from list.files(folder, full.names = TRUE).")
+  }
   if (!utils::file_test("-f", path) || file.access(path, 4) != 0) {
     abort_in_file(path, NULL, "there is no such file that can be read. Check the path.")
   }

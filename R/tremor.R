@@ -9,8 +9,8 @@
 #' @param tremor Data frame of epicentres with the columns `date`, `lon` and `lat`. Rows with `NA`, and tremor off the
 #'   grid, are dropped.
 #' @param threshold Numeric vector, in the units of `rates`. The default is 0.0025 to 0.02 cm a day, in metres a day.
-#' @param window Whole number: the columns of `rates` in each window. A column that runs from one day to the next is
-#'   matched with the later day's tremor.
+#' @param window Whole number: the days in each window, which is rounded to whole columns of `rates`. A column that runs
+#'   from one day to the next is matched with the later day's tremor.
 #' @param windows Whole number of windows to score, from the first, or `NULL` for all complete ones.
 #' @param omit Vector of window numbers to leave out of `detected`, or `NULL`.
 #' @param breaks Two whole numbers: the grid's lines of longitude and of latitude.
@@ -29,7 +29,9 @@ tremor_score <- function(rates, tremor, threshold = 1:8 * 2.5e-5, window = 5, wi
   rates <- dated_rates(rates, mesh, start)
   tremor <- check_tremor(tremor)
   threshold <- check_numbers(threshold, "threshold", "rates, in the units of `rates`")
-  window <- check_count(window, "window", most = ncol(rates$rate), why = "the columns of `rates`")
+  column_days <- rates$to - rates$from
+  days <- check_count(window, "window", most = ceiling(sum(column_days)), why = "the days that `rates` span")
+  window <- min(max(round(days / stats::median(column_days)), 1), ncol(rates$rate))
   complete <- ncol(rates$rate) %/% window
   windows <- if (is.null(windows)) {
     complete
@@ -48,7 +50,7 @@ tremor_score <- function(rates, tremor, threshold = 1:8 * 2.5e-5, window = 5, wi
   tremor$cell <- grid_cells(tremor, patches, breaks)
   scores <- lapply(seq_len(windows), function(index) {
     columns <- (index - 1) * window + seq_len(window)
-    durations <- rates$to[columns] - rates$from[columns]
+    durations <- column_days[columns]
     mean_rate <- drop(rates$rate[, columns, drop = FALSE] %*% durations) / sum(durations)
     during <- tremor$date > min(rates$from[columns]) & tremor$date <= max(rates$to[columns])
     active <- unique(stats::na.omit(tremor$cell[during & !index %in% omit]))

@@ -29,7 +29,7 @@ fit.fmou(object, ...)
 
 \item{...}{The method's arguments.}
 
-\item{M}{Whole number: the most iterations to run.}
+\item{M}{Whole number: the most iterations to run. Data with gaps often need 100 to 200.}
 
 \item{threshold}{Non-negative number. \code{"refined"} stops when an iteration raises the log-likelihood by at most this
 much for each factor. \code{"paper"} stops when the root mean square change in the fitted mean, in the units of the
@@ -65,7 +65,8 @@ A list of class \code{fmou_fit}. It is plain data, which \code{\link[=saveRDS]{s
 \item{\code{post_z_mean}, \code{post_z_var}}{The factors' posterior means and variances, d by n.}
 \item{\code{post_z_cov}}{The posterior covariance of each factor with its next value, d by n - 1.}
 \item{\code{mean_obs}, \code{mean_obs_95lb}, \code{mean_obs_95ub}}{The denoised series and their 95\% interval, k by n.}
-\item{\code{sigma0_2}}{The noise variance, or the mean of \code{noise_var}.}
+\item{\code{sigma0_2}}{The noise variance, or the mean of \code{noise_var}. With \code{scale}, it and the factors are those of
+the scaled series.}
 \item{\code{rho}, \code{sigma2}, \code{tau2}}{Each factor's correlation, innovation variance and initial variance.}
 \item{\code{num_iterations}, \code{converged}}{The iterations run, and whether \code{threshold} was met.}
 \item{\code{log_lik_path}}{The exact log-likelihood after each iteration.}

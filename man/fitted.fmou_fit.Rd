@@ -21,7 +21,7 @@
 \arguments{
 \item{object}{Fit from \code{\link[=fit.fmou]{fit.fmou()}}.}
 
-\item{series}{Vector of names or numbers of the series wanted, or \code{NULL} for all.}
+\item{series}{Vector of the series wanted, as for \link[=predict.fmou_fit]{predict()}, or \code{NULL} for all.}
 
 \item{times}{Vector of the times wanted, as for \link[=predict.fmou_fit]{predict()}, or \code{NULL} for those of the data.}
 

@@ -29,7 +29,8 @@ gnss_series(
 \item{trend, seasonal}{Logical flags: remove a linear trend? Annual and semi-annual terms?}
 
 \item{steps}{Known steps, such as earthquakes and changes of antenna: a vector of dates for all stations, or a data
-frame of \code{station} and \code{date}, or \code{NULL}. Each date is the first day at the new level.}
+frame of \code{station} and \code{date}, or \code{NULL}. Each date is the first day at the new level. Stations that \code{gnss}
+lacks are ignored, and so are case and outer spaces.}
 
 \item{exclude}{Periods to leave out of the fit, such as the event itself: a data frame of \code{from} and \code{to} dates, or
 \code{NULL}.}

@@ -36,7 +36,8 @@ series as in \code{\link[=fmou]{fmou()}}. A \code{\link[=gnss_series]{gnss_serie
 FMOU and NIF take any level for slip, so each series must start from about zero.}
 
 \item{G}{Numeric matrix with a row for each series and a column for each patch, usually from \code{\link[=greens_function]{greens_function()}}. If
-its row names include all those of \code{output}, rows are matched by name.}
+its row names include all those of \code{output}, rows are matched by name. Unnamed stations are matched with
+those of a \code{\link[=gnss_series]{gnss_series()}} by place.}
 
 \item{model}{String: \code{"fmou"}, \code{"nif"} or \code{"modified_nif"}.}
 
@@ -87,13 +88,14 @@ process. \code{...} takes \code{stationary} of \code{\link[=fmou]{fmou()}}, and 
 \code{sigma2_init} of \code{\link[=fit.fmou]{fit.fmou()}}. \code{method = "paper"} starts and stops in the units of the data: in metres, lower
 \code{threshold} to 1e-6 or less, or its intervals stay far too wide.
 \item \code{"nif"}, the network inversion filter of Segall and Matthews (1997), uses the same modes. Each starts at zero with
-a random rate of scale \code{gamma}, which then walks at random with scale \code{alpha}. Both scales, and the noise unless it
-is given, are estimated by maximum likelihood; with the noise given, \code{...} can fix either. It also takes \code{M},
-\code{threshold}, \code{d_ub}, \code{d_rule} and \code{method}, for the FMOU fits that choose \code{d}.
+a random rate of scale \code{gamma}, which then walks at random with scale \code{alpha}. Both count in days if the times are
+dates, and otherwise in their unit. They are estimated by maximum likelihood, as is the noise unless it is given;
+with the noise given, \code{...} can fix either. It also takes \code{M}, \code{threshold}, \code{d_ub}, \code{d_rule} and \code{method}, for the
+FMOU fits that choose \code{d}.
 \item \code{"modified_nif"} (Bartlow et al. 2011) filters the slip and rate of every patch, so its time grows as the cube of
 their number. It needs the mesh and the noise. Its scales are not estimated. They are in metres, years and km:
-numeric \code{times} are read as years, and without \code{times} the readings are daily. The defaults suit slow slip in
-Cascadia, and \code{...} changes them:
+numeric \code{times} are read as years, and without \code{times} the readings are daily. They follow that paper's notation,
+so NIF's \code{alpha} and \code{gamma} do not carry over. The defaults suit slow slip in Cascadia, and \code{...} changes them:
 }\tabular{lll}{
    name \tab default \tab meaning \cr
    \code{alpha} \tab 60 \tab scale of the rates' random walk \cr

@@ -30,12 +30,12 @@ must be whole if the data had no times.}
 \item{level}{Number between 0 and 1: the interval's probability.}
 
 \item{times}{Vector of times of the data's kind, or \code{NULL}: when to predict, in place of \code{step}. They may lie before,
-among or after the readings. Data without times have the times \code{1:n}. If \code{newdata} has no times and is as long as
-\code{times}, they are its times.}
+among or after the readings. Data without times have the times \code{1:n}. For the times of \code{newdata}, see below.}
 
 \item{newdata}{Other data for the same series, or \code{NULL}.}
 
-\item{series}{Vector of names or numbers of the series wanted, or \code{NULL} for all.}
+\item{series}{Vector of names or numbers of the series wanted, or \code{NULL} for all. Where a long frame has numbers for
+names, they are those.}
 
 \item{...}{Not used.}
 }
@@ -53,7 +53,9 @@ Forecasts the series or the factors, estimates them at any other time, or smooth
 its own; otherwise it has the fit's noise. It is smoothed with the fitted parameters, and the answer is at its own
 times, unless \code{step} asks for a forecast from its end or \code{times} for other times.
 
-Dated new data that begin after the fitted record extend that record. Any others stand alone.
+Dated new data that begin after the fitted record extend that record. Any others stand alone. If the fit has times
+and \code{newdata} has none, give them in \code{times}. Otherwise it starts when the fitted record does, and must be at least
+as long to be forecast.
 }
 
 \examples{

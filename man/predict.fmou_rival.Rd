@@ -17,7 +17,7 @@
 
 \item{step}{Vector of positive numbers: how far ahead, in the fit's \code{time_unit}, as for \link[=predict.fmou_fit]{FMOU}.
 Except with GPPCA they must be multiples of the data's spacing, such as \code{7 * 1:4} for weekly dates. \code{NULL} is one
-spacing.}
+spacing, where FMOU's default is one unit: give both the same \code{step} to compare them.}
 
 \item{interval}{String: \code{"confidence"} for the signal, \code{"prediction"} for a new reading with its noise, or \code{"none"}.}
 

@@ -33,8 +33,9 @@ its cores, or a cluster.
 \details{
 Complete, evenly spaced data are read twice. Data with gaps, error bars or uneven times are read eight times, and
 once more in each iteration. An iteration takes a second pass if its first step fails to raise the likelihood, and
-always if the error bars differ widely. The fit is the one that the whole matrix would give with \code{keep = FALSE}, with
-the series in block order.
+always if the error bars differ widely. Choosing \code{d} for such data takes a fit for each \code{d} tried, and so a hundred
+passes or more: give \code{d} if reading is slow. The fit is the one that the whole matrix would give with \code{keep = FALSE},
+with the series in block order.
 
 \code{center} and \code{scale} must be flags, \code{noise_var} a vector with one for each series, and \code{U0} dense. \code{U_init} is not
 taken. An n by n matrix must fit in memory.

@@ -45,6 +45,9 @@ The mean rate of slip over each window, with an interval.
 For FMOU and NIF the rate is the change in slip over the change in time, and its interval is exact under the model.
 Modified NIF has rates of its own, which are averaged by the trapezoid rule. So are their standard deviations, which
 errs on the wide side. An interval says nothing about slip that the stations cannot see: see \code{\link[=invert_slip]{invert_slip()}}.
+
+Modified NIF's bound on the rates biases them upward: noise alone gives positive rates, and their integral can be
+many times its own slip. For an amount of slip use \code{fit$slip}, or invert with \code{nonnegative = FALSE}.
 }
 \examples{
 # A slow slip event of 3 cm under 30 stations.

@@ -25,8 +25,8 @@ grid, are dropped.}
 
 \item{threshold}{Numeric vector, in the units of \code{rates}. The default is 0.0025 to 0.02 cm a day, in metres a day.}
 
-\item{window}{Whole number: the columns of \code{rates} in each window. A column that runs from one day to the next is
-matched with the later day's tremor.}
+\item{window}{Whole number: the days in each window, which is rounded to whole columns of \code{rates}. A column that runs
+from one day to the next is matched with the later day's tremor.}
 
 \item{windows}{Whole number of windows to score, from the first, or \code{NULL} for all complete ones.}
 

@@ -83,3 +83,26 @@ test_that("other ways of writing a time are read", {
   expect_identical(as_times(as.difftime(24, units = "hours"), ""), 1)
   expect_identical(nrow(fmou(data.frame(year = 1:24, t(output)), times = as.numeric(1:24))@output), 3L)
 })
+
+test_that("numbers that name the series of a long frame select them, and stay numbers", {
+  withr::local_seed(1)
+  long <- data.frame(id = c(2, 3, 4, 1e5), day = rep(1:20, each = 4), y = c(simulate_fmou(4, 20, 2)$output))
+  fit <- fit.fmou(fmou(long, d = 2, series = "id", value = "y"))
+  expect_identical(rownames(fit$U), c("2", "3", "4", "100000"))
+  expect_equal(predict(fit, series = c(3, 1e5))$mean, predict(fit)$mean[c(2, 4), ], ignore_attr = "row.names")
+  expect_refusal(predict(fit, series = 1), "`series`", "\"1\"")
+})
+
+test_that("whatever names its series is matched by name, and a wrong name is refused", {
+  withr::local_seed(1)
+  truth <- simulate_fmou(4, 20, 2)
+  named <- `rownames<-`(truth$output, letters[1:4])
+  loadings <- `rownames<-`(truth$U, letters[1:4])
+  from <- function(start) fit.fmou(fmou(named, d = 2), M = 1, U_init = start)$U
+  expect_identical(from(loadings[4:1, ]), from(loadings))
+  rownames(loadings)[4] <- "D"
+  expect_refusal(from(loadings), "`U_init`", "\"d\"")
+  expect_refusal(fmou(named, d = 2, U0 = loadings), "`U0`", "\"d\"")
+  expect_refusal(fmou(named, d = 2, center = loadings[, 1]), "`center`", "\"d\"")
+  expect_refusal(fmou(named, d = 2, scale = abs(loadings[, 1])), "`scale`", "\"d\"")
+})

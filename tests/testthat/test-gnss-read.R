@@ -80,7 +80,8 @@ test_that("a broken file is an error with its name and line", {
   expect_refusal(read_gnss(saved(sub("^2011-08-01", "8/1/2011", pbo_csv[1:6]))), "line 6", "could be")
   expect_refusal(read_gnss(saved(pbo_csv[-2])), "station code")
   expect_refusal(read_gnss(saved("")), "empty")
-  expect_refusal(read_gnss(tempdir()), "no such file")
+  expect_refusal(read_gnss(tempfile()), "no such file")
+  expect_refusal(read_gnss(tempdir()), "folder", "list.files")
   expect_refusal(read_gnss(character()), "`paths`")
 })
 

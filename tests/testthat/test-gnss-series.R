@@ -46,5 +46,15 @@ test_that("unusable stations are named, and bad input refused", {
   expect_refusal(gnss_series(rbind(short, short)), "repeats a day", "SHORT")
   expect_refusal(gnss_series(transform(short, sd_east = 0)), "`sd_east`", "2011-06-01")
   expect_refusal(gnss_series(short, components = "up"), "no column `up`")
-  expect_refusal(gnss_series(short, steps = data.frame(station = "short", date = "2011-07-01")), "`steps`")
+  expect_refusal(gnss_series(short, steps = data.frame(station = "other", date = "2011-07-01")), "`steps`")
+})
+
+test_that("a step's station may differ in case and spaces, and swapped dates are named", {
+  date <- as.Date("2011-01-01") + 0:19
+  gnss <- data.frame(
+    station = rep(c("ALBH", "P435"), each = 20), date, lon = -123, lat = 47, sd_east = 1, east = 0.05 * (1:20 > 10)
+  )
+  series <- function(...) gnss_series(gnss, components = "east", seasonal = FALSE, ...)
+  expect_lt(max(abs(series(steps = data.frame(station = c("ALBH", "p435 "), date = date[11]))$output)), 1e-12)
+  expect_refusal(series(from = date[9], to = date[2]), "`from`", "Swap")
 })

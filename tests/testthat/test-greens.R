@@ -86,7 +86,7 @@ test_that("bad meshes and stations are named", {
   expect_refusal(fault_mesh(transform(nodes, depth = 6 - depth), rbind(1:3, 2:4)), "patch 2 is not below ground")
   expect_refusal(fault_mesh(nodes, rbind(0:2)), "counted from 0")
   expect_refusal(fault_mesh(nodes[-3], rbind(1:3)), "no column `depth`")
-  expect_refusal(fault_mesh(transform(nodes, depth = 1e4), rbind(1:3)), "`depth`", "kilometres")
+  expect_refusal(fault_mesh(transform(nodes, depth = 5000), rbind(1:3)), "`depth`", "kilometres")
   mesh <- fault_mesh(nodes, 1:3)
   expect_refusal(greens_function(mesh, nodes), "`azimuth`", "`rake`")
   expect_refusal(greens_function(mesh, nodes, 1, 1), "not both")

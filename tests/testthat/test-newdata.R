@@ -61,3 +61,16 @@ test_that("new data keep their own times, order and error bars", {
   expect_identical(reading$mean$site, new$site)
   expect_gt(min(reading$upper$y - reading$mean$y), 196)
 })
+
+test_that("new data whose place in time is unclear are refused", {
+  daily <- fit.fmou(fmou(output, d = 2, times = days[1] + 0:29))
+  expect_refusal(predict(daily, step = 1, newdata = output[, 21:30]), "`newdata`", "`times`")
+  expect_refusal(predict(daily, times = days[1] + 30, newdata = output[, 21:30]), "`newdata`", "`times`")
+  ahead <- predict(daily, step = 1, newdata = output[, 21:30], times = days[1] + 20:29)$mean
+  expect_identical(colnames(ahead), format(days[1] + 30))
+
+  plain <- fit.fmou(fmou(output, d = 2))
+  expect_refusal(predict(plain, newdata = output[, 1:3], times = 4:6), "`times`", "`step`")
+  expect_equal(predict(plain, newdata = fmou(output[, 1:3]), times = 4:6), predict(plain, 1:3, newdata = output[, 1:3]))
+  expect_refusal(predict(plain, newdata = row_blocks("a.rds", readRDS)), "`newdata`", "blocks")
+})

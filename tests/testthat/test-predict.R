@@ -31,4 +31,5 @@ test_that("predict() takes a model and its fit, and no argument is silently drop
   expect_named(predict(fit)$mean$X1, NULL)
   expect_refusal(predict(fit, type = "factors", series = 1), "`series`")
   expect_refusal(residuals(fit, series = 1), "`series`")
+  expect_refusal(residuals(fit, type = "pearson"), "`type`")
 })

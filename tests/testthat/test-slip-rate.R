@@ -78,3 +78,12 @@ test_that("a steep fault is drawn from the side, true in length and depth", {
   drawn_text(locate <- open_section(wall, ""))
   expect_close(locate(wall$nodes), cbind(50 - 10 * 0:10, rep(2 + 3 * 0:5, each = 11)), 1e-9)
 })
+
+test_that("the tremor's window counts days, however long the rates' own windows are", {
+  event <- draw_slip(n = 21)
+  days <- as.Date("2011-08-01") + 0:20
+  fit <- invert_slip(event$output, event$G, d = 3, times = days)
+  tremor <- data.frame(date = days[2:13], event$mesh$patches[c("lon", "lat")])
+  score <- function(window) tremor_score(slip_rate(fit, window), tremor, c(5e-4, 2e-3), breaks = c(3, 4))
+  expect_equal(score(5), score(1))
+})

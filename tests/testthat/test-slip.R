@@ -172,3 +172,13 @@ test_that("bad input names its argument", {
   expect_refusal(invert_slip(data$output, data$G[, ], frame = TRUE), "`frame`", "greens_function()")
   expect_refusal(invert_slip(row_blocks(1:2, function(block) data$output), data$G), "`output`", "blocks")
 })
+
+test_that("unnamed stations are matched with a gnss_series by place and component", {
+  data <- draw_slip()
+  stations <- attr(data$G, "stations")
+  series <- new_gnss_series(data$output, data$noise_var, data$times, stations, c("east", "north"))
+  slip_for <- function(places, ...) invert_slip(series, greens_function(data$mesh, places, rake = 90, ...), d = 3)$slip
+  expect_equal(slip_for(stations[6:1, -1], components = c("north", "east")), slip_for(stations))
+  expect_refusal(slip_for(stations[-1], components = c("east", "up")), "`G`", "\"north\"")
+  expect_refusal(slip_for(transform(stations[-1], lat = lat + 0.1)), "`G`", "\"S1\"")
+})
