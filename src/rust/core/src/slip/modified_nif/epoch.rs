@@ -12,23 +12,25 @@ use faer::{Accum, Col, Mat, MatMut, MatRef, Par};
 /// The noise of one time's readings, of which the frame's white motion is a part.
 pub struct Noise<'a> {
     weights: Vec<f64>,
-    frame: Option<&'a [usize]>,
+    /// Each series' direction; empty without a frame.
+    frame: &'a [usize],
     /// The variance of each direction of the frame, given the readings and the state.
     frame_variances: Vec<f64>,
 }
 
 impl<'a> Noise<'a> {
     pub fn new(model: &Model<'a>, weights: Vec<f64>) -> Self {
+        let frame = model.frame.unwrap_or_default();
         let mut precisions = vec![model.scales.frame.powi(-2); model.directions()];
-        model.frame.into_iter().flatten().zip(&weights).for_each(|(&direction, w)| precisions[direction] += w);
-        Self { weights, frame: model.frame, frame_variances: precisions.into_iter().map(f64::recip).collect() }
+        frame.iter().zip(&weights).for_each(|(&direction, w)| precisions[direction] += w);
+        Self { weights, frame, frame_variances: precisions.into_iter().map(f64::recip).collect() }
     }
 
     /// The frame motion that each column of `residuals` implies.
     pub fn frame_motion(&self, residuals: MatRef<'_, f64>) -> Mat<f64> {
         let mut motion = Mat::zeros(self.frame_variances.len(), residuals.ncols());
         for j in 0..residuals.ncols() {
-            for (i, &direction) in self.frame.into_iter().flatten().enumerate() {
+            for (i, &direction) in self.frame.iter().enumerate() {
                 motion[(direction, j)] += self.frame_variances[direction] * self.weights[i] * residuals[(i, j)];
             }
         }
@@ -36,12 +38,12 @@ impl<'a> Noise<'a> {
     }
 
     pub fn frame_variance(&self, series: usize) -> f64 {
-        self.frame.map_or(0.0, |frame| self.frame_variances[frame[series]])
+        self.frame.get(series).map_or(0.0, |&direction| self.frame_variances[direction])
     }
 
     pub fn less_frame(&self, residuals: MatRef<'_, f64>) -> Mat<f64> {
         let motion = self.frame_motion(residuals);
-        let common = |i: usize, j: usize| self.frame.map_or(0.0, |frame| motion[(frame[i], j)]);
+        let common = |i: usize, j: usize| self.frame.get(i).map_or(0.0, |&direction| motion[(direction, j)]);
         Mat::from_fn(residuals.nrows(), residuals.ncols(), |i, j| residuals[(i, j)] - common(i, j))
     }
 
