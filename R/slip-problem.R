@@ -92,9 +92,9 @@ check_greens <- function(greens, record) {
   if (NROW(stations) * length(components) != nrow(greens)) {
     return(list(G = values, stations = NULL, series = NULL))
   }
-  series <- data.frame(
+  series <- list2DF(list(
     name = component_labels(stations$station, components)[rows], component = rep(components, nrow(stations))[rows]
-  )
+  ))
   used <- seq_len(nrow(stations)) %in% ceiling(rows / length(components))
   list(G = values, stations = stations[used, ], series = series)
 }

@@ -12,8 +12,11 @@ use faer::linalg::evd::tridiag;
 use faer::linalg::householder;
 use faer::linalg::matmul::matmul;
 use faer::linalg::qr::no_pivoting::factor::recommended_block_size;
-use faer::{Accum, Col, Conj, Mat, Par};
+use faer::{Accum, Col, Conj, Mat, MatRef, Par};
 use rand::{rngs::Xoshiro256PlusPlus, RngExt, SeedableRng};
+
+/// Eigenvalues nearer than this share of the matrix's size may lead inverse iteration to the same vector.
+const CLOSE: f64 = 1e-7;
 
 /// A symmetric matrix, scaled to unit size and reduced by reflections.
 pub struct Tridiagonal {
@@ -91,15 +94,11 @@ impl Tridiagonal {
             let solver = ShiftedSolver::new(&self.diagonal, &self.subdiagonal, value / self.scale);
             let mut vector = Col::from_fn(size, |_| rng.random_range(-1.0..1.0));
             // The shift is right to rounding, so each solve gains about as many digits as the eigenvalue's gap allows.
-            for _ in 0..3 {
+            // Only nearly equal eigenvalues compete with it, so the others are taken out once, at the end.
+            let first_close = values[..index].partition_point(|other| other - value > CLOSE * self.scale);
+            for first in [first_close, first_close, 0] {
                 solver.solve(&mut vector);
-                // Equal eigenvalues would give one vector twice. Two passes make it orthogonal to rounding.
-                let found = vectors.subcols(0, index);
-                for _ in 0..2 {
-                    let overlap = found.transpose() * &vector;
-                    matmul(vector.as_mut(), Accum::Add, found, &overlap, -1.0, Par::Seq);
-                }
-                vector *= faer::Scale(vector.norm_l2().recip());
+                take_out(&mut vector, vectors.subcols(first, index - first));
             }
             vectors.col_mut(index).copy_from(vector);
         }
@@ -109,6 +108,20 @@ impl Tridiagonal {
             Err(Error::Decomposition("eigendecomposition"))
         }
     }
+}
+
+/// Makes `vector` a unit vector orthogonal to the orthonormal columns of `found`.
+fn take_out(vector: &mut Col<f64>, found: MatRef<'_, f64>) {
+    let mut length = vector.norm_l2();
+    // A pass that removes much of it leaves rounding errors, which a second one removes.
+    for _ in 0..2 {
+        let overlap = found.transpose() * &*vector;
+        matmul(vector.as_mut(), Accum::Add, found, &overlap, -1.0, Par::Seq);
+        if std::mem::replace(&mut length, vector.norm_l2()) < 1.4 * length {
+            break;
+        }
+    }
+    *vector *= faer::Scale(length.recip());
 }
 
 /// Gaussian elimination, with row swaps, of a tridiagonal matrix less a multiple of the identity.
@@ -167,17 +180,18 @@ mod tests {
     proptest! {
         #![proptest_config(seeded(200))]
 
-        /// Rounding the exponents makes repeated eigenvalues, and `turn = false` a matrix that is already diagonal.
+        /// Rounding the exponents makes eigenvalues that agree to `digits`, and `turn = false` a diagonal matrix.
         #[test]
         fn it_finds_known_eigenpairs(
             exponents in prop::collection::vec(0.0..7.0f64, 1..60),
-            repeated: bool,
+            digits in prop::option::of(2..20i32),
             turn: bool,
             seed: u64,
         ) {
             let size = exponents.len();
+            let rounded = |e: f64, digits: i32| e.round() + e.fract() * 10f64.powi(-digits);
             let mut values: Vec<f64> =
-                exponents.iter().map(|&e| 10f64.powf(if repeated { e.round() } else { e })).collect();
+                exponents.iter().map(|&e| 10f64.powf(digits.map_or(e, |digits| rounded(e, digits)))).collect();
             let basis = if turn { orthonormal(size, size, seed) } else { Mat::identity(size, size) };
             let matrix = Mat::from_fn(size, size, |i, j| basis[(i, j)] * values[j]) * basis.transpose();
             values.sort_by(|a, b| b.total_cmp(a));

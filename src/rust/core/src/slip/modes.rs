@@ -1,10 +1,11 @@
 //! The patterns of slip that the stations see best: the singular vectors of the Green's matrix.
 
 use crate::error::require;
-use crate::linalg::{product, Spectrum};
+use crate::linalg::{gram, product, Spectrum};
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::{Mat, MatRef};
+use std::cell::LazyCell;
 
 /// Below this share of the largest squared singular value, a Gram matrix leaves too few digits.
 const GRAM_REACH: f64 = 1e-7;
@@ -24,24 +25,34 @@ impl Modes {
         most: usize,
         runtime: &Runtime,
     ) -> Result<Self> {
-        let joined = frame.map(|frame| faer::concat![[greens, frame]]);
-        let greens = joined.as_ref().map_or(greens, Mat::as_ref);
-        let wide = greens.nrows() <= greens.ncols();
-        let tall = if wide { greens.transpose() } else { greens };
-        let most = most.clamp(1, tall.ncols());
-        let mut spectrum = Spectrum::quick(tall, runtime)?;
+        let columns = greens.ncols() + frame.map_or(0, |frame| frame.ncols());
+        let (wide, most) = (greens.nrows() <= columns, most.clamp(1, greens.nrows().min(columns)));
+        // A wide matrix seldom needs this copy, which takes as long as its Gram matrix.
+        let joined = LazyCell::new(|| frame.map(|frame| faer::concat![[greens, frame]]));
+        let tall = || {
+            let whole = joined.as_ref().map_or(greens, Mat::as_ref);
+            if wide {
+                whole.transpose()
+            } else {
+                whole
+            }
+        };
+        let mut spectrum = match frame {
+            Some(frame) if wide => Spectrum::of_gram(gram(greens, runtime)? + gram(frame, runtime)?, runtime)?,
+            _ => Spectrum::quick(tall(), runtime)?,
+        };
         let mut leading = spectrum.leading(most, runtime)?;
         require(leading.squares[0] > 0.0, "the Green's matrix is zero")?;
         if leading.squares[most - 1] < GRAM_REACH * leading.squares[0] {
-            spectrum = Spectrum::precise(tall, runtime)?;
+            spectrum = Spectrum::precise(tall(), runtime)?;
             let squares = spectrum.leading(most, runtime)?.squares;
-            let floor = squares[0] * (tall.nrows() as f64 * f64::EPSILON).powi(2);
+            let floor = squares[0] * (tall().nrows() as f64 * f64::EPSILON).powi(2);
             leading = spectrum.leading(squares.partition_point(|&square| square > floor), runtime)?;
         }
         let loadings = if wide {
             spectrum.right_vectors(&leading, runtime)
         } else {
-            spectrum.left_vectors(tall, &leading, runtime)
+            spectrum.left_vectors(tall(), &leading, runtime)
         };
         Ok(Self { loadings: loadings?, squares: leading.squares })
     }
