@@ -117,7 +117,9 @@ fn take_out(vector: &mut Col<f64>, found: MatRef<'_, f64>) {
     for _ in 0..2 {
         let overlap = found.transpose() * &*vector;
         matmul(vector.as_mut(), Accum::Add, found, &overlap, -1.0, Par::Seq);
-        if std::mem::replace(&mut length, vector.norm_l2()) < 1.4 * length {
+        let before = length;
+        length = vector.norm_l2();
+        if before < 1.4 * length {
             break;
         }
     }
@@ -178,13 +180,14 @@ mod tests {
     use proptest::prelude::*;
 
     proptest! {
-        #![proptest_config(seeded(200))]
+        #![proptest_config(seeded(300))]
 
-        /// Rounding the exponents makes eigenvalues that agree to `digits`, and `turn = false` a diagonal matrix.
+        /// Rounding the exponents makes eigenvalues that agree to `digits`, at 400 exactly, and `turn = false` a
+        /// diagonal matrix.
         #[test]
         fn it_finds_known_eigenpairs(
             exponents in prop::collection::vec(0.0..7.0f64, 1..60),
-            digits in prop::option::of(2..20i32),
+            digits in prop_oneof![Just(None), Just(Some(400)), (2..20i32).prop_map(Some)],
             turn: bool,
             seed: u64,
         ) {

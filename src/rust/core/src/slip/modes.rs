@@ -27,7 +27,7 @@ impl Modes {
     ) -> Result<Self> {
         let columns = greens.ncols() + frame.map_or(0, |frame| frame.ncols());
         let (wide, most) = (greens.nrows() <= columns, most.clamp(1, greens.nrows().min(columns)));
-        // A wide matrix seldom needs this copy, which takes as long as its Gram matrix.
+        // A wide matrix needs this copy only when its Gram matrix leaves too few digits.
         let joined = LazyCell::new(|| frame.map(|frame| faer::concat![[greens, frame]]));
         let tall = || {
             let whole = joined.as_ref().map_or(greens, Mat::as_ref);

@@ -12,7 +12,6 @@ use faer::{Accum, Col, Mat, MatMut, MatRef, Par};
 /// The noise of one time's readings, of which the frame's white motion is a part.
 pub struct Noise<'a> {
     weights: Vec<f64>,
-    /// Each series' direction; empty without a frame.
     frame: &'a [usize],
     /// The variance of each direction of the frame, given the readings and the state.
     frame_variances: Vec<f64>,
@@ -20,10 +19,9 @@ pub struct Noise<'a> {
 
 impl<'a> Noise<'a> {
     pub fn new(model: &Model<'a>, weights: Vec<f64>) -> Self {
-        let frame = model.frame.unwrap_or_default();
         let mut precisions = vec![model.scales.frame.powi(-2); model.directions()];
-        frame.iter().zip(&weights).for_each(|(&direction, w)| precisions[direction] += w);
-        Self { weights, frame, frame_variances: precisions.into_iter().map(f64::recip).collect() }
+        model.frame.iter().zip(&weights).for_each(|(&direction, w)| precisions[direction] += w);
+        Self { weights, frame: model.frame, frame_variances: precisions.into_iter().map(f64::recip).collect() }
     }
 
     /// The frame motion that each column of `residuals` implies.
@@ -55,7 +53,7 @@ impl<'a> Noise<'a> {
 
 impl Model<'_> {
     pub(super) fn directions(&self) -> usize {
-        self.frame.into_iter().flatten().max().map_or(0, |last| last + 1)
+        self.frame.iter().max().map_or(0, |last| last + 1)
     }
 
     pub(super) fn noise(&self, time: usize) -> Noise<'_> {

@@ -38,8 +38,8 @@ pub struct Model<'a> {
     readings: Readings<'a>,
     greens: MatRef<'a, f64>,
     laplacian: Vec<Vec<(usize, f64)>>,
-    /// The direction of the frame that moves each series.
-    frame: Option<&'a [usize]>,
+    /// The direction of the frame that moves each series; empty without a frame.
+    frame: &'a [usize],
     scales: Scales,
     nonnegative: bool,
 }
@@ -74,7 +74,14 @@ impl<'a> Model<'a> {
             mesh.patches.len() == greens.ncols() && frame.is_none_or(|f| f.len() == greens.nrows()),
             "shapes differ",
         )?;
-        Ok(Self { readings, greens, laplacian: mesh.laplacian(), frame, scales, nonnegative })
+        Ok(Self {
+            readings,
+            greens,
+            laplacian: mesh.laplacian(),
+            frame: frame.unwrap_or_default(),
+            scales,
+            nonnegative,
+        })
     }
 
     /// Smooths, and tells `progress` the share that is done.
