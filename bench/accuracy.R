@@ -35,3 +35,20 @@ lead <- replicate(200, {
   logLik(fit.fmou(model)) - logLik(fit.fmou(model, M = 1000, threshold = 0, method = "paper"))
 })
 cat(sprintf("\nLead over 1,000 paper iterations: %.2f (standard error %.2f)\n", mean(lead), sd(lead) / sqrt(200)))
+
+gap_cases <- data.frame(
+  k = c(20, 80, 300, 300, 300, 200, 200, 200), n = c(200, 80, 60, 40, 40, 50, 50, 50), d = c(4, 4, 3, 3, 3, 3, 5, 10),
+  noise = c(1, 0.5, 0.1, 0.1, 1, 1, 1, 1)
+)
+set.seed(1)
+gap_coverage <- lapply(split(gap_cases, seq_len(nrow(gap_cases))), function(case) {
+  rowMeans(replicate(200, {
+    truth <- simulate_fmou(case$k, case$n, case$d, case$noise)
+    missing <- runif(length(truth$output)) < 0.3
+    fit <- fit.fmou(fmou(replace(truth$output, missing, NA), d = case$d))
+    covered <- function(cells) inside(truth$mean_obs[cells], fit$mean_obs_95lb[cells], fit$mean_obs_95ub[cells])
+    c("mean, at readings" = covered(!missing), "mean, in gaps" = covered(missing))
+  }))
+})
+cat("\nWith 30% of the readings missing:\n")
+print_table(cbind(gap_cases, do.call(rbind, gap_coverage)))
