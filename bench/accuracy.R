@@ -10,25 +10,28 @@ cases <- data.frame(
 )
 inside <- function(value, lower, upper) 100 * mean(lower < value & value < upper)
 
-set.seed(1)
-coverage <- lapply(split(cases, seq_len(nrow(cases))), function(case) {
+# `measure(case)` draws one data set and returns its named percentages.
+print_coverage <- function(cases, measure) {
+  set.seed(1)
+  means <- lapply(split(cases, seq_len(nrow(cases))), function(case) rowMeans(replicate(200, measure(case))))
+  print_table(cbind(cases, do.call(rbind, means)))
+}
+
+print_coverage(cases, function(case) {
   past <- seq_len(case$n)
-  rowMeans(replicate(200, {
-    truth <- simulate_fmou(case$k, case$n + 1, case$d, case$noise)
-    model <- fmou(truth$output[, past], d = case$d)
-    fit <- fit.fmou(model)
-    paper <- fit.fmou(model, method = "paper")
-    signal <- predict(fit)
-    reading <- predict(fit, interval = "prediction")
-    c(
-      "mean, paper" = inside(truth$mean_obs[, past], paper$mean_obs_95lb, paper$mean_obs_95ub),
-      mean = inside(truth$mean_obs[, past], fit$mean_obs_95lb, fit$mean_obs_95ub),
-      "next mean" = inside(truth$mean_obs[, -past], signal$lower, signal$upper),
-      "next reading" = inside(truth$output[, -past], reading$lower, reading$upper)
-    )
-  }))
+  truth <- simulate_fmou(case$k, case$n + 1, case$d, case$noise)
+  model <- fmou(truth$output[, past], d = case$d)
+  fit <- fit.fmou(model)
+  paper <- fit.fmou(model, method = "paper")
+  signal <- predict(fit)
+  reading <- predict(fit, interval = "prediction")
+  c(
+    "mean, paper" = inside(truth$mean_obs[, past], paper$mean_obs_95lb, paper$mean_obs_95ub),
+    mean = inside(truth$mean_obs[, past], fit$mean_obs_95lb, fit$mean_obs_95ub),
+    "next mean" = inside(truth$mean_obs[, -past], signal$lower, signal$upper),
+    "next reading" = inside(truth$output[, -past], reading$lower, reading$upper)
+  )
 })
-print_table(cbind(cases, do.call(rbind, coverage)))
 
 lead <- replicate(200, {
   model <- fmou(simulate_fmou(40, 200, 10)$output, d = 10)
@@ -40,15 +43,11 @@ gap_cases <- data.frame(
   k = c(20, 80, 300, 300, 300, 200, 200, 200), n = c(200, 80, 60, 40, 40, 50, 50, 50), d = c(4, 4, 3, 3, 3, 3, 5, 10),
   noise = c(1, 0.5, 0.1, 0.1, 1, 1, 1, 1)
 )
-set.seed(1)
-gap_coverage <- lapply(split(gap_cases, seq_len(nrow(gap_cases))), function(case) {
-  rowMeans(replicate(200, {
-    truth <- simulate_fmou(case$k, case$n, case$d, case$noise)
-    missing <- runif(length(truth$output)) < 0.3
-    fit <- fit.fmou(fmou(replace(truth$output, missing, NA), d = case$d))
-    covered <- function(cells) inside(truth$mean_obs[cells], fit$mean_obs_95lb[cells], fit$mean_obs_95ub[cells])
-    c("mean, at readings" = covered(!missing), "mean, in gaps" = covered(missing))
-  }))
-})
 cat("\nWith 30% of the readings missing:\n")
-print_table(cbind(gap_cases, do.call(rbind, gap_coverage)))
+print_coverage(gap_cases, function(case) {
+  truth <- simulate_fmou(case$k, case$n, case$d, case$noise)
+  missing <- runif(length(truth$output)) < 0.3
+  fit <- fit.fmou(fmou(replace(truth$output, missing, NA), d = case$d))
+  covered <- function(cells) inside(truth$mean_obs[cells], fit$mean_obs_95lb[cells], fit$mean_obs_95ub[cells])
+  c("mean, at readings" = covered(!missing), "mean, in gaps" = covered(missing))
+})
