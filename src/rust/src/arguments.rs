@@ -2,7 +2,7 @@
 
 use extendr_api::prelude::{Conversions, List, Rinternals, Robj};
 use faer::{Mat, MatRef};
-use fmou_core::kalman::Autoregression;
+use fmou_core::process::Ou;
 use fmou_core::{Error, Result};
 
 /// R has checked the user's input already, so a mismatch here means an object that was edited by hand.
@@ -69,15 +69,15 @@ impl Arguments {
     }
 
     /// The factors in `rho`, `sigma2` and, unless they are stationary, `tau2`.
-    pub fn factors(&self) -> Result<Vec<Autoregression>> {
+    pub fn factors(&self) -> Result<Vec<Ou>> {
         let (correlations, variances) = (self.numbers("rho")?, self.numbers("sigma2")?);
         let initial = self.optional("tau2", Self::numbers)?;
         if variances.len() != correlations.len() || initial.is_some_and(|initial| initial.len() != variances.len()) {
             return Err(malformed("sigma2"));
         }
         let factor = |l: usize| {
-            let stationary = Autoregression::stationary(correlations[l], variances[l]);
-            initial.map_or(stationary, |initial| Autoregression { initial_variance: initial[l], ..stationary })
+            let stationary = Ou::stationary(correlations[l], variances[l]);
+            initial.map_or(stationary, |initial| Ou { initial_variance: initial[l], ..stationary })
         };
         Ok((0..variances.len()).map(factor).collect())
     }

@@ -8,7 +8,7 @@ use crate::results::to_r;
 use extendr_api::prelude::*;
 use faer::Mat;
 use fmou_core::fmou::{fit, fit_blocks, Choice, FactorCount, History, Method, Rule, Settings, Start};
-use fmou_core::kalman::Autoregression;
+use fmou_core::process::Ou;
 use fmou_core::runtime::Runtime;
 
 #[extendr]
@@ -24,7 +24,7 @@ fn core_fit(arguments: List) -> List {
             Some(ask) => fit_blocks(&model, Some(&Callback(ask)), count, &settings, &Runtime::default())?,
             None => compute(arguments, |runtime| fit(&model, count, &settings, runtime))?,
         };
-        let each = |field: fn(&Autoregression) -> f64| fit.factors.iter().map(field).collect::<Vec<f64>>();
+        let each = |field: fn(&Ou) -> f64| fit.factors.iter().map(field).collect::<Vec<f64>>();
         Ok(list!(
             U = fit.loadings.as_ref().map_or(r!(NULL), |loadings| to_r(loadings.as_ref())),
             lifting_means = fit.lifting_means.as_ref().map_or(r!(NULL), |means| to_r(means.view())),
@@ -66,7 +66,7 @@ fn settings(arguments: &Arguments) -> fmou_core::Result<Settings<'_>> {
 }
 
 fn history(history: &History, count: usize) -> List {
-    let each = |field: fn(&Autoregression) -> f64| {
+    let each = |field: fn(&Ou) -> f64| {
         to_r(Mat::from_fn(count, history.factors.len(), |l, step| field(&history.factors[step][l])).as_ref())
     };
     list!(

@@ -7,6 +7,7 @@ pub mod fmou;
 pub mod kalman;
 mod lanes;
 pub mod linalg;
+pub mod process;
 pub mod rivals;
 pub mod runtime;
 pub mod slip;

@@ -3,7 +3,8 @@
 use faer::linalg::solvers::Solve;
 use faer::{Col, Mat, Side};
 use fmou_core::fmou::{fit, FactorCount, Fit, Method, Model, NoiseShape, Settings, Simulator, Start};
-use fmou_core::kalman::{Autoregression, Timeline};
+use fmou_core::kalman::Timeline;
+use fmou_core::process::Ou;
 use fmou_core::runtime::{run, Runtime};
 use proptest::prelude::{any, proptest};
 use proptest::test_runner::{Config, RngSeed};
@@ -14,7 +15,7 @@ fn draw(series: usize, times: usize, count: usize, noise: f64, seed: u64) -> (Ma
     let (runtime, mut simulator) = (Runtime::default(), Simulator::new(seed));
     let loadings = simulator.loadings(series, count, &runtime).unwrap();
     let correlations = [0.99, -0.7, 0.9, 0.0, 0.96].into_iter().cycle().take(count);
-    let factors: Vec<_> = correlations.map(|rho| Autoregression::stationary(rho, 1.0)).collect();
+    let factors: Vec<_> = correlations.map(|rho| Ou::stationary(rho, 1.0)).collect();
     let mut paths = Mat::zeros(count, times);
     simulator.factors(&factors, &Timeline::new(times, None), paths.as_mut(), &runtime).unwrap();
     let mut data = &loadings * paths;

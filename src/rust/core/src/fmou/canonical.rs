@@ -1,8 +1,8 @@
 //! One order and one sign for factors that the likelihood does not tell apart.
 
 use super::Fit;
-use crate::kalman::Autoregression;
 use crate::linalg::{packed, Panel};
+use crate::process::Ou;
 
 /// Makes each factor's largest loading positive and, with `sorted`, puts the factors in order of falling variance.
 pub fn arrange(fit: &mut Fit, sorted: bool) {
@@ -45,7 +45,7 @@ pub fn arrange(fit: &mut Fit, sorted: bool) {
         reorder_rows(covariances, packed::pairs(size).map(source));
     }
     for factors in fit.history.factors.iter_mut().chain([&mut fit.factors]) {
-        *factors = order.iter().map(|&l| factors[l]).collect::<Vec<Autoregression>>();
+        *factors = order.iter().map(|&l| factors[l]).collect::<Vec<Ou>>();
     }
 }
 

@@ -2,7 +2,8 @@
 
 use super::cubic::{best_gap, squared_innovations, MIN_GAP};
 use super::Model;
-use crate::kalman::{Autoregression, Moments, PairForms};
+use crate::kalman::{Moments, PairForms};
+use crate::process::Ou;
 
 /// What the dynamics may be.
 #[derive(Clone, Copy)]
@@ -20,19 +21,19 @@ impl Limits {
 }
 
 /// The dynamics that maximise the expected log-likelihood, over equal steps.
-pub fn maximise(old: &Autoregression, moments: &Moments, times: usize, limits: &Limits) -> Autoregression {
+pub fn maximise(old: &Ou, moments: &Moments, times: usize, limits: &Limits) -> Ou {
     let (Limits { stationary, floor, .. }, widest) = (*limits, (1.0 - limits.least_correlation).min(2.0 - MIN_GAP));
     // The variances must go with the correlation as it is stored, so the gap is rounded the same way.
     let rounded = |gap: f64| 1.0 - (1.0 - gap.clamp(MIN_GAP, widest));
     if stationary {
         let gap = rounded(best_gap(moments, times, 1.0 - moments.sign * old.correlation));
         let variance = squared_innovations(moments, gap) / times as f64;
-        return Autoregression::stationary(moments.sign * (1.0 - gap), variance.max(floor));
+        return Ou::stationary(moments.sign * (1.0 - gap), variance.max(floor));
     }
     let (earlier, growth) = (moments.first + moments.inner, moments.last - moments.first);
     let gap = rounded((moments.steps - growth) / (2.0 * earlier));
     let squares = (1.0 - gap) * moments.steps + gap * (growth + gap * earlier);
-    Autoregression {
+    Ou {
         correlation: moments.sign * (1.0 - gap),
         innovation_variance: (squares / (times - 1) as f64).max(floor),
         initial_variance: moments.first.max(floor),
@@ -60,7 +61,7 @@ mod tests {
         let steps = z.windows(2).map(|z: &[f64]| (z[1] + z[0]).powi(2)).sum();
         let moments = Moments { first: 9.0, last: 0.25, inner: 5.0, steps, sign: -1.0, ..Moments::default() };
         let new = maximise(
-            &Autoregression::stationary(-0.1, 1.0),
+            &Ou::stationary(-0.1, 1.0),
             &moments,
             4,
             &Limits { stationary: false, least_correlation: -1.0, floor: 0.0 },

@@ -2,8 +2,8 @@
 
 use super::loadings::Drift;
 use super::{Method, Settings};
-use crate::kalman::Autoregression;
 use crate::linalg::{gram, product, Panel};
+use crate::process::Ou;
 use crate::runtime::Runtime;
 use crate::{Error, Result};
 use faer::MatRef;
@@ -16,14 +16,14 @@ pub struct History {
     pub profile: Vec<f64>,
     pub noise_variance: Vec<f64>,
     /// Empty unless [`Settings::track_dynamics`].
-    pub factors: Vec<Vec<Autoregression>>,
+    pub factors: Vec<Vec<Ou>>,
     pub converged: bool,
 }
 
 /// The parameters other than the loadings, with the parts of their likelihood.
 pub struct State {
     pub noise_variance: f64,
-    pub factors: Vec<Autoregression>,
+    pub factors: Vec<Ou>,
     /// The log determinant of the readings' covariance, once that is divided by `noise_variance`.
     pub log_determinant: f64,
     /// The readings' squared length under the inverse of that same covariance.

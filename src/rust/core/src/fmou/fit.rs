@@ -7,8 +7,8 @@ use super::holdout::{self, Split};
 use super::model::variance_floor;
 use super::{canonical, coupled, decoupled, Choice, FactorCount, History, Method, Model, Posterior, Rule, Settings};
 use crate::error::require;
-use crate::kalman::Autoregression;
 use crate::linalg::{total_of_squares, Panel};
+use crate::process::Ou;
 use crate::runtime::Runtime;
 use crate::{Error, Result};
 use faer::{Mat, MatRef};
@@ -23,7 +23,7 @@ pub struct Fit {
     /// Each series' level, where the model has them. Its covariances then cover it too, as a last loading.
     pub levels: Option<Vec<f64>>,
     pub noise_variance: f64,
-    pub factors: Vec<Autoregression>,
+    pub factors: Vec<Ou>,
     pub posterior: Posterior,
     pub history: History,
     pub choice: Option<Choice>,
@@ -121,7 +121,7 @@ fn by_holdout(
 }
 
 /// The posterior of `factors` given the data of a model whose loadings and noise are known.
-pub fn smooth(model: &Model<'_>, factors: &[Autoregression], runtime: &Runtime) -> Result<Posterior> {
+pub fn smooth(model: &Model<'_>, factors: &[Ou], runtime: &Runtime) -> Result<Posterior> {
     model.validate(factors.len(), &Default::default())?;
     let noise_variance = model.noise_variance.ok_or(Error::Invalid("smoothing needs the noise"))?;
     if let Some(projected) = model.projected {

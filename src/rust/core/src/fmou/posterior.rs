@@ -1,8 +1,8 @@
 //! The factors' posterior, and its extension to times without readings.
 
 use crate::error::require;
-use crate::kalman::Autoregression;
 use crate::linalg::Panel;
+use crate::process::Ou;
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::{MatMut, MatRef};
@@ -36,7 +36,7 @@ impl Marginals<'_> {
 
 /// A posterior at increasing `positions`, which count in the steps of the factors' dynamics.
 pub struct Path<'a> {
-    pub factors: &'a [Autoregression],
+    pub factors: &'a [Ou],
     pub positions: &'a [f64],
     pub marginals: Marginals<'a>,
     pub covariances: MatRef<'a, f64>,
@@ -94,8 +94,8 @@ struct Bridge {
 }
 
 impl Bridge {
-    fn new(factor: &Autoregression, since: f64, until: Option<f64>) -> Self {
-        let smooth = Autoregression { correlation: factor.correlation.abs(), ..*factor };
+    fn new(factor: &Ou, since: f64, until: Option<f64>) -> Self {
+        let smooth = Ou { correlation: factor.correlation.abs(), ..*factor };
         let (decay, added) = smooth.over(since);
         let bridge = match until.map(|until| smooth.over(until)) {
             None => Self { left: decay, right: 0.0, variance: added },

@@ -1,7 +1,8 @@
 //! Drawing data from the model.
 
 use super::NoiseShape;
-use crate::kalman::{Autoregression, Timeline};
+use crate::kalman::Timeline;
+use crate::process::Ou;
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::{Mat, MatMut};
@@ -28,7 +29,7 @@ impl Simulator {
     /// Fills each row of `paths` with one factor.
     pub fn factors(
         &mut self,
-        factors: &[Autoregression],
+        factors: &[Ou],
         timeline: &Timeline,
         mut paths: MatMut<'_, f64>,
         runtime: &Runtime,

@@ -2,15 +2,10 @@
 
 use super::loadings::Projection;
 use super::{Method, Model, Settings};
-use crate::kalman::Autoregression;
+use crate::process::Ou;
 
 /// The noise variance and the dynamics that EM starts from. Values that the user gave win.
-pub fn start(
-    model: &Model<'_>,
-    settings: &Settings<'_>,
-    projection: &Projection,
-    floor: f64,
-) -> (f64, Vec<Autoregression>) {
+pub fn start(model: &Model<'_>, settings: &Settings<'_>, projection: &Projection, floor: f64) -> (f64, Vec<Ou>) {
     let count = projection.inside.nrows();
     let (noise_variance, own): (f64, Vec<(f64, f64)>) = match settings.method {
         Method::Paper => {
@@ -27,7 +22,7 @@ pub fn start(
     let given = settings.start;
     let factors = own.iter().enumerate().map(|(l, &(correlation, variance))| {
         let correlation = if model.least_correlation < 0.0 { correlation } else { correlation.max(0.05) };
-        Autoregression::stationary(
+        Ou::stationary(
             given.correlations.map_or(correlation, |given| given[l]),
             given.innovation_variances.map_or(variance, |given| given[l]),
         )

@@ -1,7 +1,7 @@
 //! The filter's variance recursion, which does not depend on the data and settles to a constant.
 
-use super::Autoregression;
 use crate::lanes::Lanes;
+use crate::process::Ou;
 use pulp::Simd;
 
 /// One filter in each lane. Variances are in units of the noise variance, so the gain is the filtered variance too.
@@ -22,8 +22,8 @@ pub struct Gain<S: Simd> {
 impl<S: Simd> Gain<S> {
     /// The filters of the first factors at the first time. Spare lanes get white noise, which settles at once.
     #[inline(always)]
-    pub fn new(simd: S, factors: &[Autoregression], noise_variance: f64) -> Self {
-        let spare = Autoregression::stationary(0.0, noise_variance);
+    pub fn new(simd: S, factors: &[Ou], noise_variance: f64) -> Self {
+        let spare = Ou::stationary(0.0, noise_variance);
         let factor = |lane: usize| factors.get(lane).unwrap_or(&spare);
         let (one, noise) = (Lanes::splat(simd, 1.0), Lanes::splat(simd, noise_variance));
         let mut filter = Self {

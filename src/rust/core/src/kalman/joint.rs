@@ -2,8 +2,9 @@
 //!
 //! The readings enter in information form, so a time costs O(d^3) however many series there are.
 
-use super::{Autoregression, Timeline};
+use super::Timeline;
 use crate::linalg::{invert_positive, packed, Panel};
+use crate::process::Ou;
 use crate::runtime::Runtime;
 use crate::{Error, Result};
 use faer::{MatMut, MatRef};
@@ -106,7 +107,7 @@ impl JointPosterior {
     pub fn smooth(
         &mut self,
         information: &Information,
-        factors: &[Autoregression],
+        factors: &[Ou],
         timeline: &Timeline,
         runtime: &Runtime,
     ) -> Result<JointSums> {
@@ -131,7 +132,7 @@ impl JointPosterior {
     fn filter<'a>(
         &mut self,
         information: &Information,
-        factors: &[Autoregression],
+        factors: &[Ou],
         transition: impl Fn(usize) -> (&'a [f64], &'a [f64]),
         runtime: &Runtime,
     ) -> Result<f64> {

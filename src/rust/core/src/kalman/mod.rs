@@ -1,6 +1,5 @@
 //! Kalman filters and smoothers for first-order autoregressions seen through white noise.
 
-mod autoregression;
 #[cfg(test)]
 pub(crate) mod dense;
 mod gain;
@@ -12,7 +11,6 @@ mod smoother;
 mod timeline;
 mod variances;
 
-pub use autoregression::Autoregression;
 pub use joint::{Information, JointPosterior, JointSums};
 pub use pair_forms::{pair_forms, PairForms};
 pub use segments::Segments;

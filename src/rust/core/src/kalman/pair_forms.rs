@@ -1,8 +1,8 @@
 //! How well each of two filters predicts each of two series.
 
 use super::gain::Gain;
-use super::Autoregression;
 use crate::lanes::{apart, dispatch, Lanes, Strip};
+use crate::process::Ou;
 use faer::MatRef;
 use pulp::{Simd, WithSimd};
 use std::ops::Range;
@@ -31,7 +31,7 @@ impl std::ops::AddAssign for PairForms {
 /// Both matrices must have rows enough to fill the last vector. The first `skip` times are read but not counted.
 pub fn pair_forms(
     series: [MatRef<'_, f64>; 2],
-    filters: [&[Autoregression]; 2],
+    filters: [&[Ou]; 2],
     noise_variance: f64,
     skip: usize,
 ) -> Vec<PairForms> {
@@ -40,7 +40,7 @@ pub fn pair_forms(
 
 struct PairFilter<'a> {
     series: [MatRef<'a, f64>; 2],
-    filters: [&'a [Autoregression]; 2],
+    filters: [&'a [Ou]; 2],
     noise_variance: f64,
     skip: usize,
 }
@@ -55,7 +55,7 @@ struct Run<S: Simd> {
 
 impl<S: Simd> Run<S> {
     #[inline(always)]
-    fn new(simd: S, factors: &[Autoregression], noise_variance: f64) -> Self {
+    fn new(simd: S, factors: &[Ou], noise_variance: f64) -> Self {
         let zero = Lanes::splat(simd, 0.0);
         Self { filter: Gain::new(simd, factors, noise_variance), predicted: [zero; 2], sums: [zero; 3] }
     }

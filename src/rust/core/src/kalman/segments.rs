@@ -5,9 +5,10 @@
 
 use super::gain::Gain;
 use super::settled::{filter_settled, smooth_settled, BackStep};
-use super::{Autoregression, Moments};
+use super::Moments;
 use crate::lanes::{dispatch, Lanes, Strip, StripMut};
 use crate::linalg::Panel;
+use crate::process::Ou;
 use faer::{MatMut, MatRef};
 use pulp::{Simd, WithSimd};
 
@@ -22,11 +23,11 @@ pub struct Segments {
 
 impl Segments {
     /// `None` if the record is short beside the filters' memory.
-    pub fn new(factors: &[Autoregression], noise_variance: f64, times: usize) -> Option<Self> {
+    pub fn new(factors: &[Ou], noise_variance: f64, times: usize) -> Option<Self> {
         if times < 4 * LEAST_LENGTH {
             return None;
         }
-        let forgetting = |factor: &Autoregression| {
+        let forgetting = |factor: &Ou| {
             // The settled filter's memory is the smaller root of `rho m^2 - sum m + rho`.
             let (rho, ratio) = (factor.correlation.abs(), factor.innovation_variance / noise_variance);
             let root = (((1.0 - rho).powi(2) + ratio) * ((1.0 + rho).powi(2) + ratio)).sqrt();
@@ -57,7 +58,7 @@ pub fn mean_beyond<S: Simd>(
 /// Smooths the segment from `start` into `means`, and gives what it adds to the first segment's moments.
 pub fn smooth_later(
     readings: MatRef<'_, f64>,
-    factors: &[Autoregression],
+    factors: &[Ou],
     noise_variance: f64,
     reach: usize,
     start: usize,
@@ -71,7 +72,7 @@ pub fn smooth_later(
 struct Later<'a> {
     /// Before the segment, in it and after it.
     readings: [MatRef<'a, f64>; 3],
-    factors: &'a [Autoregression],
+    factors: &'a [Ou],
     noise_variance: f64,
     means: MatMut<'a, f64>,
 }

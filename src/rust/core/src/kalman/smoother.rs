@@ -5,9 +5,9 @@
 use super::gain::Gain;
 use super::segments::{mean_beyond, smooth_later, Segments};
 use super::settled::{filter_settled, smooth_settled, BackStep};
-use super::Autoregression;
 use crate::lanes::{dispatch, Lanes, Strip, StripMut, MAX_LANES};
 use crate::linalg::{column_blocks, row_blocks, Panel};
+use crate::process::Ou;
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::{MatMut, MatRef};
@@ -24,7 +24,7 @@ pub struct Moments {
     pub inner: f64,
     /// The sum of `E (z(t + 1) - sign * z(t))^2`. Unlike the lag-one moment, it keeps its digits near a unit root.
     pub steps: f64,
-    /// The [`Autoregression::sign`] in `steps`.
+    /// The [`Ou::sign`] in `steps`.
     pub sign: f64,
     /// The sum of `Var z(t)`.
     pub variance: f64,
@@ -45,7 +45,7 @@ impl Moments {
 /// Smooths each row of `readings`, which has at least two columns, into the same row of `means`.
 pub fn smooth(
     readings: &Panel,
-    factors: &[Autoregression],
+    factors: &[Ou],
     noise_variance: f64,
     means: &mut Panel,
     runtime: &Runtime,
@@ -81,7 +81,7 @@ pub fn task_height(times: usize) -> usize {
 /// the later means add.
 struct Smoother<'a> {
     readings: MatRef<'a, f64>,
-    factors: &'a [Autoregression],
+    factors: &'a [Ou],
     noise_variance: f64,
     means: MatMut<'a, f64>,
     times: usize,
@@ -237,7 +237,7 @@ mod tests {
     use faer::{Mat, Scale, Side};
     use proptest::prelude::*;
 
-    fn check_against_dense(factors: &[Autoregression], noise: f64, times: usize, seed: u64) {
+    fn check_against_dense(factors: &[Ou], noise: f64, times: usize, seed: u64) {
         let runtime = Runtime::default();
         let readings = Panel::copy_of(gaussian(factors.len(), times, seed).as_ref());
         let mut means = Panel::zeros(factors.len(), times);
@@ -286,7 +286,7 @@ mod tests {
     #[test]
     fn segments_give_what_one_run_does() {
         let mut factors = [(0.9, 1.0), (-0.99, 0.1), (0.0, 2.0), (1.0 - 1e-9, 0.3), (0.5, 1e9)]
-            .map(|(correlation, variance)| Autoregression::stationary(correlation, variance));
+            .map(|(correlation, variance)| Ou::stationary(correlation, variance));
         factors[0].initial_variance = 1e-9;
         for times in [8192, 9001, 12_290] {
             assert!(Segments::new(&factors, 1.0, times).is_some());
@@ -307,7 +307,7 @@ mod tests {
 
     #[test]
     fn the_determinant_does_not_overflow() {
-        let factors = [Autoregression::stationary(0.5, 1e20), Autoregression::stationary(0.999, 1e-8)];
+        let factors = [Ou::stationary(0.5, 1e20), Ou::stationary(0.999, 1e-8)];
         let mut means = Panel::zeros(2, 400);
         let moments = smooth(&Panel::zeros(2, 400), &factors, 1.0, &mut means, &Runtime::default()).unwrap();
         assert_close(moments[0].log_determinant, 400.0 * 1e20f64.ln() - 0.75f64.ln(), 1e-13);

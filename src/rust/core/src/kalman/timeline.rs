@@ -20,7 +20,7 @@ impl Timeline {
     }
 
     /// The correlation and the added variance of each factor over each length: a column for each length.
-    pub fn transitions(&self, factors: &[super::Autoregression]) -> [faer::Mat<f64>; 2] {
+    pub fn transitions(&self, factors: &[crate::process::Ou]) -> [faer::Mat<f64>; 2] {
         let [mut decays, mut added] = [(); 2].map(|()| faer::Mat::zeros(factors.len(), self.lengths.len()));
         for (group, &length) in self.lengths.iter().enumerate() {
             for (l, factor) in factors.iter().enumerate() {

@@ -3,9 +3,9 @@
 use super::gain::Gain;
 use super::settled::BackStep;
 use super::smoother::task_height;
-use super::Autoregression;
 use crate::lanes::{dispatch, Lanes, StripMut};
 use crate::linalg::{row_blocks, Panel};
+use crate::process::Ou;
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::MatMut;
@@ -13,7 +13,7 @@ use pulp::{Simd, WithSimd};
 
 /// `Var z(t)` at each of `times` times, and `Cov(z(t), z(t + 1))` at all but the last.
 pub fn posterior_variances(
-    factors: &[Autoregression],
+    factors: &[Ou],
     noise_variance: f64,
     times: usize,
     runtime: &Runtime,
@@ -31,7 +31,7 @@ pub fn posterior_variances(
 }
 
 struct Variances<'a> {
-    factors: &'a [Autoregression],
+    factors: &'a [Ou],
     noise_variance: f64,
     variances: MatMut<'a, f64>,
     covariances: MatMut<'a, f64>,

@@ -21,8 +21,9 @@ pub use source::Source;
 
 use super::em::iterate;
 use super::{Fit, Method, Model, Posterior, Settings};
-use crate::kalman::{Autoregression, JointPosterior, Timeline};
+use crate::kalman::{JointPosterior, Timeline};
 use crate::linalg::Panel;
+use crate::process::Ou;
 use crate::runtime::Runtime;
 use crate::Result;
 use step::Stepper;
@@ -59,7 +60,7 @@ pub fn posterior(
     model: &Model<'_>,
     transposed: &Panel,
     noise_variance: f64,
-    factors: &[Autoregression],
+    factors: &[Ou],
     runtime: &Runtime,
 ) -> Result<Posterior> {
     let (readings, times) = (Readings::new(model, runtime)?, model.data.ncols());

@@ -2,8 +2,9 @@
 
 use super::uneven::{self, StepMoments};
 use crate::fmou::dynamics::{self, best_angle, Limits};
-use crate::kalman::{Autoregression, JointPosterior, Moments, PairForms, Timeline};
+use crate::kalman::{JointPosterior, Moments, PairForms, Timeline};
 use crate::linalg::{packed, Panel};
+use crate::process::Ou;
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::Mat;
@@ -61,7 +62,7 @@ impl<'a> PairMoments<'a> {
     }
 
     /// The M step for every factor's dynamics.
-    pub fn fit_dynamics(&self, factors: &mut [Autoregression], limits: &Limits, runtime: &Runtime) -> Result<()> {
+    pub fn fit_dynamics(&self, factors: &mut [Ou], limits: &Limits, runtime: &Runtime) -> Result<()> {
         let mut counts = vec![0.0; self.timeline.lengths.len()];
         self.timeline.groups.iter().for_each(|&group| counts[group] += 1.0);
         for (l, factor) in factors.iter_mut().enumerate() {
@@ -85,7 +86,7 @@ impl<'a> PairMoments<'a> {
     /// Turns each pair of factors so that their own dynamics explain them best, and gives the whole rotation.
     ///
     /// Turning the loadings the same way leaves the fitted mean alone, so the likelihood cannot fall.
-    pub fn rotate(&mut self, factors: &[Autoregression], runtime: &Runtime) -> Result<Panel> {
+    pub fn rotate(&mut self, factors: &[Ou], runtime: &Runtime) -> Result<Panel> {
         let [decays, added] = self.timeline.transitions(factors);
         // With these, a weighted sum of a pair's moments is the product of their standardised innovations.
         let weights = Mat::from_fn(self.sums.nrows(), self.count, |row, l| match row.checked_sub(1) {

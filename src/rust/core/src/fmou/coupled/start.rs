@@ -4,8 +4,8 @@ use super::readings::Readings;
 use super::source::{Source, Summary};
 use crate::fmou::loadings::{nearest_orthonormal, Projection};
 use crate::fmou::{Model, Settings};
-use crate::kalman::Autoregression;
 use crate::linalg::{gram, product, sum_of_squares, Krylov, Panel, Spectrum};
+use crate::process::Ou;
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::{Mat, MatRef};
@@ -22,7 +22,7 @@ pub fn start(
     settings: &Settings<'_>,
     floor: f64,
     runtime: &Runtime,
-) -> Result<(Panel, f64, Vec<Autoregression>)> {
+) -> Result<(Panel, f64, Vec<Ou>)> {
     let given = match (model.loadings, settings.start.loadings) {
         (Some(given), _) => Some(given.subcols(0, count).to_owned()),
         (None, start) => start.map(|start| nearest_orthonormal(start, runtime)).transpose()?,
@@ -36,8 +36,7 @@ pub fn start(
     let (noise, factors) = crate::fmou::start::start(&as_if_equal, settings, &projection, floor);
     // The paper's start ignores units, and one far above the data would cost the filter all its digits.
     let most = (100.0 * summary.mean_square() * model.series as f64).max(floor);
-    let tamed =
-        |factor: &Autoregression| Autoregression::stationary(factor.correlation, factor.innovation_variance.min(most));
+    let tamed = |factor: &Ou| Ou::stationary(factor.correlation, factor.innovation_variance.min(most));
     Ok((transposed, model.noise_variance.unwrap_or(noise / typical), factors.iter().map(tamed).collect()))
 }
 

@@ -5,7 +5,7 @@
 
 use crate::fmou::cubic::MIN_GAP;
 use crate::fmou::dynamics::Limits;
-use crate::kalman::Autoregression;
+use crate::process::Ou;
 
 /// One factor's moments, as in `PairMoments`: three `sums` for each of the `lengths`.
 pub struct StepMoments<'a> {
@@ -26,7 +26,7 @@ struct Profile {
     stationary_variance: f64,
 }
 
-pub fn maximise(old: &Autoregression, moments: &StepMoments<'_>, limits: &Limits) -> Autoregression {
+pub fn maximise(old: &Ou, moments: &StepMoments<'_>, limits: &Limits) -> Ou {
     // Beyond the upper end even the shortest step has forgotten everything.
     let fastest = (30.0 / moments.lengths[0]).min(-limits.least_correlation.max(1e-260).ln());
     let range = (MIN_GAP.ln(), fastest.max(1e-9).ln());
@@ -46,10 +46,10 @@ pub fn maximise(old: &Autoregression, moments: &StepMoments<'_>, limits: &Limits
     // The variance must go with the correlation as it is stored.
     let best = profile(moments, limits, best.sign, (-correlation.abs().ln()).ln());
     let innovation_variance = best.stationary_variance * (1.0 - correlation) * (1.0 + correlation);
-    let stationary = Autoregression::stationary(correlation, innovation_variance);
+    let stationary = Ou::stationary(correlation, innovation_variance);
     match limits.stationary {
         true => stationary,
-        false => Autoregression { initial_variance: moments.first.max(limits.floor), ..stationary },
+        false => Ou { initial_variance: moments.first.max(limits.floor), ..stationary },
     }
 }
 
@@ -115,7 +115,7 @@ mod tests {
             guess in 0.01..0.45f64,
         ) {
             let correlation = if negative { -0.9 * digits / 8.0 } else { 1.0 - 10f64.powf(-digits) };
-            let truth = Autoregression::stationary(correlation, 2.0);
+            let truth = Ou::stationary(correlation, 2.0);
             let (lengths, counts) = (if negative { [1.0, 2.0, 5.0] } else { [0.3, 1.0, 7.5] }, [20.0, 50.0, 4.0]);
             let variance = truth.initial_variance;
             let sums: Vec<f64> = lengths.iter().zip(counts)
@@ -125,7 +125,7 @@ mod tests {
                 .collect();
             let moments = StepMoments { first: variance, sums: &sums, counts: &counts, lengths: &lengths };
             let limits = Limits { stationary, least_correlation: if negative { -1.0 } else { 0.0 }, floor: 0.0 };
-            let found = maximise(&Autoregression::stationary(guess, 1.0), &moments, &limits);
+            let found = maximise(&Ou::stationary(guess, 1.0), &moments, &limits);
             assert_close(1.0 - found.correlation, 1.0 - correlation, 1e-6);
             assert_close(found.innovation_variance, 2.0, 1e-6);
         }

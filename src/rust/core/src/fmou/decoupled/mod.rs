@@ -10,18 +10,14 @@ mod step;
 pub use route::Router;
 
 use super::Posterior;
-use crate::kalman::{posterior_variances, smooth, Autoregression};
+use crate::kalman::{posterior_variances, smooth};
 use crate::linalg::Panel;
+use crate::process::Ou;
 use crate::runtime::Runtime;
 use crate::Result;
 
 /// The posterior of `factors`, given the `projected` data.
-pub fn posterior(
-    projected: Panel,
-    noise_variance: f64,
-    factors: &[Autoregression],
-    runtime: &Runtime,
-) -> Result<Posterior> {
+pub fn posterior(projected: Panel, noise_variance: f64, factors: &[Ou], runtime: &Runtime) -> Result<Posterior> {
     let mut means = Panel::zeros(factors.len(), projected.ncols());
     smooth(&projected, factors, noise_variance, &mut means, runtime)?;
     drop(projected);

@@ -7,9 +7,10 @@
 //! Only the projected data are rotated. The next polar step brings the loadings along.
 
 use crate::fmou::dynamics::best_angle;
-use crate::kalman::{pair_forms, Autoregression, PairForms, Segments};
+use crate::kalman::{pair_forms, PairForms, Segments};
 use crate::lanes::{dispatch, width, Lanes, StripMut, MAX_LANES};
 use crate::linalg::{column_blocks, row_blocks, Panel};
+use crate::process::Ou;
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::MatMut;
@@ -40,7 +41,7 @@ impl Rotations {
     pub fn sweep(
         &mut self,
         projected: &mut Panel,
-        factors: &[Autoregression],
+        factors: &[Ou],
         noise_variance: f64,
         runtime: &Runtime,
     ) -> Result<()> {
@@ -76,7 +77,7 @@ impl Rotations {
         runtime.map(all.zip(even).zip(odd).collect(), work).map(drop)
     }
 
-    fn play_round(&mut self, factors: &[Autoregression], noise_variance: f64, runtime: &Runtime) -> Result<()> {
+    fn play_round(&mut self, factors: &[Ou], noise_variance: f64, runtime: &Runtime) -> Result<()> {
         let first_seat = self.round % 2;
         self.round += 1;
         let (even, odd) = (self.even.padded_mut(), self.odd.padded_mut());
@@ -98,7 +99,7 @@ impl Rotations {
 
 fn rotate_by_pairs(
     [left, right]: [MatMut<'_, f64>; 2],
-    [firsts, seconds]: [&[Autoregression]; 2],
+    [firsts, seconds]: [&[Ou]; 2],
     noise_variance: f64,
     runtime: &Runtime,
 ) -> Result<()> {
@@ -116,7 +117,7 @@ fn rotate_by_pairs(
 
 fn rotate_by_segments(
     [left, right]: [MatMut<'_, f64>; 2],
-    filters: [&[Autoregression]; 2],
+    filters: [&[Ou]; 2],
     noise_variance: f64,
     Segments { length, reach }: Segments,
     runtime: &Runtime,
@@ -183,15 +184,14 @@ mod tests {
     use faer::Mat;
     use proptest::prelude::*;
 
-    fn errors(projected: &Panel, factors: &[Autoregression]) -> f64 {
+    fn errors(projected: &Panel, factors: &[Ou]) -> f64 {
         let moments = smooth(projected, factors, 1.0, &mut projected.clone(), &Runtime::default()).unwrap();
         moments.iter().map(|moments| moments.errors).sum()
     }
 
     #[test]
     fn segments_rotate_as_the_whole_record_does() {
-        let filters =
-            [[0.9, -0.5, 0.2], [0.3, 0.99, 0.7]].map(|side| side.map(|rho| Autoregression::stationary(rho, 1.0)));
+        let filters = [[0.9, -0.5, 0.2], [0.3, 0.99, 0.7]].map(|side| side.map(|rho| Ou::stationary(rho, 1.0)));
         let (filters, runtime) = ([&filters[0][..], &filters[1][..]], Runtime::default());
         let [mut a, mut b, mut c, mut d] = [1, 2, 1, 2].map(|seed| Panel::copy_of(gaussian(3, 9001, seed).as_ref()));
         let segments = Segments::new(&filters.concat(), 1.0, 9001).unwrap();
@@ -201,7 +201,7 @@ mod tests {
         assert_matrices_close(b.view(), d.view(), 1e-11);
     }
 
-    fn swept(rows: &Mat<f64>, factors: &[Autoregression]) -> Panel {
+    fn swept(rows: &Mat<f64>, factors: &[Ou]) -> Panel {
         let mut projected = Panel::copy_of(rows.as_ref());
         Rotations::new(factors.len(), rows.ncols()).sweep(&mut projected, factors, 1.0, &Runtime::default()).unwrap();
         projected

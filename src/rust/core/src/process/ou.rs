@@ -2,7 +2,7 @@
 
 /// `z(t + 1) = correlation * z(t) + innovation`, from a zero-mean start.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Autoregression {
+pub struct Ou {
     /// The paper's rho, strictly between -1 and 1.
     pub correlation: f64,
     /// The paper's sigma^2.
@@ -11,7 +11,7 @@ pub struct Autoregression {
     pub initial_variance: f64,
 }
 
-impl Autoregression {
+impl Ou {
     pub fn stationary(correlation: f64, innovation_variance: f64) -> Self {
         let initial_variance = innovation_variance / ((1.0 - correlation) * (1.0 + correlation));
         Self { correlation, innovation_variance, initial_variance }
@@ -59,7 +59,7 @@ mod tests {
     #[test]
     fn many_steps_are_one_step_repeated() {
         for correlation in [-0.9, 0.0, 0.5, 1.0 - 1e-12] {
-            let (decay, added) = Autoregression::stationary(correlation, 2.0).over(3.0);
+            let (decay, added) = Ou::stationary(correlation, 2.0).over(3.0);
             assert_close(decay, correlation.powi(3), 1e-14);
             assert_close(added, 2.0 * (1.0 + correlation.powi(2) + correlation.powi(4)), 1e-12);
         }

@@ -1,0 +1,5 @@
+//! What moves in time.
+
+mod ou;
+
+pub use ou::Ou;
