@@ -30,7 +30,7 @@
 #' fit <- fit.gppca(gppca(1:200, truth$output, d = 3, shared_params = FALSE, kernel_type = "exp"))
 #' fit
 #' sqrt(mean((fit$mean_obs - truth$mean_obs)^2))
-#' @include gppca.R
+#' @include rival-gppca.R
 #' @export
 setGeneric("fit.gppca", function(object, ...) standardGeneric("fit.gppca"))
 

@@ -1,4 +1,4 @@
-#' @include format.R
+#' @include utils-format.R
 NULL
 
 #' @rdname fmou

@@ -29,7 +29,7 @@ gppca_bands <- function(model, fit, step, multiplier, with_noise) {
 #' model <- gppca(1:200, simulate_fmou(k = 4, n = 200, d = 2)$output, d = 2)
 #' fit <- fit.gppca(model)
 #' predict.gppca(model, c(fit$est_beta, fit$est_sigma2, fit$est_sigma0_2), fit$est_A, step = 1:3)
-#' @include gppca.R
+#' @include rival-gppca.R
 #' @usage \method{predict}{gppca}(object, ...)
 #' @rawNamespace S3method(predict, gppca)
 #' @export

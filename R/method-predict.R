@@ -34,7 +34,7 @@
 #' predict(fit, times = c(10.5, 250))$mean
 #' predict(fit, newdata = fit$output[, 1:3])$mean
 #' @importFrom stats predict
-#' @include model.R
+#' @include model-fmou.R
 #' @export
 predict.fmou_fit <- function(object, step = 1, type = c("series", "factors"),
                              interval = c("confidence", "prediction", "none"), level = 0.95, times = NULL,

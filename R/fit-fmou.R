@@ -72,7 +72,7 @@
 #' fit
 #' sqrt(mean((fit$mean_obs - truth$mean_obs)^2))
 #' @aliases fmou_fit
-#' @include model.R
+#' @include model-fmou.R
 #' @export
 setGeneric("fit.fmou", function(object, ...) standardGeneric("fit.fmou"))
 
