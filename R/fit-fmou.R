@@ -50,7 +50,9 @@
 #'   \item{`sigma0_2`}{The noise variance, or the mean of `noise_var`. With `scale`, it and the factors are those of
 #'     the scaled series.}
 #'   \item{`rho`, `sigma2`, `tau2`}{Each factor's correlation, innovation variance and initial variance.}
-#'   \item{`num_iterations`, `converged`}{The iterations run, and whether `threshold` was met.}
+#'   \item{`num_iterations`, `converged`}{The iterations run, and whether `threshold` was met. A log-likelihood that
+#'     falls by more than rounding is not convergence, and gives a warning of class `fmou_warning`. Precision was then
+#'     lost to noise that is tiny beside the data: try more noise, fewer factors or `center = TRUE`.}
 #'   \item{`log_lik_path`}{The exact log-likelihood after each iteration.}
 #'   \item{`d_choice`}{An [fmou_choice], or `NULL` if `d` was given.}
 #'   \item{`times`, `time_unit`}{The n times, or `NULL`, and the unit that `rho` and `sigma2` count in, as text.}

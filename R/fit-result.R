@@ -27,7 +27,7 @@ new_fit <- function(model, problem, estimate, method, d_rule, keep) {
       internal = list(
         layout = model$layout, readings = problem$scan$count, mean_square = problem$scan$squares / problem$scan$count,
         centred = isTRUE(model$center),
-        seen = fitted_shape(model)[1], blocks = model$blocks,
+        seen = fitted_shape(model)[1], blocks = model$blocks, fell_at = estimate$fell_at,
         unseen = problem$unseen, series_noise = noise_var, level_count = isTRUE(model$center) + isTRUE(model$scale),
         U_cov = with_zeros(estimate$U_cov, problem$unseen, by_row = FALSE),
         # Per unit of time, rho may round to 0 or 1.
@@ -41,6 +41,13 @@ new_fit <- function(model, problem, estimate, method, d_rule, keep) {
     fit[bands] <- series_bands(fit, own_factors(fit), multiplier_95, with_noise = FALSE, dimnames(model$output))
   } else {
     fit[c("output", bands)] <- NULL
+  }
+  if (!is.null(estimate$fell_at)) {
+    warn(
+      "The log-likelihood fell at iteration ", estimate$fell_at, ", so the fit has not converged and may be wrong. ",
+      "Precision is lost when the noise is tiny beside the data. Try a larger `sigma0_2` or `noise_var`, ",
+      "fewer factors (`d`), or `center = TRUE`."
+    )
   }
   structure(fit, class = "fmou_fit")
 }

@@ -78,6 +78,8 @@ heading <- function(fit) {
     sprintf("  log-likelihood: %.2f", logLik(fit)),
     if (fit$converged) {
       paste0("Converged in ", iterations, ".")
+    } else if (!is.null(fit$internal$fell_at)) {
+      paste0("Not converged: the log-likelihood fell at iteration ", fit$internal$fell_at, ". See ?fit.fmou.")
     } else {
       paste0("Not converged: ran out of iterations after ", fit$num_iterations, ". Raise `M` to go on.")
     }

@@ -35,7 +35,8 @@ fn core_fit(arguments: List) -> List {
             rho = each(|factor| factor.correlation),
             sigma2 = each(|factor| factor.innovation_variance),
             tau2 = each(|factor| factor.initial_variance),
-            converged = fit.history.converged,
+            converged = fit.history.trace.converged,
+            fell_at = fit.history.trace.fell_at.map_or(r!(NULL), |iteration| r!(iteration as i32)),
             history = history(&fit.history, fit.factors.len()),
             choice = fit.choice.as_ref().map_or(r!(NULL), choice)
         ))
@@ -70,7 +71,7 @@ fn history(history: &History, count: usize) -> List {
         to_r(Mat::from_fn(count, history.factors.len(), |l, step| field(&history.factors[step][l])).as_ref())
     };
     list!(
-        log_lik = &history.log_likelihood,
+        log_lik = &history.trace.objectives,
         profile = &history.profile,
         sigma0_2 = &history.noise_variance,
         rho = each(|factor| factor.correlation),

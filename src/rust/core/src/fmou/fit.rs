@@ -49,7 +49,7 @@ pub fn fit_blocks(
     let total = total_of_squares(model.data, runtime)?;
     let shape = (model.series, model.data.ncols());
     let floor = variance_floor(total / (shape.0 * shape.1) as f64);
-    let (router, mut cache) = (Router { settings, data: model.data, total, floor, runtime }, None);
+    let (router, mut cache) = (Router { settings, data: model.data, total, runtime }, None);
     let source: Option<Box<dyn Source>> = match blocks {
         _ if model.decouples(total) => None,
         Some(blocks) => Some(Box::new(Remote::new(blocks, false)?)),

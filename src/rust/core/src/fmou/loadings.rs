@@ -71,6 +71,21 @@ impl Drift {
     }
 }
 
+/// The squared change in `U Z`, as `|U dZ + dU Z|^2`: no k by n product, and no difference of large sums.
+pub fn squared_change(old: &Panel, new: &Panel, drift: Option<Drift>, runtime: &Runtime) -> Result<f64> {
+    let mut change = new.squared_distance(old, runtime)?;
+    if let Some(Drift { along, squared }) = drift {
+        let moved = product((new.view() - old.view()).as_ref(), old.view().transpose(), runtime)?;
+        change += 2.0 * inner_product(along.as_ref(), moved.as_ref());
+        change += inner_product(squared.as_ref(), gram(old.view(), runtime)?.as_ref());
+    }
+    Ok(change.max(0.0))
+}
+
+fn inner_product(first: MatRef<'_, f64>, second: MatRef<'_, f64>) -> f64 {
+    first.col_iter().zip(second.col_iter()).map(|(first, second)| first.transpose() * second).sum()
+}
+
 /// The loadings, held in the cheapest form that the problem allows.
 pub trait Loadings {
     /// Fits the loadings to `factors` and projects again. The drift is measured only on request.

@@ -19,7 +19,7 @@ pub use levels::with_row;
 pub use readings::Readings;
 pub use source::Source;
 
-use super::em::iterate;
+use super::history::iterate;
 use super::{Fit, Method, Model, Posterior, Settings};
 use crate::kalman::{JointPosterior, Timeline};
 use crate::linalg::Panel;
@@ -36,7 +36,7 @@ pub fn fit(
     runtime: &Runtime,
 ) -> Result<Fit> {
     let mut stepper = Stepper::new(model, readings, count, settings, runtime)?;
-    let history = iterate(&mut stepper, readings.summary().count(), settings, runtime)?;
+    let history = iterate(&mut stepper, |stepper| &stepper.state, settings, runtime)?;
     let (state, transposed, levels, JointPosterior { means, variances, covariances }) = stepper.into_parts();
     let estimated = model.loadings.is_none();
     let loading_covariances = (estimated && settings.method == Method::Refined)

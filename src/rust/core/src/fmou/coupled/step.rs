@@ -6,9 +6,10 @@ use super::moments::{second_moments, PairMoments};
 use super::proposal::{self, Foresight, Guide, Proposal};
 use super::source::{Outlook, Regressions, Source};
 use super::start::start;
+use crate::em::{Objective, Step};
 use crate::fmou::dynamics::Limits;
-use crate::fmou::em::{squared_change, State, Step};
-use crate::fmou::loadings::Drift;
+use crate::fmou::history::State;
+use crate::fmou::loadings::{squared_change, Drift};
 use crate::fmou::{Method, Model, Settings};
 use crate::kalman::{JointPosterior, Timeline};
 use crate::linalg::{packed, product, Panel, Polar};
@@ -17,7 +18,7 @@ use crate::Result;
 use faer::Scale;
 
 pub struct Stepper<'a> {
-    state: State,
+    pub state: State,
     /// `U'`.
     transposed: Panel,
     levels: Option<Vec<f64>>,
@@ -53,7 +54,14 @@ impl<'a> Stepper<'a> {
         let floor = share * if summary.squares > 0.0 { summary.mean_square() } else { 1e-10 };
         let (transposed, noise_variance, factors) = start(model, readings, count, settings, floor, runtime)?;
         let mut stepper = Self {
-            state: State { noise_variance, factors, log_determinant: 0.0, squares: 0.0 },
+            state: State {
+                noise_variance,
+                factors,
+                readings: summary.count() as f64,
+                mean_square: summary.mean_square() * summary.mean_weight(),
+                noise_floor: floor * summary.mean_weight(),
+                ..State::default()
+            },
             transposed,
             levels: model.free_levels.then(|| vec![0.0; model.series]),
             posterior: JointPosterior::zeros(count, model.data.ncols()),
@@ -158,11 +166,11 @@ impl<'a> Stepper<'a> {
         if let Some(regressions) = self.regressions.take() {
             self.expected_misfit -= self.fit_loadings(regressions, runtime)?;
         }
-        let (summary, noise) = (self.readings.summary(), self.state.noise_variance);
+        let noise = self.state.noise_variance;
         let mut moments = PairMoments::new(&self.posterior, &self.seconds, &self.timeline, runtime)?;
         if self.model.noise_variance.is_none() {
-            let floor = self.limits.floor * summary.mean_weight();
-            self.state.noise_variance = (noise * self.expected_misfit / summary.count() as f64).max(floor);
+            self.state.noise_variance =
+                (noise * self.expected_misfit / self.state.readings).max(self.state.noise_floor);
         }
         moments.fit_dynamics(&mut self.state.factors, &self.limits, runtime)?;
         if self.rotates {
@@ -197,10 +205,10 @@ impl Step for Stepper<'_> {
         let Some((loadings, means)) = old else { return Ok(None) };
         let drift = Drift::between(loadings.view(), self.transposed.view(), runtime)?;
         let cells = self.model.series as f64 * self.model.data.ncols() as f64;
-        Ok(Some(squared_change(&means, &self.posterior.means, Some(drift), runtime)? / cells))
+        Ok(Some((squared_change(&means, &self.posterior.means, Some(drift), runtime)? / cells).sqrt()))
     }
 
-    fn state(&self) -> &State {
-        &self.state
+    fn objective(&self) -> Objective {
+        self.state.log_likelihood()
     }
 }

@@ -1,7 +1,7 @@
 //! Picks the cheapest accurate way to hold the loadings, and runs EM along it.
 
 use super::step::Stepper;
-use crate::fmou::em::{iterate, State};
+use crate::fmou::history::{iterate, State};
 use crate::fmou::loadings::{self, Explicit, Given, Implicit, Loadings, Projection, CANCELLING_SHARE, ILL_CONDITIONED};
 use crate::fmou::{Fit, History, Method, Model, Posterior, Projected, Settings};
 use crate::kalman::posterior_variances;
@@ -18,7 +18,6 @@ pub struct Router<'a> {
     pub data: MatRef<'a, f64>,
     /// The data's sum of squares.
     pub total: f64,
-    pub floor: f64,
     pub runtime: &'a Runtime,
 }
 
@@ -167,8 +166,8 @@ impl Router<'_> {
     }
 
     fn run(&self, model: &Model<'_>, loadings: &mut dyn Loadings, projection: Projection) -> Result<Estimate> {
-        let mut stepper = Stepper::new(model, self.settings, loadings, projection, self.floor, self.runtime)?;
-        let history = iterate(&mut stepper, model.series * self.data.ncols(), self.settings, self.runtime)?;
+        let mut stepper = Stepper::new(model, self.settings, loadings, projection, self.total, self.runtime)?;
+        let history = iterate(&mut stepper, |stepper| &stepper.state, self.settings, self.runtime)?;
         let Stepper { state, means, earlier_means, .. } = stepper;
         Ok(Estimate { state, history, means, earlier_means, loadings: None })
     }

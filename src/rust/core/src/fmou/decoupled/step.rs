@@ -1,9 +1,11 @@
 //! One iteration on projected data.
 
 use super::rotation::Rotations;
+use crate::em::{Objective, Step};
 use crate::fmou::dynamics::{maximise, Limits};
-use crate::fmou::em::{squared_change, State, Step};
-use crate::fmou::loadings::{Loadings, Projection};
+use crate::fmou::history::State;
+use crate::fmou::loadings::{squared_change, Loadings, Projection};
+use crate::fmou::model::variance_floor;
 use crate::fmou::start::start;
 use crate::fmou::{Method, Model, Settings};
 use crate::kalman::{smooth, Moments};
@@ -22,24 +24,25 @@ pub struct Stepper<'a> {
     rotations: Option<Rotations>,
     limits: Limits,
     estimates_noise: bool,
-    cells: f64,
 }
 
 impl<'a> Stepper<'a> {
-    /// Starts from `projection`, the data on the starting loadings. No variance goes below `floor`.
+    /// Starts from `projection`, the data on the starting loadings. `total` is their sum of squares.
     pub fn new(
         model: &Model<'_>,
         settings: &Settings<'_>,
         loadings: &'a mut dyn Loadings,
         projection: Projection,
-        floor: f64,
+        total: f64,
         runtime: &Runtime,
     ) -> Result<Self> {
         let (count, times) = (projection.inside.nrows(), projection.inside.ncols());
+        let readings = model.series as f64 * times as f64;
+        let (mean_square, floor) = (total / readings, variance_floor(total / readings));
         let (noise_variance, factors) = start(model, settings, &projection, floor);
         let rotates = settings.method == Method::Refined && model.estimates_loadings() && count > 1;
         let mut stepper = Self {
-            state: State { noise_variance, factors, log_determinant: 0.0, squares: 0.0 },
+            state: State { noise_variance, factors, readings, mean_square, noise_floor: floor, ..State::default() },
             means: Panel::zeros(count, times),
             earlier_means: Panel::zeros(count, times),
             loadings,
@@ -48,7 +51,6 @@ impl<'a> Stepper<'a> {
             rotations: rotates.then(|| Rotations::new(count, times)),
             limits: Limits::new(model, floor),
             estimates_noise: model.noise_variance.is_none(),
-            cells: model.series as f64 * times as f64,
         };
         stepper.smooth(runtime)?;
         Ok(stepper)
@@ -83,16 +85,17 @@ impl Step for Stepper<'_> {
         if self.estimates_noise {
             let misfit = self.projection.outside + self.projection.inside.squared_distance(&self.means, runtime)?;
             let uncertainty: f64 = self.moments.iter().map(|moments| moments.variance).sum();
-            self.state.noise_variance = ((misfit + uncertainty) / self.cells).max(self.limits.floor);
+            self.state.noise_variance = ((misfit + uncertainty) / self.state.readings).max(self.limits.floor);
         }
         self.fit_dynamics();
 
         std::mem::swap(&mut self.means, &mut self.earlier_means);
         self.smooth(runtime)?;
-        measure.then(|| Ok(squared_change(&self.earlier_means, &self.means, drift, runtime)? / self.cells)).transpose()
+        let change = measure.then(|| squared_change(&self.earlier_means, &self.means, drift, runtime)).transpose()?;
+        Ok(change.map(|change| (change / self.state.readings).sqrt()))
     }
 
-    fn state(&self) -> &State {
-        &self.state
+    fn objective(&self) -> Objective {
+        self.state.log_likelihood()
     }
 }

@@ -117,8 +117,8 @@ proptest! {
 }
 
 fn check_likelihood(model: &Model<'_>, fit: &Fit) {
-    let path = &fit.history.log_likelihood;
-    assert_eq!(path.len(), 25);
+    let path = &fit.history.trace.objectives;
+    assert_eq!((path.len(), fit.history.trace.fell_at), (25, None));
     assert!(path.windows(2).all(|pair| pair[1] >= pair[0] - 1e-8), "{path:?}");
     assert!((path[24] - dense_log_likelihood(model, fit)).abs() < 1e-8 * path[24].abs().max(1.0));
 }
@@ -140,7 +140,7 @@ fn the_gram_route_agrees_with_the_data_themselves() {
     let quick = Settings { threshold: 1e-4, ..iterations(Method::Paper, 500) };
     let direct = Settings { start: Start { loadings: Some(svd.U().subcols(0, 5)), ..Start::default() }, ..quick };
     let [quick, direct] = [quick, direct].map(|settings| fitted(&free(&data), 5, &settings));
-    assert!(quick.history.converged);
+    assert!(quick.history.trace.converged);
     assert_eq!(quick.history.profile.len(), direct.history.profile.len());
     let mean = |fit: &Fit| fit.loadings.as_ref().unwrap() * fit.posterior.means.view();
     assert!((mean(&quick) - mean(&direct)).norm_max() < 1e-10);

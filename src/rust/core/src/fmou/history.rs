@@ -1,0 +1,70 @@
+//! The model's likelihood, and what is kept of each iteration.
+
+use super::{Method, Settings};
+use crate::em::{self, Objective, Step, Stop, Trace};
+use crate::process::Ou;
+use crate::runtime::Runtime;
+use crate::Result;
+
+/// The state after each iteration.
+#[derive(Default)]
+pub struct History {
+    /// Its objective is the log-likelihood.
+    pub trace: Trace,
+    /// The negative log-likelihood with the noise profiled out and constants dropped, as FastGaSP records it.
+    pub profile: Vec<f64>,
+    pub noise_variance: Vec<f64>,
+    /// Empty unless [`Settings::track_dynamics`].
+    pub factors: Vec<Vec<Ou>>,
+}
+
+/// The parameters other than the loadings, with the parts of their likelihood.
+#[derive(Default)]
+pub struct State {
+    pub noise_variance: f64,
+    pub factors: Vec<Ou>,
+    /// The log determinant of the readings' covariance, once that is divided by `noise_variance`.
+    pub log_determinant: f64,
+    /// The readings' squared length under the inverse of that same covariance.
+    pub squares: f64,
+    /// How many readings there are.
+    pub readings: f64,
+    /// Their mean square times their mean weight.
+    pub mean_square: f64,
+    /// The least noise variance that may be estimated.
+    pub noise_floor: f64,
+}
+
+impl State {
+    pub fn log_likelihood(&self) -> Objective {
+        let noise = self.noise_variance;
+        let terms = [self.readings * (std::f64::consts::TAU * noise).ln(), self.log_determinant, self.squares / noise];
+        // Faint noise costs each reading's term its digits, and at the floor none are left.
+        let lost = if noise == self.noise_floor { 1.0 } else { (1e-14 * self.mean_square / noise).min(1.0) };
+        let rounding = 1e-9 * terms.iter().map(|term| term.abs()).sum::<f64>() + lost * self.readings;
+        Objective { value: -0.5 * terms.iter().sum::<f64>(), rounding }
+    }
+}
+
+/// Runs EM until the method's rule says to stop. `state` finds the stepper's own.
+pub fn iterate<S: Step>(
+    stepper: &mut S,
+    state: fn(&S) -> &State,
+    settings: &Settings<'_>,
+    runtime: &Runtime,
+) -> Result<History> {
+    let stop = match settings.method {
+        _ if settings.threshold == 0.0 => Stop::Never,
+        Method::Paper => Stop::Change(settings.threshold),
+        Method::Refined => Stop::Rise(settings.threshold * state(stepper).factors.len() as f64),
+    };
+    let mut history = History::default();
+    let observe = |stepper: &S| {
+        let State { noise_variance, factors, log_determinant, squares, readings, .. } = state(stepper);
+        history.profile.push(0.5 * (log_determinant + readings * squares.max(f64::MIN_POSITIVE).ln()));
+        history.noise_variance.push(*noise_variance);
+        history.factors.extend(settings.track_dynamics.then(|| factors.clone()));
+    };
+    let trace = em::iterate(stepper, settings.max_iterations, stop, observe, runtime)?;
+    Ok(History { trace, ..history })
+}
