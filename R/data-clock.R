@@ -4,6 +4,8 @@
 
 is_time_class <- function(x) inherits(x, c("Date", "POSIXt", "yearmon", "yearqtr"))
 
+on_calendar <- function(times) inherits(times, c("Date", "POSIXct"))
+
 # Times of any accepted kind as numbers, Date, POSIXct, yearmon or yearqtr. They may still hold NA.
 as_times <- function(x, label) {
   if (is.character(x) || is.factor(x)) {

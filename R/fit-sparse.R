@@ -1,19 +1,5 @@
 # Loadings from the Matrix package, which need no dense k x d matrix.
 
-is_sparse <- function(loadings) inherits(loadings, "sparseMatrix")
-
-check_sparse_loadings <- function(x, name, series) {
-  need_package("Matrix", name)
-  x <- methods::as(methods::as(methods::as(x, "CsparseMatrix"), "generalMatrix"), "dMatrix")
-  if (nrow(x) != series || ncol(x) == 0 || !all(is.finite(x@x))) {
-    shape <- paste(dim(x), collapse = " x ")
-    abort("`", name, "` must be finite, with a row for each series (", series, "), but it is ", shape, ".")
-  }
-  x
-}
-
-sparse_orthonormality_error <- function(x) max(0, abs((Matrix::crossprod(x) - Matrix::Diagonal(ncol(x)))@x))
-
 dense_loadings <- function(loadings, why) {
   if (is_sparse(loadings)) {
     what <- paste0("A dense copy of `U0`, ", nrow(loadings), " x ", ncol(loadings), ", which ", why, " calls for,")

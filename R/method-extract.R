@@ -70,8 +70,6 @@ need_output <- function(fit, what) {
   }
 }
 
-fit_shape <- function(fit) c(nrow(fit$U), ncol(fit$post_z_mean))
-
 parameter_table <- function(fit) {
   terms <- c("rho", "sigma2", if (!fit$stationary) "tau2")
   data.frame(

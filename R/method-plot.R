@@ -1,5 +1,3 @@
-colours <- list(data = "grey45", line = "#0B5394", band = "#B7D3EE")
-
 #' Plot a fit
 #'
 #' @param x Fit from [fit.fmou()].
@@ -83,55 +81,4 @@ factor_names <- function(fit) paste("Factor", seq_len(fit$d))
 plot_times <- function(layout) {
   times <- if (is.null(layout$times)) layout$positions else layout$times
   if (inherits(times, c("Date", "POSIXct"))) times else as.numeric(times)
-}
-
-plot_band <- function(times, bands, readings, title, ...) {
-  mean <- bands$mean
-  limits <- if (anyNA(mean)) c(-1, 1) else range(bands$lower, bands$upper, readings, na.rm = TRUE)
-  plot_with(list(x = times, y = mean, type = "n", ylim = limits, xlab = "time", ylab = "", main = title), ...)
-  graphics::polygon(c(times, rev(times)), c(bands$lower, rev(bands$upper)), col = colours$band, border = NA)
-  if (!is.null(readings)) {
-    graphics::points(times, readings, pch = 20, cex = 0.5, col = colours$data)
-  }
-  graphics::lines(times, mean, col = colours$line, lwd = 1.5)
-}
-
-# plot(), where the user's parameters replace ours.
-plot_with <- function(defaults, ...) {
-  # fitted() and predict() have it, so it is an easy slip.
-  if ("series" %in% ...names()) {
-    abort("`plot()` has no argument `series`. Choose the panels with `which`.")
-  }
-  do.call(plot, utils::modifyList(defaults, list(...)), quote = TRUE)
-}
-
-# Calls draw(index, title) for each chosen panel, and leaves the device's settings as they were.
-for_each_panel <- function(which, titles, draw) {
-  chosen <- check_panels(which, titles)
-  if (length(chosen) > 1) {
-    old <- graphics::par(c("mfrow", "cex", "mex", "mar", "mgp"))
-    on.exit(graphics::par(old))
-    graphics::par(mfrow = grDevices::n2mfrow(length(chosen)), mar = c(3, 3, 2, 1), mgp = c(1.8, 0.6, 0))
-  }
-  for (index in chosen) {
-    draw(index, titles[index])
-  }
-}
-
-check_panels <- function(which, titles) {
-  if (is.null(which)) {
-    return(seq_len(min(4, length(titles))))
-  }
-  if (is.character(which)) {
-    unknown <- setdiff(which, titles)
-    if (length(unknown) > 0) {
-      abort("`which` names ", quoted(unknown[1]), ", which is not in the fit. Use names like ", quoted(titles[1]), ".")
-    }
-    which <- match(which, titles)
-  }
-  if (length(which) > 16) {
-    abort("`which` asks for ", length(which), " panels, but a page holds 16. Plot them in turns.")
-  }
-  wanted <- paste("names, or numbers from 1 to", length(titles))
-  check_numbers(which, "which", wanted, function(x) x %in% seq_along(titles))
 }

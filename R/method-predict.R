@@ -172,3 +172,5 @@ setMethod("predict.fmou", "fmou", function(object, param_est, step = 1, interval
 setMethod("predict.fmou", "ANY", function(object, ...) {
   refuse("object", "a model from fmou(); with a fit alone, call predict()", object)
 })
+
+fit_shape <- function(fit) c(nrow(fit$U), ncol(fit$post_z_mean))

@@ -125,5 +125,3 @@ setMethod("show", "fmou", function(object) {
 span_text <- function(layout) {
   if (!is.null(layout$times)) paste0(", ", paste(format_times(range(layout$times)), collapse = " to "))
 }
-
-shape_text <- function(shape) paste(count_of(shape[1], "series", "series"), "at", count_of(shape[2], "time"))

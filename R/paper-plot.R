@@ -10,14 +10,6 @@ plot.fmou_reproduction <- function(x, ...) {
   invisible(x)
 }
 
-# Evaluates `code` on a page of `rows` by `columns` panels, and leaves the device's settings as they were.
-in_panels <- function(rows, columns, code) {
-  old <- graphics::par(c("mfrow", "cex", "mex", "mar", "mgp", "oma"))
-  on.exit(graphics::par(old))
-  graphics::par(mfrow = c(rows, columns), mar = c(3, 3, 2, 1), mgp = c(1.8, 0.6, 0), oma = c(1.5, 0, 0, 0))
-  code
-}
-
 # Box plots of the replicates: a row of panels for each block of settings and a column for each of `metrics`, or one row
 # if there is one metric.
 plot_boxes <- function(result, metrics, ...) {

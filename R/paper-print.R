@@ -14,14 +14,6 @@ open_experiment <- function(result) {
   experiments()[[attr(result, "what")]]()
 }
 
-# Other packages' verbs may keep a frame's class and drop its version, so only one that is there is checked.
-as_plain_frame <- function(x) {
-  if (!is.null(attr(x, "format_version"))) {
-    check_format(attr(x, "format_version"), "x")
-  }
-  `attributes<-`(x, list(names = names(x), row.names = attr(x, "row.names"), class = "data.frame"))
-}
-
 #' @export
 `[.fmou_reproduction` <- function(x, ...) as_plain_frame(x)[...]
 

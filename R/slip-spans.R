@@ -1,7 +1,5 @@
 # Spans of a slip fit's time, as pairs of its columns.
 
-on_calendar <- function(times) inherits(times, c("Date", "POSIXct"))
-
 # Days for dates and date-times, and otherwise the numbers themselves.
 time_axis <- function(times) as.numeric(times) / if (inherits(times, "POSIXct")) 86400 else 1
 

@@ -1,35 +1,5 @@
 # Argument checks. Each returns the value in the type that the core expects.
 
-# The parts are pasted, never used as a format, so users' text stays text.
-abort <- function(...) stop(errorCondition(paste0(...), class = "fmou_error"))
-
-warn <- function(...) warning(warningCondition(paste0(...), class = "fmou_warning"))
-
-quoted <- function(text) encodeString(as.character(text), quote = "\"")
-
-count_of <- function(count, noun, plural = paste0(noun, "s")) {
-  paste(format(count, big.mark = ",", scientific = FALSE), if (count == 1) noun else plural)
-}
-
-# A short account of a value, to end the sentence "..., not ".
-describe <- function(x) {
-  if (is.null(x)) {
-    "NULL"
-  } else if (is.object(x) || !is.atomic(x)) {
-    paste("an object of class", quoted(class(x)[1]))
-  } else if (!is.null(dim(x))) {
-    paste("a", paste(dim(x), collapse = " x "), mode(x), if (is.matrix(x)) "matrix" else "array")
-  } else if (length(x) != 1) {
-    paste("a", mode(x), "vector of length", length(x))
-  } else if (is.character(x)) {
-    quoted(x)
-  } else {
-    format(x, digits = 15)
-  }
-}
-
-refuse <- function(name, wanted, x) abort("`", name, "` must be ", wanted, ", not ", describe(x), ".")
-
 check_flag <- function(x, name) {
   if (is.numeric(x) && length(x) == 1 && x %in% 0:1) {
     x <- x == 1
@@ -97,37 +67,8 @@ check_no_dots <- function(..., call_name) {
   }
 }
 
-# A finite matrix of doubles with a row for each of `series` series. A vector is one column.
-check_loadings_shape <- function(x, name, series) {
-  if (inherits(x, c("data.frame", "Matrix")) || is.vector(x, "numeric")) {
-    x <- as.matrix(x)
+need_package <- function(package, name) {
+  if (!requireNamespace(package, quietly = TRUE)) {
+    abort("`", name, "` is a ", package, " object, but that package is not installed. Install it.")
   }
-  if (!all(is.numeric(x), is.matrix(x), NROW(x) == series, length(x) > 0)) {
-    refuse(name, paste0("a numeric matrix with a row for each series (", series, ") and a column for each factor"), x)
-  }
-  if (!is.double(x)) {
-    storage.mode(x) <- "double"
-  }
-  if (!is.finite(sum_of_squares(x))) {
-    cell <- arrayInd(which.max(!is.finite(x^2)), dim(x))
-    abort("`", name, "` is ", x[cell], " in row ", cell[1], ", column ", cell[2], ". Loadings lie between -1 and 1.")
-  }
-  x
-}
-
-check_orthonormal <- function(x, name, series) {
-  x <- if (is_sparse(x)) check_sparse_loadings(x, name, series) else check_loadings_shape(x, name, series)
-  if (ncol(x) > series) {
-    abort("`", name, "` has ", ncol(x), " columns, but at most ", series, " can be orthonormal. Drop the rest.")
-  }
-  error <- if (is_sparse(x)) sparse_orthonormality_error(x) else orthonormality_error(x)
-  if (error > 1e-6) {
-    abort(
-      "`", name, "` must have orthonormal columns, but crossprod(", name, ") is off the identity by ",
-      format(error, digits = 2), ". ",
-      if (is_sparse(x)) "Give its columns length one, and make them orthogonal.",
-      if (!is_sparse(x)) paste0("Use qr.Q(qr(", name, ")) or svd(", name, ")$u, which span the same space.")
-    )
-  }
-  x
 }

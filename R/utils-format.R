@@ -41,3 +41,11 @@ open_model <- function(model, name = "object") {
   load_classes(attr(model, "U0"), attr(model, "layout"), name)
   model
 }
+
+# Other packages' verbs may keep a frame's class and drop its version, so only one that is there is checked.
+as_plain_frame <- function(x) {
+  if (!is.null(attr(x, "format_version"))) {
+    check_format(attr(x, "format_version"), "x")
+  }
+  `attributes<-`(x, list(names = names(x), row.names = attr(x, "row.names"), class = "data.frame"))
+}
