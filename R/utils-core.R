@@ -1,52 +1,57 @@
 # The only file that calls Rust. Each routine takes one named list, and reports a failure as a value.
 
-core_fit <- function(...) answer(.Call(wrap__core_fit, request(...)))
-core_bands <- function(...) answer(.Call(wrap__core_bands, request(...)))
-core_factors_at <- function(...) answer(.Call(wrap__core_factors_at, request(...)))
-core_smooth <- function(...) answer(.Call(wrap__core_smooth, request(...)))
-core_draw_loadings <- function(...) answer(.Call(wrap__core_draw_loadings, request(..., seed = draw_seed())))
-core_draw_series <- function(...) answer(.Call(wrap__core_draw_series, request(..., seed = draw_seed())))
-sum_of_squares <- function(x) answer(.Call(wrap__core_sum_of_squares, request(x = x)))$value
-core_answer <- function(...) answer(.Call(wrap__core_answer, request(...)))
-core_cross <- function(x, y) answer(.Call(wrap__core_cross, request(x = x, y = y)))$value
-core_triangular_factor <- function(x) answer(.Call(wrap__core_triangular_factor, request(x = x)))$value
-core_nearest_orthonormal <- function(x) answer(.Call(wrap__core_nearest_orthonormal, request(x = x)))$value
-orthonormality_error <- function(x) answer(.Call(wrap__core_orthonormality_error, request(x = x)))$value
+core_fit <- function(...) call_core("fit", ...)
+core_bands <- function(...) call_core("bands", ...)
+core_factors_at <- function(...) call_core("factors_at", ...)
+core_smooth <- function(...) call_core("smooth", ...)
+core_draw_loadings <- function(...) call_core("draw_loadings", ..., seed = draw_seed())
+core_draw_series <- function(...) call_core("draw_series", ..., seed = draw_seed())
+sum_of_squares <- function(x) call_core("sum_of_squares", x = x)$value
+core_answer <- function(...) call_core("answer", ...)
+core_cross <- function(x, y) call_core("cross", x = x, y = y)$value
+core_triangular_factor <- function(x) call_core("triangular_factor", x = x)$value
+core_nearest_orthonormal <- function(x) call_core("nearest_orthonormal", x = x)$value
+orthonormality_error <- function(x) call_core("orthonormality_error", x = x)$value
 
 # The `count` and `squares` of the readings and, if there are gaps, their number `by_series`.
 scan_readings <- function(x) {
-  scan <- answer(.Call(wrap__core_scan_readings, request(x = x)))
+  scan <- call_core("scan_readings", x = x)
   c(scan, count = if (is.null(scan$by_series)) as.double(length(x)) else sum(as.double(scan$by_series)))
 }
-core_dmd <- function(...) answer(.Call(wrap__core_dmd, request(...)))
-core_lam_yao <- function(...) answer(.Call(wrap__core_lam_yao, request(...)))
-core_autoregression <- function(...) answer(.Call(wrap__core_autoregression, request(...)))
-core_em_var1 <- function(...) answer(.Call(wrap__core_em_var1, request(...)))
-core_forecast_linear <- function(...) answer(.Call(wrap__core_forecast_linear, request(...)))
-core_gppca <- function(...) answer(.Call(wrap__core_gppca, request(...)))
-core_gppca_factors <- function(...) answer(.Call(wrap__core_gppca_factors, request(...)))
-core_patches <- function(...) answer(.Call(wrap__core_patches, request(...)))
-core_displacements <- function(...) answer(.Call(wrap__core_displacements, request(...)))
-core_modes <- function(...) answer(.Call(wrap__core_modes, request(...)))
-core_patterns <- function(...) answer(.Call(wrap__core_patterns, request(...)))
-core_combine <- function(...) answer(.Call(wrap__core_combine, request(...)))
-core_nif <- function(...) answer(.Call(wrap__core_nif, request(...)))
-core_modified_nif <- function(...) answer(.Call(wrap__core_modified_nif, request(...)))
+core_dmd <- function(...) call_core("dmd", ...)
+core_lam_yao <- function(...) call_core("lam_yao", ...)
+core_autoregression <- function(...) call_core("autoregression", ...)
+core_em_var1 <- function(...) call_core("em_var1", ...)
+core_forecast_linear <- function(...) call_core("forecast_linear", ...)
+core_gppca <- function(...) call_core("gppca", ...)
+core_gppca_factors <- function(...) call_core("gppca_factors", ...)
+core_patches <- function(...) call_core("patches", ...)
+core_displacements <- function(...) call_core("displacements", ...)
+core_modes <- function(...) call_core("modes", ...)
+core_patterns <- function(...) call_core("patterns", ...)
+core_combine <- function(...) call_core("combine", ...)
+core_nif <- function(...) call_core("nif", ...)
+core_modified_nif <- function(...) call_core("modified_nif", ...)
 
-request <- function(...) list(..., threads = thread_count())
-
-answer <- function(result) {
+call_core <- function(.routine, ..., threads = thread_count()) {
+  result <- .Call(wrap__core_call, .routine, list(..., threads = threads))
   if (is.null(result[["failure"]])) {
     return(result)
   }
-  if (result$interrupted) {
-    .Call(wrap__core_resume_interrupt)
+  if (result$kind == "jump") {
+    .Call(wrap__core_resume_jump)
   }
-  abort(
-    "The computation failed: ", result$failure, ". If the model or fit was edited by hand, make it again. ",
-    "Otherwise try fewer factors (`d`) or rescaled data."
-  )
+  abort("The computation failed: ", result$failure, ". ", core_cures[[result$kind]])
 }
+
+core_cures <- c(
+  memory = "Use fewer factors, series or times, or free memory with rm() and gc().",
+  threads = "Lower options(fmou.threads = ), or free some memory.",
+  singular = "Use fewer factors (`d`), or drop series that are constant or repeat others.",
+  overflow = "Rescale the data, and any variances given with them, to be nearer 1.",
+  damaged = "If the model or fit was edited by hand, make it again.",
+  internal = "If the model or fit was edited by hand, make it again. Otherwise please report this as a fault in fmou."
+)
 
 # 52 bits from R's stream, so that set.seed() governs the draws made in Rust.
 draw_seed <- function() sum(floor(stats::runif(2) * 2^26) * c(1, 2^26))
@@ -62,7 +67,7 @@ thread_count <- function() {
     limit <- strtoi(Sys.getenv("OMP_THREAD_LIMIT"), 10L)
     # R CMD check allows two threads.
     most <- if (nzchar(Sys.getenv("_R_CHECK_LIMIT_CORES_"))) 2L else 8L
-    machine$threads <- max(1L, min(.Call(wrap__core_cores), limit, most, na.rm = TRUE))
+    machine$threads <- max(1L, min(call_core("cores", threads = 1)$value, limit, most, na.rm = TRUE))
   }
   machine$threads
 }

@@ -20,8 +20,8 @@ if (length(commandArgs(trailingOnly = TRUE)) > 0) {
   quit()
 }
 
-# Only the bridge is tortured, from request() to answer(), and each routine a few times: all of R would take hours.
-plain <- mget(c("request", "answer"), asNamespace("fmou"))
+# Only the bridge is tortured, and each routine a few times: all of R would take hours.
+plain <- fmou:::call_core
 calls <- character()
 spared <- function(callback) {
   function(...) {
@@ -30,20 +30,15 @@ spared <- function(callback) {
     callback(...)
   }
 }
-utils::assignInNamespace("request", ns = "fmou", function(...) {
-  routine <- calls[length(calls)]
-  arguments <- lapply(plain$request(...), function(x) if (is.function(x)) spared(x) else x)
-  gctorture(sum(calls == routine) <= 6 || !is.null(arguments$ask_blocks))
-  arguments
-})
-utils::assignInNamespace("answer", ns = "fmou", function(result) {
-  calls <<- c(calls, deparse(substitute(result)[[2]]))
-  force(result)
-  gctorture(FALSE)
-  plain$answer(result)
+utils::assignInNamespace("call_core", ns = "fmou", function(.routine, ..., threads = 2) {
+  arguments <- lapply(list(.routine, ..., threads = threads), function(x) if (is.function(x)) spared(x) else x)
+  calls <<- c(calls, .routine)
+  on.exit(gctorture(FALSE))
+  gctorture(sum(calls == .routine) <= 6 || !is.null(arguments$ask_blocks))
+  do.call(plain, arguments)
 })
 stopifnot(identical(exercise(), expected))
 
-missed <- setdiff(ls(asNamespace("fmou"), pattern = "^wrap__core"), calls)
-stopifnot(setequal(missed, c("wrap__core_cores", "wrap__core_resume_interrupt")))
+dispatch <- grep("^ +\"[a-z_0-9]+\" => ", readLines("src/rust/src/lib.rs"), value = TRUE)
+stopifnot(identical(setdiff(sub("^ +\"(.*)\" => .*", "\\1", dispatch), calls), "cores"))
 cat(length(unique(calls)), "routines gave the same answers under gctorture().\n")

@@ -39,3 +39,33 @@ test_that("a damaged fit gets an error, not a crash", {
     expect_refusal(predict(modifyList(fit, damage[index])), "edited by hand")
   }
 })
+
+test_that("a key that a routine does not know is refused before the work starts", {
+  endless <- list(output = threaded@output, d = 20, refined = TRUE, M = 1e9, threshold = 0, track_iterations = FALSE)
+  fit_with <- function(...) do.call(core_fit, c(endless, list(...)))
+  withr::defer(setTimeLimit())
+  setTimeLimit(elapsed = 60)
+  expect_refusal(fit_with(sigma_2 = 1), "`sigma_2` is unknown")
+  expect_refusal(fit_with(sigma_2 = NULL), "`sigma_2` is unknown")
+  expect_refusal(fit_with(d = 2), "`d` is unknown or repeated")
+  expect_refusal(fit_with(ask_blocks = identity, sigma_2 = 1), "`sigma_2` is unknown")
+  expect_refusal(call_core("sum_of_squares", x = diag(2), y = 1), "`y` is unknown")
+  expect_refusal(call_core("sum_of_cubes", x = diag(2)), "no routine `sum_of_cubes`")
+})
+
+test_that("a matrix that wraps a shared vector is read without a copy", {
+  numbers <- rep(0.5, 1e6)
+  wrapper <- structure(numbers, dim = c(1000L, 1000L))
+  expect_output(.Internal(inspect(wrapper, 0)), "wrapper")
+  doubles_in_use <- function() gc()["Vcells", "used"]
+  before <- doubles_in_use()
+  expect_identical(sum_of_squares(wrapper), 250000)
+  expect_identical(scan_readings(wrapper)$squares, 250000)
+  expect_lt(doubles_in_use() - before, length(numbers) / 4)
+})
+
+test_that("each kind of failure has its own cure", {
+  expect_refusal(core_nearest_orthonormal(matrix(Inf, 3, 2)), "stopped being finite", "Rescale the data")
+  expect_refusal(core_cross("a", "b"), "`x` has the wrong type", "edited by hand")
+  expect_refusal(core_draw_series(U = diag(1), rho = 0, sigma2 = 1, sigma0_2 = 1, n = 1e18), "memory ran out", "rm()")
+})

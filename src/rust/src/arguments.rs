@@ -1,25 +1,67 @@
 //! Typed views of the named list that R passes.
 
-use extendr_api::prelude::{Conversions, List, Rinternals, Robj};
+use crate::jump;
+use extendr_api::prelude::{Altrep, Conversions, Length, List, Rinternals, Robj};
 use faer::{Mat, MatRef};
 use fmou_core::process::Ou;
 use fmou_core::{Error, Result};
+use std::cell::Cell;
 
 /// R has checked the user's input already, so a mismatch here means an object that was edited by hand.
-pub struct Arguments(Vec<(&'static str, Robj)>);
+///
+/// A routine knows exactly the keys that it looks up, so it looks all of them up before it computes. Where only one
+/// branch needs a key, read it first and leave the `?` to that branch.
+pub struct Arguments(Vec<Argument>);
+
+struct Argument {
+    key: &'static str,
+    value: Robj,
+    known: Cell<bool>,
+    /// The vectors behind an ALTREP wrapper, which drops them if R code writes through it while Rust is reading.
+    _wrapped: Vec<Robj>,
+}
 
 fn malformed(name: &str) -> Error {
     Error::Malformed(name.to_owned())
 }
 
+fn numbers_in(value: &Robj) -> Option<&[f64]> {
+    match value.len() {
+        _ if !value.is_real() => None,
+        0 => Some(&[]),
+        // SAFETY: `value` has that many numbers, and keeps them alive. extendr's own view would make R copy a wrapper.
+        length => Some(unsafe { std::slice::from_raw_parts(jump::read_only(value), length) }),
+    }
+}
+
+fn matrix_in(value: &Robj) -> Option<MatRef<'_, f64>> {
+    let (values, rows) = (numbers_in(value)?, value.is_matrix().then(|| value.nrows())?);
+    Some(MatRef::from_column_major_slice(values, rows, values.len().checked_div(rows)?))
+}
+
 impl Arguments {
     pub fn new(list: List) -> Self {
-        Self(list.iter().collect())
+        let inner = |value: &Robj| Altrep::try_from(value).ok().map(|wrapper| wrapper.data().0);
+        let argument = |(key, value): (_, Robj)| {
+            let _wrapped = std::iter::successors(inner(&value), inner).collect();
+            Argument { key, value, known: Cell::new(false), _wrapped }
+        };
+        Self(list.iter().map(argument).collect())
     }
 
     /// The element `name`, unless it is absent or `NULL`.
     pub fn get(&self, name: &str) -> Option<&Robj> {
-        self.0.iter().find(|(key, value)| *key == name && !value.is_null()).map(|(_, value)| value)
+        let argument = self.0.iter().find(|argument| argument.key == name)?;
+        argument.known.set(true);
+        Some(&argument.value).filter(|value| !value.is_null())
+    }
+
+    /// Fails if a key has not been looked up, which includes the second of two with one name.
+    pub fn refuse_unknown(&self) -> Result<()> {
+        match self.0.iter().find(|argument| !argument.known.get()) {
+            Some(Argument { key, .. }) => Err(Error::Internal(format!("the key `{key}` is unknown or repeated"))),
+            None => Ok(()),
+        }
     }
 
     /// Reads `name` with `read` if it is there.
@@ -28,13 +70,11 @@ impl Arguments {
     }
 
     pub fn numbers(&self, name: &str) -> Result<&[f64]> {
-        self.get(name).and_then(|value| value.as_real_slice()).ok_or_else(|| malformed(name))
+        self.get(name).and_then(numbers_in).ok_or_else(|| malformed(name))
     }
 
     pub fn matrix(&self, name: &str) -> Result<MatRef<'_, f64>> {
-        let (values, shape) = (self.numbers(name)?, self.get(name).filter(|value| value.is_matrix()));
-        let rows = shape.map(|matrix| matrix.nrows()).filter(|&rows| rows > 0).ok_or_else(|| malformed(name))?;
-        Ok(MatRef::from_column_major_slice(values, rows, values.len() / rows))
+        self.get(name).and_then(matrix_in).ok_or_else(|| malformed(name))
     }
 
     /// An array of any shape, as a matrix with `count` columns.
@@ -48,7 +88,7 @@ impl Arguments {
     pub fn matrices(&self, name: &str) -> Result<Vec<Mat<f64>>> {
         let items =
             self.get(name).map_or(Some(List::new(0)), |value| value.as_list()).ok_or_else(|| malformed(name))?;
-        items.values().map(|item| Ok(Self(vec![("item", item)]).matrix("item")?.to_owned())).collect()
+        items.values().map(|item| Ok(matrix_in(&item).ok_or_else(|| malformed(name))?.to_owned())).collect()
     }
 
     pub fn text(&self, name: &str) -> Result<&str> {

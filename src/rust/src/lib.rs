@@ -1,12 +1,13 @@
 //! The bridge between R and `fmou-core`: views in, lists out, and no numerics.
 //!
-//! Every entry point takes one named list and answers through [`call::respond`].
+//! A routine takes one named list and returns another. R reaches them all through `core_call`.
 
 mod arguments;
 mod blocks;
 mod call;
 mod fit;
 mod inspect;
+mod jump;
 mod model;
 mod predict;
 mod results;
@@ -15,15 +16,61 @@ mod simulate;
 mod slip_geometry;
 mod slip_inversion;
 
-extendr_api::extendr_module! {
+use arguments::Arguments;
+use extendr_api::prelude::{extendr, extendr_module, List};
+use fmou_core::{memory, Error, Result};
+
+#[global_allocator]
+static ALLOCATOR: memory::Allocator = memory::Allocator;
+
+fn dispatch(routine: &str, arguments: &Arguments) -> Result<List> {
+    match routine {
+        "answer" => blocks::answer(arguments),
+        "triangular_factor" => blocks::triangular_factor(arguments),
+        "cross" => blocks::cross(arguments),
+        "nearest_orthonormal" => blocks::nearest_orthonormal(arguments),
+        "fit" => fit::fit(arguments),
+        "sum_of_squares" => inspect::sum_of_squares(arguments),
+        "scan_readings" => inspect::scan_readings(arguments),
+        "orthonormality_error" => inspect::orthonormality_error(arguments),
+        "cores" => inspect::cores(arguments),
+        "bands" => predict::bands(arguments),
+        "factors_at" => predict::factors_at(arguments),
+        "smooth" => predict::smooth(arguments),
+        "dmd" => rivals::dmd(arguments),
+        "lam_yao" => rivals::lam_yao(arguments),
+        "autoregression" => rivals::autoregression(arguments),
+        "em_var1" => rivals::em_var1(arguments),
+        "forecast_linear" => rivals::forecast_linear(arguments),
+        "gppca" => rivals::gppca(arguments),
+        "gppca_factors" => rivals::gppca_factors(arguments),
+        "draw_loadings" => simulate::draw_loadings(arguments),
+        "draw_series" => simulate::draw_series(arguments),
+        "patches" => slip_geometry::patches(arguments),
+        "displacements" => slip_geometry::displacements(arguments),
+        "modes" => slip_inversion::modes(arguments),
+        "patterns" => slip_inversion::patterns(arguments),
+        "combine" => slip_inversion::combine(arguments),
+        "nif" => slip_inversion::nif(arguments),
+        "modified_nif" => slip_inversion::modified_nif(arguments),
+        _ => Err(Error::Internal(format!("there is no routine `{routine}`"))),
+    }
+}
+
+#[extendr]
+fn core_call(routine: &str, arguments: List) -> List {
+    call::respond(arguments, |arguments| dispatch(routine, arguments))
+}
+
+/// Lets R's held jump go on. Call it only straight after a failure of the kind `jump`.
+#[extendr]
+fn core_resume_jump() {
+    // SAFETY: the jump crosses only this frame and extendr's wrapper, which own nothing.
+    unsafe { jump::fmou_resume_jump() }
+}
+
+extendr_module! {
     mod fmou;
-    use blocks;
-    use call;
-    use fit;
-    use inspect;
-    use predict;
-    use rivals;
-    use simulate;
-    use slip_geometry;
-    use slip_inversion;
+    fn core_call;
+    fn core_resume_jump;
 }

@@ -1,8 +1,9 @@
 //! The model and its posterior, between R's lists and the core's types.
 
 use crate::arguments::Arguments;
-use crate::results::{to_r, Output};
+use crate::results::{shaped, Output, ToR};
 use extendr_api::prelude::*;
+use faer::MatRef;
 use fmou_core::fmou::{Marginals, Model, NoiseShape, Posterior, Projected};
 use fmou_core::Result;
 
@@ -36,8 +37,9 @@ pub fn noise_shape(arguments: &Arguments) -> Result<NoiseShape<'_>> {
 
 /// The marginals in `means` and `variances`, which is a matrix or a d by d by n array.
 pub fn marginals<'a>(arguments: &'a Arguments, means: &str, variances: &str) -> Result<Marginals<'a>> {
-    let means = arguments.matrix(means)?;
-    Ok(Marginals { means, variances: arguments.columns(variances, means.ncols())? })
+    let means = arguments.matrix(means);
+    let variances = arguments.columns(variances, means.as_ref().map_or(0, MatRef::ncols));
+    Ok(Marginals { means: means?, variances: variances? })
 }
 
 /// The diagonals go under FastGaSP's names. Whole matrices, where there are any, go beside them.
@@ -46,7 +48,7 @@ pub fn posterior_to_r(posterior: &Posterior) -> List {
     let joint = posterior.variances.nrows() != count;
     let [variances, covariances] = [&posterior.variances, &posterior.covariances].map(|spread| {
         if !joint {
-            return (to_r(spread.view()), r!(NULL));
+            return (spread.to_r(), r!(NULL));
         }
         let mut diagonals = Output::new(count, spread.ncols());
         diagonals
@@ -54,13 +56,10 @@ pub fn posterior_to_r(posterior: &Posterior) -> List {
             .row_iter_mut()
             .enumerate()
             .for_each(|(l, mut row)| row.copy_from(spread.view().row(l * (count + 1))));
-        let mut whole = to_r(spread.view());
-        // Setting a shape of the same length cannot fail.
-        let _ = whole.set_attrib(dim_symbol(), [count as i32, count as i32, spread.ncols() as i32]);
-        (diagonals.into_r(), whole)
+        (diagonals.into_r(), shaped(spread.to_r(), &[count, count, spread.ncols()]))
     });
     list!(
-        post_z_mean = to_r(posterior.means.view()),
+        post_z_mean = posterior.means.to_r(),
         post_z_var = variances.0,
         post_z_cov = covariances.0,
         post_z_joint_var = variances.1,

@@ -1,94 +1,76 @@
 //! Means, intervals and forecasts from a fit.
 
 use crate::arguments::Arguments;
-use crate::call::{compute, respond};
+use crate::call::compute;
 use crate::model::{marginals, model, posterior_to_r};
 use crate::results::Output;
 use extendr_api::prelude::*;
 use faer::MatRef;
-use fmou_core::fmou::{bands, smooth, variance_inflation, Band, LoadingError, Path, Series};
+use fmou_core::fmou::{self, variance_inflation, Band, LoadingError, Path, Series};
 use fmou_core::Result;
 
 /// The series' means at the factors `z_mean`, with an interval if there is a `multiplier`.
-#[extendr]
-fn core_bands(arguments: List) -> List {
-    respond(arguments, |arguments| {
-        let loadings = arguments.matrix("U")?;
-        let series = Series { loadings, center: arguments.numbers("center")?, scale: arguments.numbers("scale")? };
-        let factors = marginals(arguments, "z_mean", "z_var")?;
-        let blank = || Output::new(loadings.nrows(), factors.means.ncols());
-        let (mut mean, names) = (blank(), arguments.get("dimnames"));
-        let Some(mut multiplier) = arguments.optional("multiplier", Arguments::number)? else {
-            let view = mean.view();
-            compute(arguments, |runtime| bands(series, factors, view, None, runtime))?;
-            return Ok(list!(mean = mean.finish(names)?));
-        };
+pub fn bands(arguments: &Arguments) -> Result<List> {
+    let loadings = arguments.matrix("U")?;
+    let series = Series { loadings, center: arguments.numbers("center")?, scale: arguments.numbers("scale")? };
+    let factors = marginals(arguments, "z_mean", "z_var")?;
+    let (added_variances, loading_error) = (arguments.numbers("added"), loading_error(arguments));
+    let inflation = inflation(arguments, loadings.ncols());
+    let blank = || Output::new(loadings.nrows(), factors.means.ncols());
+    let (mut mean, names) = (blank(), arguments.get("dimnames"));
+    let Some(mut multiplier) = arguments.optional("multiplier", Arguments::number)? else {
+        let view = mean.view();
+        compute(arguments, |runtime| fmou::bands(series, factors, view, None, runtime))?;
+        return Ok(list!(mean = mean.finish(names)?));
+    };
 
-        let (added_variances, loading_error) = (arguments.numbers("added")?, loading_error(arguments)?);
-        if loading_error.is_some() {
-            multiplier *= variance_inflation(
-                arguments.count("readings")?,
-                arguments.count("k")?,
-                loadings.ncols(),
-                arguments.flag("centred")?,
-            )
-            .sqrt();
-        }
-        let (mut lower, mut upper) = (blank(), blank());
-        let (view, band) = (
-            mean.view(),
-            Band { lower: lower.view(), upper: upper.view(), multiplier, added_variances, loading_error },
-        );
-        compute(arguments, |runtime| bands(series, factors, view, Some(band), runtime))?;
-        Ok(list!(mean = mean.finish(names)?, lower = lower.finish(names)?, upper = upper.finish(names)?))
-    })
+    let (added_variances, loading_error) = (added_variances?, loading_error?);
+    if loading_error.is_some() {
+        multiplier *= inflation?.sqrt();
+    }
+    let (mut lower, mut upper) = (blank(), blank());
+    let (view, band) =
+        (mean.view(), Band { lower: lower.view(), upper: upper.view(), multiplier, added_variances, loading_error });
+    compute(arguments, |runtime| fmou::bands(series, factors, view, Some(band), runtime))?;
+    Ok(list!(mean = mean.finish(names)?, lower = lower.finish(names)?, upper = upper.finish(names)?))
+}
+
+fn inflation(arguments: &Arguments, factors: usize) -> Result<f64> {
+    let (readings, series, centred) = (arguments.count("readings"), arguments.count("k"), arguments.flag("centred"));
+    Ok(variance_inflation(readings?, series?, factors, centred?))
 }
 
 fn loading_error(arguments: &Arguments) -> Result<Option<LoadingError<'_>>> {
+    let (fitted, noise_variance) = (marginals(arguments, "post_z_mean", "post_z_var"), arguments.number("sigma0_2"));
+    let covariances = arguments.optional("U_cov", Arguments::matrix);
     if !arguments.flag("widened")? {
         return Ok(None);
     }
-    Ok(Some(match arguments.optional("U_cov", Arguments::matrix)? {
+    Ok(Some(match covariances? {
         Some(covariances) => LoadingError::BySeries(covariances),
-        None => LoadingError::Shared {
-            fitted: marginals(arguments, "post_z_mean", "post_z_var")?,
-            noise_variance: arguments.number("sigma0_2")?,
-        },
+        None => LoadingError::Shared { fitted: fitted?, noise_variance: noise_variance? },
     }))
 }
 
 /// The factors at `targets`, from their posterior at `positions`.
-#[extendr]
-fn core_factors_at(arguments: List) -> List {
-    respond(arguments, |arguments| {
-        let (factors, known) = (arguments.factors()?, marginals(arguments, "z_mean", "z_var")?);
-        let covariances = match known.means.ncols() {
-            1 => MatRef::from_column_major_slice(&[], known.variances.nrows(), 0),
-            times => arguments.columns("z_cov", times - 1)?,
-        };
-        let path =
-            Path { factors: &factors, positions: arguments.numbers("positions")?, marginals: known, covariances };
-        let targets = arguments.numbers("targets")?;
-        let [mut means, mut variances] =
-            [known.means, known.variances].map(|known| Output::new(known.nrows(), targets.len()));
-        let views = (means.view(), variances.view());
-        compute(arguments, |runtime| path.at(targets, views.0, views.1, runtime))?;
-        Ok(list!(z_mean = means.into_r(), z_var = variances.into_r()))
-    })
+pub fn factors_at(arguments: &Arguments) -> Result<List> {
+    let (factors, known) = (arguments.factors()?, marginals(arguments, "z_mean", "z_var")?);
+    let covariances = arguments.columns("z_cov", known.means.ncols().saturating_sub(1));
+    let covariances = match known.means.ncols() {
+        1 => MatRef::from_column_major_slice(&[], known.variances.nrows(), 0),
+        _ => covariances?,
+    };
+    let path = Path { factors: &factors, positions: arguments.numbers("positions")?, marginals: known, covariances };
+    let targets = arguments.numbers("targets")?;
+    let [mut means, mut variances] =
+        [known.means, known.variances].map(|known| Output::new(known.nrows(), targets.len()));
+    let views = (means.view(), variances.view());
+    compute(arguments, |runtime| path.at(targets, views.0, views.1, runtime))?;
+    Ok(list!(z_mean = means.into_r(), z_var = variances.into_r()))
 }
 
 /// The factors' posterior for other data, at known parameters.
-#[extendr]
-fn core_smooth(arguments: List) -> List {
-    respond(arguments, |arguments| {
-        let (model, factors) = (model(arguments)?, arguments.factors()?);
-        Ok(posterior_to_r(&compute(arguments, |runtime| smooth(&model, &factors, runtime))?))
-    })
-}
-
-extendr_module! {
-    mod predict;
-    fn core_bands;
-    fn core_factors_at;
-    fn core_smooth;
+pub fn smooth(arguments: &Arguments) -> Result<List> {
+    let (model, factors) = (model(arguments)?, arguments.factors()?);
+    Ok(posterior_to_r(&compute(arguments, |runtime| fmou::smooth(&model, &factors, runtime))?))
 }

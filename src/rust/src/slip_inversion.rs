@@ -1,19 +1,20 @@
 //! Inverting for slip. Indices start at one on R's side.
 
 use crate::arguments::Arguments;
-use crate::call::{compute, compute_with_progress, respond};
-use crate::results::{to_r, Output};
+use crate::call::{compute, compute_with_progress};
+use crate::results::{Output, ToR};
 use crate::slip_geometry::mesh;
 use extendr_api::prelude::*;
 use fmou_core::linalg::multiply;
 use fmou_core::slip::modified_nif::{Estimate, Model, Scales};
 use fmou_core::slip::{nif, Chain, Modes, Readings};
+use fmou_core::Result;
 
-fn indices(arguments: &Arguments, name: &str) -> fmou_core::Result<Vec<usize>> {
+fn indices(arguments: &Arguments, name: &str) -> Result<Vec<usize>> {
     Ok(arguments.numbers(name)?.iter().map(|&number| (number as usize).saturating_sub(1)).collect())
 }
 
-fn readings(arguments: &Arguments) -> fmou_core::Result<Readings<'_>> {
+fn readings(arguments: &Arguments) -> Result<Readings<'_>> {
     Ok(Readings {
         values: arguments.matrix("output")?,
         variances: arguments.optional("noise_var", Arguments::matrix)?,
@@ -21,106 +22,82 @@ fn readings(arguments: &Arguments) -> fmou_core::Result<Readings<'_>> {
     })
 }
 
-fn modes(arguments: &Arguments) -> fmou_core::Result<Modes> {
+fn given_modes(arguments: &Arguments) -> Result<Modes> {
     Ok(Modes { loadings: arguments.matrix("U")?.to_owned(), squares: arguments.numbers("squares")?.to_vec() })
 }
 
-#[extendr]
-fn core_modes(arguments: List) -> List {
-    respond(arguments, |arguments| {
-        let (greens, most) = (arguments.matrix("G")?, arguments.count("most")?);
-        let frame = arguments.optional("frame", Arguments::matrix)?;
-        let modes = compute(arguments, |runtime| Modes::new(greens, frame, most, runtime))?;
-        Ok(list!(U = to_r(modes.loadings.as_ref()), squares = modes.squares))
-    })
+pub fn modes(arguments: &Arguments) -> Result<List> {
+    let (greens, most) = (arguments.matrix("G")?, arguments.count("most")?);
+    let frame = arguments.optional("frame", Arguments::matrix)?;
+    let modes = compute(arguments, |runtime| Modes::new(greens, frame, most, runtime))?;
+    Ok(list!(U = modes.loadings.to_r(), squares = modes.squares.to_r()))
 }
 
-#[extendr]
-fn core_patterns(arguments: List) -> List {
-    respond(arguments, |arguments| {
-        let (greens, modes) = (arguments.matrix("G")?, modes(arguments)?);
-        let (patterns, resolution) = compute(arguments, |runtime| modes.patterns(greens, runtime))?;
-        Ok(list!(patterns = to_r(patterns.as_ref()), resolution = resolution))
-    })
+pub fn patterns(arguments: &Arguments) -> Result<List> {
+    let (greens, modes) = (arguments.matrix("G")?, given_modes(arguments)?);
+    let (patterns, resolution) = compute(arguments, |runtime| modes.patterns(greens, runtime))?;
+    Ok(list!(patterns = patterns.to_r(), resolution = resolution.to_r()))
 }
 
 /// The mean `map * z` and its standard deviation. The columns of `z` are the factors at the times `to`, less those at
 /// the times `from` if given.
-#[extendr]
-fn core_combine(arguments: List) -> List {
-    respond(arguments, |arguments| {
-        let (map, means) = (arguments.matrix("map")?, arguments.matrix("z")?);
-        let chain = Chain {
-            size: arguments.count("size")?,
-            groups: arguments.count("groups")?,
-            variances: arguments.numbers("var")?,
-            covariances: arguments.numbers("cov")?,
-        };
-        let from = arguments.optional("from", indices)?;
-        let span = |(index, to): (usize, usize)| (from.as_ref().map(|from| from[index]), to);
-        let spans: Vec<_> = indices(arguments, "to")?.into_iter().enumerate().map(span).collect();
-        let [mut mean, mut deviation] = [(); 2].map(|()| Output::new(map.nrows(), spans.len()));
-        let views = (mean.view(), deviation.view());
-        compute(arguments, |runtime| {
-            multiply(views.0, map, means, runtime)?;
-            chain.deviations(views.1, map, &spans, runtime)
-        })?;
-        Ok(list!(mean = mean.finish(None)?, sd = deviation.finish(None)?))
-    })
+pub fn combine(arguments: &Arguments) -> Result<List> {
+    let (map, means) = (arguments.matrix("map")?, arguments.matrix("z")?);
+    let chain = Chain {
+        size: arguments.count("size")?,
+        groups: arguments.count("groups")?,
+        variances: arguments.numbers("var")?,
+        covariances: arguments.numbers("cov")?,
+    };
+    let from = arguments.optional("from", indices)?;
+    let span = |(index, to): (usize, usize)| (from.as_ref().map(|from| from[index]), to);
+    let spans: Vec<_> = indices(arguments, "to")?.into_iter().enumerate().map(span).collect();
+    let [mut mean, mut deviation] = [(); 2].map(|()| Output::new(map.nrows(), spans.len()));
+    let views = (mean.view(), deviation.view());
+    compute(arguments, |runtime| {
+        multiply(views.0, map, means, runtime)?;
+        chain.deviations(views.1, map, &spans, runtime)
+    })?;
+    Ok(list!(mean = mean.into_r(), sd = deviation.into_r()))
 }
 
-#[extendr]
-fn core_nif(arguments: List) -> List {
-    respond(arguments, |arguments| {
-        let (readings, modes) = (readings(arguments)?, modes(arguments)?);
-        let known = |name| arguments.optional(name, Arguments::number);
-        let given = nif::Given { alpha: known("alpha")?, gamma: known("gamma")?, noise: known("sigma0_2")? };
-        let fit = compute(arguments, |runtime| nif::fit(readings, &modes, given, runtime))?;
-        Ok(list!(
-            alpha = fit.alpha,
-            gamma = fit.gamma,
-            sigma0_2 = fit.noise,
-            log_lik = fit.log_likelihood,
-            mean = to_r(fit.posterior.means.as_ref()),
-            groups = fit.posterior.groups as i32,
-            var = fit.posterior.variances,
-            cov = fit.posterior.covariances
-        ))
-    })
+pub fn nif(arguments: &Arguments) -> Result<List> {
+    let (readings, modes) = (readings(arguments)?, given_modes(arguments)?);
+    let known = |name| arguments.optional(name, Arguments::number);
+    let given = nif::Given { alpha: known("alpha")?, gamma: known("gamma")?, noise: known("sigma0_2")? };
+    let fit = compute(arguments, |runtime| nif::fit(readings, &modes, given, runtime))?;
+    Ok(list!(
+        alpha = fit.alpha,
+        gamma = fit.gamma,
+        sigma0_2 = fit.noise,
+        log_lik = fit.log_likelihood,
+        mean = fit.posterior.means.to_r(),
+        groups = fit.posterior.groups as i32,
+        var = fit.posterior.variances.to_r(),
+        cov = fit.posterior.covariances.to_r()
+    ))
 }
 
-#[extendr]
-fn core_modified_nif(arguments: List) -> List {
-    respond(arguments, |arguments| {
-        let number = |name| arguments.number(name);
-        let scales = Scales {
-            alpha: number("alpha")?,
-            gamma: number("gamma")?,
-            tau: number("tau")?,
-            frame: number("frame_sd")?,
-            start: [number("offset_var")?, number("slip_var")?, number("rate_var")?],
-        };
-        let (frame, greens) = (arguments.optional("frame", indices)?, arguments.matrix("G")?);
-        let (nonnegative, segment) = (arguments.flag("nonnegative")?, arguments.count("segment")?);
-        let model = Model::new(readings(arguments)?, greens, &mesh(arguments)?, frame.as_deref(), scales, nonnegative)?;
-        let fit = compute_with_progress(arguments, |progress, runtime| model.fit(segment, progress, runtime))?;
-        let pair = |part: &Estimate| list!(mean = to_r(part.mean.as_ref()), sd = to_r(part.deviation.as_ref()));
-        Ok(list!(
-            slip = pair(&fit.slip),
-            rate = pair(&fit.rate),
-            signal = pair(&fit.signal),
-            walks = to_r(fit.walks.as_ref()),
-            frame = to_r(fit.frame.as_ref()),
-            resolution = fit.resolution
-        ))
-    })
-}
-
-extendr_module! {
-    mod slip_inversion;
-    fn core_modes;
-    fn core_patterns;
-    fn core_combine;
-    fn core_nif;
-    fn core_modified_nif;
+pub fn modified_nif(arguments: &Arguments) -> Result<List> {
+    let number = |name| arguments.number(name);
+    let scales = Scales {
+        alpha: number("alpha")?,
+        gamma: number("gamma")?,
+        tau: number("tau")?,
+        frame: number("frame_sd")?,
+        start: [number("offset_var")?, number("slip_var")?, number("rate_var")?],
+    };
+    let (frame, greens) = (arguments.optional("frame", indices)?, arguments.matrix("G")?);
+    let (nonnegative, segment) = (arguments.flag("nonnegative")?, arguments.count("segment")?);
+    let model = Model::new(readings(arguments)?, greens, &mesh(arguments)?, frame.as_deref(), scales, nonnegative)?;
+    let fit = compute_with_progress(arguments, |progress, runtime| model.fit(segment, progress, runtime))?;
+    let pair = |part: &Estimate| list!(mean = part.mean.to_r(), sd = part.deviation.to_r());
+    Ok(list!(
+        slip = pair(&fit.slip),
+        rate = pair(&fit.rate),
+        signal = pair(&fit.signal),
+        walks = fit.walks.to_r(),
+        frame = fit.frame.to_r(),
+        resolution = fit.resolution.to_r()
+    ))
 }

@@ -5,6 +5,10 @@
 pub enum Error {
     #[error("interrupted")]
     Interrupted,
+    #[error("memory ran out")]
+    OutOfMemory,
+    #[error("a thread could not start ({0})")]
+    Threads(String),
     #[error("the {0} did not converge")]
     Decomposition(&'static str),
     #[error("the estimates stopped being finite")]
@@ -15,6 +19,14 @@ pub enum Error {
     Malformed(String),
     #[error("internal error: {0}")]
     Internal(String),
+}
+
+impl Error {
+    /// Unwinds to [`crate::runtime::without_panic`], which returns this error. It is for allocations, which may fail
+    /// anywhere.
+    pub fn raise(self) -> ! {
+        std::panic::resume_unwind(Box::new(self))
+    }
 }
 
 pub type Result<T> = std::result::Result<T, Error>;

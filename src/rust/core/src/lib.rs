@@ -8,6 +8,7 @@ pub mod fmou;
 pub mod kalman;
 mod lanes;
 pub mod linalg;
+pub mod memory;
 pub mod process;
 pub mod rivals;
 pub mod runtime;

@@ -3,7 +3,7 @@
 //! A job runs on a pool while the calling thread watches for an interrupt. Work is cut into tasks by its shape alone,
 //! never by the number of threads, so every thread count gives the same bits.
 
-use crate::{Error, Result};
+use crate::{memory, Error, Result};
 use rayon::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use std::any::Any;
@@ -25,12 +25,12 @@ pub struct Runtime {
 }
 
 impl Runtime {
-    /// Fails once the job has been cancelled. Call it at least every tenth of a second of work.
+    /// Fails once the job has been cancelled or memory is short. Call it at least every tenth of a second of work.
     pub fn check(&self) -> Result<()> {
         if self.cancelled.load(Ordering::Relaxed) {
             Err(Error::Interrupted)
         } else {
-            Ok(())
+            memory::check()
         }
     }
 
@@ -84,7 +84,7 @@ impl Runtime {
         let (sender, receiver) = channel();
         std::thread::Builder::new()
             .spawn(move || drop(sender.send(without_panic(work))))
-            .map_err(|error| Error::Internal(error.to_string()))?;
+            .map_err(|error| Error::Threads(error.to_string()))?;
         loop {
             match receiver.recv_timeout(POLL_INTERVAL) {
                 Ok(result) => return result,
@@ -121,9 +121,13 @@ pub fn run<R: Send>(
     })
 }
 
-/// Runs `work`, and turns a panic into [`Error::Internal`].
+/// Runs `work`, and turns a panic into an error: the one raised, a shortage of memory, or else [`Error::Internal`].
 pub fn without_panic<R>(work: impl FnOnce() -> Result<R>) -> Result<R> {
     let describe = |payload: Box<dyn Any + Send>| {
+        if let Some(error) = payload.downcast_ref::<Error>() {
+            return Err(error.clone());
+        }
+        memory::check()?;
         let text = payload.downcast_ref::<String>().map(String::as_str).or(payload.downcast_ref::<&str>().copied());
         Err(Error::Internal(text.unwrap_or("a panic").to_owned()))
     };
@@ -142,7 +146,7 @@ fn pool(threads: usize) -> Result<Arc<ThreadPool>> {
         _ => {}
     }
     let pool = ThreadPoolBuilder::new().num_threads(threads).stack_size(8 << 20).build();
-    let pool = pool.map_err(|error| Error::Internal(format!("could not start {threads} threads: {error}")))?;
+    let pool = pool.map_err(|error| Error::Threads(error.to_string()))?;
     Ok(slot.insert((process, Arc::new(pool))).1.clone())
 }
 

@@ -3,7 +3,7 @@
 use super::multiply;
 use crate::lanes::{self, MAX_LANES};
 use crate::runtime::Runtime;
-use crate::Result;
+use crate::{memory, Result};
 use faer::{MatMut, MatRef};
 
 /// A matrix with a row for each factor, followed by rows of zeros that fill the last vector.
@@ -21,10 +21,7 @@ pub struct Panel {
 impl Panel {
     pub fn zeros(rows: usize, columns: usize) -> Self {
         let stride = rows.max(1).next_multiple_of(MAX_LANES);
-        let length = stride * columns + MAX_LANES;
-        // Asking first turns a refusal into a panic, which is caught. `vec!` alone would abort the process.
-        assert!(length < 1 << 20 || Vec::<f64>::new().try_reserve_exact(length).is_ok(), "out of memory");
-        let mut storage = vec![0.0; length];
+        let mut storage = memory::zeros(stride * columns + MAX_LANES);
         super::prefer_huge_pages(&mut storage);
         let offset = storage.as_ptr().align_offset(64).min(MAX_LANES);
         Self { storage, offset, rows, padded_rows: rows.next_multiple_of(lanes::width()), stride, columns }
