@@ -7,6 +7,7 @@ use crate::results::{shaped, vector, vector_of, Output, ToR};
 use extendr_api::prelude::*;
 use faer::c64;
 use fmou_core::linalg::product;
+use fmou_core::process::Matern;
 use fmou_core::rivals::{dmd, em_var1, gppca, lam_yao, spectral_radius, Autoregression, FactorCount, LinearSystem};
 use fmou_core::Result;
 
@@ -111,7 +112,7 @@ pub fn gppca(arguments: &Arguments) -> Result<List> {
     Ok(list!(
         A = loadings.to_r(),
         beta = vector(processes.iter().map(|process| process.inverse_range)),
-        signal_to_noise = vector(processes.iter().map(|process| process.signal_to_noise)),
+        signal_to_noise = vector(processes.iter().map(|process| process.variance)),
         sigma0_2 = noise_variance,
         log_lik = fit.log_likelihood,
         converged = fit.converged,
@@ -124,9 +125,7 @@ pub fn gppca_factors(arguments: &Arguments) -> Result<List> {
     let pairs = arguments.numbers("beta")?.iter().zip(arguments.numbers("signal_to_noise")?);
     let parameters = gppca::Parameters {
         loadings: arguments.matrix("A")?.to_owned(),
-        processes: pairs
-            .map(|(&inverse_range, &signal_to_noise)| gppca::Process { inverse_range, signal_to_noise })
-            .collect(),
+        processes: pairs.map(|(&inverse_range, &variance)| Matern { inverse_range, variance }).collect(),
         noise_variance: arguments.number("sigma0_2")?,
     };
     let factors = compute(arguments, |runtime| model.factors(&parameters, ahead, runtime))?;

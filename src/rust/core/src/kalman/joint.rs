@@ -1,15 +1,20 @@
-//! The Kalman filter and smoother for factors that the readings couple.
+//! The filter and smoother for processes that the readings couple.
 //!
-//! The readings enter in information form, so a time costs O(d^3) however many series there are.
+//! The readings enter in information form, so a time costs the cube of the state's size however many series there are.
+//! An information filter runs backward, at one inversion a time. Given what it found, the state is again a Markov
+//! chain, which is run forward. Both count a time's state in units of its innovation, `x = L u`.
+//!
+//! The state holds the first number of every process, then the second of every process, and so on.
 
 use super::Timeline;
+use crate::linalg::small::{self, apply, transposed, Square};
 use crate::linalg::{invert_positive, packed, Panel};
-use crate::process::Ou;
+use crate::process::{Move, Process};
 use crate::runtime::Runtime;
 use crate::{Error, Result};
-use faer::{MatMut, MatRef};
+use std::array::from_fn;
 
-/// What the readings say of the factors, with `W` their precisions. Each has a column for each time.
+/// What the readings say of the processes, with `W` their precisions. Each has a column for each time.
 pub struct Information {
     /// `U'WU`, packed.
     pub matrices: Panel,
@@ -17,7 +22,7 @@ pub struct Information {
     pub vectors: Panel,
 }
 
-/// The factors' posterior. A d by d matrix is one column, of d^2 entries.
+/// The state's posterior, with a column for each time. A square matrix is one column.
 pub struct JointPosterior {
     pub means: Panel,
     /// `Var z(t)`.
@@ -36,39 +41,87 @@ pub struct JointSums {
     pub uncertainty: f64,
 }
 
-fn square(column: &[f64], size: usize) -> MatRef<'_, f64> {
-    MatRef::from_column_major_slice(column, size, size)
+/// A map that takes each process's own state by a small square.
+type Blocks<const N: usize> = Vec<Square<f64, N>>;
+
+/// How the state comes to a time: `x(t) = roots * (whitened * x(t - 1) + a standard normal draw)`.
+struct Arrival<const N: usize> {
+    roots: Blocks<N>,
+    whitened: Blocks<N>,
 }
 
-fn store(column: &mut [f64], matrix: &Panel) {
-    for (j, target) in column.chunks_exact_mut(matrix.nrows()).enumerate() {
-        target.copy_from_slice(matrix.column(j));
+/// The arrival at the first time, and then one for each length of step.
+struct Arrivals<'a, const N: usize>(Vec<Arrival<N>>, &'a Timeline);
+
+impl<'a, const N: usize> Arrivals<'a, N> {
+    fn new(processes: &[impl Process<N>], timeline: &'a Timeline) -> Self {
+        let arrival = |step: Option<f64>| {
+            let (roots, whitened) = (processes.iter().map(|process| Move::into_time(process, step)))
+                .map(|Move { transition, innovation }| (small::root(&innovation), transition))
+                .map(|(root, next)| (root, step.map_or(next, |_| small::product(&small::inverse(root), &next))))
+                .unzip();
+            Arrival { roots, whitened }
+        };
+        Self([None].into_iter().chain(timeline.lengths.iter().copied().map(Some)).map(arrival).collect(), timeline)
+    }
+
+    fn at(&self, t: usize) -> &Arrival<N> {
+        &self.0[t.checked_sub(1).map_or(0, |before| self.1.groups[before] + 1)]
     }
 }
 
-fn load(matrix: &mut Panel, column: &[f64]) {
-    for (j, source) in column.chunks_exact(matrix.nrows()).enumerate() {
-        matrix.column_mut(j).copy_from_slice(source);
+/// Sets `result` to `blocks * vector`.
+fn map_vector<const N: usize>(result: &mut [f64], blocks: &[Square<f64, N>], vector: &[f64]) {
+    for (l, block) in blocks.iter().enumerate() {
+        let mapped = apply(block, &from_fn(|a| vector[a * blocks.len() + l]));
+        (0..N).for_each(|a| result[a * blocks.len() + l] = mapped[a]);
     }
 }
 
-/// Adds `matrix * vector` to `result`.
-fn add_product(result: &mut [f64], matrix: &Panel, vector: &[f64]) {
-    for (j, scale) in vector.iter().enumerate() {
-        for (result, entry) in result.iter_mut().zip(matrix.column(j)) {
-            *result += entry * scale;
+/// Sets `result` to `left * middle * right'`, where `middle` has its columns one after another.
+fn sandwich<const N: usize>(result: &mut Panel, left: &[Square<f64, N>], middle: &[f64], right: &[Square<f64, N>]) {
+    let count = left.len();
+    for (l, block) in right.iter().enumerate() {
+        let parts: [[&[f64]; N]; N] = from_fn(|a| from_fn(|b| &middle[((b * count + l) * N + a) * count..][..count]));
+        for (b, mix) in block.iter().enumerate() {
+            let mut rows = result.column_mut(b * count + l).chunks_exact_mut(count);
+            let targets: [&mut [f64]; N] = from_fn(|_| &mut rows.next().expect("N parts")[..count]);
+            for (k, left) in left.iter().enumerate() {
+                let mapped = apply(left, &from_fn(|a| small::dot(mix, &from_fn(|c| parts[a][c][k]))));
+                (0..N).for_each(|a| targets[a][k] = mapped[a]);
+            }
         }
     }
 }
 
-/// Sets `result` to the inverse of `matrix`, and gives its log determinant. Where rounding has spoilt a nearly singular
-/// matrix, its diagonal is raised until it is positive definite.
+/// Stores the mean of `matrix` and its transpose, which rounding keeps apart.
+fn store_symmetric(column: &mut [f64], matrix: &Panel) {
+    let (entries, stride) = matrix.entries();
+    for (j, target) in column.chunks_exact_mut(matrix.nrows()).enumerate() {
+        for ((target, own), mirrored) in target.iter_mut().zip(matrix.column(j)).zip(entries.chunks_exact(stride)) {
+            *target = 0.5 * (own + mirrored[j]);
+        }
+    }
+}
+
+fn dot(left: &[f64], right: &[f64]) -> f64 {
+    faer::RowRef::from_slice(left) * faer::ColRef::from_slice(right)
+}
+
+/// Sets `result` to `matrix * vector`, where `matrix` has its columns one after another.
+fn set_product(result: &mut [f64], matrix: &[f64], vector: &[f64]) {
+    result.fill(0.0);
+    for (column, scale) in matrix.chunks_exact(vector.len()).zip(vector) {
+        result.iter_mut().zip(column).for_each(|(result, entry)| *result += entry * scale);
+    }
+}
+
+/// Sets `result` to the inverse of `I + matrix`, and gives its log determinant. Where rounding has spoilt a nearly
+/// singular matrix, its diagonal is raised until it is positive definite.
 fn invert_into(result: &mut Panel, matrix: &Panel) -> Result<f64> {
     for lift in [0.0, 1e-13, 1e-10, 1e-7, 1e-4] {
         result.entries_mut().0.copy_from_slice(matrix.entries().0);
-        if lift > 0.0 {
-            (0..matrix.nrows()).for_each(|i| result.column_mut(i)[i] *= 1.0 + lift);
-        }
+        (0..matrix.nrows()).for_each(|i| result.column_mut(i)[i] += 1.0 + lift * matrix.column(i)[i].abs());
         if let Some(log_determinant) = invert_positive(result) {
             return Ok(log_determinant);
         }
@@ -76,121 +129,121 @@ fn invert_into(result: &mut Panel, matrix: &Panel) -> Result<f64> {
     Err(Error::Decomposition("filter's inverse"))
 }
 
-/// Sets `predicted` to the variance one step after it was `filtered`.
-fn predict(predicted: &mut Panel, filtered: &[f64], decays: &[f64], added: &[f64]) {
-    for (j, column) in filtered.chunks_exact(decays.len()).enumerate() {
-        let target = predicted.column_mut(j);
-        for ((target, entry), decay) in target.iter_mut().zip(column).zip(decays) {
-            *target = entry * (decay * decays[j]);
-        }
-        target[j] += added[j];
-    }
-}
-
-fn symmetrise(mut matrix: MatMut<'_, f64>) {
-    for j in 1..matrix.ncols() {
-        for i in 0..j {
-            let mean = 0.5 * (matrix[(i, j)] + matrix[(j, i)]);
-            (matrix[(i, j)], matrix[(j, i)]) = (mean, mean);
-        }
-    }
+/// Sets `learnt` to `I - spread`, given its diagonal.
+fn set_complement(learnt: &mut [f64], spread: &[f64], diagonal: &[f64]) {
+    learnt.iter_mut().zip(spread).for_each(|(learnt, spread)| *learnt = -spread);
+    learnt.iter_mut().step_by(diagonal.len() + 1).zip(diagonal).for_each(|(entry, own)| *entry = *own);
 }
 
 impl JointPosterior {
-    pub fn zeros(factors: usize, times: usize) -> Self {
-        let entries = factors * factors;
-        let (variances, covariances) = (Panel::zeros(entries, times), Panel::zeros(entries, times - 1));
-        Self { means: Panel::zeros(factors, times), variances, covariances }
+    pub fn zeros(size: usize, times: usize) -> Self {
+        let (variances, covariances) = (Panel::zeros(size * size, times), Panel::zeros(size * size, times - 1));
+        Self { means: Panel::zeros(size, times), variances, covariances }
     }
 
-    /// Becomes the posterior of `factors` given `information`.
-    pub fn smooth(
+    /// Becomes the posterior of `processes` given `information`.
+    pub fn smooth<const N: usize>(
         &mut self,
         information: &Information,
-        factors: &[Ou],
+        processes: &[impl Process<N>],
         timeline: &Timeline,
         runtime: &Runtime,
     ) -> Result<JointSums> {
-        let [decays, added] = timeline.transitions(factors);
-        let transition = |t: usize| (decays.col_as_slice(timeline.groups[t]), added.col_as_slice(timeline.groups[t]));
-        let log_determinant = self.filter(information, factors, transition, runtime)?;
-        self.look_back(transition, runtime)?;
-
-        let size = factors.len();
-        let starts = self.means.column(0).iter().zip(factors);
-        let mut innovations: f64 = starts.map(|(mean, factor)| mean * mean / factor.initial_variance).sum();
-        for t in 0..timeline.groups.len() {
-            let ((decays, added), before, after) = (transition(t), self.means.column(t), self.means.column(t + 1));
-            innovations += (0..size).map(|l| (after[l] - decays[l] * before[l]).powi(2) / added[l]).sum::<f64>();
-        }
-        let trace =
-            |t: usize| packed::inner_product(size, information.matrices.column(t), self.variances.column(t), size);
-        Ok(JointSums { log_determinant, innovations, uncertainty: (0..self.means.ncols()).map(trace).sum() })
+        let arrivals = Arrivals::new(processes, timeline);
+        let sums = self.find_means(information, &arrivals, runtime)?;
+        self.find_variances(&arrivals, runtime)?;
+        let (count, size) = (processes.len(), self.means.nrows());
+        let trace = |t| packed::inner_product(count, information.matrices.column(t), self.variances.column(t), size);
+        Ok(JointSums { uncertainty: (0..timeline.times()).map(trace).sum(), ..sums })
     }
 
-    /// Stores the filtered means and variances. `covariances` holds the inverses of the predicted variances meanwhile.
-    fn filter<'a>(
+    /// As much of [`Self::smooth`] as the likelihood needs: it leaves the variances and the uncertainty meaningless.
+    pub fn smooth_means<const N: usize>(
         &mut self,
         information: &Information,
-        factors: &[Ou],
-        transition: impl Fn(usize) -> (&'a [f64], &'a [f64]),
+        processes: &[impl Process<N>],
+        timeline: &Timeline,
         runtime: &Runtime,
-    ) -> Result<f64> {
-        let size = factors.len();
-        let (mut variance, mut precision) = (Panel::zeros(size, size), Panel::zeros(size, size));
-        let (mut mean, mut surprise) = (vec![0.0; size], vec![0.0; size]);
-        for (l, factor) in factors.iter().enumerate() {
-            variance.column_mut(l)[l] = factor.initial_variance;
-        }
-        let mut log_determinant = 0.0;
-        for t in 0..self.means.ncols() {
-            runtime.check()?;
-            if t > 0 {
-                let (decays, added) = transition(t - 1);
-                mean.iter_mut().zip(decays).for_each(|(mean, decay)| *mean *= decay);
-                predict(&mut variance, self.variances.column(t - 1), decays, added);
-            }
-            log_determinant += invert_into(&mut precision, &variance)?;
-            if t > 0 {
-                store(self.covariances.column_mut(t - 1), &precision);
-            }
-            packed::add_to(&mut precision, information.matrices.column(t));
-            log_determinant += invert_into(&mut variance, &precision)?;
-            symmetrise(variance.view_mut());
-            store(self.variances.column_mut(t), &variance);
-
-            surprise.copy_from_slice(information.vectors.column(t));
-            packed::subtract_product(&mut surprise, information.matrices.column(t), &mean);
-            add_product(&mut mean, &variance, &surprise);
-            self.means.column_mut(t).copy_from_slice(&mean);
-        }
-        Ok(log_determinant)
+    ) -> Result<JointSums> {
+        self.find_means(information, &Arrivals::new(processes, timeline), runtime)
     }
 
-    fn look_back<'a>(&mut self, transition: impl Fn(usize) -> (&'a [f64], &'a [f64]), runtime: &Runtime) -> Result<()> {
-        let size = self.means.nrows();
-        let [mut carried, mut gain, mut lagged, mut variance] = std::array::from_fn(|_| Panel::zeros(size, size));
-        let mut surprise = vec![0.0; size];
-        for t in (0..self.covariances.ncols()).rev() {
+    /// Leaves in `variances` the variance of each time's draw, given the state before it and the readings from then on.
+    fn find_means<const N: usize>(
+        &mut self,
+        information: &Information,
+        arrivals: &Arrivals<'_, N>,
+        runtime: &Runtime,
+    ) -> Result<JointSums> {
+        let (size, times) = (self.means.nrows(), self.means.ncols());
+        let [mut precision, mut inverse] = from_fn(|_| Panel::zeros(size, size));
+        let (mut learnt, mut diagonals) = (vec![0.0; size * size], Panel::zeros(size, times));
+        let (mut pull, mut back, mut log_determinant) = (vec![0.0; size], Blocks::<N>::new(), 0.0);
+        for t in (0..times).rev() {
             runtime.check()?;
-            let decays = transition(t).0;
-            // With C filtered and D the decays: gain = C D P^-1, lagged = gain V(t + 1), V = C + (lagged - C D) gain'.
-            load(&mut carried, self.variances.column(t));
-            for (j, decay) in decays.iter().enumerate() {
-                carried.column_mut(j).iter_mut().for_each(|entry| *entry *= decay);
-                surprise[j] = self.means.column(t + 1)[j] - decay * self.means.column(t)[j];
+            let roots = &arrivals.at(t).roots;
+            if t + 1 < times {
+                back.clear();
+                let onward = arrivals.at(t + 1).whitened.iter().zip(roots);
+                back.extend(onward.map(|(whitened, root)| transposed(&small::product(whitened, root))));
+                sandwich(&mut precision, &back, &learnt, &back);
+                map_vector(&mut pull, &back, self.means.column(t + 1));
             }
-            gain.set_product(&carried, square(self.covariances.column(t), size), runtime)?;
-            add_product(self.means.column_mut(t), &gain, &surprise);
-            lagged.set_product(&gain, square(self.variances.column(t + 1), size), runtime)?;
-            store(self.covariances.column_mut(t), &lagged);
-            lagged.entries_mut().0.iter_mut().zip(carried.entries().0).for_each(|(entry, carried)| *entry -= carried);
-            variance.set_product(&lagged, gain.view().transpose(), runtime)?;
-            symmetrise(variance.view_mut());
-            for (j, column) in self.variances.column_mut(t).chunks_exact_mut(size).enumerate() {
-                column.iter_mut().zip(variance.column(j)).for_each(|(entry, change)| *entry += change);
-                column[j] = column[j].max(0.0);
+            let ((entries, stride), mut read) = (precision.entries_mut(), information.matrices.column(t).iter());
+            for (j, (root, value)) in roots.iter().zip(information.vectors.column(t)).enumerate() {
+                pull[j] += root[0][0] * value;
+                for ((i, other), entry) in (j..).zip(&roots[j..]).zip(&mut read) {
+                    entries[j * stride + i] += entry * root[0][0] * other[0][0];
+                    entries[i * stride + j] = entries[j * stride + i];
+                }
             }
+            log_determinant += invert_into(&mut inverse, &precision)?;
+            store_symmetric(self.variances.column_mut(t), &inverse);
+            set_product(self.means.column_mut(t), self.variances.column(t), &pull);
+            for (i, diagonal) in diagonals.column_mut(t).iter_mut().enumerate() {
+                // Where little is learnt the difference cancels, and the equal product does not.
+                let spread = inverse.column(i);
+                *diagonal = if spread[i] < 0.99 { 1.0 - spread[i] } else { dot(spread, precision.column(i)) };
+            }
+            set_complement(&mut learnt, self.variances.column(t), diagonals.column(t));
+        }
+
+        let (mut expected, mut innovations) = (vec![0.0; size], 0.0);
+        for t in 0..times {
+            let Arrival { roots, whitened } = arrivals.at(t);
+            map_vector(&mut expected, whitened, self.means.column(t.saturating_sub(1)));
+            set_complement(&mut learnt, self.variances.column(t), diagonals.column(t));
+            set_product(&mut pull, &learnt, &expected);
+            for ((state, shift), pull) in expected.iter_mut().zip(self.means.column(t)).zip(&pull) {
+                innovations += (shift - pull).powi(2);
+                *state += shift - pull;
+            }
+            map_vector(self.means.column_mut(t), roots, &expected);
+        }
+        Ok(JointSums { log_determinant, innovations, uncertainty: f64::NAN })
+    }
+
+    fn find_variances<const N: usize>(&mut self, arrivals: &Arrivals<'_, N>, runtime: &Runtime) -> Result<()> {
+        let size = self.means.nrows();
+        let [mut variance, mut gain, mut carried, mut lagged] = from_fn(|_| Panel::zeros(size, size));
+        let mut back = Blocks::<N>::new();
+        for t in 0..self.means.ncols() {
+            runtime.check()?;
+            let Arrival { roots, whitened } = arrivals.at(t);
+            if t > 0 {
+                back.clear();
+                back.extend(whitened.iter().map(transposed));
+                sandwich(&mut gain, roots, self.variances.column(t), &back);
+                lagged.set_product(&variance, gain.view().transpose(), runtime)?;
+                carried.set_product(&gain, lagged.view(), runtime)?;
+                for (j, target) in self.covariances.column_mut(t - 1).chunks_exact_mut(size).enumerate() {
+                    target.copy_from_slice(lagged.column(j));
+                }
+            }
+            sandwich(&mut variance, roots, self.variances.column(t), roots);
+            variance.entries_mut().0.iter_mut().zip(carried.entries().0).for_each(|(own, carried)| *own += carried);
+            (0..size).for_each(|i| variance.column_mut(i)[i] = variance.column(i)[i].max(0.0));
+            store_symmetric(self.variances.column_mut(t), &variance);
         }
         Ok(())
     }

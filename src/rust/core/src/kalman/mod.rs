@@ -1,8 +1,12 @@
-//! Kalman filters and smoothers for first-order autoregressions seen through white noise.
+//! Three Kalman filters and smoothers.
+//!
+//! [`smooth`] is the scalar one, for complete and evenly spaced readings of Ornstein-Uhlenbeck processes.
+//! [`independent`] takes many small states, and [`JointPosterior`] states that the readings couple.
 
 #[cfg(test)]
 pub(crate) mod dense;
 mod gain;
+pub mod independent;
 mod joint;
 mod pair_forms;
 mod segments;

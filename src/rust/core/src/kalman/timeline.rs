@@ -1,5 +1,7 @@
 //! The steps between readings.
 
+use crate::process::{Move, Ou, Process};
+
 /// Steps grouped by length, so that whatever depends on the length is computed once for each.
 pub struct Timeline {
     /// The distinct lengths, shortest first, in the steps that the factors' dynamics count in.
@@ -19,8 +21,33 @@ impl Timeline {
         Self { lengths, groups }
     }
 
+    pub fn times(&self) -> usize {
+        self.groups.len() + 1
+    }
+
+    pub fn span(&self) -> f64 {
+        self.groups.iter().map(|&group| self.lengths[group]).sum()
+    }
+
+    /// The step that leads to time `t`. None leads to the first.
+    #[inline]
+    pub fn step_to(&self, t: usize) -> Option<f64> {
+        t.checked_sub(1).map(|before| self.lengths[self.groups[before]])
+    }
+
+    /// Gives the move of `process` into any time, and works it out again only when the step changes.
+    pub fn moves<'a, const N: usize>(&'a self, process: &'a impl Process<N>) -> impl FnMut(usize) -> Move<f64, N> + 'a {
+        let mut known = (None, Move::into_time(process, None));
+        move |t| {
+            if self.step_to(t) != known.0 {
+                known = (self.step_to(t), Move::into_time(process, self.step_to(t)));
+            }
+            known.1
+        }
+    }
+
     /// The correlation and the added variance of each factor over each length: a column for each length.
-    pub fn transitions(&self, factors: &[crate::process::Ou]) -> [faer::Mat<f64>; 2] {
+    pub fn transitions(&self, factors: &[Ou]) -> [faer::Mat<f64>; 2] {
         let [mut decays, mut added] = [(); 2].map(|()| faer::Mat::zeros(factors.len(), self.lengths.len()));
         for (group, &length) in self.lengths.iter().enumerate() {
             for (l, factor) in factors.iter().enumerate() {

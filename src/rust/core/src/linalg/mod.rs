@@ -12,6 +12,7 @@ mod panel;
 mod polar;
 mod product;
 mod skinny;
+pub mod small;
 mod spectrum;
 mod tridiagonal;
 

@@ -1,4 +1,7 @@
-//! One factor's dynamics.
+//! The Ornstein-Uhlenbeck process, which is a first-order autoregression at whole steps.
+
+use super::{Move, Process};
+use crate::linalg::small::Square;
 
 /// `z(t + 1) = correlation * z(t) + innovation`, from a zero-mean start.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -48,6 +51,17 @@ impl Ou {
     /// The sign of the correlation. Steps are measured as `z(t + 1) - sign * z(t)`, which is small near either limit.
     pub fn sign(&self) -> f64 {
         1f64.copysign(self.correlation)
+    }
+}
+
+impl Process<1> for Ou {
+    fn start(&self) -> Square<f64, 1> {
+        [[self.initial_variance]]
+    }
+
+    fn advance(&self, step: f64) -> Move<f64, 1> {
+        let (decay, added) = self.over(step);
+        Move { transition: [[decay]], innovation: [[added]] }
     }
 }
 

@@ -1,10 +1,11 @@
 //! Maximum likelihood, by turns over the processes and the loadings. No turn lowers the likelihood.
 
-use super::filter::Filter;
-use super::likelihood::Terms;
+use super::rows_of;
 use super::search::{Bounds, Search};
-use super::{rows_of, Process};
+use crate::kalman::independent::{Filter, Terms};
+use crate::kalman::Timeline;
 use crate::linalg::{gram, product, residual_sum_of_squares, Panel, Polar, Tridiagonal};
+use crate::process::Matern;
 use crate::runtime::Runtime;
 use crate::{Error, Result};
 use faer::{Mat, MatRef};
@@ -19,7 +20,7 @@ pub struct Problem<'a> {
     pub data: MatRef<'a, f64>,
     /// `data * data'`.
     pub square: &'a Mat<f64>,
-    pub gaps: &'a [f64],
+    pub timeline: &'a Timeline,
     /// How many readings the data stand for.
     pub readings: f64,
     pub shared: bool,
@@ -30,7 +31,7 @@ pub struct Problem<'a> {
 pub struct Estimate {
     pub loadings: Mat<f64>,
     /// One for all factors, or one for each.
-    pub processes: Vec<Process>,
+    pub processes: Vec<Matern>,
     pub noise_variance: f64,
     pub log_likelihood: f64,
     pub converged: bool,
@@ -46,10 +47,10 @@ impl Problem<'_> {
         (log_determinant + self.readings * (TAU * noise).ln() + squares / noise) / 2.0
     }
 
-    pub fn maximise<const D: usize>(&self, mut loadings: Mat<f64>, runtime: &Runtime) -> Result<Estimate> {
-        let (count, bounds) = (loadings.ncols(), Bounds::new(self.gaps));
+    pub fn maximise<const N: usize>(&self, mut loadings: Mat<f64>, runtime: &Runtime) -> Result<Estimate> {
+        let (count, bounds) = (loadings.ncols(), Bounds::new(self.timeline));
         let group_size = if self.shared { count } else { 1 };
-        let (mut groups, mut polar) = (Vec::<(Process, Terms)>::new(), Polar::new(count));
+        let (mut groups, mut polar) = (Vec::<(Matern, Terms)>::new(), Polar::new(count));
         let (mut previous, mut turn) = (f64::INFINITY, 0);
         loop {
             turn += 1;
@@ -57,15 +58,15 @@ impl Problem<'_> {
             let outside = residual_sum_of_squares(self.data, loadings.as_ref(), projected.as_ref(), runtime)?;
             let mut series = rows_of(projected.as_ref());
             if turn == 1 {
-                groups = self.start::<D>(&series, group_size, outside, &bounds, runtime)?;
+                groups = self.start::<N>(&series, group_size, outside, &bounds, runtime)?;
             } else if !self.shared {
-                rotate(&mut loadings, &mut series, &self.filters::<D>(&groups, runtime)?, runtime)?;
+                rotate(&mut loadings, &mut series, &self.filters::<N>(&groups, runtime)?, runtime)?;
             }
             for (index, series) in series.chunks(group_size).enumerate() {
                 let others = groups.iter().enumerate().filter(|(other, _)| *other != index);
                 let rest = outside + others.map(|(_, group)| group.1.squares).sum::<f64>();
                 let loss = |terms: Terms| self.loss(terms.log_determinant, rest + terms.squares);
-                let search = Search::<D, _> { gaps: self.gaps, series, bounds: &bounds, loss };
+                let search = Search::<N, _> { timeline: self.timeline, series, bounds: &bounds, loss };
                 groups[index] = search.improve(groups[index].0, if self.shared { 30 } else { 1 }, runtime)?;
             }
             let squares = outside + groups.iter().map(|group| group.1.squares).sum::<f64>();
@@ -79,7 +80,7 @@ impl Problem<'_> {
                 return Ok(Estimate { loadings, processes, noise_variance, log_likelihood: -loss, converged });
             }
             previous = loss;
-            let filters = self.filters::<D>(&groups, runtime)?;
+            let filters = self.filters::<N>(&groups, runtime)?;
             loadings = if self.shared {
                 self.leading_eigenvectors(&filters[0], count, runtime)?
             } else {
@@ -88,19 +89,19 @@ impl Problem<'_> {
         }
     }
 
-    fn filters<const D: usize>(&self, groups: &[(Process, Terms)], runtime: &Runtime) -> Result<Vec<Filter<D>>> {
-        groups.iter().map(|group| runtime.check().map(|()| Filter::new(self.gaps, group.0))).collect()
+    fn filters<const N: usize>(&self, groups: &[(Matern, Terms)], runtime: &Runtime) -> Result<Vec<Filter<N>>> {
+        groups.iter().map(|group| runtime.check().map(|()| Filter::new(&group.0, self.timeline, |_| 1.0))).collect()
     }
 
-    fn start<const D: usize>(
+    fn start<const N: usize>(
         &self,
         series: &[Vec<f64>],
         group_size: usize,
         outside: f64,
         bounds: &Bounds,
         runtime: &Runtime,
-    ) -> Result<Vec<(Process, Terms)>> {
-        let times = self.gaps.len() as f64;
+    ) -> Result<Vec<(Matern, Terms)>> {
+        let times = self.timeline.times() as f64;
         // Half the square of a difference is at least the noise. It counts where the factors leave nothing outside.
         let roughness: f64 = series.iter().flat_map(|x| x.windows(2)).map(|x| (x[1] - x[0]).powi(2) / 2.0).sum();
         let spare = self.readings - series.len() as f64 * times;
@@ -109,15 +110,15 @@ impl Problem<'_> {
         let start = |series: &[Vec<f64>]| {
             let variance = series.iter().flatten().map(|x| x * x).sum::<f64>() / (series.len() as f64 * times);
             let loss = |terms: Terms| (terms.log_determinant + terms.squares / noise) / 2.0;
-            Search::<D, _> { gaps: self.gaps, series, bounds, loss }.scan((variance / noise).max(1e-6), runtime)
+            Search::<N, _> { timeline: self.timeline, series, bounds, loss }.scan((variance / noise).max(1e-6), runtime)
         };
         series.chunks(group_size).map(start).collect()
     }
 
     /// The best loadings for one shared process: those of `Y S Y'`, where the smoother `S` is `I - inv(C)`.
-    fn leading_eigenvectors<const D: usize>(
+    fn leading_eigenvectors<const N: usize>(
         &self,
-        filter: &Filter<D>,
+        filter: &Filter<N>,
         count: usize,
         runtime: &Runtime,
     ) -> Result<Mat<f64>> {
@@ -128,15 +129,15 @@ impl Problem<'_> {
     }
 
     /// The sum of `a' Y S Y' a` over the loadings `a` is convex, so the polar factor of its gradient raises it.
-    fn polar_step<const D: usize>(
+    fn polar_step<const N: usize>(
         &self,
-        filters: &[Filter<D>],
+        filters: &[Filter<N>],
         series: &[Vec<f64>],
         polar: &mut Polar,
         runtime: &Runtime,
     ) -> Result<Mat<f64>> {
         let means: Vec<f64> = filters.iter().zip(series).flat_map(|(filter, series)| filter.smooth(series)).collect();
-        let means = MatRef::from_row_major_slice(&means, series.len(), self.gaps.len());
+        let means = MatRef::from_row_major_slice(&means, series.len(), self.timeline.times());
         let gradient = product(self.data, means.transpose(), runtime)?;
         let mut rows = Panel::zeros(series.len(), self.data.nrows());
         polar.factor(&mut rows, &Panel::copy_of(gradient.transpose()), runtime)?;
@@ -145,10 +146,10 @@ impl Problem<'_> {
 }
 
 /// Turns each pair of loadings in its plane to the best angle. The polar step alone crawls along these directions.
-fn rotate<const D: usize>(
+fn rotate<const N: usize>(
     loadings: &mut Mat<f64>,
     series: &mut [Vec<f64>],
-    filters: &[Filter<D>],
+    filters: &[Filter<N>],
     runtime: &Runtime,
 ) -> Result<()> {
     for j in 1..series.len() {

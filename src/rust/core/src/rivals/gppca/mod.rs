@@ -2,41 +2,25 @@
 //! process for each factor.
 
 mod ascent;
-mod filter;
-mod kernel;
-mod likelihood;
 mod search;
 
 use super::basis::{fix_signs, Basis};
 use super::FactorCount;
 use crate::error::require;
 use crate::fmou::{by_criterion, by_variance, Choice, Method};
+use crate::kalman::{independent::posterior, Timeline};
+use crate::linalg::small::dot;
 use crate::linalg::{product, sum_of_squares, Spectrum, Square};
+use crate::process::{Matern, Process};
 use crate::runtime::Runtime;
 use crate::{Error, Result};
 use ascent::Problem;
 use faer::{Mat, MatRef};
-use filter::Filter;
-use kernel::Move;
 
 #[derive(Clone, Copy)]
 pub enum Kernel {
     Exponential,
     Matern52,
-}
-
-#[derive(Clone, Copy)]
-pub struct Process {
-    /// `beta`.
-    pub inverse_range: f64,
-    /// The process's variance over that of the noise.
-    pub signal_to_noise: f64,
-}
-
-impl Process {
-    fn over<const D: usize>(self, distance: f64) -> Move<f64, D> {
-        Move::over(self.inverse_range * distance).with_variance(self.signal_to_noise)
-    }
 }
 
 pub struct Model<'a> {
@@ -48,8 +32,8 @@ pub struct Model<'a> {
 
 pub struct Parameters {
     pub loadings: Mat<f64>,
-    /// One for all factors, or one for each.
-    pub processes: Vec<Process>,
+    /// One for all factors, or one for each. Their variances are in units of the noise's.
+    pub processes: Vec<Matern>,
     pub noise_variance: f64,
 }
 
@@ -73,7 +57,7 @@ impl Model<'_> {
         let (series, times) = self.data.shape();
         let (FactorCount::Given(most) | FactorCount::ChosenUpTo(most)) = count;
         require((1..=series.min(times)).contains(&most), "the number of factors is out of range")?;
-        let (gaps, space) = (self.gaps()?, Basis::new(self.data, runtime)?);
+        let (timeline, space) = (&self.timeline()?, Basis::new(self.data, runtime)?);
         let (data, readings) = (space.coordinates(), series as f64 * times as f64);
         let least_noise_variance = 1e-24 * sum_of_squares(data) / readings;
         require(least_noise_variance > 0.0, "the data are all zero")?;
@@ -81,7 +65,7 @@ impl Model<'_> {
         let Square::Gram(square) = spectrum.square() else { return Err(Error::Internal("no Gram matrix".into())) };
         let maximise = |count: usize, noise_variance| {
             let start = spectrum.right_vectors(&spectrum.leading(count, runtime)?, runtime)?;
-            let problem = Problem { data, square, gaps: &gaps, readings, shared, noise_variance, least_noise_variance };
+            let problem = Problem { data, square, timeline, readings, shared, noise_variance, least_noise_variance };
             match self.kernel {
                 Kernel::Exponential => problem.maximise::<1>(start, runtime),
                 Kernel::Matern52 => problem.maximise::<3>(start, runtime),
@@ -116,27 +100,32 @@ impl Model<'_> {
         }
     }
 
-    fn factors_with<const D: usize>(
+    fn factors_with<const N: usize>(
         &self,
         parameters: &Parameters,
         ahead: Option<&[f64]>,
         runtime: &Runtime,
     ) -> Result<Factors> {
         let Parameters { loadings, processes, noise_variance } = parameters;
-        let (gaps, count) = (self.gaps()?, loadings.ncols());
+        let (timeline, count) = (self.timeline()?, loadings.ncols());
         require(
             loadings.nrows() == self.data.nrows() && [1, count].contains(&processes.len()),
             "the shapes do not agree",
         )?;
         let series = rows_of(product(loadings.transpose(), self.data, runtime)?.as_ref());
-        let mut mean = Mat::zeros(count, ahead.map_or(gaps.len(), <[f64]>::len));
+        let mut mean = Mat::zeros(count, ahead.map_or(timeline.times(), <[f64]>::len));
         let mut variance = mean.clone();
-        for (l, (series, &process)) in series.iter().zip(processes.iter().cycle()).enumerate() {
+        for (l, (series, process)) in series.iter().zip(processes.iter().cycle()).enumerate() {
             runtime.check()?;
-            let filter = Filter::<D>::new(&gaps, process);
-            let moments = match ahead {
-                Some(distances) => filter.forecast(series, distances),
-                None => filter.smooth(series).into_iter().zip(filter.variances()).collect(),
+            let states = posterior::<N>(process, &timeline, |t| (series[t], 1.0));
+            let last = states[states.len() - 1];
+            let forecast = |&distance: &f64| {
+                let onward = process.advance(distance);
+                (dot(&onward.transition[0], &last.mean), onward.spread(&last.variance)[0][0])
+            };
+            let moments: Vec<_> = match ahead {
+                Some(distances) => distances.iter().map(forecast).collect(),
+                None => states.iter().map(|state| (state.mean[0], state.variance[0][0].max(0.0))).collect(),
             };
             for (t, moments) in moments.into_iter().enumerate() {
                 (mean[(l, t)], variance[(l, t)]) = (moments.0, moments.1 * noise_variance);
@@ -149,23 +138,19 @@ impl Model<'_> {
         }
     }
 
-    fn gaps(&self) -> Result<Vec<f64>> {
-        require(self.inputs.len() == self.data.ncols(), "there must be one input for each time")?;
-        gaps(self.inputs)
+    /// Steps that differ by rounding alone are made equal, so that even inputs need one set of exponentials.
+    fn timeline(&self) -> Result<Timeline> {
+        require(
+            self.inputs.len() == self.data.ncols().max(2),
+            "there must be one input for each of two times or more",
+        )?;
+        let mut steps: Vec<f64> = Vec::new();
+        for step in self.inputs.windows(2).map(|pair| pair[1] - pair[0]) {
+            require(step > 0.0 && step.is_finite(), "the inputs must increase")?;
+            steps.push(steps.last().copied().filter(|before| (step - before).abs() < 1e-9 * step).unwrap_or(step));
+        }
+        Ok(Timeline::new(self.inputs.len(), Some(&steps)))
     }
-}
-
-/// The distance to each input from the one before. Those that differ by rounding alone are made equal, so that even
-/// inputs need one set of exponentials.
-fn gaps(inputs: &[f64]) -> Result<Vec<f64>> {
-    let mut gaps = vec![f64::INFINITY];
-    for pair in inputs.windows(2) {
-        let (gap, before) = (pair[1] - pair[0], gaps[gaps.len() - 1]);
-        require(gap > 0.0 && gap.is_finite(), "the inputs must increase")?;
-        gaps.push(if (gap - before).abs() < 1e-9 * gap { before } else { gap });
-    }
-    require(gaps.len() > 1, "there must be two inputs")?;
-    Ok(gaps)
 }
 
 fn rows_of(matrix: MatRef<'_, f64>) -> Vec<Vec<f64>> {

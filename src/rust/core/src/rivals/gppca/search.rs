@@ -2,11 +2,13 @@
 //!
 //! One pass of the filter serves eight candidates: a whole stencil of differences, or a whole line search.
 
-use super::likelihood::{evaluate, Terms};
-use super::Process;
+use crate::kalman::independent::{likelihoods, Terms};
+use crate::kalman::Timeline;
 use crate::lanes::MAX_LANES;
+use crate::process::Matern;
 use crate::runtime::Runtime;
 use crate::Result;
+use faer::{ColRef, RowRef};
 use std::array::from_fn;
 
 type Point = [f64; 2];
@@ -22,27 +24,30 @@ const LONGEST_STEP: f64 = 2.0;
 pub struct Bounds([[f64; 2]; 2]);
 
 impl Bounds {
-    pub fn new(gaps: &[f64]) -> Self {
-        let (span, shortest) = (gaps[1..].iter().sum::<f64>(), gaps.iter().copied().fold(f64::INFINITY, f64::min));
-        Self([[1e-10 / span, 50.0 / shortest], [1e-10, 1e18]].map(|ends| ends.map(f64::ln)))
+    pub fn new(timeline: &Timeline) -> Self {
+        Self([[1e-10 / timeline.span(), 50.0 / timeline.lengths[0]], [1e-10, 1e18]].map(|ends| ends.map(f64::ln)))
     }
 }
 
-pub struct Search<'a, const D: usize, L> {
-    pub gaps: &'a [f64],
+pub struct Search<'a, const N: usize, L> {
+    pub timeline: &'a Timeline,
     pub series: &'a [Vec<f64>],
     pub bounds: &'a Bounds,
     /// The negative log-likelihood, given the terms of these series.
     pub loss: L,
 }
 
-impl<const D: usize, L: Fn(Terms) -> f64> Search<'_, D, L> {
-    fn try_all(&self, points: [Point; MAX_LANES]) -> [(f64, Process, Terms); MAX_LANES] {
-        let candidates = points.map(|point| Process { inverse_range: point[0].exp(), signal_to_noise: point[1].exp() });
-        let terms = evaluate::<D>(self.gaps, self.series, candidates);
+impl<const N: usize, L: Fn(Terms) -> f64> Search<'_, N, L> {
+    fn try_all(&self, points: [Point; MAX_LANES]) -> [(f64, Matern, Terms); MAX_LANES] {
+        // A variance is passed as the readings' weight, so that candidates of one range are one process.
+        let processes = points.map(|point| Matern { inverse_range: point[0].exp(), variance: 1.0 });
+        let variances = points.map(|point| point[1].exp());
+        let series: Vec<_> = self.series.iter().map(|series| RowRef::from_slice(series).as_mat()).collect();
+        let all = likelihoods::<_, N>(&processes, self.timeline, ColRef::from_slice(&variances).as_mat(), &series);
         from_fn(|lane| {
-            let loss = (self.loss)(terms[lane]);
-            (if loss.is_finite() { loss } else { f64::INFINITY }, candidates[lane], terms[lane])
+            let terms = Terms { squares: all[lane].squares / variances[lane], ..all[lane] };
+            let (loss, process) = ((self.loss)(terms), Matern { variance: variances[lane], ..processes[lane] });
+            (if loss.is_finite() { loss } else { f64::INFINITY }, process, terms)
         })
     }
 
@@ -51,8 +56,8 @@ impl<const D: usize, L: Fn(Terms) -> f64> Search<'_, D, L> {
     }
 
     /// The best of a grid: ranges from the record's length down to its spacing, and ratios around `signal_to_noise`.
-    pub fn scan(&self, signal_to_noise: f64, runtime: &Runtime) -> Result<(Process, Terms)> {
-        let (span, count) = (self.gaps[1..].iter().sum::<f64>(), self.gaps.len() as f64);
+    pub fn scan(&self, signal_to_noise: f64, runtime: &Runtime) -> Result<(Matern, Terms)> {
+        let (span, count) = (self.timeline.span(), self.timeline.times() as f64);
         let mut tried = Vec::new();
         for row in 0..8 {
             runtime.check()?;
@@ -64,11 +69,11 @@ impl<const D: usize, L: Fn(Terms) -> f64> Search<'_, D, L> {
     }
 
     /// Takes up to `steps` steps from `process`, none of which raises the loss.
-    pub fn improve(&self, mut process: Process, steps: usize, runtime: &Runtime) -> Result<(Process, Terms)> {
+    pub fn improve(&self, mut process: Matern, steps: usize, runtime: &Runtime) -> Result<(Matern, Terms)> {
         let mut terms = Terms::default();
         for _ in 0..steps {
             runtime.check()?;
-            let point = [process.inverse_range.ln(), process.signal_to_noise.ln()];
+            let point = [process.inverse_range.ln(), process.variance.ln()];
             let around = self.try_all(STENCIL.map(|offset| from_fn(|axis| point[axis] + SPACING * offset[axis])));
             let step = self.newton_step(point, around.map(|tried| tried.0));
             let along =
@@ -109,6 +114,6 @@ impl<const D: usize, L: Fn(Terms) -> f64> Search<'_, D, L> {
     }
 }
 
-fn least(tried: &[(f64, Process, Terms)]) -> (f64, Process, Terms) {
+fn least(tried: &[(f64, Matern, Terms)]) -> (f64, Matern, Terms) {
     tried.iter().fold(tried[0], |best, &next| if next.0 < best.0 { next } else { best })
 }

@@ -1,0 +1,82 @@
+//! One process's gains, kept for use on many series.
+
+use super::{track, Update};
+use crate::kalman::Timeline;
+use crate::lanes::{dispatch, Lanes, Strip, StripMut};
+use crate::linalg::small::{apply, dot, transposed, Square};
+use crate::linalg::Panel;
+use crate::process::Process;
+use pulp::{Simd, WithSimd};
+
+/// Each time's transition and update. `C` below is the covariance of the readings.
+pub struct Filter<const N: usize>(Vec<(Square<f64, N>, Update<f64, N>)>);
+
+impl<const N: usize> Filter<N> {
+    pub fn new(process: &impl Process<N>, timeline: &Timeline, weight: impl Fn(usize) -> f64) -> Self {
+        let (mut covariance, mut move_into) = ([[0.0; N]; N], timeline.moves(process));
+        let step = |t: usize| {
+            let arrival = move_into(t);
+            covariance = arrival.spread(&covariance);
+            (arrival.transition, Update::condition(&mut covariance, weight(t), 1.0))
+        };
+        Self((0..timeline.times()).map(step).collect())
+    }
+
+    /// `[a' inv(C) a - b' inv(C) b, a' inv(C) b]`.
+    pub fn contrasts(&self, a: &[f64], b: &[f64]) -> [f64; 2] {
+        let (mut states, mut sums) = ([[0.0; N]; 2], [0.0; 2]);
+        for ((transition, Update { gain, precision, .. }), (&a, &b)) in self.0.iter().zip(a.iter().zip(b)) {
+            let (a, b) = (track(&mut states[0], transition, gain, a), track(&mut states[1], transition, gain, b));
+            sums = [sums[0] + (a * a - b * b) * precision, sums[1] + a * b * precision];
+        }
+        sums
+    }
+
+    /// Replaces each row `y` by its standardised prediction errors, whose products are those of `y' inv(C) y`.
+    pub fn whiten(&self, rows: &mut Panel) {
+        dispatch(Whiten(self, rows));
+    }
+
+    /// The posterior mean of the process, by the disturbance smoother.
+    pub fn smooth(&self, series: &[f64]) -> Vec<f64> {
+        let (mut state, mut adjoint) = ([0.0; N], [0.0; N]);
+        let mut filtered = Vec::with_capacity(series.len());
+        for ((transition, update), &reading) in self.0.iter().zip(series) {
+            let score = track(&mut state, transition, &update.gain, reading) * update.precision;
+            filtered.push((state[0], score));
+        }
+        let mut means = vec![0.0; series.len()];
+        for (((transition, update), (filtered, score)), mean) in self.0.iter().zip(filtered).zip(&mut means).rev() {
+            *mean = filtered + dot(&update.variances, &adjoint);
+            adjoint[0] += score - dot(&update.gain, &adjoint);
+            adjoint = apply(&transposed(transition), &adjoint);
+        }
+        means
+    }
+}
+
+struct Whiten<'a, const N: usize>(&'a Filter<N>, &'a mut Panel);
+
+impl<const N: usize> WithSimd for Whiten<'_, N> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let (Self(Filter(steps), rows), zero) = (self, Lanes::splat(simd, 0.0));
+        let mut states = vec![[zero; N]; rows.nrows().div_ceil(S::F64_LANES)];
+        let mut rows = rows.padded_mut();
+        for (t, (shared, update)) in steps.iter().enumerate() {
+            let (mut transition, mut gain) = ([[zero; N]; N], [zero; N]);
+            for at in 0..N * N {
+                transition[at / N][at % N] = Lanes::splat(simd, shared[at / N][at % N]);
+                gain[at % N] = Lanes::splat(simd, update.gain[at % N]);
+            }
+            let scale = Lanes::splat(simd, update.precision.sqrt());
+            for (index, state) in states.iter_mut().enumerate() {
+                let reading = Strip::new(simd, rows.as_ref(), index * S::F64_LANES).get(t);
+                let error = track(state, &transition, &gain, reading);
+                StripMut::new(simd, rows.as_mut(), index * S::F64_LANES).set(t, error * scale);
+            }
+        }
+    }
+}

@@ -1,0 +1,24 @@
+//! The integral of a random walk.
+
+use super::{Move, Process};
+use crate::linalg::small::Square;
+
+/// The state is a value that starts at zero, and its rate.
+#[derive(Clone, Copy, PartialEq)]
+pub struct IntegratedWalk {
+    pub initial_rate_variance: f64,
+    /// The variance that the rate gains in a unit of time.
+    pub diffusion: f64,
+}
+
+impl Process<2> for IntegratedWalk {
+    fn start(&self) -> Square<f64, 2> {
+        [[0.0, 0.0], [0.0, self.initial_rate_variance]]
+    }
+
+    fn advance(&self, step: f64) -> Move<f64, 2> {
+        let rate = self.diffusion * step;
+        let (value, both) = (rate * step * step / 3.0, rate * step / 2.0);
+        Move { transition: [[1.0, step], [0.0, 1.0]], innovation: [[value, both], [both, rate]] }
+    }
+}
