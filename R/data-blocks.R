@@ -60,3 +60,19 @@ block_label <- function(blocks, index) {
 }
 
 block_rows <- function(sizes, index) sum(sizes[seq_len(index - 1)]) + seq_len(sizes[index])
+
+# over_workers(), where a failure names its block.
+over_blocks <- function(blocks, ...) {
+  if (!requireNamespace("future", quietly = TRUE)) {
+    abort("row_blocks() needs the package future. Install it.")
+  }
+  over_workers(blocks, ..., guard = function(index, code) {
+    tryCatch(code, error = function(error) {
+      died <- inherits(error, "FutureError")
+      abort(
+        "Stopped at ", block_label(blocks, index), ": ", if (died) "its worker died or was lost. ",
+        conditionMessage(error), if (died) " Set the plan again, perhaps with smaller blocks."
+      )
+    })
+  })
+}

@@ -14,14 +14,18 @@ clean_text <- function(x) {
 
 # The date part in three fields: a month or a quarter means its first day.
 date_part <- function(text) {
-  text <- sub(clock_pattern, "", text)
+  text <- split_compact_date(sub(clock_pattern, "", text))
   text <- sub("^([0-9]{4})[-/]([0-9]{2})$", "\\1-\\2-01", text)
   text <- sub("^([A-Za-z]{3,9}|[0-9]{2})[-/ ]([0-9]{4})$", "\\2-\\1-01", text)
-  text <- sub("^([0-9]{1,2})([A-Za-z]{3})([0-9]{4})$", "\\3-\\2-\\1", text)
-  text <- sub("^((19|20)[0-9]{2})(0[1-9]|1[0-2])([0-3][0-9])$", "\\1-\\3-\\4", text)
   quarters <- grepl("^[0-9]{4}[- ]?Q[1-4]$", text)
   months <- 3 * strtoi(substring(text[quarters], nchar(text[quarters]))) - 2
   replace(text, quarters, paste(substr(text[quarters], 1, 4), months, 1, sep = "-"))
+}
+
+# 01Apr2010 and 20100401, in three fields.
+split_compact_date <- function(text) {
+  text <- sub("^([0-9]{1,2})([A-Za-z]{3})([0-9]{4})$", "\\3-\\2-\\1", text, perl = TRUE)
+  sub("^((19|20)[0-9]{2})(0[1-9]|1[0-2])([0-3][0-9])$", "\\1-\\3-\\4", text, perl = TRUE)
 }
 
 is_date_text <- function(x) {
@@ -36,44 +40,46 @@ is_date_text <- function(x) {
 parse_dates <- function(x, label) {
   distinct <- unique(as.character(x))
   text <- clean_text(distinct)
-  days <- read_days(date_part(text), distinct, label)
+  times <- guess_days(date_part(text), ambiguous = function(index, meanings, orders) {
+    abort(
+      label, " has dates that could be ", orders, ": ", quoted(distinct[index]), " is ", meanings,
+      ". Convert them with as.Date(x, format = ), or write them as YYYY-MM-DD."
+    )
+  })
   timed <- grepl(clock_pattern, text)
   if (any(timed)) {
     seconds <- replace(numeric(length(text)), timed, read_seconds(text[timed]))
-    if (anyNA(seconds)) {
-      refuse_date(label, distinct[which.max(is.na(seconds))])
-    }
-    days <- .POSIXct(86400 * as.numeric(days) + seconds, "UTC")
+    times <- .POSIXct(86400 * as.numeric(times) + seconds, "UTC")
   }
-  days[match(as.character(x), distinct)]
+  unread <- distinct[is.na(times) & !is.na(text)]
+  if (length(unread) > 0) {
+    abort(label, " has ", quoted(unread[1]), ", which is not a date like the others. Write every date as YYYY-MM-DD.")
+  }
+  times[match(as.character(x), distinct)]
 }
 
-refuse_date <- function(label, text) {
-  abort(label, " has ", quoted(text), ", which is not a date like the others. Write every date as YYYY-MM-DD.")
-}
-
-# Tries each order of year, month and day, and accepts one only if no other also fits.
-read_days <- function(text, shown, label) {
-  fields <- lapply(1:3, function(index) {
-    ifelse(grepl(date_pattern, text), sub(date_pattern, paste0("\\", index), text), NA)
-  })
+# Days from text in three fields, in the order of year, month and day that fits best, with NA where it does not.
+# If several orders fit, `daily` takes the one that makes the days consecutive. Otherwise ambiguous() is to stop.
+guess_days <- function(text, ambiguous, daily = FALSE) {
+  if (all(grepl("^[0-9]{4}-[0-9]{2}-[0-9]{2}$", text, perl = TRUE))) {
+    return(as.Date(text, "%Y-%m-%d"))
+  }
+  dated <- replace(text, !grepl(date_pattern, text), NA)
+  fields <- lapply(paste0("\\", 1:3), function(field) sub(date_pattern, field, dated))
   orders <- list("year-first" = 1:3, "day-first" = 3:1, "month-first" = c(3, 1, 2))
-  readings <- lapply(orders, function(order) make_days(fields[[order[1]]], fields[[order[2]]], fields[[order[3]]]))
-  failures <- lapply(readings, function(days) which(is.na(days) & !is.na(text)))
-  if (all(lengths(failures) > 0)) {
-    refuse_date(label, shown[failures[[which.min(lengths(failures))]][1]])
+  tried <- lapply(orders, function(order) do.call(make_days, fields[order]))
+  failures <- vapply(tried, function(days) sum(is.na(days) & !is.na(text)), 0)
+  fitting <- unique(tried[failures == 0])
+  if (length(fitting) < 2) {
+    return(tried[[which.min(failures)]])
   }
-  readings <- readings[lengths(failures) == 0]
-  rivals <- Filter(function(days) !identical(days, readings[[1]]), readings)
-  if (length(rivals) > 0) {
-    index <- which(rivals[[1]] != readings[[1]])[1]
-    abort(
-      label, " has dates that could be ", paste(names(readings), collapse = " or "), ": ", quoted(shown[index]),
-      " is ", format(readings[[1]][index]), " or ", format(rivals[[1]][index]),
-      ". Convert them with as.Date(x, format = ), or write them as YYYY-MM-DD."
-    )
+  consecutive <- Filter(function(days) daily && isTRUE(stats::median(abs(diff(as.numeric(days)))) == 1), fitting)
+  if (length(consecutive) != 1) {
+    index <- which.max(fitting[[1]] != fitting[[2]])
+    meanings <- paste(fitting[[1]][index], "or", fitting[[2]][index])
+    ambiguous(index, meanings, paste(names(orders)[failures == 0], collapse = " or "))
   }
-  readings[[1]]
+  consecutive[[1]]
 }
 
 make_days <- function(year, month, day) {

@@ -86,31 +86,18 @@ checked_dates <- function(table, column, dates) {
   dates
 }
 
-# A spreadsheet writes dates its own way. Of the readings that fit, the right one has the days closest together.
+# A spreadsheet writes dates its own way, or as its count of days.
 table_dates <- function(table, column) {
   # strptime() fails on long text.
   text <- substr(sub("[T ]+[0-9]{1,2}:[0-9]{2}.*$", "", table$cells[, column]), 1, 40)
   if (grepl("^[0-9]{5}$", text[1])) {
     return(checked_dates(table, column, as.Date(strtoi(text, 10L), origin = "1899-12-30")))
   }
-  if (grepl("^[0-9]{4}(-|[0-9]{4}$)", text[1])) {
-    # as.Date() would ignore whatever follows the day.
-    whole <- replace(text, !grepl("^[0-9]{4}(-[0-9]{1,2}-[0-9]{1,2}|[0-9]{4})$", text), NA)
-    return(checked_dates(table, column, as.Date(whole, if (grepl("-", text[1])) "%Y-%m-%d" else "%Y%m%d")))
-  }
-  parts <- lapply(paste0("\\", 1:3), function(part) sub(date_pattern, part, text))
-  readings <- unique(lapply(list(1:3, 3:1, c(3, 1, 2)), function(order) do.call(make_days, parts[order])))
-  failures <- vapply(readings, function(days) sum(is.na(days)), 0)
-  refuse_cells(table, column, is.na(readings[[which.min(failures)]]), "is not a date")
-  readings <- readings[failures == 0]
-  spacings <- vapply(readings, function(days) stats::median(abs(diff(as.numeric(days)))), 0)
-  daily <- if (length(readings) == 1) 1 else which(spacings == 1)
-  if (length(daily) != 1) {
-    row <- which.max(readings[[1]] != readings[[2]])
-    abort_in_file(
-      table$path, table$numbers[row], quoted(text[row]), " could be ", format(readings[[1]][row]), " or ",
-      format(readings[[2]][row]), ". Write the dates as YYYY-MM-DD."
-    )
-  }
-  checked_dates(table, column, readings[[daily]])
+  days <- guess_days(split_compact_date(text), daily = TRUE, ambiguous = function(row, meanings, orders) {
+    line <- table$numbers[row]
+    abort_in_file(table$path, line, quoted(text[row]), " could be ", meanings, ". Write the dates as YYYY-MM-DD.")
+  })
+  # Among years of four digits, a shorter one has lost some.
+  long_year <- grepl("^[0-9]{4}", text, perl = TRUE)
+  checked_dates(table, column, replace(days, long_year[1] & !long_year, NA))
 }

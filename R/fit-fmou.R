@@ -76,7 +76,11 @@
 #' @aliases fmou_fit
 #' @include model-fmou.R
 #' @export
-setGeneric("fit.fmou", function(object, ...) standardGeneric("fit.fmou"))
+setGeneric("fit.fmou", function(object, ...) {
+  # Dispatch would evaluate it too, but would reword its error and drop the class.
+  force(object)
+  standardGeneric("fit.fmou")
+})
 
 #' @rdname fit.fmou
 #' @export

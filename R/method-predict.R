@@ -142,7 +142,10 @@ prediction_bands <- function(fit, factors, type, multiplier, with_noise, source)
 #' @usage \method{predict}{fmou}(object, ...)
 #' @rawNamespace S3method(predict, fmou)
 #' @export
-setGeneric("predict.fmou", function(object, ...) standardGeneric("predict.fmou"))
+setGeneric("predict.fmou", function(object, ...) {
+  force(object)
+  standardGeneric("predict.fmou")
+})
 
 #' @rdname predict.fmou
 #' @export

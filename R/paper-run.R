@@ -17,51 +17,35 @@ with_own_seed <- function(seed, code) {
 # A data frame with a row for each method, setting, metric and replicate. `counts` holds each method's replicates.
 run_replicates <- function(what, settings, counts, seed, dir) {
   tasks <- expand.grid(setting = seq_len(settings), replicate = seq_len(max(counts)))
-  with_own_seed(seed, {
+  job <- list(what = what, counts = counts, dir = dir)
+  rows <- with_own_seed(seed, {
     tasks$seed <- sample.int(.Machine$integer.max, nrow(tasks), replace = TRUE)
-    bar <- cli::cli_progress_bar(what, total = nrow(tasks))
-    run <- if (has_workers()) run_on_workers else run_here
-    advance <- function(done) cli::cli_progress_update(done, id = bar)
-    rows <- run(tasks, list(what = what, counts = counts, dir = dir), advance)
+    if (has_workers()) {
+      # A future costs tens of milliseconds, so each takes several tasks, dealt in turn because the first are slowest.
+      hands <- rep_len(seq_len(4 * future::nbrOfWorkers()), nrow(tasks))
+      unsplit(over_workers(split(tasks, hands), invisible, run_tasks, function(index) job, what), hands)
+    } else {
+      bar <- cli::cli_progress_bar(what, total = nrow(tasks))
+      run_tasks(tasks, function() cli::cli_progress_update(id = bar), job)
+    }
   })
   do.call(rbind, unname(rows))
 }
 
 has_workers <- function() isNamespaceLoaded("future") && !inherits(future::plan(), "sequential")
 
-run_here <- function(tasks, job, advance) {
+run_tasks <- function(tasks, advance, job) {
   experiment <- experiments()[[job$what]]()
   lapply(seq_len(nrow(tasks)), function(index) {
     task <- tasks[index, ]
     setting <- experiment$settings[task$setting, , drop = FALSE]
     methods <- names(job$counts)[job$counts >= task$replicate]
     metrics <- with_own_seed(task$seed, experiment$run(setting, methods, job$dir))
-    advance(1)
+    advance()
     data.frame(
       method = rep(methods, lengths(metrics)), setting = setting$setting,
       metric = unlist(lapply(metrics, names), use.names = FALSE), replicate = task$replicate,
       value = unlist(metrics, use.names = FALSE)
     )
   })
-}
-
-# A future costs tens of milliseconds, so each takes several tasks. They are dealt in turn, as the first are slowest.
-run_on_workers <- function(tasks, job, advance) {
-  workers <- min(future::nbrOfWorkers(), nrow(tasks))
-  hands <- rep_len(seq_len(4 * workers), nrow(tasks))
-  batches <- split(tasks, hands)
-  futures <- rows <- vector("list", length(batches))
-  for (index in seq_len(length(batches) + workers)) {
-    oldest <- index - workers
-    if (oldest >= 1) {
-      rows[[oldest]] <- future::value(futures[[oldest]])
-      advance(nrow(batches[[oldest]]))
-    }
-    if (index <= length(batches)) {
-      globals <- list(on_worker = on_worker, run = run_here, tasks = batches[[index]], job = job)
-      work <- quote(on_worker(run, tasks, job, invisible))
-      futures[[index]] <- future::future(work, substitute = FALSE, globals = globals, seed = NULL)
-    }
-  }
-  unsplit(rows, hands)
 }

@@ -1,17 +1,12 @@
 # The methods behind one signature, for reproduce() and compare_methods().
 
 # Each takes the data, `d` (NULL for its own choice) and a list of `choices`, and returns its fit. The choices are `M`
-# and `threshold` for FMOU, `lam_yao_d_ub`, `em_iterations`, `em_start` and `times`. Models are made first, because S4
-# dispatch would strip the class from their errors.
+# and `threshold` for FMOU, `lam_yao_d_ub`, `em_iterations`, `em_start` and `times`.
 contenders <- list(
   "FMOU" = function(output, d, choices) {
-    model <- fmou(output, d, times = choices$times)
-    fit.fmou(model, M = choices$M, threshold = choices$threshold, method = "paper")
+    fit.fmou(fmou(output, d, times = choices$times), M = choices$M, threshold = choices$threshold, method = "paper")
   },
-  "FMOU refined" = function(output, d, choices) {
-    model <- fmou(output, d, times = choices$times)
-    fit.fmou(model)
-  },
+  "FMOU refined" = function(output, d, choices) fit.fmou(fmou(output, d, times = choices$times)),
   "DMD" = function(output, d, choices) dmd(output, d, times = choices$times),
   "LY1" = function(output, d, choices) lam_yao(output, d, 1, choices$lam_yao_d_ub, times = choices$times),
   "LY5" = function(output, d, choices) lam_yao(output, d, 5, choices$lam_yao_d_ub, times = choices$times),
@@ -19,8 +14,7 @@ contenders <- list(
     em_var1(output, choices$em_iterations, choices$em_start, times = choices$times)
   },
   "GPPCA" = function(output, d, choices) {
-    model <- gppca(choices$times, output, d, shared_params = FALSE, kernel_type = "exp")
-    fit.gppca(model)
+    fit.gppca(gppca(choices$times, output, d, shared_params = FALSE, kernel_type = "exp"))
   }
 )
 

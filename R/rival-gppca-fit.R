@@ -32,7 +32,10 @@
 #' sqrt(mean((fit$mean_obs - truth$mean_obs)^2))
 #' @include rival-gppca.R
 #' @export
-setGeneric("fit.gppca", function(object, ...) standardGeneric("fit.gppca"))
+setGeneric("fit.gppca", function(object, ...) {
+  force(object)
+  standardGeneric("fit.gppca")
+})
 
 #' @rdname fit.gppca
 #' @export

@@ -33,7 +33,10 @@ gppca_bands <- function(model, fit, step, multiplier, with_noise) {
 #' @usage \method{predict}{gppca}(object, ...)
 #' @rawNamespace S3method(predict, gppca)
 #' @export
-setGeneric("predict.gppca", function(object, ...) standardGeneric("predict.gppca"))
+setGeneric("predict.gppca", function(object, ...) {
+  force(object)
+  standardGeneric("predict.gppca")
+})
 
 #' @rdname predict.gppca
 #' @export

@@ -23,23 +23,35 @@ check_memory <- function(bytes, what, cure) {
 
 size_text <- function(bytes) format(structure(signif(bytes, 3), class = "object_size"), units = "auto", standard = "SI")
 
-# The least that the machine, the container and the process allow. Only Linux tells; elsewhere it is R's own limit.
-free_memory <- function() {
-  kilobytes <- function(path, field) 1024 * number_in(path, field)
-  container <- function(limit, statistics, used) number_in(limit, "") - number_in(statistics, used)
-  min(
-    kilobytes("/proc/meminfo", "MemAvailable:") + kilobytes("/proc/meminfo", "SwapFree:"),
-    container("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory.stat", "anon "),
-    container("/sys/fs/cgroup/memory/memory.limit_in_bytes", "/sys/fs/cgroup/memory/memory.stat", "total_rss "),
-    number_in("/proc/self/limits", "Max address space") - kilobytes("/proc/self/status", "VmSize:"),
-    2^20 * mem.maxVSize(),
-    na.rm = TRUE
+# The least that the machine, the control groups, the process and R allow. Only Linux tells of the first three, in
+# files under `root`.
+free_memory <- function(root = "") {
+  proc <- function(path, field) number_in(file.path(root, "proc", path), field)
+  headroom <- c(
+    1024 * (proc("meminfo", "MemAvailable:") + proc("meminfo", "SwapFree:")),
+    cgroup_headroom(root, "", "memory.max", "anon "),
+    cgroup_headroom(root, "memory", "memory.limit_in_bytes", "total_rss "),
+    proc("self/limits", "Max address space") - 1024 * proc("self/status", "VmSize:"),
+    if (is.finite(mem.maxVSize())) 2^20 * mem.maxVSize() - 8 * gc(FALSE, full = FALSE)["Vcells", "used"]
   )
+  max(min(headroom, Inf, na.rm = TRUE), 0)
 }
+
+# What is left in this process's control group and in each above it: Slurm limits the job, not the task within it.
+# Version 2 has one tree, whose `controller` is "", and version 1 a tree for each.
+cgroup_headroom <- function(root, controller, limit_file, used_field) {
+  pattern <- paste0("^[0-9]+:([^:]+,)?", controller, "(,[^:]+)?:/")
+  own <- sub(pattern, "", grep(pattern, system_lines(file.path(root, "proc/self/cgroup")), value = TRUE))
+  top <- file.path(root, "sys/fs/cgroup", controller)
+  vapply(Reduce(file.path, unlist(strsplit(own, "/")), top, accumulate = TRUE), FUN.VALUE = 0, function(group) {
+    number_in(file.path(group, limit_file), "") - number_in(file.path(group, "memory.stat"), used_field)
+  })
+}
+
+system_lines <- function(path) if (file.access(path, 4) == 0) readLines(path, warn = FALSE)
 
 # The number after `field` in a system file, or NA.
 number_in <- function(path, field) {
-  lines <- if (file.access(path, 4) == 0) readLines(path, warn = FALSE)
-  line <- grep(paste0("^", field, "[ \t]*[0-9]"), lines, value = TRUE)
+  line <- grep(paste0("^", field, "[ \t]*[0-9]"), system_lines(path), value = TRUE)
   as.numeric(sub(paste0("^", field, "[ \t]*([0-9]+).*"), "\\1", line[1]))
 }

@@ -8,8 +8,8 @@
 #'
 #' @section Memory:
 #' A problem that would not fit in memory is refused before it starts. On Linux the limit is what the machine, the
-#' container and the process have free. Elsewhere it is [mem.maxVSize()]. `options(fmou.memory = 8e9)` sets it, in
-#' bytes.
+#' container or batch job, and the process have free. Everywhere it is at most what is left of [mem.maxVSize()].
+#' `options(fmou.memory = 8e9)` sets it, in bytes.
 #'
 #' @useDynLib fmou, .registration = TRUE
 #' @importFrom methods new setClass setGeneric setMethod show

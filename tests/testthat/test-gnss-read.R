@@ -91,6 +91,8 @@ test_that("impossible values are errors with their line, and a repeated line cou
   expect_refusal(damaged(pbo_csv, "47.5", "475"), "line 4", "\"475\"")
   expect_refusal(damaged(pbo_csv, "47.5", "4x.5"), "reference position")
   expect_refusal(damaged(pbo_csv, "08-03", "08-031"), "line 8", "not a date")
+  expect_refusal(damaged(pbo_csv, "2011-08-03", "20-08-03"), "line 8", "not a date")
+  expect_refusal(damaged(pbo_csv, "2011-08-03", "2011-08"), "line 8", "not a date")
   expect_refusal(damaged(pbo_pos, "0.0045", "1e308"), "line 6", "\"1e308\"")
   expect_refusal(damaged(tenv3, "55776", "5577600"), "line 4", "\"5577600\"")
   expect_refusal(damaged(tenv3, "TEST 11AUG03", "TE%T 11AUG03"), "line 4", "code")
