@@ -35,24 +35,20 @@ factors_at <- function(fit, factors, positions, targets) {
 # Without a multiplier there are no bounds.
 series_bands <- function(fit, factors, multiplier, with_noise, dimnames = row_names_only(fit$U)) {
   k <- NROW(fit$U)
-  levels <- full_levels(fit)
+  scaling <- full_scaling(fit)
   times <- ncol(factors$z_mean)
   check_memory(24 * k * times, paste0("The answer, ", shape_text(c(k, times)), ","), "Ask for fewer times at once.")
   added <- if (with_noise) reading_noise(fit) else numeric(k)
   if (!is.null(fit$internal$level_var)) {
     added <- added + fit$internal$level_var
   }
-  if (is_sparse(fit$U) && length(factors$z_var) == length(factors$z_mean)) {
-    return(sparse_bands(fit$U, factors, levels, multiplier, added, dimnames))
-  }
-  core_bands(
-    U = dense_loadings(fit$U, "coupled factors"),
-    center = levels$center, scale = levels$scale, z_mean = factors$z_mean, z_var = factors$z_var,
+  do.call(core_bands, c(core_loadings(fit$U), list(
+    center = scaling$center, scale = scaling$scale, z_mean = factors$z_mean, z_var = factors$z_var,
     multiplier = multiplier, added = added, dimnames = dimnames,
     widened = fit$method == "refined" && fit$est_U0, U_cov = fit$internal$U_cov, sigma0_2 = fit$sigma0_2,
     post_z_mean = fit$post_z_mean, post_z_var = fit$post_z_var, readings = fit$internal$readings,
     k = fit$internal$seen, centred = fit$internal$centred
-  )
+  )))
 }
 
 # What series_bands() needs of a fit, for some of its series.
@@ -62,8 +58,8 @@ select_series <- function(fit, rows) {
     unseen = which(rows %in% fit$internal$unseen), series_noise = fit$internal$series_noise[rows],
     U_cov = fit$internal$U_cov[, rows, drop = FALSE], level_var = fit$internal$level_var[rows]
   ))
-  levels <- list(center = fit$center[rows], scale = fit$scale[rows])
-  c(part, levels, list(U = fit$U[rows, , drop = FALSE], internal = internal))
+  scaling <- list(center = fit$center[rows], scale = fit$scale[rows])
+  c(part, scaling, list(U = fit$U[rows, , drop = FALSE], internal = internal))
 }
 
 # The rows of `U` that `series` names or numbers.
@@ -81,7 +77,7 @@ check_series <- function(series, fit, name = "series") {
 }
 
 # A center and a scale for every series. A series that was never seen has no level, which makes its results NA.
-full_levels <- function(fit) {
+full_scaling <- function(fit) {
   k <- NROW(fit$U)
   center <- if (is.null(fit$center)) numeric(k) else fit$center
   list(center = replace(center, fit$internal$unseen, NA), scale = if (is.null(fit$scale)) rep(1, k) else fit$scale)
@@ -90,7 +86,7 @@ full_levels <- function(fit) {
 # The noise variance of a new reading of each series, on the model's scale.
 reading_noise <- function(fit) {
   noise <- fit$internal$series_noise
-  if (is.null(noise)) rep(fit$sigma0_2, NROW(fit$U)) else core_noise_by_series(noise, fit)
+  if (is.null(noise)) rep(fit$sigma0_2, NROW(fit$U)) else scaled_variances(noise, fit)
 }
 
 factor_bands <- function(factors, multiplier) {

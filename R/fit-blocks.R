@@ -30,7 +30,10 @@ serve_survey <- function(name, read, job) {
 
 serve_request <- function(name, read, job) {
   output <- load_block(name, read, job$spec)$output
-  if (nrow(output) > 0) job$work(output, job)
+  if (is.unsorted(job$order)) {
+    output <- output[, job$order, drop = FALSE]
+  }
+  if (nrow(output) > 0) do.call(core_answer, c(list(output = output, noise_var = job$noise_var), job$request))
 }
 
 # The first pass. The model comes back with a `survey`, and with a triangular factor of complete data as its `output`.
@@ -61,8 +64,7 @@ survey_blocks <- function(model) {
   model$survey <- list(
     shape = shape, names = if (length(names) == shape[1]) names, unseen = unseen, count = sum(gather("survey", "count"))
   )
-  counts <- function(survey) if (is.null(survey$by_series)) rep(shape[2], survey$shape[1]) else survey$by_series
-  model$survey$by_series <- unlist(lapply(pass$parts, function(block) counts(block$survey)))
+  model$survey$by_series <- unlist(lapply(pass$parts, function(block) reading_counts(block$survey)))
   if (model$survey$count == 0 || shape[2] < 2) {
     readings <- count_of(model$survey$count, "reading")
     abort("`output` has ", readings, " at ", count_of(shape[2], "time"), ". Check `read`.")
@@ -72,7 +74,7 @@ survey_blocks <- function(model) {
   factor <- if (is_complete(model)) in_time_order(pass$factor, model$layout, "output")$output
   model$standard <- list(
     output = if (is.null(factor)) matrix(NaN, 1, shape[2]) else factor,
-    levels = list(center = gather("levels", "center"), scale = gather("levels", "scale")),
+    scaling = list(center = gather("scaling", "center"), scale = gather("scaling", "scale")),
     scan = list(count = model$survey$count, squares = sum(gather("scan", "squares"))),
     log_scale = sum(vapply(pass$parts, `[[`, 0, "log_scale"))
   )
@@ -80,16 +82,16 @@ survey_blocks <- function(model) {
   model
 }
 
-# A pass in which each block does work(output, job). `by_series` holds matrices with a column for each series in the
-# fit, and a block gets its own columns. The answers' `sums` are added, and their `by_series` set side by side.
-block_pass <- function(model, work, job, by_series) {
+# One pass, for the core's `request`. Its `by_series` are named matrices with a column for each series in the fit, and a
+# block gets its own columns. The answers' `sums` are added, and their `by_series` set side by side, name by name.
+block_pass <- function(model, request, noise_var) {
   sizes <- model$blocks$sizes
   owner <- rep(seq_along(sizes), sizes)
   owner <- owner[!seq_along(owner) %in% left_out(model)]
   part <- function(index) {
     spec <- c(model[c("center", "scale", "est_U0")], list(shape = c(sizes[index], model$survey$shape[2])))
-    own <- lapply(Filter(Negate(is.null), by_series), function(x) x[, owner == index, drop = FALSE])
-    c(job, own, list(spec = spec, work = work, order = order(model$layout$columns)))
+    request$by_series <- lapply(request$by_series, function(x) x[, owner == index, drop = FALSE])
+    list(request = request, noise_var = noise_var[owner == index], spec = spec, order = order(model$layout$columns))
   }
   add <- function(so_far, answer, index) {
     if (is.null(answer)) {
@@ -102,71 +104,38 @@ block_pass <- function(model, work, job, by_series) {
   list(sums = pass$sums, by_series = do.call(Map, c(list(cbind), pass$parts)))
 }
 
-in_order <- function(output, job) if (is.unsorted(job$order)) output[, job$order, drop = FALSE] else output
-
-answer_block <- function(output, job) {
-  core_answer(
-    output = in_order(output, job), noise_var = c(job$noise_var), task = job$task, hide = job$hide,
-    loadings = job$loadings, shared = job$shared
-  )
-}
-
-cross_block <- function(output, job) list(by_series = list(core_cross(job$means, in_order(output, job))))
-
-project_block <- function(output, job) list(sums = list(core_cross(job$loadings, t(in_order(output, job)))))
-
 # core_fit() for a model of blocks. `arguments` are its other arguments.
-fit_blocks <- function(model, problem, arguments) {
-  if (!model$est_U0 && !problem$coupled) {
-    inside <- block_pass(model, project_block, list(), list(loadings = t(arguments$U0)))$sums[[1]]
-    arguments[c("inside", "outside")] <- list(inside, max(problem$scan$squares - sum_of_squares(inside), 0))
-  }
+fit_blocks <- function(model, arguments) {
   # A failure or Ctrl-C waits here until Rust has returned.
   stopped <- NULL
   keep <- function(condition) {
     stopped <<- condition
     NULL
   }
-  ask <- function(request) {
-    by_series <- list(loadings = request$loadings, noise_var = rbind(problem$noise_var))
-    job <- request[c("task", "hide", "shared")]
-    tryCatch(block_pass(model, answer_block, job, by_series), error = keep, interrupt = keep)
-  }
-  estimate <- tryCatch(do.call(core_fit, c(arguments, ask_blocks = ask)), error = function(error) {
+  ask <- function(request) tryCatch(block_pass(model, request, arguments$noise_var), error = keep, interrupt = keep)
+  tryCatch(do.call(core_fit, c(arguments, ask_blocks = ask)), error = function(error) {
     if (inherits(stopped, "interrupt")) {
       signalCondition(stopped)
       invokeRestart("abort")
     }
     stop(if (is.null(stopped)) error else stopped)
   })
-  if (is.null(estimate$lifting_means)) estimate else lift_loadings(model, estimate)
-}
-
-# The last pass over complete data, which forms the loadings.
-lift_loadings <- function(model, estimate) {
-  cross <- block_pass(model, cross_block, list(means = estimate$lifting_means), list())$by_series[[1]]
-  estimate$U <- core_nearest_orthonormal(t(cross))
-  for (l in which(apply(estimate$U, 2, function(column) column[which.max(abs(column))] < 0))) {
-    estimate$U[, l] <- -estimate$U[, l]
-    estimate$posterior$post_z_mean[l, ] <- -estimate$posterior$post_z_mean[l, ]
-  }
-  estimate
 }
 
 # What can be checked before any block is read.
-check_block_model <- function(slots) {
-  check_format(slots$output[["format_version"]], "output")
+check_block_model <- function(model) {
+  check_format(model$output[["format_version"]], "output")
   for (flag in c("center", "scale")) {
-    slots[[flag]] <- check_flag(slots[[flag]], flag)
+    model[[flag]] <- check_flag(model[[flag]], flag)
   }
-  if (!is.null(slots$d)) {
-    slots$d <- check_count(slots$d, "d")
+  if (!is.null(model$d)) {
+    model$d <- check_count(model$d, "d")
   }
-  if (!is.null(slots$noise_var)) {
-    check_variances(slots$noise_var, "noise_var", max(NROW(slots$noise_var), 1))
+  if (!is.null(model$noise_var)) {
+    check_variances(model$noise_var, "noise_var", max(NROW(model$noise_var), 1))
   }
-  if (!is.null(slots$series) || !is.null(slots$value)) {
+  if (!is.null(model$series) || !is.null(model$value)) {
     abort("`series` and `value` name columns of a long data frame, but `output` is in blocks. Leave them out.")
   }
-  check_noise(check_flags(slots))
+  check_noise(check_flags(model))
 }

@@ -59,7 +59,8 @@
 #'   \item{`noise_var`, `center`, `scale`}{The error bars (k, or k by n) and each series' level and scale, or `NULL`.}
 #'   \item{`post_z_joint_var`, `post_z_joint_cov`}{Where gaps, error bars or uneven times couple the factors, the whole
 #'     matrices of which `post_z_var` and `post_z_cov` are the diagonals: d by d by n, and d by d by n - 1 with the
-#'     later time in the columns. Otherwise `NULL`.}
+#'     later time in the columns. Otherwise `NULL`. If no series loads on two factors of `U0` they are diagonal, and are
+#'     left out where `d^2 * n` passes a million and `U0` is sparse or `d` above 100.}
 #'   \item{`internal`}{What the methods need. Its contents may change.}
 #'   \item{`method`, `stationary`, `est_U0`, `est_sigma0_2`, `format_version`}{How the fit was made.}
 #'   \item{`record_sigma0_2`, `record_rho`, `record_sigma2`, `record_neg_log_lik`}{On request: an element or a column
@@ -97,23 +98,20 @@ setMethod("fit.fmou", "fmou", function(object, M = 50, threshold = 1e-4, track_i
   threshold <- check_numbers(threshold, "threshold", "one number, zero or more", function(x) x >= 0, size = 1)
   keep <- check_flag(keep, "keep")
   d_rule <- check_choice(d_rule, "d_rule", c("auto", "criterion", "variance", "holdout"))
-  model <- model_slots(object)
+  model <- checked_model(object)
   keep <- keep && is.null(model$blocks)
-  timing <- time_steps(model$layout$positions)
-  start <- check_start(model, timing, U_init, rho_init, sigma2_init)
-  d_rule <- check_d_rule(model, d_rule)
-  d_ub <- check_d_ub(model, d_ub, d_rule)
-  check_fit_memory(model, timing, c(model$d, if (d_rule == "variance") d_ub, min(d_ub, 20))[1], keep)
+  model$timing <- time_steps(model$layout$positions)
+  start <- check_start(model, U_init, rho_init, sigma2_init)
+  model$d_rule <- check_d_rule(model, d_rule)
+  model$d_ub <- check_d_ub(model, d_ub, model$d_rule)
 
-  problem <- core_problem(model, timing)
-  estimate <- solve_problem(model, problem, c(start, list(
-    d_ub = d_ub, d_rule = d_rule, refined = method == "refined", M = iterations, threshold = threshold,
-    track_iterations = track_iterations
-  )))
-  problem$output <- NULL
-  fit <- new_fit(model, problem, estimate, method, d_rule, keep)
+  model <- with_standard_data(model)
+  settings <- list(refined = method == "refined", M = iterations, threshold = threshold, track = track_iterations)
+  estimate <- estimate_model(model, c(start, settings), keep)
+  model$standard$output <- NULL
+  fit <- new_fit(model, estimate, method, keep)
   if (track_iterations) {
-    records <- record_fields(fit, estimate$history, timing$spacing)
+    records <- record_fields(fit, estimate$history, model$timing$spacing)
     fit[names(records)] <- records
   }
   if (track_neg_log_lik) {

@@ -8,31 +8,37 @@ fitted_shape <- function(model) model$survey$shape - c(length(left_out(model)), 
 
 is_complete <- function(model) model$survey$count == prod(fitted_shape(model))
 
+reading_counts <- function(survey) {
+  if (is.null(survey$by_series)) rep(survey$shape[2], survey$shape[1]) else survey$by_series
+}
+
 # `output` standardised as `spec` says, less any series that nothing can be said of.
 standard_data <- function(output, survey, spec) {
-  levels <- series_levels(output, spec$center, spec$scale)
-  output <- standardise(output, levels)
+  scaling <- series_scaling(output, spec$center, spec$scale)
+  output <- standardise(output, scaling)
   if (spec$est_U0 && length(survey$unseen) > 0) {
     output <- output[-survey$unseen, , drop = FALSE]
   }
-  changed <- any(lengths(levels) > 0) && length(output) > 0
-  counts <- if (is.null(survey$by_series)) survey$shape[2] else survey$by_series
+  changed <- any(lengths(scaling) > 0) && length(output) > 0
   list(
-    output = output, levels = levels, scan = if (changed) scan_readings(output) else survey[c("count", "squares")],
+    output = output, scaling = scaling, scan = if (changed) scan_readings(output) else survey[c("count", "squares")],
     # The Jacobian that puts the likelihood back on the original scale.
-    log_scale = if (is.null(levels$scale)) 0 else sum(counts * log(levels$scale))
+    log_scale = if (is.null(scaling$scale)) 0 else sum(reading_counts(survey) * log(scaling$scale))
   )
 }
 
-core_problem <- function(model, timing) {
-  unseen <- left_out(model)
+# The model with its `standard` data. Blocks have theirs from the first pass.
+with_standard_data <- function(model) {
   warn_unseen(model)
-  problem <- if (is.null(model$blocks)) standard_data(model$output, model$survey, model) else model$standard
-  noise <- core_noise(model$sigma0_2, model$noise_var, problem$levels)
-  c(problem, list(
-    sigma0_2 = noise$sigma0_2, noise_var = without_rows(noise$noise_var, unseen), timing = timing, unseen = unseen,
-    coupled = !is_complete(model) || !is.null(timing$steps) || !is.null(noise$noise_var)
-  ))
+  if (is.null(model$blocks)) {
+    copies <- !isFALSE(model$center) || !isFALSE(model$scale)
+    check_memory(
+      8 * copies * length(model$output), paste0("A standardised copy of `output`, ", shape_text(dim(model$output)), ","),
+      "Pass the series in row_blocks()."
+    )
+    model$standard <- standard_data(model$output, model$survey, model)
+  }
+  model
 }
 
 warn_unseen <- function(model) {
@@ -51,29 +57,20 @@ warn_unseen <- function(model) {
 
 without_rows <- function(x, rows) if (length(rows) > 0) keep_rows(x, -rows) else x
 
-# `settings` are the arguments of core_fit() that do not describe the data.
-solve_problem <- function(model, problem, settings) {
-  arguments <- c(
-    settings, problem[c("output", "sigma0_2", "noise_var")],
-    list(
-      k = fitted_shape(model)[1], d = model$d, steps = problem$timing$steps, least_rho = least_rho(problem$timing),
-      stationary = model$stationary, free_levels = isTRUE(model$center) && !is_complete(model)
-    ),
-    if (!model$est_U0) given_loadings(model, problem, settings)
+# `settings` are the arguments of core_fit() that do not describe the model.
+estimate_model <- function(model, settings, keep) {
+  noise <- core_noise(model$sigma0_2, model$noise_var, model$standard$scaling, left_out(model))
+  arguments <- c(noise, core_loadings(model$U0), list(
+    output = model$standard$output, k = fitted_shape(model)[1], complete = is_complete(model),
+    in_blocks = !is.null(model$blocks), d = model$d, d_ub = model$d_ub, d_rule = model$d_rule,
+    steps = model$timing$steps, least_rho = least_rho(model$timing), stationary = model$stationary,
+    free_levels = isTRUE(model$center) && !is_complete(model)
+  ))
+  plan <- do.call(core_plan, c(arguments, keep = keep))
+  check_memory(
+    plan$bytes, paste0("A fit of `output`, ", shape_text(model$survey$shape), ", with ", count_of(plan$d, "factor")),
+    paste0("Lower `", if (model$est_d) "d_ub" else "d", "`, use `keep = FALSE`, or pass the series in row_blocks().")
   )
-  if (is.null(model$blocks)) do.call(core_fit, arguments) else fit_blocks(model, problem, arguments)
-}
-
-# The core's arguments for `U0`: the matrix itself or, where it can stay sparse, the data projected on it.
-given_loadings <- function(model, problem, settings) {
-  loadings <- model$U0
-  most <- c(model$d, settings$d_ub)[1]
-  if (ncol(loadings) > most) {
-    loadings <- loadings[, seq_len(most), drop = FALSE]
-  }
-  holds_out <- model$est_d && settings$d_rule == "holdout"
-  if (all(is_sparse(loadings), !problem$coupled, is.null(model$blocks), !holds_out)) {
-    return(sparse_projection(loadings, problem$output))
-  }
-  list(U0 = dense_loadings(loadings, "this kind of data"))
+  arguments <- c(arguments, settings)
+  if (is.null(model$blocks)) do.call(core_fit, arguments) else fit_blocks(model, arguments)
 }

@@ -1,35 +1,36 @@
 # The core's estimate as a fit.
 
-# `problem` is what core_problem() made of `model`.
-new_fit <- function(model, problem, estimate, method, d_rule, keep) {
+new_fit <- function(model, estimate, method, keep) {
   d <- length(estimate$rho)
-  spacing <- problem$timing$spacing
+  spacing <- model$timing$spacing
+  standard <- model$standard
+  unseen <- left_out(model)
   noise_var <- if (!is.null(model$noise_var)) series_noise(model$noise_var, model$output)
-  sigma0_2 <- if (is.null(noise_var)) estimate$sigma0_2 else mean(core_noise_by_series(noise_var, problem$levels))
+  sigma0_2 <- if (is.null(noise_var)) estimate$sigma0_2 else mean(scaled_variances(noise_var, standard$scaling))
   fit <- c(
-    list(output = model$output, d = d, U = all_loadings(model, estimate$U, d, problem$unseen)),
+    list(output = model$output, d = d, U = all_loadings(model, estimate$U, d, unseen)),
     estimate$posterior[c("post_z_mean", "post_z_var", "post_z_cov")],
     list(mean_obs = NULL, mean_obs_95lb = NULL, mean_obs_95ub = NULL, sigma0_2 = sigma0_2),
     rescale_dynamics(estimate$rho, estimate$sigma2, 1 / spacing),
     list(
       tau2 = estimate$tau2, num_iterations = length(estimate$history$log_lik), converged = estimate$converged,
-      log_lik_path = estimate$history$log_lik - problem$log_scale,
-      d_choice = new_choice(estimate$choice, d_rule, d, sigma0_2, estimate$sigma0_2),
+      log_lik_path = estimate$history$log_lik - standard$log_scale,
+      d_choice = new_choice(estimate$choice, model$d_rule, d, sigma0_2, estimate$sigma0_2),
       times = model$layout$times, time_unit = model$layout$clock$unit,
       noise_var = if (keep) model$noise_var else noise_var
     ),
-    final_levels(problem, estimate$levels),
+    final_scaling(standard$scaling, estimate$levels, unseen),
     estimate$posterior[c("post_z_joint_var", "post_z_joint_cov")],
     list(method = method),
     model[c("stationary", "est_U0", "est_sigma0_2")],
     list(
       format_version = current_format,
       internal = list(
-        layout = model$layout, readings = problem$scan$count, mean_square = problem$scan$squares / problem$scan$count,
-        centred = isTRUE(model$center),
+        layout = model$layout, readings = standard$scan$count,
+        mean_square = standard$scan$squares / standard$scan$count, centred = isTRUE(model$center),
         seen = fitted_shape(model)[1], blocks = model$blocks, fell_at = estimate$fell_at,
-        unseen = problem$unseen, series_noise = noise_var, level_count = isTRUE(model$center) + isTRUE(model$scale),
-        U_cov = with_zeros(estimate$U_cov, problem$unseen, by_row = FALSE),
+        unseen = unseen, series_noise = noise_var, level_count = isTRUE(model$center) + isTRUE(model$scale),
+        U_cov = with_zeros(estimate$U_cov, unseen, by_row = FALSE),
         # Per unit of time, rho may round to 0 or 1.
         dynamics = if (spacing != 1) c(estimate[c("rho", "sigma2")], spacing = spacing)
       )
@@ -53,25 +54,21 @@ new_fit <- function(model, problem, estimate, method, d_rule, keep) {
 }
 
 # With gaps, the core corrects the means of the readings to the series' levels.
-final_levels <- function(problem, corrections) {
-  levels <- problem$levels
+final_scaling <- function(scaling, corrections, unseen) {
   if (!is.null(corrections)) {
-    corrections <- c(with_zeros(matrix(corrections), problem$unseen, by_row = TRUE))
-    levels$center <- levels$center + corrections * if (is.null(levels$scale)) 1 else levels$scale
+    corrections <- c(with_zeros(matrix(corrections), unseen, by_row = TRUE))
+    scaling$center <- scaling$center + corrections * if (is.null(scaling$scale)) 1 else scaling$scale
   }
-  levels
+  scaling
 }
 
 # The variance of each estimated level, outside the span of the loadings, unless `U_cov` has it already.
 level_variances <- function(fit, model) {
   if (fit$method == "refined" && isTRUE(model$center) && (is_complete(model) || !fit$est_U0)) {
-    counts <- if (is.null(model$survey$by_series)) model$survey$shape[2] else pmax(model$survey$by_series, 1)
-    explained <- if (is_sparse(fit$U)) Matrix::rowSums(fit$U^2) else rowSums(fit$U^2)
-    unname(reading_noise(fit) * pmax(1 - explained, 0) / counts)
+    counts <- as.double(reading_counts(model$survey))
+    do.call(core_level_variances, c(core_loadings(fit$U), list(noise = reading_noise(fit), counts = counts)))
   }
 }
-
-core_noise_by_series <- function(noise_var, levels) if (is.null(levels$scale)) noise_var else noise_var / levels$scale^2
 
 all_loadings <- function(model, estimated, d, unseen) {
   loadings <- if (model$est_U0) with_zeros(estimated, unseen, by_row = TRUE) else model$U0

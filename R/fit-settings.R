@@ -1,7 +1,8 @@
 # Checks of the arguments of fit.fmou() against the model.
 
-# The starting values, counted in the typical steps of `timing`.
-check_start <- function(model, timing, loadings, rho, sigma2) {
+# The starting values, counted in the model's typical steps.
+check_start <- function(model, loadings, rho, sigma2) {
+  timing <- model$timing
   start <- Filter(Negate(is.null), list(U_init = loadings, rho_init = rho, sigma2_init = sigma2))
   if (length(start) > 0 && model$est_d) {
     abort("`", names(start)[1], "` needs a known number of factors. Give `d` to fmou(), or leave it out.")
@@ -17,7 +18,7 @@ check_start <- function(model, timing, loadings, rho, sigma2) {
     if (!timing$negative && any(rho <= 0)) {
       abort("`rho_init` must be positive when the times are not whole steps apart, but it has ", min(rho), ".")
     }
-    stepped <- rescale_dynamics(rho, start$sigma2_init, timing$spacing)
+    stepped <- rescale_dynamics(rho, if (is.null(sigma2)) 0 * rho else start$sigma2_init, timing$spacing)
     start$rho_init <- pmin(stepped$rho, 1 - 1e-15)
     start$sigma2_init <- if (!is.null(sigma2)) stepped$sigma2
   }
@@ -61,18 +62,4 @@ check_d_ub <- function(model, d_ub, d_rule) {
   # At full rank nothing is left over, and the criterion would always end there.
   by_data <- d_rule == "criterion" || model$est_U0
   min(most, if (by_data) c(max(min(shape) - 1, 1), if (is.null(d_ub)) ceiling(2 * min(shape) / 3)))
-}
-
-# Refuses a fit with up to `d` factors that would not fit in memory.
-check_fit_memory <- function(model, timing, d, keep) {
-  k <- as.double(model$survey$shape[1])
-  n <- as.double(model$survey$shape[2])
-  coupled <- !is_complete(model) || !is.null(timing$steps) || !is.null(model$noise_var)
-  copies <- is.null(model$blocks) * (max(3 * keep, coupled) + (!isFALSE(model$center) || !isFALSE(model$scale)))
-  square <- if (model$est_d) min(k, n)^2 else 0
-  doubles <- copies * k * n + 2 * square + d * (7 * n + 3 * k * model$est_U0) + coupled * d^2 * (5 * n + 2 * k)
-  check_memory(
-    8 * doubles, paste0("A fit of `output`, ", shape_text(c(k, n)), ", with ", count_of(d, "factor")),
-    paste0("Lower `", if (model$est_d) "d_ub" else "d", "`, use `keep = FALSE`, or pass the series in row_blocks().")
-  )
 }

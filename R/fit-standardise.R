@@ -11,7 +11,7 @@ check_standardising <- function(x, name, k) {
 }
 
 # The `center` and `scale` of each series, or NULL where they were not asked for.
-series_levels <- function(output, center, scale) {
+series_scaling <- function(output, center, scale) {
   if (is.logical(center)) {
     center <- if (center) unname(rowMeans(output, na.rm = TRUE))
     center[is.na(center)] <- 0
@@ -28,28 +28,28 @@ series_levels <- function(output, center, scale) {
   list(center = center, scale = if (is.numeric(scale)) scale)
 }
 
-# `levels` is any list with `center` and `scale`, such as a fit.
-standardise <- function(output, levels) {
-  if (is.null(levels$scale)) {
-    if (is.null(levels$center)) output else output - levels$center
+# `scaling` is any list with `center` and `scale`, such as a fit.
+standardise <- function(output, scaling) {
+  if (is.null(scaling$scale)) {
+    if (is.null(scaling$center)) output else output - scaling$center
   } else {
-    (if (is.null(levels$center)) output else output - levels$center) / levels$scale
+    (if (is.null(scaling$center)) output else output - scaling$center) / scaling$scale
   }
 }
 
-# The noise as the core takes it: `sigma0_2`, times `noise_var` where that varies.
-core_noise <- function(sigma0_2, noise_var, levels) {
+# The noise as the core takes it: `sigma0_2`, times `noise_var` where that varies. The series `left_out` are dropped.
+core_noise <- function(sigma0_2, noise_var, scaling, left_out = NULL) {
   if (is.null(noise_var)) {
     return(list(sigma0_2 = sigma0_2))
   }
-  if (!is.null(levels$scale)) {
-    noise_var <- noise_var / levels$scale^2
-  }
-  if (!anyNA(noise_var) && min(noise_var) == max(noise_var)) {
-    return(list(sigma0_2 = noise_var[1]))
-  }
-  list(sigma0_2 = 1, noise_var = noise_var)
+  noise_var <- without_rows(scaled_variances(noise_var, scaling), left_out)
+  least <- min(noise_var, na.rm = TRUE)
+  # Scaling leaves equal error bars a few roundings apart.
+  equal <- least > 0 && max(noise_var, na.rm = TRUE) <= least * (1 + 1e-13)
+  if (equal) list(sigma0_2 = least) else list(sigma0_2 = 1, noise_var = noise_var)
 }
+
+scaled_variances <- function(variances, scaling) if (is.null(scaling$scale)) variances else variances / scaling$scale^2
 
 keep_rows <- function(x, rows) if (is.matrix(x)) x[rows, , drop = FALSE] else x[rows]
 
@@ -58,5 +58,5 @@ rescale_dynamics <- function(rho, sigma2, steps) {
   if (steps == 1) {
     return(list(rho = rho, sigma2 = sigma2))
   }
-  list(rho = rho^steps, sigma2 = sigma2 * expm1(2 * steps * log(rho)) / expm1(2 * log(rho)))
+  lapply(core_rescale_dynamics(rho = rho, sigma2 = sigma2, length = steps), `dim<-`, dim(rho))
 }

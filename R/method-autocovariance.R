@@ -26,12 +26,12 @@ autocovariance <- function(fit, lag = 0, noise = TRUE, time = 1) {
   carry <- function(values, steps) factors_at(fit, list(z_mean = matrix(values), z_var = values), 0, steps)
   # A covariance decays with the lag exactly as a forecast's mean does.
   lagged <- carry(carry(fit$tau2, check_count(time, "time") - 1)$z_var, lag)$z_mean
-  levels <- full_levels(fit)
-  loadings <- dense_loadings(fit$U, "the covariance") * replace(levels$scale, is.na(levels$center), NA)
+  scaling <- full_scaling(fit)
+  loadings <- dense_loadings(fit$U, "the covariance") * replace(scaling$scale, is.na(scaling$center), NA)
   result <- array(0, c(k, k, length(lag)))
   for (index in seq_along(lag)) {
     signal <- loadings %*% (lagged[, index] * t(loadings))
-    result[, , index] <- if (noise && lag[index] == 0) signal + diag(reading_noise(fit) * levels$scale^2, k) else signal
+    result[, , index] <- if (noise && lag[index] == 0) signal + diag(reading_noise(fit) * scaling$scale^2, k) else signal
   }
   if (length(lag) == 1) {
     dim(result) <- c(k, k)

@@ -55,7 +55,7 @@ read_newdata <- function(fit, newdata, times) {
     abort("`newdata` is in blocks, which predict() cannot take. Give the series as one matrix, or fit the blocks.")
   }
   record <- if (is_model) {
-    model_slots(newdata)[c("output", "layout", "noise_var")]
+    checked_model(newdata)[c("output", "layout", "noise_var")]
   } else {
     record_like(own, newdata, times)
   }
@@ -136,7 +136,7 @@ after_own_record <- function(fit, data) {
     abort("`newdata` extends a record that `object` did not keep. Put the earlier readings in `newdata` too.")
   }
   if (!is.null(data$noise_var)) {
-    own <- if (is.null(fit$noise_var)) reading_noise(fit) * full_levels(fit)$scale^2 else fit$noise_var
+    own <- if (is.null(fit$noise_var)) reading_noise(fit) * full_scaling(fit)$scale^2 else fit$noise_var
     data$noise_var <- cbind(array(own, dim(fit$output)), array(data$noise_var, dim(data$output)))
   }
   data$output <- cbind(fit$output, data$output)
@@ -150,12 +150,13 @@ smooth_with <- function(fit, data) {
   if (any(dynamics$rho < 0) && !all(is_whole(steps))) {
     abort("`newdata` has times between the fit's steps, where a negative `rho` has no meaning. Round its times.")
   }
-  noise <- core_noise(fit$sigma0_2, data$noise_var, fit)
   output <- standardise(data$output, fit)
-  even <- all(steps == 1)
-  stays_sparse <- is_sparse(fit$U) && all(even, !anyNA(output), is.null(noise$noise_var), ncol(output) > 1)
-  loadings <- if (stays_sparse) sparse_projection(fit$U, output) else list(U0 = dense_loadings(fit$U, "`newdata`"))
-  own_factors(do.call(core_smooth, c(
-    loadings, noise, dynamics[c("rho", "sigma2")], list(output = output, steps = if (!even) steps, tau2 = fit$tau2)
-  )))
+  arguments <- c(core_loadings(fit$U), core_noise(fit$sigma0_2, data$noise_var, fit), list(
+    output = output, complete = !anyNA(output), steps = if (any(steps != 1)) steps, d = fit$d
+  ))
+  check_memory(
+    do.call(core_plan, c(arguments, keep = FALSE))$bytes, paste0("Smoothing `newdata`, ", shape_text(dim(output)), ","),
+    "Give it fewer times at once."
+  )
+  own_factors(do.call(core_smooth, c(arguments, dynamics[c("rho", "sigma2")], list(tau2 = fit$tau2))))
 }

@@ -67,7 +67,7 @@ simulate.fmou_fit <- function(object, nsim = 1, seed = NULL, ...) {
   check_memory(8 * prod(fit_shape(fit)) * (nsim + 3), paste("Drawing", count_of(nsim, "data set")), "Lower `nsim`.")
   layout <- fit$internal$layout
   dynamics <- step_dynamics(fit)
-  levels <- full_levels(fit)
+  scaling <- full_scaling(fit)
   loadings <- dense_loadings(fit$U, "drawing")
   noise <- core_noise(fit$sigma0_2, fit$noise_var, fit)
   draw <- function(name) {
@@ -75,7 +75,7 @@ simulate.fmou_fit <- function(object, nsim = 1, seed = NULL, ...) {
       U = loadings, rho = dynamics$rho, sigma2 = dynamics$sigma2, tau2 = fit$tau2, sigma0_2 = noise$sigma0_2,
       noise_var = noise$noise_var, n = fit_shape(fit)[2], steps = time_steps(layout$positions)$steps
     )$output
-    output <- replace(levels$center + levels$scale * output, is.na(fit$output), NA)
+    output <- replace(scaling$center + scaling$scale * output, is.na(fit$output), NA)
     dimnames(output) <- if (is.null(fit$output)) row_names_only(fit$U) else dimnames(fit$output)
     in_callers_class(layout, output)
   }

@@ -1,43 +1,43 @@
 # Checks of a model's slots, as a list with the data's `survey` beside them.
 
 # The slots as a list, checked again because users edit them.
-model_slots <- function(model) {
+checked_model <- function(model) {
   model <- open_model(model)
-  slots <- lapply(stats::setNames(nm = c(names(formals(fmou)), "layout")), methods::slot, object = model)
-  if (is_blocks(slots$output)) {
-    slots <- survey_blocks(check_block_model(slots))
-    if (!is.null(slots$noise_var)) {
-      series <- matrix(0, slots$survey$shape[1], 0, dimnames = list(slots$survey$names, NULL))
-      if (length(slots$noise_var) > 1) check_variances(slots$noise_var, "noise_var", nrow(series))
-      slots$noise_var <- noise_by_series(slots$noise_var, series)
+  model <- lapply(stats::setNames(nm = c(names(formals(fmou)), "layout")), methods::slot, object = model)
+  if (is_blocks(model$output)) {
+    model <- survey_blocks(check_block_model(model))
+    if (!is.null(model$noise_var)) {
+      series <- matrix(0, model$survey$shape[1], 0, dimnames = list(model$survey$names, NULL))
+      if (length(model$noise_var) > 1) check_variances(model$noise_var, "noise_var", nrow(series))
+      model$noise_var <- noise_by_series(model$noise_var, series)
     }
-    return(check_model(slots))
+    return(check_model(model))
   }
-  layout <- slots$layout
-  edited <- !identical(slots$times, layout$times) || !identical(rownames(slots$output), layout$names) ||
-    !identical(ncol(slots$output), length(layout$positions)) || !is.double(slots$output)
+  layout <- model$layout
+  edited <- !identical(model$times, layout$times) || !identical(rownames(model$output), layout$names) ||
+    !identical(ncol(model$output), length(layout$positions)) || !is.double(model$output)
   if (edited) {
-    slots[c("output", "layout", "survey")] <- as_record(slots$output, slots$times)
+    model[c("output", "layout", "survey")] <- as_record(model$output, model$times)
   } else {
-    slots$survey <- survey_readings(slots, "output")
+    model$survey <- survey_readings(model, "output")
   }
-  if (!is.null(slots$noise_var)) {
-    check_noise_var(slots$noise_var, slots)
+  if (!is.null(model$noise_var)) {
+    check_noise_var(model$noise_var, model)
   }
-  check_model(slots)
+  check_model(model)
 }
 
-check_model <- function(slots) {
+check_model <- function(model) {
   for (name in c("center", "scale")) {
-    ordered <- in_series_order(slots[[name]], slots$survey$names, name)
-    slots[[name]] <- check_standardising(ordered, name, slots$survey$shape[1])
+    ordered <- in_series_order(model[[name]], model$survey$names, name)
+    model[[name]] <- check_standardising(ordered, name, model$survey$shape[1])
   }
-  slots <- check_flags(slots)
-  if (!slots$est_U0) {
-    ordered <- in_series_order(slots$U0, slots$survey$names, "U0")
-    slots$U0 <- check_orthonormal(ordered, "U0", slots$survey$shape[1])
+  model <- check_flags(model)
+  if (!model$est_U0) {
+    ordered <- in_series_order(model$U0, model$survey$names, "U0")
+    model$U0 <- check_orthonormal(ordered, "U0", model$survey$shape[1])
   }
-  check_factor_count(check_noise(slots))
+  check_factor_count(check_noise(model))
 }
 
 # A vector or matrix that names exactly the data's series follows their order, which for a long frame is sorted.
@@ -53,59 +53,59 @@ in_series_order <- function(x, names, name) {
   if (is.null(dim(x))) x[match(names, own)] else x[match(names, own), , drop = FALSE]
 }
 
-check_flags <- function(slots) {
+check_flags <- function(model) {
   for (flag in c("est_d", "est_U0", "est_sigma0_2", "stationary")) {
-    slots[[flag]] <- check_flag(slots[[flag]], flag)
+    model[[flag]] <- check_flag(model[[flag]], flag)
   }
-  check_given(slots, "U0", "est_U0")
-  slots
+  check_given(model, "U0", "est_U0")
+  model
 }
 
-check_noise <- function(slots) {
-  if (!is.null(slots$noise_var)) {
-    if (!is.null(slots$sigma0_2)) {
+check_noise <- function(model) {
+  if (!is.null(model$noise_var)) {
+    if (!is.null(model$sigma0_2)) {
       abort("`sigma0_2` and `noise_var` are both given, but `noise_var` is the whole noise. Leave out one of them.")
     }
-    slots$est_sigma0_2 <- FALSE
-    return(slots)
+    model$est_sigma0_2 <- FALSE
+    return(model)
   }
-  check_given(slots, "sigma0_2", "est_sigma0_2")
-  if (!slots$est_sigma0_2) {
-    slots$sigma0_2 <- check_variances(slots$sigma0_2, "sigma0_2")
+  check_given(model, "sigma0_2", "est_sigma0_2")
+  if (!model$est_sigma0_2) {
+    model$sigma0_2 <- check_variances(model$sigma0_2, "sigma0_2")
   }
-  slots
+  model
 }
 
-check_factor_count <- function(slots) {
-  if (is.null(slots$d) && !slots$est_d) {
-    if (slots$est_U0) {
+check_factor_count <- function(model) {
+  if (is.null(model$d) && !model$est_d) {
+    if (model$est_U0) {
       abort("`d` is missing, but `est_d` is FALSE. Give `d`, or leave out `est_d` to have it chosen.")
     }
-    slots$d <- ncol(slots$U0)
+    model$d <- ncol(model$U0)
   }
-  if (!is.null(slots$d)) {
-    limit <- factor_limit(slots)
-    slots$d <- check_count(slots$d, "d", most = limit$most, why = limit$why())
-    slots$est_d <- FALSE
+  if (!is.null(model$d)) {
+    limit <- factor_limit(model)
+    model$d <- check_count(model$d, "d", most = limit$most, why = limit$why())
+    model$est_d <- FALSE
   }
-  slots
+  model
 }
 
-check_given <- function(slots, name, flag) {
-  if (slots[[flag]] && !is.null(slots[[name]])) {
+check_given <- function(model, name, flag) {
+  if (model[[flag]] && !is.null(model[[name]])) {
     abort("`", name, "` is given, but `", flag, "` is TRUE. Leave out `", flag, "` to use it, or it to estimate it.")
   }
-  if (!slots[[flag]] && is.null(slots[[name]])) {
+  if (!model[[flag]] && is.null(model[[name]])) {
     abort("`", name, "` is missing, but `", flag, "` is FALSE. Give it, or leave out `", flag, "` to estimate it.")
   }
 }
 
 # `why` is a function, because wording it takes as long as a small fit.
-factor_limit <- function(slots) {
-  if (slots$est_U0) {
-    shape <- fitted_shape(slots)
+factor_limit <- function(model) {
+  if (model$est_U0) {
+    shape <- fitted_shape(model)
     list(most = min(shape), why = function() paste("there are", shape_text(shape), "with readings"))
   } else {
-    list(most = ncol(slots$U0), why = function() "the columns of `U0`")
+    list(most = ncol(model$U0), why = function() "the columns of `U0`")
   }
 }

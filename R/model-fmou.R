@@ -75,30 +75,30 @@ fmou <- function(output, d = NULL, est_d = is.null(d), est_U0 = is.null(U0), est
                  U0 = NULL, sigma0_2 = NULL, stationary = TRUE, times = NULL, noise_var = NULL, center = FALSE,
                  scale = FALSE, series = NULL, value = NULL) {
   # nolint end
-  slots <- list(
+  model <- list(
     output = output, d = d, est_d = est_d, est_U0 = est_U0, est_sigma0_2 = est_sigma0_2, U0 = U0, sigma0_2 = sigma0_2,
     stationary = stationary, times = times, noise_var = noise_var, center = center, scale = scale, series = series,
     value = value
   )
   if (is_blocks(output)) {
-    slots <- check_block_model(slots)
+    model <- check_block_model(model)
   } else {
     record <- as_record(output, times, series, value)
-    slots[names(record)] <- record
-    slots$layout$noise_name <- if (is.character(noise_var)) noise_var[1]
-    slots[c("times", "noise_var")] <- list(record$layout$times, as_noise_var(noise_var, record, output))
-    slots <- check_model(slots)
-    slots$survey <- NULL
+    model[names(record)] <- record
+    model$layout$noise_name <- if (is.character(noise_var)) noise_var[1]
+    model[c("times", "noise_var")] <- list(record$layout$times, as_noise_var(noise_var, record, output))
+    model <- check_model(model)
+    model$survey <- NULL
   }
-  with_slots(blank_model, slots)
+  with_slots(blank_model, model)
 }
 
 # Slot by slot, because initialize() takes longer than a small fit.
-with_slots <- function(model, slots) {
-  for (name in names(slots)) {
-    methods::slot(model, name, check = FALSE) <- slots[[name]]
+with_slots <- function(object, model) {
+  for (name in names(model)) {
+    methods::slot(object, name, check = FALSE) <- model[[name]]
   }
-  model
+  object
 }
 
 blank_model <- new_model(format_version = current_format)

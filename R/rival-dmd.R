@@ -67,16 +67,3 @@ print.fmou_dmd <- function(x, ...) {
 forecast_dmd <- function(fit, step, ...) {
   forecast_linear(fit, step, Mod(fit$eigenvalues[1]), basis = fit$basis, transition = fit$transition, state = fit$state)
 }
-
-plot_unit_circle <- function(fit, which, ...) {
-  reach <- c(-1, 1) * max(1, Mod(fit$eigenvalues))
-  plot_with(
-    list(
-      x = Re(fit$eigenvalues), y = Im(fit$eigenvalues), asp = 1, xlim = reach, ylim = reach, col = colours$line,
-      pch = ifelse(is_growing(Mod(fit$eigenvalues)), 4, 19), xlab = "real part", ylab = "imaginary part",
-      main = if (is_growing(Mod(fit$eigenvalues[1]))) "Eigenvalues (crosses grow)" else "Eigenvalues"
-    ),
-    ...
-  )
-  graphics::lines(exp(1i * seq(0, 2 * pi, length.out = 200)), col = colours$data)
-}

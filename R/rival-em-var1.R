@@ -81,15 +81,3 @@ forecast_em_var1 <- function(fit, step, multiplier, with_noise) {
   variance <- forecast$variance + with_noise * unname(fit$noise_var)
   factor_bands(list(z_mean = forecast$mean, z_var = pmax(variance, 0)), multiplier)
 }
-
-plot_em_path <- function(fit, which, ...) {
-  # The start is often far below the rest.
-  shown <- if (fit$num_iterations > 0) seq_len(fit$num_iterations) else 0
-  plot_with(
-    list(
-      x = shown, y = fit$log_lik_path[shown + 1], type = "o", pch = 20, col = colours$line, xlab = "iteration",
-      ylab = "log-likelihood", main = "EM-VAR(1)"
-    ),
-    ...
-  )
-}

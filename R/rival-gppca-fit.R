@@ -80,5 +80,3 @@ print.fmou_gppca <- function(x, ...) {
     "log-likelihood" = paste0(format(fit$log_lik, digits = 7), if (!fit$converged) " (not converged)")
   )
 }
-
-plot_gppca_loadings <- function(fit, which, ...) plot_loadings(list(U = fit$est_A, d = fit$d), which, ...)

@@ -64,15 +64,3 @@ forecast_lam_yao <- function(fit, step, ...) {
   )
   list(mean = forecast$mean + unname(rowMeans(fit$output)))
 }
-
-plot_scree <- function(fit, which, ...) {
-  shown <- utils::head(fit$eigenvalues, max(20, 2 * fit$d))
-  shown <- pmax(shown, 1e-16 * shown[1], .Machine$double.xmin)
-  plot_with(
-    list(
-      x = seq_along(shown), y = shown, log = "y", pch = ifelse(seq_along(shown) <= fit$d, 19, 1), col = colours$line,
-      xlab = "factor", ylab = "eigenvalue", main = paste("Eigenvalues,", fit$d, "kept")
-    ),
-    ...
-  )
-}

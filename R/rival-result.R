@@ -28,6 +28,7 @@
 #' plot(fit, which = 1:2)
 #' plot(fit, "eigenvalues")
 #' @name fmou_rival
+#' @order 1
 #' @export
 fitted.fmou_rival <- function(object, ...) {
   check_no_dots(..., call_name = "fitted()")
@@ -36,37 +37,12 @@ fitted.fmou_rival <- function(object, ...) {
 }
 
 #' @rdname fmou_rival
+#' @order 1
 #' @export
 residuals.fmou_rival <- function(object, ...) {
   check_no_dots(..., call_name = "residuals()")
   fit <- open_rival(object)
   in_callers_class(fit$internal$layout, fit$output - fit$mean_obs)
-}
-
-#' @rdname fmou_rival
-#' @export
-plot.fmou_rival <- function(x, type = "series", which = NULL, ...) {
-  fit <- open_rival(x, "x")
-  plots <- c(
-    series = plot_fitted_series,
-    switch(class(fit)[1],
-      fmou_dmd = c(eigenvalues = plot_unit_circle),
-      fmou_lam_yao = c(eigenvalues = plot_scree),
-      fmou_em_var1 = c(convergence = plot_em_path),
-      fmou_gppca = c(loadings = plot_gppca_loadings)
-    )
-  )
-  plots[[check_choice(type, "type", names(plots))]](fit, which, ...)
-  invisible(x)
-}
-
-plot_fitted_series <- function(fit, which, ...) {
-  for_each_panel(which, series_names(fit$output), function(i, title) {
-    bands <- lapply(c(mean = "mean_obs", lower = "mean_obs_95lb", upper = "mean_obs_95ub"), function(field) {
-      fit[[if (field %in% names(fit)) field else "mean_obs"]][i, ]
-    })
-    plot_band(plot_times(fit$internal$layout), bands, fit$output[i, ], title, ...)
-  })
 }
 
 new_rival <- function(record, fields, class) {

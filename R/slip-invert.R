@@ -105,8 +105,6 @@ invert_slip <- function(output, G, model = c("fmou", "nif", "modified_nif"), d =
   new_slip_fit(problem, model, estimate)
 }
 
-slip_models <- c(fmou = "FMOU", nif = "NIF", modified_nif = "modified NIF")
-
 slip_data_options <- c("noise_var", "series", "value")
 
 check_slip_options <- function(options, model) {

@@ -130,3 +130,17 @@ draw_arrows <- function(scene, observed, fitted, title, ...) {
     "topright", c("observed", "fitted"), col = c(colours$data, map_colours$fitted), lwd = 1.3, bty = "n", cex = 0.75
   )
 }
+
+# Resolution is shared out by area, so a patch is compared with the average over the fault.
+is_unseen <- function(fit) {
+  areas <- if (is.null(fit$mesh)) 1 else fit$mesh$patches$area / mean(fit$mesh$patches$area)
+  fit$resolution < pmin(0.2 * mean(fit$resolution) * areas, 0.2)
+}
+
+#' @rdname fault_mesh
+#' @order 2
+#' @export
+plot.fault_mesh <- function(x, ...) {
+  draw_map(list(mesh = open_mesh(x, "x")), x$patches$depth, "Depth", "km", ...)
+  invisible(x)
+}

@@ -21,6 +21,7 @@
 #' slab <- planar_fault(-124, 47, depth = 15, strike = 0, dip = 12, length = 300, width = 150)
 #' slab
 #' plot(slab)
+#' @order 1
 #' @export
 fault_mesh <- function(nodes, triangles) {
   nodes <- check_places(nodes, "nodes", c("lon", "lat", "depth"))
@@ -33,6 +34,7 @@ fault_mesh <- function(nodes, triangles) {
 #' @param dip Number from 0 to 90: degrees below the horizontal, to the right of `strike`.
 #' @param length,width Positive numbers: the extent along strike and down dip, in km.
 #' @param cells Two whole numbers: the cells along strike and down dip. Each cell is two patches.
+#' @order 1
 #' @export
 planar_fault <- function(lon, lat, depth, strike, dip, length, width, cells = c(10, 5)) {
   between <- function(x, name, least, most, unit) {
@@ -128,6 +130,7 @@ open_mesh <- function(mesh, name = "mesh") open_result(mesh, name, "fault_mesh",
 #' @rdname fault_mesh
 #' @param x Mesh.
 #' @param ... For `plot()`, as in [plot.fmou_slip()].
+#' @order 1
 #' @export
 print.fault_mesh <- function(x, ...) {
   patches <- open_mesh(x, "x")$patches
@@ -140,12 +143,5 @@ print.fault_mesh <- function(x, ...) {
     "  dip:   ", span(patches$dip), " degrees\n",
     sep = ""
   )
-  invisible(x)
-}
-
-#' @rdname fault_mesh
-#' @export
-plot.fault_mesh <- function(x, ...) {
-  draw_map(list(mesh = open_mesh(x, "x")), x$patches$depth, "Depth", "km", ...)
   invisible(x)
 }

@@ -68,8 +68,8 @@ fit_nif <- function(problem, modes, options) {
   }
   fit <- core_nif(
     output = problem$output, noise_var = if (!is.null(problem$noise_var)) array(problem$noise_var, dim(problem$output)),
-    times = time_axis(problem$times), U = modes$U, squares = modes$squares, sigma0_2 = noise, alpha = scales[["alpha"]],
-    gamma = scales[["gamma"]]
+    steps = diff(time_axis(problem$times)), U = modes$U, squares = modes$squares, sigma0_2 = noise,
+    alpha = scales[["alpha"]], gamma = scales[["gamma"]]
   )
   list(
     sigma0_2 = if (is.null(problem$noise_var)) fit$sigma0_2, parameters = fit[c("alpha", "gamma")],

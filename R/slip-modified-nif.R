@@ -18,7 +18,7 @@ invert_modified_nif <- function(problem, options) {
   years <- years_per_unit(problem$layout$times)
   bar <- if (check_flag(options$progress, "progress")) cli::cli_progress_bar("Modified NIF", total = 1000)
   fit <- do.call(core_modified_nif, c(scales, local_mesh(mesh), list(
-    output = problem$output, noise_var = variances, times = years * time_axis(problem$times), G = problem$G,
+    output = problem$output, noise_var = variances, steps = years * diff(time_axis(problem$times)), G = problem$G,
     frame = if (!is.null(problem$frame)) as.double(problem$frame), segment = segment,
     nonnegative = check_flag(options$nonnegative, "nonnegative"),
     progress = function(share) advance_bar(bar, share)
@@ -48,10 +48,6 @@ advance_bar <- function(bar, share) {
   if (!is.null(bar)) {
     suspendInterrupts(cli::cli_progress_update(id = bar, set = min(999, round(1000 * share))))
   }
-}
-
-check_scale <- function(x, name) {
-  check_numbers(x, name, "one positive number (1e-30 to 1e30)", function(x) x >= 1e-30 & x <= 1e30, size = 1)
 }
 
 # The longest run of packed precision matrices that fits in `memory` beside the checkpoints and the working matrices.

@@ -1,5 +1,7 @@
 # The fit that invert_slip() returns, and its methods.
 
+slip_models <- c(fmou = "FMOU", nif = "NIF", modified_nif = "modified NIF")
+
 new_slip_fit <- function(problem, model, estimate) {
   with_bounds <- function(part, name, dimnames) {
     mean <- if (is.null(dimnames)) part$mean else `dimnames<-`(part$mean, dimnames)
@@ -49,12 +51,6 @@ print.fmou_slip <- function(x, ...) {
     sep = ""
   )
   invisible(x)
-}
-
-# Resolution is shared out by area, so a patch is compared with the average over the fault.
-is_unseen <- function(fit) {
-  areas <- if (is.null(fit$mesh)) 1 else fit$mesh$patches$area / mean(fit$mesh$patches$area)
-  fit$resolution < pmin(0.2 * mean(fit$resolution) * areas, 0.2)
 }
 
 #' @rdname invert_slip

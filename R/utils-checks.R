@@ -72,3 +72,7 @@ need_package <- function(package, name) {
     abort("`", name, "` is a ", package, " object, but that package is not installed. Install it.")
   }
 }
+
+check_scale <- function(x, name) {
+  check_numbers(x, name, "one positive number (1e-30 to 1e30)", function(x) x >= 1e-30 & x <= 1e30, size = 1)
+}

@@ -1,6 +1,9 @@
 # The only file that calls Rust. Each routine takes one named list, and reports a failure as a value.
 
 core_fit <- function(...) call_core("fit", ...)
+core_plan <- function(...) call_core("plan", ...)
+core_rescale_dynamics <- function(...) call_core("rescale_dynamics", ...)
+core_level_variances <- function(...) call_core("level_variances", ...)$value
 core_bands <- function(...) call_core("bands", ...)
 core_factors_at <- function(...) call_core("factors_at", ...)
 core_smooth <- function(...) call_core("smooth", ...)
@@ -8,9 +11,7 @@ core_draw_loadings <- function(...) call_core("draw_loadings", ..., seed = draw_
 core_draw_series <- function(...) call_core("draw_series", ..., seed = draw_seed())
 sum_of_squares <- function(x) call_core("sum_of_squares", x = x)$value
 core_answer <- function(...) call_core("answer", ...)
-core_cross <- function(x, y) call_core("cross", x = x, y = y)$value
 core_triangular_factor <- function(x) call_core("triangular_factor", x = x)$value
-core_nearest_orthonormal <- function(x) call_core("nearest_orthonormal", x = x)$value
 orthonormality_error <- function(x) call_core("orthonormality_error", x = x)$value
 
 # The `count` and `squares` of the readings and, if there are gaps, their number `by_series`.

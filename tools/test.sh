@@ -45,6 +45,7 @@ step "install" R CMD INSTALL --library=.build/library .build/release/fmou_*.tar.
   step "testthat" Rscript tools/testthat.R
 } &
 step "lintr" Rscript tools/lint.R
+step "rooms" Rscript tools/check-rooms.R
 step "help pages" Rscript tools/check-manual.R
 step "configure" tools/test-configure.sh
 step "rustfmt" cargo fmt "${manifest[@]}" --all --check

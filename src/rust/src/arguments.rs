@@ -2,7 +2,8 @@
 
 use crate::jump;
 use extendr_api::prelude::{Altrep, Conversions, Length, List, Rinternals, Robj};
-use faer::{Mat, MatRef};
+use faer::MatRef;
+use fmou_core::data::Fields;
 use fmou_core::process::Ou;
 use fmou_core::{Error, Result};
 use std::cell::Cell;
@@ -84,11 +85,12 @@ impl Arguments {
         Ok(MatRef::from_column_major_slice(values, rows.ok_or_else(|| malformed(name))?, count))
     }
 
-    /// A list of matrices, which may be absent.
-    pub fn matrices(&self, name: &str) -> Result<Vec<Mat<f64>>> {
+    /// A named list of matrices, which may be absent.
+    pub fn fields(&self, name: &str) -> Result<Fields> {
         let items =
             self.get(name).map_or(Some(List::new(0)), |value| value.as_list()).ok_or_else(|| malformed(name))?;
-        items.values().map(|item| Ok(matrix_in(&item).ok_or_else(|| malformed(name))?.to_owned())).collect()
+        let add = |fields: Fields, (key, item)| Ok(fields.with(key, matrix_in(&item).ok_or_else(|| malformed(key))?));
+        items.iter().try_fold(Fields::default(), add)
     }
 
     pub fn text(&self, name: &str) -> Result<&str> {

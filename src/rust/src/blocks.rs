@@ -2,56 +2,42 @@
 
 use crate::arguments::Arguments;
 use crate::call::compute;
-use crate::model::model;
+use crate::model::readings;
 use crate::results::ToR;
 use extendr_api::prelude::*;
-use faer::{Mat, MatRef};
-use fmou_core::fmou::{self, Answer, Blocks, Request};
-use fmou_core::linalg::{product, quick_factor};
+use fmou_core::data::{Answer, Blocks, Fields, Request};
+use fmou_core::fmou;
+use fmou_core::linalg::quick_factor;
 use fmou_core::{Error, Result};
 
 /// An R function that takes a request and returns the blocks' joint answer, or `NULL` after a failure that it keeps.
 pub struct Callback<'a>(pub &'a Robj);
 
-fn to_list<'a>(matrices: impl IntoIterator<Item = MatRef<'a, f64>>) -> List {
-    List::from_values(matrices.into_iter().map(|matrix| matrix.to_r()).collect::<Vec<_>>())
+fn to_list(fields: &Fields) -> List {
+    List::from_pairs(fields.0.iter().map(|(name, matrix)| (name.as_str(), matrix.to_r())).collect::<Vec<_>>())
 }
 
 impl Blocks for Callback<'_> {
-    fn ask(&self, Request { task, hide, loadings, shared }: Request<'_>) -> Result<Answer> {
-        let request = list!(task = task, hide = hide, loadings = loadings.to_r(), shared = to_list(shared));
+    fn ask(&self, Request { task, hide, shared, by_series }: Request<'_>) -> Result<Answer> {
+        let request = list!(task = task, hide = hide, shared = to_list(&shared), by_series = to_list(&by_series));
+        drop((shared, by_series));
         let reply = self.0.call(pairlist!(request)).ok().and_then(|reply| reply.as_list());
         let reply = Arguments::new(reply.ok_or(Error::Invalid("a pass over the blocks was cut short"))?);
-        let answer = Answer { sums: reply.matrices("sums")?, by_series: reply.matrices("by_series")? };
+        let answer = Answer { sums: reply.fields("sums")?, by_series: reply.fields("by_series")? };
         reply.refuse_unknown().map(|()| answer)
     }
 }
 
 pub fn answer(arguments: &Arguments) -> Result<List> {
-    let (block, shared) = (model(arguments)?, arguments.matrices("shared")?);
-    let request = Request {
-        task: arguments.text("task")?,
-        hide: arguments.flag("hide")?,
-        loadings: arguments.optional("loadings", Arguments::matrix)?,
-        shared: shared.iter().map(Mat::as_ref).collect(),
-    };
-    let Answer { sums, by_series } = compute(arguments, |runtime| fmou::answer(&block, &request, runtime))?;
-    Ok(list!(sums = to_list(sums.iter().map(Mat::as_ref)), by_series = to_list(by_series.iter().map(Mat::as_ref))))
+    let (block, shared, by_series) =
+        (readings(arguments)?, arguments.fields("shared")?, arguments.fields("by_series")?);
+    let request = Request { task: arguments.text("task")?, hide: arguments.flag("hide")?, shared, by_series };
+    let Answer { sums, by_series } = compute(arguments, |runtime| fmou::answer(block, &request, runtime))?;
+    Ok(list!(sums = to_list(&sums), by_series = to_list(&by_series)))
 }
 
 /// A triangular `R` with `R'R = x'x`.
 pub fn triangular_factor(arguments: &Arguments) -> Result<List> {
     let matrix = arguments.matrix("x")?;
     Ok(list!(value = compute(arguments, |runtime| quick_factor(matrix, runtime))?.to_r()))
-}
-
-/// `x` times the transpose of `y`.
-pub fn cross(arguments: &Arguments) -> Result<List> {
-    let (left, right) = (arguments.matrix("x")?, arguments.matrix("y")?);
-    Ok(list!(value = compute(arguments, |runtime| product(left, right.transpose(), runtime))?.to_r()))
-}
-
-pub fn nearest_orthonormal(arguments: &Arguments) -> Result<List> {
-    let columns = arguments.matrix("x")?;
-    Ok(list!(value = compute(arguments, |runtime| fmou::nearest_orthonormal(columns, runtime))?.to_r()))
 }

@@ -7,30 +7,23 @@ use crate::model::{model, posterior_to_r};
 use crate::results::{vector, ToR};
 use extendr_api::prelude::*;
 use faer::Mat;
-use fmou_core::fmou::{self, fit_blocks, Choice, FactorCount, History, Method, Rule, Settings, Start};
+use fmou_core::fmou::{self, Choice, History, Method, Settings, Start};
 use fmou_core::process::Ou;
 use fmou_core::runtime::Runtime;
-use fmou_core::{Error, Result};
+use fmou_core::Result;
 
 pub fn fit(arguments: &Arguments) -> Result<List> {
     let (model, settings) = (model(arguments)?, settings(arguments)?);
-    let (rule, most) = (rule(arguments), arguments.count("d_ub"));
-    let count = match arguments.optional("d", Arguments::count)? {
-        Some(count) => FactorCount::Given(count),
-        None => FactorCount::Chosen(rule?, most?),
-    };
-    let fit = match arguments.get("ask_blocks") {
-        // R may only be called from its own thread. The blocks' workers do the heavy work.
-        Some(ask) => {
-            arguments.refuse_unknown()?;
-            fit_blocks(&model, Some(&Callback(ask)), count, &settings, &Runtime::default())?
-        }
-        None => compute(arguments, |runtime| fmou::fit(&model, count, &settings, runtime))?,
+    let blocks = arguments.get("ask_blocks");
+    let fit = if fmou::plan(&model, false).threaded {
+        compute(arguments, |runtime| fmou::fit(&model, None, &settings, runtime))?
+    } else {
+        arguments.refuse_unknown()?;
+        fmou::fit(&model, blocks.map(Callback).as_ref().map(|blocks| blocks as _), &settings, &Runtime::default())?
     };
     let each = |field: fn(&Ou) -> f64| vector(fit.factors.iter().map(field));
     Ok(list!(
         U = fit.loadings.to_r(),
-        lifting_means = fit.lifting_means.to_r(),
         levels = fit.levels.to_r(),
         U_cov = fit.loading_covariances.to_r(),
         posterior = posterior_to_r(&fit.posterior),
@@ -45,13 +38,17 @@ pub fn fit(arguments: &Arguments) -> Result<List> {
     ))
 }
 
-fn rule(arguments: &Arguments) -> Result<Rule> {
-    match arguments.text("d_rule")? {
-        "criterion" => Ok(Rule::InformationCriterion),
-        "variance" => Ok(Rule::VarianceMatching),
-        "holdout" => Ok(Rule::HeldOut),
-        _ => Err(Error::Malformed("d_rule".into())),
-    }
+/// The memory that [`fit`] or a smoothing would need, and the number of factors that this assumes.
+pub fn plan(arguments: &Arguments) -> Result<List> {
+    let plan = fmou::plan(&model(arguments)?, arguments.flag("keep")?);
+    Ok(list!(bytes = plan.bytes, d = plan.count as f64))
+}
+
+/// `rho` and `sigma2` over a step of another `length`.
+pub fn rescale_dynamics(arguments: &Arguments) -> Result<List> {
+    let (factors, length) = (arguments.factors()?, arguments.number("length")?);
+    let moves = || factors.iter().map(|factor| factor.over(length));
+    Ok(list!(rho = vector(moves().map(|(decay, _)| decay)), sigma2 = vector(moves().map(|(_, added)| added))))
 }
 
 fn settings(arguments: &Arguments) -> Result<Settings<'_>> {
@@ -59,7 +56,7 @@ fn settings(arguments: &Arguments) -> Result<Settings<'_>> {
         method: if arguments.flag("refined")? { Method::Refined } else { Method::Paper },
         max_iterations: arguments.count("M")?,
         threshold: arguments.number("threshold")?,
-        track_dynamics: arguments.flag("track_iterations")?,
+        track_dynamics: arguments.flag("track")?,
         start: Start {
             loadings: arguments.optional("U_init", Arguments::matrix)?,
             correlations: arguments.optional("rho_init", Arguments::numbers)?,

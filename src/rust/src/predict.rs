@@ -2,21 +2,21 @@
 
 use crate::arguments::Arguments;
 use crate::call::compute;
-use crate::model::{marginals, model, posterior_to_r};
-use crate::results::Output;
+use crate::model::{loadings, marginals, model, posterior_to_r};
+use crate::results::{Output, ToR};
 use extendr_api::prelude::*;
 use faer::MatRef;
-use fmou_core::fmou::{self, variance_inflation, Band, LoadingError, Path, Series};
+use fmou_core::fmou::{self, variance_inflation, Band, LoadingError, Series, Trajectory};
 use fmou_core::Result;
 
 /// The series' means at the factors `z_mean`, with an interval if there is a `multiplier`.
 pub fn bands(arguments: &Arguments) -> Result<List> {
-    let loadings = arguments.matrix("U")?;
+    let loadings = loadings(arguments)?;
     let series = Series { loadings, center: arguments.numbers("center")?, scale: arguments.numbers("scale")? };
     let factors = marginals(arguments, "z_mean", "z_var")?;
     let (added_variances, loading_error) = (arguments.numbers("added"), loading_error(arguments));
-    let inflation = inflation(arguments, loadings.ncols());
-    let blank = || Output::new(loadings.nrows(), factors.means.ncols());
+    let inflation = inflation(arguments, loadings.shape().1);
+    let blank = || Output::new(loadings.shape().0, factors.means.ncols());
     let (mut mean, names) = (blank(), arguments.get("dimnames"));
     let Some(mut multiplier) = arguments.optional("multiplier", Arguments::number)? else {
         let view = mean.view();
@@ -52,6 +52,11 @@ fn loading_error(arguments: &Arguments) -> Result<Option<LoadingError<'_>>> {
     }))
 }
 
+pub fn level_variances(arguments: &Arguments) -> Result<List> {
+    let (noise, counts) = (arguments.numbers("noise")?, arguments.numbers("counts")?);
+    Ok(list!(value = fmou::level_variances(loadings(arguments)?, noise, counts).to_r()))
+}
+
 /// The factors at `targets`, from their posterior at `positions`.
 pub fn factors_at(arguments: &Arguments) -> Result<List> {
     let (factors, known) = (arguments.factors()?, marginals(arguments, "z_mean", "z_var")?);
@@ -60,12 +65,13 @@ pub fn factors_at(arguments: &Arguments) -> Result<List> {
         1 => MatRef::from_column_major_slice(&[], known.variances.nrows(), 0),
         _ => covariances?,
     };
-    let path = Path { factors: &factors, positions: arguments.numbers("positions")?, marginals: known, covariances };
+    let trajectory =
+        Trajectory { factors: &factors, positions: arguments.numbers("positions")?, marginals: known, covariances };
     let targets = arguments.numbers("targets")?;
     let [mut means, mut variances] =
         [known.means, known.variances].map(|known| Output::new(known.nrows(), targets.len()));
     let views = (means.view(), variances.view());
-    compute(arguments, |runtime| path.at(targets, views.0, views.1, runtime))?;
+    compute(arguments, |runtime| trajectory.at(targets, views.0, views.1, runtime))?;
     Ok(list!(z_mean = means.into_r(), z_var = variances.into_r()))
 }
 

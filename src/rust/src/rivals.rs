@@ -3,21 +3,17 @@
 use crate::arguments::Arguments;
 use crate::call::compute;
 use crate::fit::choice;
+use crate::model::factor_count;
 use crate::results::{shaped, vector, vector_of, Output, ToR};
 use extendr_api::prelude::*;
 use faer::c64;
 use fmou_core::linalg::product;
 use fmou_core::process::Matern;
-use fmou_core::rivals::{dmd, em_var1, gppca, lam_yao, spectral_radius, Autoregression, FactorCount, LinearSystem};
+use fmou_core::rivals::{dmd, em_var1, gppca, lam_yao, spectral_radius, LinearSystem, VectorAutoregression};
 use fmou_core::Result;
 
 fn complex(value: c64) -> Rcplx {
     Rcplx::new(value.re, value.im)
-}
-
-fn factor_count(arguments: &Arguments) -> Result<FactorCount> {
-    let chosen = arguments.count("d_ub").map(FactorCount::ChosenUpTo);
-    arguments.optional("d", Arguments::count)?.map_or(chosen, |count| Ok(FactorCount::Given(count)))
 }
 
 pub fn dmd(arguments: &Arguments) -> Result<List> {
@@ -54,7 +50,7 @@ pub fn lam_yao(arguments: &Arguments) -> Result<List> {
 
 pub fn autoregression(arguments: &Arguments) -> Result<List> {
     let factors = arguments.matrix("factors")?;
-    let fit = compute(arguments, |runtime| Autoregression::fit(factors, runtime))?;
+    let fit = compute(arguments, |runtime| VectorAutoregression::fit(factors, runtime))?;
     let growth = compute(arguments, |runtime| spectral_radius(fit.transition.as_ref(), runtime))?;
     Ok(list!(transition = fit.transition.to_r(), state = fit.state.to_r(), growth = growth))
 }

@@ -2,7 +2,7 @@
 
 use crate::arguments::Arguments;
 use crate::call::compute;
-use crate::model::noise_shape;
+use crate::model::variances;
 use crate::results::{Output, ToR};
 use extendr_api::prelude::*;
 use fmou_core::fmou::Simulator;
@@ -23,15 +23,15 @@ pub fn draw_series(arguments: &Arguments) -> Result<List> {
     let (times, noise_variance) = (arguments.count("n")?, arguments.number("sigma0_2")?);
     let [mut paths, mut mean, mut data] =
         [factors.len(), loadings.nrows(), loadings.nrows()].map(|rows| Output::new(rows, times));
-    let (timeline, shape) =
-        (Timeline::new(times, arguments.optional("steps", Arguments::numbers)?), noise_shape(arguments)?);
+    let (timeline, relative) =
+        (Timeline::new(times, arguments.optional("steps", Arguments::numbers)?), variances(arguments)?);
     let views = (paths.view(), mean.view(), data.view());
     compute(arguments, |runtime| {
         let (mut paths, mut mean, mut data) = views;
         simulator.factors(&factors, &timeline, paths.as_mut(), runtime)?;
         multiply(mean.as_mut(), loadings, paths.as_ref(), runtime)?;
         data.copy_from(mean);
-        simulator.add_noise(data, noise_variance, shape, runtime)
+        simulator.add_noise(data, noise_variance, relative, runtime)
     })?;
     Ok(list!(output = data.into_r(), mean_obs = mean.into_r(), z = paths.into_r()))
 }

@@ -2,24 +2,17 @@
 
 use crate::arguments::Arguments;
 use crate::call::{compute, compute_with_progress};
+use crate::model::readings;
 use crate::results::{Output, ToR};
 use crate::slip_geometry::mesh;
 use extendr_api::prelude::*;
 use fmou_core::linalg::multiply;
 use fmou_core::slip::modified_nif::{Estimate, Model, Scales};
-use fmou_core::slip::{nif, Chain, Modes, Readings};
+use fmou_core::slip::{nif, Chain, Modes};
 use fmou_core::Result;
 
 fn indices(arguments: &Arguments, name: &str) -> Result<Vec<usize>> {
     Ok(arguments.numbers(name)?.iter().map(|&number| (number as usize).saturating_sub(1)).collect())
-}
-
-fn readings(arguments: &Arguments) -> Result<Readings<'_>> {
-    Ok(Readings {
-        values: arguments.matrix("output")?,
-        variances: arguments.optional("noise_var", Arguments::matrix)?,
-        times: arguments.numbers("times")?,
-    })
 }
 
 fn given_modes(arguments: &Arguments) -> Result<Modes> {

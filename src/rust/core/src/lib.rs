@@ -2,6 +2,7 @@
 //!
 //! Matrices have a column for each time. [`linalg`] and [`kalman`] know no model; [`fmou`] builds the model on them.
 
+pub mod data;
 pub mod em;
 mod error;
 pub mod fmou;

@@ -1,8 +1,9 @@
 //! Whole fits, against dense Gaussian algebra and against each other.
 
 use faer::linalg::solvers::Solve;
-use faer::{Col, Mat, Side};
-use fmou_core::fmou::{fit, FactorCount, Fit, Method, Model, NoiseShape, Settings, Simulator, Start};
+use faer::{Col, Mat, Scale, Side};
+use fmou_core::data::{Readings, Variances};
+use fmou_core::fmou::{fit, FactorCount, Fit, LoadingMatrix, Method, Model, Rule, Settings, Simulator, Start};
 use fmou_core::kalman::Timeline;
 use fmou_core::process::Ou;
 use fmou_core::runtime::{run, Runtime};
@@ -19,12 +20,24 @@ fn draw(series: usize, times: usize, count: usize, noise: f64, seed: u64) -> (Ma
     let mut paths = Mat::zeros(count, times);
     simulator.factors(&factors, &Timeline::new(times, None), paths.as_mut(), &runtime).unwrap();
     let mut data = &loadings * paths;
-    simulator.add_noise(data.as_mut(), noise, NoiseShape::Equal, &runtime).unwrap();
+    simulator.add_noise(data.as_mut(), noise, Variances::Equal, &runtime).unwrap();
     (data, loadings)
 }
 
 fn free(data: &Mat<f64>) -> Model<'_> {
-    Model::new(data.as_ref())
+    Model {
+        readings: Readings { values: data.as_ref(), variances: Variances::Equal, steps: None },
+        complete: data.is_all_finite(),
+        in_blocks: false,
+        series: data.nrows(),
+        count: FactorCount::Given(1),
+        rule: Rule::InformationCriterion,
+        loadings: None,
+        noise_variance: None,
+        free_levels: false,
+        least_correlation: -1.0,
+        stationary: true,
+    }
 }
 
 fn iterations(method: Method, max_iterations: usize) -> Settings<'static> {
@@ -32,15 +45,15 @@ fn iterations(method: Method, max_iterations: usize) -> Settings<'static> {
 }
 
 fn fitted(model: &Model<'_>, count: usize, settings: &Settings<'_>) -> Fit {
-    fit(model, FactorCount::Given(count), settings, &Runtime::default()).unwrap()
+    fit(&Model { count: FactorCount::Given(count), ..*model }, None, settings, &Runtime::default()).unwrap()
 }
 
 fn dense_log_likelihood(model: &Model<'_>, fit: &Fit) -> f64 {
-    let loadings = model.loadings.or(fit.loadings.as_ref().map(Mat::as_ref)).unwrap();
-    let (series, times) = model.data.shape();
-    let position = |t: usize| model.steps.map_or(t as f64, |steps| steps[..t].iter().sum());
+    let loadings = model.loadings.map(LoadingMatrix::to_dense).or(fit.loadings.clone()).unwrap();
+    let (series, times) = model.readings.values.shape();
+    let position = |t: usize| model.readings.steps.map_or(t as f64, |steps| steps[..t].iter().sum());
     let cells = (0..times).flat_map(|t| (0..series).map(move |i| (i, t)));
-    let cells: Vec<_> = cells.filter(|&cell| !model.data[cell].is_nan()).collect();
+    let cells: Vec<_> = cells.filter(|&cell| !model.readings.values[cell].is_nan()).collect();
     let covariance = Mat::from_fn(cells.len(), cells.len(), |a, b| {
         let ((i, s), (j, t)) = (cells[a], cells[b]);
         let signal = fit.factors.iter().enumerate().map(|(l, factor)| {
@@ -50,10 +63,10 @@ fn dense_log_likelihood(model: &Model<'_>, fit: &Fit) -> f64 {
             let variance = (1.0 - forgotten) * factor.initial_variance + forgotten * settled;
             loadings[(i, l)] * loadings[(j, l)] * variance * rho.powf((position(s) - position(t)).abs())
         });
-        signal.sum::<f64>() + if a == b { fit.noise_variance * model.noise_shape.variance(i, s) } else { 0.0 }
+        signal.sum::<f64>() + if a == b { fit.noise_variance * model.readings.variances.at(i, s) } else { 0.0 }
     });
     let cholesky = covariance.llt(Side::Lower).unwrap();
-    let y = Col::from_fn(cells.len(), |a| model.data[cells[a]]);
+    let y = Col::from_fn(cells.len(), |a| model.readings.values[cells[a]]);
     let log_determinant: f64 = (0..y.nrows()).map(|a| 2.0 * cholesky.L()[(a, a)].ln()).sum();
     -0.5 * (y.nrows() as f64 * std::f64::consts::TAU.ln() + log_determinant + y.transpose() * cholesky.solve(&y))
 }
@@ -72,7 +85,7 @@ proptest! {
     ) {
         let count = count.min(series).min(times - 1);
         let (data, loadings) = draw(series, times, count, noise, seed);
-        let (loadings, noise_variance) = (known_loadings.then(|| loadings.as_ref()), known_noise.then_some(noise));
+        let (loadings, noise_variance) = (known_loadings.then(|| LoadingMatrix::Dense(loadings.as_ref())), known_noise.then_some(noise));
         let model = Model { loadings, noise_variance, stationary, ..free(&data) };
         let fit = fitted(&model, count, &iterations(if refined { Method::Refined } else { Method::Paper }, 25));
 
@@ -83,11 +96,15 @@ proptest! {
     fn so_it_is_with_gaps_error_bars_and_uneven_times(
         (series, times, count) in (2..12usize, 6..16usize, 1..5usize),
         (missing, spacing, bars) in (0.0..0.5f64, 0..3, 0..3),
-        (refined, stationary, known_loadings) in any::<(bool, bool, bool)>(),
+        (refined, stationary, known_loadings, disjoint) in any::<(bool, bool, bool, bool)>(),
         seed: u64,
     ) {
         let count = count.min(series);
-        let (mut data, loadings) = draw(series, times, count, 0.5, seed);
+        let (mut data, mut loadings) = draw(series, times, count, 0.5, seed);
+        if disjoint {
+            loadings = Mat::from_fn(series, count, |i, l| if i % count == l { loadings[(i, l)] } else { 0.0 });
+            loadings.col_iter_mut().for_each(|mut column| column /= Scale(column.norm_l2()));
+        }
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
         let variances = Mat::from_fn(series, times, |_, _| 10f64.powf(rng.random_range(-3.0..2.0)));
         faer::zip!(data.subcols_mut(1, times - 1)).for_each(|faer::unzip!(value)| {
@@ -97,16 +114,16 @@ proptest! {
             .map(|_| rng.random_range(0.05..4.0f64))
             .map(|step| if spacing == 1 { step.ceil() } else { step })
             .collect();
+        let steps = (spacing > 0).then_some(&steps[..]);
         let shapes = [
-            NoiseShape::Equal,
-            NoiseShape::BySeries(variances.col_as_slice(0)),
-            NoiseShape::ByReading(variances.as_ref()),
+            Variances::Equal,
+            Variances::BySeries(variances.col_as_slice(0)),
+            Variances::ByReading(variances.as_ref()),
         ];
         let model = Model {
-            loadings: known_loadings.then(|| loadings.as_ref()),
+            loadings: known_loadings.then(|| LoadingMatrix::Dense(loadings.as_ref())),
             noise_variance: (bars > 0).then_some(1.0),
-            noise_shape: shapes[bars as usize],
-            steps: (spacing > 0).then_some(&steps),
+            readings: Readings { values: data.as_ref(), variances: shapes[bars as usize], steps },
             least_correlation: if spacing < 2 { -1.0 } else { 0.0 },
             stationary,
             ..free(&data)
@@ -127,7 +144,10 @@ fn check_likelihood(model: &Model<'_>, fit: &Fit) {
 fn the_coupled_path_takes_the_same_steps_on_complete_data() {
     let ((data, _), ones) = (draw(30, 60, 4, 0.5, 4), [1.0; 59]);
     let settings = Settings { threshold: 1e-3, ..iterations(Method::Paper, 200) };
-    let [quick, general] = [None, Some(&ones[..])].map(|steps| fitted(&Model { steps, ..free(&data) }, 4, &settings));
+    let [quick, general] = [None, Some(&ones[..])].map(|steps| {
+        let model = free(&data);
+        fitted(&Model { readings: Readings { steps, ..model.readings }, ..model }, 4, &settings)
+    });
     assert_eq!(general.posterior.variances.nrows(), 16);
     assert_eq!(quick.history.profile.len(), general.history.profile.len());
     assert!(quick.history.profile.iter().zip(general.history.profile).all(|(a, b)| (a - b).abs() < 1e-7));
@@ -163,6 +183,7 @@ fn faint_noise_is_measured_as_well_as_loud_noise() {
 fn threads_change_no_bit() {
     let (data, _) = draw(700, 520, 24, 1.0, 3);
     let settings = iterations(Method::Refined, 3);
-    let on = |threads| run(threads, || false, |runtime| fit(&free(&data), FactorCount::Given(24), &settings, runtime));
+    let model = Model { count: FactorCount::Given(24), ..free(&data) };
+    let on = |threads| run(threads, || false, |runtime| fit(&model, None, &settings, runtime));
     assert_eq!(on(1).unwrap().loadings, on(2).unwrap().loadings);
 }

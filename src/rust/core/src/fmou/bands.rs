@@ -1,9 +1,9 @@
 //! The series' means and intervals, from the factors' posterior.
 
-use super::Marginals;
+use super::{LoadingMatrix, Marginals};
 use crate::error::require;
 use crate::lanes::dispatch;
-use crate::linalg::{gram, invert_positive, multiply_here, packed, product, tiles, Panel};
+use crate::linalg::{column_blocks, gram, invert_positive, multiply_here, packed, product, tiles, Panel};
 use crate::runtime::Runtime;
 use crate::{Error, Result};
 use faer::{Accum, Mat, MatMut, MatRef};
@@ -24,10 +24,16 @@ pub fn variance_inflation(readings: usize, series: usize, factors: usize, centre
     readings as f64 / readings.saturating_sub(used).max(1) as f64
 }
 
+/// The variance of each series' mean over `counts` readings of variance `noise`, outside the span of the loadings.
+pub fn level_variances(loadings: LoadingMatrix<'_>, noise: &[f64], counts: &[f64]) -> Vec<f64> {
+    let series = loadings.unexplained().into_iter().zip(noise).zip(counts);
+    series.map(|((share, noise), count)| noise * share / count.max(1.0)).collect()
+}
+
 /// The model's series, and how to turn them back into the user's: `center + scale * series`.
 #[derive(Clone, Copy)]
 pub struct Series<'a> {
-    pub loadings: MatRef<'a, f64>,
+    pub loadings: LoadingMatrix<'a>,
     pub center: &'a [f64],
     pub scale: &'a [f64],
 }
@@ -62,9 +68,20 @@ pub fn bands(
     let lengths =
         [series.center.len(), series.scale.len(), band.as_ref().map_or(rows, |band| band.added_variances.len())];
     require(factors.means.nrows() == count && lengths == [rows; 3], "the fit's shapes differ")?;
+    let joint = band.is_some() && factors.is_joint()?;
+    // Covariances between factors matter only to a series that loads on two.
+    let needs_dense =
+        joint && matches!(series.loadings, LoadingMatrix::Sparse(_)) && series.loadings.disjoint().is_none();
+    let dense = needs_dense.then(|| series.loadings.to_dense());
+    let loadings = dense.as_ref().map_or(series.loadings, |dense| LoadingMatrix::Dense(dense.as_ref()));
     let fill_mean = |i: usize, t: usize, mut mean: MatMut<'_, f64>| {
-        let (loadings, means) = (series.loadings.subrows(i, mean.nrows()), factors.means.subcols(t, mean.ncols()));
-        multiply_here(mean.as_mut(), Accum::Replace, loadings, means);
+        let (height, means) = (mean.nrows(), factors.means.subcols(t, mean.ncols()));
+        match loadings {
+            LoadingMatrix::Dense(dense) => {
+                multiply_here(mean.as_mut(), Accum::Replace, dense.subrows(i, height), means)
+            }
+            LoadingMatrix::Sparse(sparse) => sparse.sum_into(mean.as_mut(), |u, l, t| u * means[(l, t)]),
+        }
         dispatch(Restore { mean, center: &series.center[i..], scale: &series.scale[i..] });
     };
     let Some(Band { lower, upper, multiplier, added_variances, loading_error }) = band else {
@@ -72,15 +89,22 @@ pub fn bands(
             fill_mean(i, t, mean);
             Ok(())
         };
-        return runtime.map(tiles(mean), work).map(drop);
+        return runtime.map(cut(mean, loadings), work).map(drop);
     };
 
-    let mut terms = vec![factor_term(series.loadings, factors)?];
-    terms.extend(loading_error.map(|error| loading_term(series.loadings, factors, error, runtime)).transpose()?);
-    let tasks = tiles(mean).into_iter().zip(tiles(lower)).zip(tiles(upper)).collect();
+    let mut terms = Vec::new();
+    if let LoadingMatrix::Dense(dense) = loadings {
+        terms.push(factor_term(dense, factors)?);
+        terms.extend(loading_error.map(|error| loading_term(loadings, factors, error, runtime)).transpose()?);
+    }
+    let tasks = cut(mean, loadings).into_iter().zip(cut(lower, loadings)).zip(cut(upper, loadings)).collect();
     runtime.map(tasks, |(((i, t, mut mean), (_, _, lower)), (_, _, mut upper))| {
         let (height, width) = mean.shape();
         fill_mean(i, t, mean.as_mut());
+        if let LoadingMatrix::Sparse(sparse) = loadings {
+            let (variances, stride) = (factors.variances.subcols(t, width), if joint { count + 1 } else { 1 });
+            sparse.sum_into(upper.as_mut(), |u, l, t| u * u * variances[(l * stride, t)]);
+        }
         let mut settled = terms.len() == 1;
         for (Term(left, right), mode) in terms.iter().zip([Accum::Replace, Accum::Add]) {
             let right = match right {
@@ -97,6 +121,12 @@ pub fn bands(
         Ok(())
     })?;
     Ok(())
+}
+
+/// Tasks, each with its first series and time. Sparse loadings are read by column, so theirs have every series.
+fn cut<'a>(matrix: MatMut<'a, f64>, loadings: LoadingMatrix<'_>) -> Vec<(usize, usize, MatMut<'a, f64>)> {
+    let LoadingMatrix::Sparse(sparse) = loadings else { return tiles(matrix) };
+    column_blocks(matrix, sparse.task_width()).into_iter().map(|(t, block)| (0, t, block)).collect()
 }
 
 /// `U_i Var z(t) U_i'`.
@@ -121,7 +151,7 @@ fn doubled((a, b): (usize, usize), entry: impl Fn(usize) -> f64) -> f64 {
 
 /// `z(t)' Var U_i z(t)`.
 fn loading_term(
-    loadings: MatRef<'_, f64>,
+    loadings: LoadingMatrix<'_>,
     factors: Marginals<'_>,
     error: LoadingError<'_>,
     runtime: &Runtime,
@@ -154,11 +184,7 @@ fn loading_term(
     invert_positive(&mut moments).ok_or(Error::Decomposition("inverse of the factors' second moments"))?;
     let weighted = product(moments.view(), means, runtime)?;
     let leverage = |t: usize| weighted.col_as_slice(t).iter().zip(means.col(t).iter()).map(|(a, b)| a * b).sum::<f64>();
-    let mut unexplained = Mat::<f64>::ones(rows, 1);
-    for column in loadings.col_iter() {
-        faer::zip!(unexplained.col_mut(0), column)
-            .for_each(|faer::unzip!(share, u)| *share = (*share - u * u).max(0.0));
-    }
+    let unexplained = MatRef::from_column_major_slice(&loadings.unexplained(), rows, 1).to_owned();
     Ok(Term(unexplained, TermRight::Owned(Mat::from_fn(1, times, |_, t| noise_variance * leverage(t)))))
 }
 

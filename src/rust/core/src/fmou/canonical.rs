@@ -1,6 +1,6 @@
 //! One order and one sign for factors that the likelihood does not tell apart.
 
-use super::Fit;
+use super::estimate::Fit;
 use crate::linalg::{packed, Panel};
 use crate::process::Ou;
 
@@ -26,9 +26,7 @@ pub fn arrange(fit: &mut Fit, sorted: bool) {
             loadings.col_as_slice_mut(l).iter_mut().for_each(|loading| *loading = -*loading);
         }
     }
-    for means in fit.lifting_means.iter_mut().chain([&mut posterior.means]) {
-        reorder_rows(means, order.iter().copied().zip(signs.iter().copied()));
-    }
+    reorder_rows(&mut posterior.means, order.iter().copied().zip(signs.iter().copied()));
     for spread in [&mut posterior.variances, &mut posterior.covariances] {
         if spread.nrows() == count {
             reorder_rows(spread, order.iter().map(|&l| (l, 1.0)));

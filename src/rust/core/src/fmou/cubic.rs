@@ -1,20 +1,20 @@
 //! The M step for a stationary factor's correlation (Theorem 1).
 //!
-//! The paper's cubic is solved here in `gap = 1 - sign * rho`. In `rho` itself its coefficients cancel near a unit
-//! root, which is where slow signals live.
+//! The paper's cubic is solved here in `reversion = 1 - sign * rho`. In `rho` itself its coefficients cancel near a
+//! unit root, which is where slow signals live.
 
 use crate::kalman::Moments;
 
 /// The correlation stays this far from -1 and 1, so that the stationary variance is finite.
-pub const MIN_GAP: f64 = 1e-15;
+pub const MIN_REVERSION: f64 = 1e-15;
 
-/// `n` times the innovation variance that goes with `gap`. Every term is positive for a gap up to one.
-pub fn squared_innovations(moments: &Moments, gap: f64) -> f64 {
-    (1.0 - gap) * moments.steps + gap * (moments.first + moments.last + gap * moments.inner)
+/// `n` times the innovation variance that goes with `reversion`. Every term is positive for a reversion up to one.
+pub fn squared_innovations(moments: &Moments, reversion: f64) -> f64 {
+    (1.0 - reversion) * moments.steps + reversion * (moments.first + moments.last + reversion * moments.inner)
 }
 
-/// The gap in (0, 2) that maximises `log(1 - rho^2) - n log(squared_innovations)`, searching from `guess`.
-pub fn best_gap(moments: &Moments, times: usize, guess: f64) -> f64 {
+/// The reversion in (0, 2) that maximises `log(1 - rho^2) - n log(squared_innovations)`, searching from `guess`.
+pub fn best_reversion(moments: &Moments, times: usize, guess: f64) -> f64 {
     let n = times as f64;
     let ends = moments.first + moments.last;
     let scale = (ends + moments.inner).recip();
@@ -26,27 +26,27 @@ pub fn best_gap(moments: &Moments, times: usize, guess: f64) -> f64 {
         (2.0 - 4.0 * n) * inner + (n - 2.0) * linear,
         2.0 * (n - 1.0) * inner,
     ];
-    let (mut low, mut high) = (MIN_GAP, 2.0 - MIN_GAP);
-    let mut gap = guess.clamp(low, high);
+    let (mut low, mut high) = (MIN_REVERSION, 2.0 - MIN_REVERSION);
+    let mut reversion = guess.clamp(low, high);
     for _ in 0..200 {
-        let value = cubic[0] + gap * (cubic[1] + gap * (cubic[2] + gap * cubic[3]));
-        let slope = cubic[1] + gap * (2.0 * cubic[2] + 3.0 * gap * cubic[3]);
+        let value = cubic[0] + reversion * (cubic[1] + reversion * (cubic[2] + reversion * cubic[3]));
+        let slope = cubic[1] + reversion * (2.0 * cubic[2] + 3.0 * reversion * cubic[3]);
         if value > 0.0 {
-            low = gap;
+            low = reversion;
         } else {
-            high = gap;
+            high = reversion;
         }
-        let newton = gap - value / slope;
+        let newton = reversion - value / slope;
         // Newton's method squares its error, so a step this small leaves none.
-        if slope < 0.0 && (newton - gap).abs() <= 1e-9 * gap.min(2.0 - gap) {
+        if slope < 0.0 && (newton - reversion).abs() <= 1e-9 * reversion.min(2.0 - reversion) {
             return newton.clamp(low, high);
         }
-        gap = if low < newton && newton < high { newton } else { (low * high).sqrt() };
+        reversion = if low < newton && newton < high { newton } else { (low * high).sqrt() };
         if high - low <= f64::EPSILON * high {
             break;
         }
     }
-    gap
+    reversion
 }
 
 #[cfg(test)]
@@ -55,9 +55,9 @@ mod tests {
     use crate::testing::{assert_close, seeded};
     use proptest::prelude::*;
 
-    /// The exact moments of a stationary process, for which the true gap is the maximum.
-    fn population(gap: f64, variance: f64, times: usize) -> Moments {
-        let (inner, steps) = ((times - 2) as f64 * variance, (times - 1) as f64 * 2.0 * gap * variance);
+    /// The exact moments of a stationary process, for which the true reversion is the maximum.
+    fn population(reversion: f64, variance: f64, times: usize) -> Moments {
+        let (inner, steps) = ((times - 2) as f64 * variance, (times - 1) as f64 * 2.0 * reversion * variance);
         Moments { first: variance, last: variance, inner, steps, ..Moments::default() }
     }
 
@@ -73,10 +73,10 @@ mod tests {
             guess in 0.0..2.0f64,
         ) {
             let small = 10f64.powf(-digits);
-            let gap = [small, 1.0 - small, 1.0 + small, 2.0 - small][near as usize];
-            let found = best_gap(&population(gap, 10f64.powi(scale), times), times, guess);
-            // A gap near 2 has the wrong `sign`, and so fewer digits, until the next iteration turns it.
-            assert_close(found, gap, if near == 3 { 1e-9 } else { 1e-12 });
+            let reversion = [small, 1.0 - small, 1.0 + small, 2.0 - small][near as usize];
+            let found = best_reversion(&population(reversion, 10f64.powi(scale), times), times, guess);
+            // A reversion near 2 has the wrong `sign`, and so fewer digits, until the next iteration turns it.
+            assert_close(found, reversion, if near == 3 { 1e-9 } else { 1e-12 });
         }
 
         #[test]
@@ -89,17 +89,17 @@ mod tests {
             let steps = z.windows(2).map(|z| (z[1] - z[0]).powi(2)).sum();
             let moments = Moments { first, last, inner, steps, ..Moments::default() };
 
-            let gap = best_gap(&moments, times, 0.5);
-            let rho = 1.0 - gap;
+            let reversion = best_reversion(&moments, times, 0.5);
+            let rho = 1.0 - reversion;
             let cubic = n * lagged - (all + n * inner) * rho + (2.0 - n) * lagged * rho.powi(2)
                 + (n - 1.0) * inner * rho.powi(3);
             prop_assert!(rho.abs() < 1.0 && cubic.abs() < 1e-12 * n * all);
-            assert_close(squared_innovations(&moments, gap), all + rho * rho * inner - 2.0 * rho * lagged, 1e-11);
+            assert_close(squared_innovations(&moments, reversion), all + rho * rho * inner - 2.0 * rho * lagged, 1e-11);
         }
     }
 
     #[test]
     fn a_constant_factor_stops_short_of_a_unit_root() {
-        assert_close(best_gap(&population(0.0, 1.0, 50), 50, 0.3), MIN_GAP, 1e-6);
+        assert_close(best_reversion(&population(0.0, 1.0, 50), 50, 0.3), MIN_REVERSION, 1e-6);
     }
 }

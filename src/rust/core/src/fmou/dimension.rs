@@ -1,15 +1,8 @@
 //! Choosing the number of factors.
 
-use super::Method;
+use super::{Method, Rule};
 use crate::linalg::Leading;
 use crate::Result;
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Rule {
-    InformationCriterion,
-    VarianceMatching,
-    HeldOut,
-}
 
 /// The number chosen, and the curve it was read from.
 #[derive(Debug)]

@@ -1,6 +1,6 @@
 //! The M step for each factor's dynamics.
 
-use super::cubic::{best_gap, squared_innovations, MIN_GAP};
+use super::cubic::{best_reversion, squared_innovations, MIN_REVERSION};
 use super::Model;
 use crate::kalman::{Moments, PairForms};
 use crate::process::Ou;
@@ -22,19 +22,20 @@ impl Limits {
 
 /// The dynamics that maximise the expected log-likelihood, over equal steps.
 pub fn maximise(old: &Ou, moments: &Moments, times: usize, limits: &Limits) -> Ou {
-    let (Limits { stationary, floor, .. }, widest) = (*limits, (1.0 - limits.least_correlation).min(2.0 - MIN_GAP));
-    // The variances must go with the correlation as it is stored, so the gap is rounded the same way.
-    let rounded = |gap: f64| 1.0 - (1.0 - gap.clamp(MIN_GAP, widest));
+    let (Limits { stationary, floor, .. }, widest) =
+        (*limits, (1.0 - limits.least_correlation).min(2.0 - MIN_REVERSION));
+    // The variances must go with the correlation as it is stored, so the reversion is rounded the same way.
+    let rounded = |reversion: f64| 1.0 - (1.0 - reversion.clamp(MIN_REVERSION, widest));
     if stationary {
-        let gap = rounded(best_gap(moments, times, 1.0 - moments.sign * old.correlation));
-        let variance = squared_innovations(moments, gap) / times as f64;
-        return Ou::stationary(moments.sign * (1.0 - gap), variance.max(floor));
+        let reversion = rounded(best_reversion(moments, times, 1.0 - moments.sign * old.correlation));
+        let variance = squared_innovations(moments, reversion) / times as f64;
+        return Ou::stationary(moments.sign * (1.0 - reversion), variance.max(floor));
     }
     let (earlier, growth) = (moments.first + moments.inner, moments.last - moments.first);
-    let gap = rounded((moments.steps - growth) / (2.0 * earlier));
-    let squares = (1.0 - gap) * moments.steps + gap * (growth + gap * earlier);
+    let reversion = rounded((moments.steps - growth) / (2.0 * earlier));
+    let squares = (1.0 - reversion) * moments.steps + reversion * (growth + reversion * earlier);
     Ou {
-        correlation: moments.sign * (1.0 - gap),
+        correlation: moments.sign * (1.0 - reversion),
         innovation_variance: (squares / (times - 1) as f64).max(floor),
         initial_variance: moments.first.max(floor),
     }

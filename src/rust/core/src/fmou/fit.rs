@@ -1,138 +1,161 @@
-//! A whole fit: choose the number of factors, and run EM along the path that the data allow.
+//! A whole fit: choose the number of factors, and run EM along the planned path.
 
-use super::coupled::{Blocks, Readings, Remote, Source};
+use super::coupled::{with_row, Local, Remote};
 use super::decoupled::Router;
 use super::dimension::{by_criterion, by_variance};
-use super::holdout::{self, Split};
+use super::independent::Pooled;
+use super::matrix::LoadingMatrix;
 use super::model::variance_floor;
-use super::{canonical, coupled, decoupled, Choice, FactorCount, History, Method, Model, Posterior, Rule, Settings};
+use super::plan::{plan, Path};
+use super::{canonical, coupled, decoupled, holdout, independent};
+use super::{Choice, FactorCount, Fit, Method, Model, Rule, Settings};
+use crate::data::{Blocks, Split};
 use crate::error::require;
-use crate::linalg::{total_of_squares, Panel};
+use crate::kalman::JointPosterior;
+use crate::linalg::Panel;
 use crate::process::Ou;
 use crate::runtime::Runtime;
 use crate::{Error, Result};
-use faer::{Mat, MatRef};
 
-pub struct Fit {
-    /// k by d, or `None` where they were given. Where the data only stood for the series, so do these.
-    pub loadings: Option<Mat<f64>>,
-    /// Only then: the d by n factors `Z` for which the true loadings are the polar factor of `Y Z'`.
-    pub lifting_means: Option<Panel>,
-    /// A packed covariance for each series' loadings, where gaps or weights make them differ.
-    pub loading_covariances: Option<Panel>,
-    /// Each series' level, where the model has them. Its covariances then cover it too, as a last loading.
-    pub levels: Option<Vec<f64>>,
-    pub noise_variance: f64,
-    pub factors: Vec<Ou>,
-    pub posterior: Posterior,
-    pub history: History,
-    pub choice: Option<Choice>,
-}
+/// Fits the model by maximum marginal likelihood. If it is in `blocks`, any pass over the series goes through them.
+pub fn fit(model: &Model<'_>, blocks: Option<&dyn Blocks>, settings: &Settings<'_>, runtime: &Runtime) -> Result<Fit> {
+    model.validate(&settings.start)?;
+    require(settings.max_iterations >= 1 && model.readings.times() >= 2, "a fit needs one iteration and two times")?;
+    let (most, path) = (model.count.most(), plan(model, false).path);
+    let (router, mut cache) = (Router::new(model, path, blocks, settings, runtime)?, None);
+    let weighted = (path != Path::Decoupled).then(|| Weighted::new(model, blocks, false, runtime)).transpose()?;
 
-/// Fits the model by maximum marginal likelihood.
-pub fn fit(model: &Model<'_>, count: FactorCount, settings: &Settings<'_>, runtime: &Runtime) -> Result<Fit> {
-    fit_blocks(model, None, count, settings, runtime)
-}
-
-/// As [`fit`]. With `blocks`, the model's data only stand for the series, and any pass over those goes through them.
-pub fn fit_blocks(
-    model: &Model<'_>,
-    blocks: Option<&dyn Blocks>,
-    count: FactorCount,
-    settings: &Settings<'_>,
-    runtime: &Runtime,
-) -> Result<Fit> {
-    let (FactorCount::Given(most) | FactorCount::Chosen(_, most)) = count;
-    model.validate(most, &settings.start)?;
-    require(settings.max_iterations >= 1 && model.data.ncols() >= 2, "a fit needs one iteration and two times")?;
-    // One gap makes this NaN.
-    let total = total_of_squares(model.data, runtime)?;
-    let shape = (model.series, model.data.ncols());
-    let floor = variance_floor(total / (shape.0 * shape.1) as f64);
-    let (router, mut cache) = (Router { settings, data: model.data, total, runtime }, None);
-    let source: Option<Box<dyn Source>> = match blocks {
-        _ if model.decouples(total) => None,
-        Some(blocks) => Some(Box::new(Remote::new(blocks, false)?)),
-        None => Some(Box::new(Readings::new(model, runtime)?)),
-    };
-
-    let choice = match count {
-        FactorCount::Given(_) => None,
-        FactorCount::Chosen(Rule::InformationCriterion, _) => {
-            require(total.is_finite(), "the criterion needs complete data")?;
-            let (_, leading) = router.spectrum(&mut cache, most, |leading| leading.rest > 1e-9 * total)?;
-            Some(by_criterion(&leading, shape, floor))
+    let choice = match (model.count, model.rule) {
+        (FactorCount::Given(_), _) => None,
+        (_, Rule::InformationCriterion) => {
+            require(model.complete, "the criterion needs complete data")?;
+            let (_, leading) = router.spectrum(&mut cache, most, |leading| leading.rest > 1e-9 * router.total)?;
+            let shape = (model.series, model.readings.times());
+            Some(by_criterion(&leading, shape, variance_floor(router.total / (shape.0 * shape.1) as f64)))
         }
-        FactorCount::Chosen(Rule::VarianceMatching, _) => {
+        (_, Rule::VarianceMatching) => {
             let target = model.noise_variance.ok_or(Error::Invalid("variance matching needs the noise"))?;
             let free = Model { noise_variance: None, ..*model };
-            Some(by_variance(target, most, settings.method, |count| match &source {
+            Some(by_variance(target, most, settings.method, |count| match &weighted {
                 None => Ok(router.estimate(&free, &mut cache, count)?.state.noise_variance),
-                Some(source) => Ok(coupled::fit(&free, source.as_ref(), count, settings, runtime)?.noise_variance),
+                Some(weighted) => Ok(weighted.fit(&free, count, settings, runtime)?.noise_variance),
             })?)
         }
-        FactorCount::Chosen(Rule::HeldOut, _) => Some(by_holdout(model, blocks, most, settings, runtime)?),
+        (_, Rule::HeldOut) => Some(by_holdout(model, blocks, settings, runtime)?),
     };
     let count = choice.as_ref().map_or(most, |choice| choice.chosen);
-    let mut fit = match source {
-        Some(source) => coupled::fit(model, source.as_ref(), count, settings, runtime)?,
+    let mut fit = match weighted {
+        Some(weighted) => weighted.fit(model, count, settings, runtime)?,
         None => {
             let estimate = router.estimate(model, &mut cache, count)?;
             drop(cache);
-            router.finish(model, estimate, blocks.is_some())?
+            router.finish(model, estimate)?
         }
     };
     // The paper's method keeps the signs of a given start, and otherwise leaves them to chance.
     if settings.method == Method::Refined || settings.start.loadings.is_none() {
         canonical::arrange(&mut fit, settings.method == Method::Refined);
     }
+    if path == Path::Independent && plan(&Model { count: FactorCount::Given(count), ..*model }, false).whole_covariances
+    {
+        fit.posterior.variances = diagonal_matrices(&fit.posterior.variances);
+        fit.posterior.covariances = diagonal_matrices(&fit.posterior.covariances);
+    }
     Ok(Fit { choice, ..fit })
+}
+
+fn diagonal_matrices(diagonals: &Panel) -> Panel {
+    let count = diagonals.nrows();
+    let mut whole = Panel::zeros(count * count, diagonals.ncols());
+    (0..count).for_each(|l| whole.view_mut().row_mut(l * (count + 1)).copy_from(diagonals.view().row(l)));
+    whole
+}
+
+/// Each series' factor and loading among the first `count`, for a model on the independent path.
+fn disjoint(model: &Model<'_>, count: usize) -> Vec<(usize, f64)> {
+    model.loadings.and_then(|given| given.first(count).disjoint()).expect("as planned")
+}
+
+/// Readings off the decoupled path, ready to be fitted with any number of factors.
+enum Weighted<'a> {
+    Independent(Local<'a>),
+    Coupled(Local<'a>),
+    InBlocks(Remote<'a>),
+}
+
+impl<'a> Weighted<'a> {
+    fn new(model: &Model<'a>, blocks: Option<&'a dyn Blocks>, hide: bool, runtime: &Runtime) -> Result<Self> {
+        Ok(match (blocks, plan(model, false).path) {
+            (Some(blocks), _) => Self::InBlocks(Remote::new(blocks, hide)?),
+            (None, Path::Independent) => Self::Independent(Local::new(model.readings, runtime)?),
+            (None, _) => Self::Coupled(Local::new(model.readings, runtime)?),
+        })
+    }
+
+    fn fit(&self, model: &Model<'_>, count: usize, settings: &Settings<'_>, runtime: &Runtime) -> Result<Fit> {
+        match self {
+            Self::Independent(local) => {
+                independent::fit(model, local, &disjoint(model, count), count, settings, runtime)
+            }
+            Self::Coupled(local) => coupled::fit(model, local, count, settings, runtime),
+            Self::InBlocks(remote) => coupled::fit(model, remote, count, settings, runtime),
+        }
+    }
 }
 
 fn by_holdout(
     model: &Model<'_>,
     blocks: Option<&dyn Blocks>,
-    most: usize,
     settings: &Settings<'_>,
     runtime: &Runtime,
 ) -> Result<Choice> {
-    type Score<'s> = &'s dyn Fn(MatRef<'_, f64>, MatRef<'_, f64>) -> Result<(f64, f64)>;
-    let choose = |visible: &dyn Source, score: Score<'_>| {
-        holdout::choose(most, settings, |count, settings| {
-            let fit = coupled::fit(model, visible, count, settings, runtime)?;
-            let loadings = fit.loadings.as_ref().map(Mat::as_ref).or(model.loadings).expect("fitted or given");
-            let (mut transposed, mut means) =
-                (Panel::copy_of(loadings.subcols(0, count).transpose()), fit.posterior.means);
-            if let Some(levels) = &fit.levels {
-                (transposed, means) =
-                    (coupled::with_row(&transposed, |i| levels[i]), coupled::with_row(&means, |_| 1.0));
+    // Blocks split their own series.
+    let split = Split::new(model.readings, runtime)?;
+    let model = &Model { readings: split.visible(), complete: false, ..*model };
+    let visible = Weighted::new(model, blocks, true, runtime)?;
+    holdout::choose(model.count.most(), settings, |count, settings| {
+        let Fit { loadings, levels, posterior, .. } = visible.fit(model, count, settings, runtime)?;
+        let level = |i: usize| levels.as_ref().map_or(0.0, |levels| levels[i]);
+        let (sum, readings) = if let Weighted::Independent(_) = visible {
+            let loadings = disjoint(model, count);
+            split.error(|i, t| level(i) + loadings[i].1 * posterior.means.column(t)[loadings[i].0])
+        } else {
+            let loadings = loadings.or_else(|| model.loadings.map(|given| given.first(count).to_dense()));
+            let transposed = with_row(&Panel::copy_of(loadings.expect("fitted or given").transpose()), level);
+            let means = with_row(&posterior.means, |_| 1.0);
+            match &visible {
+                Weighted::InBlocks(remote) => remote.held_out_error(transposed.view(), means.view())?,
+                _ => split.error(|i, t| transposed.view().col(i).transpose() * means.view().col(t)),
             }
-            let (sum, readings) = score(transposed.view().transpose(), means.view())?;
-            Ok(sum / readings.max(1.0))
-        })
-    };
-    require(model.estimates_loadings() || model.loadings.is_some(), "held-out readings need the loadings themselves")?;
-    if let Some(blocks) = blocks {
-        let visible = Remote::new(blocks, true)?;
-        return choose(&visible, &|loadings, means| visible.held_out_error(loadings, means));
-    }
-    let split = Split::new(model.data, runtime)?;
-    choose(&Readings::new(&split.visible(model), runtime)?, &|loadings, means| Ok(split.error(model, loadings, means)))
+        };
+        Ok(sum / readings.max(1.0))
+    })
 }
 
 /// The posterior of `factors` given the data of a model whose loadings and noise are known.
-pub fn smooth(model: &Model<'_>, factors: &[Ou], runtime: &Runtime) -> Result<Posterior> {
-    model.validate(factors.len(), &Default::default())?;
-    let noise_variance = model.noise_variance.ok_or(Error::Invalid("smoothing needs the noise"))?;
-    if let Some(projected) = model.projected {
-        return decoupled::posterior(Panel::copy_of(projected.inside), noise_variance, factors, runtime);
+pub fn smooth(model: &Model<'_>, factors: &[Ou], runtime: &Runtime) -> Result<JointPosterior> {
+    model.validate(&Default::default())?;
+    let (readings, count) = (model.readings, factors.len());
+    let known = model.loadings.filter(|given| given.shape().1 == count).zip(model.noise_variance);
+    let (loadings, noise) = known.ok_or(Error::Invalid("the fit's shapes differ"))?;
+    match (plan(model, false).path, loadings) {
+        (Path::Decoupled, LoadingMatrix::Sparse(sparse)) => {
+            decoupled::posterior(sparse.project(readings.values, runtime)?.inside, noise, factors, runtime)
+        }
+        (Path::Decoupled, LoadingMatrix::Dense(dense)) => {
+            let mut projected = Panel::zeros(count, readings.times());
+            projected.set_product(&Panel::copy_of(dense.transpose()), readings.values, runtime)?;
+            decoupled::posterior(projected, noise, factors, runtime)
+        }
+        (Path::Independent, _) => {
+            let pooled = Pooled::new(readings, &disjoint(model, count), None, count, runtime)?;
+            pooled.posterior(factors, noise, &readings.timeline(), runtime)
+        }
+        (Path::Coupled, _) => {
+            let information = readings.information(&Panel::copy_of(loadings.to_dense().transpose()), noise, runtime)?;
+            let mut posterior = JointPosterior::zeros(count, readings.times());
+            posterior.smooth(&information, factors, &readings.timeline(), runtime)?;
+            Ok(posterior)
+        }
     }
-    let loadings = model.loadings.filter(|given| given.ncols() == factors.len());
-    let transposed = Panel::copy_of(loadings.ok_or(Error::Invalid("the fit's shapes differ"))?.transpose());
-    if !model.decouples(total_of_squares(model.data, runtime)?) {
-        return coupled::posterior(model, &transposed, noise_variance, factors, runtime);
-    }
-    let mut projected = Panel::zeros(factors.len(), model.data.ncols());
-    projected.set_product(&transposed, model.data, runtime)?;
-    decoupled::posterior(projected, noise_variance, factors, runtime)
 }

@@ -21,6 +21,11 @@ pub struct Projection {
 }
 
 impl Projection {
+    /// For data whose sum of squares is `total`.
+    pub fn by_subtraction(inside: Panel, total: f64) -> Self {
+        Self { outside: (total - sum_of_squares(inside.view())).max(0.0), inside }
+    }
+
     /// Projects on the loadings whose transpose is given. The residual is found by subtraction, unless it is under
     /// `cancelling_share` of `total`.
     pub fn of(
@@ -220,7 +225,8 @@ pub fn nearest_orthonormal(columns: MatRef<'_, f64>, runtime: &Runtime) -> Resul
     polar_columns(Panel::copy_of(columns.transpose()), runtime)
 }
 
-fn polar_columns(rows: Panel, runtime: &Runtime) -> Result<Mat<f64>> {
+/// As [`nearest_orthonormal`], from the transpose.
+pub fn polar_columns(rows: Panel, runtime: &Runtime) -> Result<Mat<f64>> {
     let mut result = Panel::zeros(rows.nrows(), rows.ncols());
     Polar::new(rows.nrows()).factor(&mut result, &rows, runtime)?;
     drop(rows);

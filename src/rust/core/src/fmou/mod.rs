@@ -1,6 +1,6 @@
 //! The model: `y(t) = U z(t) + noise`, with orthonormal loadings `U` and independent autoregressive factors `z`.
 //!
-//! One EM loop drives two kinds of step: `decoupled` for complete, evenly spaced data, and `coupled` for the rest.
+//! One EM loop drives three kinds of step, `decoupled`, `independent` and `coupled`, and [`plan`] says which.
 
 mod bands;
 mod canonical;
@@ -9,22 +9,28 @@ mod cubic;
 mod decoupled;
 mod dimension;
 mod dynamics;
+mod estimate;
 mod fit;
-mod history;
 mod holdout;
+mod independent;
 mod loadings;
+mod matrix;
 mod model;
+mod moments;
+mod plan;
 mod posterior;
 mod simulate;
 mod start;
+mod uneven;
 
-pub use bands::{bands, variance_inflation, Band, LoadingError, Series};
-pub use coupled::{answer, Answer, Blocks, Request};
+pub use bands::{bands, level_variances, variance_inflation, Band, LoadingError, Series};
+pub use coupled::answer;
+pub use dimension::Choice;
 pub(crate) use dimension::{by_criterion, by_variance};
-pub use dimension::{Choice, Rule};
-pub use fit::{fit, fit_blocks, smooth, Fit};
-pub use history::History;
-pub use loadings::nearest_orthonormal;
-pub use model::{FactorCount, Method, Model, NoiseShape, Projected, Settings, Start};
-pub use posterior::{Marginals, Path, Posterior};
+pub use estimate::{Fit, History};
+pub use fit::{fit, smooth};
+pub use matrix::{LoadingMatrix, Sparse};
+pub use model::{FactorCount, Method, Model, Rule, Settings, Start};
+pub use plan::{plan, Path, Plan};
+pub use posterior::{Marginals, Trajectory};
 pub use simulate::Simulator;

@@ -1,7 +1,6 @@
 //! The factors' posterior, and its extension to times without readings.
 
 use crate::error::require;
-use crate::linalg::Panel;
 use crate::process::Ou;
 use crate::runtime::Runtime;
 use crate::Result;
@@ -9,15 +8,6 @@ use faer::{MatMut, MatRef};
 use std::f64::consts::PI;
 
 /// A column for each time. The variances have d rows where the factors are independent, and otherwise d^2.
-pub struct Posterior {
-    pub means: Panel,
-    /// `Var z(t)`.
-    pub variances: Panel,
-    /// `Cov(z(t), z(t + 1))`.
-    pub covariances: Panel,
-}
-
-/// A view of the means and variances of a [`Posterior`].
 #[derive(Clone, Copy)]
 pub struct Marginals<'a> {
     pub means: MatRef<'a, f64>,
@@ -35,14 +25,14 @@ impl Marginals<'_> {
 }
 
 /// A posterior at increasing `positions`, which count in the steps of the factors' dynamics.
-pub struct Path<'a> {
+pub struct Trajectory<'a> {
     pub factors: &'a [Ou],
     pub positions: &'a [f64],
     pub marginals: Marginals<'a>,
     pub covariances: MatRef<'a, f64>,
 }
 
-impl Path<'_> {
+impl Trajectory<'_> {
     /// Writes the posterior at each of `targets`: before, among or after the positions.
     ///
     /// The factors are Markov, so a target depends only on its two neighbours. Times before the first assume that the

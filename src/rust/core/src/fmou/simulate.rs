@@ -1,6 +1,6 @@
 //! Drawing data from the model.
 
-use super::NoiseShape;
+use crate::data::Variances;
 use crate::kalman::Timeline;
 use crate::process::Ou;
 use crate::runtime::Runtime;
@@ -47,18 +47,18 @@ impl Simulator {
         Ok(())
     }
 
-    /// Adds white noise of `variance` times `shape` to `signal`.
+    /// Adds white noise of `variance` times `relative` to `signal`.
     pub fn add_noise(
         &mut self,
         signal: MatMut<'_, f64>,
         variance: f64,
-        shape: NoiseShape<'_>,
+        relative: Variances<'_>,
         runtime: &Runtime,
     ) -> Result<()> {
         for (t, column) in signal.col_iter_mut().enumerate() {
             runtime.check()?;
             for (i, value) in column.iter_mut().enumerate() {
-                *value += (variance * shape.variance(i, t)).sqrt() * self.normal();
+                *value += (variance * relative.at(i, t)).sqrt() * self.normal();
             }
         }
         Ok(())

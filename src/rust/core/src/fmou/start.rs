@@ -1,8 +1,13 @@
 //! Starting values for the noise and the dynamics.
 
+use super::dynamics::Limits;
+use super::estimate::State;
 use super::loadings::Projection;
 use super::{Method, Model, Settings};
+use crate::data::Summary;
+use crate::linalg::Panel;
 use crate::process::Ou;
+use faer::MatRef;
 
 /// The noise variance and the dynamics that EM starts from. Values that the user gave win.
 pub fn start(model: &Model<'_>, settings: &Settings<'_>, projection: &Projection, floor: f64) -> (f64, Vec<Ou>) {
@@ -30,10 +35,42 @@ pub fn start(model: &Model<'_>, settings: &Settings<'_>, projection: &Projection
     (noise_variance, factors.collect())
 }
 
+/// The start for weighted readings, from the projection `inside` and the sum of squares `total` of their rough copy.
+pub fn weighted_start(
+    model: &Model<'_>,
+    settings: &Settings<'_>,
+    summary: &Summary,
+    inside: MatRef<'_, f64>,
+    total: f64,
+) -> (State, Limits) {
+    let (readings, weight) = (summary.count() as f64, summary.mean_weight());
+    // The information form squares the condition number, most of all where a time cannot see every factor.
+    let share = if summary.by_time.iter().any(|present| (1..inside.nrows()).contains(present)) { 1e-9 } else { 1e-14 };
+    let floor = share * if summary.squares > 0.0 { summary.mean_square() } else { 1e-10 };
+    let mut projection = Projection::by_subtraction(Panel::copy_of(inside), total);
+    // An interpolated gap holds less noise than a reading.
+    projection.outside *= (model.series * model.readings.times()) as f64 / readings;
+
+    let as_if_equal = Model { noise_variance: model.noise_variance.map(|noise| noise / weight), ..*model };
+    let (noise, factors) = start(&as_if_equal, settings, &projection, floor);
+    // The paper's start ignores units, and one far above the data would cost the filter all its digits.
+    let most = (100.0 * summary.mean_square() * model.series as f64).max(floor);
+    let tamed = |factor: &Ou| Ou::stationary(factor.correlation, factor.innovation_variance.min(most));
+    let state = State {
+        noise_variance: model.noise_variance.unwrap_or(noise * weight),
+        factors: factors.iter().map(tamed).collect(),
+        readings,
+        mean_square: summary.mean_square() * weight,
+        noise_floor: floor * weight,
+        ..State::default()
+    };
+    (state, Limits::new(model, floor))
+}
+
 /// What the projection discards. Where it discards nothing, half of what the calmest factor could allow.
 fn noise_from(model: &Model<'_>, projection: &Projection, moments: &[LagMoments]) -> f64 {
-    let (series, times) = (model.series, model.data.ncols());
-    if moments.len() == series || (model.estimates_loadings() && moments.len() == times) {
+    let (series, times) = (model.series, model.readings.times());
+    if moments.len() == series || (model.loadings.is_none() && moments.len() == times) {
         moments.iter().map(|moments| 0.25 * moments.mean_square_step()).fold(f64::INFINITY, f64::min)
     } else {
         projection.outside / ((series - moments.len()) * times) as f64
@@ -72,8 +109,8 @@ impl LagMoments {
     fn dynamics(&self, noise_variance: f64, floor: f64) -> (f64, f64) {
         let variance = (self.square - noise_variance).max(0.05 * self.square).max(floor);
         let half_step = 0.5 * self.mean_square_step();
-        let gap = ((half_step - noise_variance).max(0.02 * half_step) / variance).clamp(1e-12, 1.0);
+        let reversion = ((half_step - noise_variance).max(0.02 * half_step) / variance).clamp(1e-12, 1.0);
         let sign = if self.difference <= self.sum { 1.0 } else { -1.0 };
-        (sign * (1.0 - gap), (variance * gap * (2.0 - gap)).max(floor))
+        (sign * (1.0 - reversion), (variance * reversion * (2.0 - reversion)).max(floor))
     }
 }

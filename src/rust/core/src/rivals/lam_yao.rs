@@ -5,8 +5,8 @@
 use super::basis::{fix_signs, Basis};
 use super::linear::centred;
 use super::singular::Singular;
-use super::FactorCount;
 use crate::error::require;
+use crate::fmou::FactorCount;
 use crate::linalg::{multiply, product};
 use crate::runtime::Runtime;
 use crate::Result;
@@ -30,7 +30,7 @@ pub fn fit(
     mean: MatMut<'_, f64>,
     runtime: &Runtime,
 ) -> Result<LamYao> {
-    let (FactorCount::Given(most) | FactorCount::ChosenUpTo(most)) = count;
+    let most = count.most();
     require((1..=data.nrows().min(data.ncols())).contains(&most), "the number of factors is out of range")?;
     require((1..data.ncols()).contains(&lags), "the number of lags is out of range")?;
     let space = Basis::new(data, runtime)?;

@@ -87,13 +87,13 @@ pub fn spectral_radius(transition: MatRef<'_, f64>, runtime: &Runtime) -> Result
 }
 
 /// A VAR(1) about the mean, fitted by least squares.
-pub struct Autoregression {
+pub struct VectorAutoregression {
     pub transition: Mat<f64>,
     /// The last values, less their means.
     pub state: Mat<f64>,
 }
 
-impl Autoregression {
+impl VectorAutoregression {
     pub fn fit(series: MatRef<'_, f64>, runtime: &Runtime) -> Result<Self> {
         require(series.ncols() > 1, "there must be two times")?;
         let (pairs, centred) = (series.ncols() - 1, centred(series));

@@ -8,11 +8,4 @@ pub mod lam_yao;
 mod linear;
 mod singular;
 
-pub use linear::{spectral_radius, Autoregression, Forecast, LinearSystem};
-
-/// The number of factors. Each method has its own rule for choosing it.
-#[derive(Clone, Copy)]
-pub enum FactorCount {
-    Given(usize),
-    ChosenUpTo(usize),
-}
+pub use linear::{spectral_radius, Forecast, LinearSystem, VectorAutoregression};

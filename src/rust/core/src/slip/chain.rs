@@ -21,7 +21,7 @@ pub struct Chain<'a> {
 }
 
 /// Solves `covariance * x = right`. A trace of noise in the state keeps an almost certain direction harmless.
-pub(super) fn regress(covariance: MatRef<'_, f64>, right: MatRef<'_, f64>) -> Result<Mat<f64>> {
+fn regress(covariance: MatRef<'_, f64>, right: MatRef<'_, f64>) -> Result<Mat<f64>> {
     let mut padded = covariance.to_owned();
     for padding in [1e-14, 1e-11, 1e-8, 1e-5] {
         for i in 0..padded.nrows() {

@@ -10,10 +10,8 @@ mod modes;
 pub mod modified_nif;
 pub mod nif;
 mod quadrature;
-mod readings;
 
 pub use chain::Chain;
 pub use greens::{displacements, Dislocation};
 pub use mesh::{Mesh, Orientation, Point, Triangle};
 pub use modes::Modes;
-pub use readings::Readings;

@@ -1,133 +1,101 @@
-//! Readings that lie in blocks of series, in other processes.
-//!
-//! Every pass over the data is a sum over series, or a result for each series. [`Remote`] asks for one, [`answer`] does
-//! it on one block, and the caller's [`Blocks`] carries both and puts the answers together.
+//! The passes over readings that lie in blocks. [`Remote`] asks for one, and [`answer`] does it on one block.
 
 use super::levels::profile;
 use super::loadings::Ascent;
-use super::proposal::{Foresight, Guide, Proposal};
-use super::readings::Readings;
-use super::source::{Outlook, Regressions, Residuals, SeriesWeight, Source, Summary};
-use super::start::{self, Rough};
-use crate::fmou::holdout::Split;
-use crate::fmou::loadings::Projection;
-use crate::fmou::Model;
+use super::proposal::{Lagrangian, Proposal, ProposedInformation};
+use super::source::{Fitted, Local, Residuals, Source};
+use crate::data::{Answer, Blocks, Fields, Readings, Regressions, Request, SeriesWeight, Split, Summary};
 use crate::kalman::Information;
-use crate::linalg::Panel;
+use crate::linalg::{product, Panel};
 use crate::runtime::Runtime;
 use crate::{Error, Result};
-use faer::{mat, Mat, MatRef};
-
-/// One pass. Only this module gives meaning to `task` and `shared`.
-#[derive(Clone)]
-pub struct Request<'a> {
-    pub task: &'a str,
-    /// Whether the held-out readings are hidden.
-    pub hide: bool,
-    /// A column for each series; a block gets its own.
-    pub loadings: Option<MatRef<'a, f64>>,
-    pub shared: Vec<MatRef<'a, f64>>,
-}
-
-#[derive(Default)]
-pub struct Answer {
-    /// To be added up over the blocks.
-    pub sums: Vec<Mat<f64>>,
-    /// A column for each series, to be set side by side.
-    pub by_series: Vec<Mat<f64>>,
-}
-
-pub trait Blocks {
-    fn ask(&self, request: Request<'_>) -> Result<Answer>;
-}
+use faer::{Mat, MatRef};
 
 /// One block's answer.
-pub fn answer(block: &Model<'_>, request: &Request<'_>, runtime: &Runtime) -> Result<Answer> {
-    block.validate_data()?;
-    let split = request.hide.then(|| Split::new(block.data, runtime)).transpose()?;
-    let readings = Readings::new(&split.as_ref().map_or(*block, |split| split.visible(block)), runtime)?;
-    let loadings = || request.loadings.map(Panel::copy_of).ok_or(Error::Invalid("the request has no loadings"));
-    let (sums, by_series) = match (request.task, &request.shared[..]) {
-        ("summary", []) => {
-            let Summary { squares, log_variances, by_series, by_time } = readings.summary();
-            let weights = |i: usize| [by_series[i].count as f64, by_series[i].total, by_series[i].greatest];
-            let counts = Mat::from_fn(by_time.len(), 1, |t, _| by_time[t] as f64);
-            (
-                vec![mat![[*squares, *log_variances]], counts],
-                vec![Mat::from_fn(3, by_series.len(), |row, i| weights(i)[row])],
-            )
+pub fn answer(block: Readings<'_>, request: &Request<'_>, runtime: &Runtime) -> Result<Answer> {
+    block.check(block.values.nrows())?;
+    let split = request.hide.then(|| Split::new(block, runtime)).transpose()?;
+    let local = || Local::new(split.as_ref().map_or(block, Split::visible), runtime);
+    let (shared, loadings) = (&request.shared, || request.by_series.matrix("loadings"));
+    let Answer { mut sums, mut by_series } = Answer::default();
+    match (request.task, &split) {
+        ("summary", _) => return Ok(summary_answer(local()?.summary())),
+        ("residuals", _) => return residuals_answer(&local()?, request, runtime),
+        ("information", _) => {
+            let (transposed, noise) = (Panel::copy_of(loadings()?), shared.number("noise")?);
+            sums = information_fields(&local()?.information(&transposed, noise, runtime)?);
         }
-        ("information", [noise]) => {
-            let Information { matrices, vectors } = readings.information(&loadings()?, noise[(0, 0)], runtime)?;
-            (vec![matrices.view().to_owned(), vectors.view().to_owned()], vec![])
+        ("cross", _) => {
+            by_series = by_series.with("cross", product(block.values, shared.matrix("patterns")?, runtime)?.transpose())
         }
-        ("residuals", [noise, means, seconds @ ..]) => {
-            let (means, seconds) = (Panel::copy_of(*means), seconds.first().copied().map(Panel::copy_of));
-            let (misfit, regressions) =
-                readings.residuals(&loadings()?, &means, seconds.as_ref(), noise[(0, 0)], runtime)?;
-            (vec![mat![[misfit]]], to_matrices(&regressions))
+        ("projection", _) => sums = sums.with("inside", product(loadings()?, block.values, runtime)?.as_ref()),
+        ("rough gram", _) => sums = sums.with("gram", local()?.rough_gram(shared.number("weight")?, runtime)?.as_ref()),
+        ("rough cross", _) => {
+            by_series = by_series.with("cross", local()?.rough_cross(shared.matrix("patterns")?, runtime)?.transpose())
         }
-        ("residuals ahead", [numbers, means, rest @ ..]) => {
-            let (noise, levels, greatest) = (numbers[(0, 0)], numbers[(0, 1)] != 0.0, numbers[(0, 2)]);
-            let mut rest = rest.iter().copied().map(Panel::copy_of);
-            let (stacked, seconds) = (loadings()?, rest.next());
-            let guide = rest.next().zip(rest.next()).map(|(total, multipliers)| Guide { total, multipliers, greatest });
-            let (misfit, regressions) =
-                readings.residuals(&stacked, &Panel::copy_of(*means), seconds.as_ref(), noise, runtime)?;
-            let mut by_series = to_matrices(&regressions);
-            let outlook = Outlook { levels, guide: guide.as_ref() };
-            let proposed = propose(&readings, stacked, regressions, noise, outlook, runtime)?;
-            let Information { matrices, vectors } = readings.information(&proposed, noise, runtime)?;
-            by_series.push(proposed.view().to_owned());
-            (vec![mat![[misfit]], matrices.view().to_owned(), vectors.view().to_owned()], by_series)
+        ("rough projection", _) => {
+            let (inside, total) = local()?.rough_projection(loadings()?, runtime)?;
+            sums = sums.with("inside", inside.as_ref()).with_number("total", total);
         }
-        ("rough gram", [weight]) => {
-            (vec![Rough::new(&readings, runtime)?.weighted_gram(readings.summary(), weight[(0, 0)], runtime)?], vec![])
-        }
-        ("rough cross", [patterns]) => {
-            (vec![], vec![Rough::new(&readings, runtime)?.cross(*patterns, runtime)?.transpose().to_owned()])
-        }
-        ("rough projection", []) => {
-            let (inside, total) = Rough::new(&readings, runtime)?.project(&loadings()?, runtime)?;
-            (vec![inside.view().to_owned(), mat![[total]]], vec![])
-        }
-        ("held-out error", [means]) if request.hide => {
-            let errors = split.iter().map(|split| Ok(split.error(block, loadings()?.view().transpose(), *means)));
-            (errors.map(|error| error.map(|(sum, count)| mat![[sum, count]])).collect::<Result<_>>()?, vec![])
+        ("held-out error", Some(split)) => {
+            let (transposed, means) = (loadings()?, shared.matrix("means")?);
+            let (error, count) = split.error(|i, t| transposed.col(i).transpose() * means.col(t));
+            sums = sums.with_number("error", error).with_number("count", count);
         }
         _ => return Err(Error::Invalid("the request is unknown; do the workers have the same version of fmou?")),
-    };
+    }
     Ok(Answer { sums, by_series })
 }
 
-/// The block's part of the next M step, as loadings with any levels below them.
-fn propose(
-    readings: &Readings<'_>,
-    stacked: Panel,
-    regressions: Option<Regressions>,
-    noise_variance: f64,
-    outlook: Outlook<'_>,
-    runtime: &Runtime,
-) -> Result<Panel> {
-    let Some(regressions) = regressions else { return Ok(stacked) };
-    let (regressions, levels) = profile(regressions, outlook.levels);
-    let transposed = Panel::copy_of(stacked.view().subrows(0, regressions.products.nrows()));
-    let Some(guide) = outlook.guide else { return Ok(Proposal::unmoved(transposed, levels.as_ref()).stacked()) };
-    let ascent = Ascent::new(readings.summary(), &regressions, &guide.total, noise_variance, runtime);
-    Ok(Proposal::new(&ascent, &ascent.point(transposed)?, guide, levels.as_ref())?.stacked())
+fn summary_answer(Summary { squares, log_variances, by_series, by_time }: &Summary) -> Answer {
+    let each = |field: fn(&SeriesWeight) -> f64| Mat::from_fn(1, by_series.len(), |_, i| field(&by_series[i]));
+    let sums = Fields::default().with_number("squares", *squares).with_number("log_variances", *log_variances);
+    Answer {
+        sums: sums.with("by_time", Mat::from_fn(1, by_time.len(), |_, t| by_time[t] as f64).as_ref()),
+        by_series: Fields::default()
+            .with("count", each(|series| series.count as f64).as_ref())
+            .with("total", each(|series| series.total).as_ref())
+            .with("greatest", each(|series| series.greatest).as_ref()),
+    }
 }
 
-fn to_matrices(regressions: &Option<Regressions>) -> Vec<Mat<f64>> {
-    regressions.iter().flat_map(|parts| [&parts.squares, &parts.products]).map(|part| part.view().to_owned()).collect()
+/// The residuals and, on request, the block's part of the next M step with the information under it.
+fn residuals_answer(local: &Local<'_>, request: &Request<'_>, runtime: &Runtime) -> Result<Answer> {
+    let (shared, mut stacked) = (&request.shared, request.by_series.panel("loadings")?);
+    let (means, seconds, noise) = (&shared.panel("means")?, shared.panel("seconds").ok(), shared.number("noise")?);
+    let second_moments = seconds.as_ref();
+    let fitted = Fitted { transposed: &stacked, means, second_moments, noise_variance: noise, next_step: None };
+    let Residuals { misfit, regressions, .. } = local.residuals(fitted, runtime)?;
+    let by_series = Fields::default()
+        .with("squares", regressions.as_ref().map(|parts| parts.squares.view()))
+        .with("products", regressions.as_ref().map(|parts| parts.products.view()));
+    let Ok(levels) = shared.number("next_levels") else {
+        return Ok(Answer { sums: Fields::default().with_number("misfit", misfit), by_series });
+    };
+    if let Some(regressions) = regressions {
+        let (regressions, levels) = profile(regressions, levels != 0.0);
+        let transposed = Panel::copy_of(stacked.view().subrows(0, regressions.products.nrows()));
+        let proposal = match shared.panel("multipliers") {
+            Err(_) => Proposal::unmoved(transposed, levels.as_ref()),
+            Ok(multipliers) => {
+                let (total, greatest) = (shared.panel("total")?, shared.number("greatest")?);
+                let lagrangian = Lagrangian { total, multipliers, greatest };
+                let ascent = Ascent::new(local.summary(), &regressions, &lagrangian.total, noise, runtime);
+                Proposal::new(&ascent, &ascent.point(transposed)?, &lagrangian, levels.as_ref())?
+            }
+        };
+        stacked = proposal.stacked();
+    }
+    let sums = information_fields(&local.information(&stacked, noise, runtime)?).with_number("misfit", misfit);
+    Ok(Answer { sums, by_series: by_series.with("proposal", stacked.view()) })
 }
 
-fn to_regressions(matrices: &[Mat<f64>]) -> Option<Regressions> {
-    let [squares, products, ..] = matrices else { return None };
-    Some(Regressions { squares: Panel::copy_of(squares.as_ref()), products: Panel::copy_of(products.as_ref()) })
+fn information_fields(information: &Information) -> Fields {
+    Fields::default().with("matrices", information.matrices.view()).with("vectors", information.vectors.view())
 }
 
-fn to_information(matrices: &[Mat<f64>]) -> Information {
-    Information { matrices: Panel::copy_of(matrices[0].as_ref()), vectors: Panel::copy_of(matrices[1].as_ref()) }
+fn read_information(sums: &Fields) -> Result<Information> {
+    Ok(Information { matrices: sums.panel("matrices")?, vectors: sums.panel("vectors")? })
 }
 
 pub struct Remote<'a> {
@@ -137,36 +105,45 @@ pub struct Remote<'a> {
 }
 
 impl<'a> Remote<'a> {
+    /// For complete data, which need no summary.
+    pub fn complete(blocks: &'a dyn Blocks) -> Self {
+        Self { blocks, hide: false, summary: Summary::default() }
+    }
+
     pub fn new(blocks: &'a dyn Blocks, hide: bool) -> Result<Self> {
-        let Answer { sums, by_series } =
-            blocks.ask(Request { task: "summary", hide, loadings: None, shared: vec![] })?;
-        let weight = |column: faer::ColRef<'_, f64>| SeriesWeight {
-            count: column[0] as usize,
-            total: column[1],
-            greatest: column[2],
-        };
+        let remote = Self { hide, ..Self::complete(blocks) };
+        let Answer { sums, by_series } = remote.ask("summary", None, Fields::default())?;
+        let [count, total, greatest] = ["count", "total", "greatest"].map(|name| by_series.matrix(name));
+        let (count, total, greatest) = (count?.row(0), total?.row(0), greatest?.row(0));
+        let weight = |i: usize| SeriesWeight { count: count[i] as usize, total: total[i], greatest: greatest[i] };
         let summary = Summary {
-            squares: sums[0][(0, 0)],
-            log_variances: sums[0][(0, 1)],
-            by_series: by_series[0].col_iter().map(weight).collect(),
-            by_time: sums[1].col(0).iter().map(|&count| count as usize).collect(),
+            squares: sums.number("squares")?,
+            log_variances: sums.number("log_variances")?,
+            by_series: (0..count.ncols()).map(weight).collect(),
+            by_time: sums.matrix("by_time")?.row(0).iter().map(|&count| count as usize).collect(),
         };
-        Ok(Self { blocks, hide, summary })
+        Ok(Self { summary, ..remote })
     }
 
-    fn ask<'r>(
-        &self,
-        task: &'r str,
-        loadings: Option<MatRef<'r, f64>>,
-        shared: Vec<MatRef<'r, f64>>,
-    ) -> Result<Answer> {
-        self.blocks.ask(Request { task, hide: self.hide, loadings, shared })
+    fn ask(&self, task: &str, transposed: Option<MatRef<'_, f64>>, shared: Fields) -> Result<Answer> {
+        let by_series = Fields::default().with("loadings", transposed);
+        self.blocks.ask(Request { task, hide: self.hide, shared, by_series })
     }
 
-    /// The sum of the weighted squared errors on the hidden readings, and their number.
-    pub fn held_out_error(&self, loadings: MatRef<'_, f64>, means: MatRef<'_, f64>) -> Result<(f64, f64)> {
-        let sums = self.ask("held-out error", Some(loadings.transpose()), vec![means])?.sums;
-        Ok((sums[0][(0, 0)], sums[0][(0, 1)]))
+    /// Complete data times `patterns`, transposed.
+    pub fn cross(&self, patterns: MatRef<'_, f64>) -> Result<Panel> {
+        self.ask("cross", None, Fields::default().with("patterns", patterns))?.by_series.panel("cross")
+    }
+
+    /// `U'Y`, for complete data.
+    pub fn projection(&self, transposed: MatRef<'_, f64>) -> Result<Panel> {
+        self.ask("projection", Some(transposed), Fields::default())?.sums.panel("inside")
+    }
+
+    /// As [`Split::error`].
+    pub fn held_out_error(&self, transposed: MatRef<'_, f64>, means: MatRef<'_, f64>) -> Result<(f64, f64)> {
+        let sums = self.ask("held-out error", Some(transposed), Fields::default().with("means", means))?.sums;
+        Ok((sums.number("error")?, sums.number("count")?))
     }
 }
 
@@ -175,56 +152,52 @@ impl Source for Remote<'_> {
         &self.summary
     }
 
+    fn whole(&self) -> Option<Readings<'_>> {
+        None
+    }
+
     fn information(&self, transposed: &Panel, noise_variance: f64, _: &Runtime) -> Result<Information> {
-        let sums = self.ask("information", Some(transposed.view()), vec![mat![[noise_variance]].as_ref()])?.sums;
-        Ok(to_information(&sums))
+        let shared = Fields::default().with_number("noise", noise_variance);
+        read_information(&self.ask("information", Some(transposed.view()), shared)?.sums)
     }
 
-    fn residuals(
-        &self,
-        transposed: &Panel,
-        means: &Panel,
-        second_moments: Option<&Panel>,
-        noise_variance: f64,
-        _: &Runtime,
-    ) -> Result<Residuals> {
-        let noise = mat![[noise_variance]];
-        let shared = [noise.as_ref(), means.view()].into_iter().chain(second_moments.map(Panel::view)).collect();
+    fn residuals(&self, fitted: Fitted<'_>, _: &Runtime) -> Result<Residuals> {
+        let Fitted { transposed, means, second_moments, noise_variance, next_step } = fitted;
+        let mut shared = Fields::default().with_number("noise", noise_variance).with("means", means.view());
+        shared = shared.with("seconds", second_moments.map(Panel::view));
+        if let Some(next_step) = next_step {
+            shared = shared.with_number("next_levels", f64::from(next_step.levels));
+        }
+        if let Some(Lagrangian { total, multipliers, greatest }) = next_step.and_then(|next| next.lagrangian) {
+            shared = shared.with("total", total.view()).with("multipliers", multipliers.view());
+            shared = shared.with_number("greatest", *greatest);
+        }
         let Answer { sums, by_series } = self.ask("residuals", Some(transposed.view()), shared)?;
-        Ok((sums[0][(0, 0)], to_regressions(&by_series)))
+        let regressions = by_series.panel("squares").ok().zip(by_series.panel("products").ok());
+        let proposed = by_series.panel("proposal").ok().zip(read_information(&sums).ok());
+        Ok(Residuals {
+            misfit: sums.number("misfit")?,
+            regressions: regressions.map(|(squares, products)| Regressions { squares, products }),
+            proposed: proposed.map(|(stacked, information)| ProposedInformation {
+                stacked,
+                information,
+                noise_variance,
+            }),
+        })
     }
 
-    fn residuals_ahead(
-        &self,
-        transposed: &Panel,
-        means: &Panel,
-        second_moments: Option<&Panel>,
-        noise_variance: f64,
-        Outlook { levels, guide }: Outlook<'_>,
-        _: &Runtime,
-    ) -> Result<(Residuals, Option<Foresight>)> {
-        let numbers = mat![[noise_variance, f64::from(levels), guide.map_or(0.0, |guide| guide.greatest)]];
-        let guide = guide.into_iter().flat_map(|guide| [&guide.total, &guide.multipliers]);
-        let panels = [means].into_iter().chain(second_moments).chain(guide).map(Panel::view);
-        let shared = [numbers.as_ref()].into_iter().chain(panels).collect();
-        let Answer { sums, mut by_series } = self.ask("residuals ahead", Some(transposed.view()), shared)?;
-        let foresight = by_series.pop().map(|stacked| Foresight {
-            stacked: Panel::copy_of(stacked.as_ref()),
-            information: to_information(&sums[1..]),
-            noise_variance,
-        });
-        Ok(((sums[0][(0, 0)], to_regressions(&by_series)), foresight))
+    fn rough_gram(&self, typical: f64, _: &Runtime) -> Result<Mat<f64>> {
+        let shared = Fields::default().with_number("weight", typical);
+        Ok(self.ask("rough gram", None, shared)?.sums.matrix("gram")?.to_owned())
     }
 
-    fn rough_start(&self, count: usize, given: Option<Mat<f64>>, runtime: &Runtime) -> Result<(Panel, Projection)> {
-        let loadings = given.map(Ok).unwrap_or_else(|| {
-            let square =
-                self.ask("rough gram", None, vec![mat![[self.summary.mean_weight()]].as_ref()])?.sums.remove(0);
-            let patterns = start::patterns_of(square, self.summary.by_series.len(), count, runtime)?;
-            let cross = self.ask("rough cross", None, vec![patterns.as_ref()])?.by_series.remove(0);
-            start::left_vectors(cross.transpose(), count, runtime)
-        })?;
-        let sums = self.ask("rough projection", Some(loadings.transpose()), vec![])?.sums;
-        Ok((Panel::copy_of(loadings.transpose()), start::projection(Panel::copy_of(sums[0].as_ref()), sums[1][(0, 0)])))
+    fn rough_cross(&self, patterns: MatRef<'_, f64>, _: &Runtime) -> Result<Mat<f64>> {
+        let shared = Fields::default().with("patterns", patterns);
+        Ok(self.ask("rough cross", None, shared)?.by_series.matrix("cross")?.transpose().to_owned())
+    }
+
+    fn rough_projection(&self, transposed: MatRef<'_, f64>, _: &Runtime) -> Result<(Mat<f64>, f64)> {
+        let sums = self.ask("rough projection", Some(transposed), Fields::default())?.sums;
+        Ok((sums.matrix("inside")?.to_owned(), sums.number("total")?))
     }
 }

@@ -3,7 +3,7 @@
 //! Where there are gaps, the mean of a series' readings is not its level: it holds the factors' mean over those times
 //! too. So the level rides along as the loading on one more factor, which is always one.
 
-use super::source::Regressions;
+use crate::data::Regressions;
 use crate::kalman::Information;
 use crate::linalg::{packed, Panel};
 

@@ -4,8 +4,7 @@
 //! of the factors' total second moment `S`. With the largest `c` for all, the bound's maximum is a polar factor, and
 //! always an ascent. That crawls where the `c` differ widely, so then a Newton step in the metric `c S` is tried first.
 
-use super::levels::with_row;
-use super::source::{Regressions, SeriesWeight, Source, Summary};
+use crate::data::{Regressions, SeriesWeight, Summary};
 use crate::linalg::{column_blocks, invert_positive, packed, product, Panel, Polar};
 use crate::runtime::Runtime;
 use crate::Result;
@@ -193,43 +192,4 @@ impl<'a> Metric<'a> {
             Mat::from_fn(turned.nrows(), turned.ncols(), |i, j| turned[(i, j)] / (self.values[i] + self.values[j]));
         product((&self.dual * solved * self.basis.transpose()).as_ref(), self.yielding.as_ref(), runtime)
     }
-}
-
-/// The packed covariance of each series' loadings, as in its regression on the factors' `means`. With
-/// `free_levels` the level is a last loading.
-pub fn covariances(
-    readings: &dyn Source,
-    transposed: &Panel,
-    means: &Panel,
-    free_levels: bool,
-    noise_variance: f64,
-    runtime: &Runtime,
-) -> Result<Panel> {
-    // A series with too few readings to tell is still unlikely to have twice the largest loading.
-    let priors: Vec<f64> = transposed.view().row_iter().map(|row| (2.0 * row.norm_max()).powi(-2)).collect();
-    let taller = free_levels.then(|| (with_row(transposed, |_| 0.0), with_row(means, |_| 1.0)));
-    let (transposed, means) = taller.as_ref().map_or((transposed, means), |taller| (&taller.0, &taller.1));
-    let count = means.nrows();
-    let mut outer = Panel::zeros(packed::length(count), means.ncols());
-    (0..means.ncols()).for_each(|t| packed::set_outer(outer.column_mut(t), means.column(t)));
-    let mut result =
-        readings.residuals(transposed, means, Some(&outer), noise_variance, runtime)?.1.expect("asked for").squares;
-    runtime.map(column_blocks(result.view_mut(), 256), |(start, block)| {
-        let mut matrix = Panel::zeros(count, count);
-        for (i, column) in (start..).zip(block.col_iter_mut()) {
-            let column = column.try_as_col_major_mut().expect("column-major").as_slice_mut();
-            matrix.entries_mut().0.fill(0.0);
-            packed::add_to(&mut matrix, column);
-            for (l, prior) in priors.iter().enumerate() {
-                matrix.column_mut(l)[l] = matrix.column(l)[l] * (1.0 + 1e-12) + prior;
-            }
-            invert_positive(&mut matrix).ok_or(crate::Error::Decomposition("inverse of a series' second moments"))?;
-            let unexplained = (1.0 - transposed.column(i).iter().map(|u| u * u).sum::<f64>()).max(0.0);
-            for (entry, (a, b)) in column.iter_mut().zip(packed::pairs(count)) {
-                *entry = unexplained * matrix.column(b)[a];
-            }
-        }
-        Ok(())
-    })?;
-    Ok(result)
 }

@@ -5,15 +5,15 @@
 
 use super::levels::{with_row, Levels};
 use super::loadings::{Ascent, Point};
-use super::source::Summary;
+use crate::data::Summary;
 use crate::kalman::Information;
 use crate::linalg::{gram, invert_positive, packed, product, Panel};
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::{Mat, MatRef, Scale};
 
-/// What a series needs to know of the others.
-pub struct Guide {
+/// The terms that tie each series to the others, since the loadings must stay orthonormal.
+pub struct Lagrangian {
     /// `S`, the factors' total second moment.
     pub total: Panel,
     /// `L`, for which the gradient is `L u` at the maximum.
@@ -41,8 +41,8 @@ impl Proposal {
     }
 
     /// Two steps under each series' own bound, and one under the bound that all share.
-    pub fn new(ascent: &Ascent<'_>, start: &Point, guide: &Guide, levels: Option<&Levels>) -> Result<Self> {
-        let mut inverse = guide.total.clone();
+    pub fn new(ascent: &Ascent<'_>, start: &Point, lagrangian: &Lagrangian, levels: Option<&Levels>) -> Result<Self> {
+        let mut inverse = lagrangian.total.clone();
         if invert_positive(&mut inverse).is_none() {
             return Ok(Self::unmoved(start.loadings.clone(), levels));
         }
@@ -57,14 +57,14 @@ impl Proposal {
         };
         let own_step = |from: &Point| {
             let mut force = Panel::zeros(from.loadings.nrows(), from.loadings.ncols());
-            force.set_product(&guide.multipliers, from.loadings.view(), ascent.runtime)?;
+            force.set_product(&lagrangian.multipliers, from.loadings.view(), ascent.runtime)?;
             let gradient = from.gradient.entries().0;
             force.entries_mut().0.iter_mut().zip(gradient).for_each(|(force, gradient)| *force = gradient - *force);
-            ascent.point(moved(from, &force, &|i| ascent.bounds[i].max(1e-3 * guide.greatest))?)
+            ascent.point(moved(from, &force, &|i| ascent.bounds[i].max(1e-3 * lagrangian.greatest))?)
         };
         let near = own_step(&own_step(start)?)?;
         Ok(Self {
-            loadings: moved(&near, &near.gradient, &|_| guide.greatest)?,
+            loadings: moved(&near, &near.gradient, &|_| lagrangian.greatest)?,
             levels: levels.map(|levels| levels.best(&near.loadings)),
         })
     }
@@ -79,14 +79,14 @@ impl Proposal {
 }
 
 /// What the readings would say of the factors under a proposal.
-pub struct Foresight {
+pub struct ProposedInformation {
     /// As from [`Proposal::stacked`].
     pub stacked: Panel,
     pub information: Information,
     pub noise_variance: f64,
 }
 
-impl Foresight {
+impl ProposedInformation {
     /// The information under `stacked`, if its first `count` rows are a map of ours and any levels are the same.
     pub fn carry(
         self,

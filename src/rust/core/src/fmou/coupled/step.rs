@@ -2,14 +2,16 @@
 
 use super::levels::{given_levels, profile, with_constant, with_row};
 use super::loadings::{rise_between, Ascent};
-use super::moments::{second_moments, PairMoments};
-use super::proposal::{self, Foresight, Guide, Proposal};
-use super::source::{Outlook, Regressions, Source};
-use super::start::start;
+use super::proposal::{self, Lagrangian, Proposal, ProposedInformation};
+use super::source::{Fitted, NextStep, Residuals, Source};
+use super::start::rough_start;
+use crate::data::Regressions;
 use crate::em::{Objective, Step};
 use crate::fmou::dynamics::Limits;
-use crate::fmou::history::State;
-use crate::fmou::loadings::{squared_change, Drift};
+use crate::fmou::estimate::State;
+use crate::fmou::loadings::{nearest_orthonormal, squared_change, Drift};
+use crate::fmou::moments::{second_moments, PairMoments};
+use crate::fmou::start::weighted_start;
 use crate::fmou::{Method, Model, Settings};
 use crate::kalman::{JointPosterior, Timeline};
 use crate::linalg::{packed, product, Panel, Polar};
@@ -20,20 +22,20 @@ use faer::Scale;
 pub struct Stepper<'a> {
     pub state: State,
     /// `U'`.
-    transposed: Panel,
-    levels: Option<Vec<f64>>,
-    posterior: JointPosterior,
+    pub transposed: Panel,
+    pub levels: Option<Vec<f64>>,
+    pub posterior: JointPosterior,
     seconds: Panel,
     /// Found in the same pass as the misfit, and absent if there is nothing to regress.
     regressions: Option<Regressions>,
-    guide: Guide,
-    foresight: Option<Foresight>,
+    lagrangian: Lagrangian,
+    proposed: Option<ProposedInformation>,
     /// Whether the M step starts with a [`Proposal`].
     proposes: bool,
     /// The expected sum of squared residuals, each over its variance.
     expected_misfit: f64,
     model: &'a Model<'a>,
-    readings: &'a dyn Source,
+    source: &'a dyn Source,
     timeline: Timeline,
     polar: Polar,
     limits: Limits,
@@ -43,82 +45,75 @@ pub struct Stepper<'a> {
 impl<'a> Stepper<'a> {
     pub fn new(
         model: &'a Model<'a>,
-        readings: &'a dyn Source,
+        source: &'a dyn Source,
         count: usize,
         settings: &Settings<'_>,
         runtime: &Runtime,
     ) -> Result<Self> {
-        // The information form squares the condition number, most of all where a time cannot see every factor.
-        let summary = readings.summary();
-        let share = if summary.by_time.iter().any(|present| (1..count).contains(present)) { 1e-9 } else { 1e-14 };
-        let floor = share * if summary.squares > 0.0 { summary.mean_square() } else { 1e-10 };
-        let (transposed, noise_variance, factors) = start(model, readings, count, settings, floor, runtime)?;
+        let given = match model.loadings {
+            Some(given) => Some(given.first(count).to_dense()),
+            None => settings.start.loadings.map(|start| nearest_orthonormal(start, runtime)).transpose()?,
+        };
+        let ((loadings, inside, total), summary) = (rough_start(source, count, given, runtime)?, source.summary());
+        let (state, limits) = weighted_start(model, settings, summary, inside.as_ref(), total);
+        let transposed = Panel::copy_of(loadings.transpose());
+        drop((loadings, inside));
         let mut stepper = Self {
-            state: State {
-                noise_variance,
-                factors,
-                readings: summary.count() as f64,
-                mean_square: summary.mean_square() * summary.mean_weight(),
-                noise_floor: floor * summary.mean_weight(),
-                ..State::default()
-            },
+            state,
             transposed,
             levels: model.free_levels.then(|| vec![0.0; model.series]),
-            posterior: JointPosterior::zeros(count, model.data.ncols()),
+            posterior: JointPosterior::zeros(count, model.readings.times()),
             seconds: Panel::zeros(0, 0),
             regressions: None,
-            guide: Guide { total: Panel::zeros(0, 0), multipliers: Panel::zeros(count, count), greatest: 0.0 },
-            foresight: None,
+            lagrangian: Lagrangian {
+                total: Panel::zeros(0, 0),
+                multipliers: Panel::zeros(count, count),
+                greatest: 0.0,
+            },
+            proposed: None,
             proposes: model.loadings.is_some() || proposal::suits(summary),
             expected_misfit: 0.0,
             model,
-            readings,
-            timeline: Timeline::new(model.data.ncols(), model.steps),
+            source,
+            timeline: model.readings.timeline(),
             polar: Polar::new(count),
-            limits: Limits::new(model, floor),
+            limits,
             rotates: settings.method == Method::Refined && model.loadings.is_none() && count > 1,
         };
         stepper.smooth(runtime)?;
         Ok(stepper)
     }
 
-    /// The parameters, the transposed loadings, the levels and the posterior.
-    pub fn into_parts(self) -> (State, Panel, Option<Vec<f64>>, JointPosterior) {
-        (self.state, self.transposed, self.levels, self.posterior)
-    }
-
     fn smooth(&mut self, runtime: &Runtime) -> Result<()> {
         let noise = self.state.noise_variance;
         let taller = self.levels.as_ref().map(|levels| with_row(&self.transposed, |i| levels[i]));
         let (stacked, count) = (taller.as_ref().unwrap_or(&self.transposed), self.transposed.nrows());
-        let foreseen = self.foresight.take().map(|foresight| foresight.carry(stacked, count, noise, runtime));
-        let mut information = match foreseen.transpose()?.flatten() {
+        let carried = self.proposed.take().map(|proposed| proposed.carry(stacked, count, noise, runtime));
+        let mut information = match carried.transpose()?.flatten() {
             Some(information) => information,
-            None => self.readings.information(stacked, noise, runtime)?,
+            None => self.source.information(stacked, noise, runtime)?,
         };
         if taller.is_some() {
             information = given_levels(information);
         }
         let sums = self.posterior.smooth(&information, &self.state.factors, &self.timeline, runtime)?;
         self.seconds = second_moments(&self.posterior);
-        self.guide.total = total(&self.seconds, count);
-        self.guide.greatest = self.readings.summary().greatest_weight() / noise;
+        self.lagrangian.total = total(&self.seconds, count);
+        self.lagrangian.greatest = self.source.summary().greatest_weight() / noise;
 
         let (means, estimated) = (&self.posterior.means, self.model.loadings.is_none());
         let extended = taller.is_some().then(|| (with_row(means, |_| 1.0), with_constant(&self.seconds, means)));
-        let (means, seconds) = match &extended {
+        let (means, second_moments) = match &extended {
             Some((means, seconds)) => (means, Some(seconds)),
             None => (means, estimated.then_some(&self.seconds)),
         };
         // Residuals are summed directly: a difference of sums would cancel when the noise is faint.
-        let misfit;
-        ((misfit, self.regressions), self.foresight) = if self.proposes {
-            let outlook = Outlook { levels: taller.is_some(), guide: estimated.then_some(&self.guide) };
-            self.readings.residuals_ahead(stacked, means, seconds, noise, outlook, runtime)?
-        } else {
-            (self.readings.residuals(stacked, means, seconds, noise, runtime)?, None)
-        };
-        self.state.log_determinant = sums.log_determinant + self.readings.summary().log_variances;
+        let next_step = NextStep { levels: taller.is_some(), lagrangian: estimated.then_some(&self.lagrangian) };
+        let next_step = self.proposes.then_some(next_step);
+        let fitted = Fitted { transposed: stacked, means, second_moments, noise_variance: noise, next_step };
+        let Residuals { misfit, regressions, proposed } = self.source.residuals(fitted, runtime)?;
+        (self.regressions, self.proposed) = (regressions, proposed);
+        self.state.log_determinant = sums.log_determinant + self.source.summary().log_variances;
         self.state.squares = noise * (misfit + sums.innovations);
         self.expected_misfit = misfit + sums.uncertainty;
         Ok(())
@@ -136,12 +131,12 @@ impl<'a> Stepper<'a> {
             self.levels = best_levels(&self.transposed);
             return Ok(before);
         }
-        let (summary, noise) = (self.readings.summary(), self.state.noise_variance);
-        let ascent = Ascent::new(summary, &regressions, &self.guide.total, noise, runtime);
+        let (summary, noise) = (self.source.summary(), self.state.noise_variance);
+        let ascent = Ascent::new(summary, &regressions, &self.lagrangian.total, noise, runtime);
         let start = ascent.point(std::mem::replace(&mut self.transposed, Panel::zeros(0, 0)))?;
         let mut proposed = None;
         if self.proposes {
-            let Proposal { loadings, levels } = Proposal::new(&ascent, &start, &self.guide, profiled.as_ref())?;
+            let Proposal { loadings, levels } = Proposal::new(&ascent, &start, &self.lagrangian, profiled.as_ref())?;
             let end = ascent.land(loadings, &mut self.polar)?;
             let fall = before + 2.0 * rise_between(&start, &end) - excess(&end.loadings, &levels);
             proposed = (fall > 0.0).then_some((end, levels, fall));
@@ -156,7 +151,7 @@ impl<'a> Stepper<'a> {
         };
         if self.proposes {
             let pull = product(end.gradient.view(), end.loadings.view().transpose(), runtime)?;
-            self.guide.multipliers = Panel::copy_of(((&pull + pull.transpose()) * Scale(0.5)).as_ref());
+            self.lagrangian.multipliers = Panel::copy_of(((&pull + pull.transpose()) * Scale(0.5)).as_ref());
         }
         (self.transposed, self.levels) = (end.loadings, levels);
         Ok(fall)
@@ -176,12 +171,12 @@ impl<'a> Stepper<'a> {
         if self.rotates {
             let (rotation, unturned) = (moments.rotate(&self.state.factors, runtime)?, self.transposed.clone());
             self.transposed.set_product(&rotation, unturned.view(), runtime)?;
-            let turned = rotation.view() * self.guide.multipliers.view() * rotation.view().transpose();
-            self.guide.multipliers = Panel::copy_of(turned.as_ref());
+            let turned = rotation.view() * self.lagrangian.multipliers.view() * rotation.view().transpose();
+            self.lagrangian.multipliers = Panel::copy_of(turned.as_ref());
             moments.fit_dynamics(&mut self.state.factors, &self.limits, runtime)?;
         }
         let rescaling = noise / self.state.noise_variance;
-        self.guide.multipliers.entries_mut().0.iter_mut().for_each(|multiplier| *multiplier *= rescaling);
+        self.lagrangian.multipliers.entries_mut().0.iter_mut().for_each(|multiplier| *multiplier *= rescaling);
         Ok(())
     }
 }
@@ -204,7 +199,7 @@ impl Step for Stepper<'_> {
         self.smooth(runtime)?;
         let Some((loadings, means)) = old else { return Ok(None) };
         let drift = Drift::between(loadings.view(), self.transposed.view(), runtime)?;
-        let cells = self.model.series as f64 * self.model.data.ncols() as f64;
+        let cells = self.model.series as f64 * self.model.readings.times() as f64;
         Ok(Some((squared_change(&means, &self.posterior.means, Some(drift), runtime)? / cells).sqrt()))
     }
 

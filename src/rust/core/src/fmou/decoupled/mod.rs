@@ -9,18 +9,17 @@ mod step;
 
 pub use route::Router;
 
-use super::Posterior;
-use crate::kalman::{posterior_variances, smooth};
+use crate::kalman::{posterior_variances, smooth, JointPosterior};
 use crate::linalg::Panel;
 use crate::process::Ou;
 use crate::runtime::Runtime;
 use crate::Result;
 
 /// The posterior of `factors`, given the `projected` data.
-pub fn posterior(projected: Panel, noise_variance: f64, factors: &[Ou], runtime: &Runtime) -> Result<Posterior> {
+pub fn posterior(projected: Panel, noise_variance: f64, factors: &[Ou], runtime: &Runtime) -> Result<JointPosterior> {
     let mut means = Panel::zeros(factors.len(), projected.ncols());
     smooth(&projected, factors, noise_variance, &mut means, runtime)?;
     drop(projected);
     let (variances, covariances) = posterior_variances(factors, noise_variance, means.ncols(), runtime)?;
-    Ok(Posterior { means, variances, covariances })
+    Ok(JointPosterior { means, variances, covariances })
 }

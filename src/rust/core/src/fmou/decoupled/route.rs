@@ -1,12 +1,15 @@
 //! Picks the cheapest accurate way to hold the loadings, and runs EM along it.
 
 use super::step::Stepper;
-use crate::fmou::history::{iterate, State};
+use crate::data::Blocks;
+use crate::fmou::coupled::Remote;
+use crate::fmou::estimate::{iterate, State};
 use crate::fmou::loadings::{self, Explicit, Given, Implicit, Loadings, Projection, CANCELLING_SHARE, ILL_CONDITIONED};
-use crate::fmou::{Fit, History, Method, Model, Posterior, Projected, Settings};
-use crate::kalman::posterior_variances;
+use crate::fmou::{Fit, History, LoadingMatrix, Method, Model, Path, Settings};
+use crate::kalman::{posterior_variances, JointPosterior};
 use crate::linalg::{
-    gram, orthonormal, orthonormality_error, product, sum_of_squares, Krylov, Leading, Panel, Spectrum, Square,
+    gram, orthonormal, orthonormality_error, product, sum_of_squares, total_of_squares, Krylov, Leading, Panel,
+    Spectrum, Square,
 };
 use crate::runtime::Runtime;
 use crate::Result;
@@ -14,11 +17,14 @@ use faer::{Mat, MatRef};
 
 /// Fits one data set at any number of factors, from one decomposition.
 pub struct Router<'a> {
-    pub settings: &'a Settings<'a>,
-    pub data: MatRef<'a, f64>,
+    settings: &'a Settings<'a>,
+    data: MatRef<'a, f64>,
     /// The data's sum of squares.
     pub total: f64,
-    pub runtime: &'a Runtime,
+    /// The data on all the given loadings, where these are sparse or the data in blocks.
+    projected: Option<Projection>,
+    blocks: Option<Remote<'a>>,
+    runtime: &'a Runtime,
 }
 
 /// Where EM stopped.
@@ -31,7 +37,28 @@ pub struct Estimate {
     loadings: Option<Mat<f64>>,
 }
 
-impl Router<'_> {
+impl<'a> Router<'a> {
+    /// Off the decoupled `path` it serves only for the spectrum.
+    pub fn new(
+        model: &Model<'a>,
+        path: Path,
+        blocks: Option<&'a dyn Blocks>,
+        settings: &'a Settings<'a>,
+        runtime: &'a Runtime,
+    ) -> Result<Self> {
+        let (data, blocks) = (model.readings.values, blocks.map(Remote::complete));
+        let total = total_of_squares(data, runtime)?;
+        let given = model.loadings.filter(|_| path == Path::Decoupled).map(|given| given.first(model.count.most()));
+        let projected = match (given, &blocks) {
+            (Some(given), Some(blocks)) => {
+                Some(Projection::by_subtraction(blocks.projection(given.to_dense().transpose())?, total))
+            }
+            (Some(LoadingMatrix::Sparse(sparse)), None) => Some(sparse.project(data, runtime)?),
+            _ => None,
+        };
+        Ok(Self { settings, data, total, projected, blocks, runtime })
+    }
+
     /// The first `count` singular values: through the Gram matrix, unless they are not `resolved` by it.
     pub fn spectrum<'c>(
         &self,
@@ -54,12 +81,12 @@ impl Router<'_> {
     /// Runs EM with `count` factors.
     pub fn estimate(&self, model: &Model<'_>, cache: &mut Option<Spectrum>, count: usize) -> Result<Estimate> {
         let Self { data, total, runtime, .. } = *self;
-        if let Some(Projected { inside, outside }) = model.projected {
-            let (used, unused) = inside.split_at_row(count);
+        if let Some(Projection { inside, outside }) = &self.projected {
+            let (used, unused) = inside.view().split_at_row(count);
             let projection = Projection { inside: Panel::copy_of(used), outside: outside + sum_of_squares(unused) };
             return self.run(model, &mut Given, projection);
         }
-        if let Some(given) = model.loadings {
+        if let Some(LoadingMatrix::Dense(given)) = model.loadings {
             let given = given.subcols(0, count);
             // Loadings read from a file are orthonormal to a few digits only, and subtraction would show it.
             let share = CANCELLING_SHARE.max(1e9 * orthonormality_error(given, runtime)?);
@@ -135,28 +162,23 @@ impl Router<'_> {
         self.run_explicit(model, self.data, start.as_ref())
     }
 
-    /// Adds what only the final fit needs. `stand_in` says that the data only stand for the series.
-    pub fn finish(&self, model: &Model<'_>, estimate: Estimate, stand_in: bool) -> Result<Fit> {
-        let Estimate { state: State { noise_variance, factors, .. }, history, means, earlier_means, loadings } =
-            estimate;
-        let loadings = match loadings {
-            None if model.estimates_loadings() => Some(loadings::lift(self.data, &earlier_means, self.runtime)?),
-            formed => formed,
+    /// Adds what only the final fit needs.
+    pub fn finish(self, model: &Model<'_>, estimate: Estimate) -> Result<Fit> {
+        let (Self { data, blocks, runtime, .. }, Estimate { state, history, means, earlier_means, loadings }) =
+            ({ self }, estimate);
+        let loadings = match (blocks, loadings) {
+            _ if model.loadings.is_some() => None,
+            // EM's own loadings are those of the data that stood for the blocks.
+            (Some(blocks), _) => {
+                Some(loadings::polar_columns(blocks.cross(earlier_means.view().transpose())?, runtime)?)
+            }
+            (None, None) => Some(loadings::lift(data, &earlier_means, runtime)?),
+            (None, formed) => formed,
         };
-        let lifting_means = (stand_in && loadings.is_some()).then_some(earlier_means);
-        let (variances, covariances) = posterior_variances(&factors, noise_variance, means.ncols(), self.runtime)?;
-        let posterior = Posterior { means, variances, covariances };
-        Ok(Fit {
-            loadings,
-            lifting_means,
-            levels: None,
-            loading_covariances: None,
-            noise_variance,
-            factors,
-            posterior,
-            history,
-            choice: None,
-        })
+        drop(earlier_means);
+        let (variances, covariances) =
+            posterior_variances(&state.factors, state.noise_variance, means.ncols(), runtime)?;
+        Ok(Fit { loadings, ..Fit::new(state, JointPosterior { means, variances, covariances }, history) })
     }
 
     fn run_explicit(&self, model: &Model<'_>, data: MatRef<'_, f64>, start: MatRef<'_, f64>) -> Result<Estimate> {

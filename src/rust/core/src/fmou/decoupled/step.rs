@@ -3,7 +3,7 @@
 use super::rotation::Rotations;
 use crate::em::{Objective, Step};
 use crate::fmou::dynamics::{maximise, Limits};
-use crate::fmou::history::State;
+use crate::fmou::estimate::State;
 use crate::fmou::loadings::{squared_change, Loadings, Projection};
 use crate::fmou::model::variance_floor;
 use crate::fmou::start::start;
@@ -40,7 +40,7 @@ impl<'a> Stepper<'a> {
         let readings = model.series as f64 * times as f64;
         let (mean_square, floor) = (total / readings, variance_floor(total / readings));
         let (noise_variance, factors) = start(model, settings, &projection, floor);
-        let rotates = settings.method == Method::Refined && model.estimates_loadings() && count > 1;
+        let rotates = settings.method == Method::Refined && model.loadings.is_none() && count > 1;
         let mut stepper = Self {
             state: State { noise_variance, factors, readings, mean_square, noise_floor: floor, ..State::default() },
             means: Panel::zeros(count, times),

@@ -74,8 +74,12 @@ impl Problem<'_> {
             if !loss.is_finite() {
                 return Err(Error::NotFinite);
             }
-            let converged = previous - loss < THRESHOLD * groups.len() as f64;
-            if converged || turn == MAX_TURNS {
+            let settled = previous - loss < THRESHOLD * groups.len() as f64;
+            if settled || turn == MAX_TURNS {
+                // Faint noise costs each reading's term its digits. A greater fall is no convergence.
+                let faintness = 1e10 * self.least_noise_variance / self.noise(squares);
+                let converged =
+                    settled && loss - previous <= 1e-9 * loss.abs() + self.readings * faintness.clamp(1e-9, 1.0);
                 let (processes, noise_variance) = (groups.iter().map(|group| group.0).collect(), self.noise(squares));
                 return Ok(Estimate { loadings, processes, noise_variance, log_likelihood: -loss, converged });
             }

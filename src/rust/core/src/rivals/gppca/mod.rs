@@ -5,9 +5,8 @@ mod ascent;
 mod search;
 
 use super::basis::{fix_signs, Basis};
-use super::FactorCount;
 use crate::error::require;
-use crate::fmou::{by_criterion, by_variance, Choice, Method};
+use crate::fmou::{by_criterion, by_variance, Choice, FactorCount, Method};
 use crate::kalman::{independent::posterior, Timeline};
 use crate::linalg::small::dot;
 use crate::linalg::{product, sum_of_squares, Spectrum, Square};
@@ -55,7 +54,7 @@ impl Model<'_> {
     /// the information criterion.
     pub fn fit(&self, count: FactorCount, shared: bool, noise_variance: Option<f64>, runtime: &Runtime) -> Result<Fit> {
         let (series, times) = self.data.shape();
-        let (FactorCount::Given(most) | FactorCount::ChosenUpTo(most)) = count;
+        let most = count.most();
         require((1..=series.min(times)).contains(&most), "the number of factors is out of range")?;
         let (timeline, space) = (&self.timeline()?, Basis::new(self.data, runtime)?);
         let (data, readings) = (space.coordinates(), series as f64 * times as f64);

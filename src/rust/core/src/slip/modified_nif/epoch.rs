@@ -112,7 +112,7 @@ impl Model<'_> {
 
     /// The diagonal of the resolution matrix of one smoothed inversion, with each series at its mean weight.
     pub(super) fn resolution(&self, runtime: &Runtime) -> Result<Vec<f64>> {
-        let ((series, patches), times) = (self.greens.shape(), self.readings.times.len());
+        let ((series, patches), times) = (self.greens.shape(), self.readings.times());
         let mean_weight = |i| (0..times).map(|time| self.readings.get(i, time).1).sum::<f64>() / times as f64;
         let weighted = Noise::new(self, (0..series).map(mean_weight).collect()).weigh(self.greens);
         let seen = product(self.greens.transpose(), weighted.as_ref(), runtime)?;

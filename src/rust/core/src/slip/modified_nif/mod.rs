@@ -10,7 +10,8 @@ mod epoch;
 mod projection;
 mod sweep;
 
-use super::{Mesh, Readings};
+use super::Mesh;
+use crate::data::Readings;
 use crate::error::require;
 use crate::linalg::product;
 use crate::runtime::Runtime;
@@ -89,7 +90,7 @@ impl<'a> Model<'a> {
     /// The forward filter keeps the last `segment` beliefs, and before them one in every `segment`, from which the
     /// backward pass makes the others again.
     pub fn fit(&self, segment: usize, progress: &dyn Fn(f64), runtime: &Runtime) -> Result<Fit> {
-        let ((series, patches), times) = (self.greens.shape(), self.readings.times.len());
+        let ((series, patches), times) = (self.greens.shape(), self.readings.times());
         let segment = segment.clamp(1, times);
         let is_kept = |time: usize| time == 0 || time + segment >= times || (times - time) % segment == 0;
         // In inversions: 4/3 forward, 2 backward, and 1 to make a belief again.
@@ -147,7 +148,7 @@ impl<'a> Model<'a> {
     }
 
     fn step_to(&self, time: usize) -> f64 {
-        self.readings.times[time] - self.readings.times[time - 1]
+        self.readings.step_to(time)
     }
 
     /// What projecting the mean on non-negative rates adds to the information vector.
@@ -162,7 +163,7 @@ impl<'a> Model<'a> {
     }
 
     fn blank_fit(&self, runtime: &Runtime) -> Result<Fit> {
-        let ((series, patches), times) = (self.greens.shape(), self.readings.times.len());
+        let ((series, patches), times) = (self.greens.shape(), self.readings.times());
         let blank = |rows| Estimate { mean: Mat::zeros(rows, times), deviation: Mat::zeros(rows, times) };
         Ok(Fit {
             slip: blank(patches),

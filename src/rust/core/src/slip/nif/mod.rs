@@ -3,16 +3,17 @@
 //! Mode `l` of the displacement starts at zero, with a rate of variance `gamma^2 L_l` that then walks at random with
 //! scale `alpha L_l`. Inside, the record lasts one unit of time and a typical reading has variance one.
 
-mod coupled;
-mod decoupled;
+mod filters;
 mod search;
 
-use super::{Modes, Readings};
+use super::Modes;
+use crate::data::Readings;
+use crate::kalman::independent::Terms;
+use crate::process::IntegratedWalk;
 use crate::runtime::Runtime;
 use crate::{Error, Result};
-use coupled::Coupled;
-use decoupled::Decoupled;
 use faer::Mat;
+use filters::{Coupled, Decoupled, Filter};
 
 /// What is known. The rest is estimated by maximum likelihood.
 #[derive(Clone, Copy)]
@@ -39,55 +40,31 @@ pub struct Posterior {
     pub covariances: Vec<f64>,
 }
 
-/// One mode's prior, in units of the noise.
-#[derive(Clone, Copy)]
-struct Prior {
-    /// The variance of the first rate.
-    rate: f64,
-    /// The variance that the rate gains in a unit of time.
-    walk: f64,
-}
-
-impl Prior {
-    /// The variance of the value, its covariance with the rate, and the variance of the rate that `step` adds.
-    fn growth(self, step: f64) -> [f64; 3] {
-        [self.walk * step.powi(3) / 3.0, self.walk * step * step / 2.0, self.walk * step]
-    }
-}
-
-/// Sums over the filter's innovations.
-#[derive(Default)]
-struct Evidence {
-    log_determinant: f64,
-    squares: f64,
-}
-
-trait Filter {
-    fn evidence(&self, priors: &[Prior], runtime: &Runtime) -> Result<Evidence>;
-    fn smooth(&self, priors: &[Prior], runtime: &Runtime) -> Result<Posterior>;
-}
-
 pub fn fit(readings: Readings<'_>, modes: &Modes, given: Given, runtime: &Runtime) -> Result<Fit> {
     readings.check(modes.loadings.nrows())?;
-    let times = readings.times;
-    let span = times[times.len() - 1] - times[0];
-    let steps: Vec<f64> = (0..times.len()).map(|t| (times[t] - times[t.saturating_sub(1)]) / span).collect();
-    let weights = || (0..times.len()).flat_map(|time| readings.weights(time)).filter(|&weight| weight > 0.0);
+    let times = readings.times();
+    let mut timeline = readings.timeline();
+    let span = timeline.span();
+    timeline.lengths.iter_mut().for_each(|length| *length /= span);
+    let weights = || (0..times).flat_map(|time| readings.weights(time)).filter(|&weight| weight > 0.0);
     let count = weights().count() as f64;
     let typical_weight = (weights().map(f64::ln).sum::<f64>() / count).exp();
 
     let is_level = |time| readings.weights(time).all(|weight| weight == readings.get(0, time).1);
-    let filter: Box<dyn Filter> = if (0..times.len()).all(is_level) {
-        Box::new(Decoupled::new(readings, modes.loadings.as_ref(), typical_weight, steps, runtime)?)
+    let mut filter: Box<dyn Filter> = if (0..times).all(is_level) {
+        Box::new(Decoupled::new(readings, modes.loadings.as_ref(), typical_weight, runtime)?)
     } else {
-        Box::new(Coupled::new(readings, modes.loadings.as_ref(), typical_weight, steps, runtime)?)
+        Box::new(Coupled::new(readings, modes.loadings.as_ref(), typical_weight, runtime)?)
     };
 
     // The search is over the logarithms of the first mode's scales in units of the noise.
     let largest = modes.squares[0];
     let units = [largest * span.powf(1.5), largest.sqrt() * span];
-    let priors = |[walk, rate]: [f64; 2]| -> Vec<Prior> {
-        let prior = |share: f64| Prior { rate: (2.0 * rate).exp() * share, walk: (2.0 * walk).exp() * share * share };
+    let priors = |[walk, rate]: [f64; 2]| -> Vec<IntegratedWalk> {
+        let prior = |share: f64| IntegratedWalk {
+            initial_rate_variance: (2.0 * rate).exp() * share,
+            diffusion: (2.0 * walk).exp() * share * share,
+        };
         modes.squares.iter().map(|square| prior(square / largest)).collect()
     };
     let known_variance = given.noise.map(|noise| noise / typical_weight);
@@ -95,8 +72,8 @@ pub fn fit(readings: Readings<'_>, modes: &Modes, given: Given, runtime: &Runtim
         known_variance.is_some() || (given.alpha.is_none() && given.gamma.is_none()),
         "a given scale needs a given noise variance",
     )?;
-    let score = |scales: [f64; 2]| -> Result<(f64, f64)> {
-        let Evidence { log_determinant, squares } = filter.evidence(&priors(scales), runtime)?;
+    let mut score = |scales: [f64; 2]| -> Result<(f64, f64)> {
+        let Terms { log_determinant, squares } = filter.terms(&priors(scales), &timeline, runtime)?;
         let variance = known_variance.unwrap_or((squares / count).max(1e-200));
         Ok((-0.5 * (count * (std::f64::consts::TAU * variance).ln() + log_determinant + squares / variance), variance))
     };
@@ -115,7 +92,7 @@ pub fn fit(readings: Readings<'_>, modes: &Modes, given: Given, runtime: &Runtim
     if !log_likelihood.is_finite() {
         return Err(Error::NotFinite);
     }
-    let mut posterior = filter.smooth(&priors(best), runtime)?;
+    let mut posterior = filter.smooth(&priors(best), &timeline, runtime)?;
     posterior.variances.iter_mut().chain(&mut posterior.covariances).for_each(|value| *value *= variance);
     let [alpha, gamma] = [0, 1].map(|axis| best[axis].exp() * variance.sqrt() / units[axis]);
     Ok(Fit { alpha, gamma, noise: variance * typical_weight, log_likelihood, posterior })

@@ -6,11 +6,11 @@ use std::array::from_fn;
 type Point = [f64; 2];
 
 /// Scans each axis, because the likelihood is flat where a scale is negligible, and then runs Nelder and Mead's method.
-pub fn maximise(bounds: [[f64; 2]; 2], function: impl Fn(Point) -> Result<f64>) -> Result<Point> {
+pub fn maximise(bounds: [[f64; 2]; 2], mut function: impl FnMut(Point) -> Result<f64>) -> Result<Point> {
     const SCAN_STEP: f64 = 1.5;
     let clamp = |point: Point| -> Point { from_fn(|axis| point[axis].clamp(bounds[axis][0], bounds[axis][1])) };
     // Beyond the bounds the function falls gently, so that the simplex does not collapse on them.
-    let visit = |point: Point| {
+    let mut visit = |point: Point| {
         let inside = clamp(point);
         function(inside).map(|value| (point, value - 1e-3 * (point[0] - inside[0]).hypot(point[1] - inside[1])))
     };
@@ -32,20 +32,20 @@ pub fn maximise(bounds: [[f64; 2]; 2], function: impl Fn(Point) -> Result<f64>) 
         if best.1 - worst.1 < 1e-7 {
             break;
         }
-        let beyond = |share: f64| {
-            visit(from_fn(|axis| (1.0 + share) * 0.5 * (best.0[axis] + middle.0[axis]) - share * worst.0[axis]))
+        let beyond = |share: f64| -> Point {
+            from_fn(|axis| (1.0 + share) * 0.5 * (best.0[axis] + middle.0[axis]) - share * worst.0[axis])
         };
-        let reflected = beyond(1.0)?;
+        let reflected = visit(beyond(1.0))?;
         simplex[2] = if reflected.1 > best.1 {
-            Some(beyond(2.0)?).filter(|expanded| expanded.1 > reflected.1).unwrap_or(reflected)
+            Some(visit(beyond(2.0))?).filter(|expanded| expanded.1 > reflected.1).unwrap_or(reflected)
         } else if reflected.1 > middle.1 {
             reflected
         } else {
-            let contracted = beyond(if reflected.1 > worst.1 { 0.5 } else { -0.5 })?;
+            let contracted = visit(beyond(if reflected.1 > worst.1 { 0.5 } else { -0.5 }))?;
             if contracted.1 > worst.1.max(reflected.1) {
                 contracted
             } else {
-                let shrunk = |point: Point| visit(from_fn(|axis| 0.5 * (point[axis] + best.0[axis])));
+                let mut shrunk = |point: Point| visit(from_fn(|axis| 0.5 * (point[axis] + best.0[axis])));
                 simplex[1] = shrunk(middle.0)?;
                 shrunk(worst.0)?
             }

@@ -1,10 +1,39 @@
-//! The model's likelihood, and what is kept of each iteration.
+//! What EM holds at each iteration, and what it leaves.
 
-use super::{Method, Settings};
+use super::{Choice, Method, Settings};
 use crate::em::{self, Objective, Step, Stop, Trace};
+use crate::kalman::JointPosterior;
+use crate::linalg::Panel;
 use crate::process::Ou;
 use crate::runtime::Runtime;
 use crate::Result;
+use faer::Mat;
+
+pub struct Fit {
+    /// k by d, or `None` where they were given.
+    pub loadings: Option<Mat<f64>>,
+    /// A packed covariance for each series' loadings, where gaps or weights make them differ.
+    pub loading_covariances: Option<Panel>,
+    /// Each series' level, where the model has them. Its covariances then cover it too, as a last loading.
+    pub levels: Option<Vec<f64>>,
+    pub noise_variance: f64,
+    pub factors: Vec<Ou>,
+    /// Its variances and covariances are only the diagonals, unless the plan keeps them whole.
+    pub posterior: JointPosterior,
+    pub history: History,
+    pub choice: Option<Choice>,
+}
+
+impl Fit {
+    pub(super) fn new(
+        State { noise_variance, factors, .. }: State,
+        posterior: JointPosterior,
+        history: History,
+    ) -> Self {
+        let (loadings, loading_covariances, levels, choice) = (None, None, None, None);
+        Self { loadings, loading_covariances, levels, noise_variance, factors, posterior, history, choice }
+    }
+}
 
 /// The state after each iteration.
 #[derive(Default)]

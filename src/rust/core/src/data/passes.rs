@@ -2,86 +2,30 @@
 //!
 //! Weights are made a tile at a time, so that both passes are matrix products and no second k by n array exists.
 
-use super::source::{Regressions, Residuals, SeriesWeight, Source, Summary};
-use crate::fmou::loadings::Projection;
-use crate::fmou::{Model, NoiseShape};
+use super::{Readings, Variances};
 use crate::kalman::Information;
 use crate::lanes::dispatch;
 use crate::linalg::{column_blocks, multiply_here, packed, Panel};
 use crate::runtime::Runtime;
-use crate::{Error, Result};
+use crate::Result;
 use faer::{Accum, Mat, MatRef};
 use pulp::{Simd, WithSimd};
 
 const TILE_SERIES: usize = 96;
 const TILE_TIMES: usize = 48;
 
-pub struct Readings<'a> {
-    pub data: MatRef<'a, f64>,
-    pub shape: NoiseShape<'a>,
-    summary: Summary,
+/// The weighted regression of each series on the factors, a column for each series.
+pub struct Regressions {
+    /// The sum of `w E zz'`, packed.
+    pub squares: Panel,
+    /// The sum of `w y z`.
+    pub products: Panel,
 }
 
 impl<'a> Readings<'a> {
-    pub fn new(model: &Model<'a>, runtime: &Runtime) -> Result<Self> {
-        let (data, shape) = (model.data, model.noise_shape);
-        let mut by_series = vec![SeriesWeight::default(); data.nrows()];
-        let (mut squares, mut log_variances, mut by_time) = (0.0, 0.0, Vec::new());
-        for (t, column) in data.col_iter().enumerate() {
-            runtime.check()?;
-            let mut present = 0;
-            for (i, (value, series)) in column.iter().zip(&mut by_series).enumerate().filter(|cell| !cell.1 .0.is_nan())
-            {
-                let weight = shape.variance(i, t).recip();
-                *series = SeriesWeight {
-                    total: series.total + weight,
-                    count: series.count + 1,
-                    greatest: series.greatest.max(weight),
-                };
-                if let NoiseShape::ByReading(_) = shape {
-                    log_variances -= weight.ln();
-                }
-                (squares, present) = (squares + value * value, present + 1);
-            }
-            by_time.push(present);
-        }
-        if let NoiseShape::BySeries(_) = shape {
-            log_variances = by_series
-                .iter()
-                .filter(|series| series.count > 0)
-                .map(|series| -(series.count as f64) * series.greatest.ln())
-                .sum();
-        }
-        if !(squares + log_variances).is_finite() {
-            return Err(Error::NotFinite);
-        }
-        Ok(Self { data, shape, summary: Summary { squares, log_variances, by_series, by_time } })
-    }
-}
-
-impl Source for Readings<'_> {
-    fn summary(&self) -> &Summary {
-        &self.summary
-    }
-
-    fn residuals(
-        &self,
-        transposed: &Panel,
-        means: &Panel,
-        second_moments: Option<&Panel>,
-        noise_variance: f64,
-        runtime: &Runtime,
-    ) -> Result<Residuals> {
-        let regressions = second_moments.map(|seconds| self.regressions(means, seconds, noise_variance, runtime));
-        Ok((self.misfit(transposed, means, noise_variance, runtime)?, regressions.transpose()?))
-    }
-
-    fn rough_start(&self, count: usize, given: Option<Mat<f64>>, runtime: &Runtime) -> Result<(Panel, Projection)> {
-        super::start::rough_start(self, count, given, runtime)
-    }
-
-    fn information(&self, transposed: &Panel, noise_variance: f64, runtime: &Runtime) -> Result<Information> {
-        let (count, (series, times)) = (transposed.nrows(), self.data.shape());
+    /// What the readings say of factors whose loadings are `transposed`, with a column for each series.
+    pub fn information(&self, transposed: &Panel, noise_variance: f64, runtime: &Runtime) -> Result<Information> {
+        let (count, (series, times)) = (transposed.nrows(), self.values.shape());
         let (mut matrices, mut vectors) = (Panel::zeros(packed::length(count), times), Panel::zeros(count, times));
         let blocks = column_blocks(matrices.padded_mut(), TILE_TIMES).into_iter();
         let tasks = blocks.zip(column_blocks(vectors.padded_mut(), TILE_TIMES)).collect();
@@ -99,11 +43,10 @@ impl Source for Readings<'_> {
         })?;
         Ok(Information { matrices, vectors })
     }
-}
 
-impl<'a> Readings<'a> {
-    fn misfit(&self, transposed: &Panel, means: &Panel, noise_variance: f64, runtime: &Runtime) -> Result<f64> {
-        let (series, times) = self.data.shape();
+    /// The sum of `w (y - U z)^2` at the factors' `means`.
+    pub fn misfit(&self, transposed: &Panel, means: &Panel, noise_variance: f64, runtime: &Runtime) -> Result<f64> {
+        let (series, times) = self.values.shape();
         let sums = runtime.map((0..series).step_by(TILE_SERIES).collect(), |i| {
             let height = TILE_SERIES.min(series - i);
             let loadings = transposed.view().subcols(i, height).transpose().to_owned();
@@ -127,14 +70,15 @@ impl<'a> Readings<'a> {
         Ok(sums.iter().sum::<f64>() / noise_variance)
     }
 
-    fn regressions(
+    /// From the factors' means and packed second moments.
+    pub fn regressions(
         &self,
         means: &Panel,
         second_moments: &Panel,
         noise_variance: f64,
         runtime: &Runtime,
     ) -> Result<Regressions> {
-        let (series, times) = self.data.shape();
+        let (series, times) = self.values.shape();
         let (mut squares, mut products) =
             (Panel::zeros(second_moments.nrows(), series), Panel::zeros(means.nrows(), series));
         let blocks = column_blocks(squares.padded_mut(), TILE_SERIES).into_iter();
@@ -162,15 +106,15 @@ impl<'a> Readings<'a> {
     fn column<'s>(&'s self, i: usize, t: usize, spare: &'s mut [f64]) -> (&'s [f64], &'s [f64]) {
         let rows = i..i + spare.len();
         let slice = |matrix: MatRef<'a, f64>| matrix.col(t).try_as_col_major().expect("column-major").as_slice();
-        let variances = match self.shape {
-            NoiseShape::Equal => {
+        let variances = match self.variances {
+            Variances::Equal => {
                 spare.fill(1.0);
                 spare
             }
-            NoiseShape::BySeries(variances) => &variances[rows.clone()],
-            NoiseShape::ByReading(variances) => &slice(variances)[rows.clone()],
+            Variances::BySeries(variances) => &variances[rows.clone()],
+            Variances::ByReading(variances) => &slice(variances)[rows.clone()],
         };
-        (&slice(self.data)[rows], variances)
+        (&slice(self.values)[rows], variances)
     }
 }
 

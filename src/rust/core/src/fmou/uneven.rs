@@ -3,8 +3,8 @@
 //! Over a step `h` the correlation is `rho^h` (Lemma 1). The variance is profiled out, and what is left is a search in
 //! `log(-log |rho|)`.
 
-use crate::fmou::cubic::MIN_GAP;
-use crate::fmou::dynamics::Limits;
+use super::cubic::MIN_REVERSION;
+use super::dynamics::Limits;
 use crate::process::Ou;
 
 /// One factor's moments, as in `PairMoments`: three `sums` for each of the `lengths`.
@@ -29,7 +29,7 @@ struct Profile {
 pub fn maximise(old: &Ou, moments: &StepMoments<'_>, limits: &Limits) -> Ou {
     // Beyond the upper end even the shortest step has forgotten everything.
     let fastest = (30.0 / moments.lengths[0]).min(-limits.least_correlation.max(1e-260).ln());
-    let range = (MIN_GAP.ln(), fastest.max(1e-9).ln());
+    let range = (MIN_REVERSION.ln(), fastest.max(1e-9).ln());
     let at = |sign: f64, log_rate: f64| profile(moments, limits, sign, log_rate.clamp(range.0, range.1));
     let current = at(old.sign(), (-old.correlation.abs().ln()).ln());
     let mut candidates = vec![current, descend(current, range, |log_rate| at(current.sign, log_rate))];
@@ -42,7 +42,7 @@ pub fn maximise(old: &Ou, moments: &StepMoments<'_>, limits: &Limits) -> Ou {
         |best: Profile, next: Profile| if next.loss <= best.loss + 1e-13 * best.loss.abs() { next } else { best };
     let best = candidates.into_iter().reduce(better).unwrap_or(current);
 
-    let correlation = best.sign * (-best.log_rate.exp()).exp().min(1.0 - MIN_GAP);
+    let correlation = best.sign * (-best.log_rate.exp()).exp().min(1.0 - MIN_REVERSION);
     // The variance must go with the correlation as it is stored.
     let best = profile(moments, limits, best.sign, (-correlation.abs().ln()).ln());
     let innovation_variance = best.stationary_variance * (1.0 - correlation) * (1.0 + correlation);
@@ -61,13 +61,13 @@ fn profile(moments: &StepMoments<'_>, limits: &Limits, sign: f64, log_rate: f64)
         let (earlier, growth, steps, exponent) = (sums[0], sums[1], sums[2], rate * length);
         let lost = -(-exponent).exp_m1();
         let kept = if lost < 0.5 { 1.0 - lost } else { (-exponent).exp() };
-        let (decay, gap) = if sign < 0.0 && length % 2.0 == 1.0 { (-kept, 2.0 - lost) } else { (kept, lost) };
+        let (decay, reversion) = if sign < 0.0 && length % 2.0 == 1.0 { (-kept, 2.0 - lost) } else { (kept, lost) };
         let fresh = lost * (2.0 - lost);
         let fresh_slope = 2.0 * exponent * kept * kept / fresh;
-        let innovations = (decay * steps + gap * (growth + gap * earlier)).max(0.0);
+        let innovations = (decay * steps + reversion * (growth + reversion * earlier)).max(0.0);
         squares += innovations / fresh;
         squares_slope +=
-            ((growth + 2.0 * gap * earlier - steps) * exponent * decay - innovations * fresh_slope) / fresh;
+            ((growth + 2.0 * reversion * earlier - steps) * exponent * decay - innovations * fresh_slope) / fresh;
         (terms, logs, logs_slope) = (terms + count, logs + count * fresh.ln(), logs_slope + count * fresh_slope);
     }
     let variance = (squares / terms).max(limits.floor / -(-2.0 * rate).exp_m1());

@@ -1,7 +1,7 @@
 //! The second moments of the factors' steps, and the rotation that makes the factors most nearly independent.
 
+use super::dynamics::{self, best_angle, Limits};
 use super::uneven::{self, StepMoments};
-use crate::fmou::dynamics::{self, best_angle, Limits};
 use crate::kalman::{JointPosterior, Moments, PairForms, Timeline};
 use crate::linalg::{packed, Panel};
 use crate::process::Ou;
@@ -9,15 +9,23 @@ use crate::runtime::Runtime;
 use crate::Result;
 use faer::Mat;
 
-/// The packed `E zz'` at each time.
-pub fn second_moments(posterior: &JointPosterior) -> Panel {
+/// The pairs `(i, j)` whose covariance the posterior holds, and the `stride` that puts it in row `j * stride + i`.
+fn pairs_of(posterior: &JointPosterior) -> (Vec<(usize, usize)>, usize) {
     let count = posterior.means.nrows();
-    let pairs: Vec<(usize, usize)> = packed::pairs(count).collect();
+    if posterior.variances.nrows() == count {
+        return ((0..count).map(|l| (l, l)).collect(), 0);
+    }
+    (packed::pairs(count).collect(), count)
+}
+
+/// The packed `E zz'` at each time, or its diagonal where the factors are independent.
+pub fn second_moments(posterior: &JointPosterior) -> Panel {
+    let (pairs, stride) = pairs_of(posterior);
     let mut seconds = Panel::zeros(pairs.len(), posterior.means.ncols());
     for t in 0..seconds.ncols() {
         let (mean, variance) = (posterior.means.column(t), posterior.variances.column(t));
         for (second, &(i, j)) in seconds.column_mut(t).iter_mut().zip(&pairs) {
-            *second = mean[i] * mean[j] + variance[j * count + i];
+            *second = mean[i] * mean[j] + variance[j * stride + i];
         }
     }
     seconds
@@ -35,7 +43,7 @@ impl<'a> PairMoments<'a> {
     /// `seconds` are the [`second_moments`] of `posterior`.
     pub fn new(posterior: &JointPosterior, seconds: &Panel, timeline: &'a Timeline, runtime: &Runtime) -> Result<Self> {
         let (count, times) = (posterior.means.nrows(), posterior.means.ncols());
-        let pairs: Vec<(usize, usize)> = packed::pairs(count).collect();
+        let (pairs, stride) = pairs_of(posterior);
         let mut sums = Mat::zeros(pairs.len(), 1 + 3 * timeline.lengths.len());
         for t in 0..times {
             runtime.check()?;
@@ -47,18 +55,18 @@ impl<'a> PairMoments<'a> {
             let (a, earlier) = (posterior.means.column(before), posterior.variances.column(before));
             let (lagged, row) = (posterior.covariances.column(before), 1 + 3 * timeline.groups[before]);
             for (pair, &(i, j)) in pairs.iter().enumerate() {
-                let (at, step_i, step_j) = (j * count + i, b[i] - a[i], b[j] - a[j]);
+                let (at, step_i, step_j) = (j * stride + i, b[i] - a[i], b[j] - a[j]);
                 sums[(pair, row)] += seconds.column(before)[pair];
                 sums[(pair, row + 1)] += step_i * b[j] + a[i] * step_j + (later[at] - earlier[at]);
                 sums[(pair, row + 2)] +=
-                    step_i * step_j + (later[at] - lagged[at]) + (earlier[at] - lagged[i * count + j]);
+                    step_i * step_j + (later[at] - lagged[at]) + (earlier[at] - lagged[i * stride + j]);
             }
         }
         Ok(Self { sums: sums.transpose().to_owned(), count, timeline })
     }
 
     fn entry(&self, i: usize, j: usize) -> &[f64] {
-        self.sums.col_as_slice(packed::index(self.count, i, j))
+        self.sums.col_as_slice(if self.sums.ncols() == self.count { i } else { packed::index(self.count, i, j) })
     }
 
     /// The M step for every factor's dynamics.
