@@ -1,32 +1,5 @@
 # From a checked model to the core's estimate.
 
-# The series that the fit leaves out.
-left_out <- function(model) if (model$est_U0) model$survey$unseen else integer()
-
-# The series and times that it takes.
-fitted_shape <- function(model) model$survey$shape - c(length(left_out(model)), 0L)
-
-is_complete <- function(model) model$survey$count == prod(fitted_shape(model))
-
-reading_counts <- function(survey) {
-  if (is.null(survey$by_series)) rep(survey$shape[2], survey$shape[1]) else survey$by_series
-}
-
-# `output` standardised as `spec` says, less any series that nothing can be said of.
-standard_data <- function(output, survey, spec) {
-  scaling <- series_scaling(output, spec$center, spec$scale)
-  output <- standardise(output, scaling)
-  if (spec$est_U0 && length(survey$unseen) > 0) {
-    output <- output[-survey$unseen, , drop = FALSE]
-  }
-  changed <- any(lengths(scaling) > 0) && length(output) > 0
-  list(
-    output = output, scaling = scaling, scan = if (changed) scan_readings(output) else survey[c("count", "squares")],
-    # The Jacobian that puts the likelihood back on the original scale.
-    log_scale = if (is.null(scaling$scale)) 0 else sum(reading_counts(survey) * log(scaling$scale))
-  )
-}
-
 # The model with its `standard` data. Blocks have theirs from the first pass.
 with_standard_data <- function(model) {
   warn_unseen(model)
@@ -54,8 +27,6 @@ warn_unseen <- function(model) {
     if (model$est_U0) ", so the results there are NA." else ", so its level is taken as 0. Give it in `center`."
   )
 }
-
-without_rows <- function(x, rows) if (length(rows) > 0) keep_rows(x, -rows) else x
 
 # `settings` are the arguments of core_fit() that do not describe the model.
 estimate_model <- function(model, settings, keep) {

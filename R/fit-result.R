@@ -100,8 +100,3 @@ record_fields <- function(fit, history, spacing) {
   noise <- if (fit$est_sigma0_2) history$sigma0_2 else rep(fit$sigma0_2, fit$num_iterations)
   list(record_sigma0_2 = noise, record_rho = dynamics$rho, record_sigma2 = dynamics$sigma2)
 }
-
-# `rho` and `sigma2` for a typical step, whose length is `spacing`.
-step_dynamics <- function(fit) {
-  if (is.null(fit$internal$dynamics)) c(fit[c("rho", "sigma2")], spacing = 1) else fit$internal$dynamics
-}

@@ -1,32 +1,5 @@
 # Checks of a model's slots, as a list with the data's `survey` beside them.
 
-# The slots as a list, checked again because users edit them.
-checked_model <- function(model) {
-  model <- open_model(model)
-  model <- lapply(stats::setNames(nm = c(names(formals(fmou)), "layout")), methods::slot, object = model)
-  if (is_blocks(model$output)) {
-    model <- survey_blocks(check_block_model(model))
-    if (!is.null(model$noise_var)) {
-      series <- matrix(0, model$survey$shape[1], 0, dimnames = list(model$survey$names, NULL))
-      if (length(model$noise_var) > 1) check_variances(model$noise_var, "noise_var", nrow(series))
-      model$noise_var <- noise_by_series(model$noise_var, series)
-    }
-    return(check_model(model))
-  }
-  layout <- model$layout
-  edited <- !identical(model$times, layout$times) || !identical(rownames(model$output), layout$names) ||
-    !identical(ncol(model$output), length(layout$positions)) || !is.double(model$output)
-  if (edited) {
-    model[c("output", "layout", "survey")] <- as_record(model$output, model$times)
-  } else {
-    model$survey <- survey_readings(model, "output")
-  }
-  if (!is.null(model$noise_var)) {
-    check_noise_var(model$noise_var, model)
-  }
-  check_model(model)
-}
-
 check_model <- function(model) {
   for (name in c("center", "scale")) {
     ordered <- in_series_order(model[[name]], model$survey$names, name)
@@ -108,4 +81,22 @@ factor_limit <- function(model) {
   } else {
     list(most = ncol(model$U0), why = function() "the columns of `U0`")
   }
+}
+
+# What can be checked before any block is read.
+check_block_model <- function(model) {
+  check_format(model$output[["format_version"]], "output")
+  for (flag in c("center", "scale")) {
+    model[[flag]] <- check_flag(model[[flag]], flag)
+  }
+  if (!is.null(model$d)) {
+    model$d <- check_count(model$d, "d")
+  }
+  if (!is.null(model$noise_var)) {
+    check_variances(model$noise_var, "noise_var", max(NROW(model$noise_var), 1))
+  }
+  if (!is.null(model$series) || !is.null(model$value)) {
+    abort("`series` and `value` name columns of a long data frame, but `output` is in blocks. Leave them out.")
+  }
+  check_noise(check_flags(model))
 }

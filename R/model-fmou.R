@@ -93,6 +93,33 @@ fmou <- function(output, d = NULL, est_d = is.null(d), est_U0 = is.null(U0), est
   with_slots(blank_model, model)
 }
 
+# The slots as a list, checked again because users edit them.
+checked_model <- function(model) {
+  model <- open_model(model)
+  model <- lapply(stats::setNames(nm = c(names(formals(fmou)), "layout")), methods::slot, object = model)
+  if (is_blocks(model$output)) {
+    model <- survey_blocks(check_block_model(model))
+    if (!is.null(model$noise_var)) {
+      series <- matrix(0, model$survey$shape[1], 0, dimnames = list(model$survey$names, NULL))
+      if (length(model$noise_var) > 1) check_variances(model$noise_var, "noise_var", nrow(series))
+      model$noise_var <- noise_by_series(model$noise_var, series)
+    }
+    return(check_model(model))
+  }
+  layout <- model$layout
+  edited <- !identical(model$times, layout$times) || !identical(rownames(model$output), layout$names) ||
+    !identical(ncol(model$output), length(layout$positions)) || !is.double(model$output)
+  if (edited) {
+    model[c("output", "layout", "survey")] <- as_record(model$output, model$times)
+  } else {
+    model$survey <- survey_readings(model, "output")
+  }
+  if (!is.null(model$noise_var)) {
+    check_noise_var(model$noise_var, model)
+  }
+  check_model(model)
+}
+
 # Slot by slot, because initialize() takes longer than a small fit.
 with_slots <- function(object, model) {
   for (name in names(model)) {

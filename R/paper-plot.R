@@ -1,14 +1,4 @@
-# Drawing a result of reproduce().
-
-#' @rdname reproduce
-#' @export
-plot.fmou_reproduction <- function(x, ...) {
-  if ("metric" %in% ...names()) {
-    abort("plot() draws the paper's figure, and takes no `metric`. Plot others from attr(x, \"draws\").")
-  }
-  open_experiment(x)$plot(x, ...)
-  invisible(x)
-}
+# The kinds of figure that the experiments draw.
 
 # Box plots of the replicates: a row of panels for each block of settings and a column for each of `metrics`, or one row
 # if there is one metric.

@@ -1,28 +1,3 @@
-# An experiment is a list of
-#   title     a line for print()
-#   settings  a data frame with a label in `setting`, and whatever else `run` needs
-#   methods   the names of its methods, in the order of its table
-#   run       function(setting, methods, dir): one replicate of one row of `settings`, with the seed already set. It
-#             returns a list with a named numeric vector of metrics for each of `methods`
-#   plot      function(result, ...): the paper's figure
-# and, where they apply,
-#   paper            a data frame of `method`, `setting`, `metric` and `paper`: see paper_cells()
-#   shown            the metrics that print() lays out; by default, all
-#   footnote         a line under the table
-#   slow             the most replicates of each named method, unless the caller asks for it by name
-#   most_replicates  the most replicates of any method
-#   needs_dir        TRUE if it reads a data folder
-experiments <- function() {
-  list(
-    experiment1 = experiment_1,
-    table2 = experiment_table_2,
-    table3 = experiment_table_3,
-    experiment4 = experiment_4,
-    table4 = experiment_table_4,
-    cascadia = experiment_cascadia
-  )
-}
-
 #' Reproduce the paper's experiments
 #'
 #' Runs one of the experiments of Lin, Liu, Segall and Gu (2025), and sets the result beside the published figures.
@@ -77,6 +52,7 @@ experiments <- function() {
 #' result
 #' head(result)
 #' plot(result)
+#' @order 1
 #' @export
 reproduce <- function(what, replicates = 20, seed = 1, methods = NULL, dir = NULL) {
   what <- check_choice(if (!missing(what)) what, "what", names(experiments()))
@@ -128,13 +104,4 @@ summarise_draws <- function(draws, experiment) {
   table$se <- vapply(values, function(x) stats::sd(x) / sqrt(length(x)), 0)
   table$paper <- as.double(experiment$paper$paper)[match(key(table), key(experiment$paper))]
   `rownames<-`(table, NULL)
-}
-
-# The published figures of one metric. Each of `...` is named for a method, and has a figure for each of `settings`.
-paper_cells <- function(metric, settings, ...) {
-  figures <- list(...)
-  data.frame(
-    method = rep(names(figures), each = length(settings)), setting = settings, metric = metric,
-    paper = unlist(figures, use.names = FALSE)
-  )
 }

@@ -38,8 +38,6 @@ timed <- function(code) {
   list(value = code, seconds = as.numeric(Sys.time() - start, units = "secs"))
 }
 
-root_mean_square <- function(x) sqrt(mean(x^2, na.rm = TRUE))
-
 # The number of factors or modes. EM-VAR(1) has none.
 fitted_dimension <- function(fit) c(fit[["d"]], fit[["rank"]])
 

@@ -101,3 +101,5 @@ is_growing <- function(growth) growth > 1 + 1e-8
 growth_text <- function(growth) {
   paste0(format(growth, digits = 6), if (is_growing(growth)) " (unstable: forecasts grow without bound)")
 }
+
+root_mean_square <- function(x) sqrt(mean(x^2, na.rm = TRUE))

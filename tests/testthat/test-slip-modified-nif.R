@@ -139,7 +139,7 @@ test_that("an error raised while reporting progress stops the filter and reaches
   shares <- numeric()
   report <- function(share) if ((shares <<- share) > 0) stop("enough")
   arguments <- list(
-    output = data$output, times = data$days / 365, G = data$G, nonnegative = TRUE, segment = 10, progress = report
+    output = data$output, steps = diff(data$days) / 365, G = data$G, nonnegative = TRUE, segment = 10, progress = report
   )
   expect_error(do.call(core_modified_nif, c(arguments, test_scales, local_mesh(data$mesh))), "enough")
   expect_lt(shares, 1)

@@ -41,7 +41,8 @@ test_that("a damaged fit gets an error, not a crash", {
 })
 
 test_that("a key that a routine does not know is refused before the work starts", {
-  endless <- list(output = threaded@output, d = 20, refined = TRUE, M = 1e9, threshold = 0, track_iterations = FALSE)
+  endless <- list(output = threaded@output, d = 20, refined = TRUE, M = 1e9, threshold = 0, track = FALSE)
+  endless <- c(endless, k = nrow(threaded@output), complete = TRUE, in_blocks = FALSE, stationary = TRUE)
   fit_with <- function(...) do.call(core_fit, c(endless, list(...)))
   withr::defer(setTimeLimit())
   setTimeLimit(elapsed = 60)
@@ -65,7 +66,9 @@ test_that("a matrix that wraps a shared vector is read without a copy", {
 })
 
 test_that("each kind of failure has its own cure", {
-  expect_refusal(core_nearest_orthonormal(matrix(Inf, 3, 2)), "stopped being finite", "Rescale the data")
-  expect_refusal(core_cross("a", "b"), "`x` has the wrong type", "edited by hand")
+  huge <- list(output = matrix(c(NA, 2:12) * 1e300, 3), k = 3, d = 1, complete = FALSE, in_blocks = FALSE)
+  settings <- list(stationary = TRUE, refined = TRUE, M = 1, threshold = 0, track = FALSE)
+  expect_refusal(do.call(core_fit, c(huge, settings)), "stopped being finite", "Rescale the data")
+  expect_refusal(sum_of_squares("a"), "`x` has the wrong type", "edited by hand")
   expect_refusal(core_draw_series(U = diag(1), rho = 0, sigma2 = 1, sigma0_2 = 1, n = 1e18), "memory ran out", "rm()")
 })

@@ -116,10 +116,10 @@ fn set_product(result: &mut [f64], matrix: &[f64], vector: &[f64]) {
     }
 }
 
-/// Sets `result` to the inverse of `I + matrix`, and gives its log determinant. Where rounding has spoilt a nearly
-/// singular matrix, its diagonal is raised until it is positive definite.
+/// Sets `result` to the inverse of `I + matrix`, and gives its log determinant. The diagonal is raised by its
+/// rounding error, or further if need be, so that a nearly singular matrix does not count as negative information.
 fn invert_into(result: &mut Panel, matrix: &Panel) -> Result<f64> {
-    for lift in [0.0, 1e-13, 1e-10, 1e-7, 1e-4] {
+    for lift in [matrix.nrows() as f64 * f64::EPSILON, 1e-13, 1e-10, 1e-7, 1e-4] {
         result.entries_mut().0.copy_from_slice(matrix.entries().0);
         (0..matrix.nrows()).for_each(|i| result.column_mut(i)[i] += 1.0 + lift * matrix.column(i)[i].abs());
         if let Some(log_determinant) = invert_positive(result) {

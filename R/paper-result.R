@@ -1,13 +1,4 @@
-# Printing a result of reproduce().
-
-metric_titles <- c(
-  rmse_mean = "RMSE of the mean", rmse_mean_own_d = "RMSE with own d", angle = "Largest principal angle",
-  d = "Chosen d", coverage = "Coverage of the 95% interval", interval_length = "Length of the 95% interval",
-  seconds = "Seconds", rmse_slip = "RMSE of the slip", correlation = "Correlation with the authors' slip",
-  detected_0.0125 = "Share of tremor cells flagged at 0.0125", flagged_0.0125 = "Cells flagged at 0.0125"
-)
-
-metric_title <- function(metric) if (metric %in% names(metric_titles)) metric_titles[[metric]] else metric
+# The methods of a result of reproduce().
 
 open_experiment <- function(result) {
   check_format(attr(result, "format_version"), "x")
@@ -67,4 +58,14 @@ print_cells <- function(rows, digits) {
     table <- apply(rbind(c(block, labels[[2]]), cbind(paste0("  ", labels[[1]]), cells)), 2, format, width = 15)
     cat(trimws(apply(table, 1, paste, collapse = "  "), "right"), sep = "\n")
   }
+}
+
+#' @rdname reproduce
+#' @export
+plot.fmou_reproduction <- function(x, ...) {
+  if ("metric" %in% ...names()) {
+    abort("plot() draws the paper's figure, and takes no `metric`. Plot others from attr(x, \"draws\").")
+  }
+  open_experiment(x)$plot(x, ...)
+  invisible(x)
 }

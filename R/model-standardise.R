@@ -53,10 +53,19 @@ scaled_variances <- function(variances, scaling) if (is.null(scaling$scale)) var
 
 keep_rows <- function(x, rows) if (is.matrix(x)) x[rows, , drop = FALSE] else x[rows]
 
-# The correlation and innovation variance over `steps` of the steps that `rho` and `sigma2` count in (Lemma 1).
-rescale_dynamics <- function(rho, sigma2, steps) {
-  if (steps == 1) {
-    return(list(rho = rho, sigma2 = sigma2))
+without_rows <- function(x, rows) if (length(rows) > 0) keep_rows(x, -rows) else x
+
+# `output` standardised as `spec` says, less any series that nothing can be said of.
+standard_data <- function(output, survey, spec) {
+  scaling <- series_scaling(output, spec$center, spec$scale)
+  output <- standardise(output, scaling)
+  if (spec$est_U0 && length(survey$unseen) > 0) {
+    output <- output[-survey$unseen, , drop = FALSE]
   }
-  lapply(core_rescale_dynamics(rho = rho, sigma2 = sigma2, length = steps), `dim<-`, dim(rho))
+  changed <- any(lengths(scaling) > 0) && length(output) > 0
+  list(
+    output = output, scaling = scaling, scan = if (changed) scan_readings(output) else survey[c("count", "squares")],
+    # The Jacobian that puts the likelihood back on the original scale.
+    log_scale = if (is.null(scaling$scale)) 0 else sum(reading_counts(survey) * log(scaling$scale))
+  )
 }
