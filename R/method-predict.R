@@ -85,7 +85,7 @@ prediction_times <- function(fit, source, step, times) {
   if (!is.null(times)) {
     times <- conform_times(layout$clock, times, "`times`")
     positions <- clock_positions(layout$clock, times)
-    if (!fit$stationary && min(positions) < source$positions[1]) {
+    if (isFALSE(fit$stationary) && min(positions) < source$positions[1]) {
       abort(
         "`times` has ", format_times(times[which.min(positions)]), ", before the first reading. A fit with ",
         "`stationary = FALSE` says nothing of earlier times: drop them."

@@ -73,3 +73,22 @@ survey_blocks <- function(model) {
   model$blocks <- list(names = source$blocks, sizes = sizes, time_names = pass$parts[[1]]$survey$time_names)
   model
 }
+
+# All the blocks as one matrix, for a fit that needs them at once.
+bind_blocks <- function(source) {
+  check_format(source[["format_version"]], "output")
+  stack <- function(so_far, block, index) {
+    if (index > 1 && ncol(block) != ncol(so_far[[1]])) {
+      abort(
+        "Stopped at ", block_label(source$blocks, index), ": it has ", count_of(ncol(block), "time"),
+        " (columns), but the first block has ", ncol(so_far[[1]]), ". Give each the same."
+      )
+    }
+    check_memory(8 * (sum(lengths(so_far)) + 2 * length(block)), "Holding all the blocks", "Use fit.fmou().")
+    c(so_far, list(block))
+  }
+  spec <- list(center = FALSE, scale = FALSE, est_U0 = FALSE)
+  do.call(rbind, over_blocks(source$blocks, source$read, serve_block, function(index) spec, "Reading blocks", stack))
+}
+
+serve_block <- function(name, read, job) load_block(name, read, job)$output

@@ -43,13 +43,6 @@ years_per_unit <- function(times) {
   1
 }
 
-# Ctrl-C waits until cli has drawn, since a half-made bar cannot be closed.
-advance_bar <- function(bar, share) {
-  if (!is.null(bar)) {
-    suspendInterrupts(cli::cli_progress_update(id = bar, set = min(999, round(1000 * share))))
-  }
-}
-
 # The longest run of packed precision matrices that fits in `memory` beside the checkpoints and the working matrices.
 checkpoint_segment <- function(states, times, memory) {
   memory <- check_numbers(memory, "memory", "one positive number of bytes", function(x) x > 0, size = 1)

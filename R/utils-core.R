@@ -19,6 +19,9 @@ scan_readings <- function(x) {
   scan <- call_core("scan_readings", x = x)
   c(scan, count = if (is.null(scan$by_series)) as.double(length(x)) else sum(as.double(scan$by_series)))
 }
+core_panel_fit <- function(...) call_core("panel_fit", ...)
+core_panel_smooth <- function(...) call_core("panel_smooth", ...)
+core_panel_bands <- function(...) call_core("panel_bands", ...)
 core_dmd <- function(...) call_core("dmd", ...)
 core_lam_yao <- function(...) call_core("lam_yao", ...)
 core_autoregression <- function(...) call_core("autoregression", ...)

@@ -1,18 +1,23 @@
 # Refusing what cannot fit, before the system kills R for trying.
 
-# `what` is the subject of the message, and `cure` a sentence.
-check_memory <- function(bytes, what, cure) {
+# The bytes that may be used. Finding out takes time, so it is not done when few are `wanted`.
+memory_limit <- function(wanted) {
   limit <- getOption("fmou.memory")
   if (!is.null(limit)) {
-    limit <- check_numbers(limit, "options(fmou.memory)", "one positive number of bytes", function(x) x > 0, size = 1)
-  } else if (bytes > 2^27) {
-    limit <- free_memory()
-    if (bytes > limit) {
-      # R may be holding garbage that it would give back.
-      gc(FALSE)
-      limit <- free_memory()
-    }
+    return(check_numbers(limit, "options(fmou.memory)", "one positive number of bytes", function(x) x > 0, size = 1))
   }
+  limit <- if (wanted > 2^27) free_memory() else Inf
+  if (wanted > limit) {
+    # R may be holding garbage that it would give back.
+    gc(FALSE)
+    limit <- free_memory()
+  }
+  limit
+}
+
+# `what` is the subject of the message, and `cure` a sentence.
+check_memory <- function(bytes, what, cure) {
+  limit <- memory_limit(bytes)
   if (isTRUE(bytes > limit)) {
     abort(
       what, " needs about ", size_text(bytes), " of memory, but only ", size_text(limit), " is available. ", cure,

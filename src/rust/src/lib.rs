@@ -9,6 +9,7 @@ mod fit;
 mod inspect;
 mod jump;
 mod model;
+mod panel;
 mod predict;
 mod results;
 mod rivals;
@@ -38,6 +39,9 @@ fn dispatch(routine: &str, arguments: &Arguments) -> Result<List> {
         "level_variances" => predict::level_variances(arguments),
         "factors_at" => predict::factors_at(arguments),
         "smooth" => predict::smooth(arguments),
+        "panel_fit" => panel::fit(arguments),
+        "panel_smooth" => panel::smooth(arguments),
+        "panel_bands" => panel::bands(arguments),
         "dmd" => rivals::dmd(arguments),
         "lam_yao" => rivals::lam_yao(arguments),
         "autoregression" => rivals::autoregression(arguments),

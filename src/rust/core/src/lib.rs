@@ -10,6 +10,7 @@ pub mod kalman;
 mod lanes;
 pub mod linalg;
 pub mod memory;
+pub mod panel;
 pub mod process;
 pub mod rivals;
 pub mod runtime;

@@ -8,7 +8,7 @@ mod coupled;
 mod cubic;
 mod decoupled;
 mod dimension;
-mod dynamics;
+pub(crate) mod dynamics;
 mod estimate;
 mod fit;
 mod holdout;
@@ -21,7 +21,7 @@ mod plan;
 mod posterior;
 mod simulate;
 mod start;
-mod uneven;
+pub(crate) mod uneven;
 
 pub use bands::{bands, level_variances, variance_inflation, Band, LoadingError, Series};
 pub use coupled::answer;

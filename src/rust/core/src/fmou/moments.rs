@@ -99,10 +99,7 @@ impl<'a> PairMoments<'a> {
         // With these, a weighted sum of a pair's moments is the product of their standardised innovations.
         let weights = Mat::from_fn(self.sums.nrows(), self.count, |row, l| match row.checked_sub(1) {
             None => factors[l].initial_variance.recip(),
-            Some(row) => {
-                let decay = decays[(l, row / 3)];
-                [(1.0 - decay).powi(2), 1.0 - decay, decay][row % 3] / added[(l, row / 3)]
-            }
+            Some(row) => uneven::innovation_weights(decays[(l, row / 3)])[row % 3] / added[(l, row / 3)],
         });
         let mut rotation = Panel::copy_of(Mat::identity(self.count, self.count).as_ref());
         for (j, i) in packed::pairs(self.count).filter(|(j, i)| j != i) {

@@ -6,7 +6,8 @@
 //!
 //! The state holds the first number of every process, then the second of every process, and so on.
 
-use super::Timeline;
+use super::links::{self, Links};
+use super::{Chain, Timeline};
 use crate::linalg::small::{self, apply, transposed, Square};
 use crate::linalg::{invert_positive, packed, Panel};
 use crate::process::{Move, Process};
@@ -48,6 +49,8 @@ type Blocks<const N: usize> = Vec<Square<f64, N>>;
 struct Arrival<const N: usize> {
     roots: Blocks<N>,
     whitened: Blocks<N>,
+    /// The transpose of `whitened`.
+    backward: Blocks<N>,
 }
 
 /// The arrival at the first time, and then one for each length of step.
@@ -56,11 +59,11 @@ struct Arrivals<'a, const N: usize>(Vec<Arrival<N>>, &'a Timeline);
 impl<'a, const N: usize> Arrivals<'a, N> {
     fn new(processes: &[impl Process<N>], timeline: &'a Timeline) -> Self {
         let arrival = |step: Option<f64>| {
-            let (roots, whitened) = (processes.iter().map(|process| Move::into_time(process, step)))
+            let (roots, whitened): (_, Blocks<N>) = (processes.iter().map(|process| Move::into_time(process, step)))
                 .map(|Move { transition, innovation }| (small::root(&innovation), transition))
                 .map(|(root, next)| (root, step.map_or(next, |_| small::product(&small::inverse(root), &next))))
                 .unzip();
-            Arrival { roots, whitened }
+            Arrival { roots, backward: whitened.iter().map(transposed).collect(), whitened }
         };
         Self([None].into_iter().chain(timeline.lengths.iter().copied().map(Some)).map(arrival).collect(), timeline)
     }
@@ -94,6 +97,12 @@ fn sandwich<const N: usize>(result: &mut Panel, left: &[Square<f64, N>], middle:
     }
 }
 
+fn store(column: &mut [f64], matrix: &Panel) {
+    for (j, target) in column.chunks_exact_mut(matrix.nrows()).enumerate() {
+        target.copy_from_slice(matrix.column(j));
+    }
+}
+
 /// Stores the mean of `matrix` and its transpose, which rounding keeps apart.
 fn store_symmetric(column: &mut [f64], matrix: &Panel) {
     let (entries, stride) = matrix.entries();
@@ -111,9 +120,7 @@ fn dot(left: &[f64], right: &[f64]) -> f64 {
 /// Sets `result` to `matrix * vector`, where `matrix` has its columns one after another.
 fn set_product(result: &mut [f64], matrix: &[f64], vector: &[f64]) {
     result.fill(0.0);
-    for (column, scale) in matrix.chunks_exact(vector.len()).zip(vector) {
-        result.iter_mut().zip(column).for_each(|(result, entry)| *result += entry * scale);
-    }
+    links::add_product(result, matrix, vector);
 }
 
 /// Sets `result` to the inverse of `I + matrix`, and gives its log determinant. The diagonal is raised by its
@@ -150,8 +157,8 @@ impl JointPosterior {
         runtime: &Runtime,
     ) -> Result<JointSums> {
         let arrivals = Arrivals::new(processes, timeline);
-        let sums = self.find_means(information, &arrivals, runtime)?;
-        self.find_variances(&arrivals, runtime)?;
+        let sums = self.find_means(information, None, &arrivals, runtime)?;
+        self.find_variances(false, &arrivals, runtime)?;
         let (count, size) = (processes.len(), self.means.nrows());
         let trace = |t| packed::inner_product(count, information.matrices.column(t), self.variances.column(t), size);
         Ok(JointSums { uncertainty: (0..timeline.times()).map(trace).sum(), ..sums })
@@ -165,13 +172,52 @@ impl JointPosterior {
         timeline: &Timeline,
         runtime: &Runtime,
     ) -> Result<JointSums> {
-        self.find_means(information, &Arrivals::new(processes, timeline), runtime)
+        self.find_means(information, None, &Arrivals::new(processes, timeline), runtime)
+    }
+
+    /// [`Self::smooth`] for noise that persists, and so `links` each time to the one before: column `t` is the packed
+    /// block of the precision between the two. Gives the log determinant of [`JointSums`].
+    pub fn smooth_linked(
+        &mut self,
+        (information, links): (&Information, &Panel),
+        processes: &[impl Process<1>],
+        timeline: &Timeline,
+        runtime: &Runtime,
+    ) -> Result<f64> {
+        let arrivals = Arrivals::new(processes, timeline);
+        let sums = self.find_means(information, Some(links), &arrivals, runtime)?;
+        self.find_variances(true, &arrivals, runtime)?;
+        Ok(sums.log_determinant)
+    }
+
+    /// The posterior of [`Self::smooth_linked`] as a Markov chain.
+    pub fn chain(
+        (information, links): (&Information, &Panel),
+        processes: &[impl Process<1>],
+        timeline: &Timeline,
+        runtime: &Runtime,
+    ) -> Result<Chain> {
+        let (arrivals, size) = (Arrivals::new(processes, timeline), processes.len());
+        let (mut posterior, mut square) = (Self::zeros(size, timeline.times()), Panel::zeros(size, size));
+        posterior.find_means(information, Some(links), &arrivals, runtime)?;
+        for t in 0..timeline.times() {
+            let arrival = arrivals.at(t);
+            if t > 0 {
+                posterior.set_gain(&mut square, t, true, arrival);
+                store(posterior.covariances.column_mut(t - 1), &square);
+            }
+            sandwich(&mut square, &arrival.roots, posterior.variances.column(t), &arrival.roots);
+            store(posterior.variances.column_mut(t), &square);
+        }
+        Ok(Chain { means: posterior.means, spreads: posterior.variances, gains: posterior.covariances })
     }
 
     /// Leaves in `variances` the variance of each time's draw, given the state before it and the readings from then on.
+    /// With `links`, it leaves in `covariances` how they shift that draw.
     fn find_means<const N: usize>(
         &mut self,
         information: &Information,
+        links: Option<&Panel>,
         arrivals: &Arrivals<'_, N>,
         runtime: &Runtime,
     ) -> Result<JointSums> {
@@ -179,6 +225,7 @@ impl JointPosterior {
         let [mut precision, mut inverse] = from_fn(|_| Panel::zeros(size, size));
         let (mut learnt, mut diagonals) = (vec![0.0; size * size], Panel::zeros(size, times));
         let (mut pull, mut back, mut log_determinant) = (vec![0.0; size], Blocks::<N>::new(), 0.0);
+        let mut links = links.map(|blocks| Links::new(blocks, size));
         for t in (0..times).rev() {
             runtime.check()?;
             let roots = &arrivals.at(t).roots;
@@ -188,6 +235,13 @@ impl JointPosterior {
                 back.extend(onward.map(|(whitened, root)| transposed(&small::product(whitened, root))));
                 sandwich(&mut precision, &back, &learnt, &back);
                 map_vector(&mut pull, &back, self.means.column(t + 1));
+                if let Some(links) = &mut links {
+                    let next = arrivals.at(t + 1);
+                    links.arrive(t + 1, &inverse, |l| next.roots[l][0][0]);
+                    let scales = |l: usize| (roots[l][0][0], next.whitened[l][0][0]);
+                    links.pass_back(&mut precision, &mut pull, self.means.column(t + 1), scales);
+                    store(self.covariances.column_mut(t), links.shift());
+                }
             }
             let ((entries, stride), mut read) = (precision.entries_mut(), information.matrices.column(t).iter());
             for (j, (root, value)) in roots.iter().zip(information.vectors.column(t)).enumerate() {
@@ -210,10 +264,13 @@ impl JointPosterior {
 
         let (mut expected, mut innovations) = (vec![0.0; size], 0.0);
         for t in 0..times {
-            let Arrival { roots, whitened } = arrivals.at(t);
+            let Arrival { roots, whitened, .. } = arrivals.at(t);
             map_vector(&mut expected, whitened, self.means.column(t.saturating_sub(1)));
             set_complement(&mut learnt, self.variances.column(t), diagonals.column(t));
             set_product(&mut pull, &learnt, &expected);
+            if links.is_some() && t > 0 {
+                links::add_product(&mut pull, self.covariances.column(t - 1), self.means.column(t - 1));
+            }
             for ((state, shift), pull) in expected.iter_mut().zip(self.means.column(t)).zip(&pull) {
                 innovations += (shift - pull).powi(2);
                 *state += shift - pull;
@@ -223,22 +280,29 @@ impl JointPosterior {
         Ok(JointSums { log_determinant, innovations, uncertainty: f64::NAN })
     }
 
-    fn find_variances<const N: usize>(&mut self, arrivals: &Arrivals<'_, N>, runtime: &Runtime) -> Result<()> {
+    /// Sets `gain` to the posterior's transition into time `t`, from what `find_means` left.
+    fn set_gain<const N: usize>(&self, gain: &mut Panel, t: usize, linked: bool, arrival: &Arrival<N>) {
+        sandwich(gain, &arrival.roots, self.variances.column(t), &arrival.backward);
+        if linked {
+            for (j, shifts) in self.covariances.column(t - 1).chunks_exact(gain.nrows()).enumerate() {
+                for ((gain, shift), root) in gain.column_mut(j).iter_mut().zip(shifts).zip(&arrival.roots) {
+                    *gain -= root[0][0] * shift;
+                }
+            }
+        }
+    }
+
+    fn find_variances<const N: usize>(&mut self, linked: bool, arrivals: &Arrivals<'_, N>, runtime: &Runtime) -> Result<()> {
         let size = self.means.nrows();
         let [mut variance, mut gain, mut carried, mut lagged] = from_fn(|_| Panel::zeros(size, size));
-        let mut back = Blocks::<N>::new();
         for t in 0..self.means.ncols() {
             runtime.check()?;
-            let Arrival { roots, whitened } = arrivals.at(t);
+            let roots = &arrivals.at(t).roots;
             if t > 0 {
-                back.clear();
-                back.extend(whitened.iter().map(transposed));
-                sandwich(&mut gain, roots, self.variances.column(t), &back);
+                self.set_gain(&mut gain, t, linked, arrivals.at(t));
                 lagged.set_product(&variance, gain.view().transpose(), runtime)?;
                 carried.set_product(&gain, lagged.view(), runtime)?;
-                for (j, target) in self.covariances.column_mut(t - 1).chunks_exact_mut(size).enumerate() {
-                    target.copy_from_slice(lagged.column(j));
-                }
+                store(self.covariances.column_mut(t - 1), &lagged);
             }
             sandwich(&mut variance, roots, self.variances.column(t), roots);
             variance.entries_mut().0.iter_mut().zip(carried.entries().0).for_each(|(own, carried)| *own += carried);

@@ -1,0 +1,66 @@
+# The harmonics that auto_fmou() tries: a data frame of each one's `season`, `period` in the fit's unit of time, `order`,
+# and `days` where it follows the local calendar.
+
+calendar_days <- c(day = 1, week = 7, year = 365.25)
+
+choose_harmonics <- function(periods, layout, spacing) {
+  given <- !is.null(periods)
+  seasons <- if (given) check_periods(periods, layout, spacing) else calendar_seasons(layout)
+  span <- diff(range(layout$positions)) + spacing
+  seasons <- seasons[seasons$period >= 1.99 * spacing & (given | span >= 1.5 * seasons$period), ]
+  seasons <- seasons[order(seasons$period), ]
+  # A week of hours needs many, to tell its days apart.
+  counts <- pmin(floor(seasons$period / spacing / 1.97), ifelse(seasons$season == "week", 16, 10))
+  harmonics <- list2DF(c(lapply(seasons, rep, counts), list(order = sequence(counts))))
+  harmonics <- harmonics[!duplicated(signif(harmonics$order / harmonics$period, 9)), ]
+  # The columns must leave most of the times to spare, so the highest orders go first.
+  harmonics[rank(harmonics$order, ties.method = "first") <= length(layout$positions) / 4, ]
+}
+
+calendar_seasons <- function(layout) {
+  clock <- layout$clock
+  if (on_calendar(layout$times) && is.null(clock$day)) {
+    unit <- if (inherits(layout$times, "Date")) 1 else clock$size / 86400
+    return(season_table(names(calendar_days), calendar_days / unit, calendar_days))
+  }
+  period <- if (is.null(clock$day)) 1 / clock$size else 12 / clock$size
+  season_table(if (clock$unit %in% c("1 month", "1 quarter", "1 year")) "year" else "cycle", period)[period > 1, ]
+}
+
+season_table <- function(season, period, days = NA) {
+  list2DF(list(season = season, period = unname(period), days = rep_len(as.double(days), length(period))))
+}
+
+check_periods <- function(periods, layout, spacing) {
+  if (length(periods) == 0 && is.atomic(periods)) {
+    return(season_table(character(), numeric()))
+  }
+  calendar <- calendar_seasons(layout)
+  if (is.character(periods)) {
+    known <- calendar[calendar$period >= 1.99 * spacing, ]
+    if (!all(periods %in% known$season)) {
+      abort(
+        "`periods` has ", quoted(setdiff(periods, known$season)[1]), ", but the times of `output` can show ",
+        if (nrow(known) > 0) paste("only", toString(quoted(known$season))) else "no season of the calendar",
+        ". Give its length as a number."
+      )
+    }
+    return(known[known$season %in% periods, ])
+  }
+  unit <- if (!is.null(layout$times)) paste0(", in units of ", layout$clock$unit)
+  wanted <- paste0("lengths of at least two steps between readings (", signif(2 * spacing, 4), unit, ")")
+  periods <- unique(check_numbers(periods, "periods", wanted, function(x) x >= 1.99 * spacing))
+  same <- match(signif(periods, 9), signif(calendar$period, 9))
+  season_table(ifelse(is.na(same), "cycle", calendar$season[same]), periods, calendar$days[same])
+}
+
+# A cosine over a sine for each harmonic, with a column for each of `positions`.
+harmonic_columns <- function(harmonics, layout, positions) {
+  turns <- outer(harmonics$order / harmonics$period, positions - layout$positions[1])
+  local <- !is.na(harmonics$days)
+  if (any(local) && inherits(layout$times, "POSIXct")) {
+    days <- (wall_seconds(clock_times(layout$clock, positions)) - wall_seconds(layout$times[1])) / 86400
+    turns[local, ] <- outer(harmonics$order[local] / harmonics$days[local], days)
+  }
+  rbind(cospi(2 * turns), sinpi(2 * turns))[order(rep(seq_len(nrow(turns)), 2)), , drop = FALSE]
+}

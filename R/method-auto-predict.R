@@ -1,0 +1,130 @@
+#' Predict from an automatic fit
+#'
+#' Forecasts the series or the factors of a fit from [auto_fmou()], estimates them at any other time, or smooths new
+#' data without a refit. `newdata` is read as for [predict()][predict.fmou_fit] of the paper's model, but without error
+#' bars, and all its readings are trusted. Under a Box-Cox power the intervals are skewed, and never negative.
+#'
+#' @inheritParams predict.fmou_fit
+#' @param object Fit from [auto_fmou()].
+#' @param interval String: `"confidence"` for the series less its white noise, `"prediction"` for a new reading, or
+#'   `"none"`. Factors have no noise.
+#' @param newdata Other data for the same series, in any container that [fmou()] takes, or `NULL`.
+#' @param xreg The regressors, if the fit has any: a vector, matrix or data frame with a row for each element of `step`
+#'   or `times`. It is not needed for times that the fit has. With `newdata`, a row for each of its times comes first.
+#' @inherit predict.fmou_fit return
+#' @examples
+#' fit <- auto_fmou(cbind(mdeaths, fdeaths))
+#' predict(fit, step = 1:3, interval = "prediction")
+#' @export
+predict.fmou_auto <- function(object, step = 1, type = c("series", "factors"),
+                              interval = c("confidence", "prediction", "none"), level = 0.95, times = NULL,
+                              newdata = NULL, series = NULL, xreg = NULL, ...) {
+  check_no_dots(..., call_name = "predict()")
+  fit <- open_auto(object)
+  type <- check_choice(type, "type", c("series", "factors"))
+  interval <- check_choice(interval, "interval", c("confidence", "prediction", "none"))
+  multiplier <- interval_multiplier(interval, level)
+  labels <- names_own_times(fit, newdata, times)
+  if (!missing(step) && !is.null(times) && !labels) {
+    abort("`step` and `times` both say when to predict. Give one of them.")
+  }
+  rows <- check_auto_choice(fit, type, series)
+  source <- if (is.null(newdata)) auto_source(fit) else auto_new_source(fit, newdata, if (labels) times)
+  when <- prediction_times(fit, source, if (!missing(step) || is.null(newdata)) step, if (!labels) times)
+  signal <- source_signal(fit, source, when$positions, xreg)
+  bands <- if (type == "factors") {
+    prediction_bands(fit, signal, type, multiplier, FALSE, source)
+  } else {
+    rows <- if (is.null(rows)) source$order else rows
+    names <- if (is.null(series) && !is.null(source$layout$names)) source$layout$names else rownames(fit$U)
+    names <- if (is.null(series)) names else names[rows]
+    auto_bands(fit, signal, level, interval == "prediction", rows, if (!is.null(names)) list(names, NULL))
+  }
+  lapply(c(mean = "mean", lower = "lower", upper = "upper"), function(part) {
+    if (part == "mean" || interval != "none") in_callers_class(source$layout, bands[[part]], when$positions, when$times)
+  })
+}
+
+# The rows of the `series` wanted, or NULL for all.
+check_auto_choice <- function(fit, type, series) {
+  if (type == "factors" && !is.null(series)) {
+    abort("`series` is given, but `type` is \"factors\". Leave out one of them.")
+  }
+  if (type == "factors") {
+    need_factors(fit, type)
+  }
+  if (!is.null(series)) check_series(series, fit)
+}
+
+need_factors <- function(fit, type) {
+  if (fit$d == 0) {
+    abort("`type` is ", quoted(type), ", but the fit found no factors: its series share nothing. Use \"series\".")
+  }
+}
+
+# A source has the `layout` to answer in, and the `positions` of its readings.
+auto_source <- function(fit) list(layout = fit$internal$layout, positions = fit$internal$layout$positions)
+
+# That of new data also has their `output`, and the `order` of their series in the fit.
+auto_new_source <- function(fit, newdata, times) {
+  record <- read_newdata(fit, newdata, times)
+  if (!is.null(record$noise_var)) {
+    abort("`newdata` has error bars, which auto_fmou() does not use. Give the readings alone.")
+  }
+  order <- match_series(fit, record$output, partial = record$layout$container == "long")
+  check_transformable(record, fit$lambda[order], "newdata", "Make it a gap with NA, or fit again with `lambda = 1`.")
+  own <- fit$internal$layout
+  list(
+    layout = record$layout, positions = record$layout$positions, order = order,
+    output = record$output[match(seq_len(nrow(fit$U)), order), , drop = FALSE],
+    extends = record$dated && record$layout$positions[1] > own$positions[length(own$positions)],
+    adrift = !is.null(own$times) && !record$dated && ncol(record$output) < length(own$positions)
+  )
+}
+
+# The signal at `targets`, or at the source's own times.
+source_signal <- function(fit, source, targets, xreg) {
+  if (!is.null(xreg) && is.null(fit$internal$regressors)) {
+    abort("`xreg` is given, but the fit has no regressors. Leave it out.")
+  }
+  if (!is.null(source$output)) {
+    return(new_data_signal(fit, source, targets, xreg))
+  }
+  signal <- c(fit$internal$signal, list(z_mean = fit$post_z_mean, z_var = fit$post_z_var))
+  columns <- if (is.null(targets)) seq_along(source$positions) else match(targets, source$positions)
+  signal <- signal_columns(signal, columns)
+  if (!anyNA(columns)) {
+    return(signal)
+  }
+  values <- wanted_regressors(fit, xreg, length(targets), "each time to predict")
+  steps <- (targets - source$positions[1]) / fit$internal$dynamics$spacing
+  # Times between the steps change how the record is smoothed, so they must not touch the other answers.
+  for (chosen in split(which(is.na(columns)), is_whole(round(steps, 6))[is.na(columns)])) {
+    part <- signal_at(fit, trusted_data(fit), targets[chosen], values[, chosen, drop = FALSE])
+    signal <- Map(function(whole, part) `[<-`(whole, , chosen, part), signal, part[names(signal)])
+  }
+  signal
+}
+
+new_data_signal <- function(fit, source, targets, xreg) {
+  if (isTRUE(source$adrift) && nrow(fit$internal$harmonics) > 0) {
+    abort("`newdata` has no times and is shorter than the fit, so its seasons are unknown. Give `times`, one for each.")
+  }
+  layout <- source$layout
+  own <- seq_len(if (layout$container == "long") length(layout$positions) else length(layout$columns))
+  values <- wanted_regressors(fit, xreg, length(own) + length(targets), "each time of `newdata`, and then to predict")
+  data <- source[c("output", "positions")]
+  data$values <- if (!is.null(values)) at_record_times(values[, own, drop = FALSE], layout)
+  if (source$extends) {
+    earlier <- trusted_data(fit)
+    data <- list(
+      output = cbind(earlier$output, data$output), positions = c(earlier$positions, data$positions),
+      values = cbind(earlier$values, data$values)
+    )
+  }
+  signal_at(fit, data, if (is.null(targets)) source$positions else targets, values[, -own, drop = FALSE])
+}
+
+wanted_regressors <- function(fit, xreg, count, what) {
+  if (!is.null(fit$internal$regressors)) further_regressors(fit$internal$regressors, xreg, count, what)
+}

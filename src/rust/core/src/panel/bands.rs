@@ -1,0 +1,41 @@
+//! Means and intervals in the units of the readings.
+
+use super::Scaling;
+use crate::linalg::column_blocks;
+use crate::runtime::Runtime;
+use crate::Result;
+use faer::{MatMut, MatRef};
+
+/// What turns each series' standardised signal into an interval.
+pub struct Bands<'a> {
+    pub scalings: &'a [Scaling],
+    pub white_variances: &'a [f64],
+    pub multipliers: &'a [f64],
+    /// Whether the interval is for a new reading, or else for its mean.
+    pub with_noise: bool,
+}
+
+/// Writes the mean, the lower and the upper bound, from the signal's `means` and `variances`.
+pub fn bands(
+    spec: &Bands<'_>,
+    [means, variances]: [MatRef<'_, f64>; 2],
+    results: [MatMut<'_, f64>; 3],
+    runtime: &Runtime,
+) -> Result<()> {
+    let [centres, lowers, uppers] = results.map(|result| column_blocks(result, (50_000 / means.nrows()).max(1)));
+    let tasks: Vec<_> = centres.into_iter().zip(lowers).zip(uppers).collect();
+    runtime.map(tasks, |(((start, mut centre), (_, mut lower)), (_, mut upper))| {
+        for (column, t) in (start..).take(centre.ncols()).enumerate() {
+            for (i, scaling) in spec.scalings.iter().enumerate() {
+                let (mean, variance, white) = (means[(i, t)], variances[(i, t)], spec.white_variances[i]);
+                let (inside, outside) = if spec.with_noise { (variance + white, 0.0) } else { (variance, white) };
+                let reach = spec.multipliers[i] * inside.sqrt();
+                centre[(i, column)] = scaling.mean(mean, variance + white);
+                lower[(i, column)] = scaling.mean(mean - reach, outside);
+                upper[(i, column)] = scaling.mean(mean + reach, outside);
+            }
+        }
+        Ok(())
+    })?;
+    Ok(())
+}

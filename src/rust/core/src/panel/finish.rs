@@ -1,0 +1,82 @@
+//! The estimate in the form that users get: factors of variance one, largest first, and an entry for every series.
+
+use super::coefficients::{scatter, transform};
+use super::model::{Estimate, Own};
+use super::step::Stepper;
+use super::{Fit, Scaling};
+use crate::linalg::{invert_positive, packed, Panel};
+use crate::process::Ou;
+use crate::runtime::Runtime;
+use crate::Result;
+use faer::Mat;
+
+/// The variances of the known columns' coefficients.
+///
+/// The variational posterior takes the factors as known. But any share of a known column could lie in a factor
+/// instead, which is often the larger doubt, so that share's variance is added.
+pub fn effect_variances(stepper: &Stepper<'_>) -> Mat<f64> {
+    let (estimate, sums) = (&stepper.estimate, stepper.sums.as_ref().expect("an E step came last"));
+    let (count, size, scatter) = (estimate.factors.len(), estimate.predictors(), scatter(estimate));
+    let weights = sums.weights(&estimate.factors);
+    let shares = |l: usize| {
+        let precision = Mat::from_fn(size - count, size - count, |a, b| {
+            let prior = if a == b { estimate.precisions[count + a] * scatter[(l, l)] } else { 0.0 };
+            sums.form(&weights, l, count + a, count + b) + prior
+        });
+        let mut inverse = Panel::copy_of(precision.as_ref());
+        let known = invert_positive(&mut inverse).is_some();
+        (0..size - count).map(|j| if known { inverse.column(j)[j] } else { precision[(j, j)].recip() }).collect()
+    };
+    let shares: Vec<Vec<f64>> = (0..count).map(shares).collect();
+    Mat::from_fn(size - count, estimate.means.ncols(), |j, i| {
+        let in_factors: f64 = shares.iter().zip(estimate.means.col(i).iter()).map(|(share, l)| share[j] * l * l).sum();
+        estimate.covariances[(packed::index(size, count + j, count + j), i)] + in_factors
+    })
+}
+
+/// A fit of the `modelled` series, arranged and with the other series put back.
+pub fn tidy(mut fit: Fit, modelled: &[usize], runtime: &Runtime) -> Result<Fit> {
+    let (estimate, size) = (&mut fit.estimate, fit.effect_variances.nrows());
+    let count = estimate.factors.len();
+    let sizes: Vec<f64> = estimate.factors.iter().map(|factor| factor.initial_variance.sqrt()).collect();
+    let strength = |l: usize| sizes[l] * estimate.means.row(l).norm_l2();
+    let mut order: Vec<usize> = (0..count).collect();
+    order.sort_by(|&a, &b| strength(b).total_cmp(&strength(a)));
+    let mut map = Mat::<f64>::from_fn(count + size, count + size, |a, b| f64::from(a == b && a >= count));
+    for (new, &old) in order.iter().enumerate() {
+        let lean: f64 = estimate.means.row(old).iter().map(|loading| loading.powi(3)).sum();
+        map[(new, old)] = sizes[old].copysign(lean);
+    }
+    let unit = |Ou { correlation, .. }: Ou| Ou::stationary(correlation, (1.0 - correlation) * (1.0 + correlation));
+    estimate.factors = order.iter().map(|&old| unit(estimate.factors[old])).collect();
+    transform(estimate, map.as_ref(), runtime)?;
+    fit.wild.sort_unstable();
+    if modelled.len() < fit.scalings.len() {
+        let (blank, own) = without_series(&fit.scalings, count, &estimate.known);
+        let part = std::mem::replace(estimate, Estimate { factors: estimate.factors.clone(), ..blank });
+        let (part_own, part_effects) = (std::mem::replace(&mut fit.own, own), fit.effect_variances);
+        fit.effect_variances = Mat::full(size, fit.scalings.len(), f64::NAN);
+        for (row, &i) in modelled.iter().enumerate() {
+            estimate.means.col_mut(i).copy_from(part.means.col(row));
+            estimate.covariances.col_mut(i).copy_from(part.covariances.col(row));
+            fit.effect_variances.col_mut(i).copy_from(part_effects.col(row));
+            (estimate.noise[i], fit.own[i]) = (part.noise[row], part_own[row]);
+        }
+    }
+    Ok(fit)
+}
+
+/// An estimate in which every series is white noise about its centre, whatever the `count` factors do.
+pub fn without_series(scalings: &[Scaling], count: usize, known: &[usize]) -> (Estimate, Vec<Own>) {
+    let (series, size) = (scalings.len(), count + known.len());
+    let level = packed::index(size, count, count);
+    let estimate = Estimate {
+        factors: Vec::new(),
+        known: known.to_vec(),
+        precisions: vec![1.0; size],
+        means: Mat::zeros(size, series),
+        covariances: Mat::from_fn(packed::length(size), series, |row, _| f64::from(row == level)),
+        noise: vec![Ou::stationary(0.0, 1.0); series],
+    };
+    (estimate, vec![Own { process: Ou::stationary(0.5, 1e-12), white_variance: 1.0 }; series])
+}

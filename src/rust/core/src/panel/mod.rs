@@ -1,0 +1,37 @@
+//! The model for real panels: `y_i(t) = L_i z(t) + B_i f(t) + e_i(t)`, on transformed and standardised series.
+//!
+//! The factors `z` are independent Ornstein-Uhlenbeck processes. The known columns `f` are a constant, harmonics and
+//! regressors. Together they are the *predictors* `x = (z, f)`, and `(L_i, B_i)` are series `i`'s *coefficients*.
+//!
+//! Variational EM fits it with an autoregression for each noise `e_i`, which keeps the state at the size of `z`. Each
+//! noise is then split into a persistent *own* part and white noise, and predictions use that split.
+
+mod bands;
+mod candidates;
+mod coefficients;
+mod finish;
+mod fit;
+mod information;
+mod model;
+mod moments;
+mod noise;
+mod own;
+mod path;
+mod pruning;
+mod readings;
+mod rotation;
+mod scaling;
+mod signal;
+mod step;
+mod wild;
+
+pub use bands::{bands, Bands};
+pub use fit::{fit, Fit, Settings};
+pub use model::{Design, Estimate, Own};
+pub use readings::standardise;
+pub use scaling::Scaling;
+pub use signal::{smooth, Smoothed};
+
+pub fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(name).ok().and_then(|text| text.parse().ok()).unwrap_or(default)
+}

@@ -1,0 +1,116 @@
+//! What is given, and what is estimated.
+
+use crate::kalman::Timeline;
+use crate::linalg::packed;
+use crate::process::Ou;
+use faer::{Mat, MatRef};
+use std::ops::Range;
+
+/// The times, and the known columns at them.
+#[derive(Clone, Copy)]
+pub struct Design<'a> {
+    pub timeline: &'a Timeline,
+    /// A row of ones, then a cosine and a sine for each of the `harmonics`, then standardised regressors.
+    pub known: MatRef<'a, f64>,
+    pub harmonics: usize,
+}
+
+/// A series' noise, split in two.
+#[derive(Clone, Copy, Debug)]
+pub struct Own {
+    pub process: Ou,
+    pub white_variance: f64,
+}
+
+/// The parameters, and a Gaussian posterior for each series' coefficients.
+#[derive(Clone)]
+pub struct Estimate {
+    pub factors: Vec<Ou>,
+    /// The rows of the design that are in use. They follow the factors among the predictors.
+    pub known: Vec<usize>,
+    /// The prior precision of each predictor's coefficients.
+    pub precisions: Vec<f64>,
+    /// A column for each series.
+    pub means: Mat<f64>,
+    /// Packed, with a column for each series.
+    pub covariances: Mat<f64>,
+    pub noise: Vec<Ou>,
+}
+
+/// Predictors that share a prior, and stay or go together.
+pub struct Group {
+    pub predictors: Range<usize>,
+    /// Whether the data decide the prior. The level and the regressors have a wide one, and always stay.
+    pub shrunk: bool,
+}
+
+impl Estimate {
+    pub fn predictors(&self) -> usize {
+        self.means.nrows()
+    }
+
+    pub fn groups(&self, design: &Design<'_>) -> Vec<Group> {
+        let count = self.factors.len();
+        let known = self.known.iter().zip(count..).filter_map(|(&row, at)| match row {
+            _ if row == 0 || row > 2 * design.harmonics => Some(Group { predictors: at..at + 1, shrunk: false }),
+            _ => (row % 2 == 1).then_some(Group { predictors: at..at + 2, shrunk: true }),
+        });
+        (0..count).map(|l| Group { predictors: l..l + 1, shrunk: true }).chain(known).collect()
+    }
+
+    /// The predictors at every time, given the factors' `path`.
+    pub fn predictors_along(&self, path: MatRef<'_, f64>, design: &Design<'_>) -> Mat<f64> {
+        Mat::from_fn(self.predictors(), path.ncols(), |j, t| match j.checked_sub(path.nrows()) {
+            Some(at) => design.known[(self.known[at], t)],
+            None => path[(j, t)],
+        })
+    }
+
+    pub fn covariance(&self, series: usize) -> Mat<f64> {
+        unpack(self.covariances.col_as_slice(series), self.predictors())
+    }
+
+    /// The first `rows` of the packed `E ww'` of the coefficients `w`, for each of `series`.
+    pub fn seconds(&self, series: Range<usize>, rows: usize) -> Mat<f64> {
+        let (mut seconds, mut outer) = (Mat::zeros(rows, series.len()), vec![0.0; self.covariances.nrows()]);
+        for (column, i) in series.enumerate() {
+            packed::set_outer(&mut outer, self.means.col_as_slice(i));
+            let parts = outer.iter().zip(self.covariances.col_as_slice(i));
+            seconds.col_as_slice_mut(column).iter_mut().zip(parts).for_each(|(sum, (a, b))| *sum = a + b);
+        }
+        seconds
+    }
+
+    /// Keeps for each predictor the old one that `sources` names. One with no source is a new factor, without loadings.
+    pub fn rearrange(&mut self, sources: &[Option<usize>]) {
+        let (old, count) = (self.predictors(), self.factors.len());
+        let rows: Vec<Option<usize>> =
+            packed::pairs(sources.len()).map(|(a, b)| Some(packed::index(old, sources[a]?, sources[b]?))).collect();
+        let pick = |from: &Mat<f64>, rows: &[Option<usize>]| {
+            Mat::from_fn(rows.len(), from.ncols(), |row, i| rows[row].map_or(0.0, |row| from[(row, i)]))
+        };
+        (self.means, self.covariances) = (pick(&self.means, sources), pick(&self.covariances, &rows));
+        self.precisions = sources.iter().map(|source| source.map_or(1.0, |j| self.precisions[j])).collect();
+        self.known = sources.iter().flatten().filter_map(|j| Some(self.known[j.checked_sub(count)?])).collect();
+        let factor = |source: &Option<usize>| source.map_or(Ou::stationary(0.0, 1.0), |l| self.factors[l]);
+        self.factors = sources[..sources.len() - self.known.len()].iter().map(factor).collect();
+    }
+}
+
+pub fn unpack(entries: &[f64], size: usize) -> Mat<f64> {
+    let mut matrix = Mat::zeros(size, size);
+    for ((i, j), &entry) in packed::pairs(size).zip(entries) {
+        (matrix[(i, j)], matrix[(j, i)]) = (entry, entry);
+    }
+    matrix
+}
+
+/// Runs of about equal length that cover `0..count`, for tasks: at most `longest` long, and two where that pays.
+pub fn runs(count: usize, longest: usize) -> Vec<Range<usize>> {
+    let length = run_length(count, longest);
+    (0..count).step_by(length).map(|start| start..count.min(start + length)).collect()
+}
+
+pub fn run_length(count: usize, longest: usize) -> usize {
+    count.div_ceil(count.div_ceil(longest).next_multiple_of(2).max(1)).max(2)
+}

@@ -1,0 +1,121 @@
+//! The predictors' expected products, which are all that the M step needs of the factors' posterior.
+
+use super::model::{run_length, runs, unpack};
+use crate::fmou::dynamics::Limits;
+use crate::fmou::uneven::{self, StepMoments};
+use crate::kalman::{JointPosterior, Timeline};
+use crate::linalg::{column_blocks, packed};
+use crate::process::Ou;
+use crate::runtime::Runtime;
+use crate::Result;
+use faer::Mat;
+
+pub struct Moments {
+    /// The predictors' means.
+    pub means: Mat<f64>,
+    /// Two packed columns for each time: with `b` the predictors and `a` those before, `E bb'` and `E (ab' + ba')`.
+    pub products: Mat<f64>,
+}
+
+impl Moments {
+    pub fn empty() -> Self {
+        Self { means: Mat::new(), products: Mat::new() }
+    }
+
+    /// Becomes the moments of predictors with these `means`, of which the first have the errors of `posterior`.
+    pub fn set(&mut self, means: Mat<f64>, posterior: &JointPosterior, runtime: &Runtime) -> Result<()> {
+        let ((size, times), count) = (means.shape(), posterior.means.nrows());
+        if self.products.shape() != (packed::length(size), 2 * times) {
+            self.products = Mat::new();
+            self.products = Mat::zeros(packed::length(size), 2 * times);
+        }
+        runtime.map(column_blocks(self.products.as_mut(), 2 * run_length(times, 512)), |(start, mut block)| {
+            for (column, t) in (start / 2..).take(block.ncols() / 2).enumerate() {
+                let (b, a) = (means.col_as_slice(t), means.col_as_slice(t.saturating_sub(1)));
+                let (own, across) = block.as_mut().two_cols_mut(2 * column, 2 * column + 1);
+                let [own, across] = [own, across].map(|column| column.try_as_col_major_mut().unwrap().as_slice_mut());
+                packed::set_outer(own, b);
+                for j in 0..size {
+                    let at = packed::index(size, j, j);
+                    let (own, across) = (&mut own[at..][..size - j], &mut across[at..][..size - j]);
+                    for ((entry, a_i), b_i) in across.iter_mut().zip(&a[j..]).zip(&b[j..]) {
+                        *entry = a_i * b[j] + b_i * a[j];
+                    }
+                    if j >= count {
+                        continue;
+                    }
+                    let variances = &posterior.variances.column(t)[j * count + j..][..count - j];
+                    own.iter_mut().zip(variances).for_each(|(entry, variance)| *entry += variance);
+                    if t > 0 {
+                        let lagged = posterior.covariances.column(t - 1);
+                        (j..count).for_each(|i| across[i - j] += lagged[j * count + i] + lagged[i * count + j]);
+                    }
+                }
+            }
+            Ok(())
+        })?;
+        self.means = means;
+        Ok(())
+    }
+
+    pub fn step_sums<'a>(&self, timeline: &'a Timeline, runtime: &Runtime) -> Result<StepSums<'a>> {
+        let (size, rows) = (self.means.nrows(), self.products.nrows());
+        let mut counts = vec![0.0; timeline.lengths.len()];
+        timeline.groups.iter().for_each(|&group| counts[group] += 1.0);
+        let mut sums = Mat::zeros(rows, 1 + 3 * counts.len());
+        sums.col_mut(0).copy_from(self.products.col(0));
+        for steps in runs(timeline.groups.len(), 4096) {
+            runtime.check()?;
+            for before in steps {
+                let [earlier, later, across] = [0, 2, 3].map(|offset| self.products.col(2 * before + offset));
+                let at = 1 + 3 * timeline.groups[before];
+                faer::zip!(sums.col_mut(at), earlier).for_each(|faer::unzip!(sum, a)| *sum += a);
+                faer::zip!(sums.col_mut(at + 1), earlier, later).for_each(|faer::unzip!(sum, a, b)| *sum += b - a);
+                faer::zip!(sums.col_mut(at + 2), earlier, later, across)
+                    .for_each(|faer::unzip!(sum, a, b, both)| *sum += a + b - both);
+            }
+        }
+        let sums = (0..sums.ncols()).map(|at| unpack(sums.col_as_slice(at), size)).collect();
+        Ok(StepSums { sums, counts, timeline })
+    }
+}
+
+/// The sums of [`StepMoments`] as whole matrices over the predictors: the first time's, then three for each length.
+#[derive(Clone)]
+pub struct StepSums<'a> {
+    pub sums: Vec<Mat<f64>>,
+    counts: Vec<f64>,
+    pub timeline: &'a Timeline,
+}
+
+impl StepSums<'_> {
+    /// For each factor, the weights that turn the sums into products of standardised innovations under its dynamics.
+    pub fn weights(&self, factors: &[Ou]) -> Mat<f64> {
+        let [decays, added] = self.timeline.transitions(factors);
+        Mat::from_fn(self.sums.len(), factors.len(), |row, l| match row.checked_sub(1) {
+            None => factors[l].initial_variance.recip(),
+            Some(row) => uneven::innovation_weights(decays[(l, row / 3)])[row % 3] / added[(l, row / 3)],
+        })
+    }
+
+    /// Entry `(a, b)` under factor `l`'s `weights`.
+    pub fn form(&self, weights: &Mat<f64>, l: usize, a: usize, b: usize) -> f64 {
+        self.sums.iter().zip(weights.col_as_slice(l)).map(|(sum, weight)| weight * sum[(a, b)]).sum()
+    }
+
+    /// The M step for the factors' dynamics.
+    pub fn fit_dynamics(&self, factors: &mut [Ou], least_correlation: f64) {
+        for (l, factor) in factors.iter_mut().enumerate() {
+            let own: Vec<f64> = self.sums.iter().map(|sum| sum[(l, l)]).collect();
+            let moments =
+                StepMoments { first: own[0], sums: &own[1..], counts: &self.counts, lengths: &self.timeline.lengths };
+            *factor = uneven::maximise(factor, &moments, &Limits { stationary: true, least_correlation, floor: 1e-20 });
+        }
+    }
+
+    pub fn select(&mut self, kept: &[usize]) {
+        for sum in &mut self.sums {
+            *sum = Mat::from_fn(kept.len(), kept.len(), |a, b| sum[(kept[a], kept[b])]);
+        }
+    }
+}

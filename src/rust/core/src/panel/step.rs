@@ -1,0 +1,126 @@
+//! One iteration of variational EM.
+
+use super::information::Linked;
+use super::model::{Design, Estimate};
+use super::moments::{Moments, StepSums};
+use super::noise::{self, Precision};
+use super::{coefficients, pruning, rotation};
+use crate::em::{Objective, Step};
+use crate::kalman::JointPosterior;
+use crate::linalg::packed;
+use crate::process::Ou;
+use crate::runtime::Runtime;
+use crate::Result;
+use faer::Mat;
+
+/// The prior variance of a level or a regressor's effect, where both the series and the regressor have variance one.
+const WIDE_PRIOR: f64 = 4.0;
+
+pub struct Stepper<'a> {
+    /// Standardised, with NaN for gaps. Call [`Self::restart`] after a change to these or to the estimate.
+    pub values: Mat<f64>,
+    pub estimate: Estimate,
+    pub design: Design<'a>,
+    pub least_correlation: f64,
+    /// The least innovation variance of each series' noise. Without one, twin series would have no maximum.
+    floors: Vec<f64>,
+    linked: Linked,
+    pub posterior: JointPosterior,
+    pub moments: Moments,
+    pub sums: Option<StepSums<'a>>,
+    factor_costs: Vec<f64>,
+    bound: f64,
+}
+
+impl<'a> Stepper<'a> {
+    /// A start with no factors, in which each series is its own autoregression.
+    pub fn new(values: Mat<f64>, design: Design<'a>, least_correlation: f64, runtime: &Runtime) -> Result<Self> {
+        let ((series, times), size) = (values.shape(), design.known.nrows());
+        let estimate = Estimate {
+            factors: Vec::new(),
+            known: (0..size).collect(),
+            precisions: vec![WIDE_PRIOR.recip(); size],
+            means: Mat::zeros(size, series),
+            covariances: Mat::zeros(packed::length(size), series),
+            noise: vec![Ou::stationary(0.3, 1.0); series],
+        };
+        let mut stepper = Self {
+            values,
+            estimate,
+            design,
+            least_correlation,
+            floors: vec![1e-9; series],
+            linked: Linked::zeros(0, times),
+            posterior: JointPosterior::zeros(0, times),
+            moments: Moments::empty(),
+            sums: None,
+            factor_costs: Vec::new(),
+            bound: f64::NEG_INFINITY,
+        };
+        stepper.restart(runtime)?;
+        let share = super::knob("FLOOR", 1e-5);
+        stepper.floors = stepper.estimate.noise.iter().map(|own| (share * own.innovation_variance).max(1e-9)).collect();
+        Ok(stepper)
+    }
+
+    /// Takes up new values or a new estimate. The bound is unknown until the next step.
+    pub fn restart(&mut self, runtime: &Runtime) -> Result<()> {
+        self.bound = f64::NEG_INFINITY;
+        self.expect(runtime).map(drop)
+    }
+
+    pub fn precision(&self) -> Precision<'_> {
+        Precision::new(self.values.as_ref(), self.design.timeline, &self.estimate.noise)
+    }
+
+    /// The E step for the factors, and the M step for the noise. Gives the bound, less the coefficients' share.
+    fn expect(&mut self, runtime: &Runtime) -> Result<f64> {
+        let (count, timeline, times) = (self.estimate.factors.len(), self.design.timeline, self.values.ncols());
+        if self.posterior.means.nrows() != count {
+            (self.linked, self.posterior) = (Linked::zeros(count, times), JointPosterior::zeros(count, times));
+        }
+        let mut log_determinant = 0.0;
+        if count > 0 {
+            let precision = Precision::new(self.values.as_ref(), timeline, &self.estimate.noise);
+            self.linked.set(&self.estimate, &precision, &self.design, runtime)?;
+            log_determinant = self.posterior.smooth_linked(self.linked.parts(), &self.estimate.factors, timeline, runtime)?;
+        }
+        let means = self.estimate.predictors_along(self.posterior.means.view(), &self.design);
+        self.moments.set(means, &self.posterior, runtime)?;
+        let sums = self.moments.step_sums(timeline, runtime)?;
+        let weights = sums.weights(&self.estimate.factors);
+        let innovations: f64 = (0..count).map(|l| sums.form(&weights, l, l, l) - times as f64).sum();
+        self.factor_costs = pruning::factor_costs(&self.posterior, &sums, &self.estimate.factors);
+        self.sums = Some(sums);
+        let (readings, limits) = ((self.values.as_ref(), timeline), (&self.floors[..], self.least_correlation));
+        let density = noise::update(&mut self.estimate, readings, &self.moments, limits, runtime)?;
+        Ok(density - 0.5 * (log_determinant + innovations))
+    }
+}
+
+impl Step for Stepper<'_> {
+    fn step(&mut self, _: bool, runtime: &Runtime) -> Result<Option<f64>> {
+        let (estimate, design) = (&mut self.estimate, &self.design);
+        let precision = Precision::new(self.values.as_ref(), design.timeline, &estimate.noise);
+        let mut log_determinant = coefficients::update(estimate, &precision, &self.moments, runtime)?;
+        let mut sums = self.sums.take().expect("an E step came before");
+        // A start's priors are guesses, and would condemn what the data support.
+        if self.bound.is_finite() {
+            let (kept, change) = pruning::prune(estimate, &self.factor_costs, design);
+            sums.select(&kept);
+            log_determinant += change;
+        }
+        let scatter = coefficients::scatter(estimate);
+        let (scatter, change) = rotation::rotate(estimate, (sums, scatter), design, self.least_correlation, runtime)?;
+        let charges: f64 = estimate.groups(design).iter().map(|group| pruning::charge(group, self.values.ncols())).sum();
+        let divergence = coefficients::divergence(estimate, scatter.as_ref(), log_determinant + change);
+        self.bound = self.expect(runtime)? - divergence - charges;
+        Ok(None)
+    }
+
+    fn objective(&self) -> Objective {
+        // A noise's expected square is a difference of terms the size of the series.
+        let scale: f64 = self.estimate.noise.iter().map(|own| 1e3 + own.innovation_variance.recip()).sum();
+        Objective { value: self.bound, rounding: 1e-13 * scale * self.values.ncols() as f64 }
+    }
+}

@@ -1,0 +1,128 @@
+//! The model for real panels.
+
+use crate::arguments::Arguments;
+use crate::call::{compute, compute_with_progress};
+use crate::results::{vector, Output, ToR};
+use extendr_api::prelude::*;
+use faer::MatRef;
+use fmou_core::kalman::Timeline;
+use fmou_core::linalg::packed;
+use fmou_core::panel::{self, Bands, Design, Estimate, Own, Scaling, Settings};
+use fmou_core::process::Ou;
+use fmou_core::{Error, Result};
+
+pub fn fit(arguments: &Arguments) -> Result<List> {
+    let (readings, known, timeline) = record(arguments)?;
+    let design = Design { timeline: &timeline, known, harmonics: arguments.count("harmonics")? };
+    let settings = Settings {
+        powers: arguments.optional("lambda", Arguments::numbers)?,
+        max_factors: arguments.count("d_ub")?,
+        least_correlation: arguments.number("least_rho")?,
+    };
+    let fit = compute_with_progress(arguments, |done, runtime| panel::fit(readings, design, &settings, done, runtime))?;
+    let (estimate, scalings) = (&fit.estimate, || fit.scalings.iter());
+    let own: Vec<Ou> = fit.own.iter().map(|own| own.process).collect();
+    Ok(list!(
+        scaling = list!(
+            lambda = vector(scalings().map(|scaling| scaling.power)),
+            center = vector(scalings().map(|scaling| scaling.center)),
+            scale = vector(scalings().map(|scaling| scaling.scale))
+        ),
+        parameters = list!(
+            factors = processes_to_r(&estimate.factors),
+            noise = processes_to_r(&estimate.noise),
+            own = processes_to_r(&own),
+            white = vector(fit.own.iter().map(|own| own.white_variance)),
+            coefficients = estimate.means.to_r(),
+            covariances = estimate.covariances.to_r()
+        ),
+        used = vector(estimate.known.iter().map(|&row| row as i32 + 1)),
+        effect_var = fit.effect_variances.to_r(),
+        wild_series = vector(fit.wild.iter().map(|cell| cell.0 as i32 + 1)),
+        wild_times = vector(fit.wild.iter().map(|cell| cell.1 as i32 + 1)),
+        bounds = fit.trace.objectives.to_r(),
+        converged = fit.trace.converged,
+        fell = fit.trace.fell_at.is_some()
+    ))
+}
+
+/// The standardised signal and the factors, for any readings. `known` holds only the columns in use.
+pub fn smooth(arguments: &Arguments) -> Result<List> {
+    let (readings, known, timeline) = record(arguments)?;
+    let (series, factors) = (readings.nrows(), processes(arguments, "factors", None)?);
+    let size = factors.len() + known.nrows();
+    let by_series = |name: &str, rows: usize| {
+        let matrix = arguments.matrix(name)?;
+        (matrix.shape() == (rows, series)).then(|| matrix.to_owned()).ok_or_else(|| Error::Malformed(name.into()))
+    };
+    let estimate = Estimate {
+        factors,
+        known: (0..known.nrows()).collect(),
+        precisions: Vec::new(),
+        means: by_series("coefficients", size)?,
+        covariances: by_series("covariances", packed::length(size))?,
+        noise: processes(arguments, "noise", Some(series))?,
+    };
+    let own = processes(arguments, "own", Some(series))?.into_iter().zip(one_each(arguments, "white", series)?);
+    let own: Vec<Own> = own.map(|(process, &white_variance)| Own { process, white_variance }).collect();
+    let (scalings, design) = (scalings(arguments, series)?, Design { timeline: &timeline, known, harmonics: 0 });
+    let [mut means, mut variances] = [(); 2].map(|()| Output::new(series, readings.ncols()));
+    let (mut values, spreads) = (means.view(), variances.view());
+    let factors = compute(arguments, |runtime| {
+        panel::standardise(values.as_mut(), readings, &scalings);
+        panel::smooth((&estimate, &own), &design, values, spreads, runtime)
+    })?;
+    Ok(list!(
+        mean = means.into_r(),
+        var = variances.into_r(),
+        z_mean = factors.means.to_r(),
+        z_var = factors.variances.to_r()
+    ))
+}
+
+pub fn bands(arguments: &Arguments) -> Result<List> {
+    let (means, names) = (arguments.matrix("mean")?, arguments.get("dimnames"));
+    let (series, variances) = (means.nrows(), arguments.columns("var", means.ncols())?);
+    let spec = Bands {
+        scalings: &scalings(arguments, series)?,
+        white_variances: one_each(arguments, "white", series)?,
+        multipliers: one_each(arguments, "multiplier", series)?,
+        with_noise: arguments.flag("with_noise")?,
+    };
+    let [mut mean, mut lower, mut upper] = [(); 3].map(|()| Output::new(series, means.ncols()));
+    let results = [mean.view(), lower.view(), upper.view()];
+    compute(arguments, |runtime| panel::bands(&spec, [means, variances], results, runtime))?;
+    Ok(list!(mean = mean.finish(names)?, lower = lower.finish(names)?, upper = upper.finish(names)?))
+}
+
+/// The readings, the known columns and their times.
+fn record(arguments: &Arguments) -> Result<(MatRef<'_, f64>, MatRef<'_, f64>, Timeline)> {
+    let (readings, steps) = (arguments.matrix("output")?, arguments.optional("steps", Arguments::numbers)?);
+    if steps.is_some_and(|steps| steps.len() + 1 != readings.ncols()) {
+        return Err(Error::Malformed("steps".into()));
+    }
+    Ok((readings, arguments.columns("known", readings.ncols())?, Timeline::new(readings.ncols(), steps)))
+}
+
+fn one_each<'a>(arguments: &'a Arguments, name: &str, count: usize) -> Result<&'a [f64]> {
+    Some(arguments.numbers(name)?).filter(|values| values.len() == count).ok_or_else(|| Error::Malformed(name.into()))
+}
+
+fn scalings(arguments: &Arguments, series: usize) -> Result<Vec<Scaling>> {
+    let [powers, centers, scales] = ["lambda", "center", "scale"].map(|name| one_each(arguments, name, series));
+    let (powers, centers, scales) = (powers?, centers?, scales?);
+    Ok((0..series).map(|i| Scaling { power: powers[i], center: centers[i], scale: scales[i] }).collect())
+}
+
+/// Stationary processes travel as a matrix with a row of correlations over a row of innovation variances.
+fn processes(arguments: &Arguments, name: &str, count: Option<usize>) -> Result<Vec<Ou>> {
+    let matrix = arguments.matrix(name)?;
+    if matrix.shape() != (2, count.unwrap_or(matrix.ncols())) {
+        return Err(Error::Malformed(name.into()));
+    }
+    Ok(matrix.col_iter().map(|column| Ou::stationary(column[0], column[1])).collect())
+}
+
+fn processes_to_r(processes: &[Ou]) -> Robj {
+    faer::Mat::from_fn(2, processes.len(), |row, l| [processes[l].correlation, processes[l].innovation_variance][row]).to_r()
+}
