@@ -56,6 +56,7 @@ pub fn smooth(arguments: &Arguments) -> Result<List> {
         (matrix.shape() == (rows, series)).then(|| matrix.to_owned()).ok_or_else(|| Error::Malformed(name.into()))
     };
     let estimate = Estimate {
+        cycles: faer::Mat::zeros(factors.len(), known.nrows()),
         factors,
         known: (0..known.nrows()).collect(),
         precisions: Vec::new(),

@@ -39,8 +39,7 @@ pub fn add_factors(stepper: &mut Stepper<'_>, count: usize, runtime: &Runtime) -
         found.extend((0..count).map(|l| candidate(stepper, patterns.col_as_slice(l), variances[l], window as f64)));
     }
     let estimate = &mut stepper.estimate;
-    let sources: Vec<_> = found.iter().map(|_| None).chain((0..estimate.predictors()).map(Some)).collect();
-    estimate.rearrange(&sources);
+    estimate.select(found.len(), &(0..estimate.predictors()).collect::<Vec<_>>());
     for (l, (factor, loadings)) in found.into_iter().enumerate() {
         estimate.factors[l] = factor;
         estimate.means.row_mut(l).copy_from(faer::RowRef::from_slice(&loadings));

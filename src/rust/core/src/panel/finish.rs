@@ -1,8 +1,9 @@
 //! The estimate in the form that users get: factors of variance one, largest first, and an entry for every series.
 
-use super::coefficients::{scatter, transform};
-use super::model::{Estimate, Own};
-use super::step::Stepper;
+use super::coefficients::transform;
+use super::cycles::Whitener;
+use super::model::{Design, Estimate, Own};
+use super::step::WIDE_PRIOR;
 use super::{Fit, Scaling};
 use crate::linalg::{invert_positive, packed, Panel};
 use crate::process::Ou;
@@ -14,15 +15,15 @@ use faer::Mat;
 ///
 /// The variational posterior takes the factors as known. But any share of a known column could lie in a factor
 /// instead, which is often the larger doubt, so that share's variance is added.
-pub fn effect_variances(stepper: &Stepper<'_>) -> Mat<f64> {
-    let (estimate, sums) = (&stepper.estimate, stepper.sums.as_ref().expect("an E step came last"));
-    let (count, size, scatter) = (estimate.factors.len(), estimate.predictors(), scatter(estimate));
-    let weights = sums.weights(&estimate.factors);
+pub fn effect_variances(estimate: &Estimate, design: &Design<'_>) -> Mat<f64> {
+    let (count, size) = (estimate.factors.len(), estimate.predictors());
+    let known = Mat::from_fn(design.known.ncols(), size - count, |t, j| design.known[(estimate.known[j], t)]);
     let shares = |l: usize| {
-        let precision = Mat::from_fn(size - count, size - count, |a, b| {
-            let prior = if a == b { estimate.precisions[count + a] * scatter[(l, l)] } else { 0.0 };
-            sums.form(&weights, l, count + a, count + b) + prior
-        });
+        let (whitener, mut columns) = (Whitener::new(&estimate.factors[l], design), known.clone());
+        (0..size - count).for_each(|j| whitener.apply(known.col_as_slice(j), columns.col_as_slice_mut(j)));
+        let mut precision = columns.transpose() * &columns;
+        // Loadings have a mean square of one here, so this is a prior as wide as a level's.
+        (0..size - count).for_each(|j| precision[(j, j)] += WIDE_PRIOR.recip());
         let mut inverse = Panel::copy_of(precision.as_ref());
         let known = invert_positive(&mut inverse).is_some();
         (0..size - count).map(|j| if known { inverse.column(j)[j] } else { precision[(j, j)].recip() }).collect()
@@ -77,6 +78,7 @@ pub fn without_series(scalings: &[Scaling], count: usize, known: &[usize]) -> (E
         means: Mat::zeros(size, series),
         covariances: Mat::from_fn(packed::length(size), series, |row, _| f64::from(row == level)),
         noise: vec![Ou::stationary(0.0, 1.0); series],
+        cycles: Mat::new(),
     };
     (estimate, vec![Own { process: Ou::stationary(0.5, 1e-12), white_variance: 1.0 }; series])
 }

@@ -76,7 +76,16 @@ pub fn fit(
     }
     trace = run(&mut stepper, 1000, knob("TOL", 1e-4))?;
     say("end", &stepper, &trace);
-    let (estimate, values) = (&stepper.estimate, stepper.values.as_ref());
+    let mut folded = super::cycles::fold(stepper.estimate.clone(), runtime)?;
+    let unbias = |process: &mut crate::process::Ou| {
+        if process.correlation > 0.0 {
+        let rate = -process.correlation.ln();
+        let rate = (rate - knob("UNBIAS", 0.0) / design.timeline.span()).max(knob("UNMIN", 0.1) * rate);
+        *process = crate::process::Ou::stationary((-rate).exp(), process.innovation_variance);
+        }
+    };
+    folded.factors.iter_mut().for_each(unbias);
+    let (estimate, values) = (&folded, stepper.values.as_ref());
     let solver = Solver::new(estimate, values, &design, runtime)?;
     let mut path = solver.rough_path();
     let mut errors = std::array::from_fn(|draw| normals(path.nrows(), path.ncols(), draw));
@@ -91,10 +100,11 @@ pub fn fit(
     if knob("NOSPLIT", 0.0) > 0.0 {
         own = estimate.noise.iter().map(|&process| Own { process, white_variance: 1e-3 * process.innovation_variance }).collect();
     }
+    own.iter_mut().for_each(|own| unbias(&mut own.process));
     say("split", &stepper, &trace);
     let jacobian = log_jacobian(readings, &scalings, &modelled, values);
     trace.objectives.iter_mut().for_each(|bound| *bound += jacobian);
-    let effect_variances = finish::effect_variances(&stepper);
-    let fit = Fit { scalings, wild, estimate: stepper.estimate.clone(), own, trace, effect_variances };
+    let effect_variances = finish::effect_variances(estimate, &design);
+    let fit = Fit { scalings, wild, estimate: folded, own, trace, effect_variances };
     finish::tidy(fit, &modelled, runtime)
 }

@@ -29,7 +29,8 @@ impl Linked {
         // The factors come first, so their pairs with every predictor lead the packed order.
         let rows = packed::length(size) - packed::length(size - count);
         let slabs = runtime.map(runs(series, 512), |slab| Ok((estimate.seconds(slab.clone(), rows), slab)))?;
-        let known = estimate.predictors_along(Mat::zeros(count, times).as_ref(), design);
+        let expected = estimate.predictors_along((&estimate.cycles * design.known).as_ref(), design);
+        let shifted = estimate.cycles.norm_max() > 0.0;
         let width = run_length(times, TILE_TIMES.min(times.div_ceil(4).max(32)));
         let Information { matrices, vectors } = &mut self.information;
         let [matrices, links, vectors] = [matrices, &mut self.links, vectors].map(|all| column_blocks(all.view_mut(), width));
@@ -50,10 +51,14 @@ impl Linked {
                 copy_factor_pairs(&mut links, column, blocks.col_as_slice(2 * column + 1), (count, size));
                 let neighbours = [(0, t), (1, t.saturating_sub(1)), (3, t + 1)];
                 for (offset, time) in neighbours.into_iter().filter(|neighbour| neighbour.1 < times) {
-                    let (block, known) = (blocks.col_as_slice(2 * column + offset), &known.col_as_slice(time)[count..]);
+                    let (block, expected) = (blocks.col_as_slice(2 * column + offset), expected.col_as_slice(time));
+                    let pull = vectors.as_mut().col_mut(column).try_as_col_major_mut().unwrap().as_slice_mut();
                     for l in 0..count {
-                        let mixed = &block[packed::index(size, count, l)..];
-                        vectors[(l, column)] -= mixed.iter().zip(known).map(|(a, b)| a * b).sum::<f64>();
+                        let (entries, first) = (&block[packed::index(size, l, l)..], if shifted { l } else { count });
+                        pull[l] -= entries[first - l..].iter().zip(&expected[first..]).map(|(a, b)| a * b).sum::<f64>();
+                        if shifted {
+                            pull[l + 1..].iter_mut().zip(&entries[1..]).for_each(|(pull, a)| *pull -= a * expected[l]);
+                        }
                     }
                 }
             }

@@ -9,6 +9,7 @@
 mod bands;
 mod candidates;
 mod coefficients;
+mod cycles;
 mod finish;
 mod fit;
 mod information;

@@ -35,6 +35,8 @@ pub struct Estimate {
     /// Packed, with a column for each series.
     pub covariances: Mat<f64>,
     pub noise: Vec<Ou>,
+    /// The factors' means as a regression on every row of the design. It is zero in a finished fit.
+    pub cycles: Mat<f64>,
 }
 
 /// Predictors that share a prior, and stay or go together.
@@ -81,19 +83,37 @@ impl Estimate {
         seconds
     }
 
-    /// Keeps for each predictor the old one that `sources` names. One with no source is a new factor, without loadings.
-    pub fn rearrange(&mut self, sources: &[Option<usize>]) {
-        let (old, count) = (self.predictors(), self.factors.len());
+    /// Whether a row of the design acts through the factors.
+    pub fn is_shared(&self, row: usize) -> bool {
+        // A harmonic's cosine is in an odd row, and its sine may vanish at every time.
+        let pair = if row % 2 == 1 { row + 1 } else { row.saturating_sub(1) };
+        let acts = |row: usize| row < self.cycles.ncols() && self.cycles.col(row).iter().any(|&slope| slope != 0.0);
+        row > 0 && (acts(row) || acts(pair))
+    }
+
+    /// Makes the predictors these `factors` and `known` rows. Each names the old predictor that it was, or else is new,
+    /// with coefficients of zero.
+    pub fn rearrange(&mut self, factors: &[Option<usize>], known: &[(usize, Option<usize>)]) {
+        let old = self.predictors();
+        let sources: Vec<Option<usize>> = factors.iter().copied().chain(known.iter().map(|known| known.1)).collect();
         let rows: Vec<Option<usize>> =
             packed::pairs(sources.len()).map(|(a, b)| Some(packed::index(old, sources[a]?, sources[b]?))).collect();
         let pick = |from: &Mat<f64>, rows: &[Option<usize>]| {
             Mat::from_fn(rows.len(), from.ncols(), |row, i| rows[row].map_or(0.0, |row| from[(row, i)]))
         };
-        (self.means, self.covariances) = (pick(&self.means, sources), pick(&self.covariances, &rows));
+        (self.means, self.covariances) = (pick(&self.means, &sources), pick(&self.covariances, &rows));
+        self.cycles = pick(&self.cycles, factors);
         self.precisions = sources.iter().map(|source| source.map_or(1.0, |j| self.precisions[j])).collect();
-        self.known = sources.iter().flatten().filter_map(|j| Some(self.known[j.checked_sub(count)?])).collect();
-        let factor = |source: &Option<usize>| source.map_or(Ou::stationary(0.0, 1.0), |l| self.factors[l]);
-        self.factors = sources[..sources.len() - self.known.len()].iter().map(factor).collect();
+        self.known = known.iter().map(|known| known.0).collect();
+        self.factors = factors.iter().map(|source| source.map_or(Ou::stationary(0.0, 1.0), |l| self.factors[l])).collect();
+    }
+
+    /// Keeps the predictors in `kept`, after `fresh` new factors.
+    pub fn select(&mut self, fresh: usize, kept: &[usize]) {
+        let count = self.factors.len();
+        let (factors, known) = kept.split_at(kept.partition_point(|&j| j < count));
+        let factors: Vec<_> = std::iter::repeat_n(None, fresh).chain(factors.iter().copied().map(Some)).collect();
+        self.rearrange(&factors, &known.iter().map(|&j| (self.known[j - count], Some(j))).collect::<Vec<_>>());
     }
 }
 

@@ -1,10 +1,10 @@
 //! The predictors' expected products, which are all that the M step needs of the factors' posterior.
 
-use super::model::{run_length, runs, unpack};
+use super::model::run_length;
 use crate::fmou::dynamics::Limits;
 use crate::fmou::uneven::{self, StepMoments};
 use crate::kalman::{JointPosterior, Timeline};
-use crate::linalg::{column_blocks, packed};
+use crate::linalg::{column_blocks, packed, Panel};
 use crate::process::Ou;
 use crate::runtime::Runtime;
 use crate::Result;
@@ -57,27 +57,6 @@ impl Moments {
         self.means = means;
         Ok(())
     }
-
-    pub fn step_sums<'a>(&self, timeline: &'a Timeline, runtime: &Runtime) -> Result<StepSums<'a>> {
-        let (size, rows) = (self.means.nrows(), self.products.nrows());
-        let mut counts = vec![0.0; timeline.lengths.len()];
-        timeline.groups.iter().for_each(|&group| counts[group] += 1.0);
-        let mut sums = Mat::zeros(rows, 1 + 3 * counts.len());
-        sums.col_mut(0).copy_from(self.products.col(0));
-        for steps in runs(timeline.groups.len(), 4096) {
-            runtime.check()?;
-            for before in steps {
-                let [earlier, later, across] = [0, 2, 3].map(|offset| self.products.col(2 * before + offset));
-                let at = 1 + 3 * timeline.groups[before];
-                faer::zip!(sums.col_mut(at), earlier).for_each(|faer::unzip!(sum, a)| *sum += a);
-                faer::zip!(sums.col_mut(at + 1), earlier, later).for_each(|faer::unzip!(sum, a, b)| *sum += b - a);
-                faer::zip!(sums.col_mut(at + 2), earlier, later, across)
-                    .for_each(|faer::unzip!(sum, a, b, both)| *sum += a + b - both);
-            }
-        }
-        let sums = (0..sums.ncols()).map(|at| unpack(sums.col_as_slice(at), size)).collect();
-        Ok(StepSums { sums, counts, timeline })
-    }
 }
 
 /// The sums of [`StepMoments`] as whole matrices over the predictors: the first time's, then three for each length.
@@ -88,7 +67,32 @@ pub struct StepSums<'a> {
     pub timeline: &'a Timeline,
 }
 
-impl StepSums<'_> {
+impl<'a> StepSums<'a> {
+    /// For predictors with these `means`, of which the first have the errors of `posterior`.
+    pub fn new(means: &Mat<f64>, posterior: &JointPosterior, timeline: &'a Timeline, runtime: &Runtime) -> Result<Self> {
+        let (size, count) = (means.nrows(), posterior.means.nrows());
+        let mut members = vec![Vec::new(); timeline.lengths.len()];
+        timeline.groups.iter().enumerate().for_each(|(before, &group)| members[group].push(before));
+        let errors = |columns: &Panel, times: &[usize], offset: usize| {
+            let mut sum = vec![0.0; count * count];
+            times.iter().for_each(|t| sum.iter_mut().zip(columns.column(t + offset)).for_each(|(sum, x)| *sum += x));
+            Mat::from_fn(size, size, |a, b| if a.max(b) < count { sum[b * count + a] } else { 0.0 })
+        };
+        let mut sums = vec![means.col(0) * means.col(0).transpose() + errors(&posterior.variances, &[0], 0)];
+        for times in &members {
+            runtime.check()?;
+            let earlier = Mat::from_fn(size, times.len(), |j, at| means[(j, times[at])]);
+            let steps = Mat::from_fn(size, times.len(), |j, at| means[(j, times[at] + 1)] - earlier[(j, at)]);
+            let (across, squares) = (&earlier * steps.transpose(), &steps * steps.transpose());
+            let [before, after] = [0, 1].map(|offset| errors(&posterior.variances, times, offset));
+            let lagged = errors(&posterior.covariances, times, 0);
+            sums.push(&earlier * earlier.transpose() + &before);
+            sums.push(&across + across.transpose() + &squares + (&after - &before));
+            sums.push(squares + (after - &lagged) + (before - lagged.transpose()));
+        }
+        Ok(Self { sums, counts: members.iter().map(|times| times.len() as f64).collect(), timeline })
+    }
+
     /// For each factor, the weights that turn the sums into products of standardised innovations under its dynamics.
     pub fn weights(&self, factors: &[Ou]) -> Mat<f64> {
         let [decays, added] = self.timeline.transitions(factors);

@@ -54,7 +54,7 @@ pub fn prune(estimate: &mut Estimate, factor_costs: &[f64], design: &Design<'_>)
         }
     }
     if kept.len() < estimate.predictors() {
-        estimate.rearrange(&kept.iter().copied().map(Some).collect::<Vec<_>>());
+        estimate.select(0, &kept);
     }
     (kept, change)
 }

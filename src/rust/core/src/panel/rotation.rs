@@ -67,12 +67,12 @@ impl Mixed<'_> {
 /// Gives the coefficients' new scatter, and the change in their covariances' log determinants.
 pub fn rotate(
     estimate: &mut Estimate,
-    (sums, scatter): (StepSums<'_>, Mat<f64>),
+    (sums, mut scatter): (StepSums<'_>, Mat<f64>),
     design: &Design<'_>,
     least_correlation: f64,
     runtime: &Runtime,
 ) -> Result<(Mat<f64>, f64)> {
-    let (size, series) = (estimate.predictors(), estimate.means.ncols() as f64);
+    let (count, size, series) = (estimate.factors.len(), estimate.predictors(), estimate.means.ncols() as f64);
     let (groups, identity) = (estimate.groups(design), Mat::<f64>::identity(size, size));
     let follow = |estimate: &mut Estimate, mixed: &Mixed<'_>| {
         mixed.sums.fit_dynamics(&mut estimate.factors, least_correlation);
@@ -80,7 +80,8 @@ pub fn rotate(
     };
     // With many lengths of step, a round costs as much as smoothing.
     let rounds = if sums.sums.len() > 30 { 1 } else { super::knob("ROUNDS", 4.0) as usize };
-    let (mut mixed, mut whole, mut log_determinant) = (Mixed { sums, scatter }, identity.clone(), 0.0);
+    let mut whole = super::cycles::absorb(estimate, &mut scatter);
+    let (mut mixed, mut log_determinant) = (Mixed { sums, scatter }, 0.0);
     follow(estimate, &mixed);
     for _ in 0..rounds {
         runtime.check()?;
@@ -93,10 +94,11 @@ pub fn rotate(
             let unmixing = factored.inverse().transpose().to_owned();
             let after = mixed.after(&mixing, &unmixing);
             let rise = after.value(estimate, &groups, &weights) + (design.known.ncols() as f64 - series) * volume - before;
-            (rise > 0.0 && rise.is_finite()).then_some((after, unmixing, volume, rise))
+            (rise > 0.0 && rise.is_finite()).then_some((after, [mixing, unmixing], volume, rise))
         };
-        let Some((after, unmixing, volume, rise)) = [1.0, 0.4, 0.1, 0.02].into_iter().find_map(attempt) else { break };
+        let Some((after, [mixing, unmixing], volume, rise)) = [1.0, 0.4, 0.1, 0.02].into_iter().find_map(attempt) else { break };
         (mixed, whole, log_determinant) = (after, unmixing * whole, log_determinant - 2.0 * series * volume);
+        estimate.cycles = mixing.get(..count, ..count) * &estimate.cycles;
         follow(estimate, &mixed);
         if rise < 0.01 {
             break;
@@ -109,6 +111,7 @@ pub fn rotate(
         for mut row in [whole.row_mut(l), scatter.row_mut(l)] {
             row *= scale;
         }
+        estimate.cycles.row_mut(l).iter_mut().for_each(|slope| *slope /= scale.0);
         scatter.col_mut(l).iter_mut().for_each(|entry| *entry *= scale.0);
         log_determinant += series * precision.ln();
     }

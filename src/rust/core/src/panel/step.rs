@@ -4,7 +4,7 @@ use super::information::Linked;
 use super::model::{Design, Estimate};
 use super::moments::{Moments, StepSums};
 use super::noise::{self, Precision};
-use super::{coefficients, pruning, rotation};
+use super::{coefficients, cycles, pruning, rotation};
 use crate::em::{Objective, Step};
 use crate::kalman::JointPosterior;
 use crate::linalg::packed;
@@ -14,7 +14,7 @@ use crate::Result;
 use faer::Mat;
 
 /// The prior variance of a level or a regressor's effect, where both the series and the regressor have variance one.
-const WIDE_PRIOR: f64 = 4.0;
+pub const WIDE_PRIOR: f64 = 4.0;
 
 pub struct Stepper<'a> {
     /// Standardised, with NaN for gaps. Call [`Self::restart`] after a change to these or to the estimate.
@@ -24,10 +24,12 @@ pub struct Stepper<'a> {
     pub least_correlation: f64,
     /// The least innovation variance of each series' noise. Without one, twin series would have no maximum.
     floors: Vec<f64>,
+    /// The design's known columns, transposed.
+    known: Mat<f64>,
     linked: Linked,
     pub posterior: JointPosterior,
     pub moments: Moments,
-    pub sums: Option<StepSums<'a>>,
+    sums: Option<StepSums<'a>>,
     factor_costs: Vec<f64>,
     bound: f64,
 }
@@ -43,6 +45,7 @@ impl<'a> Stepper<'a> {
             means: Mat::zeros(size, series),
             covariances: Mat::zeros(packed::length(size), series),
             noise: vec![Ou::stationary(0.3, 1.0); series],
+            cycles: Mat::zeros(0, size),
         };
         let mut stepper = Self {
             values,
@@ -50,6 +53,7 @@ impl<'a> Stepper<'a> {
             design,
             least_correlation,
             floors: vec![1e-9; series],
+            known: design.known.transpose().to_owned(),
             linked: Linked::zeros(0, times),
             posterior: JointPosterior::zeros(0, times),
             moments: Moments::empty(),
@@ -85,16 +89,20 @@ impl<'a> Stepper<'a> {
             self.linked.set(&self.estimate, &precision, &self.design, runtime)?;
             log_determinant = self.posterior.smooth_linked(self.linked.parts(), &self.estimate.factors, timeline, runtime)?;
         }
-        let means = self.estimate.predictors_along(self.posterior.means.view(), &self.design);
+        cycles::update(&mut self.estimate, self.posterior.means.view_mut(), (&self.design, &self.known), runtime)?;
+        let mut means = self.estimate.predictors_along(self.posterior.means.view(), &self.design);
+        let sums = StepSums::new(&means, &self.posterior, timeline, runtime)?;
+        let mut factors = means.subrows_mut(0, count);
+        factors += &self.estimate.cycles * self.design.known;
         self.moments.set(means, &self.posterior, runtime)?;
-        let sums = self.moments.step_sums(timeline, runtime)?;
+        let shared = (0..self.design.harmonics).filter(|harmonic| self.estimate.is_shared(2 * harmonic + 1)).count();
         let weights = sums.weights(&self.estimate.factors);
         let innovations: f64 = (0..count).map(|l| sums.form(&weights, l, l, l) - times as f64).sum();
         self.factor_costs = pruning::factor_costs(&self.posterior, &sums, &self.estimate.factors);
         self.sums = Some(sums);
         let (readings, limits) = ((self.values.as_ref(), timeline), (&self.floors[..], self.least_correlation));
         let density = noise::update(&mut self.estimate, readings, &self.moments, limits, runtime)?;
-        Ok(density - 0.5 * (log_determinant + innovations))
+        Ok(density - 0.5 * (log_determinant + innovations) - shared as f64 * cycles::charge(count, times))
     }
 }
 

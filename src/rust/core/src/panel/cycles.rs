@@ -1,0 +1,136 @@
+//! The part of the seasons and regressors that acts through the factors: `z = C f + an Ornstein-Uhlenbeck process`.
+//!
+//! Without it, a season that many series share would be charged to each of their priors, and the fit would sooner leave
+//! it in a factor, which cannot forecast it.
+
+use super::coefficients::transform;
+use super::model::{Design, Estimate};
+use crate::linalg::{invert_positive, packed, Panel};
+use crate::process::Ou;
+use crate::runtime::Runtime;
+use crate::Result;
+use faer::{Mat, MatMut, MatRef};
+
+/// What the prior charges for a harmonic among `count` factors, in nats. Chance gains one for each factor.
+pub fn charge(count: usize, times: usize) -> f64 {
+    super::knob("CC", 1.5) * count as f64 + 2.0 + 0.5 * (times as f64).ln()
+}
+
+/// Turns each row of a path into its standardised innovations under one factor's dynamics.
+pub struct Whitener(Vec<(f64, f64)>);
+
+impl Whitener {
+    pub fn new(factor: &Ou, design: &Design<'_>) -> Self {
+        let mut move_into = design.timeline.moves(factor);
+        let arrival = |arrival: crate::process::Move<f64, 1>| (arrival.transition[0][0], arrival.innovation[0][0].sqrt().recip());
+        Self((0..design.timeline.times()).map(|t| arrival(move_into(t))).collect())
+    }
+
+    pub fn apply(&self, path: &[f64], innovations: &mut [f64]) {
+        innovations[0] = path[0] * self.0[0].1;
+        for ((innovation, pair), (decay, scale)) in innovations[1..].iter_mut().zip(path.windows(2)).zip(&self.0[1..]) {
+            *innovation = (pair[1] - decay * pair[0]) * scale;
+        }
+    }
+}
+
+/// The M step for `C`, a harmonic or a regressor at a time. It moves `path`, the factors less `C f`, to match.
+///
+/// `known` has a column for each row of the design.
+pub fn update(
+    estimate: &mut Estimate,
+    mut path: MatMut<'_, f64>,
+    (design, known): (&Design<'_>, &Mat<f64>),
+    runtime: &Runtime,
+) -> Result<()> {
+    let ((count, times), rows) = (path.shape(), known.ncols());
+    if rows == 1 || count == 0 {
+        return Ok(());
+    }
+    let whiteners: Vec<Whitener> = estimate.factors.iter().map(|factor| Whitener::new(factor, design)).collect();
+    let (transposed, mut innovations) = (path.as_ref().transpose().to_owned(), Mat::zeros(times, count));
+    (0..count).for_each(|l| whiteners[l].apply(transposed.col_as_slice(l), innovations.col_as_slice_mut(l)));
+    let (before, mut columns) = (estimate.cycles.clone(), Mat::<f64>::zeros(times, 2));
+    let harmonics = (1..2 * design.harmonics).step_by(2).map(|row| row..row + 2);
+    for group in harmonics.chain((2 * design.harmonics + 1..rows).map(|row| row..row + 1)) {
+        runtime.check()?;
+        let whiten = |l: usize, columns: &mut Mat<f64>| {
+            group.clone().enumerate().for_each(|(at, row)| whiteners[l].apply(known.col_as_slice(row), columns.col_as_slice_mut(at)));
+        };
+        let (mut fitted, mut gain) = (Mat::zeros(count, group.len()), 0.0);
+        for l in 0..count {
+            whiten(l, &mut columns);
+            let old = |at: usize| if at < group.len() { estimate.cycles[(l, group.start + at)] } else { 0.0 };
+            let (new, explained) = regress(columns.subcols(0, group.len()), innovations.col(l), [old(0), old(1)]);
+            (0..group.len()).for_each(|at| fitted[(l, at)] = new[at]);
+            gain += 0.5 * explained;
+        }
+        let active = group.len() == 1 || gain > charge(count, times);
+        if !active {
+            fitted.fill(0.0);
+        }
+        if active || estimate.is_shared(group.start) {
+            for l in 0..count {
+                whiten(l, &mut columns);
+                for (at, row) in group.clone().enumerate() {
+                    let change = fitted[(l, at)] - std::mem::replace(&mut estimate.cycles[(l, row)], fitted[(l, at)]);
+                    faer::zip!(innovations.col_mut(l), columns.col(at)).for_each(|faer::unzip!(a, b)| *a -= change * b);
+                }
+            }
+        }
+    }
+    path -= (&estimate.cycles - before) * design.known;
+    Ok(())
+}
+
+/// Least squares on one or two `columns` for `residuals` from the coefficients `old`: the new ones, and the sum of
+/// squares that they explain. A column that vanishes or repeats the other, as a sine may, keeps its coefficient.
+fn regress(columns: MatRef<'_, f64>, residuals: faer::ColRef<'_, f64>, old: [f64; 2]) -> ([f64; 2], f64) {
+    let (a, b) = (columns.col(0), columns.col(columns.ncols() - 1));
+    let (aa, ab, bb) = (a.transpose() * a, a.transpose() * b, b.transpose() * b);
+    let (ar, br, determinant) = (a.transpose() * residuals, b.transpose() * residuals, aa * bb - ab * ab);
+    let change = match determinant > 1e-3 * (aa + bb).powi(2) {
+        true => [(bb * ar - ab * br) / determinant, (aa * br - ab * ar) / determinant],
+        false if aa >= bb => [ar / aa, 0.0],
+        false => [0.0, br / bb],
+    };
+    let [x, y] = old;
+    let explained = x * (2.0 * ar + x * aa + 2.0 * y * ab) + y * (2.0 * br + y * bb) + change[0] * ar + change[1] * br;
+    ([x + change[0], y + change[1]], explained)
+}
+
+/// Moves into `C` whatever part of the series' own coefficients is in proportion to their loadings, which leaves the
+/// fit and the factors' innovations alone. Gives the map of the coefficients, whose `scatter` it updates.
+pub fn absorb(estimate: &mut Estimate, scatter: &mut Mat<f64>) -> Mat<f64> {
+    let (count, size) = (estimate.factors.len(), estimate.predictors());
+    let (mut map, mut inverse) = (Mat::identity(size, size), Panel::copy_of(scatter.get(..count, ..count)));
+    let shared: Vec<usize> = (count..size).filter(|j| estimate.is_shared(estimate.known[j - count])).collect();
+    if !shared.is_empty() && invert_positive(&mut inverse).is_some() {
+        for j in shared {
+            let slopes = inverse.view() * scatter.get(..count, j);
+            map.get_mut(j, ..count).copy_from(-slopes.transpose());
+            let mut cycles = estimate.cycles.col_mut(estimate.known[j - count]);
+            cycles += slopes;
+        }
+        *scatter = &map * &*scatter * map.transpose();
+    }
+    map
+}
+
+/// The same model with `C` at zero, and its effect in the series' own coefficients.
+pub fn fold(mut estimate: Estimate, runtime: &Runtime) -> Result<Estimate> {
+    let (count, own) = (estimate.factors.len(), estimate.known.clone());
+    let rows: Vec<usize> = (0..estimate.cycles.ncols()).filter(|row| own.contains(row) || estimate.is_shared(*row)).collect();
+    let position = |row: &usize| own.iter().position(|own| own == row).map(|at| count + at);
+    estimate.rearrange(&(0..count).map(Some).collect::<Vec<_>>(), &rows.iter().map(|row| (*row, position(row))).collect::<Vec<_>>());
+    let (size, cycles) = (estimate.predictors(), std::mem::replace(&mut estimate.cycles, Mat::new()));
+    estimate.cycles = Mat::zeros(count, cycles.ncols());
+    let mut map = Mat::identity(size, size);
+    for (j, row) in (count..).zip(rows) {
+        map.get_mut(j, ..count).copy_from(cycles.col(row).transpose());
+        // A covariance must keep its Cholesky factor.
+        estimate.covariances.row_mut(packed::index(size, j, j)).iter_mut().for_each(|variance| *variance += 1e-13);
+    }
+    transform(&mut estimate, map.as_ref(), runtime)?;
+    Ok(estimate)
+}
