@@ -14,7 +14,7 @@ new_auto_fit <- function(record, estimate, harmonics, regressors, spacing) {
     list(output = output, d = d, U = `rownames<-`(t(parameters$coefficients[seq_len(d), , drop = FALSE]), rownames(output))),
     rescale_dynamics(dynamics$rho, dynamics$sigma2, if (d > 0) 1 / spacing else 1), scaling,
     list(
-      noise = noise_table(parameters, spacing, output), periods = stats::setNames(seasons$period, seasons$season),
+      periods = stats::setNames(seasons$period, seasons$season),
       converged = estimate$converged, num_iterations = length(estimate$bounds), log_lik_path = estimate$bounds,
       times = record$layout$times, time_unit = record$layout$clock$unit, format_version = current_format,
       internal = list(
@@ -28,22 +28,24 @@ new_auto_fit <- function(record, estimate, harmonics, regressors, spacing) {
   fit$internal$signal <- signal[c("mean", "var")]
   fit[c("post_z_mean", "post_z_var")] <- signal[c("z_mean", "z_var")]
   fit[c("mean_obs", "mean_obs_95lb", "mean_obs_95ub")] <- auto_bands(fit, signal, 0.95, FALSE, dimnames = dimnames(output))
-  fit[c("effects", "outliers")] <- list(effect_table(fit, estimate$effect_var), outlier_table(fit))
+  fit[c("noise", "effects", "outliers")] <- list(noise_table(fit), effect_table(fit, estimate$effect_var), outlier_table(fit))
   structure(fit, class = "fmou_auto")
 }
 
 open_auto <- function(fit, name = "object") open_result(fit, name, "fmou_auto", "a fit from auto_fmou()")
 
 # What tables call each series: its key in a long frame, its name or its number.
-series_keys <- function(output, layout = NULL) {
+series_keys <- function(output, layout) {
   if (!is.null(layout$keys)) layout$keys else if (is.null(rownames(output))) seq_len(nrow(output)) else rownames(output)
 }
 
-noise_table <- function(parameters, spacing, output) {
+noise_table <- function(fit) {
+  parameters <- fit$internal$parameters
   variances <- stationary_variances(parameters$own)
   absent <- variances < 1e-9 * parameters$white
   list2DF(list(
-    series = series_keys(output), own_rho = ifelse(absent, 0, parameters$own[1, ]^(1 / spacing)),
+    series = series_keys(fit$output, fit$internal$layout),
+    own_rho = ifelse(absent, 0, parameters$own[1, ]^(1 / fit$internal$dynamics$spacing)),
     own_var = ifelse(absent, 0, variances), white_var = parameters$white
   ))
 }

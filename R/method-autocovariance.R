@@ -2,7 +2,8 @@
 #'
 #' The fitted model's covariance of series `i` at one time with series `j` a number of times later.
 #'
-#' @param fit Fit from [fit.fmou()].
+#' @param fit Fit from [fit.fmou()] or [auto_fmou()]. For the second it is the covariance about the seasons and the
+#'   regressors' effects, after any Box-Cox transform.
 #' @param lag Numeric vector, in the fit's `time_unit`, and whole if the data had no times. The covariance is symmetric
 #'   in the series, so its sign does not matter.
 #' @param noise Logical flag: is the covariance that of the readings, which adds the noise variance at lag zero, or else
@@ -17,21 +18,20 @@
 #' autocovariance(fit, 0:10)[1, 2, ]
 #' @export
 autocovariance <- function(fit, lag = 0, noise = TRUE, time = 1) {
-  fit <- open_fit(fit, "fit")
+  fit <- if (inherits(fit, "fmou_auto")) open_auto(fit, "fit") else open_fit(fit, "fit")
   possible <- function(x) !is.null(fit$times) | is_whole(x)
   lag <- abs(check_numbers(lag, "lag", "numbers, whole unless the data had times", possible))
   noise <- check_flag(noise, "noise")
   k <- nrow(fit$U)
   check_memory(8 * k^2 * (length(lag) + 2), paste0("The covariance of ", k, " series"), "Work from `fit$U` instead.")
-  carry <- function(values, steps) factors_at(fit, list(z_mean = matrix(values), z_var = values), 0, steps)
-  # A covariance decays with the lag exactly as a forecast's mean does.
-  lagged <- carry(carry(fit$tau2, check_count(time, "time") - 1)$z_var, lag)$z_mean
+  parts <- lagged_variances(fit, lag, check_count(time, "time"))
   scaling <- full_scaling(fit)
-  loadings <- dense_loadings(fit$U, "the covariance") * replace(scaling$scale, is.na(scaling$center), NA)
+  scale <- replace(scaling$scale, is.na(scaling$center), NA)
+  loadings <- dense_loadings(fit$U, "the covariance") * scale
   result <- array(0, c(k, k, length(lag)))
   for (index in seq_along(lag)) {
-    signal <- loadings %*% (lagged[, index] * t(loadings))
-    result[, , index] <- if (noise && lag[index] == 0) signal + diag(reading_noise(fit) * scaling$scale^2, k) else signal
+    own <- parts$own[, index] + if (noise && lag[index] == 0) parts$white else 0
+    result[, , index] <- loadings %*% (parts$factors[, index] * t(loadings)) + diag(own * scale^2, k)
   }
   if (length(lag) == 1) {
     dim(result) <- c(k, k)
@@ -40,4 +40,21 @@ autocovariance <- function(fit, lag = 0, noise = TRUE, time = 1) {
     dimnames(result) <- list(rownames(fit$U), rownames(fit$U))
   }
   result
+}
+
+# The autocovariances of the `factors` and of the series' `own` parts, with a column for each lag, and the `white` noise.
+lagged_variances <- function(fit, lag, time) {
+  carry <- function(fit, values, steps) factors_at(fit, list(z_mean = matrix(values), z_var = values), 0, steps)
+  # A covariance decays with the lag exactly as a forecast's mean does.
+  if (!inherits(fit, "fmou_auto")) {
+    factors <- carry(fit, carry(fit, fit$tau2, time - 1)$z_var, lag)$z_mean
+    return(list(factors = factors, own = matrix(0, 1, length(lag)), white = reading_noise(fit)))
+  }
+  processes <- cbind(fit$internal$parameters$factors, fit$internal$parameters$own)
+  fit$internal$dynamics[c("rho", "sigma2")] <- list(processes[1, ], processes[2, ])
+  lagged <- carry(fit, stationary_variances(processes), lag)$z_mean
+  list(
+    factors = lagged[seq_len(fit$d), , drop = FALSE], own = lagged[fit$d + seq_len(nrow(fit$U)), , drop = FALSE],
+    white = fit$noise$white_var
+  )
 }

@@ -54,6 +54,23 @@ simulate_fmou <- function(k, n, d, sigma0_2 = 1, rho = NULL, sigma2 = NULL, U0 =
 simulate.fmou_fit <- function(object, nsim = 1, seed = NULL, ...) {
   check_no_dots(..., call_name = "simulate()")
   fit <- open_fit(object)
+  layout <- fit$internal$layout
+  dynamics <- step_dynamics(fit)
+  scaling <- full_scaling(fit)
+  loadings <- dense_loadings(fit$U, "drawing")
+  noise <- core_noise(fit$sigma0_2, fit$noise_var, fit)
+  repeat_draws(fit, nsim, seed, function() {
+    output <- core_draw_series(
+      U = loadings, rho = dynamics$rho, sigma2 = dynamics$sigma2, tau2 = fit$tau2, sigma0_2 = noise$sigma0_2,
+      noise_var = noise$noise_var, n = fit_shape(fit)[2], steps = time_steps(layout$positions)$steps
+    )$output
+    output <- replace(scaling$center + scaling$scale * output, is.na(fit$output), NA)
+    `dimnames<-`(output, if (is.null(fit$output)) row_names_only(fit$U) else dimnames(fit$output))
+  })
+}
+
+# `nsim` results of `draw()` in the class of the fit's data, with the conventions of stats::simulate().
+repeat_draws <- function(fit, nsim, seed, draw) {
   nsim <- check_count(nsim, "nsim")
   if (!exists(".Random.seed", globalenv(), inherits = FALSE)) {
     stats::runif(1)
@@ -65,20 +82,7 @@ simulate.fmou_fit <- function(object, nsim = 1, seed = NULL, ...) {
     set.seed(seed)
   }
   check_memory(8 * prod(fit_shape(fit)) * (nsim + 3), paste("Drawing", count_of(nsim, "data set")), "Lower `nsim`.")
-  layout <- fit$internal$layout
-  dynamics <- step_dynamics(fit)
-  scaling <- full_scaling(fit)
-  loadings <- dense_loadings(fit$U, "drawing")
-  noise <- core_noise(fit$sigma0_2, fit$noise_var, fit)
-  draw <- function(name) {
-    output <- core_draw_series(
-      U = loadings, rho = dynamics$rho, sigma2 = dynamics$sigma2, tau2 = fit$tau2, sigma0_2 = noise$sigma0_2,
-      noise_var = noise$noise_var, n = fit_shape(fit)[2], steps = time_steps(layout$positions)$steps
-    )$output
-    output <- replace(scaling$center + scaling$scale * output, is.na(fit$output), NA)
-    dimnames(output) <- if (is.null(fit$output)) row_names_only(fit$U) else dimnames(fit$output)
-    in_callers_class(layout, output)
-  }
-  draws <- lapply(stats::setNames(nm = paste0("sim_", seq_len(nsim))), draw)
+  names <- stats::setNames(nm = paste0("sim_", seq_len(nsim)))
+  draws <- lapply(names, function(name) in_callers_class(fit$internal$layout, draw()))
   structure(draws, seed = if (is.null(seed)) stream else structure(seed, kind = as.list(RNGkind())))
 }

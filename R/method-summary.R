@@ -85,3 +85,18 @@ heading <- function(fit) {
     }
   )
 }
+
+gaps_text <- function(gaps, shape) {
+  if (gaps > 0) sprintf("%s (%.1f%%)", format(gaps, big.mark = ",", scientific = FALSE), 100 * gaps / prod(shape))
+}
+
+half_lives <- function(dynamics) dynamics$spacing * log(0.5) / log(abs(dynamics$rho))
+
+# `field` is where a summary keeps the whole table.
+print_first_rows <- function(table, title, field, shown) {
+  writeLines(c("", paste0(title, ":")))
+  print(utils::head(table, shown), digits = 4)
+  if (nrow(table) > shown) {
+    cat("and ", nrow(table) - shown, " more, in $", field, ".\n", sep = "")
+  }
+}

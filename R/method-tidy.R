@@ -26,11 +26,15 @@ tidy.fmou_fit <- function(x, ...) parameter_table(open_fit(x, "x"))
 #' @export
 glance.fmou_fit <- function(x, ...) {
   fit <- open_fit(x, "x")
+  glance_row(fit, fit$sigma0_2, fit$method)
+}
+
+glance_row <- function(fit, sigma0_2, method) {
   likelihood <- logLik(fit)
   shape <- fit_shape(fit)
   data.frame(
-    k = shape[1], n = shape[2], d = fit$d, sigma0_2 = fit$sigma0_2, logLik = as.numeric(likelihood),
+    k = shape[1], n = shape[2], d = fit$d, sigma0_2 = sigma0_2, logLik = as.numeric(likelihood),
     df = attr(likelihood, "df"), AIC = stats::AIC(likelihood), BIC = stats::BIC(likelihood), nobs = nobs(fit),
-    num_iterations = fit$num_iterations, converged = fit$converged, method = fit$method
+    num_iterations = fit$num_iterations, converged = fit$converged, method = method
   )
 }

@@ -4,15 +4,16 @@
 #' each estimate of the mean. Without it, the last times are held out, and the score is the error of their forecasts.
 #' One held-out stretch is a small sample, so do not read much into a small difference.
 #'
-#' The methods are those of [reproduce()], with two changes that suit unknown data. [lam_yao()] keeps its default bound
-#' on d, and [em_var1()] runs 30 iterations from a start in the units of the data. No method removes a mean or a trend.
-#' `"FMOU"` keeps the paper's start, which suits data of about unit size; `"FMOU refined"` has no units.
+#' The methods are [auto_fmou()] and those of [reproduce()], with two changes that suit unknown data. [lam_yao()] keeps
+#' its default bound on d, and [em_var1()] runs 30 iterations from a start in the units of the data. Only `"Auto FMOU"`
+#' fits levels and seasons, and it takes `d` as an upper bound. `"FMOU"` keeps the paper's start, which suits data of
+#' about unit size; `"FMOU refined"` has no units.
 #'
 #' @inheritParams dmd
 #' @param truth The series without their noise, or `NULL`: in the same container and shape as `output`, or a k by n
 #'   matrix in order of time.
-#' @param methods Character vector of some of `"FMOU"`, `"FMOU refined"`, `"DMD"`, `"LY1"`, `"LY5"`, `"EM-VAR(1)"` and
-#'   `"GPPCA"`. `NULL` runs all, but leaves out EM-VAR(1) if `n * k^3` is above 2e9.
+#' @param methods Character vector of some of `"FMOU"`, `"FMOU refined"`, `"DMD"`, `"LY1"`, `"LY5"`, `"EM-VAR(1)"`,
+#'   `"GPPCA"` and `"Auto FMOU"`. `NULL` runs all, but leaves out EM-VAR(1) if `n * k^3` is above 2e9.
 #' @param d Whole number of factors or modes for every method, or `NULL` for each method's own choice.
 #' @param holdout Whole number of times to hold out if there is no `truth`. `NULL` takes a tenth of them, up to 20.
 #' @param x Result of `compare_methods()`.
@@ -50,7 +51,7 @@ compare_methods <- function(output, truth = NULL, methods = NULL, d = NULL, hold
   scale <- root_mean_square(trial$output[, -1] - trial$output[, -ncol(trial$output)])
   choices <- list(
     M = 1000, threshold = 1e-6 * min(1, scale, na.rm = TRUE), em_iterations = 30,
-    em_start = max(scale^2 / 3, 1e-130, na.rm = TRUE), times = trial$times
+    em_start = max(scale^2 / 3, 1e-130, na.rm = TRUE), times = trial$times, periods = trial_periods(record, trial)
   )
   too_slow <- is.null(methods) && ncol(trial$output) * nrow(trial$output)^3 > 2e9
   bar <- cli::cli_progress_bar("Comparing", total = length(chosen))
@@ -72,6 +73,14 @@ compare_methods <- function(output, truth = NULL, methods = NULL, d = NULL, hold
 read_truth <- function(truth, output, ...) {
   other <- (is.data.frame(output) && !is.data.frame(truth)) || inherits(truth, c("ts", "zoo"))
   if (other) as_record(truth, name = "truth") else as_record(truth, ..., name = "truth")
+}
+
+# The methods get no dates, so the calendar's seasons are given as lengths in the trial's own time.
+trial_periods <- function(record, trial) {
+  layout <- record$layout
+  layout$positions <- layout$positions[seq_len(ncol(trial$output))]
+  spacing <- time_steps(layout$positions)$spacing
+  unique(choose_harmonics(NULL, layout, spacing)$period) / if (is.null(trial$times)) spacing else 1
 }
 
 # A trial holds the `output` to fit, its `times` if they are uneven, and a function to `score` a fit.
@@ -109,7 +118,7 @@ forecast_trial <- function(record, holdout) {
   times <- if (!is_even(record$layout)) record$layout$positions
   ahead <- if (is.null(times)) seq_len(holdout) else times[-past] - times[max(past)]
   score <- function(fit) {
-    if (!inherits(fit, c("fmou_fit", "fmou_gppca")) && !all(is_multiple(ahead, fit_spacing(fit)))) {
+    if (!inherits(fit, c("fmou_fit", "fmou_auto", "fmou_gppca")) && !all(is_multiple(ahead, fit_spacing(fit)))) {
       abort("The held-out times of `output` are uneven, but this method needs equal steps. Resample it.")
     }
     forecast <- predict(fit, ahead, interval = if (has_intervals(fit)) "prediction" else "none")

@@ -1,7 +1,7 @@
 # The methods behind one signature, for reproduce() and compare_methods().
 
 # Each takes the data, `d` (NULL for its own choice) and a list of `choices`, and returns its fit. The choices are `M`
-# and `threshold` for FMOU, `lam_yao_d_ub`, `em_iterations`, `em_start` and `times`.
+# and `threshold` for FMOU, `lam_yao_d_ub`, `em_iterations`, `em_start`, `times` and `periods`.
 contenders <- list(
   "FMOU" = function(output, d, choices) {
     fit.fmou(fmou(output, d, times = choices$times), M = choices$M, threshold = choices$threshold, method = "paper")
@@ -15,7 +15,8 @@ contenders <- list(
   },
   "GPPCA" = function(output, d, choices) {
     fit.gppca(gppca(choices$times, output, d, shared_params = FALSE, kernel_type = "exp"))
-  }
+  },
+  "Auto FMOU" = function(output, d, choices) auto_fmou(output, choices$times, periods = choices$periods, d_ub = d)
 )
 
 check_methods <- function(methods, available) {

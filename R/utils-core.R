@@ -22,6 +22,7 @@ scan_readings <- function(x) {
 core_panel_fit <- function(...) call_core("panel_fit", ...)
 core_panel_smooth <- function(...) call_core("panel_smooth", ...)
 core_panel_bands <- function(...) call_core("panel_bands", ...)
+core_panel_draw <- function(...) call_core("panel_draw", ..., seed = draw_seed())
 core_dmd <- function(...) call_core("dmd", ...)
 core_lam_yao <- function(...) call_core("lam_yao", ...)
 core_autoregression <- function(...) call_core("autoregression", ...)

@@ -1,6 +1,6 @@
 # Colours, panels and bands, for every plot method.
 
-colours <- list(data = "grey45", line = "#0B5394", band = "#B7D3EE")
+colours <- list(data = "grey45", line = "#0B5394", band = "#B7D3EE", warning = "#DB4A1E")
 
 # plot(), where the user's parameters replace ours.
 plot_with <- function(defaults, ...) {

@@ -28,8 +28,8 @@ compare_methods(
 \item{truth}{The series without their noise, or \code{NULL}: in the same container and shape as \code{output}, or a k by n
 matrix in order of time.}
 
-\item{methods}{Character vector of some of \code{"FMOU"}, \code{"FMOU refined"}, \code{"DMD"}, \code{"LY1"}, \code{"LY5"}, \code{"EM-VAR(1)"} and
-\code{"GPPCA"}. \code{NULL} runs all, but leaves out EM-VAR(1) if \code{n * k^3} is above 2e9.}
+\item{methods}{Character vector of some of \code{"FMOU"}, \code{"FMOU refined"}, \code{"DMD"}, \code{"LY1"}, \code{"LY5"}, \code{"EM-VAR(1)"},
+\code{"GPPCA"} and \code{"Auto FMOU"}. \code{NULL} runs all, but leaves out EM-VAR(1) if \code{n * k^3} is above 2e9.}
 
 \item{d}{Whole number of factors or modes for every method, or \code{NULL} for each method's own choice.}
 
@@ -63,9 +63,10 @@ each estimate of the mean. Without it, the last times are held out, and the scor
 One held-out stretch is a small sample, so do not read much into a small difference.
 }
 \details{
-The methods are those of \code{\link[=reproduce]{reproduce()}}, with two changes that suit unknown data. \code{\link[=lam_yao]{lam_yao()}} keeps its default bound
-on d, and \code{\link[=em_var1]{em_var1()}} runs 30 iterations from a start in the units of the data. No method removes a mean or a trend.
-\code{"FMOU"} keeps the paper's start, which suits data of about unit size; \code{"FMOU refined"} has no units.
+The methods are \code{\link[=auto_fmou]{auto_fmou()}} and those of \code{\link[=reproduce]{reproduce()}}, with two changes that suit unknown data. \code{\link[=lam_yao]{lam_yao()}} keeps
+its default bound on d, and \code{\link[=em_var1]{em_var1()}} runs 30 iterations from a start in the units of the data. Only \code{"Auto FMOU"}
+fits levels and seasons, and it takes \code{d} as an upper bound. \code{"FMOU"} keeps the paper's start, which suits data of
+about unit size; \code{"FMOU refined"} has no units.
 }
 \examples{
 set.seed(1)

@@ -41,6 +41,7 @@ fn dispatch(routine: &str, arguments: &Arguments) -> Result<List> {
         "smooth" => predict::smooth(arguments),
         "panel_fit" => panel::fit(arguments),
         "panel_smooth" => panel::smooth(arguments),
+        "panel_draw" => panel::draw(arguments),
         "panel_bands" => panel::bands(arguments),
         "dmd" => rivals::dmd(arguments),
         "lam_yao" => rivals::lam_yao(arguments),

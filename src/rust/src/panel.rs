@@ -7,7 +7,7 @@ use extendr_api::prelude::*;
 use faer::MatRef;
 use fmou_core::kalman::Timeline;
 use fmou_core::linalg::packed;
-use fmou_core::panel::{self, Bands, Design, Estimate, Own, Scaling, Settings};
+use fmou_core::panel::{self, Bands, Design, Estimate, Generator, Own, Scaling, Settings};
 use fmou_core::process::Ou;
 use fmou_core::{Error, Result};
 
@@ -51,21 +51,16 @@ pub fn smooth(arguments: &Arguments) -> Result<List> {
     let (readings, known, timeline) = record(arguments)?;
     let (series, factors) = (readings.nrows(), processes(arguments, "factors", None)?);
     let size = factors.len() + known.nrows();
-    let by_series = |name: &str, rows: usize| {
-        let matrix = arguments.matrix(name)?;
-        (matrix.shape() == (rows, series)).then(|| matrix.to_owned()).ok_or_else(|| Error::Malformed(name.into()))
-    };
     let estimate = Estimate {
         cycles: faer::Mat::zeros(factors.len(), known.nrows()),
         factors,
         known: (0..known.nrows()).collect(),
         precisions: Vec::new(),
-        means: by_series("coefficients", size)?,
-        covariances: by_series("covariances", packed::length(size))?,
+        means: shaped(arguments, "coefficients", (size, series))?.to_owned(),
+        covariances: shaped(arguments, "covariances", (packed::length(size), series))?.to_owned(),
         noise: processes(arguments, "noise", Some(series))?,
     };
-    let own = processes(arguments, "own", Some(series))?.into_iter().zip(one_each(arguments, "white", series)?);
-    let own: Vec<Own> = own.map(|(process, &white_variance)| Own { process, white_variance }).collect();
+    let own = own_parts(arguments, series)?;
     let (scalings, design) = (scalings(arguments, series)?, Design { timeline: &timeline, known, harmonics: 0 });
     let [mut means, mut variances] = [(); 2].map(|()| Output::new(series, readings.ncols()));
     let (mut values, spreads) = (means.view(), variances.view());
@@ -96,6 +91,23 @@ pub fn bands(arguments: &Arguments) -> Result<List> {
     Ok(list!(mean = mean.finish(names)?, lower = lower.finish(names)?, upper = upper.finish(names)?))
 }
 
+/// New readings, with the gaps of `output`.
+pub fn draw(arguments: &Arguments) -> Result<List> {
+    let (template, known, timeline) = record(arguments)?;
+    let (series, factors) = (template.nrows(), processes(arguments, "factors", None)?);
+    let generator = Generator {
+        coefficients: shaped(arguments, "coefficients", (factors.len() + known.nrows(), series))?,
+        factors: &factors,
+        own: &own_parts(arguments, series)?,
+        scalings: &scalings(arguments, series)?,
+    };
+    let (design, seed) = (Design { timeline: &timeline, known, harmonics: 0 }, arguments.number("seed")? as u64);
+    let mut output = Output::new(series, template.ncols());
+    let readings = output.view();
+    compute(arguments, |runtime| generator.draw((readings, template), &design, seed, runtime))?;
+    Ok(list!(output = output.into_r()))
+}
+
 /// The readings, the known columns and their times.
 fn record(arguments: &Arguments) -> Result<(MatRef<'_, f64>, MatRef<'_, f64>, Timeline)> {
     let (readings, steps) = (arguments.matrix("output")?, arguments.optional("steps", Arguments::numbers)?);
@@ -109,6 +121,15 @@ fn one_each<'a>(arguments: &'a Arguments, name: &str, count: usize) -> Result<&'
     Some(arguments.numbers(name)?).filter(|values| values.len() == count).ok_or_else(|| Error::Malformed(name.into()))
 }
 
+fn shaped<'a>(arguments: &'a Arguments, name: &str, shape: (usize, usize)) -> Result<MatRef<'a, f64>> {
+    Some(arguments.matrix(name)?).filter(|matrix| matrix.shape() == shape).ok_or_else(|| Error::Malformed(name.into()))
+}
+
+fn own_parts(arguments: &Arguments, series: usize) -> Result<Vec<Own>> {
+    let parts = processes(arguments, "own", Some(series))?.into_iter().zip(one_each(arguments, "white", series)?);
+    Ok(parts.map(|(process, &white_variance)| Own { process, white_variance }).collect())
+}
+
 fn scalings(arguments: &Arguments, series: usize) -> Result<Vec<Scaling>> {
     let [powers, centers, scales] = ["lambda", "center", "scale"].map(|name| one_each(arguments, name, series));
     let (powers, centers, scales) = (powers?, centers?, scales?);
@@ -117,10 +138,7 @@ fn scalings(arguments: &Arguments, series: usize) -> Result<Vec<Scaling>> {
 
 /// Stationary processes travel as a matrix with a row of correlations over a row of innovation variances.
 fn processes(arguments: &Arguments, name: &str, count: Option<usize>) -> Result<Vec<Ou>> {
-    let matrix = arguments.matrix(name)?;
-    if matrix.shape() != (2, count.unwrap_or(matrix.ncols())) {
-        return Err(Error::Malformed(name.into()));
-    }
+    let matrix = shaped(arguments, name, (2, count.unwrap_or(arguments.numbers(name)?.len() / 2)))?;
     Ok(matrix.col_iter().map(|column| Ou::stationary(column[0], column[1])).collect())
 }
 

@@ -23,6 +23,7 @@ mod readings;
 mod rotation;
 mod scaling;
 mod signal;
+mod simulate;
 mod step;
 mod wild;
 
@@ -32,6 +33,7 @@ pub use model::{Design, Estimate, Own};
 pub use readings::standardise;
 pub use scaling::Scaling;
 pub use signal::{smooth, Smoothed};
+pub use simulate::Generator;
 
 pub fn knob(name: &str, default: f64) -> f64 {
     std::env::var(name).ok().and_then(|text| text.parse().ok()).unwrap_or(default)

@@ -1,0 +1,88 @@
+#' Print and summarise an automatic fit
+#'
+#' `print()` says what [auto_fmou()] chose. `summary()` adds tables of the factors and of the series.
+#'
+#' @param x Fit from [auto_fmou()], or its summary.
+#' @param object Fit from [auto_fmou()].
+#' @param ... Not used.
+#' @returns `summary()` gives a list of class `summary.fmou_auto`, and `print()` returns `x` invisibly.
+#' \describe{
+#'   \item{`overview`}{The row of [glance()][glance.fmou_auto].}
+#'   \item{`factors`}{A data frame of each factor's `rho`, `sigma2`, `half_life` (the time over which its correlation
+#'     halves) and `share` of the standardised series' variance.}
+#'   \item{`series`}{A data frame that splits each series' variance into its `shared` part, its `known` part (seasons
+#'     and regressors), its `own` part and its `white` noise. Each row adds up to 1.}
+#'   \item{`effects`}{The effects of the regressors, or `NULL`.}
+#' }
+#' @examples
+#' summary(auto_fmou(Seatbelts[, 1:5]))
+#' @export
+summary.fmou_auto <- function(object, ...) {
+  fit <- open_auto(object)
+  parts <- auto_parts(fit, seq_len(nrow(fit$U)))
+  variances <- lapply(parts[c("shared", "known")], function(part) rowMeans((part - rowMeans(part))^2))
+  # An own part that barely reverts has a stationary variance far beyond what the record shows.
+  errors <- ifelse(fit$noise$own_var > 0, rowMeans((parts$own - rowMeans(parts$own))^2), 0)
+  variances <- cbind(do.call(cbind, variances), own = errors, white = fit$noise$white_var)
+  shares <- data.frame(series = fit$noise$series, variances / rowSums(variances), row.names = NULL)
+  factors <- data.frame(
+    rho = fit$rho, sigma2 = fit$sigma2, half_life = half_lives(fit$internal$dynamics), share = factor_shares(fit)
+  )
+  parts <- list(heading = auto_heading(fit), overview = glance(fit), factors = factors, series = shares)
+  structure(c(parts, list(effects = fit$effects, format_version = current_format)), class = "summary.fmou_auto")
+}
+
+#' @rdname summary.fmou_auto
+#' @export
+print.fmou_auto <- function(x, ...) {
+  writeLines(auto_heading(open_auto(x, "x")))
+  invisible(x)
+}
+
+#' @rdname summary.fmou_auto
+#' @export
+print.summary.fmou_auto <- function(x, ...) {
+  check_format(x[["format_version"]], "x")
+  writeLines(x$heading)
+  x$series[-1] <- round(x$series[-1], 2)
+  titles <- c(factors = "Factors", series = "Shares of each series' variance", effects = "Effects of the regressors")
+  for (name in names(titles)[vapply(x[names(titles)], NROW, 0) > 0]) {
+    print_first_rows(x[[name]], titles[[name]], name, 10)
+  }
+  invisible(x)
+}
+
+auto_heading <- function(fit) {
+  layout <- fit$internal$layout
+  k <- nrow(fit$U)
+  lines <- c(
+    gaps = gaps_text(sum(is.na(fit$output)), dim(fit$output)), "unit of time" = if (!is.null(fit$times)) fit$time_unit,
+    transform = transform_text(fit$lambda), seasons = seasons_text(fit),
+    regressors = if (!is.null(fit$effects)) toString(quoted(unique(fit$effects$term)), width = 80),
+    factors = if (fit$d == 0) "none" else sprintf("%d, with %.0f%% of the variance", fit$d, 100 * sum(factor_shares(fit))),
+    "own parts" = paste0("in ", sum(fit$noise$own_var > 0, na.rm = TRUE), " of ", count_of(k, "series", "series")),
+    distrusted = if (nrow(fit$outliers) > 0) paste0(count_of(nrow(fit$outliers), "reading"), ", listed in $outliers")
+  )
+  c(
+    paste0("Automatic FMOU fit of ", shape_text(dim(fit$output)), span_text(layout)),
+    paste0("  ", format(paste0(names(lines), ":")), " ", lines), if (fit$converged) "Converged." else "Not converged."
+  )
+}
+
+transform_text <- function(lambda) {
+  powers <- unique(lambda[lambda != 1])
+  if (length(powers) != 1) {
+    return(if (length(powers) == 0) "none" else "the Box-Cox powers in $lambda")
+  }
+  name <- switch(as.character(powers), "0" = "logarithm", "0.5" = "square root", paste("Box-Cox power", powers))
+  paste0(name, if (any(lambda == 1)) paste0(", of ", count_of(sum(lambda != 1), "series", "series")))
+}
+
+seasons_text <- function(fit) {
+  periods <- fit$periods
+  if (length(periods) == 0) {
+    return(if (is.null(fit$times) || !is_time_class(fit$times)) "none (see `periods`)" else "none")
+  }
+  counts <- vapply(periods, function(period) count_of(sum(fit$internal$harmonics$period == period), "harmonic"), "")
+  toString(paste0(ifelse(names(periods) == "cycle", paste("period", signif(periods, 6)), names(periods)), " (", counts, ")"))
+}
