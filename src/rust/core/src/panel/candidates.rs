@@ -1,16 +1,33 @@
-//! New factors, from the principal components of what the fit has left.
+//! New factors, from what the fit has left.
+//!
+//! If the model were right, the residuals from a draw of the factors would have independent innovations. A candidate is
+//! a pattern in them that chance does not explain.
 
+use super::model::Estimate;
+use super::noise::Precision;
+use super::own::normals;
+use super::path::Solver;
 use super::step::Stepper;
-use crate::linalg::{column_blocks, product, Krylov, Spectrum};
+use crate::linalg::{column_blocks, gram, orthonormal, product, Krylov, Spectrum};
 use crate::process::Ou;
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::{Mat, MatRef};
 
-/// The standardised innovations of each series' residuals, with a column for each series.
-pub fn innovations(stepper: &Stepper<'_>, runtime: &Runtime) -> Result<Mat<f64>> {
-    let mut residuals = product(stepper.moments.means.transpose(), stepper.estimate.means.as_ref(), runtime)?;
-    let precision = stepper.precision();
+/// Beyond this many series, a search of all pairs would cost more than the fit.
+const MOST_PAIRED: usize = 1000;
+
+/// A pattern of unit length over the series, and its variance among innovations that are summed over a `window`.
+struct Candidate {
+    pattern: Vec<f64>,
+    variance: f64,
+    window: usize,
+}
+
+/// The standardised innovations of the residuals from `predictors`, with a column for each series.
+pub fn innovations(stepper: &Stepper<'_>, predictors: MatRef<'_, f64>, runtime: &Runtime) -> Result<Mat<f64>> {
+    let mut residuals = product(predictors.transpose(), stepper.estimate.means.as_ref(), runtime)?;
+    let precision: Precision<'_> = stepper.precision();
     runtime.map(column_blocks(residuals.as_mut(), 64), |(start, block)| {
         for (i, column) in (start..).zip(block.col_iter_mut()) {
             let column = column.try_as_col_major_mut().unwrap().as_slice_mut();
@@ -22,34 +39,42 @@ pub fn innovations(stepper: &Stepper<'_>, runtime: &Runtime) -> Result<Mat<f64>>
     Ok(residuals)
 }
 
-/// Adds up to `count` factors: most for the innovations, and some for their slow drift.
-pub fn add_factors(stepper: &mut Stepper<'_>, count: usize, runtime: &Runtime) -> Result<()> {
-    let mut quick = innovations(stepper, runtime)?;
+/// Adds up to `most` factors, and says how many.
+pub fn add_factors(stepper: &mut Stepper<'_>, most: usize, runtime: &Runtime) -> Result<usize> {
+    let (count, mut predictors) = (stepper.estimate.factors.len(), stepper.moments.means.clone());
+    if let Some(chain) = Solver::new(&stepper.estimate, stepper.values.as_ref(), &stepper.design, runtime)?.chain {
+        let ([error], mut factors) = (chain.draw([normals(count, predictors.ncols(), count)], runtime)?, predictors.subrows_mut(0, count));
+        factors += error;
+    }
+    let mut quick = innovations(stepper, predictors.as_ref(), runtime)?;
     for mut column in quick.col_iter_mut() {
         column *= faer::Scale((column.nrows() as f64 / column.squared_norm_l2().max(1e-300)).sqrt());
     }
-    let ((times, series), window) = (quick.shape(), quick.nrows().isqrt());
-    let slow = Mat::from_fn(times / window, series, |run, i| {
-        quick.col_as_slice(i)[run * window..][..window].iter().sum::<f64>() / (window as f64).sqrt()
-    });
-    let slow_count = ((count as f64 * super::knob("SLOW", 0.25)).round() as usize).min(slow.nrows()).min(series);
-    let mut found = Vec::new();
-    for (rows, count, window) in [(&quick, (count - slow_count).min(series).min(times), 1), (&slow, slow_count, window)] {
-        let (variances, patterns) = components(rows.as_ref(), count, runtime)?;
-        found.extend((0..count).map(|l| candidate(stepper, patterns.col_as_slice(l), variances[l], window as f64)));
+    let mut found = components(quick.as_ref(), 1, most, runtime)?;
+    // Strong shared patterns would show up in the other searches too, so those wait for the next round.
+    if found.len() < most && count > 0 || found.is_empty() {
+        let window = quick.nrows().isqrt();
+        let slow = Mat::from_fn(quick.nrows() / window, quick.ncols(), |run, i| {
+            quick.col_as_slice(i)[run * window..][..window].iter().sum::<f64>() / (window as f64).sqrt()
+        });
+        found.extend(components(slow.as_ref(), window, (most - found.len()).div_ceil(2), runtime)?);
+        if super::knob("PAIRS", 1.0) > 0.0 && (3..=MOST_PAIRED).contains(&quick.ncols()) {
+            found.extend(pairs(quick.as_ref(), runtime)?.into_iter().take(most - found.len()));
+        }
     }
-    let estimate = &mut stepper.estimate;
-    estimate.select(found.len(), &(0..estimate.predictors()).collect::<Vec<_>>());
-    for (l, (factor, loadings)) in found.into_iter().enumerate() {
-        estimate.factors[l] = factor;
-        estimate.means.row_mut(l).copy_from(faer::RowRef::from_slice(&loadings));
+    if super::knob("V", 0.0) > 0.0 { eprintln!("{:?}", found.iter().map(|c| (c.window, (c.variance * 10.0).round() / 10.0)).collect::<Vec<_>>()); }
+    if !found.is_empty() {
+        let estimate = &mut stepper.estimate;
+        estimate.select(found.len(), &(0..estimate.predictors()).collect::<Vec<_>>());
+        found.iter().enumerate().for_each(|(l, candidate)| start(estimate, l, candidate));
+        stepper.restart(runtime)?;
     }
-    stepper.restart(runtime)
+    Ok(found.len())
 }
 
-/// The dynamics and loadings that would give `pattern` this `variance` among innovations summed over `window` times.
-fn candidate(stepper: &Stepper<'_>, pattern: &[f64], variance: f64, window: f64) -> (Ou, Vec<f64>) {
-    let noise = || stepper.estimate.noise.iter().zip(pattern);
+/// Gives factor `l` the dynamics and loadings that would explain `candidate`.
+fn start(estimate: &mut Estimate, l: usize, Candidate { pattern, variance, window }: &Candidate) {
+    let (noise, window) = (|| estimate.noise.iter().zip(pattern), *window as f64);
     let excess = (variance - 1.0).max(0.25 * variance).max(0.01);
     let (factor, loadings): (_, Vec<f64>) = if window == 1.0 {
         let correlation = noise().map(|(own, weight)| weight * weight * own.correlation).sum::<f64>();
@@ -62,29 +87,63 @@ fn candidate(stepper: &Stepper<'_>, pattern: &[f64], variance: f64, window: f64)
     };
     let square = (loadings.iter().map(|loading| loading * loading).sum::<f64>() / loadings.len() as f64).max(1e-20);
     // The sign of a component is arbitrary, and must not depend on rounding.
-    let scale = square.sqrt().recip().copysign(pattern.iter().zip(1..).map(|(w, i)| w * f64::from(i).powf(0.01)).sum());
-    let scaled = Ou::stationary(factor.correlation, factor.innovation_variance * square);
-    (scaled, loadings.iter().map(|loading| loading * scale).collect())
+    let lean: f64 = pattern.iter().zip(1..).map(|(weight, i)| weight * f64::from(i).powf(0.01)).sum();
+    let scale = square.sqrt().recip().copysign(lean);
+    estimate.factors[l] = Ou::stationary(factor.correlation, factor.innovation_variance * square);
+    estimate.means.row_mut(l).iter_mut().zip(loadings).for_each(|(entry, loading)| *entry = scale * loading);
 }
 
-/// The variances and patterns of the first principal components of `rows`.
-fn components(rows: MatRef<'_, f64>, count: usize, runtime: &Runtime) -> Result<(Vec<f64>, Mat<f64>)> {
-    let search = Krylov { count, steps: 4 };
-    let (squares, patterns) = if count == 0 {
-        (Vec::new(), Mat::new())
-    } else if search.pays(rows.nrows().min(rows.ncols())) && rows.nrows() > rows.ncols() {
-        search.of_data(rows, runtime)?
-    } else if search.pays(rows.nrows().min(rows.ncols())) {
-        let (squares, paths) = search.of_data(rows.transpose(), runtime)?;
-        (squares, crate::linalg::orthonormal(product(rows.transpose(), paths.as_ref(), runtime)?, runtime)?)
+/// Up to `most` principal components of `rows` that stand out from the rest.
+fn components(rows: MatRef<'_, f64>, window: usize, most: usize, runtime: &Runtime) -> Result<Vec<Candidate>> {
+    let ((times, series), rank) = (rows.shape(), rows.nrows().min(rows.ncols()));
+    let (count, wide) = (most.min(rank), times < series);
+    if count == 0 {
+        return Ok(Vec::new());
+    }
+    let (search, tall) = (Krylov { count, steps: 4 }, if wide { rows.transpose() } else { rows });
+    let (squares, mut patterns) = if search.pays(rank) {
+        search.of_data(tall, runtime)?
     } else {
-        let wide = rows.nrows() < rows.ncols();
-        let tall = if wide { rows.transpose() } else { rows };
         let spectrum = Spectrum::quick(tall, runtime)?;
         let leading = spectrum.leading(count, runtime)?;
-        let patterns =
-            if wide { spectrum.left_vectors(tall, &leading, runtime)? } else { spectrum.right_vectors(&leading, runtime)? };
-        (leading.squares, patterns)
+        (leading.squares.clone(), spectrum.right_vectors(&leading, runtime)?)
     };
-    Ok((squares.iter().map(|square| square / rows.nrows() as f64).collect(), patterns))
+    if wide {
+        patterns = orthonormal(product(tall, patterns.as_ref(), runtime)?, runtime)?;
+    }
+    let (mut found, mut rest) = (Vec::new(), rows.squared_norm_l2());
+    for (l, square) in squares.into_iter().enumerate() {
+        let [a, b] = [times - l, series - l].map(|side| (side as f64).sqrt());
+        // Quick components take their variance from the others, while slow ones add to an expected one.
+        let noise = if window == 1 { rest / (a * b).powi(2) } else { 1.0 };
+        // Noise passes this once in a hundred times (Johnstone 2001).
+        let edge = (a + b) * (a + b + super::knob("EDGE", 2.0) * (a.recip() + b.recip()).cbrt());
+        if square <= (noise * edge).max(1e-6) {
+            break;
+        }
+        found.push(Candidate { pattern: patterns.col_as_slice(l).to_vec(), variance: square / times as f64, window });
+        rest -= square;
+    }
+    Ok(found)
+}
+
+/// Pairs of series that are tied closely enough to pay for a factor, the closest first. Among many series such a tie is
+/// lost in the principal components.
+fn pairs(rows: MatRef<'_, f64>, runtime: &Runtime) -> Result<Vec<Candidate>> {
+    let ((times, series), products) = (rows.shape(), gram(rows.transpose(), runtime)?);
+    let gain = |correlation: f64| -0.5 * times as f64 * (1.0 - correlation * correlation).max(1e-12).ln();
+    let cost = super::knob("PC", 0.5) * series as f64 + 2.0 * ((series * times) as f64).ln();
+    let all = (0..series).flat_map(|j| (0..j).map(move |i| (i, j)));
+    let mut tied: Vec<_> = all.map(|(i, j)| (i, j, products[(i, j)] / times as f64)).filter(|pair| gain(pair.2) > cost).collect();
+    tied.sort_by(|a, b| b.2.abs().total_cmp(&a.2.abs()));
+    let (mut found, mut taken) = (Vec::new(), vec![false; series]);
+    for (i, j, correlation) in tied {
+        if !taken[i] && !taken[j] {
+            let mut pattern = vec![0.0; series];
+            (pattern[i], pattern[j]) = (0.5f64.sqrt(), 0.5f64.sqrt().copysign(correlation));
+            found.push(Candidate { pattern, variance: 1.0 + 2.0 * correlation.abs(), window: 1 });
+            (0..series).for_each(|other| taken[other] |= [i, j].iter().any(|&one| gain(products[(one, other)] / times as f64) > cost));
+        }
+    }
+    Ok(found)
 }

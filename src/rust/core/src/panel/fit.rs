@@ -54,18 +54,13 @@ pub fn fit(
     let run = |stepper: &mut Stepper<'_>, most: usize, rise: f64| iterate(stepper, most, Stop::Rise(rise * count), |_| {}, runtime);
     let mut trace = run(&mut stepper, 2, 0.0)?;
     say("start", &stepper, &trace);
-    let mut batch = knob("BATCH", 8.0) as usize;
-    loop {
+    for _ in 0..knob("GROWS", 12.0) as usize {
         let before = stepper.estimate.factors.len();
-        let room = settings.max_factors - before;
-        if room == 0 { break; }
-        add_factors(&mut stepper, batch.min(room), runtime)?;
-        let added = stepper.estimate.factors.len() - before;
+        let most = (settings.max_factors - before).min(before.max(knob("BATCH", 12.0) as usize));
+        if most == 0 || add_factors(&mut stepper, most, runtime)? == 0 { break; }
         trace = run(&mut stepper, knob("GROWIT", 6.0) as usize, knob("GROWTOL", 1e-3))?;
         say("grow", &stepper, &trace);
-        let after = stepper.estimate.factors.len();
-        if (after as f64) <= before as f64 + added as f64 * knob("SURV", 0.5) { break; }
-        batch = batch.max(after * 3 / 4);
+        if stepper.estimate.factors.len() <= before { break; }
     }
     let misfits = wild::misfits(&stepper, runtime)?;
     if knob("V", 0.0) > 0.0 { eprintln!("wild {} + {}", wild.len(), misfits.len()); }

@@ -18,6 +18,7 @@ mod moments;
 mod noise;
 mod own;
 mod path;
+mod power;
 mod pruning;
 mod readings;
 mod rotation;

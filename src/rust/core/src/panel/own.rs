@@ -52,7 +52,21 @@ pub fn split(
         };
         series.map(one).collect::<Result<Vec<_>>>()
     })?;
-    Ok(blocks.concat())
+    // Schwarz's charge for two more parameters, which falls as persistence proves common in the panel.
+    let splits = blocks.concat();
+    let charge = |split: &Split| super::knob("OC", 1.5) * split.count.max(8.0).ln();
+    let common = splits.iter().filter(|split| split.gain > charge(split)).count().saturating_sub(1) as f64 / splits.len() as f64;
+    let discount = (1.0 - super::knob("DISC", 4.0) * common).max(0.0);
+    Ok(splits.iter().map(|split| if split.gain > 1.0 + discount * charge(split) { split.both } else { split.white }).collect())
+}
+
+/// A series' noise with a persistent part and without, and twice the difference in their log-likelihoods.
+#[derive(Clone, Copy)]
+struct Split {
+    both: Own,
+    white: Own,
+    gain: f64,
+    count: f64,
 }
 
 /// A split, in the logarithms of its rate of forgetting and of the ratio of its variances.
@@ -74,7 +88,7 @@ struct Search<'a> {
 
 impl Search<'_> {
     /// `whole` is the autoregression that was fitted to the whole noise.
-    fn best(&self, whole: &Ou, least_correlation: f64) -> Own {
+    fn best(&self, whole: &Ou, least_correlation: f64) -> Split {
         let sign = if whole.correlation < -0.1 { -1.0 } else { 1.0 };
         let rates = ((0.1 / self.timeline.span()).ln(), (-LEAST_CORRELATION.max(least_correlation).ln()).ln());
         let rates = (rates.0.min(rates.1), rates.1);
@@ -102,10 +116,11 @@ impl Search<'_> {
             }
         }
         let white = self.least(1.0, &[(rates.1, LEAST_RATIO.ln())]);
-        // Schwarz's charge for the two more parameters.
-        let own = if white.loss - best.loss > super::knob("OC", 1.5) * self.count.max(8.0).ln() { best } else { white };
-        let white_variance = own.white_variance.max(1e-13);
-        Own { process: process(sign, own.log_rate, white_variance * own.log_ratio.exp()), white_variance }
+        let own = |sign: f64, point: Point| {
+            let white_variance = point.white_variance.max(1e-13);
+            Own { process: process(sign, point.log_rate, white_variance * point.log_ratio.exp()), white_variance }
+        };
+        Split { both: own(sign, best), white: own(1.0, white), gain: white.loss - best.loss, count: self.count }
     }
 
     fn least(&self, sign: f64, places: &[(f64, f64)]) -> Point {

@@ -1,6 +1,7 @@
 //! From the raw readings to those that the fit takes.
 
-use super::scaling::{choose_powers, transformed, Scaling};
+use super::power::choose_powers;
+use super::scaling::{transformed, without_zeros, Scaling};
 use super::wild::{spikes, Cell};
 use crate::runtime::Runtime;
 use crate::Result;
@@ -60,10 +61,11 @@ pub fn standardise(mut values: MatMut<'_, f64>, readings: MatRef<'_, f64>, scali
 /// What turns a log density of the `modelled` series' `values` into one of their `readings`.
 pub fn log_jacobian(readings: MatRef<'_, f64>, scalings: &[Scaling], modelled: &[usize], values: MatRef<'_, f64>) -> f64 {
     let one = |(row, &i): (usize, &usize)| {
-        let seen = || readings.row(i).iter().zip(values.row(row).iter()).filter(|pair| !pair.1.is_nan()).map(|pair| *pair.0);
-        let Scaling { power, scale, .. } = scalings[i];
-        let logs = if power == 1.0 { 0.0 } else { super::scaling::without_zeros(seen().collect()).iter().map(|y| y.ln()).sum() };
-        (power - 1.0) * logs - seen().count() as f64 * scale.ln()
+        let trusted = readings.row(i).iter().zip(values.row(row).iter()).filter(|pair| !pair.1.is_nan());
+        let (mut seen, Scaling { power, scale, .. }) = (trusted.map(|pair| *pair.0).collect::<Vec<_>>(), scalings[i]);
+        without_zeros(&mut seen);
+        let logs = if power == 1.0 { 0.0 } else { seen.iter().map(|reading| reading.ln()).sum() };
+        (power - 1.0) * logs - seen.len() as f64 * scale.ln()
     };
     modelled.iter().enumerate().map(one).sum()
 }

@@ -1,9 +1,5 @@
 //! From a series' readings to the numbers that the model sees: a Box-Cox power, a centre and a scale.
 
-use crate::runtime::Runtime;
-use crate::Result;
-use faer::MatRef;
-
 /// The model sees `(transformed - center) / scale`.
 #[derive(Clone, Copy)]
 pub struct Scaling {
@@ -69,52 +65,8 @@ impl Scaling {
     }
 }
 
-const POWERS: [f64; 4] = [1.0, 0.5, 0.25, 0.0];
-
-/// One power for all the series without a negative reading, and 1 for the rest. `series` has one in each column.
-///
-/// It is the power under which a regression of each reading on the one before gives the readings the highest density.
-pub fn choose_powers(series: MatRef<'_, f64>, runtime: &Runtime) -> Result<Vec<f64>> {
-    let scores = runtime.map(series.col_iter().collect(), |column| {
-        let readings: Vec<f64> = column.iter().copied().filter(|reading| !reading.is_nan()).collect();
-        let eligible = readings.iter().all(|&reading| reading >= 0.0);
-        Ok(eligible.then(|| (gains(&readings), readings.len() as f64, readings.contains(&0.0))))
-    })?;
-    let count: f64 = scores.iter().flatten().map(|score| score.1).sum();
-    let allowed = if scores.iter().flatten().any(|score| score.2) { &POWERS[..3] } else { &POWERS[..] };
-    let total = |index: usize| {
-        let gain: f64 = scores.iter().flatten().map(|score| score.0[index]).sum();
-        // Chance, or the skew of one slow wander, must not bring in a transform.
-        gain - if index == 0 { 0.0 } else { 8.0 + 0.01 * count }
-    };
-    if super::knob("V", 0.0) > 0.0 { eprintln!("powers {:?}", (0..4).map(|i| total(i) / count).collect::<Vec<_>>()); }
-    let best = (0..allowed.len()).reduce(|best, next| if total(next) > total(best) { next } else { best }).unwrap_or(0);
-    Ok(scores.iter().map(|score| if score.is_some() { super::knob("LAMBDA", POWERS[best]) } else { 1.0 }).collect())
-}
-
 /// A zero, where a power's density is infinite, stands for anything up to half the least other reading.
-pub fn without_zeros(mut readings: Vec<f64>) -> Vec<f64> {
+pub fn without_zeros(readings: &mut [f64]) {
     let least = readings.iter().copied().filter(|&reading| reading > 0.0).fold(f64::INFINITY, f64::min);
-    readings.iter_mut().for_each(|reading| *reading = reading.max(0.25 * least));
-    readings
-}
-
-/// Each power's log density, less the first's. It is zero where the series cannot tell.
-fn gains(readings: &[f64]) -> [f64; POWERS.len()] {
-    if readings.len() < 8 {
-        return Default::default();
-    }
-    let readings = without_zeros(readings.to_vec());
-    let (count, logs) = (readings.len() as f64 - 1.0, readings[1..].iter().map(|reading| reading.ln()).sum::<f64>());
-    let densities = POWERS.map(|power| {
-        let values: Vec<f64> = readings.iter().map(|&reading| transformed(reading, power)).collect();
-        let (earlier, later) = (&values[..values.len() - 1], &values[1..]);
-        let means = [earlier, later].map(|side| side.iter().sum::<f64>() / count);
-        let pairs = || earlier.iter().zip(later).map(|(a, b)| (a - means[0], b - means[1]));
-        let slope = pairs().map(|(a, b)| a * b).sum::<f64>() / pairs().map(|(a, _)| a * a).sum::<f64>();
-        let squares = pairs().map(|(a, b)| (b - slope * a).powi(2) + 1e-12 * b * b).sum::<f64>();
-        (power - 1.0) * logs - 0.5 * count * squares.ln()
-    });
-    let gains = densities.map(|density| density - densities[0]);
-    if gains.iter().all(|gain| gain.is_finite()) { gains } else { Default::default() }
+    readings.iter_mut().filter(|reading| **reading == 0.0).for_each(|reading| *reading = 0.25 * least);
 }

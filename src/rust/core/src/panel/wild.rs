@@ -55,7 +55,7 @@ pub fn spikes(series: MatRef<'_, f64>, runtime: &Runtime) -> Result<Vec<Cell>> {
 
 /// Readings that lie far from what the fit expects from both their neighbours in time and the other series.
 pub fn misfits(stepper: &Stepper<'_>, runtime: &Runtime) -> Result<Vec<Cell>> {
-    let (mut scores, precision): (Mat<f64>, _) = (innovations(stepper, runtime)?, stepper.precision());
+    let (mut scores, precision): (Mat<f64>, _) = (innovations(stepper, stepper.moments.means.as_ref(), runtime)?, stepper.precision());
     let found = runtime.map(column_blocks(scores.as_mut(), 64), |(start, block)| {
         let mut found = Vec::new();
         for (i, innovations) in (start..).zip(block.as_ref().col_iter()) {
