@@ -14,7 +14,7 @@ new_auto_fit <- function(record, estimate, harmonics, regressors, spacing) {
     list(output = output, d = d, U = `rownames<-`(t(parameters$coefficients[seq_len(d), , drop = FALSE]), rownames(output))),
     rescale_dynamics(dynamics$rho, dynamics$sigma2, if (d > 0) 1 / spacing else 1), scaling,
     list(
-      periods = stats::setNames(seasons$period, seasons$season),
+      momentum = parameters$momenta, periods = stats::setNames(seasons$period, seasons$season),
       converged = estimate$converged, num_iterations = length(estimate$bounds), log_lik_path = estimate$bounds,
       times = record$layout$times, time_unit = record$layout$clock$unit, format_version = current_format,
       internal = list(

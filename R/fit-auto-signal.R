@@ -11,7 +11,8 @@ auto_known <- function(fit, data) {
   known_columns(fit$internal$harmonics, fit$internal$regressors, fit$internal$layout, data$positions, data$values)
 }
 
-smooth_auto <- function(fit, data) {
+# The times after the `last` are forecasts.
+smooth_auto <- function(fit, data, last = length(data$positions)) {
   known <- auto_known(fit, data)
   check_memory(
     auto_bytes(dim(data$output), fit$d, nrow(known)), paste0("Smoothing ", shape_text(dim(data$output))),
@@ -21,9 +22,10 @@ smooth_auto <- function(fit, data) {
   parameters <- fit$internal$parameters
   if (!all(is_whole(steps))) {
     processes <- c("factors", "noise", "own")
+    parameters$momenta[parameters$factors[1, ] < 0] <- 0
     parameters[processes] <- lapply(parameters[processes], without_alternation)
   }
-  arguments <- list(output = data$output, known = known, steps = if (any(steps != 1)) steps)
+  arguments <- list(output = data$output, known = known, last = last, steps = if (any(steps != 1)) steps)
   do.call(core_panel_smooth, c(arguments, parameters, fit[c("lambda", "center", "scale")]))
 }
 
@@ -45,7 +47,8 @@ signal_at <- function(fit, data, targets, values) {
   columns <- order(positions)
   output <- data$output[, replace(columns, columns > ncol(data$output), NA), drop = FALSE]
   values <- cbind(data$values, values[, fresh, drop = FALSE])[, columns, drop = FALSE]
-  signal <- smooth_auto(fit, list(output = output, positions = positions[columns], values = values))
+  merged <- list(output = output, positions = positions[columns], values = values)
+  signal <- smooth_auto(fit, merged, last = match(length(data$positions), columns))
   signal_columns(signal, match(targets, positions[columns]))
 }
 

@@ -46,6 +46,7 @@
 #'   \item{`d`, `U`}{The number of factors, which may be 0, and the k by d loadings of the standardised series.}
 #'   \item{`post_z_mean`, `post_z_var`}{The factors' posterior means and variances: d by n, the largest factor first.}
 #'   \item{`rho`, `sigma2`}{Each factor's correlation and innovation variance over one `time_unit`. Its variance is 1.}
+#'   \item{`momentum`}{For each factor, the share of its last step that a forecast carries into the next, or 0.}
 #'   \item{`lambda`, `center`, `scale`}{For each series, the model sees `(y^lambda / lambda - center) / scale`, with
 #'     `log(y)` where `lambda` is 0. A constant series has a `scale` of 0.}
 #'   \item{`noise`}{A data frame with a row for each series, on that scale: its own part's correlation over one

@@ -30,6 +30,7 @@ pub fn fit(arguments: &Arguments) -> Result<List> {
         ),
         parameters = list!(
             factors = processes_to_r(&estimate.factors),
+            momenta = fit.momenta.to_r(),
             noise = processes_to_r(&estimate.noise),
             own = processes_to_r(&own),
             white = vector(fit.own.iter().map(|own| own.white_variance)),
@@ -62,11 +63,12 @@ pub fn smooth(arguments: &Arguments) -> Result<List> {
     };
     let own = own_parts(arguments, series)?;
     let (scalings, design) = (scalings(arguments, series)?, Design { timeline: &timeline, known, harmonics: 0 });
+    let (momenta, last) = (one_each(arguments, "momenta", estimate.factors.len())?, arguments.count("last")?);
     let [mut means, mut variances] = [(); 2].map(|()| Output::new(series, readings.ncols()));
     let (mut values, spreads) = (means.view(), variances.view());
     let factors = compute(arguments, |runtime| {
         panel::standardise(values.as_mut(), readings, &scalings);
-        panel::smooth((&estimate, &own), &design, values, spreads, runtime)
+        panel::smooth((&estimate, &own), (momenta, last.saturating_sub(1)), &design, values, spreads, runtime)
     })?;
     Ok(list!(
         mean = means.into_r(),

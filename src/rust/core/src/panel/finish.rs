@@ -50,6 +50,7 @@ pub fn tidy(mut fit: Fit, modelled: &[usize], runtime: &Runtime) -> Result<Fit> 
     }
     let unit = |Ou { correlation, .. }: Ou| Ou::stationary(correlation, (1.0 - correlation) * (1.0 + correlation));
     estimate.factors = order.iter().map(|&old| unit(estimate.factors[old])).collect();
+    fit.momenta = order.iter().map(|&old| fit.momenta[old]).collect();
     transform(estimate, map.as_ref(), runtime)?;
     fit.wild.sort_unstable();
     if modelled.len() < fit.scalings.len() {

@@ -27,6 +27,7 @@ pub struct Fit {
     pub wild: Vec<Cell>,
     pub estimate: Estimate,
     pub own: Vec<Own>,
+    pub momenta: Vec<f64>,
     /// Its bounds are those of the last run, on the readings as they were given.
     pub trace: Trace,
     /// For each known column in use and each series, the variance of the coefficient.
@@ -47,7 +48,7 @@ pub fn fit(
     if modelled.is_empty() {
         let (estimate, own) = finish::without_series(&scalings, 0, &[0]);
         let trace = Trace { converged: true, ..Trace::default() };
-        return Ok(Fit { scalings, wild, estimate, own, trace, effect_variances: Mat::zeros(1, readings.nrows()) });
+        return Ok(Fit { scalings, wild, estimate, own, momenta: Vec::new(), trace, effect_variances: Mat::zeros(1, readings.nrows()) });
     }
     let count = values.col_iter().flat_map(|column| column.iter()).filter(|value| !value.is_nan()).count() as f64;
     let mut stepper = Stepper::new(values, design, settings.least_correlation, runtime)?;
@@ -69,13 +70,13 @@ pub fn fit(
         wild.extend(misfits.iter().map(|&(i, t)| (modelled[i], t)));
         stepper.restart(runtime)?;
     }
-    trace = run(&mut stepper, 1000, knob("TOL", 1e-4))?;
+    trace = run(&mut stepper, 1000, knob("TOL", 3e-4))?;
     say("end", &stepper, &trace);
     let mut folded = super::cycles::fold(stepper.estimate.clone(), runtime)?;
     let unbias = |process: &mut crate::process::Ou| {
         if process.correlation > 0.0 {
         let rate = -process.correlation.ln();
-        let rate = (rate - knob("UNBIAS", 0.0) / design.timeline.span()).max(knob("UNMIN", 0.1) * rate);
+        let rate = (rate - knob("UNBIAS", 4.0) / design.timeline.span()).max(knob("UNMIN", 0.1) * rate);
         *process = crate::process::Ou::stationary((-rate).exp(), process.innovation_variance);
         }
     };
@@ -97,9 +98,10 @@ pub fn fit(
     }
     own.iter_mut().for_each(|own| unbias(&mut own.process));
     say("split", &stepper, &trace);
+    let momenta = super::momentum::estimate(&estimate.factors, path.as_ref(), &errors, design.timeline);
     let jacobian = log_jacobian(readings, &scalings, &modelled, values);
     trace.objectives.iter_mut().for_each(|bound| *bound += jacobian);
     let effect_variances = finish::effect_variances(estimate, &design);
-    let fit = Fit { scalings, wild, estimate: folded, own, trace, effect_variances };
+    let fit = Fit { scalings, wild, estimate: folded, own, momenta, trace, effect_variances };
     finish::tidy(fit, &modelled, runtime)
 }

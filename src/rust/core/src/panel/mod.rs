@@ -15,6 +15,7 @@ mod fit;
 mod information;
 mod model;
 mod moments;
+mod momentum;
 mod noise;
 mod own;
 mod path;

@@ -4,6 +4,7 @@
 //! smoother's own, plus `s - Hs` for the error in `s`, which comes from the factors and from the coefficients.
 
 use super::model::{run_length, Design, Estimate, Own};
+use super::momentum;
 use super::path::Solver;
 use crate::kalman::independent::posterior;
 use crate::kalman::Chain;
@@ -29,11 +30,14 @@ struct Tap {
 }
 
 /// Replaces the standardised `values` by the signal's mean, and writes its `variances`. A gap is NaN.
+///
+/// The times after `last` are forecasts, and follow the factors' `momenta`.
 pub fn smooth(
     (estimate, own): (&Estimate, &[Own]),
+    (momenta, last): (&[f64], usize),
     design: &Design<'_>,
     mut values: MatMut<'_, f64>,
-    variances: MatMut<'_, f64>,
+    mut variances: MatMut<'_, f64>,
     runtime: &Runtime,
 ) -> Result<Smoothed> {
     let solver = Solver::new(estimate, values.as_ref(), design, runtime)?;
@@ -42,7 +46,7 @@ pub fn smooth(
     let ((count, times), predictors) = (path.shape(), estimate.predictors_along(path.as_ref(), design));
     // A task holds a vector for each of its series and times.
     let height = run_length(values.nrows(), (4_000_000 / (times * (count + 4))).clamp(8, 32));
-    let tasks: Vec<_> = row_blocks(values.as_mut(), height).into_iter().zip(row_blocks(variances, height)).collect();
+    let tasks: Vec<_> = row_blocks(values.as_mut(), height).into_iter().zip(row_blocks(variances.as_mut(), height)).collect();
     runtime.map(tasks, |((start, mut values), (_, mut variances))| {
         let (means, mut taps) = (estimate.means.subcols(start, values.nrows()), Vec::new());
         let fits = predictors.transpose() * means;
@@ -71,7 +75,16 @@ pub fn smooth(
         }
     })?;
     let variance = |l: usize, t: usize| factors.as_ref().map_or(0.0, |(_, joint)| joint.column(t)[l * (count + 1)]);
-    Ok(Smoothed { variances: Mat::from_fn(count, times, variance), means: path })
+    let mut smoothed = Smoothed { variances: Mat::from_fn(count, times, variance), means: path };
+    if last + 1 < times {
+        let [shifts, added] = momentum::corrections(&estimate.factors, momenta, (smoothed.means.as_ref(), last), design.timeline);
+        let (loadings, identity) = (estimate.means.subrows(0, count), Mat::identity(count, count));
+        momentum::apply(values, loadings, &shifts);
+        momentum::apply(variances.as_mut(), faer::zip!(loadings).map(|faer::unzip!(x)| x * x).as_ref(), &added);
+        momentum::apply(smoothed.means.as_mut(), identity.as_ref(), &shifts);
+        momentum::apply(smoothed.variances.as_mut(), identity.as_ref(), &added);
+    }
+    Ok(smoothed)
 }
 
 /// `x - Hx` for each row `x`.
