@@ -2,7 +2,7 @@ data <- draw(6, 120, 2)
 
 test_that("with the truth, each score is that of the method's own fit", {
   result <- compare_methods(data$output, data$mean_obs)
-  expect_setequal(result$method, c("FMOU", "FMOU refined", "DMD", "LY1", "LY5", "EM-VAR(1)", "GPPCA"))
+  expect_setequal(result$method, c("FMOU", "FMOU refined", "DMD", "LY1", "LY5", "EM-VAR(1)", "GPPCA", "Auto FMOU"))
   expect_false(is.unsorted(result$rmse_mean))
   error <- function(fit) sqrt(mean((fitted(fit) - data$mean_obs)^2))
   expect_equal(result$rmse_mean[result$method == "LY5"], error(lam_yao(data$output, lags = 5)))
@@ -42,8 +42,9 @@ test_that("bad arguments are refused by name", {
 
 test_that("with gaps only FMOU runs, and with uneven times GPPCA too", {
   ran <- function(result) sort(result$method[!is.na(result$rmse_forecast)])
-  expect_identical(ran(compare_methods(replace(data$output, c(9, 720), NA), d = 2)), c("FMOU", "FMOU refined"))
-  expect_identical(ran(compare_methods(data$output, d = 2, times = (1:120)^1.1)), c("FMOU", "FMOU refined", "GPPCA"))
+  ours <- c("Auto FMOU", "FMOU", "FMOU refined")
+  expect_identical(ran(compare_methods(replace(data$output, c(9, 720), NA), d = 2)), ours)
+  expect_identical(ran(compare_methods(data$output, d = 2, times = (1:120)^1.1)), c(ours, "GPPCA"))
 })
 
 test_that("the truth may be a plain matrix, whatever holds the data", {

@@ -145,5 +145,6 @@ fn processes(arguments: &Arguments, name: &str, count: Option<usize>) -> Result<
 }
 
 fn processes_to_r(processes: &[Ou]) -> Robj {
-    faer::Mat::from_fn(2, processes.len(), |row, l| [processes[l].correlation, processes[l].innovation_variance][row]).to_r()
+    faer::Mat::from_fn(2, processes.len(), |row, l| [processes[l].correlation, processes[l].innovation_variance][row])
+        .to_r()
 }

@@ -44,7 +44,8 @@ impl Chain {
             let root = self.square(self.spreads.column(t)).llt(Side::Lower);
             for shocks in &mut shocks {
                 // Only rounding can defeat the factorisation, and then the draw is all but certain.
-                let shock = root.as_ref().map_or_else(|_| faer::Col::zeros(shocks.nrows()), |root| root.L() * shocks.col(t));
+                let shock =
+                    root.as_ref().map_or_else(|_| faer::Col::zeros(shocks.nrows()), |root| root.L() * shocks.col(t));
                 shocks.col_mut(t).copy_from(shock);
             }
         }

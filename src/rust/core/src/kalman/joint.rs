@@ -292,7 +292,12 @@ impl JointPosterior {
         }
     }
 
-    fn find_variances<const N: usize>(&mut self, linked: bool, arrivals: &Arrivals<'_, N>, runtime: &Runtime) -> Result<()> {
+    fn find_variances<const N: usize>(
+        &mut self,
+        linked: bool,
+        arrivals: &Arrivals<'_, N>,
+        runtime: &Runtime,
+    ) -> Result<()> {
         let size = self.means.nrows();
         let [mut variance, mut gain, mut carried, mut lagged] = from_fn(|_| Panel::zeros(size, size));
         for t in 0..self.means.ncols() {

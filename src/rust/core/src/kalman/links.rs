@@ -43,7 +43,13 @@ impl<'a> Links<'a> {
 
     /// Adds the link's share to the earlier time's `precision` and `pull`, where `draw` is the later draw's mean.
     /// `scales` gives a process's earlier innovation size, and its whitened transition.
-    pub fn pass_back(&self, precision: &mut Panel, pull: &mut [f64], draw: &[f64], scales: impl Fn(usize) -> (f64, f64)) {
+    pub fn pass_back(
+        &self,
+        precision: &mut Panel,
+        pull: &mut [f64],
+        draw: &[f64],
+        scales: impl Fn(usize) -> (f64, f64),
+    ) {
         let ((entries, stride), shift) = (precision.entries_mut(), self.shift.entries().0);
         for (j, pull) in pull.iter_mut().enumerate() {
             let (root, whitened) = scales(j);

@@ -43,13 +43,11 @@ pub fn innovations(stepper: &Stepper<'_>, predictors: MatRef<'_, f64>, runtime: 
 pub fn add_factors(stepper: &mut Stepper<'_>, most: usize, runtime: &Runtime) -> Result<usize> {
     let (count, mut predictors) = (stepper.estimate.factors.len(), stepper.moments.means.clone());
     if let Some(chain) = Solver::new(&stepper.estimate, stepper.values.as_ref(), &stepper.design, runtime)?.chain {
-        let ([error], mut factors) = (chain.draw([normals(count, predictors.ncols(), count)], runtime)?, predictors.subrows_mut(0, count));
+        let ([error], mut factors) =
+            (chain.draw([normals(count, predictors.ncols(), count)], runtime)?, predictors.subrows_mut(0, count));
         factors += error;
     }
-    let mut quick = innovations(stepper, predictors.as_ref(), runtime)?;
-    for mut column in quick.col_iter_mut() {
-        column *= faer::Scale((column.nrows() as f64 / column.squared_norm_l2().max(1e-300)).sqrt());
-    }
+    let quick = standardised(innovations(stepper, predictors.as_ref(), runtime)?);
     let mut found = components(quick.as_ref(), 1, most, runtime)?;
     // Strong shared patterns would show up in the other searches too, so those wait for the next round.
     if found.len() < most && count > 0 || found.is_empty() {
@@ -57,12 +55,16 @@ pub fn add_factors(stepper: &mut Stepper<'_>, most: usize, runtime: &Runtime) ->
         let slow = Mat::from_fn(quick.nrows() / window, quick.ncols(), |run, i| {
             quick.col_as_slice(i)[run * window..][..window].iter().sum::<f64>() / (window as f64).sqrt()
         });
+        // One series' slow drift is its own part, so only what the drifts share counts.
+        let slow = if super::knob("NORM", 1.0) > 0.0 { standardised(slow) } else { slow };
         found.extend(components(slow.as_ref(), window, (most - found.len()).div_ceil(2), runtime)?);
         if super::knob("PAIRS", 1.0) > 0.0 && (3..=MOST_PAIRED).contains(&quick.ncols()) {
             found.extend(pairs(quick.as_ref(), runtime)?.into_iter().take(most - found.len()));
         }
     }
-    if super::knob("V", 0.0) > 0.0 { eprintln!("{:?}", found.iter().map(|c| (c.window, (c.variance * 10.0).round() / 10.0)).collect::<Vec<_>>()); }
+    if super::knob("V", 0.0) > 0.0 {
+        eprintln!("{:?}", found.iter().map(|c| (c.window, (c.variance * 10.0).round() / 10.0)).collect::<Vec<_>>());
+    }
     if !found.is_empty() {
         let estimate = &mut stepper.estimate;
         estimate.select(found.len(), &(0..estimate.predictors()).collect::<Vec<_>>());
@@ -70,6 +72,13 @@ pub fn add_factors(stepper: &mut Stepper<'_>, most: usize, runtime: &Runtime) ->
         stepper.restart(runtime)?;
     }
     Ok(found.len())
+}
+
+fn standardised(mut columns: Mat<f64>) -> Mat<f64> {
+    for mut column in columns.col_iter_mut() {
+        column *= faer::Scale((column.nrows() as f64 / column.squared_norm_l2().max(1e-300)).sqrt());
+    }
+    columns
 }
 
 /// Gives factor `l` the dynamics and loadings that would explain `candidate`.
@@ -115,9 +124,12 @@ fn components(rows: MatRef<'_, f64>, window: usize, most: usize, runtime: &Runti
     for (l, square) in squares.into_iter().enumerate() {
         let [a, b] = [times - l, series - l].map(|side| (side as f64).sqrt());
         // Quick components take their variance from the others, while slow ones add to an expected one.
-        let noise = if window == 1 { rest / (a * b).powi(2) } else { 1.0 };
+        let noise = if window == 1 || super::knob("NORM", 1.0) > 0.0 { rest / (a * b).powi(2) } else { 1.0 };
         // Noise passes this once in a hundred times (Johnstone 2001).
-        let edge = (a + b) * (a + b + super::knob("EDGE", 2.0) * (a.recip() + b.recip()).cbrt());
+        let edge = (a + b)
+            * (a + b
+                + super::knob(if window == 1 { "EDGE" } else { "SEDGE" }, if window == 1 { 6.0 } else { 2.0 })
+                    * (a.recip() + b.recip()).cbrt());
         if square <= (noise * edge).max(1e-6) {
             break;
         }
@@ -134,7 +146,8 @@ fn pairs(rows: MatRef<'_, f64>, runtime: &Runtime) -> Result<Vec<Candidate>> {
     let gain = |correlation: f64| -0.5 * times as f64 * (1.0 - correlation * correlation).max(1e-12).ln();
     let cost = super::knob("PC", 0.5) * series as f64 + 2.0 * ((series * times) as f64).ln();
     let all = (0..series).flat_map(|j| (0..j).map(move |i| (i, j)));
-    let mut tied: Vec<_> = all.map(|(i, j)| (i, j, products[(i, j)] / times as f64)).filter(|pair| gain(pair.2) > cost).collect();
+    let mut tied: Vec<_> =
+        all.map(|(i, j)| (i, j, products[(i, j)] / times as f64)).filter(|pair| gain(pair.2) > cost).collect();
     tied.sort_by(|a, b| b.2.abs().total_cmp(&a.2.abs()));
     let (mut found, mut taken) = (Vec::new(), vec![false; series]);
     for (i, j, correlation) in tied {
@@ -142,7 +155,9 @@ fn pairs(rows: MatRef<'_, f64>, runtime: &Runtime) -> Result<Vec<Candidate>> {
             let mut pattern = vec![0.0; series];
             (pattern[i], pattern[j]) = (0.5f64.sqrt(), 0.5f64.sqrt().copysign(correlation));
             found.push(Candidate { pattern, variance: 1.0 + 2.0 * correlation.abs(), window: 1 });
-            (0..series).for_each(|other| taken[other] |= [i, j].iter().any(|&one| gain(products[(one, other)] / times as f64) > cost));
+            (0..series).for_each(|other| {
+                taken[other] |= [i, j].iter().any(|&one| gain(products[(one, other)] / times as f64) > cost)
+            });
         }
     }
     Ok(found)

@@ -40,7 +40,10 @@ fn invert_ridge(square: &mut Panel, normal: &[f64], ridge: &[f64]) -> Result<f64
     for lift in [0.0, 1e-12, 1e-9, 1e-6] {
         square.view_mut().fill(0.0);
         packed::add_to(square, normal);
-        ridge.iter().enumerate().for_each(|(j, ridge)| square.column_mut(j)[j] += ridge + lift * square.column(j)[j].abs());
+        ridge
+            .iter()
+            .enumerate()
+            .for_each(|(j, ridge)| square.column_mut(j)[j] += ridge + lift * square.column(j)[j].abs());
         if let Some(log_determinant) = invert_positive(square) {
             return Ok(log_determinant);
         }
@@ -49,7 +52,10 @@ fn invert_ridge(square: &mut Panel, normal: &[f64], ridge: &[f64]) -> Result<f64
 }
 
 /// Tasks of a few series each, with the first one's index.
-pub fn by_series<'a>(means: &'a mut Mat<f64>, covariances: &'a mut Mat<f64>) -> Vec<(usize, MatMut<'a, f64>, MatMut<'a, f64>)> {
+pub fn by_series<'a>(
+    means: &'a mut Mat<f64>,
+    covariances: &'a mut Mat<f64>,
+) -> Vec<(usize, MatMut<'a, f64>, MatMut<'a, f64>)> {
     let width = run_length(means.ncols(), TILE_SERIES);
     let blocks = column_blocks(means.as_mut(), width).into_iter().zip(column_blocks(covariances.as_mut(), width));
     blocks.map(|((start, means), (_, covariances))| (start, means, covariances)).collect()
@@ -59,7 +65,8 @@ pub fn by_series<'a>(means: &'a mut Mat<f64>, covariances: &'a mut Mat<f64>) -> 
 pub fn scatter(estimate: &Estimate) -> Mat<f64> {
     let mut sum = faer::Col::<f64>::zeros(estimate.covariances.nrows());
     estimate.covariances.col_iter().for_each(|column| sum += column);
-    unpack(sum.try_as_col_major().unwrap().as_slice(), estimate.predictors()) + &estimate.means * estimate.means.transpose()
+    unpack(sum.try_as_col_major().unwrap().as_slice(), estimate.predictors())
+        + &estimate.means * estimate.means.transpose()
 }
 
 /// The M step for the prior, which is what shrinks a predictor that the data do not support.

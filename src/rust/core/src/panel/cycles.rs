@@ -23,7 +23,8 @@ pub struct Whitener(Vec<(f64, f64)>);
 impl Whitener {
     pub fn new(factor: &Ou, design: &Design<'_>) -> Self {
         let mut move_into = design.timeline.moves(factor);
-        let arrival = |arrival: crate::process::Move<f64, 1>| (arrival.transition[0][0], arrival.innovation[0][0].sqrt().recip());
+        let arrival =
+            |arrival: crate::process::Move<f64, 1>| (arrival.transition[0][0], arrival.innovation[0][0].sqrt().recip());
         Self((0..design.timeline.times()).map(|t| arrival(move_into(t))).collect())
     }
 
@@ -56,7 +57,10 @@ pub fn update(
     for group in harmonics.chain((2 * design.harmonics + 1..rows).map(|row| row..row + 1)) {
         runtime.check()?;
         let whiten = |l: usize, columns: &mut Mat<f64>| {
-            group.clone().enumerate().for_each(|(at, row)| whiteners[l].apply(known.col_as_slice(row), columns.col_as_slice_mut(at)));
+            group
+                .clone()
+                .enumerate()
+                .for_each(|(at, row)| whiteners[l].apply(known.col_as_slice(row), columns.col_as_slice_mut(at)));
         };
         let (mut fitted, mut gain) = (Mat::zeros(count, group.len()), 0.0);
         for l in 0..count {
@@ -121,9 +125,13 @@ pub fn absorb(estimate: &mut Estimate, scatter: &mut Mat<f64>) -> Mat<f64> {
 /// The same model with `C` at zero, and its effect in the series' own coefficients.
 pub fn fold(mut estimate: Estimate, runtime: &Runtime) -> Result<Estimate> {
     let (count, own) = (estimate.factors.len(), estimate.known.clone());
-    let rows: Vec<usize> = (0..estimate.cycles.ncols()).filter(|row| own.contains(row) || estimate.is_shared(*row)).collect();
+    let rows: Vec<usize> =
+        (0..estimate.cycles.ncols()).filter(|row| own.contains(row) || estimate.is_shared(*row)).collect();
     let position = |row: &usize| own.iter().position(|own| own == row).map(|at| count + at);
-    estimate.rearrange(&(0..count).map(Some).collect::<Vec<_>>(), &rows.iter().map(|row| (*row, position(row))).collect::<Vec<_>>());
+    estimate.rearrange(
+        &(0..count).map(Some).collect::<Vec<_>>(),
+        &rows.iter().map(|row| (*row, position(row))).collect::<Vec<_>>(),
+    );
     let (size, cycles) = (estimate.predictors(), std::mem::replace(&mut estimate.cycles, Mat::new()));
     estimate.cycles = Mat::zeros(count, cycles.ncols());
     let mut map = Mat::identity(size, size);

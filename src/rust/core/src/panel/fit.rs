@@ -1,13 +1,13 @@
 //! The whole fit, from raw readings.
 
 use super::candidates::add_factors;
+use super::finish;
 use super::knob;
 use super::model::{Design, Estimate, Own};
 use super::own::{self, normals};
 use super::path::Solver;
 use super::readings::{log_jacobian, prepare, Prepared};
 use super::scaling::Scaling;
-use super::finish;
 use super::step::Stepper;
 use super::wild::{self, Cell};
 use crate::em::{iterate, Step, Stop, Trace};
@@ -42,29 +42,57 @@ pub fn fit(
     runtime: &Runtime,
 ) -> Result<Fit> {
     let clock = std::time::Instant::now();
-    let say = |what: &str, stepper: &Stepper<'_>, trace: &Trace| if knob("V", 0.0) > 0.0 { eprintln!("{what}: d {} q {} it {} bound {:.1} fell {:?} at {:.3}s", stepper.estimate.factors.len(), stepper.estimate.known.len(), trace.objectives.len(), stepper.objective().value, trace.fell_at, clock.elapsed().as_secs_f64()) };
+    let say = |what: &str, stepper: &Stepper<'_>, trace: &Trace| {
+        if knob("V", 0.0) > 0.0 {
+            eprintln!(
+                "{what}: d {} q {} it {} bound {:.1} fell {:?} at {:.3}s",
+                stepper.estimate.factors.len(),
+                stepper.estimate.known.len(),
+                trace.objectives.len(),
+                stepper.objective().value,
+                trace.fell_at,
+                clock.elapsed().as_secs_f64()
+            )
+        }
+    };
     progress(0.0);
     let Prepared { scalings, modelled, values, mut wild } = prepare(readings, settings.powers, runtime)?;
     if modelled.is_empty() {
         let (estimate, own) = finish::without_series(&scalings, 0, &[0]);
         let trace = Trace { converged: true, ..Trace::default() };
-        return Ok(Fit { scalings, wild, estimate, own, momenta: Vec::new(), trace, effect_variances: Mat::zeros(1, readings.nrows()) });
+        return Ok(Fit {
+            scalings,
+            wild,
+            estimate,
+            own,
+            momenta: Vec::new(),
+            trace,
+            effect_variances: Mat::zeros(1, readings.nrows()),
+        });
     }
     let count = values.col_iter().flat_map(|column| column.iter()).filter(|value| !value.is_nan()).count() as f64;
     let mut stepper = Stepper::new(values, design, settings.least_correlation, runtime)?;
-    let run = |stepper: &mut Stepper<'_>, most: usize, rise: f64| iterate(stepper, most, Stop::Rise(rise * count), |_| {}, runtime);
+    let run = |stepper: &mut Stepper<'_>, most: usize, rise: f64| {
+        iterate(stepper, most, Stop::Rise(rise * count), |_| {}, runtime)
+    };
     let mut trace = run(&mut stepper, 2, 0.0)?;
     say("start", &stepper, &trace);
     for _ in 0..knob("GROWS", 12.0) as usize {
         let before = stepper.estimate.factors.len();
-        let most = (settings.max_factors - before).min(before.max(knob("BATCH", 12.0) as usize));
-        if most == 0 || add_factors(&mut stepper, most, runtime)? == 0 { break; }
-        trace = run(&mut stepper, knob("GROWIT", 6.0) as usize, knob("GROWTOL", 1e-3))?;
+        let most = (settings.max_factors - before).min(before.max(knob("BATCH", 16.0) as usize));
+        if most == 0 || add_factors(&mut stepper, most, runtime)? == 0 {
+            break;
+        }
+        trace = run(&mut stepper, knob("GROWIT", 3.0) as usize, knob("GROWTOL", 1e-3))?;
         say("grow", &stepper, &trace);
-        if stepper.estimate.factors.len() <= before { break; }
+        if stepper.estimate.factors.len() <= before {
+            break;
+        }
     }
     let misfits = wild::misfits(&stepper, runtime)?;
-    if knob("V", 0.0) > 0.0 { eprintln!("wild {} + {}", wild.len(), misfits.len()); }
+    if knob("V", 0.0) > 0.0 {
+        eprintln!("wild {} + {}", wild.len(), misfits.len());
+    }
     if !misfits.is_empty() {
         misfits.iter().for_each(|&cell| stepper.values[cell] = f64::NAN);
         wild.extend(misfits.iter().map(|&(i, t)| (modelled[i], t)));
@@ -75,9 +103,9 @@ pub fn fit(
     let mut folded = super::cycles::fold(stepper.estimate.clone(), runtime)?;
     let unbias = |process: &mut crate::process::Ou| {
         if process.correlation > 0.0 {
-        let rate = -process.correlation.ln();
-        let rate = (rate - knob("UNBIAS", 4.0) / design.timeline.span()).max(knob("UNMIN", 0.1) * rate);
-        *process = crate::process::Ou::stationary((-rate).exp(), process.innovation_variance);
+            let rate = -process.correlation.ln();
+            let rate = (rate - knob("UNBIAS", 4.0) / design.timeline.span()).max(knob("UNMIN", 0.1) * rate);
+            *process = crate::process::Ou::stationary((-rate).exp(), process.innovation_variance);
         }
     };
     folded.factors.iter_mut().for_each(unbias);
@@ -88,13 +116,18 @@ pub fn fit(
     if let Some(chain) = &solver.chain {
         errors = chain.draw(errors, runtime)?;
     }
-    let mut own = own::split(estimate, (values, &design), (path.as_ref(), &errors), settings.least_correlation, runtime)?;
+    let mut own =
+        own::split(estimate, (values, &design), (path.as_ref(), &errors), settings.least_correlation, runtime)?;
     for _ in 0..knob("RESPLIT", 0.0) as usize {
         path = solver.path(&own, 1e-2, runtime)?;
         own = own::split(estimate, (values, &design), (path.as_ref(), &errors), settings.least_correlation, runtime)?;
     }
     if knob("NOSPLIT", 0.0) > 0.0 {
-        own = estimate.noise.iter().map(|&process| Own { process, white_variance: 1e-3 * process.innovation_variance }).collect();
+        own = estimate
+            .noise
+            .iter()
+            .map(|&process| Own { process, white_variance: 1e-3 * process.innovation_variance })
+            .collect();
     }
     own.iter_mut().for_each(|own| unbias(&mut own.process));
     say("split", &stepper, &trace);

@@ -24,7 +24,13 @@ impl Linked {
         (&self.information, &self.links)
     }
 
-    pub fn set(&mut self, estimate: &Estimate, precision: &Precision<'_>, design: &Design<'_>, runtime: &Runtime) -> Result<()> {
+    pub fn set(
+        &mut self,
+        estimate: &Estimate,
+        precision: &Precision<'_>,
+        design: &Design<'_>,
+        runtime: &Runtime,
+    ) -> Result<()> {
         let ((size, series), count, times) = (estimate.means.shape(), estimate.factors.len(), self.links.ncols());
         // The factors come first, so their pairs with every predictor lead the packed order.
         let rows = packed::length(size) - packed::length(size - count);
@@ -33,7 +39,8 @@ impl Linked {
         let shifted = estimate.cycles.norm_max() > 0.0;
         let width = run_length(times, TILE_TIMES.min(times.div_ceil(4).max(32)));
         let Information { matrices, vectors } = &mut self.information;
-        let [matrices, links, vectors] = [matrices, &mut self.links, vectors].map(|all| column_blocks(all.view_mut(), width));
+        let [matrices, links, vectors] =
+            [matrices, &mut self.links, vectors].map(|all| column_blocks(all.view_mut(), width));
         let tasks: Vec<_> = matrices.into_iter().zip(links).zip(vectors).collect();
         runtime.map(tasks, |(((start, mut matrices), (_, mut links)), (_, mut vectors))| {
             // One more time, for its link back.
@@ -42,7 +49,8 @@ impl Linked {
             vectors.fill(0.0);
             for (seconds, slab) in &slabs {
                 runtime.check()?;
-                let (tile, loadings) = (precision.tile(slab.clone(), start..end), estimate.means.get(..count, slab.clone()));
+                let (tile, loadings) =
+                    (precision.tile(slab.clone(), start..end), estimate.means.get(..count, slab.clone()));
                 multiply_here(blocks.as_mut(), Accum::Add, seconds.as_ref(), tile.weights.as_ref());
                 multiply_here(vectors.as_mut(), Accum::Add, loadings, tile.weighted.subcols(0, length));
             }
@@ -72,6 +80,7 @@ impl Linked {
 fn copy_factor_pairs(target: &mut MatMut<'_, f64>, column: usize, block: &[f64], (count, size): (usize, usize)) {
     let target = target.as_mut().col_mut(column).try_as_col_major_mut().unwrap().as_slice_mut();
     for l in 0..count {
-        target[packed::index(count, l, l)..][..count - l].copy_from_slice(&block[packed::index(size, l, l)..][..count - l]);
+        target[packed::index(count, l, l)..][..count - l]
+            .copy_from_slice(&block[packed::index(size, l, l)..][..count - l]);
     }
 }

@@ -27,6 +27,8 @@ mod scaling;
 mod signal;
 mod simulate;
 mod step;
+#[cfg(test)]
+mod tests;
 mod wild;
 
 pub use bands::{bands, Bands};
@@ -38,5 +40,9 @@ pub use signal::{smooth, Smoothed};
 pub use simulate::Generator;
 
 pub fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|text| text.parse().ok()).unwrap_or(default)
+    static ALL: std::sync::OnceLock<Vec<(String, f64)>> = std::sync::OnceLock::new();
+    ALL.get_or_init(|| std::env::vars().filter_map(|(k, v)| Some((k, v.parse().ok()?))).collect())
+        .iter()
+        .find(|x| x.0 == name)
+        .map_or(default, |x| x.1)
 }

@@ -105,7 +105,8 @@ impl Estimate {
         self.cycles = pick(&self.cycles, factors);
         self.precisions = sources.iter().map(|source| source.map_or(1.0, |j| self.precisions[j])).collect();
         self.known = known.iter().map(|known| known.0).collect();
-        self.factors = factors.iter().map(|source| source.map_or(Ou::stationary(0.0, 1.0), |l| self.factors[l])).collect();
+        self.factors =
+            factors.iter().map(|source| source.map_or(Ou::stationary(0.0, 1.0), |l| self.factors[l])).collect();
     }
 
     /// Keeps the predictors in `kept`, after `fresh` new factors.

@@ -69,7 +69,12 @@ pub struct StepSums<'a> {
 
 impl<'a> StepSums<'a> {
     /// For predictors with these `means`, of which the first have the errors of `posterior`.
-    pub fn new(means: &Mat<f64>, posterior: &JointPosterior, timeline: &'a Timeline, runtime: &Runtime) -> Result<Self> {
+    pub fn new(
+        means: &Mat<f64>,
+        posterior: &JointPosterior,
+        timeline: &'a Timeline,
+        runtime: &Runtime,
+    ) -> Result<Self> {
         let (size, count) = (means.nrows(), posterior.means.nrows());
         let mut members = vec![Vec::new(); timeline.lengths.len()];
         timeline.groups.iter().enumerate().for_each(|(before, &group)| members[group].push(before));

@@ -11,12 +11,16 @@ use faer::{Mat, MatMut, MatRef};
 /// Each factor's momentum, or zero where it is not clear. A smoothed `path` has momentum of its own, which adding the
 /// `errors` that were drawn about it takes away.
 pub fn estimate(factors: &[Ou], path: MatRef<'_, f64>, errors: &[Mat<f64>], timeline: &Timeline) -> Vec<f64> {
-    let even: Vec<usize> = (2..path.ncols()).filter(|&t| [t - 1, t].map(|t| timeline.step_to(t)) == [Some(1.0); 2]).collect();
+    let even: Vec<usize> =
+        (2..path.ncols()).filter(|&t| [t - 1, t].map(|t| timeline.step_to(t)) == [Some(1.0); 2]).collect();
     let one = |(l, factor): (usize, &Ou)| {
         let (mut across, mut squares) = (0.0, 0.0);
-        for (rows, weight) in errors.iter().map(|error| (error.as_ref(), (errors.len() as f64).recip())).chain([(path, 1.0)]) {
+        for (rows, weight) in
+            errors.iter().map(|error| (error.as_ref(), (errors.len() as f64).recip())).chain([(path, 1.0)])
+        {
             for &t in &even {
-                let [forward, backward] = [t, t - 2].map(|time| rows[(l, time)] - factor.correlation * rows[(l, t - 1)]);
+                let [forward, backward] =
+                    [t, t - 2].map(|time| rows[(l, time)] - factor.correlation * rows[(l, t - 1)]);
                 across -= weight * forward * backward;
                 squares += weight * 0.5 * (forward * forward + backward * backward);
             }
@@ -24,7 +28,11 @@ pub fn estimate(factors: &[Ou], path: MatRef<'_, f64>, errors: &[Mat<f64>], time
         // Nothing within two standard errors of zero, and nearly all of what is far beyond.
         let momentum = (across / squares).clamp(-0.95, 0.95);
         let trust = 1.0 - super::knob("MOM", 4.0) / (momentum * momentum * even.len() as f64);
-        if trust > 0.0 { momentum * trust } else { 0.0 }
+        if trust > 0.0 {
+            momentum * trust
+        } else {
+            0.0
+        }
     };
     factors.iter().enumerate().map(one).collect()
 }
@@ -47,7 +55,8 @@ pub fn corrections(
                 let [now, before] = power([[rho * (1.0 + momentum), -momentum], [1.0, 0.0]], steps as u64)[0];
                 let (plain, explained) = (rho.powf(steps), (now + rho * before).powi(2));
                 means[(l, column)] += share * ((now - plain) * path[(l, last)] + before * path[(l, last - 1)]);
-                let added = factor.initial_variance * (plain * plain - explained) - before * before * factor.innovation_variance;
+                let added = factor.initial_variance * (plain * plain - explained)
+                    - before * before * factor.innovation_variance;
                 variances[(l, column)] += share * added;
             }
         }

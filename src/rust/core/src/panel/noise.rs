@@ -56,21 +56,48 @@ impl<'a> Precision<'a> {
     }
 
     pub fn tile(&self, series: Range<usize>, times: Range<usize>) -> Tile {
-        let (mut weights, mut weighted) = (Mat::zeros(series.len(), 2 * times.len()), Mat::zeros(series.len(), times.len()));
-        let read = |i: usize, t: usize| Some(self.values[(i, t)]).filter(|value| !value.is_nan()).unwrap_or(0.0);
+        let (mut weights, mut weighted) =
+            (Mat::zeros(series.len(), 2 * times.len()), Mat::zeros(series.len(), times.len()));
+        let column_of = |matrix: MatRef<'a, f64>, t: usize| {
+            &matrix.col(t).try_as_col_major().expect("columns are whole").as_slice()[series.clone()]
+        };
+        let (fresh, absent) = (&self.fresh[series.clone()], vec![f64::NAN; series.len()]);
+        // Each series' precision, link back, share of the time before, and the score of its innovation, at one time.
+        let [mut own, mut links, mut back, mut scores, mut decayed] = [(); 5].map(|()| vec![0.0; series.len()]);
         for t in times.start..self.values.ncols().min(times.end + 1) {
-            let column = t - times.start;
-            for (row, i) in series.clone().enumerate() {
-                let (decay, precision) = self.arrival(i, t);
-                let score = precision * (read(i, t) - decay * read(i, t.saturating_sub(1)));
-                if t < times.end {
-                    (weights[(row, 2 * column)], weights[(row, 2 * column + 1)]) = (precision, -decay * precision);
-                    weighted[(row, column)] = score;
-                }
-                if column > 0 {
-                    weights[(row, 2 * column - 2)] += decay * decay * precision;
-                    weighted[(row, column - 1)] -= decay * score;
-                }
+            let (column, group) =
+                (t - times.start, self.timeline.groups.get(t.saturating_sub(1)).map_or(0, |&group| group));
+            let (now, before) =
+                (column_of(self.values, t), if t == 0 { &absent[..] } else { column_of(self.values, t - 1) });
+            let [decays, linked] = [&self.decays, &self.linked].map(|table| &table.col_as_slice(group)[series.clone()]);
+            for row in 0..series.len() {
+                let (seen, follows) = (!now[row].is_nan(), !(now[row] + before[row]).is_nan());
+                let decay = if follows { decays[row] } else { 0.0 };
+                let precision = if follows {
+                    linked[row]
+                } else if seen {
+                    fresh[row]
+                } else {
+                    0.0
+                };
+                let innovation = if follows {
+                    now[row] - decay * before[row]
+                } else if seen {
+                    now[row]
+                } else {
+                    0.0
+                };
+                (own[row], links[row], back[row]) = (precision, -decay * precision, decay * decay * precision);
+                (scores[row], decayed[row]) = (precision * innovation, decay * precision * innovation);
+            }
+            if t < times.end {
+                weights.col_as_slice_mut(2 * column).copy_from_slice(&own);
+                weights.col_as_slice_mut(2 * column + 1).copy_from_slice(&links);
+                weighted.col_as_slice_mut(column).copy_from_slice(&scores);
+            }
+            if column > 0 {
+                weights.col_as_slice_mut(2 * column - 2).iter_mut().zip(&back).for_each(|(sum, back)| *sum += back);
+                weighted.col_as_slice_mut(column - 1).iter_mut().zip(&decayed).for_each(|(sum, part)| *sum -= part);
             }
         }
         Tile { weights, weighted }
@@ -115,6 +142,12 @@ impl Squares {
     }
 }
 
+/// A prior on the noise is this share of one more reading, with the series' whole variance. It matters only to a series
+/// of a few `readings`.
+pub fn prior_weight(readings: f64) -> f64 {
+    8.0 / readings.powi(3)
+}
+
 /// The M step. `floors` are the least innovation variances. Gives the readings' expected log density.
 pub fn update(
     estimate: &mut Estimate,
@@ -128,9 +161,7 @@ pub fn update(
     let fits = runtime.map(runs(values.nrows(), TILE_SERIES), |series| {
         let squares = expected_squares(estimate, (values, timeline), moments, series.clone(), runtime)?;
         let fit = |(i, mut squares): (usize, Squares)| {
-            // A prior with the series' whole variance, which matters only to a series of a few readings.
-            let weight = squares.counts.iter().sum::<f64>().powi(-3) * 8.0;
-            squares.add(lengths.len() - 1, 0.0, 1.0, 0.0, weight);
+            squares.add(lengths.len() - 1, 0.0, 1.0, 0.0, prior_weight(squares.counts.iter().sum()));
             let steps = StepMoments { first: 0.0, sums: &squares.sums, counts: &squares.counts, lengths: &lengths };
             let limits = Limits { stationary: false, least_correlation, floor: floors[i] };
             let Ou { correlation, innovation_variance, .. } = uneven::maximise(&estimate.noise[i], &steps, &limits);

@@ -36,9 +36,11 @@ pub fn split(
         let one = |i: usize| {
             runtime.check()?;
             let (mean, seen) = (estimate.means.col(i), values.row(i));
-            let shifts = estimate.covariance(i).llt(Side::Lower).map_or(&shocks * faer::Scale(0.0), |root| root.L() * &shocks);
+            let shifts =
+                estimate.covariance(i).llt(Side::Lower).map_or(&shocks * faer::Scale(0.0), |root| root.L() * &shocks);
             let error = |draw: usize| {
-                let error = mean.subrows(0, path.nrows()).transpose() * &errors[draw] + shifts.col(draw).transpose() * &predictors;
+                let error = mean.subrows(0, path.nrows()).transpose() * &errors[draw]
+                    + shifts.col(draw).transpose() * &predictors;
                 error * faer::Scale((DRAWS as f64).sqrt().recip())
             };
             let mut rows: Vec<_> = (0..DRAWS).map(error).chain([seen - mean.transpose() * &predictors]).collect();
@@ -55,9 +57,13 @@ pub fn split(
     // Schwarz's charge for two more parameters, which falls as persistence proves common in the panel.
     let splits = blocks.concat();
     let charge = |split: &Split| super::knob("OC", 1.5) * split.count.max(8.0).ln();
-    let common = splits.iter().filter(|split| split.gain > charge(split)).count().saturating_sub(1) as f64 / splits.len() as f64;
+    let common =
+        splits.iter().filter(|split| split.gain > charge(split)).count().saturating_sub(1) as f64 / splits.len() as f64;
     let discount = (1.0 - super::knob("DISC", 4.0) * common).max(0.0);
-    Ok(splits.iter().map(|split| if split.gain > 1.0 + discount * charge(split) { split.both } else { split.white }).collect())
+    Ok(splits
+        .iter()
+        .map(|split| if split.gain > 1.0 + discount * charge(split) { split.both } else { split.white })
+        .collect())
 }
 
 /// A series' noise with a persistent part and without, and twice the difference in their log-likelihoods.
@@ -92,7 +98,8 @@ impl Search<'_> {
         let sign = if whole.correlation < -0.1 { -1.0 } else { 1.0 };
         let rates = ((0.1 / self.timeline.span()).ln(), (-LEAST_CORRELATION.max(least_correlation).ln()).ln());
         let rates = (rates.0.min(rates.1), rates.1);
-        let clamp = |(rate, ratio): (f64, f64)| (rate.clamp(rates.0, rates.1), ratio.clamp(LEAST_RATIO.ln(), MOST_RATIO.ln()));
+        let clamp =
+            |(rate, ratio): (f64, f64)| (rate.clamp(rates.0, rates.1), ratio.clamp(LEAST_RATIO.ln(), MOST_RATIO.ln()));
         // The splits that keep the correlation between neighbours, from the least white noise to the slowest rest.
         let lag_one = whole.correlation.abs().max(0.05);
         let fastest = (-lag_one.ln()).ln().clamp(rates.0, rates.1);

@@ -24,7 +24,12 @@ pub struct Solver<'a> {
 }
 
 impl<'a> Solver<'a> {
-    pub fn new(estimate: &'a Estimate, values: MatRef<'a, f64>, design: &'a Design<'a>, runtime: &Runtime) -> Result<Self> {
+    pub fn new(
+        estimate: &'a Estimate,
+        values: MatRef<'a, f64>,
+        design: &'a Design<'a>,
+        runtime: &Runtime,
+    ) -> Result<Self> {
         let (precision, mut chain) = (Precision::new(values, design.timeline, &estimate.noise), None);
         if !estimate.factors.is_empty() {
             let mut linked = Linked::zeros(estimate.factors.len(), values.ncols());
@@ -46,7 +51,8 @@ impl<'a> Solver<'a> {
         let predictors = self.estimate.predictors_along(path.as_ref(), self.design);
         let mut pull = self.excess_pull(own, predictors.as_ref(), true, runtime)?;
         // `direction`, and the chain's precision times it, which therefore never has to be formed.
-        let (mut direction, mut image) = (Mat::zeros(path.nrows(), path.ncols()), Mat::zeros(path.nrows(), path.ncols()));
+        let (mut direction, mut image) =
+            (Mat::zeros(path.nrows(), path.ncols()), Mat::zeros(path.nrows(), path.ncols()));
         let (mut last_size, mut steps) = (f64::INFINITY, 0);
         for _ in 0..MAX_STEPS {
             let shift = chain.covariance_times(pull.clone());
@@ -65,13 +71,21 @@ impl<'a> Solver<'a> {
             path += Scale(length) * &direction;
             pull -= Scale(length) * response;
         }
-        if super::knob("V", 0.0) > 0.0 { eprintln!("cg {steps}"); }
+        if super::knob("V", 0.0) > 0.0 {
+            eprintln!("cg {steps}");
+        }
         Ok(path)
     }
 
     /// The sum over the series of `L (inv(C) - Q) r`. Here `r` is the fit to the leading `predictors` or, `from_values`,
     /// the residual from it.
-    fn excess_pull(&self, own: &[Own], predictors: MatRef<'_, f64>, from_values: bool, runtime: &Runtime) -> Result<Mat<f64>> {
+    fn excess_pull(
+        &self,
+        own: &[Own],
+        predictors: MatRef<'_, f64>,
+        from_values: bool,
+        runtime: &Runtime,
+    ) -> Result<Mat<f64>> {
         let (count, (series, times)) = (self.estimate.factors.len(), self.values.shape());
         let parts = runtime.map(runs(series, series.div_ceil(16).max(32)), |share| {
             let mut pull = Mat::zeros(count, times);

@@ -18,8 +18,10 @@ const LEAST_READINGS: usize = 12;
 pub fn choose_powers(series: MatRef<'_, f64>, runtime: &Runtime) -> Result<Vec<f64>> {
     let seen = |i: usize| series.col(i).iter().copied().filter(|reading| !reading.is_nan());
     let eligible: Vec<bool> = (0..series.ncols()).map(|i| seen(i).all(|reading| reading >= 0.0)).collect();
-    let telling = |&i: &usize| eligible[i] && seen(i).count() >= LEAST_READINGS && seen(i).any(|y| Some(y) != seen(i).next());
+    let telling =
+        |&i: &usize| eligible[i] && seen(i).count() >= LEAST_READINGS && seen(i).any(|y| Some(y) != seen(i).next());
     let judges: Vec<usize> = (0..series.ncols()).filter(telling).collect();
+    // A lower power would set a zero far apart from the small readings.
     let has_zero = (0..series.ncols()).any(|i| eligible[i] && seen(i).any(|reading| reading == 0.0));
     // A few hundred series settle it.
     let judges: Vec<usize> = judges.iter().copied().step_by(judges.len().div_ceil(500).max(1)).collect();
@@ -27,10 +29,13 @@ pub fn choose_powers(series: MatRef<'_, f64>, runtime: &Runtime) -> Result<Vec<f
     (0..judges.len()).for_each(|j| without_zeros(readings.col_as_slice_mut(j)));
     let count = judges.iter().map(|&i| seen(i).count()).sum::<usize>() as f64;
     let mut best = (f64::NEG_INFINITY, 1.0);
-    for &power in POWERS.iter().filter(|&&power| !judges.is_empty() && (power > 0.0 || !has_zero)) {
+    for &power in POWERS.iter().filter(|&&power| !judges.is_empty() && (power >= 0.5 || !has_zero)) {
         // Chance, or the skew of one slow wander, must not bring in a transform.
-        let score = log_density(readings.as_ref(), power, runtime)? - if power == 1.0 { 0.0 } else { 8.0 + 0.005 * count };
-        if super::knob("V", 0.0) > 0.0 { eprint!("{power}: {:.4} ", score / count); }
+        let score =
+            log_density(readings.as_ref(), power, runtime)? - if power == 1.0 { 0.0 } else { 8.0 + 0.005 * count };
+        if super::knob("V", 0.0) > 0.0 {
+            eprint!("{power}: {:.4} ", score / count);
+        }
         best = if score > best.0 { (score, power) } else { best };
     }
     Ok(eligible.iter().map(|&eligible| if eligible { super::knob("LAMBDA", best.1) } else { 1.0 }).collect())

@@ -21,7 +21,8 @@ pub fn charge(group: &Group, times: usize) -> f64 {
 /// For each factor, a lower bound on its share of the posterior's divergence from the prior: that of a scalar Markov
 /// chain with its moments.
 pub fn factor_costs(posterior: &JointPosterior, sums: &StepSums<'_>, factors: &[Ou]) -> Vec<f64> {
-    let (weights, times, [_, added]) = (sums.weights(factors), sums.timeline.times(), sums.timeline.transitions(factors));
+    let (weights, times, [_, added]) =
+        (sums.weights(factors), sums.timeline.times(), sums.timeline.transitions(factors));
     let cost = |l: usize| {
         let at = l * (factors.len() + 1);
         let learnt = |(before, &group): (usize, &usize)| {
@@ -62,12 +63,14 @@ pub fn prune(estimate: &mut Estimate, factor_costs: &[f64], design: &Design<'_>)
 /// The log of the posterior density at zero, below the prior's, for one or two predictors (the Savage-Dickey ratio).
 fn evidence(estimate: &Estimate, predictors: Range<usize>) -> f64 {
     let (size, a, b) = (estimate.predictors(), predictors.start, predictors.end - 1);
-    let ([aa, ab, bb], prior) = ([(a, a), (a, b), (b, b)].map(|(a, b)| packed::index(size, a, b)), estimate.precisions[a]);
+    let ([aa, ab, bb], prior) =
+        ([(a, a), (a, b), (b, b)].map(|(a, b)| packed::index(size, a, b)), estimate.precisions[a]);
     let one = |i: usize| {
         let (mean, covariance) = (estimate.means.col_as_slice(i), estimate.covariances.col_as_slice(i));
         let term = |mean: f64, variance: f64| mean * mean / variance + (variance * prior).ln();
         let slope = covariance[ab] / covariance[aa];
-        let second = if a == b { 0.0 } else { term(mean[b] - slope * mean[a], covariance[bb] - slope * covariance[ab]) };
+        let second =
+            if a == b { 0.0 } else { term(mean[b] - slope * mean[a], covariance[bb] - slope * covariance[ab]) };
         term(mean[a], covariance[aa]) + second
     };
     0.5 * (0..estimate.means.ncols()).map(one).sum::<f64>()

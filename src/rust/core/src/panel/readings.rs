@@ -59,7 +59,12 @@ pub fn standardise(mut values: MatMut<'_, f64>, readings: MatRef<'_, f64>, scali
 }
 
 /// What turns a log density of the `modelled` series' `values` into one of their `readings`.
-pub fn log_jacobian(readings: MatRef<'_, f64>, scalings: &[Scaling], modelled: &[usize], values: MatRef<'_, f64>) -> f64 {
+pub fn log_jacobian(
+    readings: MatRef<'_, f64>,
+    scalings: &[Scaling],
+    modelled: &[usize],
+    values: MatRef<'_, f64>,
+) -> f64 {
     let one = |(row, &i): (usize, &usize)| {
         let trusted = readings.row(i).iter().zip(values.row(row).iter()).filter(|pair| !pair.1.is_nan());
         let (mut seen, Scaling { power, scale, .. }) = (trusted.map(|pair| *pair.0).collect::<Vec<_>>(), scalings[i]);

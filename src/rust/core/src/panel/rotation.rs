@@ -93,10 +93,14 @@ pub fn rotate(
             let volume: f64 = factored.U().diagonal().column_vector().iter().map(|pivot| pivot.abs().ln()).sum();
             let unmixing = factored.inverse().transpose().to_owned();
             let after = mixed.after(&mixing, &unmixing);
-            let rise = after.value(estimate, &groups, &weights) + (design.known.ncols() as f64 - series) * volume - before;
+            let rise =
+                after.value(estimate, &groups, &weights) + (design.known.ncols() as f64 - series) * volume - before;
             (rise > 0.0 && rise.is_finite()).then_some((after, [mixing, unmixing], volume, rise))
         };
-        let Some((after, [mixing, unmixing], volume, rise)) = [1.0, 0.4, 0.1, 0.02].into_iter().find_map(attempt) else { break };
+        let Some((after, [mixing, unmixing], volume, rise)) = [1.0, 0.4, 0.1, 0.02].into_iter().find_map(attempt)
+        else {
+            break;
+        };
         (mixed, whole, log_determinant) = (after, unmixing * whole, log_determinant - 2.0 * series * volume);
         estimate.cycles = mixing.get(..count, ..count) * &estimate.cycles;
         follow(estimate, &mixed);

@@ -46,14 +46,16 @@ pub fn smooth(
     let ((count, times), predictors) = (path.shape(), estimate.predictors_along(path.as_ref(), design));
     // A task holds a vector for each of its series and times.
     let height = run_length(values.nrows(), (4_000_000 / (times * (count + 4))).clamp(8, 32));
-    let tasks: Vec<_> = row_blocks(values.as_mut(), height).into_iter().zip(row_blocks(variances.as_mut(), height)).collect();
+    let tasks: Vec<_> =
+        row_blocks(values.as_mut(), height).into_iter().zip(row_blocks(variances.as_mut(), height)).collect();
     runtime.map(tasks, |((start, mut values), (_, mut variances))| {
         let (means, mut taps) = (estimate.means.subcols(start, values.nrows()), Vec::new());
         let fits = predictors.transpose() * means;
         for (row, i) in (start..).take(values.nrows()).enumerate() {
             runtime.check()?;
             let (fit, weight) = (fits.col_as_slice(row), own[i].white_variance.recip());
-            let reading = |t: usize| Some(values[(row, t)] - fit[t]).filter(|r| !r.is_nan()).map_or((0.0, 0.0), |r| (r, weight));
+            let reading =
+                |t: usize| Some(values[(row, t)] - fit[t]).filter(|r| !r.is_nan()).map_or((0.0, 0.0), |r| (r, weight));
             let marginals = posterior(&own[i].process, design.timeline, reading);
             let tap = |t: usize| {
                 let (variance, lagged) = (marginals[t].variance[0][0], |t: usize| marginals[t].covariance[0][0]);
@@ -70,14 +72,17 @@ pub fn smooth(
             }
         }
         match &factors {
-            Some((chain, joint)) => add_factor_error(variances, (chain, joint), means.subrows(0, count), &taps, runtime),
+            Some((chain, joint)) => {
+                add_factor_error(variances, (chain, joint), means.subrows(0, count), &taps, runtime)
+            }
             None => Ok(()),
         }
     })?;
     let variance = |l: usize, t: usize| factors.as_ref().map_or(0.0, |(_, joint)| joint.column(t)[l * (count + 1)]);
     let mut smoothed = Smoothed { variances: Mat::from_fn(count, times, variance), means: path };
     if last + 1 < times {
-        let [shifts, added] = momentum::corrections(&estimate.factors, momenta, (smoothed.means.as_ref(), last), design.timeline);
+        let [shifts, added] =
+            momentum::corrections(&estimate.factors, momenta, (smoothed.means.as_ref(), last), design.timeline);
         let (loadings, identity) = (estimate.means.subrows(0, count), Mat::identity(count, count));
         momentum::apply(values, loadings, &shifts);
         momentum::apply(variances.as_mut(), faer::zip!(loadings).map(|faer::unzip!(x)| x * x).as_ref(), &added);
@@ -127,13 +132,18 @@ fn add_factor_error(
     };
     let dots = |a: MatRef<'_, f64>, b: MatRef<'_, f64>| {
         let mut sums = faer::Col::<f64>::zeros(series);
-        (0..count).for_each(|l| faer::zip!(&mut sums, a.col(l), b.col(l)).for_each(|faer::unzip!(sum, a, b)| *sum += a * b));
+        (0..count)
+            .for_each(|l| faer::zip!(&mut sums, a.col(l), b.col(l)).for_each(|faer::unzip!(sum, a, b)| *sum += a * b));
         sums
     };
     let mix = |target: &mut Panel, [a, b]: [&Panel; 2], scales: &[(f64, f64)]| {
         for l in 0..count {
             let parts = a.column(l).iter().zip(b.column(l)).zip(scales);
-            target.column_mut(l).iter_mut().zip(parts).for_each(|(sum, ((a, b), scale))| *sum = scale.0 * a + scale.1 * b);
+            target
+                .column_mut(l)
+                .iter_mut()
+                .zip(parts)
+                .for_each(|(sum, ((a, b), scale))| *sum = scale.0 * a + scale.1 * b);
         }
     };
 

@@ -16,6 +16,9 @@ use faer::Mat;
 /// The prior variance of a level or a regressor's effect, where both the series and the regressor have variance one.
 pub const WIDE_PRIOR: f64 = 4.0;
 
+/// The coefficients go this multiple of EM's step. The bound is quadratic in them, so any multiple under 2 raises it.
+const OVERSHOOT: f64 = 1.5;
+
 pub struct Stepper<'a> {
     /// Standardised, with NaN for gaps. Call [`Self::restart`] after a change to these or to the estimate.
     pub values: Mat<f64>,
@@ -77,7 +80,15 @@ impl<'a> Stepper<'a> {
         Precision::new(self.values.as_ref(), self.design.timeline, &self.estimate.noise)
     }
 
-    /// The E step for the factors, and the M step for the noise. Gives the bound, less the coefficients' share.
+    /// What the prior charges for the factors and harmonics in use.
+    pub fn charges(&self) -> f64 {
+        let (estimate, times) = (&self.estimate, self.values.ncols());
+        let shared = (0..self.design.harmonics).filter(|harmonic| estimate.is_shared(2 * harmonic + 1)).count();
+        let own: f64 = estimate.groups(&self.design).iter().map(|group| pruning::charge(group, times)).sum();
+        own + shared as f64 * cycles::charge(estimate.factors.len(), times)
+    }
+
+    /// The E step for the factors, and the M step for the noise. Gives the bound, less the coefficients' share and the charges.
     fn expect(&mut self, runtime: &Runtime) -> Result<f64> {
         let (count, timeline, times) = (self.estimate.factors.len(), self.design.timeline, self.values.ncols());
         if self.posterior.means.nrows() != count {
@@ -87,7 +98,8 @@ impl<'a> Stepper<'a> {
         if count > 0 {
             let precision = Precision::new(self.values.as_ref(), timeline, &self.estimate.noise);
             self.linked.set(&self.estimate, &precision, &self.design, runtime)?;
-            log_determinant = self.posterior.smooth_linked(self.linked.parts(), &self.estimate.factors, timeline, runtime)?;
+            log_determinant =
+                self.posterior.smooth_linked(self.linked.parts(), &self.estimate.factors, timeline, runtime)?;
         }
         cycles::update(&mut self.estimate, self.posterior.means.view_mut(), (&self.design, &self.known), runtime)?;
         let mut means = self.estimate.predictors_along(self.posterior.means.view(), &self.design);
@@ -95,14 +107,13 @@ impl<'a> Stepper<'a> {
         let mut factors = means.subrows_mut(0, count);
         factors += &self.estimate.cycles * self.design.known;
         self.moments.set(means, &self.posterior, runtime)?;
-        let shared = (0..self.design.harmonics).filter(|harmonic| self.estimate.is_shared(2 * harmonic + 1)).count();
         let weights = sums.weights(&self.estimate.factors);
         let innovations: f64 = (0..count).map(|l| sums.form(&weights, l, l, l) - times as f64).sum();
         self.factor_costs = pruning::factor_costs(&self.posterior, &sums, &self.estimate.factors);
         self.sums = Some(sums);
         let (readings, limits) = ((self.values.as_ref(), timeline), (&self.floors[..], self.least_correlation));
         let density = noise::update(&mut self.estimate, readings, &self.moments, limits, runtime)?;
-        Ok(density - 0.5 * (log_determinant + innovations) - shared as f64 * cycles::charge(count, times))
+        Ok(density - 0.5 * (log_determinant + innovations))
     }
 }
 
@@ -110,6 +121,7 @@ impl Step for Stepper<'_> {
     fn step(&mut self, _: bool, runtime: &Runtime) -> Result<Option<f64>> {
         let (estimate, design) = (&mut self.estimate, &self.design);
         let precision = Precision::new(self.values.as_ref(), design.timeline, &estimate.noise);
+        let old = estimate.means.clone();
         let mut log_determinant = coefficients::update(estimate, &precision, &self.moments, runtime)?;
         let mut sums = self.sums.take().expect("an E step came before");
         // A start's priors are guesses, and would condemn what the data support.
@@ -117,12 +129,14 @@ impl Step for Stepper<'_> {
             let (kept, change) = pruning::prune(estimate, &self.factor_costs, design);
             sums.select(&kept);
             log_determinant += change;
+            if kept.len() == old.nrows() {
+                estimate.means = &old + faer::Scale(OVERSHOOT) * (&estimate.means - &old);
+            }
         }
         let scatter = coefficients::scatter(estimate);
         let (scatter, change) = rotation::rotate(estimate, (sums, scatter), design, self.least_correlation, runtime)?;
-        let charges: f64 = estimate.groups(design).iter().map(|group| pruning::charge(group, self.values.ncols())).sum();
         let divergence = coefficients::divergence(estimate, scatter.as_ref(), log_determinant + change);
-        self.bound = self.expect(runtime)? - divergence - charges;
+        self.bound = self.expect(runtime)? - divergence - self.charges();
         Ok(None)
     }
 

@@ -26,11 +26,13 @@ fn large(mut sizes: Vec<f64>, spared: usize) -> f64 {
 /// This comes before the fit, which one of them could bend to itself.
 pub fn spikes(series: MatRef<'_, f64>, runtime: &Runtime) -> Result<Vec<Cell>> {
     let found = runtime.map(series.col_iter().enumerate().collect(), |(i, column)| {
-        let (times, readings): (Vec<usize>, Vec<f64>) = column.iter().enumerate().filter(|seen| !seen.1.is_nan()).unzip();
+        let (times, readings): (Vec<usize>, Vec<f64>) =
+            column.iter().enumerate().filter(|seen| !seen.1.is_nan()).unzip();
         if readings.len() < LEAST_READINGS {
             return Ok(Vec::new());
         }
-        let limit = super::knob("SPIKE", 3.0) * large(readings.windows(2).map(|pair| (pair[1] - pair[0]).abs()).collect(), 4);
+        let limit =
+            super::knob("SPIKE", 3.0) * large(readings.windows(2).map(|pair| (pair[1] - pair[0]).abs()).collect(), 4);
         let leap = |at: usize| {
             // A median follows a step, but not one or two stray readings.
             let mut near: [f64; 5] = readings[at.saturating_sub(2).min(readings.len() - 5)..][..5].try_into().ok()?;
@@ -55,7 +57,8 @@ pub fn spikes(series: MatRef<'_, f64>, runtime: &Runtime) -> Result<Vec<Cell>> {
 
 /// Readings that lie far from what the fit expects from both their neighbours in time and the other series.
 pub fn misfits(stepper: &Stepper<'_>, runtime: &Runtime) -> Result<Vec<Cell>> {
-    let (mut scores, precision): (Mat<f64>, _) = (innovations(stepper, stepper.moments.means.as_ref(), runtime)?, stepper.precision());
+    let (mut scores, precision): (Mat<f64>, _) =
+        (innovations(stepper, stepper.moments.means.as_ref(), runtime)?, stepper.precision());
     let found = runtime.map(column_blocks(scores.as_mut(), 64), |(start, block)| {
         let mut found = Vec::new();
         for (i, innovations) in (start..).zip(block.as_ref().col_iter()) {
@@ -82,5 +85,9 @@ pub fn misfits(stepper: &Stepper<'_>, runtime: &Runtime) -> Result<Vec<Cell>> {
     let mut suspects = found.concat();
     suspects.sort_by(|a, b| a.0.cmp(&b.0).then(b.2.total_cmp(&a.2)));
     let most = stepper.values.nrows().div_ceil(50);
-    Ok(suspects.chunk_by(|a, b| a.0 == b.0).flat_map(|together| together.iter().take(most)).map(|s| (s.1, s.0)).collect())
+    Ok(suspects
+        .chunk_by(|a, b| a.0 == b.0)
+        .flat_map(|together| together.iter().take(most))
+        .map(|s| (s.1, s.0))
+        .collect())
 }

@@ -1,0 +1,123 @@
+truth <- draw_panel(6, 160)
+output <- `rownames<-`(with_gaps(truth$output, 0.1), letters[1:6])
+fit <- auto_fmou(output)
+
+test_that("predictions before, among and after uneven times are the dense Gaussian mean", {
+  times <- cumsum(withr::with_seed(1, runif(160, 0.5, 1.5)))
+  fit <- without_doubt(auto_fmou(output, times))
+  targets <- c(times[160] + c(7.5, 1), -3, 20.25, 20.25)
+  level <- matrix(fit$internal$parameters$coefficients[fit$d + 1, ], 6, 165)
+  expect_close(predict(fit, times = targets)$mean, dense_auto_mean(fit, times, targets, level), 2e-3)
+})
+
+test_that("a far forecast has the model's own variance, and one step does not depend on the others", {
+  far <- predict(without_doubt(fit), 1e6, interval = "prediction", level = 0.8)
+  expect_equal(c(far$upper - far$mean), qt(0.9, rowSums(!is.na(output)) - 1) * sqrt(diag(autocovariance(fit))), ignore_attr = TRUE)
+  expect_equal(predict(fit, 6)$upper[, 1], predict(fit, 1:6)$upper[, 6], tolerance = 1e-4)
+  expect_null(predict(fit, interval = "none")$lower)
+  expect_identical(predict(fit, series = c("c", "a"))$lower, predict(fit)$lower[c(3, 1), , drop = FALSE])
+  expect_equal(predict(fit, type = "factors", times = 1:160)$mean, fit$post_z_mean, ignore_attr = TRUE)
+})
+
+test_that("intervals cover new readings in gaps", {
+  truth <- draw_panel(30, 300, own_rho = seq(0.3, 0.99, length.out = 30), seed = 2)
+  seen <- with_gaps(truth$output, 0.1)
+  seen[1:10, 100:140] <- NA
+  bands <- predict(auto_fmou(seen), times = 1:300, interval = "prediction")
+  expect_equal(covered(bands$lower, bands$upper, replace(truth$output, !is.na(seen), NA)), 0.95, tolerance = 0.025)
+})
+
+test_that("a factor's momentum is carried into forecasts, as arima() would", {
+  withr::local_seed(1)
+  path <- c(arima.sim(list(ar = c(1.6, -0.7)), 2000))
+  fit <- auto_fmou(outer(1:8, path) + rnorm(16000, sd = 0.05))
+  expect_equal(fit$momentum, 0.7, tolerance = 0.05)
+  expected <- predict(arima(path, c(2, 0, 0)), 8)
+  forecast <- predict(fit, 1:8)
+  expect_lt(max(abs(forecast$mean[1, ] - expected$pred) / expected$se), 0.1)
+  expect_equal((forecast$upper - forecast$mean)[1, ] / 1.96, c(expected$se), tolerance = 0.03, ignore_attr = TRUE)
+})
+
+test_that("series that alternate can be predicted between their steps", {
+  fit <- auto_fmou(draw_panel(3, 300, rho = -0.8, own_rho = -0.7)$output, times = 1:300)
+  expect_lt(fit$rho, -0.6)
+  both <- predict(fit, c(1, 1.5))
+  expect_true(all(is.finite(both$upper)))
+  expect_identical(both$mean[, 1], predict(fit, 1)$mean[, 1])
+})
+
+test_that("new data are smoothed without a refit, and later ones extend the record", {
+  expect_equal(predict(fit, newdata = output[6:1, ])$upper, predict(fit, times = 1:160)$upper[6:1, ], ignore_attr = TRUE)
+  frame <- data.frame(day = as.Date("2020-01-01") + 0:159, t(output))
+  early <- auto_fmou(frame[1:150, ])
+  expect_equal(predict(early, 1:2, newdata = frame[151:160, ]), predict(early, 1:2, newdata = frame))
+  expect_identical(predict(early, 1:2, newdata = frame)$mean$day, as.Date("2020-01-01") + 160:161)
+  expect_refusal(predict(auto_fmou(exp(output)), newdata = output), "`newdata` is -", "`lambda")
+  expect_refusal(predict(fit, newdata = output[-1, ]), "lacks the series \"a\"")
+})
+
+test_that("it has every method of the paper's fit, with the same arguments", {
+  generics <- attr(methods(class = "fmou_fit"), "info")$generic
+  expect_gt(length(generics), 10)
+  for (generic in generics) {
+    arguments <- function(class) setdiff(names(formals(getS3method(generic, class))), "...")
+    expect_identical(head(arguments("fmou_auto"), length(arguments("fmou_fit"))), arguments("fmou_fit"))
+  }
+  expect_named(glance(fit), names(glance(fit.fmou(fmou(draw(5, 30, 2)$output, 2)))))
+})
+
+test_that("the extractors agree with the fields", {
+  expect_identical(fitted(fit) + residuals(fit), replace(fitted(fit), TRUE, fit$mean_obs + (output - fit$mean_obs)))
+  expect_equal(c(fitted(fit, "b", 7:8)), fit$mean_obs[2, 7:8], ignore_attr = TRUE)
+  expect_identical(unname(coef(fit)[c("rho[2]", "white_var[c]")]), c(fit$rho[2], fit$noise$white_var[3]))
+  expect_identical(tidy(fit)$estimate, unname(coef(fit)))
+  expect_equal(nobs(fit), sum(!is.na(output)))
+  expect_gt(logLik(fit), logLik(auto_fmou(output, d_ub = 0)))
+  expect_equal(rowSums(summary(fit)$series[-1]), rep(1, 6))
+  expect_equal(sum(summary(fit)$factors$share), mean(apply(truth$mean_obs, 1, var) / fit$scale^2 - 0.25 / fit$scale^2), tolerance = 0.1)
+})
+
+test_that("draws have the fit's gaps and covariances, and obey their seed", {
+  draws <- simulate(fit, 300, seed = 1)
+  expect_identical(is.na(draws$sim_1), is.na(output))
+  expect_identical(simulate(fit, seed = 1)$sim_1, draws$sim_1)
+  centred <- lapply(draws, `-`, predict(fit, 1e6)$mean[, 1])
+  lagged <- function(x) tcrossprod(replace(x, is.na(x), 0)[, -1], replace(x, is.na(x), 0)[, -160])
+  pairs <- lagged(0 * output + 1)
+  expect_close(Reduce(`+`, lapply(centred, lagged)) / 300 / pairs, autocovariance(fit, 1), 0.06)
+})
+
+test_that("print() says what was chosen, and the plots draw", {
+  roads <- auto_fmou(replace(Seatbelts[, 1:5], 50, 9999), xreg = cbind(`100%` = c(Seatbelts[, "law"])))
+  expect_output(print(roads), "5 series at 192 times.*seasons: +year.*\"100%\".*distrusted: +1 reading.*Converged")
+  expect_output(print(summary(roads)), "Factors:.*DriversKilled.*Effects")
+  expect_true(all(c("rear", "Shared with other series", "Seasons and regressors", "Own") %in% drawn_text(plot(roads, "parts", "rear"))))
+  titles <- c(series = "front", loadings = "Factor 1", convergence = "Converged", d = "factor")
+  for (type in names(titles)) {
+    expect_true(titles[[type]] %in% drawn_text(plot(roads, type)))
+  }
+  expect_match(drawn_text(plot(roads, "factors")), "Factor 1, rho", all = FALSE)
+  alone <- auto_fmou(output, d_ub = 0)
+  expect_output(print(summary(alone)), "factors: +none")
+  expect_refusal(plot(alone, "factors"), "no factors")
+  expect_refusal(predict(alone, type = "factors"), "no factors")
+  expect_refusal(plot(fit, "parts", 1:2), "`which`")
+})
+
+test_that("a saved fit is plain data, and a damaged one gets an error", {
+  expect_identical(predict(unserialize(serialize(fit, NULL)), 1:3), predict(fit, 1:3))
+  for (name in names(fit$internal$parameters)) {
+    damaged <- fit
+    damaged$internal$parameters[[name]] <- 1
+    expect_refusal(predict(damaged), "edited by hand")
+  }
+  expect_refusal(predict(modifyList(fit, list(format_version = 99L))), "newer")
+})
+
+test_that("compare_methods() gives it the calendar's seasons", {
+  deaths <- cbind(mdeaths, fdeaths)
+  result <- compare_methods(deaths, methods = c("FMOU refined", "Auto FMOU"), d = 1, holdout = 12)
+  errors <- predict(auto_fmou(window(deaths, end = c(1978, 12)), d_ub = 1), 1:12)$mean - window(deaths, 1979)
+  expect_identical(result$method[1], "Auto FMOU")
+  expect_equal(result$rmse_forecast[1], rms(errors))
+})
