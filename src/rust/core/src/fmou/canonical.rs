@@ -1,7 +1,7 @@
 //! One order and one sign for factors that the likelihood does not tell apart.
 
 use super::estimate::Fit;
-use crate::linalg::{packed, Panel};
+use crate::linalg::{largest_sign, packed, Panel};
 use crate::process::Ou;
 
 /// Makes each factor's largest loading positive and, with `sorted`, puts the factors in order of falling variance.
@@ -13,9 +13,7 @@ pub fn arrange(fit: &mut Fit, sorted: bool) {
     if sorted {
         order.sort_by(|&a, &b| variances[b].total_cmp(&variances[a]));
     }
-    let largest =
-        |l: usize| loadings.col_as_slice(l).iter().fold(0.0, |a: f64, &b| if b.abs() > a.abs() { b } else { a });
-    let signs: Vec<f64> = order.iter().map(|&l| 1f64.copysign(largest(l))).collect();
+    let signs: Vec<f64> = order.iter().map(|&l| largest_sign(loadings.col_as_slice(l))).collect();
 
     let mut unplaced: Vec<usize> = (0..count).collect();
     for l in 0..count {

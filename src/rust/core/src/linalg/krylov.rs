@@ -1,4 +1,8 @@
 //! A few leading eigenpairs of a large matrix, by block Lanczos, from products with it alone.
+//!
+//! It is several times as fast as a whole decomposition. faer's own partial one is often as fast as this or faster, but
+//! it cannot be interrupted, and takes one vector at a time: too little to share among threads, or to find a repeated
+//! eigenvalue twice.
 
 use super::tridiagonal::Tridiagonal;
 use super::{product, Panel};

@@ -21,11 +21,12 @@ pub use inverse::invert_positive;
 pub use inverse_root::InverseRoot;
 pub use krylov::{orthonormal, Krylov};
 pub use norms::{
-    orthonormality_error, readings_sum_of_squares, residual_sum_of_squares, sum_of_squares, total_of_squares,
+    largest_sign, orthonormality_error, readings_sum_of_squares, residual_sum_of_squares, sum_of_squares,
+    total_of_squares,
 };
 pub use pages::prefer_huge_pages;
 pub use panel::Panel;
 pub use polar::Polar;
-pub use product::{gram, multiply, multiply_here, product};
-pub use spectrum::{quick_factor, Leading, Spectrum, Square};
+pub use product::{gram, mirror, multiply, multiply_here, product};
+pub use spectrum::{quick_factor, thin_svd, Leading, Spectrum, Square};
 pub(crate) use tridiagonal::Tridiagonal;

@@ -1,4 +1,4 @@
-//! Sums of squares.
+//! Sums of squares and other measures of size.
 
 use super::blocks::tile_shape;
 use super::gram;
@@ -87,6 +87,11 @@ pub fn orthonormality_error(columns: MatRef<'_, f64>, runtime: &Runtime) -> Resu
     Ok((gram(columns.transpose(), runtime)? - Mat::<f64>::identity(size, size)).norm_max())
 }
 
+/// The sign of the entry that is largest in size. It fixes the sign of a vector that has none of its own.
+pub fn largest_sign(values: &[f64]) -> f64 {
+    1f64.copysign(values.iter().fold(0.0, |a: f64, &b| if b.abs() > a.abs() { b } else { a }))
+}
+
 fn contiguous(matrix: MatRef<'_, f64>) -> Option<&[f64]> {
     let (rows, columns) = matrix.shape();
     let packed = matrix.row_stride() == 1 && matrix.col_stride() == rows as isize && rows * columns > 0;
@@ -94,6 +99,7 @@ fn contiguous(matrix: MatRef<'_, f64>) -> Option<&[f64]> {
     packed.then(|| unsafe { std::slice::from_raw_parts(matrix.as_ptr(), rows * columns) })
 }
 
+/// faer would first form the difference, and takes at least twice as long.
 struct SquaredDistance<'a>(&'a [f64], Option<&'a [f64]>);
 
 impl WithSimd for SquaredDistance<'_> {
@@ -109,11 +115,11 @@ impl WithSimd for SquaredDistance<'_> {
         for start in (0..whole).step_by(step) {
             let (first, second) = (&first[start..start + step], second.map(|second| &second[start..start + step]));
             for (chain, sum) in sums.iter_mut().enumerate() {
-                let mut gap = Lanes::load(simd, &first[chain * S::F64_LANES..]);
+                let mut difference = Lanes::load(simd, &first[chain * S::F64_LANES..]);
                 if let Some(second) = second {
-                    gap = gap - Lanes::load(simd, &second[chain * S::F64_LANES..]);
+                    difference = difference - Lanes::load(simd, &second[chain * S::F64_LANES..]);
                 }
-                *sum = gap.mul_add(gap, *sum);
+                *sum = difference.mul_add(difference, *sum);
             }
         }
         let tail = (whole..first.len()).map(|i| (first[i] - second.map_or(0.0, |second| second[i])).powi(2));

@@ -70,7 +70,7 @@ pub fn product(left: MatRef<'_, f64>, right: MatRef<'_, f64>, runtime: &Runtime)
     Ok(result)
 }
 
-/// `rows * rows'`, at half the cost of a general product.
+/// `rows * rows'`, by faer's triangular product, at half the cost of a general one.
 pub fn gram(rows: MatRef<'_, f64>, runtime: &Runtime) -> Result<Mat<f64>> {
     let (size, depth) = rows.shape();
     let mut result = Mat::zeros(size, size);
@@ -86,12 +86,21 @@ pub fn gram(rows: MatRef<'_, f64>, runtime: &Runtime) -> Result<Mat<f64>> {
             lower_strip(strip.subrows_mut(start, size - start), rows.subrows(start, size - start), runtime)
         })?;
     }
-    for column in 1..size {
-        for row in 0..column {
-            result[(row, column)] = result[(column, row)];
+    mirror(result.as_mut());
+    Ok(result)
+}
+
+/// Copies the lower triangle over the upper.
+pub fn mirror(mut matrix: MatMut<'_, f64>) {
+    const TILE: usize = 8;
+    let size = matrix.nrows();
+    for first in (0..size).step_by(TILE) {
+        for column in first + 1..size {
+            for row in first..column.min(first + TILE) {
+                matrix[(row, column)] = matrix[(column, row)];
+            }
         }
     }
-    Ok(result)
 }
 
 /// Adds the leading columns of `rows * rows'` to `strip`, on and below the diagonal.

@@ -1,7 +1,7 @@
 //! Products whose left factor has few rows.
 //!
 //! A general product first copies both factors into a layout of its own. With only a few rows, that copy and
-//! the setting up take a good part of the time. This kernel reads both where they lie.
+//! the setting up take up to a third of faer's time. This kernel reads both where they lie.
 
 use crate::lanes::{apart, dispatch, width, Lanes};
 use faer::{MatMut, MatRef};
@@ -11,9 +11,11 @@ const MAX_ROWS: usize = 32;
 /// Doubles of the left factor that stay in the first-level cache while the right one streams past.
 const CACHED: usize = 3072;
 
-/// Whether [`multiply`] takes these operands, and beats faer on them. faer is better at a wide transposed matrix.
+/// Whether [`multiply`] takes these operands, and beats faer on them. With a large right factor faer's copy pays,
+/// unless the rows are very few. It always does for a wide transposed one.
 pub fn suits(result: MatRef<'_, f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>) -> bool {
-    fits(result, left) && (right.row_stride() == 1 || right.nrows() * right.ncols() <= 32_768 || right.ncols() <= 128)
+    let streams = left.nrows() <= 2 * width() && (right.row_stride() == 1 || right.ncols() <= 128);
+    fits(result, left) && (streams || right.nrows() * right.ncols() <= 32_768)
 }
 
 fn fits(result: MatRef<'_, f64>, left: MatRef<'_, f64>) -> bool {

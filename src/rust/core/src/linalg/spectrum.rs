@@ -4,7 +4,8 @@ use super::tridiagonal::Tridiagonal;
 use super::{gram, product};
 use crate::runtime::Runtime;
 use crate::{Error, Result};
-use faer::{Mat, MatRef};
+use faer::linalg::solvers::Svd;
+use faer::{Mat, MatRef, Scale};
 
 /// What stands for a matrix `Y` that has at least as many rows as columns.
 pub enum Square {
@@ -46,12 +47,8 @@ impl Spectrum {
     /// Decomposes `tall` through its triangular factor.
     pub fn precise(tall: MatRef<'_, f64>, runtime: &Runtime) -> Result<Self> {
         let factor = triangular_factor(tall, runtime)?;
-        let scale = factor.norm_max().max(f64::MIN_POSITIVE);
-        let scaled = &factor * faer::Scale(scale.recip());
-        let svd = runtime.unstoppable(30 * tall.ncols().pow(3), move || {
-            scaled.thin_svd().map_err(|_| Error::Decomposition("singular value decomposition"))
-        })?;
-        let squares = svd.S().column_vector().iter().map(|value| (value * scale).powi(2)).collect();
+        let (values, svd) = thin_svd(factor.as_ref(), runtime)?;
+        let squares = values.iter().map(|value| value * value).collect();
         Ok(Self {
             solver: Solver::Complete { squares, vectors: svd.V().to_owned() },
             square: Square::Triangular(factor),
@@ -86,6 +83,20 @@ impl Spectrum {
     pub fn left_vectors(&self, tall: MatRef<'_, f64>, leading: &Leading, runtime: &Runtime) -> Result<Mat<f64>> {
         super::orthonormal(product(tall, self.right_vectors(leading, runtime)?.as_ref(), runtime)?, runtime)
     }
+}
+
+/// The singular values of `matrix`, and the thin decomposition of a multiple of it. It is scaled because faer's
+/// tolerances are absolute for tiny entries.
+pub fn thin_svd(matrix: MatRef<'_, f64>, runtime: &Runtime) -> Result<(Vec<f64>, Svd<f64>)> {
+    if !matrix.is_all_finite() {
+        return Err(Error::NotFinite);
+    }
+    let ((rows, columns), scale) = (matrix.shape(), matrix.norm_max().max(f64::MIN_POSITIVE));
+    let scaled = matrix * Scale(scale.recip());
+    let svd = runtime.unstoppable(30 * rows * columns * rows.min(columns), move || {
+        scaled.thin_svd().map_err(|_| Error::Decomposition("singular value decomposition"))
+    })?;
+    Ok((svd.S().column_vector().iter().map(|value| value * scale).collect(), svd))
 }
 
 /// A triangular `R` with `R'R = tall' tall`: from that Gram matrix, unless it has lost too many digits.

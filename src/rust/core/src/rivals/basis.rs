@@ -1,6 +1,6 @@
 //! Coordinates for data with more series than times, so that no method works in more than `min(k, n)` dimensions.
 
-use crate::linalg::{gram, product};
+use crate::linalg::{gram, largest_sign, product};
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::linalg::triangular_inverse::invert_upper_triangular;
@@ -75,11 +75,10 @@ fn by_cholesky(square: Mat<f64>) -> Option<Form> {
 
 /// Flips each column so that its largest entry is positive.
 pub fn fix_signs(columns: &mut Mat<f64>) {
-    for mut column in columns.col_iter_mut() {
-        let largest = column.as_ref().iter().copied().max_by(|a, b| a.abs().total_cmp(&b.abs()));
-        if largest.is_some_and(f64::is_sign_negative) {
-            column *= faer::Scale(-1.0);
-        }
+    for l in 0..columns.ncols() {
+        let column = columns.col_as_slice_mut(l);
+        let sign = largest_sign(column);
+        column.iter_mut().for_each(|entry| *entry *= sign);
     }
 }
 

@@ -1,8 +1,8 @@
 //! Singular values and least squares, by a quick route where that keeps enough digits.
 
-use crate::linalg::{product, Leading, Spectrum};
+use crate::linalg::{product, thin_svd, Leading, Spectrum};
 use crate::runtime::Runtime;
-use crate::{Error, Result};
+use crate::Result;
 use faer::linalg::solvers::{SolveLstsq, Svd};
 use faer::{Mat, MatRef, Scale};
 
@@ -60,15 +60,9 @@ impl<'a> Singular<'a> {
 }
 
 fn direct(matrix: MatRef<'_, f64>, runtime: &Runtime) -> Result<(Vec<f64>, Svd<f64>)> {
-    let (short, long) = (matrix.nrows().min(matrix.ncols()), matrix.nrows().max(matrix.ncols()));
-    let scale = matrix.norm_max().max(f64::MIN_POSITIVE);
-    let scaled = matrix * Scale(scale.recip());
-    let svd = runtime.unstoppable(30 * short * short * long, move || {
-        scaled.thin_svd().map_err(|_| Error::Decomposition("singular value decomposition"))
-    })?;
-    let values = svd.S().column_vector();
-    let rounding = values[0] * f64::EPSILON * long.max(16) as f64;
-    Ok((values.iter().map(|&value| if value > rounding { value * scale } else { 0.0 }).collect(), svd))
+    let (values, svd) = thin_svd(matrix, runtime)?;
+    let rounding = values[0] * f64::EPSILON * matrix.nrows().max(matrix.ncols()).max(16) as f64;
+    Ok((values.iter().map(|&value| if value > rounding { value } else { 0.0 }).collect(), svd))
 }
 
 /// `pinv(matrix) * targets`.

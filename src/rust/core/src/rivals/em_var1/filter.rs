@@ -4,16 +4,23 @@
 //! `R` is diagonal, a step is a Cholesky factor of `F` and three half products. It must go through that factor: a
 //! fitted transition can be far from normal, and would magnify the rounding of `inv(F)` until `F` is not positive.
 
-use super::symmetric::{add_product, mirror};
-use super::Parameters;
-use crate::linalg::{product, row_blocks};
+use super::symmetric::add_product;
+use crate::linalg::{mirror, product, row_blocks};
 use crate::runtime::Runtime;
 use crate::{Error, Result};
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
 use faer::linalg::matmul::triangular::{matmul, BlockStructure};
 use faer::linalg::triangular_inverse::invert_lower_triangular;
-use faer::{Accum, Mat, MatMut, Par};
+use faer::{Accum, Col, Mat, MatMut, Par};
+
+pub struct Parameters {
+    pub transition: Mat<f64>,
+    pub innovation_covariance: Mat<f64>,
+    pub noise_variances: Col<f64>,
+    pub initial_mean: Col<f64>,
+    pub initial_covariance: Mat<f64>,
+}
 
 /// A recursion has settled once it moves by less than this, or than its own rounding.
 const SETTLED: f64 = 1e-10;

@@ -6,6 +6,8 @@ mod filter;
 mod smoother;
 mod symmetric;
 
+pub use filter::Parameters;
+
 use crate::error::require;
 use crate::linalg::product;
 use crate::runtime::Runtime;
@@ -17,14 +19,6 @@ use symmetric::symmetrised;
 
 /// Bytes of gains that are kept for the smoother. Beyond this they are computed twice.
 const GAIN_MEMORY: usize = 512 << 20;
-
-pub struct Parameters {
-    pub transition: Mat<f64>,
-    pub innovation_covariance: Mat<f64>,
-    pub noise_variances: Col<f64>,
-    pub initial_mean: Col<f64>,
-    pub initial_covariance: Mat<f64>,
-}
 
 pub struct Fit {
     pub parameters: Parameters,

@@ -3,9 +3,8 @@
 //! EM needs only sums over time, and each is linear in the sums of `N` and `N L`. So a backward step is one
 //! and a half products, with no inverse. Both recursions stop computing once they have settled.
 
-use super::filter::{Gain, Riccati};
+use super::filter::{Gain, Parameters, Riccati};
 use super::symmetric::{add_product, has_settled, symmetrised};
-use super::Parameters;
 use crate::linalg::{gram, multiply, product};
 use crate::runtime::Runtime;
 use crate::{Error, Result};

@@ -1,6 +1,6 @@
 //! Operations on symmetric matrices, at half the cost of general ones.
 
-use crate::linalg::column_blocks;
+use crate::linalg::{column_blocks, mirror};
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::linalg::matmul::matmul;
@@ -33,19 +33,6 @@ pub fn add_product(
     }
     mirror(sum);
     Ok(())
-}
-
-/// Copies the lower triangle over the upper.
-pub fn mirror(mut matrix: MatMut<'_, f64>) {
-    const TILE: usize = 8;
-    let size = matrix.nrows();
-    for first in (0..size).step_by(TILE) {
-        for column in first + 1..size {
-            for row in first..column.min(first + TILE) {
-                matrix[(row, column)] = matrix[(column, row)];
-            }
-        }
-    }
 }
 
 pub fn symmetrised(matrix: Mat<f64>) -> Mat<f64> {
