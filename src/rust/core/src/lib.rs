@@ -1,6 +1,7 @@
 //! The numerical core of the R package fmou. It knows nothing of R.
 //!
-//! Matrices have a column for each time. [`linalg`] and [`kalman`] know no model; [`fmou`] builds the model on them.
+//! Matrices have a column for each time. [`linalg`], [`process`] and [`kalman`] know no model;
+//! [`fmou`], [`rivals`] and [`slip`] build theirs on them.
 
 pub mod data;
 pub mod em;

@@ -12,6 +12,8 @@ use crate::linalg::{invert_positive, packed, Panel};
 use crate::process::{Move, Process};
 use crate::runtime::Runtime;
 use crate::{Error, Result};
+use faer::linalg::matmul::matmul;
+use faer::{Accum, ColMut, ColRef, MatRef, Par, RowRef};
 use std::array::from_fn;
 
 /// What the readings say of the processes, with `W` their precisions. Each has a column for each time.
@@ -105,15 +107,11 @@ fn store_symmetric(column: &mut [f64], matrix: &Panel) {
 }
 
 fn dot(left: &[f64], right: &[f64]) -> f64 {
-    faer::RowRef::from_slice(left) * faer::ColRef::from_slice(right)
+    RowRef::from_slice(left) * ColRef::from_slice(right)
 }
 
-/// Sets `result` to `matrix * vector`, where `matrix` has its columns one after another.
-fn set_product(result: &mut [f64], matrix: &[f64], vector: &[f64]) {
-    result.fill(0.0);
-    for (column, scale) in matrix.chunks_exact(vector.len()).zip(vector) {
-        result.iter_mut().zip(column).for_each(|(result, entry)| *result += entry * scale);
-    }
+fn set_product(result: &mut [f64], matrix: MatRef<'_, f64>, vector: &[f64]) {
+    matmul(ColMut::from_slice_mut(result), Accum::Replace, matrix, ColRef::from_slice(vector), 1.0, Par::Seq);
 }
 
 /// Sets `result` to the inverse of `I + matrix`, and gives its log determinant. The diagonal is raised by its
@@ -129,10 +127,13 @@ fn invert_into(result: &mut Panel, matrix: &Panel) -> Result<f64> {
     Err(Error::Decomposition("filter's inverse"))
 }
 
-/// Sets `learnt` to `I - spread`, given its diagonal.
-fn set_complement(learnt: &mut [f64], spread: &[f64], diagonal: &[f64]) {
-    learnt.iter_mut().zip(spread).for_each(|(learnt, spread)| *learnt = -spread);
-    learnt.iter_mut().step_by(diagonal.len() + 1).zip(diagonal).for_each(|(entry, own)| *entry = *own);
+/// Sets `result` to `I - matrix`, given its diagonal, which a subtraction might not get right.
+fn set_complement(result: &mut [f64], matrix: MatRef<'_, f64>, diagonal: impl Fn(usize) -> f64) {
+    for (j, (target, column)) in result.chunks_exact_mut(matrix.nrows()).zip(matrix.col_iter()).enumerate() {
+        let column = column.try_as_col_major().expect("column-major").as_slice();
+        target.iter_mut().zip(column).for_each(|(target, entry)| *target = -entry);
+        target[j] = diagonal(j);
+    }
 }
 
 impl JointPosterior {
@@ -150,8 +151,8 @@ impl JointPosterior {
         runtime: &Runtime,
     ) -> Result<JointSums> {
         let arrivals = Arrivals::new(processes, timeline);
-        let sums = self.find_means(information, &arrivals, runtime)?;
-        self.find_variances(&arrivals, runtime)?;
+        let (sums, diagonals) = self.find_means(information, &arrivals, runtime)?;
+        self.find_variances(&diagonals, &arrivals, runtime)?;
         let (count, size) = (processes.len(), self.means.nrows());
         let trace = |t| packed::inner_product(count, information.matrices.column(t), self.variances.column(t), size);
         Ok(JointSums { uncertainty: (0..timeline.times()).map(trace).sum(), ..sums })
@@ -165,19 +166,24 @@ impl JointPosterior {
         timeline: &Timeline,
         runtime: &Runtime,
     ) -> Result<JointSums> {
-        self.find_means(information, &Arrivals::new(processes, timeline), runtime)
+        Ok(self.find_means(information, &Arrivals::new(processes, timeline), runtime)?.0)
     }
 
-    /// Leaves in `variances` the variance of each time's draw, given the state before it and the readings from then on.
+    fn square(&self, t: usize) -> MatRef<'_, f64> {
+        MatRef::from_column_major_slice(self.variances.column(t), self.means.nrows(), self.means.nrows())
+    }
+
+    /// Leaves in `variances` what is learnt of each time's draw: `I` less its variance, given the state before it and
+    /// the readings from then on. It also gives that variance's diagonal.
     fn find_means<const N: usize>(
         &mut self,
         information: &Information,
         arrivals: &Arrivals<'_, N>,
         runtime: &Runtime,
-    ) -> Result<JointSums> {
+    ) -> Result<(JointSums, Panel)> {
         let (size, times) = (self.means.nrows(), self.means.ncols());
         let [mut precision, mut inverse] = from_fn(|_| Panel::zeros(size, size));
-        let (mut learnt, mut diagonals) = (vec![0.0; size * size], Panel::zeros(size, times));
+        let mut diagonals = Panel::zeros(size, times);
         let (mut pull, mut back, mut log_determinant) = (vec![0.0; size], Blocks::<N>::new(), 0.0);
         for t in (0..times).rev() {
             runtime.check()?;
@@ -186,7 +192,7 @@ impl JointPosterior {
                 back.clear();
                 let onward = arrivals.at(t + 1).whitened.iter().zip(roots);
                 back.extend(onward.map(|(whitened, root)| transposed(&small::product(whitened, root))));
-                sandwich(&mut precision, &back, &learnt, &back);
+                sandwich(&mut precision, &back, self.variances.column(t + 1), &back);
                 map_vector(&mut pull, &back, self.means.column(t + 1));
             }
             let ((entries, stride), mut read) = (precision.entries_mut(), information.matrices.column(t).iter());
@@ -198,49 +204,54 @@ impl JointPosterior {
                 }
             }
             log_determinant += invert_into(&mut inverse, &precision)?;
-            store_symmetric(self.variances.column_mut(t), &inverse);
-            set_product(self.means.column_mut(t), self.variances.column(t), &pull);
-            for (i, diagonal) in diagonals.column_mut(t).iter_mut().enumerate() {
-                // Where little is learnt the difference cancels, and the equal product does not.
-                let spread = inverse.column(i);
-                *diagonal = if spread[i] < 0.99 { 1.0 - spread[i] } else { dot(spread, precision.column(i)) };
-            }
-            set_complement(&mut learnt, self.variances.column(t), diagonals.column(t));
+            set_product(self.means.column_mut(t), inverse.view(), &pull);
+            diagonals.view_mut().col_mut(t).copy_from(inverse.view().diagonal().column_vector());
+            // Where little is learnt the difference cancels, and the equal product does not.
+            let learnt = |i: usize| match inverse.column(i) {
+                spread if spread[i] < 0.99 => 1.0 - spread[i],
+                spread => dot(spread, precision.column(i)),
+            };
+            set_complement(self.variances.column_mut(t), inverse.view(), learnt);
         }
 
         let (mut expected, mut innovations) = (vec![0.0; size], 0.0);
         for t in 0..times {
             let Arrival { roots, whitened } = arrivals.at(t);
             map_vector(&mut expected, whitened, self.means.column(t.saturating_sub(1)));
-            set_complement(&mut learnt, self.variances.column(t), diagonals.column(t));
-            set_product(&mut pull, &learnt, &expected);
+            set_product(&mut pull, self.square(t), &expected);
             for ((state, shift), pull) in expected.iter_mut().zip(self.means.column(t)).zip(&pull) {
                 innovations += (shift - pull).powi(2);
                 *state += shift - pull;
             }
             map_vector(self.means.column_mut(t), roots, &expected);
         }
-        Ok(JointSums { log_determinant, innovations, uncertainty: f64::NAN })
+        Ok((JointSums { log_determinant, innovations, uncertainty: f64::NAN }, diagonals))
     }
 
-    fn find_variances<const N: usize>(&mut self, arrivals: &Arrivals<'_, N>, runtime: &Runtime) -> Result<()> {
+    fn find_variances<const N: usize>(
+        &mut self,
+        diagonals: &Panel,
+        arrivals: &Arrivals<'_, N>,
+        runtime: &Runtime,
+    ) -> Result<()> {
         let size = self.means.nrows();
         let [mut variance, mut gain, mut carried, mut lagged] = from_fn(|_| Panel::zeros(size, size));
-        let mut back = Blocks::<N>::new();
+        let (mut spread, mut back) = (vec![0.0; size * size], Blocks::<N>::new());
         for t in 0..self.means.ncols() {
             runtime.check()?;
             let Arrival { roots, whitened } = arrivals.at(t);
+            set_complement(&mut spread, self.square(t), |i| diagonals.column(t)[i]);
             if t > 0 {
                 back.clear();
                 back.extend(whitened.iter().map(transposed));
-                sandwich(&mut gain, roots, self.variances.column(t), &back);
+                sandwich(&mut gain, roots, &spread, &back);
                 lagged.set_product(&variance, gain.view().transpose(), runtime)?;
                 carried.set_product(&gain, lagged.view(), runtime)?;
                 for (j, target) in self.covariances.column_mut(t - 1).chunks_exact_mut(size).enumerate() {
                     target.copy_from_slice(lagged.column(j));
                 }
             }
-            sandwich(&mut variance, roots, self.variances.column(t), roots);
+            sandwich(&mut variance, roots, &spread, roots);
             variance.entries_mut().0.iter_mut().zip(carried.entries().0).for_each(|(own, carried)| *own += carried);
             (0..size).for_each(|i| variance.column_mut(i)[i] = variance.column(i)[i].max(0.0));
             store_symmetric(self.variances.column_mut(t), &variance);

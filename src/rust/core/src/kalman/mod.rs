@@ -8,6 +8,7 @@ pub(crate) mod dense;
 mod gain;
 pub mod independent;
 mod joint;
+mod moments;
 mod pair_forms;
 mod segments;
 mod settled;
@@ -16,8 +17,9 @@ mod timeline;
 mod variances;
 
 pub use joint::{Information, JointPosterior, JointSums};
+pub use moments::Moments;
 pub use pair_forms::{pair_forms, PairForms};
 pub use segments::Segments;
-pub use smoother::{smooth, Moments};
+pub use smoother::smooth;
 pub use timeline::Timeline;
 pub use variances::posterior_variances;

@@ -3,6 +3,7 @@
 //! Each is a chain of dependent steps along time, so the lanes hold different factors.
 
 use super::gain::Gain;
+use super::moments::Moments;
 use super::segments::{mean_beyond, smooth_later, Segments};
 use super::settled::{filter_settled, smooth_settled, BackStep};
 use crate::lanes::{dispatch, Lanes, Strip, StripMut, MAX_LANES};
@@ -12,35 +13,6 @@ use crate::runtime::Runtime;
 use crate::Result;
 use faer::{MatMut, MatRef};
 use pulp::{Simd, WithSimd};
-
-/// What EM and the likelihood need from one factor (Lemma 4). Expectations are given the data.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Moments {
-    /// `E z(1)^2`.
-    pub first: f64,
-    /// `E z(n)^2`.
-    pub last: f64,
-    /// The sum of `E z(t)^2` over the times between.
-    pub inner: f64,
-    /// The sum of `E (z(t + 1) - sign * z(t))^2`. Unlike the lag-one moment, it keeps its digits near a unit root.
-    pub steps: f64,
-    /// The [`Ou::sign`] in `steps`.
-    pub sign: f64,
-    /// The sum of `Var z(t)`.
-    pub variance: f64,
-    /// The sum of the squared one-step errors, each divided by `Q(t) / noise variance`.
-    pub errors: f64,
-    /// The sum of `log(Q(t) / noise variance)`.
-    pub log_determinant: f64,
-}
-
-impl Moments {
-    /// With the parts that a later segment of the record adds.
-    fn plus(self, later: &Self) -> Self {
-        let (last, inner) = (self.last + later.last, self.inner + later.inner);
-        Self { last, inner, steps: self.steps + later.steps, errors: self.errors + later.errors, ..self }
-    }
-}
 
 /// Smooths each row of `readings`, which has at least two columns, into the same row of `means`.
 pub fn smooth(

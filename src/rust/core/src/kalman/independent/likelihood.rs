@@ -47,10 +47,12 @@ fn moves<P: Process<N> + PartialEq, const N: usize>(processes: &[P], step: Optio
 #[inline(always)]
 fn lanes_at<S: Simd>(simd: S, matrix: MatRef<'_, f64>, first: usize, t: usize) -> Lanes<S> {
     let column = matrix.col(t.min(matrix.ncols() - 1));
-    match column.nrows() {
-        1 => Lanes::splat(simd, column[0]),
-        rows => Lanes::from_fn(simd, |lane| column[(first + lane).min(rows - 1)]),
-    }
+    Lanes::from_fn(simd, |lane| column[(first + lane).min(column.nrows() - 1)])
+}
+
+/// The values of a series that all processes share, where they can be read quickly. Otherwise it is empty.
+fn shared_row(series: MatRef<'_, f64>) -> &[f64] {
+    series.row(0).try_as_row_major().filter(|_| series.nrows() == 1).map_or(&[], |row| row.as_slice())
 }
 
 impl<P: Process<N> + PartialEq, const N: usize> WithSimd for Likelihoods<'_, P, N> {
@@ -60,11 +62,12 @@ impl<P: Process<N> + PartialEq, const N: usize> WithSimd for Likelihoods<'_, P, 
     fn with_simd<S: Simd>(self, simd: S) -> Vec<Terms> {
         let (zero, one, large) = (Lanes::splat(simd, 0.0), Lanes::splat(simd, 1.0), Lanes::splat(simd, 1e150));
         let mut terms = vec![Terms::default(); self.processes.len()];
+        let shared: Vec<&[f64]> = self.series.iter().copied().map(shared_row).collect();
         let groups = self.processes.chunks(S::F64_LANES).zip(terms.chunks_mut(S::F64_LANES));
         for (first, (processes, terms)) in (0..).step_by(S::F64_LANES).zip(groups) {
             let mut arrival = Move { transition: [[zero; N]; N], innovation: [[zero; N]; N] };
             let (mut covariance, mut states) = ([[zero; N]; N], vec![[zero; N]; self.series.len()]);
-            let (mut known_step, mut determinant, mut squares) = (Some(f64::NAN), one, zero);
+            let (mut known_step, mut weight, mut determinant, mut squares) = (Some(f64::NAN), one, one, zero);
             for t in 0..self.timeline.times() {
                 if self.timeline.step_to(t) != known_step {
                     known_step = self.timeline.step_to(t);
@@ -74,11 +77,18 @@ impl<P: Process<N> + PartialEq, const N: usize> WithSimd for Likelihoods<'_, P, 
                         arrival.innovation[i][j] = Lanes::from_fn(simd, |lane| moves[lane].innovation[i][j]);
                     }
                 }
+                if t < self.weights.ncols() {
+                    weight = lanes_at(simd, self.weights, first, t);
+                }
                 covariance = arrival.spread(&covariance);
-                let update = Update::condition(&mut covariance, lanes_at(simd, self.weights, first, t), one);
+                let update = Update::condition(&mut covariance, weight, one);
                 let mut sum = zero;
-                for (state, &series) in states.iter_mut().zip(self.series) {
-                    let error = track(state, &arrival.transition, &update.gain, lanes_at(simd, series, first, t));
+                for ((state, shared), series) in states.iter_mut().zip(&shared).zip(self.series) {
+                    let reading = match shared.get(t) {
+                        Some(&value) => Lanes::splat(simd, value),
+                        None => lanes_at(simd, *series, first, t),
+                    };
+                    let error = track(state, &arrival.transition, &update.gain, reading);
                     sum = error.mul_add(error, sum);
                 }
                 squares = sum.mul_add(update.precision, squares);

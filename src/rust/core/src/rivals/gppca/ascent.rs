@@ -1,6 +1,5 @@
 //! Maximum likelihood, by turns over the processes and the loadings. No turn lowers the likelihood.
 
-use super::rows_of;
 use super::search::{Bounds, Search};
 use crate::kalman::independent::{Filter, Terms};
 use crate::kalman::Timeline;
@@ -147,6 +146,10 @@ impl Problem<'_> {
         polar.factor(&mut rows, &Panel::copy_of(gradient.transpose()), runtime)?;
         Ok(rows.view().transpose().to_owned())
     }
+}
+
+pub fn rows_of(matrix: MatRef<'_, f64>) -> Vec<Vec<f64>> {
+    matrix.row_iter().map(|row| row.iter().copied().collect()).collect()
 }
 
 /// Turns each pair of loadings in its plane to the best angle. The polar step alone crawls along these directions.

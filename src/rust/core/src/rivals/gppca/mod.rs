@@ -7,13 +7,14 @@ mod search;
 use super::basis::{fix_signs, Basis};
 use crate::error::require;
 use crate::fmou::{by_criterion, by_variance, Choice, FactorCount, Method};
-use crate::kalman::{independent::posterior, Timeline};
+use crate::kalman::independent::{posterior, Filter};
+use crate::kalman::Timeline;
 use crate::linalg::small::dot;
 use crate::linalg::{product, sum_of_squares, Spectrum, Square};
 use crate::process::{Matern, Process};
 use crate::runtime::Runtime;
 use crate::{Error, Result};
-use ascent::Problem;
+use ascent::{rows_of, Problem};
 use faer::{Mat, MatRef};
 
 #[derive(Clone, Copy)]
@@ -114,9 +115,16 @@ impl Model<'_> {
         let series = rows_of(product(loadings.transpose(), self.data, runtime)?.as_ref());
         let mut mean = Mat::zeros(count, ahead.map_or(timeline.times(), <[f64]>::len));
         let mut variance = mean.clone();
+        let mut states = Vec::new();
         for (l, (series, process)) in series.iter().zip(processes.iter().cycle()).enumerate() {
             runtime.check()?;
-            let states = posterior::<N>(process, &timeline, |t| (series[t], 1.0));
+            // Factors that share a process share their variances, which are the dear part.
+            if l < processes.len() || ahead.is_some() {
+                states = posterior::<N>(process, &timeline, |t| (series[t], 1.0));
+            } else {
+                let means = Filter::<N>::new(process, &timeline, |_| 1.0).smooth(series);
+                states.iter_mut().zip(means).for_each(|(state, mean)| state.mean[0] = mean);
+            }
             let last = states[states.len() - 1];
             let forecast = |&distance: &f64| {
                 let onward = process.advance(distance);
@@ -150,8 +158,4 @@ impl Model<'_> {
         }
         Ok(Timeline::new(self.inputs.len(), Some(&steps)))
     }
-}
-
-fn rows_of(matrix: MatRef<'_, f64>) -> Vec<Vec<f64>> {
-    matrix.row_iter().map(|row| row.iter().copied().collect()).collect()
 }

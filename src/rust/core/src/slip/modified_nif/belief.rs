@@ -1,10 +1,23 @@
 //! A Gaussian in information form over the stations' walks, the slips and the rates, and its motion through time.
 
 use super::sweep::sweep;
-use super::Scales;
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::Mat;
+
+#[derive(Clone, Copy)]
+pub struct Scales {
+    /// Of the rates' random walk.
+    pub alpha: f64,
+    /// The standard deviation of the slip's Laplacian.
+    pub gamma: f64,
+    /// Of the stations' random walks.
+    pub tau: f64,
+    /// The standard deviation of the frame's motion.
+    pub frame: f64,
+    /// The first variances of a walk, a slip and a rate.
+    pub start: [f64; 3],
+}
 
 /// The precision's lower triangle, with the precision times the mean as one more row.
 pub struct Belief {

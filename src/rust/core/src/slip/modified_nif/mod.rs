@@ -10,6 +10,8 @@ mod epoch;
 mod projection;
 mod sweep;
 
+pub use belief::Scales;
+
 use super::Mesh;
 use crate::data::Readings;
 use crate::error::require;
@@ -20,20 +22,6 @@ use belief::Belief;
 use faer::{Col, Mat, MatRef};
 use projection::project;
 use sweep::{eliminate, sweep};
-
-#[derive(Clone, Copy)]
-pub struct Scales {
-    /// Of the rates' random walk.
-    pub alpha: f64,
-    /// The standard deviation of the slip's Laplacian.
-    pub gamma: f64,
-    /// Of the stations' random walks.
-    pub tau: f64,
-    /// The standard deviation of the frame's motion.
-    pub frame: f64,
-    /// The first variances of a walk, a slip and a rate.
-    pub start: [f64; 3],
-}
 
 pub struct Model<'a> {
     readings: Readings<'a>,

@@ -1,6 +1,5 @@
 //! The readings in the form that each of the two shared filters takes.
 
-use super::Posterior;
 use crate::data::Readings;
 use crate::kalman::independent::{likelihoods, posterior, Terms};
 use crate::kalman::{Information, JointPosterior, Timeline};
@@ -9,6 +8,14 @@ use crate::process::IntegratedWalk;
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::{Mat, MatRef};
+
+/// The modes' means, and their covariances as a [`crate::slip::Chain`] reads them.
+pub struct Posterior {
+    pub means: Mat<f64>,
+    pub groups: usize,
+    pub variances: Vec<f64>,
+    pub covariances: Vec<f64>,
+}
 
 pub trait Filter {
     /// The likelihood's terms, summed over the modes.
@@ -95,6 +102,9 @@ impl<'a> Coupled<'a> {
 impl Filter for Coupled<'_> {
     fn terms(&mut self, modes: &[IntegratedWalk], timeline: &Timeline, runtime: &Runtime) -> Result<Terms> {
         let sums = self.posterior.smooth_means(&self.information, modes, timeline, runtime)?;
+        // Threads woken for a short pass would only spin through the next filter.
+        let (alone, is_short) = (Runtime::default(), self.transposed.ncols() * timeline.times() < 100_000);
+        let runtime = if is_short { &alone } else { runtime };
         let misfit = self.readings.misfit(&self.transposed, &Panel::copy_of(self.values()), self.unit, runtime)?;
         Ok(Terms { log_determinant: sums.log_determinant, squares: misfit + sums.innovations })
     }

@@ -6,13 +6,14 @@
 mod filters;
 mod search;
 
+pub use filters::Posterior;
+
 use super::Modes;
 use crate::data::Readings;
 use crate::kalman::independent::Terms;
 use crate::process::IntegratedWalk;
 use crate::runtime::Runtime;
 use crate::{Error, Result};
-use faer::Mat;
 use filters::{Coupled, Decoupled, Filter};
 
 /// What is known. The rest is estimated by maximum likelihood.
@@ -30,14 +31,6 @@ pub struct Fit {
     pub noise: f64,
     pub log_likelihood: f64,
     pub posterior: Posterior,
-}
-
-/// The modes' means, and their covariances as a [`super::Chain`] reads them.
-pub struct Posterior {
-    pub means: Mat<f64>,
-    pub groups: usize,
-    pub variances: Vec<f64>,
-    pub covariances: Vec<f64>,
 }
 
 pub fn fit(readings: Readings<'_>, modes: &Modes, given: Given, runtime: &Runtime) -> Result<Fit> {
