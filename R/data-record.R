@@ -5,7 +5,7 @@
 #     container  "matrix", "vector", "ts", "zoo", "xts", "wide" or "long"
 #     names      the series' names, or NULL
 #     times      the increasing times, or NULL if there were none
-#     clock      see clock.R, and `positions`, the times in its unit
+#     clock      see data-clock.R, and `positions`, the times in its unit
 #     columns    the column of `output` for each of the caller's times or rows
 
 # `name` is the argument that held the data.

@@ -31,7 +31,8 @@ autocovariance <- function(fit, lag = 0, noise = TRUE, time = 1) {
   result <- array(0, c(k, k, length(lag)))
   for (index in seq_along(lag)) {
     signal <- loadings %*% (lagged[, index] * t(loadings))
-    result[, , index] <- if (noise && lag[index] == 0) signal + diag(reading_noise(fit) * scaling$scale^2, k) else signal
+    with_noise <- noise && lag[index] == 0
+    result[, , index] <- if (with_noise) signal + diag(reading_noise(fit) * scaling$scale^2, k) else signal
   }
   if (length(lag) == 1) {
     dim(result) <- c(k, k)

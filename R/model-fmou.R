@@ -34,10 +34,14 @@ new_model <- setClass("fmou", slots = c(
 #' a factor's correlation is `rho^h`. It may be negative only if the times are whole units apart, and some just one.
 #'
 #' @section Limits:
-#' Complete, evenly spaced data with one noise variance take the fast path. Gaps, error bars and uneven times couple the
-#' factors: an iteration then takes time in \eqn{n (k d^2 + d^3)} and memory in \eqn{(n + k) d^2}, which suits up to a
-#' hundred factors or so. A fit needs about three more copies of the data. One that cannot fit in memory is refused at
-#' once; see [fmou-package] for the limit. Values must lie between 1e-60 and 1e60 in size.
+#' Complete, evenly spaced data with one noise variance, or with equal error bars, take the fast path. Gaps, other error
+#' bars and uneven times couple the factors: an iteration then takes time in \eqn{n (k d^2 + d^3)} and memory in
+#' \eqn{(n + k) d^2}, which suits up to a hundred factors or so. They couple nothing if no series loads on two of the
+#' factors in `U0`, as when it is diagonal. Time and memory then grow with \eqn{n k}, for any number of factors, unless
+#' the data are in [row_blocks()].
+#'
+#' A fit needs about three more copies of the data. One that cannot fit in memory is refused at once; see
+#' [fmou-package] for the limit. Values must lie between 1e-60 and 1e60 in size.
 #'
 #' @param output The data: a numeric matrix of k series by n times, one of the containers below, or [row_blocks()].
 #' @param d Whole number of factors, or `NULL` to have [fit.fmou()] choose it. At most `min(k, n)`, or `ncol(U0)`.
@@ -45,7 +49,7 @@ new_model <- setClass("fmou", slots = c(
 #' @param est_U0 Logical flag: estimate the loadings? It follows from `U0`.
 #' @param est_sigma0_2 Logical flag: estimate the noise variance? It follows from `sigma0_2`.
 #' @param U0 Numeric matrix with k rows and orthonormal columns, or `NULL`. Its first `d` columns are the loadings. It
-#'   may be a sparse or diagonal matrix of the Matrix package, which stays so on the fast path.
+#'   may be a sparse or diagonal matrix of the Matrix package, which stays so unless the factors are coupled.
 #' @param sigma0_2 Positive number, or `NULL`: the noise variance, in squared units of `output` after any `scale`.
 #' @param stationary Logical flag. With `FALSE`, each factor's initial variance is a parameter of its own.
 #' @param times Vector of numbers, `Date`, `POSIXct` or date text, with one for each time; or the name of a column of a

@@ -1,4 +1,4 @@
-# The paper's experiments with estimated loadings. See reproduce.R for what an experiment holds.
+# The paper's experiments with estimated loadings. See paper-experiments.R for what an experiment holds.
 
 experiment_1 <- function() {
   settings <- data.frame(k = rep(c(20, 40), each = 3), d = rep(c(5, 10), each = 3), n = c(100, 200, 400))

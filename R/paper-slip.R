@@ -1,4 +1,4 @@
-# The paper's experiments on fault slip. See reproduce.R for what an experiment holds.
+# The paper's experiments on fault slip. See paper-experiments.R for what an experiment holds.
 
 # A fit of `input` by the method with that label, and its `seconds`. `...` reaches FMOU, and NIF's choice of d.
 timed_inversion <- function(method, input, ...) {

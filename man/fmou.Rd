@@ -37,7 +37,7 @@ fmou(
 \item{est_sigma0_2}{Logical flag: estimate the noise variance? It follows from \code{sigma0_2}.}
 
 \item{U0}{Numeric matrix with k rows and orthonormal columns, or \code{NULL}. Its first \code{d} columns are the loadings. It
-may be a sparse or diagonal matrix of the Matrix package, which stays so on the fast path.}
+may be a sparse or diagonal matrix of the Matrix package, which stays so unless the factors are coupled.}
 
 \item{sigma0_2}{Positive number, or \code{NULL}: the noise variance, in squared units of \code{output} after any \code{scale}.}
 
@@ -89,10 +89,14 @@ a factor's correlation is \code{rho^h}. It may be negative only if the times are
 
 \section{Limits}{
 
-Complete, evenly spaced data with one noise variance take the fast path. Gaps, error bars and uneven times couple the
-factors: an iteration then takes time in \eqn{n (k d^2 + d^3)} and memory in \eqn{(n + k) d^2}, which suits up to a
-hundred factors or so. A fit needs about three more copies of the data. One that cannot fit in memory is refused at
-once; see \link{fmou-package} for the limit. Values must lie between 1e-60 and 1e60 in size.
+Complete, evenly spaced data with one noise variance, or with equal error bars, take the fast path. Gaps, other error
+bars and uneven times couple the factors: an iteration then takes time in \eqn{n (k d^2 + d^3)} and memory in
+\eqn{(n + k) d^2}, which suits up to a hundred factors or so. They couple nothing if no series loads on two of the
+factors in \code{U0}, as when it is diagonal. Time and memory then grow with \eqn{n k}, for any number of factors, unless
+the data are in \code{\link[=row_blocks]{row_blocks()}}.
+
+A fit needs about three more copies of the data. One that cannot fit in memory is refused at once; see
+\link{fmou-package} for the limit. Values must lie between 1e-60 and 1e60 in size.
 }
 
 \examples{

@@ -61,3 +61,17 @@ test_that("the heap in use counts against R's own limit", {
   expect_equal(before - free_memory(tempfile()), 8 * length(ballast), tolerance = 0.01)
   expect_refusal(check_memory(limit - 1e8, "This", "Ask for less."), "This needs", "Ask for less.")
 })
+
+test_that("when R has no room for a result, the message says so and Rust's copy is freed", {
+  skip_if_not(file.exists("/proc/self/status"))
+  old <- mem.maxVSize()
+  withr::defer(mem.maxVSize(old))
+  limit <- 2^20 * mem.maxVSize(ceiling(8 * gc()["Vcells", "gc trigger"] / 2^20) + 100)
+  ballast <- numeric((limit - 4e7) / 8 - gc()["Vcells", "used"])
+  address_space <- function() {
+    expect_refusal(core_draw_loadings(k = 1e7, d = 1), "memory ran out", "rm()")
+    1024 * number_in("/proc/self/status", "VmSize:")
+  }
+  sizes <- replicate(4, address_space())
+  expect_lt(sizes[4] - sizes[2], 1e8)
+})
