@@ -11,7 +11,8 @@ exercise <- function() {
   stopifnot(inherits(try(predict(`[[<-`(objects$fit, "rho", "%s%n")), silent = TRUE), "try-error"))
   list(
     lapply(objects, answers_from), predict(objects$fit, newdata = gappy), fit.fmou(fmou(output, 2, U0 = diag(5))),
-    fit.fmou(in_blocks(output))$U, fit.fmou(in_blocks(gappy), M = 1)$U
+    fit.fmou(in_blocks(output))$U, fit.fmou(in_blocks(gappy), M = 1)$U,
+    fit.fmou(fmou(gappy, 5, U0 = diag(5), times = sqrt(seq_len(ncol(gappy)))), M = 1)
   )
 }
 

@@ -85,7 +85,8 @@ proptest! {
     ) {
         let count = count.min(series).min(times - 1);
         let (data, loadings) = draw(series, times, count, noise, seed);
-        let (loadings, noise_variance) = (known_loadings.then(|| LoadingMatrix::Dense(loadings.as_ref())), known_noise.then_some(noise));
+        let loadings = known_loadings.then(|| LoadingMatrix::Dense(loadings.as_ref()));
+        let noise_variance = known_noise.then_some(noise);
         let model = Model { loadings, noise_variance, stationary, ..free(&data) };
         let fit = fitted(&model, count, &iterations(if refined { Method::Refined } else { Method::Paper }, 25));
 

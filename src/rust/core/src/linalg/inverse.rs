@@ -1,6 +1,6 @@
 //! The inverse of a symmetric positive definite matrix.
 //!
-//! A filter inverts one at every time. Up to 96 rows, this takes a quarter to two thirds of the time of faer's Cholesky.
+//! A filter inverts one at every time. Up to 96 rows, this is 1.5 to 4 times as fast as faer's Cholesky.
 
 use super::Panel;
 use crate::lanes::{dispatch, Lanes};
@@ -40,7 +40,7 @@ impl WithSimd for Sweep<'_> {
         let (mut log_determinant, mut determinant) = (0.0, 1.0);
         for first in (0..size).step_by(PIVOTS) {
             let pivots = first..size.min(first + PIVOTS);
-            // The pivots' own columns are completed and swept one by one, and the others then take all the turns at once.
+            // The pivots' own columns are completed and swept turn by turn. The others then take all turns at once.
             let (before, rest) = entries.split_at_mut(first * stride);
             let (own, after) = rest.split_at_mut(pivots.len() * stride);
             for (i, column) in before.chunks_exact(stride).enumerate() {
