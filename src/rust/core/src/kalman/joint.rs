@@ -13,6 +13,8 @@ use crate::linalg::{invert_positive, packed, Panel};
 use crate::process::{Move, Process};
 use crate::runtime::Runtime;
 use crate::{Error, Result};
+use faer::linalg::matmul::matmul;
+use faer::{Accum, ColMut, ColRef, MatRef, Par, RowRef};
 use std::array::from_fn;
 
 /// What the readings say of the processes, with `W` their precisions. Each has a column for each time.
@@ -97,6 +99,16 @@ fn sandwich<const N: usize>(result: &mut Panel, left: &[Square<f64, N>], middle:
     }
 }
 
+/// Sets `gain` to the posterior's transition into a time whose draw has the variance `spread`, and any links' `shifts`.
+fn set_gain<const N: usize>(gain: &mut Panel, arrival: &Arrival<N>, spread: &[f64], shifts: Option<&[f64]>) {
+    sandwich(gain, &arrival.roots, spread, &arrival.backward);
+    for (j, shifts) in shifts.unwrap_or_default().chunks_exact(gain.nrows()).enumerate() {
+        for ((gain, shift), root) in gain.column_mut(j).iter_mut().zip(shifts).zip(&arrival.roots) {
+            *gain -= root[0][0] * shift;
+        }
+    }
+}
+
 fn store(column: &mut [f64], matrix: &Panel) {
     for (j, target) in column.chunks_exact_mut(matrix.nrows()).enumerate() {
         target.copy_from_slice(matrix.column(j));
@@ -114,13 +126,11 @@ fn store_symmetric(column: &mut [f64], matrix: &Panel) {
 }
 
 fn dot(left: &[f64], right: &[f64]) -> f64 {
-    faer::RowRef::from_slice(left) * faer::ColRef::from_slice(right)
+    RowRef::from_slice(left) * ColRef::from_slice(right)
 }
 
-/// Sets `result` to `matrix * vector`, where `matrix` has its columns one after another.
-fn set_product(result: &mut [f64], matrix: &[f64], vector: &[f64]) {
-    result.fill(0.0);
-    links::add_product(result, matrix, vector);
+fn set_product(result: &mut [f64], matrix: MatRef<'_, f64>, vector: &[f64]) {
+    matmul(ColMut::from_slice_mut(result), Accum::Replace, matrix, ColRef::from_slice(vector), 1.0, Par::Seq);
 }
 
 /// Sets `result` to the inverse of `I + matrix`, and gives its log determinant. The diagonal is raised by its
@@ -136,10 +146,13 @@ fn invert_into(result: &mut Panel, matrix: &Panel) -> Result<f64> {
     Err(Error::Decomposition("filter's inverse"))
 }
 
-/// Sets `learnt` to `I - spread`, given its diagonal.
-fn set_complement(learnt: &mut [f64], spread: &[f64], diagonal: &[f64]) {
-    learnt.iter_mut().zip(spread).for_each(|(learnt, spread)| *learnt = -spread);
-    learnt.iter_mut().step_by(diagonal.len() + 1).zip(diagonal).for_each(|(entry, own)| *entry = *own);
+/// Sets `result` to `I - matrix`, given its diagonal, which a subtraction might not get right.
+fn set_complement(result: &mut [f64], matrix: MatRef<'_, f64>, diagonal: impl Fn(usize) -> f64) {
+    for (j, (target, column)) in result.chunks_exact_mut(matrix.nrows()).zip(matrix.col_iter()).enumerate() {
+        let column = column.try_as_col_major().expect("column-major").as_slice();
+        target.iter_mut().zip(column).for_each(|(target, entry)| *target = -entry);
+        target[j] = diagonal(j);
+    }
 }
 
 impl JointPosterior {
@@ -157,8 +170,8 @@ impl JointPosterior {
         runtime: &Runtime,
     ) -> Result<JointSums> {
         let arrivals = Arrivals::new(processes, timeline);
-        let sums = self.find_means(information, None, &arrivals, runtime)?;
-        self.find_variances(false, &arrivals, runtime)?;
+        let (sums, diagonals) = self.find_means(information, None, &arrivals, runtime)?;
+        self.find_variances(&diagonals, false, &arrivals, runtime)?;
         let (count, size) = (processes.len(), self.means.nrows());
         let trace = |t| packed::inner_product(count, information.matrices.column(t), self.variances.column(t), size);
         Ok(JointSums { uncertainty: (0..timeline.times()).map(trace).sum(), ..sums })
@@ -172,7 +185,7 @@ impl JointPosterior {
         timeline: &Timeline,
         runtime: &Runtime,
     ) -> Result<JointSums> {
-        self.find_means(information, None, &Arrivals::new(processes, timeline), runtime)
+        Ok(self.find_means(information, None, &Arrivals::new(processes, timeline), runtime)?.0)
     }
 
     /// [`Self::smooth`] for noise that persists, and so `links` each time to the one before: column `t` is the packed
@@ -185,8 +198,8 @@ impl JointPosterior {
         runtime: &Runtime,
     ) -> Result<f64> {
         let arrivals = Arrivals::new(processes, timeline);
-        let sums = self.find_means(information, Some(links), &arrivals, runtime)?;
-        self.find_variances(true, &arrivals, runtime)?;
+        let (sums, diagonals) = self.find_means(information, Some(links), &arrivals, runtime)?;
+        self.find_variances(&diagonals, true, &arrivals, runtime)?;
         Ok(sums.log_determinant)
     }
 
@@ -199,31 +212,38 @@ impl JointPosterior {
     ) -> Result<Chain> {
         let (arrivals, size) = (Arrivals::new(processes, timeline), processes.len());
         let (mut posterior, mut square) = (Self::zeros(size, timeline.times()), Panel::zeros(size, size));
-        posterior.find_means(information, Some(links), &arrivals, runtime)?;
+        let (diagonals, mut spread) = (posterior.find_means(information, Some(links), &arrivals, runtime)?.1, vec![0.0; size * size]);
         for t in 0..timeline.times() {
+            runtime.check()?;
             let arrival = arrivals.at(t);
+            set_complement(&mut spread, posterior.square(t), |i| diagonals.column(t)[i]);
             if t > 0 {
-                posterior.set_gain(&mut square, t, true, arrival);
+                set_gain(&mut square, arrival, &spread, Some(posterior.covariances.column(t - 1)));
                 store(posterior.covariances.column_mut(t - 1), &square);
             }
-            sandwich(&mut square, &arrival.roots, posterior.variances.column(t), &arrival.roots);
+            sandwich(&mut square, &arrival.roots, &spread, &arrival.roots);
             store(posterior.variances.column_mut(t), &square);
         }
         Ok(Chain { means: posterior.means, spreads: posterior.variances, gains: posterior.covariances })
     }
 
-    /// Leaves in `variances` the variance of each time's draw, given the state before it and the readings from then on.
-    /// With `links`, it leaves in `covariances` how they shift that draw.
+    fn square(&self, t: usize) -> MatRef<'_, f64> {
+        MatRef::from_column_major_slice(self.variances.column(t), self.means.nrows(), self.means.nrows())
+    }
+
+    /// Leaves in `variances` what is learnt of each time's draw: `I` less its variance, given the state before it and
+    /// the readings from then on. It also gives that variance's diagonal. With `links`, it leaves in `covariances` how
+    /// they shift the draw.
     fn find_means<const N: usize>(
         &mut self,
         information: &Information,
         links: Option<&Panel>,
         arrivals: &Arrivals<'_, N>,
         runtime: &Runtime,
-    ) -> Result<JointSums> {
+    ) -> Result<(JointSums, Panel)> {
         let (size, times) = (self.means.nrows(), self.means.ncols());
         let [mut precision, mut inverse] = from_fn(|_| Panel::zeros(size, size));
-        let (mut learnt, mut diagonals) = (vec![0.0; size * size], Panel::zeros(size, times));
+        let mut diagonals = Panel::zeros(size, times);
         let (mut pull, mut back, mut log_determinant) = (vec![0.0; size], Blocks::<N>::new(), 0.0);
         let mut links = links.map(|blocks| Links::new(blocks, size));
         for t in (0..times).rev() {
@@ -233,7 +253,7 @@ impl JointPosterior {
                 back.clear();
                 let onward = arrivals.at(t + 1).whitened.iter().zip(roots);
                 back.extend(onward.map(|(whitened, root)| transposed(&small::product(whitened, root))));
-                sandwich(&mut precision, &back, &learnt, &back);
+                sandwich(&mut precision, &back, self.variances.column(t + 1), &back);
                 map_vector(&mut pull, &back, self.means.column(t + 1));
                 if let Some(links) = &mut links {
                     let next = arrivals.at(t + 1);
@@ -252,22 +272,21 @@ impl JointPosterior {
                 }
             }
             log_determinant += invert_into(&mut inverse, &precision)?;
-            store_symmetric(self.variances.column_mut(t), &inverse);
-            set_product(self.means.column_mut(t), self.variances.column(t), &pull);
-            for (i, diagonal) in diagonals.column_mut(t).iter_mut().enumerate() {
-                // Where little is learnt the difference cancels, and the equal product does not.
-                let spread = inverse.column(i);
-                *diagonal = if spread[i] < 0.99 { 1.0 - spread[i] } else { dot(spread, precision.column(i)) };
-            }
-            set_complement(&mut learnt, self.variances.column(t), diagonals.column(t));
+            set_product(self.means.column_mut(t), inverse.view(), &pull);
+            diagonals.view_mut().col_mut(t).copy_from(inverse.view().diagonal().column_vector());
+            // Where little is learnt the difference cancels, and the equal product does not.
+            let learnt = |i: usize| match inverse.column(i) {
+                spread if spread[i] < 0.99 => 1.0 - spread[i],
+                spread => dot(spread, precision.column(i)),
+            };
+            set_complement(self.variances.column_mut(t), inverse.view(), learnt);
         }
 
         let (mut expected, mut innovations) = (vec![0.0; size], 0.0);
         for t in 0..times {
             let Arrival { roots, whitened, .. } = arrivals.at(t);
             map_vector(&mut expected, whitened, self.means.column(t.saturating_sub(1)));
-            set_complement(&mut learnt, self.variances.column(t), diagonals.column(t));
-            set_product(&mut pull, &learnt, &expected);
+            set_product(&mut pull, self.square(t), &expected);
             if links.is_some() && t > 0 {
                 links::add_product(&mut pull, self.covariances.column(t - 1), self.means.column(t - 1));
             }
@@ -277,39 +296,30 @@ impl JointPosterior {
             }
             map_vector(self.means.column_mut(t), roots, &expected);
         }
-        Ok(JointSums { log_determinant, innovations, uncertainty: f64::NAN })
-    }
-
-    /// Sets `gain` to the posterior's transition into time `t`, from what `find_means` left.
-    fn set_gain<const N: usize>(&self, gain: &mut Panel, t: usize, linked: bool, arrival: &Arrival<N>) {
-        sandwich(gain, &arrival.roots, self.variances.column(t), &arrival.backward);
-        if linked {
-            for (j, shifts) in self.covariances.column(t - 1).chunks_exact(gain.nrows()).enumerate() {
-                for ((gain, shift), root) in gain.column_mut(j).iter_mut().zip(shifts).zip(&arrival.roots) {
-                    *gain -= root[0][0] * shift;
-                }
-            }
-        }
+        Ok((JointSums { log_determinant, innovations, uncertainty: f64::NAN }, diagonals))
     }
 
     fn find_variances<const N: usize>(
         &mut self,
+        diagonals: &Panel,
         linked: bool,
         arrivals: &Arrivals<'_, N>,
         runtime: &Runtime,
     ) -> Result<()> {
         let size = self.means.nrows();
         let [mut variance, mut gain, mut carried, mut lagged] = from_fn(|_| Panel::zeros(size, size));
+        let mut spread = vec![0.0; size * size];
         for t in 0..self.means.ncols() {
             runtime.check()?;
             let roots = &arrivals.at(t).roots;
+            set_complement(&mut spread, self.square(t), |i| diagonals.column(t)[i]);
             if t > 0 {
-                self.set_gain(&mut gain, t, linked, arrivals.at(t));
+                set_gain(&mut gain, arrivals.at(t), &spread, linked.then(|| self.covariances.column(t - 1)));
                 lagged.set_product(&variance, gain.view().transpose(), runtime)?;
                 carried.set_product(&gain, lagged.view(), runtime)?;
                 store(self.covariances.column_mut(t - 1), &lagged);
             }
-            sandwich(&mut variance, roots, self.variances.column(t), roots);
+            sandwich(&mut variance, roots, &spread, roots);
             variance.entries_mut().0.iter_mut().zip(carried.entries().0).for_each(|(own, carried)| *own += carried);
             (0..size).for_each(|i| variance.column_mut(i)[i] = variance.column(i)[i].max(0.0));
             store_symmetric(self.variances.column_mut(t), &variance);

@@ -10,6 +10,7 @@ mod gain;
 pub mod independent;
 mod joint;
 mod links;
+mod moments;
 mod pair_forms;
 mod segments;
 mod settled;
@@ -19,8 +20,9 @@ mod variances;
 
 pub use chain::Chain;
 pub use joint::{Information, JointPosterior, JointSums};
+pub use moments::Moments;
 pub use pair_forms::{pair_forms, PairForms};
 pub use segments::Segments;
-pub use smoother::{smooth, Moments};
+pub use smoother::smooth;
 pub use timeline::Timeline;
 pub use variances::posterior_variances;
