@@ -1,9 +1,10 @@
 //! The numerical core of the R package fmou. It knows nothing of R.
 //!
 //! Matrices have a column for each time. [`linalg`], [`process`] and [`kalman`] know no model;
-//! [`fmou`], [`rivals`] and [`slip`] build theirs on them.
+//! [`fmou`], [`panel`], [`rivals`] and [`slip`] build theirs on them.
 
 pub mod data;
+mod dynamics;
 pub mod em;
 mod error;
 pub mod fmou;

@@ -4,13 +4,13 @@
 //! the E step is one scalar smoother for each factor.
 
 use super::coupled::{Local, Source};
-use super::dynamics::Limits;
 use super::estimate::{iterate, Fit, State};
 use super::loadings::squared_change;
 use super::moments::{second_moments, PairMoments};
 use super::start::weighted_start;
 use super::{Model, Settings};
 use crate::data::Readings;
+use crate::dynamics::Limits;
 use crate::em::{Objective, Step};
 use crate::kalman::{independent, JointPosterior, Timeline};
 use crate::linalg::{column_blocks, row_blocks, Panel};

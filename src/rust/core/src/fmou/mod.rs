@@ -5,10 +5,8 @@
 mod bands;
 mod canonical;
 mod coupled;
-mod cubic;
 mod decoupled;
 mod dimension;
-pub(crate) mod dynamics;
 mod estimate;
 mod fit;
 mod holdout;
@@ -21,7 +19,6 @@ mod plan;
 mod posterior;
 mod simulate;
 mod start;
-pub(crate) mod uneven;
 
 pub use bands::{bands, level_variances, variance_inflation, Band, LoadingError, Series};
 pub use coupled::answer;

@@ -2,6 +2,7 @@
 
 use super::matrix::LoadingMatrix;
 use crate::data::Readings;
+use crate::dynamics::Limits;
 use crate::error::require;
 use crate::Result;
 use faer::MatRef;
@@ -81,6 +82,11 @@ pub struct Settings<'a> {
 }
 
 impl Model<'_> {
+    /// What the dynamics may be, where `floor` is the least variance.
+    pub(super) fn limits(&self, floor: f64) -> Limits {
+        Limits { stationary: self.stationary, least_correlation: self.least_correlation, floor }
+    }
+
     /// Fails unless the model can be fitted from this start.
     pub(super) fn validate(&self, start: &Start<'_>) -> Result<()> {
         let (series, factors) = (self.series, self.count.most());

@@ -1,7 +1,7 @@
 //! The second moments of the factors' steps, and the rotation that makes the factors most nearly independent.
 
-use super::dynamics::{self, best_angle, Limits};
-use super::uneven::{self, StepMoments};
+use crate::dynamics::uneven::{self, StepMoments};
+use crate::dynamics::{self, best_angle, Limits};
 use crate::kalman::{JointPosterior, Moments, PairForms, Timeline};
 use crate::linalg::{packed, Panel};
 use crate::process::Ou;

@@ -1,10 +1,10 @@
 //! Starting values for the noise and the dynamics.
 
-use super::dynamics::Limits;
 use super::estimate::State;
 use super::loadings::Projection;
 use super::{Method, Model, Settings};
 use crate::data::Summary;
+use crate::dynamics::Limits;
 use crate::linalg::Panel;
 use crate::process::Ou;
 use faer::MatRef;
@@ -64,7 +64,7 @@ pub fn weighted_start(
         noise_floor: floor * weight,
         ..State::default()
     };
-    (state, Limits::new(model, floor))
+    (state, model.limits(floor))
 }
 
 /// What the projection discards. Where it discards nothing, half of what the calmest factor could allow.

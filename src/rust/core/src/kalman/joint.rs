@@ -212,7 +212,8 @@ impl JointPosterior {
     ) -> Result<Chain> {
         let (arrivals, size) = (Arrivals::new(processes, timeline), processes.len());
         let (mut posterior, mut square) = (Self::zeros(size, timeline.times()), Panel::zeros(size, size));
-        let (diagonals, mut spread) = (posterior.find_means(information, Some(links), &arrivals, runtime)?.1, vec![0.0; size * size]);
+        let (diagonals, mut spread) =
+            (posterior.find_means(information, Some(links), &arrivals, runtime)?.1, vec![0.0; size * size]);
         for t in 0..timeline.times() {
             runtime.check()?;
             let arrival = arrivals.at(t);

@@ -3,12 +3,11 @@
 //! If the model were right, the residuals from a draw of the factors would have independent innovations. A candidate is
 //! a pattern in them that chance does not explain.
 
-use super::model::Estimate;
-use super::noise::Precision;
-use super::own::normals;
+use super::model::{normals, Estimate};
 use super::path::Solver;
 use super::step::Stepper;
-use crate::linalg::{column_blocks, gram, orthonormal, product, Krylov, Spectrum};
+use crate::data::{Readings, Summary, Variances};
+use crate::linalg::{gram, orthonormal, product, Krylov, Spectrum};
 use crate::process::Ou;
 use crate::runtime::Runtime;
 use crate::Result;
@@ -24,21 +23,6 @@ struct Candidate {
     window: usize,
 }
 
-/// The standardised innovations of the residuals from `predictors`, with a column for each series.
-pub fn innovations(stepper: &Stepper<'_>, predictors: MatRef<'_, f64>, runtime: &Runtime) -> Result<Mat<f64>> {
-    let mut residuals = product(predictors.transpose(), stepper.estimate.means.as_ref(), runtime)?;
-    let precision: Precision<'_> = stepper.precision();
-    runtime.map(column_blocks(residuals.as_mut(), 64), |(start, block)| {
-        for (i, column) in (start..).zip(block.col_iter_mut()) {
-            let column = column.try_as_col_major_mut().unwrap().as_slice_mut();
-            column.iter_mut().zip(stepper.values.row(i).iter()).for_each(|(fit, value)| *fit = value - *fit);
-            precision.whiten(i, column);
-        }
-        Ok(())
-    })?;
-    Ok(residuals)
-}
-
 /// Adds up to `most` factors, and says how many.
 pub fn add_factors(stepper: &mut Stepper<'_>, most: usize, runtime: &Runtime) -> Result<usize> {
     let (count, mut predictors) = (stepper.estimate.factors.len(), stepper.moments.means.clone());
@@ -47,7 +31,7 @@ pub fn add_factors(stepper: &mut Stepper<'_>, most: usize, runtime: &Runtime) ->
             (chain.draw([normals(count, predictors.ncols(), count)], runtime)?, predictors.subrows_mut(0, count));
         factors += error;
     }
-    let quick = standardised(innovations(stepper, predictors.as_ref(), runtime)?);
+    let quick = standardised(stepper.innovations(predictors.as_ref(), runtime)?);
     let mut found = components(quick.as_ref(), 1, most, runtime)?;
     // Strong shared patterns would show up in the other searches too, so those wait for the next round.
     if found.len() < most && count > 0 || found.is_empty() {
@@ -81,6 +65,51 @@ fn standardised(mut columns: Mat<f64>) -> Mat<f64> {
     columns
 }
 
+/// Starts from the principal components of the series themselves, if those leave white noise, and says whether it did.
+///
+/// From the usual start, the series' own parts would keep slow signals that are faint but shared.
+pub fn try_white_start(stepper: &mut Stepper<'_>, most: usize, runtime: &Runtime) -> Result<bool> {
+    let residuals = stepper.residuals(stepper.moments.means.as_ref(), runtime)?;
+    let ((times, series), by_time) = (residuals.shape(), residuals.transpose().to_owned());
+    let readings = Readings { values: by_time.as_ref(), variances: Variances::Equal, steps: None };
+    let levels = readings.interpolated(&Summary::of(readings, runtime)?, 0..series, runtime)?;
+    drop(by_time);
+    let mut found = components(levels.view().transpose(), 1, most.min(2 * series / 3), runtime)?;
+    let patterns = Mat::from_fn(series, found.len(), |i, l| found[l].pattern[i]);
+    let mut paths = product(levels.view().transpose(), patterns.as_ref(), runtime)?;
+    let correlations: Vec<f64> = (0..found.len()).map(|l| lag_one(paths.col_as_slice(l))).collect();
+    found.truncate(correlations.iter().take_while(|&&correlation| correlation > super::knob("WRHO", 0.3)).count());
+    paths.truncate(times, found.len());
+    let left = &residuals - product(paths.as_ref(), patterns.subcols(0, found.len()).transpose(), runtime)?;
+    let persistence = (0..series).map(|i| lag_one(left.col_as_slice(i)).abs()).sum::<f64>() / series as f64;
+    if super::knob("V", 0.0) > 0.0 {
+        eprintln!("white {} {persistence}", found.len());
+    }
+    if found.is_empty() || persistence > super::knob("WHITE", 0.1) + (times as f64).sqrt().recip() {
+        return Ok(false);
+    }
+    let estimate = &mut stepper.estimate;
+    for (noise, column) in estimate.noise.iter_mut().zip(left.col_iter()) {
+        let seen: Vec<f64> = column.iter().copied().filter(|residual| !residual.is_nan()).collect();
+        let squares = seen.iter().map(|residual| residual * residual).sum::<f64>() * series as f64
+            / (series - found.len()) as f64;
+        *noise = Ou::stationary(stepper.least_correlation.max(0.01), (squares / seen.len() as f64).max(1e-9));
+    }
+    estimate.select(found.len(), &(0..estimate.predictors()).collect::<Vec<_>>());
+    for (l, Candidate { pattern, variance, .. }) in found.iter().enumerate() {
+        let correlation = correlations[l].min(1.0 - 1e-9);
+        set_factor(estimate, l, Ou::stationary(correlation, variance * (1.0 - correlation * correlation)), pattern);
+    }
+    stepper.restart(runtime).map(|()| true)
+}
+
+/// The correlation between neighbours about zero, where neither is a gap.
+fn lag_one(values: &[f64]) -> f64 {
+    let pairs = || values.windows(2).filter(|pair| !(pair[0] + pair[1]).is_nan());
+    let squares: f64 = pairs().map(|pair| pair[0] * pair[0] + pair[1] * pair[1]).sum();
+    2.0 * pairs().map(|pair| pair[0] * pair[1]).sum::<f64>() / squares.max(1e-300)
+}
+
 /// Gives factor `l` the dynamics and loadings that would explain `candidate`.
 fn start(estimate: &mut Estimate, l: usize, Candidate { pattern, variance, window }: &Candidate) {
     let (noise, window) = (|| estimate.noise.iter().zip(pattern), *window as f64);
@@ -94,9 +123,14 @@ fn start(estimate: &mut Estimate, l: usize, Candidate { pattern, variance, windo
         let loadings = noise().map(|(own, weight)| weight * own.innovation_variance.sqrt() / passed(own)).collect();
         (Ou::stationary(correlation, excess / window * (1.0 - correlation * correlation)), loadings)
     };
+    set_factor(estimate, l, factor, &loadings);
+}
+
+/// Sets factor `l`, scaled so that its loadings have a mean square of one.
+fn set_factor(estimate: &mut Estimate, l: usize, factor: Ou, loadings: &[f64]) {
     let square = (loadings.iter().map(|loading| loading * loading).sum::<f64>() / loadings.len() as f64).max(1e-20);
     // The sign of a component is arbitrary, and must not depend on rounding.
-    let lean: f64 = pattern.iter().zip(1..).map(|(weight, i)| weight * f64::from(i).powf(0.01)).sum();
+    let lean: f64 = loadings.iter().zip(1..).map(|(weight, i)| weight * f64::from(i).powf(0.01)).sum();
     let scale = square.sqrt().recip().copysign(lean);
     estimate.factors[l] = Ou::stationary(factor.correlation, factor.innovation_variance * square);
     estimate.means.row_mut(l).iter_mut().zip(loadings).for_each(|(entry, loading)| *entry = scale * loading);

@@ -1,6 +1,6 @@
 //! The posterior of each series' coefficients, which is a ridge regression, and their prior.
 
-use super::model::{run_length, runs, unpack, Design, Estimate};
+use super::model::{entries_of, run_length, runs, unpack, Design, Estimate};
 use super::moments::Moments;
 use super::noise::{Precision, TILE_SERIES, TILE_TIMES};
 use crate::linalg::{column_blocks, invert_positive, multiply_here, packed, Panel};
@@ -24,7 +24,7 @@ pub fn update(estimate: &mut Estimate, precision: &Precision<'_>, moments: &Mome
         }
         let (mut square, mut log_determinant) = (Panel::zeros(size, size), 0.0);
         for column in 0..means.ncols() {
-            let normal = covariances.as_mut().col_mut(column).try_as_col_major_mut().unwrap().as_slice_mut();
+            let normal = entries_of(covariances.as_mut().col_mut(column));
             log_determinant -= invert_ridge(&mut square, normal, &estimate.precisions)?;
             normal.iter_mut().zip(packed::pairs(size)).for_each(|(entry, (a, b))| *entry = square.column(b)[a]);
             means.as_mut().col_mut(column).copy_from(square.view() * pulls.col(column));
@@ -93,7 +93,7 @@ pub fn transform(estimate: &mut Estimate, map: MatRef<'_, f64>, runtime: &Runtim
         means.copy_from(mapped);
         let [mut square, mut half] = std::array::from_fn(|_| Panel::zeros(size, size));
         for column in covariances.as_mut().col_iter_mut() {
-            let entries = column.try_as_col_major_mut().unwrap().as_slice_mut();
+            let entries = entries_of(column);
             square.view_mut().fill(0.0);
             packed::add_to(&mut square, entries);
             multiply_here(half.padded_mut(), Accum::Replace, map.padded(), square.view());

@@ -1,21 +1,84 @@
-//! The estimate in the form that users get: factors of variance one, largest first, and an entry for every series.
+//! From the end of EM to the fit that users get.
 
 use super::coefficients::transform;
 use super::cycles::Whitener;
-use super::model::{Design, Estimate, Own};
-use super::step::WIDE_PRIOR;
-use super::{Fit, Scaling};
+use super::model::{normals, Design, Estimate, Own};
+use super::path::Solver;
+use super::scaling::Scaling;
+use super::step::{Stepper, WIDE_PRIOR};
+use super::wild::Cell;
+use super::{cycles, momentum, own};
+use crate::em::Trace;
 use crate::linalg::{invert_positive, packed, Panel};
 use crate::process::Ou;
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::Mat;
 
+pub struct Fit {
+    pub scalings: Vec<Scaling>,
+    /// The readings that were treated as gaps.
+    pub wild: Vec<Cell>,
+    /// Its factors have variance one, and the largest is first.
+    pub estimate: Estimate,
+    pub own: Vec<Own>,
+    pub momenta: Vec<f64>,
+    /// Of the last run, with bounds for the readings as they were given.
+    pub trace: Trace,
+    /// For each known column in use and each series, the variance of the coefficient.
+    pub effect_variances: Mat<f64>,
+}
+
+impl Fit {
+    /// The fit of series that are all constant.
+    pub(super) fn empty(scalings: Vec<Scaling>, wild: Vec<Cell>) -> Self {
+        let ((estimate, own), effect_variances) = (without_series(&scalings, 0, &[0]), Mat::zeros(1, scalings.len()));
+        let trace = Trace { converged: true, ..Trace::default() };
+        Self { scalings, wild, estimate, own, momenta: Vec::new(), trace, effect_variances }
+    }
+}
+
+/// Splits the noise, finds the momenta and arranges the result. `stepper` has fitted the `modelled` series.
+pub fn finish(
+    stepper: Stepper<'_>,
+    (scalings, modelled, wild): (Vec<Scaling>, &[usize], Vec<Cell>),
+    trace: Trace,
+    runtime: &Runtime,
+) -> Result<Fit> {
+    let (design, least_correlation) = (stepper.design, stepper.least_correlation);
+    let (values, estimate) = stepper.into_parts();
+    let (mut estimate, span) = (cycles::fold(estimate, runtime)?, design.timeline.span());
+    estimate.factors.iter_mut().for_each(|factor| *factor = less_biased(factor, span));
+    let solver = Solver::new(&estimate, values.as_ref(), &design, runtime)?;
+    let path = solver.rough_path();
+    let mut errors = std::array::from_fn(|draw| normals(path.nrows(), path.ncols(), draw));
+    if let Some(chain) = solver.chain {
+        errors = chain.draw(errors, runtime)?;
+    }
+    let mut own =
+        own::split(&estimate, (values.as_ref(), &design), (path.as_ref(), &errors), least_correlation, runtime)?;
+    own.iter_mut().for_each(|own| own.process = less_biased(&own.process, span));
+    let momenta = momentum::estimate(&estimate.factors, path.as_ref(), &errors, design.timeline);
+    let effect_variances = effect_variances(&estimate, &design);
+    arrange(Fit { scalings, wild, estimate, own, momenta, trace, effect_variances }, modelled, runtime)
+}
+
+/// About a fitted level, a slow process seems to forget faster than it does, by about four over the record's `span`
+/// (Kendall 1954). Left so, every forecast of a random walk would turn back.
+fn less_biased(process: &Ou, span: f64) -> Ou {
+    if process.correlation <= 0.0 {
+        return *process;
+    }
+    let rate = -process.correlation.ln();
+    let corrected = (rate - (1.0 + 3.0 * process.correlation) / span).max(0.1 * rate).max(1e-14);
+    Ou::stationary((-corrected).exp(), process.innovation_variance)
+}
+
 /// The variances of the known columns' coefficients.
 ///
 /// The variational posterior takes the factors as known. But any share of a known column could lie in a factor
 /// instead, which is often the larger doubt, so that share's variance is added.
-pub fn effect_variances(estimate: &Estimate, design: &Design<'_>) -> Mat<f64> {
+fn effect_variances(estimate: &Estimate, design: &Design<'_>) -> Mat<f64> {
     let (count, size) = (estimate.factors.len(), estimate.predictors());
     let known = Mat::from_fn(design.known.ncols(), size - count, |t, j| design.known[(estimate.known[j], t)]);
     let shares = |l: usize| {
@@ -36,7 +99,7 @@ pub fn effect_variances(estimate: &Estimate, design: &Design<'_>) -> Mat<f64> {
 }
 
 /// A fit of the `modelled` series, arranged and with the other series put back.
-pub fn tidy(mut fit: Fit, modelled: &[usize], runtime: &Runtime) -> Result<Fit> {
+fn arrange(mut fit: Fit, modelled: &[usize], runtime: &Runtime) -> Result<Fit> {
     let (estimate, size) = (&mut fit.estimate, fit.effect_variances.nrows());
     let count = estimate.factors.len();
     let sizes: Vec<f64> = estimate.factors.iter().map(|factor| factor.initial_variance.sqrt()).collect();
@@ -69,7 +132,7 @@ pub fn tidy(mut fit: Fit, modelled: &[usize], runtime: &Runtime) -> Result<Fit> 
 }
 
 /// An estimate in which every series is white noise about its centre, whatever the `count` factors do.
-pub fn without_series(scalings: &[Scaling], count: usize, known: &[usize]) -> (Estimate, Vec<Own>) {
+fn without_series(scalings: &[Scaling], count: usize, known: &[usize]) -> (Estimate, Vec<Own>) {
     let (series, size) = (scalings.len(), count + known.len());
     let level = packed::index(size, count, count);
     let estimate = Estimate {

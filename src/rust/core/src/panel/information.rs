@@ -1,6 +1,6 @@
 //! What the readings say of the factors, averaged over the coefficients' posterior.
 
-use super::model::{run_length, runs, Design, Estimate};
+use super::model::{entries_of, run_length, runs, Design, Estimate};
 use super::noise::{Precision, TILE_TIMES};
 use crate::kalman::Information;
 use crate::linalg::{column_blocks, multiply_here, packed, Panel};
@@ -60,7 +60,7 @@ impl Linked {
                 let neighbours = [(0, t), (1, t.saturating_sub(1)), (3, t + 1)];
                 for (offset, time) in neighbours.into_iter().filter(|neighbour| neighbour.1 < times) {
                     let (block, expected) = (blocks.col_as_slice(2 * column + offset), expected.col_as_slice(time));
-                    let pull = vectors.as_mut().col_mut(column).try_as_col_major_mut().unwrap().as_slice_mut();
+                    let pull = entries_of(vectors.as_mut().col_mut(column));
                     for l in 0..count {
                         let (entries, first) = (&block[packed::index(size, l, l)..], if shifted { l } else { count });
                         pull[l] -= entries[first - l..].iter().zip(&expected[first..]).map(|(a, b)| a * b).sum::<f64>();
@@ -78,7 +78,7 @@ impl Linked {
 
 /// Copies the pairs of the first `count` predictors from a `block` packed for all `size` of them.
 fn copy_factor_pairs(target: &mut MatMut<'_, f64>, column: usize, block: &[f64], (count, size): (usize, usize)) {
-    let target = target.as_mut().col_mut(column).try_as_col_major_mut().unwrap().as_slice_mut();
+    let target = entries_of(target.as_mut().col_mut(column));
     for l in 0..count {
         target[packed::index(count, l, l)..][..count - l]
             .copy_from_slice(&block[packed::index(size, l, l)..][..count - l]);

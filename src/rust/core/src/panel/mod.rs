@@ -32,7 +32,8 @@ mod tests;
 mod wild;
 
 pub use bands::{bands, Bands};
-pub use fit::{fit, Fit, Settings};
+pub use finish::Fit;
+pub use fit::{fit, Settings};
 pub use model::{Design, Estimate, Own};
 pub use readings::standardise;
 pub use scaling::Scaling;

@@ -3,7 +3,9 @@
 use crate::kalman::Timeline;
 use crate::linalg::packed;
 use crate::process::Ou;
-use faer::{Mat, MatRef};
+use faer::{ColMut, Mat, MatRef};
+use rand::{rngs::Xoshiro256PlusPlus, SeedableRng};
+use rand_distr::{Distribution, StandardNormal};
 use std::ops::Range;
 
 /// The times, and the known columns at them.
@@ -134,4 +136,14 @@ pub fn runs(count: usize, longest: usize) -> Vec<Range<usize>> {
 
 pub fn run_length(count: usize, longest: usize) -> usize {
     count.div_ceil(count.div_ceil(longest).next_multiple_of(2).max(1)).max(2)
+}
+
+/// The same standard normal draws on every run.
+pub fn normals(rows: usize, columns: usize, seed: usize) -> Mat<f64> {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed as u64);
+    Mat::from_fn(rows, columns, |_, _| StandardNormal.sample(&mut rng))
+}
+
+pub fn entries_of(column: ColMut<'_, f64>) -> &mut [f64] {
+    column.try_as_col_major_mut().expect("a column's entries are adjacent").as_slice_mut()
 }

@@ -1,8 +1,8 @@
 //! The predictors' expected products, which are all that the M step needs of the factors' posterior.
 
-use super::model::run_length;
-use crate::fmou::dynamics::Limits;
-use crate::fmou::uneven::{self, StepMoments};
+use super::model::{entries_of, run_length};
+use crate::dynamics::uneven::{self, StepMoments};
+use crate::dynamics::Limits;
 use crate::kalman::{JointPosterior, Timeline};
 use crate::linalg::{column_blocks, packed, Panel};
 use crate::process::Ou;
@@ -33,7 +33,7 @@ impl Moments {
             for (column, t) in (start / 2..).take(block.ncols() / 2).enumerate() {
                 let (b, a) = (means.col_as_slice(t), means.col_as_slice(t.saturating_sub(1)));
                 let (own, across) = block.as_mut().two_cols_mut(2 * column, 2 * column + 1);
-                let [own, across] = [own, across].map(|column| column.try_as_col_major_mut().unwrap().as_slice_mut());
+                let [own, across] = [own, across].map(entries_of);
                 packed::set_outer(own, b);
                 for j in 0..size {
                     let at = packed::index(size, j, j);

@@ -4,8 +4,8 @@
 
 use super::model::{runs, Estimate};
 use super::moments::Moments;
-use crate::fmou::dynamics::Limits;
-use crate::fmou::uneven::{self, StepMoments};
+use crate::dynamics::uneven::{self, StepMoments};
+use crate::dynamics::Limits;
 use crate::kalman::Timeline;
 use crate::linalg::{multiply_here, packed};
 use crate::process::Ou;

@@ -1,14 +1,12 @@
 //! Splitting each series' noise into a persistent part and white noise, by maximum likelihood.
 
-use super::model::{runs, Design, Estimate, Own};
+use super::model::{normals, runs, Design, Estimate, Own};
 use crate::kalman::independent::likelihoods;
 use crate::kalman::Timeline;
 use crate::process::Ou;
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::{Mat, MatRef, Side};
-use rand::{rngs::Xoshiro256PlusPlus, SeedableRng};
-use rand_distr::{Distribution, StandardNormal};
 
 /// Residuals from the posterior mean are too small, so this many draws of its error are added to their squares.
 pub const DRAWS: usize = 2;
@@ -17,11 +15,6 @@ const LEAST_CORRELATION: f64 = 0.3;
 /// The largest and least ratio of the persistent part's innovation variance to the white variance.
 const MOST_RATIO: f64 = 1e3;
 const LEAST_RATIO: f64 = 1e-12;
-
-pub fn normals(rows: usize, columns: usize, seed: usize) -> Mat<f64> {
-    let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed as u64);
-    Mat::from_fn(rows, columns, |_, _| StandardNormal.sample(&mut rng))
-}
 
 /// `path` is the factors' mean, and `errors` are draws about it.
 pub fn split(

@@ -1,5 +1,6 @@
 //! Choosing the Box-Cox power, before the fit.
 
+use super::model::entries_of;
 use super::scaling::{transformed, without_zeros, Scaling};
 use crate::linalg::{column_blocks, invert_positive, Panel};
 use crate::runtime::Runtime;
@@ -44,7 +45,7 @@ pub fn choose_powers(series: MatRef<'_, f64>, runtime: &Runtime) -> Result<Vec<f
 fn log_density(readings: MatRef<'_, f64>, power: f64, runtime: &Runtime) -> Result<f64> {
     let (mut values, times) = (readings.to_owned(), readings.nrows());
     let jacobians = runtime.map(values.col_iter_mut().collect(), |column| {
-        let column = column.try_as_col_major_mut().unwrap().as_slice_mut();
+        let column = entries_of(column);
         let later = || column.iter().filter(|reading| !reading.is_nan()).skip(1);
         let (logs, count) = (if power == 1.0 { 0.0 } else { later().map(|y| y.ln()).sum() }, later().count() as f64);
         column.iter_mut().for_each(|value| *value = transformed(*value, power));

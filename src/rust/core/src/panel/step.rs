@@ -1,17 +1,17 @@
 //! One iteration of variational EM.
 
 use super::information::Linked;
-use super::model::{Design, Estimate};
+use super::model::{entries_of, Design, Estimate};
 use super::moments::{Moments, StepSums};
 use super::noise::{self, Precision};
 use super::{coefficients, cycles, pruning, rotation};
 use crate::em::{Objective, Step};
 use crate::kalman::JointPosterior;
-use crate::linalg::packed;
+use crate::linalg::{column_blocks, packed, product};
 use crate::process::Ou;
 use crate::runtime::Runtime;
 use crate::Result;
-use faer::Mat;
+use faer::{Mat, MatRef};
 
 /// The prior variance of a level or a regressor's effect, where both the series and the regressor have variance one.
 pub const WIDE_PRIOR: f64 = 4.0;
@@ -76,8 +76,30 @@ impl<'a> Stepper<'a> {
         self.expect(runtime).map(drop)
     }
 
+    /// The values and the estimate, with the working memory freed.
+    pub fn into_parts(self) -> (Mat<f64>, Estimate) {
+        (self.values, self.estimate)
+    }
+
     pub fn precision(&self) -> Precision<'_> {
         Precision::new(self.values.as_ref(), self.design.timeline, &self.estimate.noise)
+    }
+
+    /// The residuals from `predictors`, with a column for each series.
+    pub fn residuals(&self, predictors: MatRef<'_, f64>, runtime: &Runtime) -> Result<Mat<f64>> {
+        let mut residuals = product(predictors.transpose(), self.estimate.means.as_ref(), runtime)?;
+        faer::zip!(&mut residuals, self.values.transpose()).for_each(|faer::unzip!(fit, value)| *fit = value - *fit);
+        Ok(residuals)
+    }
+
+    /// Their standardised innovations, which are 0 in gaps.
+    pub fn innovations(&self, predictors: MatRef<'_, f64>, runtime: &Runtime) -> Result<Mat<f64>> {
+        let (mut residuals, precision) = (self.residuals(predictors, runtime)?, self.precision());
+        runtime.map(column_blocks(residuals.as_mut(), 16), |(start, block)| {
+            (start..).zip(block.col_iter_mut()).for_each(|(i, column)| precision.whiten(i, entries_of(column)));
+            Ok(())
+        })?;
+        Ok(residuals)
     }
 
     /// What the prior charges for the factors and harmonics in use.

@@ -2,7 +2,6 @@
 //!
 //! A reading is judged against its own series' large errors, so heavy tails alone condemn few.
 
-use super::candidates::innovations;
 use super::step::Stepper;
 use crate::linalg::column_blocks;
 use crate::runtime::Runtime;
@@ -58,7 +57,7 @@ pub fn spikes(series: MatRef<'_, f64>, runtime: &Runtime) -> Result<Vec<Cell>> {
 /// Readings that lie far from what the fit expects from both their neighbours in time and the other series.
 pub fn misfits(stepper: &Stepper<'_>, runtime: &Runtime) -> Result<Vec<Cell>> {
     let (mut scores, precision): (Mat<f64>, _) =
-        (innovations(stepper, stepper.moments.means.as_ref(), runtime)?, stepper.precision());
+        (stepper.innovations(stepper.moments.means.as_ref(), runtime)?, stepper.precision());
     let found = runtime.map(column_blocks(scores.as_mut(), 64), |(start, block)| {
         let mut found = Vec::new();
         for (i, innovations) in (start..).zip(block.as_ref().col_iter()) {

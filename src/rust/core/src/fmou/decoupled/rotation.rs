@@ -6,7 +6,7 @@
 //!
 //! Only the projected data are rotated. The next polar step brings the loadings along.
 
-use crate::fmou::dynamics::best_angle;
+use crate::dynamics::best_angle;
 use crate::kalman::{pair_forms, PairForms, Segments};
 use crate::lanes::{dispatch, width, Lanes, StripMut, MAX_LANES};
 use crate::linalg::{column_blocks, row_blocks, Panel};

@@ -1,8 +1,8 @@
 //! One iteration on projected data.
 
 use super::rotation::Rotations;
+use crate::dynamics::{maximise, Limits};
 use crate::em::{Objective, Step};
-use crate::fmou::dynamics::{maximise, Limits};
 use crate::fmou::estimate::State;
 use crate::fmou::loadings::{squared_change, Loadings, Projection};
 use crate::fmou::model::variance_floor;
@@ -49,7 +49,7 @@ impl<'a> Stepper<'a> {
             projection,
             moments: Vec::new(),
             rotations: rotates.then(|| Rotations::new(count, times)),
-            limits: Limits::new(model, floor),
+            limits: model.limits(floor),
             estimates_noise: model.noise_variance.is_none(),
         };
         stepper.smooth(runtime)?;

@@ -1,24 +1,14 @@
-//! The M step for each factor's dynamics.
+//! The M step for an Ornstein-Uhlenbeck process, which every model shares.
 
-use super::cubic::{best_reversion, squared_innovations, MIN_REVERSION};
-use super::Model;
+mod cubic;
+mod limits;
+pub mod uneven;
+
+pub use limits::Limits;
+
 use crate::kalman::{Moments, PairForms};
 use crate::process::Ou;
-
-/// What the dynamics may be.
-#[derive(Clone, Copy)]
-pub struct Limits {
-    pub stationary: bool,
-    pub least_correlation: f64,
-    /// The least variance.
-    pub floor: f64,
-}
-
-impl Limits {
-    pub fn new(model: &Model<'_>, floor: f64) -> Self {
-        Self { stationary: model.stationary, least_correlation: model.least_correlation, floor }
-    }
-}
+use cubic::{best_reversion, squared_innovations, MIN_REVERSION};
 
 /// The dynamics that maximise the expected log-likelihood, over equal steps.
 pub fn maximise(old: &Ou, moments: &Moments, times: usize, limits: &Limits) -> Ou {

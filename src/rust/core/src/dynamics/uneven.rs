@@ -4,7 +4,7 @@
 //! `log(-log |rho|)`.
 
 use super::cubic::MIN_REVERSION;
-use super::dynamics::Limits;
+use super::Limits;
 use crate::process::Ou;
 
 /// One factor's moments, as in `PairMoments`: three `sums` for each of the `lengths`.
