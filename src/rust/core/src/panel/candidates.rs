@@ -16,6 +16,11 @@ use faer::{Mat, MatRef};
 /// Beyond this many series, a search of all pairs would cost more than the fit.
 const MOST_PAIRED: usize = 1000;
 
+/// Margins for a component. Normal white noise passes the first about once in ten times. Real noise has heavy tails, and
+/// a lower margin than the second brings in many factors that only die again.
+const KEEN: f64 = 0.5;
+const WARY: f64 = 6.0;
+
 /// A pattern of unit length over the series, and its variance among innovations that are summed over a `window`.
 struct Candidate {
     pattern: Vec<f64>,
@@ -32,22 +37,21 @@ pub fn add_factors(stepper: &mut Stepper<'_>, most: usize, runtime: &Runtime) ->
         factors += error;
     }
     let quick = standardised(stepper.innovations(predictors.as_ref(), runtime)?);
-    let mut found = components(quick.as_ref(), 1, most, runtime)?;
+    let white = stepper.limits.white;
+    let mut found = components(quick.as_ref(), most, if white { super::knob("KEEN", KEEN) } else { WARY }, runtime)?;
     // Strong shared patterns would show up in the other searches too, so those wait for the next round.
     if found.len() < most && count > 0 || found.is_empty() {
-        let window = quick.nrows().isqrt();
+        let window = (quick.nrows().isqrt() / if white { 2 } else { 1 }).max(2);
         let slow = Mat::from_fn(quick.nrows() / window, quick.ncols(), |run, i| {
             quick.col_as_slice(i)[run * window..][..window].iter().sum::<f64>() / (window as f64).sqrt()
         });
-        // One series' slow drift is its own part, so only what the drifts share counts.
-        let slow = if super::knob("NORM", 1.0) > 0.0 { standardised(slow) } else { slow };
-        found.extend(components(slow.as_ref(), window, (most - found.len()).div_ceil(2), runtime)?);
-        if super::knob("PAIRS", 1.0) > 0.0 && (3..=MOST_PAIRED).contains(&quick.ncols()) {
+        // Where a series' slow drift can be its own part, only what the drifts share counts.
+        let (slow, margin) = if white { (slow, super::knob("KEEN", KEEN)) } else { (standardised(slow), 2.0) };
+        let drifts = components(slow.as_ref(), (most - found.len()).div_ceil(2), margin, runtime)?;
+        found.extend(drifts.into_iter().map(|candidate| Candidate { window, ..candidate }));
+        if (3..=MOST_PAIRED).contains(&quick.ncols()) {
             found.extend(pairs(quick.as_ref(), runtime)?.into_iter().take(most - found.len()));
         }
-    }
-    if super::knob("V", 0.0) > 0.0 {
-        eprintln!("{:?}", found.iter().map(|c| (c.window, (c.variance * 10.0).round() / 10.0)).collect::<Vec<_>>());
     }
     if !found.is_empty() {
         let estimate = &mut stepper.estimate;
@@ -65,7 +69,8 @@ fn standardised(mut columns: Mat<f64>) -> Mat<f64> {
     columns
 }
 
-/// Starts from the principal components of the series themselves, if those leave white noise, and says whether it did.
+/// Starts from the principal components of the series themselves, with white noise, if that is about what they
+/// leave. Says whether it did.
 ///
 /// From the usual start, the series' own parts would keep slow signals that are faint but shared.
 pub fn try_white_start(stepper: &mut Stepper<'_>, most: usize, runtime: &Runtime) -> Result<bool> {
@@ -74,26 +79,28 @@ pub fn try_white_start(stepper: &mut Stepper<'_>, most: usize, runtime: &Runtime
     let readings = Readings { values: by_time.as_ref(), variances: Variances::Equal, steps: None };
     let levels = readings.interpolated(&Summary::of(readings, runtime)?, 0..series, runtime)?;
     drop(by_time);
-    let mut found = components(levels.view().transpose(), 1, most.min(2 * series / 3), runtime)?;
+    let mut found =
+        components(levels.view().transpose(), most.min(2 * series / 3), super::knob("KEEN", KEEN), runtime)?;
     let patterns = Mat::from_fn(series, found.len(), |i, l| found[l].pattern[i]);
     let mut paths = product(levels.view().transpose(), patterns.as_ref(), runtime)?;
     let correlations: Vec<f64> = (0..found.len()).map(|l| lag_one(paths.col_as_slice(l))).collect();
-    found.truncate(correlations.iter().take_while(|&&correlation| correlation > super::knob("WRHO", 0.3)).count());
+    found.truncate(correlations.iter().take_while(|&&correlation| correlation > 0.3).count());
     paths.truncate(times, found.len());
     let left = &residuals - product(paths.as_ref(), patterns.subcols(0, found.len()).transpose(), runtime)?;
     let persistence = (0..series).map(|i| lag_one(left.col_as_slice(i)).abs()).sum::<f64>() / series as f64;
     if super::knob("V", 0.0) > 0.0 {
         eprintln!("white {} {persistence}", found.len());
     }
-    if found.is_empty() || persistence > super::knob("WHITE", 0.1) + (times as f64).sqrt().recip() {
+    if found.is_empty() || persistence > 0.1 + (times as f64).sqrt().recip() {
         return Ok(false);
     }
+    stepper.limits.white = true;
     let estimate = &mut stepper.estimate;
     for (noise, column) in estimate.noise.iter_mut().zip(left.col_iter()) {
         let seen: Vec<f64> = column.iter().copied().filter(|residual| !residual.is_nan()).collect();
         let squares = seen.iter().map(|residual| residual * residual).sum::<f64>() * series as f64
             / (series - found.len()) as f64;
-        *noise = Ou::stationary(stepper.least_correlation.max(0.01), (squares / seen.len() as f64).max(1e-9));
+        *noise = Ou::stationary(0.0, (squares / seen.len() as f64).max(1e-9));
     }
     estimate.select(found.len(), &(0..estimate.predictors()).collect::<Vec<_>>());
     for (l, Candidate { pattern, variance, .. }) in found.iter().enumerate() {
@@ -136,8 +143,9 @@ fn set_factor(estimate: &mut Estimate, l: usize, factor: Ou, loadings: &[f64]) {
     estimate.means.row_mut(l).iter_mut().zip(loadings).for_each(|(entry, loading)| *entry = scale * loading);
 }
 
-/// Up to `most` principal components of `rows` that stand out from the rest.
-fn components(rows: MatRef<'_, f64>, window: usize, most: usize, runtime: &Runtime) -> Result<Vec<Candidate>> {
+/// Up to `most` principal components of `rows` that stand out from the rest, by `margin` times the scale of
+/// the largest that noise gives (Johnstone 2001).
+fn components(rows: MatRef<'_, f64>, most: usize, margin: f64, runtime: &Runtime) -> Result<Vec<Candidate>> {
     let ((times, series), rank) = (rows.shape(), rows.nrows().min(rows.ncols()));
     let (count, wide) = (most.min(rank), times < series);
     if count == 0 {
@@ -157,17 +165,15 @@ fn components(rows: MatRef<'_, f64>, window: usize, most: usize, runtime: &Runti
     let (mut found, mut rest) = (Vec::new(), rows.squared_norm_l2());
     for (l, square) in squares.into_iter().enumerate() {
         let [a, b] = [times - l, series - l].map(|side| (side as f64).sqrt());
-        // Quick components take their variance from the others, while slow ones add to an expected one.
-        let noise = if window == 1 || super::knob("NORM", 1.0) > 0.0 { rest / (a * b).powi(2) } else { 1.0 };
-        // Noise passes this once in a hundred times (Johnstone 2001).
-        let edge = (a + b)
-            * (a + b
-                + super::knob(if window == 1 { "EDGE" } else { "SEDGE" }, if window == 1 { 6.0 } else { 2.0 })
-                    * (a.recip() + b.recip()).cbrt());
+        let (noise, edge) = (rest / (a * b).powi(2), (a + b) * (a + b + margin * (a.recip() + b.recip()).cbrt()));
         if square <= (noise * edge).max(1e-6) {
             break;
         }
-        found.push(Candidate { pattern: patterns.col_as_slice(l).to_vec(), variance: square / times as f64, window });
+        found.push(Candidate {
+            pattern: patterns.col_as_slice(l).to_vec(),
+            variance: square / times as f64,
+            window: 1,
+        });
         rest -= square;
     }
     Ok(found)
@@ -178,7 +184,7 @@ fn components(rows: MatRef<'_, f64>, window: usize, most: usize, runtime: &Runti
 fn pairs(rows: MatRef<'_, f64>, runtime: &Runtime) -> Result<Vec<Candidate>> {
     let ((times, series), products) = (rows.shape(), gram(rows.transpose(), runtime)?);
     let gain = |correlation: f64| -0.5 * times as f64 * (1.0 - correlation * correlation).max(1e-12).ln();
-    let cost = super::knob("PC", 0.5) * series as f64 + 2.0 * ((series * times) as f64).ln();
+    let cost = 0.5 * series as f64 + 2.0 * ((series * times) as f64).ln();
     let all = (0..series).flat_map(|j| (0..j).map(move |i| (i, j)));
     let mut tied: Vec<_> =
         all.map(|(i, j)| (i, j, products[(i, j)] / times as f64)).filter(|pair| gain(pair.2) > cost).collect();

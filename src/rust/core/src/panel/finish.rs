@@ -45,7 +45,7 @@ pub fn finish(
     trace: Trace,
     runtime: &Runtime,
 ) -> Result<Fit> {
-    let (design, least_correlation) = (stepper.design, stepper.least_correlation);
+    let (design, least_correlation) = (stepper.design, stepper.limits.least_correlation);
     let (values, estimate) = stepper.into_parts();
     let (mut estimate, span) = (cycles::fold(estimate, runtime)?, design.timeline.span());
     estimate.factors.iter_mut().for_each(|factor| *factor = less_biased(factor, span));

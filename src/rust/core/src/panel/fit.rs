@@ -6,7 +6,7 @@ use super::model::Design;
 use super::readings::{log_jacobian, prepare, Prepared};
 use super::step::Stepper;
 use super::wild;
-use crate::em::{iterate, Stop};
+use crate::em::{iterate, Step, Stop, Trace};
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::MatRef;
@@ -50,20 +50,7 @@ pub fn fit(
     };
     let mut stepper = Stepper::new(values, design, settings.least_correlation, runtime)?;
     run(&mut stepper, 2)?;
-    if try_white_start(&mut stepper, settings.max_factors.min(2 * BATCH), runtime)? {
-        run(&mut stepper, ROUND_ITERATIONS)?;
-    }
-    for _ in 0..MAX_ROUNDS {
-        let before = stepper.estimate.factors.len();
-        let most = (settings.max_factors - before).min(before.max(BATCH));
-        if most == 0 || add_factors(&mut stepper, most, runtime)? == 0 {
-            break;
-        }
-        run(&mut stepper, ROUND_ITERATIONS)?;
-        if stepper.estimate.factors.len() <= before {
-            break;
-        }
-    }
+    find_factors(&mut stepper, settings.max_factors, &mut run, runtime)?;
     let misfits = wild::misfits(&stepper, runtime)?;
     if !misfits.is_empty() {
         misfits.iter().for_each(|&cell| stepper.values[cell] = f64::NAN);
@@ -77,4 +64,63 @@ pub fn fit(
     let jacobian = log_jacobian(readings, &scalings, &modelled, stepper.values.as_ref());
     trace.objectives.iter_mut().for_each(|bound| *bound += jacobian);
     finish(stepper, (scalings, &modelled, wild), trace, runtime)
+}
+
+/// Finds the factors under white noise where the data allow that, and otherwise under noise that persists.
+fn find_factors<'a>(
+    stepper: &mut Stepper<'a>,
+    max_factors: usize,
+    run: &mut impl FnMut(&mut Stepper<'a>, usize) -> Result<Trace>,
+    runtime: &Runtime,
+) -> Result<()> {
+    let (plain, mut rival) = (stepper.estimate.clone(), None);
+    // Akaike's charge for a correlation in every series. Chance gains half of it.
+    let charge = stepper.values.nrows() as f64 + 3.0;
+    if try_white_start(stepper, max_factors.min(2 * BATCH), runtime)? {
+        run(stepper, ROUND_ITERATIONS)?;
+        if super::knob("V", 0.0) > 0.0 {
+            eprintln!("white gain {} of {charge}", stepper.gain_from_persistence(runtime)?);
+        }
+        if stepper.gain_from_persistence(runtime)? < 4.0 * charge {
+            grow(stepper, max_factors, run, runtime)?;
+            if super::knob("V", 0.0) > 0.0 {
+                eprintln!("white gain {} of {charge}", stepper.gain_from_persistence(runtime)?);
+            }
+            if stepper.gain_from_persistence(runtime)? < charge {
+                return Ok(());
+            }
+            stepper.limits.white = false;
+            run(stepper, ROUND_ITERATIONS)?;
+            rival = Some((stepper.objective().value, stepper.estimate.clone()));
+        }
+        (stepper.estimate, stepper.limits.white) = (plain, false);
+        stepper.restart(runtime)?;
+    }
+    grow(stepper, max_factors, run, runtime)?;
+    if let Some((_, estimate)) = rival.filter(|rival| rival.0 > stepper.objective().value) {
+        stepper.estimate = estimate;
+        stepper.restart(runtime)?;
+    }
+    Ok(())
+}
+
+/// Adds factors in rounds, until one leaves no more than there were. `run` iterates up to so many times.
+fn grow<'a>(
+    stepper: &mut Stepper<'a>,
+    max_factors: usize,
+    run: &mut impl FnMut(&mut Stepper<'a>, usize) -> Result<Trace>,
+    runtime: &Runtime,
+) -> Result<()> {
+    for _ in 0..MAX_ROUNDS {
+        let before = stepper.estimate.factors.len();
+        let most = (max_factors - before).min(before.max(BATCH));
+        if most == 0 || add_factors(stepper, most, runtime)? == 0 {
+            break;
+        }
+        run(stepper, ROUND_ITERATIONS)?;
+        if stepper.estimate.factors.len() <= before {
+            break;
+        }
+    }
+    Ok(())
 }

@@ -18,6 +18,15 @@ use std::ops::Range;
 pub const TILE_TIMES: usize = 128;
 pub const TILE_SERIES: usize = 64;
 
+/// What the noise may be.
+pub struct NoiseLimits {
+    /// Each series' least innovation variance. Without one, twin series would have no maximum.
+    pub floors: Vec<f64>,
+    pub least_correlation: f64,
+    /// Whether none of it persists.
+    pub white: bool,
+}
+
 /// The readings with their noise's precision.
 pub struct Precision<'a> {
     values: MatRef<'a, f64>,
@@ -148,12 +157,12 @@ pub fn prior_weight(readings: f64) -> f64 {
     8.0 / readings.powi(3)
 }
 
-/// The M step. `floors` are the least innovation variances. Gives the readings' expected log density.
+/// The M step. Gives the readings' expected log density.
 pub fn update(
     estimate: &mut Estimate,
     (values, timeline): (MatRef<'_, f64>, &Timeline),
     moments: &Moments,
-    (floors, least_correlation): (&[f64], f64),
+    &NoiseLimits { ref floors, least_correlation, white }: &NoiseLimits,
     runtime: &Runtime,
 ) -> Result<f64> {
     // A step so long that everything is forgotten stands for a fresh draw.
@@ -164,8 +173,16 @@ pub fn update(
             squares.add(lengths.len() - 1, 0.0, 1.0, 0.0, prior_weight(squares.counts.iter().sum()));
             let steps = StepMoments { first: 0.0, sums: &squares.sums, counts: &squares.counts, lengths: &lengths };
             let limits = Limits { stationary: false, least_correlation, floor: floors[i] };
-            let Ou { correlation, innovation_variance, .. } = uneven::maximise(&estimate.noise[i], &steps, &limits);
-            let noise = Ou::stationary(correlation, innovation_variance);
+            let noise = if white {
+                let total: f64 = squares.sums.chunks_exact(3).map(|sums| sums[0] + sums[1]).sum();
+                Ou::stationary(0.0, (total / squares.counts.iter().sum::<f64>()).max(floors[i]))
+            } else {
+                // At a correlation of zero the search has no slope to follow.
+                let old = estimate.noise[i];
+                let start = if old.correlation == 0.0 { Ou::stationary(0.1, 1.0) } else { old };
+                let Ou { correlation, innovation_variance, .. } = uneven::maximise(&start, &steps, &limits);
+                Ou::stationary(correlation, innovation_variance)
+            };
             (noise, uneven::log_density(&noise, &steps))
         };
         Ok(series.zip(squares).map(fit).collect::<Vec<_>>())

@@ -3,7 +3,7 @@
 use super::information::Linked;
 use super::model::{entries_of, Design, Estimate};
 use super::moments::{Moments, StepSums};
-use super::noise::{self, Precision};
+use super::noise::{self, NoiseLimits, Precision};
 use super::{coefficients, cycles, pruning, rotation};
 use crate::em::{Objective, Step};
 use crate::kalman::JointPosterior;
@@ -24,9 +24,7 @@ pub struct Stepper<'a> {
     pub values: Mat<f64>,
     pub estimate: Estimate,
     pub design: Design<'a>,
-    pub least_correlation: f64,
-    /// The least innovation variance of each series' noise. Without one, twin series would have no maximum.
-    floors: Vec<f64>,
+    pub limits: NoiseLimits,
     /// The design's known columns, transposed.
     known: Mat<f64>,
     linked: Linked,
@@ -54,8 +52,7 @@ impl<'a> Stepper<'a> {
             values,
             estimate,
             design,
-            least_correlation,
-            floors: vec![1e-9; series],
+            limits: NoiseLimits { floors: vec![1e-9; series], least_correlation, white: false },
             known: design.known.transpose().to_owned(),
             linked: Linked::zeros(0, times),
             posterior: JointPosterior::zeros(0, times),
@@ -65,8 +62,8 @@ impl<'a> Stepper<'a> {
             bound: f64::NEG_INFINITY,
         };
         stepper.restart(runtime)?;
-        let share = super::knob("FLOOR", 1e-5);
-        stepper.floors = stepper.estimate.noise.iter().map(|own| (share * own.innovation_variance).max(1e-9)).collect();
+        stepper.limits.floors =
+            stepper.estimate.noise.iter().map(|own| (1e-5 * own.innovation_variance).max(1e-9)).collect();
         Ok(stepper)
     }
 
@@ -102,6 +99,16 @@ impl<'a> Stepper<'a> {
         Ok(residuals)
     }
 
+    /// How far the bound would rise at once, if white noise were let persist.
+    pub fn gain_from_persistence(&self, runtime: &Runtime) -> Result<f64> {
+        let density = |white: bool| {
+            let (mut estimate, limits) =
+                (self.estimate.clone(), NoiseLimits { floors: self.limits.floors.clone(), white, ..self.limits });
+            noise::update(&mut estimate, (self.values.as_ref(), self.design.timeline), &self.moments, &limits, runtime)
+        };
+        Ok(density(false)? - density(true)?)
+    }
+
     /// What the prior charges for the factors and harmonics in use.
     pub fn charges(&self) -> f64 {
         let (estimate, times) = (&self.estimate, self.values.ncols());
@@ -133,8 +140,8 @@ impl<'a> Stepper<'a> {
         let innovations: f64 = (0..count).map(|l| sums.form(&weights, l, l, l) - times as f64).sum();
         self.factor_costs = pruning::factor_costs(&self.posterior, &sums, &self.estimate.factors);
         self.sums = Some(sums);
-        let (readings, limits) = ((self.values.as_ref(), timeline), (&self.floors[..], self.least_correlation));
-        let density = noise::update(&mut self.estimate, readings, &self.moments, limits, runtime)?;
+        let density =
+            noise::update(&mut self.estimate, (self.values.as_ref(), timeline), &self.moments, &self.limits, runtime)?;
         Ok(density - 0.5 * (log_determinant + innovations))
     }
 }
@@ -156,7 +163,8 @@ impl Step for Stepper<'_> {
             }
         }
         let scatter = coefficients::scatter(estimate);
-        let (scatter, change) = rotation::rotate(estimate, (sums, scatter), design, self.least_correlation, runtime)?;
+        let (scatter, change) =
+            rotation::rotate(estimate, (sums, scatter), design, self.limits.least_correlation, runtime)?;
         let divergence = coefficients::divergence(estimate, scatter.as_ref(), log_determinant + change);
         self.bound = self.expect(runtime)? - divergence - self.charges();
         Ok(None)
