@@ -16,10 +16,10 @@ use faer::{Mat, MatRef};
 /// Beyond this many series, a search of all pairs would cost more than the fit.
 const MOST_PAIRED: usize = 1000;
 
-/// Margins for a component. Normal white noise passes the first about once in ten times. Real noise has heavy tails, and
-/// a lower margin than the second brings in many factors that only die again.
+/// Margins for a component, which normal noise passes about once in twenty times and once in a hundred. The second is
+/// for the innovations of real data, whose heavy tails bring in factors that only die again.
 const KEEN: f64 = 0.5;
-const WARY: f64 = 6.0;
+const WARY: f64 = 2.0;
 
 /// A pattern of unit length over the series, and its variance among innovations that are summed over a `window`.
 struct Candidate {
@@ -38,7 +38,7 @@ pub fn add_factors(stepper: &mut Stepper<'_>, most: usize, runtime: &Runtime) ->
     }
     let quick = standardised(stepper.innovations(predictors.as_ref(), runtime)?);
     let white = stepper.limits.white;
-    let mut found = components(quick.as_ref(), most, if white { super::knob("KEEN", KEEN) } else { WARY }, runtime)?;
+    let mut found = components(quick.as_ref(), most, if white { KEEN } else { WARY }, runtime)?;
     // Strong shared patterns would show up in the other searches too, so those wait for the next round.
     if found.len() < most && count > 0 || found.is_empty() {
         let window = (quick.nrows().isqrt() / if white { 2 } else { 1 }).max(2);
@@ -46,8 +46,8 @@ pub fn add_factors(stepper: &mut Stepper<'_>, most: usize, runtime: &Runtime) ->
             quick.col_as_slice(i)[run * window..][..window].iter().sum::<f64>() / (window as f64).sqrt()
         });
         // Where a series' slow drift can be its own part, only what the drifts share counts.
-        let (slow, margin) = if white { (slow, super::knob("KEEN", KEEN)) } else { (standardised(slow), 2.0) };
-        let drifts = components(slow.as_ref(), (most - found.len()).div_ceil(2), margin, runtime)?;
+        let slow = if white { slow } else { standardised(slow) };
+        let drifts = components(slow.as_ref(), (most - found.len()).div_ceil(2), KEEN, runtime)?;
         found.extend(drifts.into_iter().map(|candidate| Candidate { window, ..candidate }));
         if (3..=MOST_PAIRED).contains(&quick.ncols()) {
             found.extend(pairs(quick.as_ref(), runtime)?.into_iter().take(most - found.len()));
@@ -79,8 +79,7 @@ pub fn try_white_start(stepper: &mut Stepper<'_>, most: usize, runtime: &Runtime
     let readings = Readings { values: by_time.as_ref(), variances: Variances::Equal, steps: None };
     let levels = readings.interpolated(&Summary::of(readings, runtime)?, 0..series, runtime)?;
     drop(by_time);
-    let mut found =
-        components(levels.view().transpose(), most.min(2 * series / 3), super::knob("KEEN", KEEN), runtime)?;
+    let mut found = components(levels.view().transpose(), most.min(2 * series / 3), KEEN, runtime)?;
     let patterns = Mat::from_fn(series, found.len(), |i, l| found[l].pattern[i]);
     let mut paths = product(levels.view().transpose(), patterns.as_ref(), runtime)?;
     let correlations: Vec<f64> = (0..found.len()).map(|l| lag_one(paths.col_as_slice(l))).collect();
@@ -88,9 +87,6 @@ pub fn try_white_start(stepper: &mut Stepper<'_>, most: usize, runtime: &Runtime
     paths.truncate(times, found.len());
     let left = &residuals - product(paths.as_ref(), patterns.subcols(0, found.len()).transpose(), runtime)?;
     let persistence = (0..series).map(|i| lag_one(left.col_as_slice(i)).abs()).sum::<f64>() / series as f64;
-    if super::knob("V", 0.0) > 0.0 {
-        eprintln!("white {} {persistence}", found.len());
-    }
     if found.is_empty() || persistence > 0.1 + (times as f64).sqrt().recip() {
         return Ok(false);
     }

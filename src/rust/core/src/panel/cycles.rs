@@ -14,7 +14,7 @@ use faer::{Mat, MatMut, MatRef};
 /// What the prior charges for a harmonic among `count` factors, in nats: Akaike's two for each factor, and
 /// a part that grows with the record, so that chance seldom finds a season.
 pub fn charge(count: usize, times: usize) -> f64 {
-    super::knob("CC", 2.0) * count as f64 + 2.0 + 0.5 * (times as f64).ln()
+    2.0 * count as f64 + 2.0 + 0.5 * (times as f64).ln()
 }
 
 /// Turns each row of a path into its standardised innovations under one factor's dynamics.

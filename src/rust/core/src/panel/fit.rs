@@ -46,7 +46,7 @@ pub fn fit(
             iterations += 1.0;
             progress(iterations / (iterations + 8.0));
         };
-        iterate(stepper, most, Stop::Rise(super::knob("TOL", LEAST_RISE) * count as f64), observe, runtime)
+        iterate(stepper, most, Stop::Rise(LEAST_RISE * count as f64), observe, runtime)
     };
     let mut stepper = Stepper::new(values, design, settings.least_correlation, runtime)?;
     run(&mut stepper, 2)?;
@@ -58,9 +58,6 @@ pub fn fit(
         stepper.restart(runtime)?;
     }
     let mut trace = run(&mut stepper, MAX_ITERATIONS)?;
-    if super::knob("V", 0.0) > 0.0 {
-        eprintln!("its {iterations} last {}", trace.objectives.len());
-    }
     let jacobian = log_jacobian(readings, &scalings, &modelled, stepper.values.as_ref());
     trace.objectives.iter_mut().for_each(|bound| *bound += jacobian);
     finish(stepper, (scalings, &modelled, wild), trace, runtime)
@@ -78,14 +75,8 @@ fn find_factors<'a>(
     let charge = stepper.values.nrows() as f64 + 3.0;
     if try_white_start(stepper, max_factors.min(2 * BATCH), runtime)? {
         run(stepper, ROUND_ITERATIONS)?;
-        if super::knob("V", 0.0) > 0.0 {
-            eprintln!("white gain {} of {charge}", stepper.gain_from_persistence(runtime)?);
-        }
         if stepper.gain_from_persistence(runtime)? < 4.0 * charge {
             grow(stepper, max_factors, run, runtime)?;
-            if super::knob("V", 0.0) > 0.0 {
-                eprintln!("white gain {} of {charge}", stepper.gain_from_persistence(runtime)?);
-            }
             if stepper.gain_from_persistence(runtime)? < charge {
                 return Ok(());
             }

@@ -39,11 +39,3 @@ pub use readings::standardise;
 pub use scaling::Scaling;
 pub use signal::{smooth, Smoothed};
 pub use simulate::Generator;
-
-pub fn knob(name: &str, default: f64) -> f64 {
-    static ALL: std::sync::OnceLock<Vec<(String, f64)>> = std::sync::OnceLock::new();
-    ALL.get_or_init(|| std::env::vars().filter_map(|(k, v)| Some((k, v.parse().ok()?))).collect())
-        .iter()
-        .find(|x| x.0 == name)
-        .map_or(default, |x| x.1)
-}

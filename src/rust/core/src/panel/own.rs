@@ -49,10 +49,10 @@ pub fn split(
     })?;
     // Schwarz's charge for two more parameters, which falls as persistence proves common in the panel.
     let splits = blocks.concat();
-    let charge = |split: &Split| super::knob("OC", 1.5) * split.count.max(8.0).ln();
+    let charge = |split: &Split| 1.5 * split.count.max(8.0).ln();
     let common =
         splits.iter().filter(|split| split.gain > charge(split)).count().saturating_sub(1) as f64 / splits.len() as f64;
-    let discount = (1.0 - super::knob("DISC", 4.0) * common).max(0.0);
+    let discount = (1.0 - 4.0 * common).max(0.0);
     Ok(splits
         .iter()
         .map(|split| if split.gain > 1.0 + discount * charge(split) { split.both } else { split.white })
@@ -103,7 +103,7 @@ impl Search<'_> {
             clamp((log_rate, ratio.ln()))
         };
         let (mut best, mut stride) = (self.least(sign, &(0..8).map(along).collect::<Vec<_>>()), 0.6);
-        for _ in 0..super::knob("OWNIT", 8.0) as usize {
+        for _ in 0..8 {
             let around = [(-1, -1), (-1, 0), (-1, 1), (0, -1), (0, 1), (1, -1), (1, 0), (1, 1)];
             let step = |(a, b)| clamp((best.log_rate + stride * f64::from(a), best.log_ratio + stride * f64::from(b)));
             let next = self.least(sign, &around.map(step));

@@ -1,10 +1,11 @@
-//! The factors' mean when each noise is a persistent part plus white noise, and persists across gaps.
+//! The factors' mean when they have momentum, and each noise is a persistent part plus white noise, across gaps too.
 //!
-//! That precision `inv(C)` is dense in time, but close to the autoregression's `Q`. So conjugate gradients find the mean,
+//! That noise's precision `inv(C)` is dense in time, but close to the autoregression's `Q`. So conjugate gradients find the mean,
 //! with the autoregression's posterior to precondition them.
 
 use super::information::Linked;
 use super::model::{runs, Design, Estimate, Own};
+use super::momentum::Momenta;
 use super::noise::Precision;
 use crate::kalman::independent::Filter;
 use crate::kalman::{Chain, JointPosterior};
@@ -13,6 +14,8 @@ use crate::Result;
 use faer::{Mat, MatRef, Scale};
 
 const MAX_STEPS: usize = 300;
+/// The root mean square error that is left in the mean, in posterior standard deviations.
+const TOLERANCE: f64 = 1e-3;
 
 pub struct Solver<'a> {
     estimate: &'a Estimate,
@@ -44,35 +47,32 @@ impl<'a> Solver<'a> {
         self.chain.as_ref().map_or(Mat::zeros(0, self.values.ncols()), |chain| chain.means.view().to_owned())
     }
 
-    /// The mean under `own`, to within `tolerance` posterior standard deviations.
-    pub fn path(&self, own: &[Own], tolerance: f64, runtime: &Runtime) -> Result<Mat<f64>> {
+    /// The mean under `own` and `momenta`.
+    pub fn path(&self, own: &[Own], momenta: &Momenta<'_>, runtime: &Runtime) -> Result<Mat<f64>> {
         let mut path = self.rough_path();
         let Some(chain) = &self.chain else { return Ok(path) };
         let predictors = self.estimate.predictors_along(path.as_ref(), self.design);
-        let mut pull = self.excess_pull(own, predictors.as_ref(), true, runtime)?;
+        let mut pull = self.excess_pull(own, predictors.as_ref(), true, runtime)? - momenta.excess_pull(&path);
         // `direction`, and the chain's precision times it, which therefore never has to be formed.
         let (mut direction, mut image) =
             (Mat::zeros(path.nrows(), path.ncols()), Mat::zeros(path.nrows(), path.ncols()));
-        let (mut last_size, mut steps) = (f64::INFINITY, 0);
+        let mut last_size = f64::INFINITY;
         for _ in 0..MAX_STEPS {
             let shift = chain.covariance_times(pull.clone());
             let size = inner(&pull, &shift);
-            if size <= tolerance * tolerance * (path.nrows() * path.ncols()) as f64 {
+            if size <= TOLERANCE * TOLERANCE * (path.nrows() * path.ncols()) as f64 {
                 break;
             }
-            steps += 1;
             let memory = Scale(size / std::mem::replace(&mut last_size, size));
             (direction, image) = (shift + memory * direction, &pull + memory * image);
-            let response = &image + self.excess_pull(own, direction.as_ref(), false, runtime)?;
+            let response =
+                &image + self.excess_pull(own, direction.as_ref(), false, runtime)? + momenta.excess_pull(&direction);
             let length = size / inner(&direction, &response);
             if !(length > 0.0 && length.is_finite()) {
                 break;
             }
             path += Scale(length) * &direction;
             pull -= Scale(length) * response;
-        }
-        if super::knob("V", 0.0) > 0.0 {
-            eprintln!("cg {steps}");
         }
         Ok(path)
     }

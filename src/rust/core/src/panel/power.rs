@@ -34,12 +34,9 @@ pub fn choose_powers(series: MatRef<'_, f64>, runtime: &Runtime) -> Result<Vec<f
         // Chance, or the skew of one slow wander, must not bring in a transform.
         let score =
             log_density(readings.as_ref(), power, runtime)? - if power == 1.0 { 0.0 } else { 8.0 + 0.005 * count };
-        if super::knob("V", 0.0) > 0.0 {
-            eprint!("{power}: {:.4} ", score / count);
-        }
         best = if score > best.0 { (score, power) } else { best };
     }
-    Ok(eligible.iter().map(|&eligible| if eligible { super::knob("LAMBDA", best.1) } else { 1.0 }).collect())
+    Ok(eligible.iter().map(|&eligible| if eligible { best.1 } else { 1.0 }).collect())
 }
 
 fn log_density(readings: MatRef<'_, f64>, power: f64, runtime: &Runtime) -> Result<f64> {

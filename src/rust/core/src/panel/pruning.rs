@@ -13,8 +13,8 @@ use std::ops::Range;
 pub fn charge(group: &Group, times: usize) -> f64 {
     match group.predictors.len() {
         _ if !group.shrunk => 0.0,
-        1 => super::knob("FC", 1.0) * (times as f64).ln(),
-        _ => super::knob("HC", 4.0),
+        1 => (times as f64).ln(),
+        _ => 4.0,
     }
 }
 

@@ -51,7 +51,7 @@ impl Mixed<'_> {
                 // In units that make both curvatures one. Twin factors can turn freely, so their tie is loosened.
                 let (a, b) = (curvature(l, j).sqrt(), curvature(j, l).sqrt());
                 let total = (estimate.means.ncols() + self.sums.timeline.times()) as f64;
-                let (tie, g, h) = ((total / (a * b)).min(super::knob("TIE", 0.995)), slope(l, j) / a, slope(j, l) / b);
+                let (tie, g, h) = ((total / (a * b)).min(0.995), slope(l, j) / a, slope(j, l) / b);
                 let (forth, back) = ((g - tie * h) / (1.0 - tie * tie), (h - tie * g) / (1.0 - tie * tie));
                 let damping = (0.3 * total.sqrt() / forth.abs().max(back.abs())).min(1.0);
                 (direction[(l, j)], direction[(j, l)]) = (damping * forth / a, damping * back / b);
@@ -79,7 +79,7 @@ pub fn rotate(
         fit_precisions(estimate, mixed.scatter.as_ref(), design);
     };
     // With many lengths of step, a round costs as much as smoothing.
-    let rounds = if sums.sums.len() > 30 { 1 } else { super::knob("ROUNDS", 4.0) as usize };
+    let rounds = if sums.sums.len() > 30 { 1 } else { 4 };
     let mut whole = super::cycles::absorb(estimate, &mut scatter);
     let (mut mixed, mut log_determinant) = (Mixed { sums, scatter }, 0.0);
     follow(estimate, &mixed);

@@ -4,7 +4,7 @@
 //! smoother's own, plus `s - Hs` for the error in `s`, which comes from the factors and from the coefficients.
 
 use super::model::{run_length, Design, Estimate, Own};
-use super::momentum;
+use super::momentum::{self, Momenta};
 use super::path::Solver;
 use crate::kalman::independent::posterior;
 use crate::kalman::Chain;
@@ -31,7 +31,7 @@ struct Tap {
 
 /// Replaces the standardised `values` by the signal's mean, and writes its `variances`. A gap is NaN.
 ///
-/// The times after `last` are forecasts, and follow the factors' `momenta`.
+/// The times after `last` are forecasts.
 pub fn smooth(
     (estimate, own): (&Estimate, &[Own]),
     (momenta, last): (&[f64], usize),
@@ -41,7 +41,8 @@ pub fn smooth(
     runtime: &Runtime,
 ) -> Result<Smoothed> {
     let solver = Solver::new(estimate, values.as_ref(), design, runtime)?;
-    let (path, chain) = (solver.path(own, super::knob("CG", 1e-3), runtime)?, solver.chain);
+    let momenta = Momenta { factors: &estimate.factors, momenta, timeline: design.timeline, last };
+    let (path, chain) = (solver.path(own, &momenta, runtime)?, solver.chain);
     let factors = chain.as_ref().map(|chain| Ok((chain, chain.variances(runtime)?))).transpose()?;
     let ((count, times), predictors) = (path.shape(), estimate.predictors_along(path.as_ref(), design));
     // A task holds a vector for each of its series and times.
@@ -81,8 +82,7 @@ pub fn smooth(
     let variance = |l: usize, t: usize| factors.as_ref().map_or(0.0, |(_, joint)| joint.column(t)[l * (count + 1)]);
     let mut smoothed = Smoothed { variances: Mat::from_fn(count, times, variance), means: path };
     if last + 1 < times {
-        let [shifts, added] =
-            momentum::corrections(&estimate.factors, momenta, (smoothed.means.as_ref(), last), design.timeline);
+        let [shifts, added] = momenta.corrections(smoothed.means.as_ref());
         let (loadings, identity) = (estimate.means.subrows(0, count), Mat::identity(count, count));
         momentum::apply(values, loadings, &shifts);
         momentum::apply(variances.as_mut(), faer::zip!(loadings).map(|faer::unzip!(x)| x * x).as_ref(), &added);

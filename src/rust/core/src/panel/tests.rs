@@ -265,3 +265,14 @@ fn the_bound_is_the_dense_one() {
     }
     assert_close(stepper.objective().value + stepper.charges(), -0.5 * loss, 1e-6);
 }
+
+#[test]
+fn momentum_turns_the_prior_into_a_second_order_autoregression() {
+    let (factor, momentum, timeline) = (Ou::stationary(0.9, 0.5), 0.6, Timeline::new(12, None));
+    let mut lags = vec![factor.initial_variance, 0.9 * factor.initial_variance];
+    (2..12).for_each(|lag| lags.push(0.9 * (1.0 + momentum) * lags[lag - 1] - momentum * lags[lag - 2]));
+    let with = invert(&Mat::from_fn(12, 12, |s, t| lags[s.abs_diff(t)]));
+    let (without, path) = (invert(&crate::kalman::dense::prior_covariance(&factor, 12)), gaussian(1, 12, 1));
+    let momenta = super::momentum::Momenta { factors: &[factor], momenta: &[momentum], timeline: &timeline, last: 11 };
+    assert_matrices_close(momenta.excess_pull(&path).as_ref(), (&path * (with - without)).as_ref(), 1e-12);
+}

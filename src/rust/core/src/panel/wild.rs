@@ -30,8 +30,7 @@ pub fn spikes(series: MatRef<'_, f64>, runtime: &Runtime) -> Result<Vec<Cell>> {
         if readings.len() < LEAST_READINGS {
             return Ok(Vec::new());
         }
-        let limit =
-            super::knob("SPIKE", 3.0) * large(readings.windows(2).map(|pair| (pair[1] - pair[0]).abs()).collect(), 4);
+        let limit = 3.0 * large(readings.windows(2).map(|pair| (pair[1] - pair[0]).abs()).collect(), 4);
         let leap = |at: usize| {
             // A median follows a step, but not one or two stray readings.
             let mut near: [f64; 5] = readings[at.saturating_sub(2).min(readings.len() - 5)..][..5].try_into().ok()?;
@@ -73,7 +72,7 @@ pub fn misfits(stepper: &Stepper<'_>, runtime: &Runtime) -> Result<Vec<Cell>> {
             if errors.len() < LEAST_READINGS {
                 continue;
             }
-            let limit = super::knob("MISFIT", 3.0) * large(errors.iter().map(|error| error.1).collect(), 3).max(0.5);
+            let limit = 3.0 * large(errors.iter().map(|error| error.1).collect(), 3).max(0.5);
             // One innovation explains a step better, and a step is no fault of the reading.
             let wild = errors.iter().filter(|(_, error, innovation)| *error > limit && *error > 0.9 * innovation);
             found.extend(wild.map(|&(t, error, _)| (t, i, error)));
