@@ -5,7 +5,7 @@ new_auto_fit <- function(record, estimate, harmonics, regressors, spacing) {
   output <- record$output
   d <- ncol(parameters$factors)
   harmonics <- harmonics[(2 * seq_len(nrow(harmonics))) %in% estimate$used, ]
-  seasons <- harmonics[!duplicated(harmonics$period), ]
+  seasons <- harmonics[!duplicated(harmonics$period) & harmonics$season != "trend", ]
   dynamics <- list(rho = parameters$factors[1, ], sigma2 = parameters$factors[2, ])
   wild <- cbind(estimate$wild_series, estimate$wild_times)
   scaling <- estimate$scaling
@@ -15,6 +15,7 @@ new_auto_fit <- function(record, estimate, harmonics, regressors, spacing) {
     rescale_dynamics(dynamics$rho, dynamics$sigma2, if (d > 0) 1 / spacing else 1), scaling,
     list(
       momentum = parameters$momenta, periods = stats::setNames(seasons$period, seasons$season),
+      trend = "trend" %in% harmonics$season,
       converged = estimate$converged, num_iterations = length(estimate$bounds), log_lik_path = estimate$bounds,
       times = record$layout$times, time_unit = record$layout$clock$unit, format_version = current_format,
       internal = list(

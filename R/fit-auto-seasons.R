@@ -62,5 +62,11 @@ harmonic_columns <- function(harmonics, layout, positions) {
     days <- (wall_seconds(clock_times(layout$clock, positions)) - wall_seconds(layout$times[1])) / 86400
     turns[local, ] <- outer(harmonics$order[local] / harmonics$days[local], days)
   }
-  rbind(cospi(2 * turns), sinpi(2 * turns))[order(rep(seq_len(nrow(turns)), 2)), , drop = FALSE]
+  cosines <- cospi(2 * turns)
+  ends <- range(layout$positions)
+  cosines[harmonics$season == "trend", ] <- sqrt(3) * (2 * positions - sum(ends)) / diff(ends)
+  rbind(cosines, sinpi(2 * turns))[order(rep(seq_len(nrow(turns)), 2)), , drop = FALSE]
 }
+
+# A straight line comes and goes like a harmonic of endless period, whose sine is zero.
+with_trend <- function(harmonics) rbind(harmonics, data.frame(season_table("trend", Inf), order = 1L))

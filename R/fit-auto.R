@@ -7,12 +7,12 @@
 #' @section The model:
 #' Each series is transformed by its Box-Cox power and standardised. It is then the sum of four parts.
 #' * The **shared** part is the series' loadings times `d` independent Ornstein-Uhlenbeck factors.
-#' * The **known** part is a level, the harmonics of each season, and the effects of `xreg`.
+#' * The **known** part is a level, the harmonics of each season, a straight trend and the effects of `xreg`.
 #' * The series' **own** part is one more Ornstein-Uhlenbeck process. It is left out unless the series clearly has one.
 #' * The rest is **white noise**, with a variance for each series.
 #'
-#' A prior shrinks the factors and harmonics that the data do not support, and they are dropped. The loadings are not
-#' orthonormal, and `d` can pass the number of series, since one pattern can move at two speeds. The fit is variational
+#' A prior shrinks the factors, harmonics and trend that the data do not support, and they are dropped. The loadings
+#' are not orthonormal, and `d` can pass the number of series, since one pattern can move at two speeds. The fit is variational
 #' EM. Its intervals allow for the error in the factors, the loadings and the known part, but not in the variances and
 #' correlations. `vignette("model")` has the details.
 #'
@@ -51,7 +51,7 @@
 #'     `log(y)` where `lambda` is 0. A constant series has a `scale` of 0.}
 #'   \item{`noise`}{A data frame with a row for each series, on that scale: its own part's correlation over one
 #'     `time_unit`, `own_rho`, and variance, `own_var`; and the white noise's variance, `white_var`.}
-#'   \item{`periods`}{The lengths of the seasons that were found, in `time_unit`.}
+#'   \item{`periods`, `trend`}{The lengths of the seasons that were found, in `time_unit`, and whether a trend was.}
 #'   \item{`effects`}{A data frame of each `series` and regressor (`term`): the `estimate` of its effect on the
 #'     transformed series, its `std.error`, and a 95% interval from `conf.low` to `conf.high`. `NULL` without `xreg`.}
 #'   \item{`outliers`}{A data frame of the distrusted readings: `series`, `time`, `value` and the `fitted` value.}
@@ -80,7 +80,7 @@ auto_fmou <- function(output, times = NULL, series = NULL, value = NULL, xreg = 
   layout <- record$layout
   timing <- time_steps(layout$positions)
   regressors <- read_regressors(xreg, layout)
-  harmonics <- choose_harmonics(periods, layout, timing$spacing)
+  harmonics <- with_trend(choose_harmonics(periods, layout, timing$spacing))
   lambda <- check_lambda(lambda, record)
   known <- known_columns(harmonics, regressors, layout, layout$positions, regressors$values)
   most <- affordable_factors(record$survey$shape, nrow(known), d_ub)

@@ -2,8 +2,8 @@
 #'
 #' @param x Fit from [auto_fmou()].
 #' @param type String. `"series"` draws the data with their denoised mean and its 95% band, and crosses the readings
-#'   that were distrusted. `"parts"` splits one series into its shared part, its seasons and regressors, and its own
-#'   part, after its Box-Cox transform. `"factors"` and `"loadings"` draw those, `"convergence"` the bound on the
+#'   that were distrusted. `"parts"` splits one series into its shared part, its seasons with any trend and
+#'   regressors, and its own part, after its Box-Cox transform. `"factors"` and `"loadings"` draw those, `"convergence"` the bound on the
 #'   likelihood at each iteration of the last run, and `"d"` each factor's share of the variance.
 #' @param which Vector of up to 16 numbers or names: the series or factors to draw. `NULL` draws the first four, or for
 #'   `"parts"` the first series.
@@ -51,7 +51,9 @@ plot_parts <- function(fit, which, ...) {
   }
   i <- check_panels(if (is.null(which)) 1 else which, titles)
   parts <- lapply(auto_parts(fit, i), function(part) fit$scale[i] * c(part - mean(part)))
-  names(parts) <- c("Shared with other series", paste0("Seasons", if (!is.null(fit$effects)) " and regressors"), "Own")
+  known <- c("Seasons", if (fit$trend) "trend", if (!is.null(fit$effects)) "regressors")
+  known <- sub(",([^,]*)$", " and\\1", toString(known))
+  names(parts) <- c("Shared with other series", known, "Own")
   unit <- if (fit$lambda[i] == 1) "" else transform_text(fit$lambda[i])
   # One scale for all three shows which matters.
   common <- list(x = plot_times(fit$internal$layout), ylim = range(parts, 0), type = "l", col = colours$line, xlab = "time")

@@ -108,7 +108,7 @@ source_signal <- function(fit, source, targets, xreg) {
 
 new_data_signal <- function(fit, source, targets, xreg) {
   if (isTRUE(source$adrift) && nrow(fit$internal$harmonics) > 0) {
-    abort("`newdata` has no times and is shorter than the fit, so its seasons are unknown. Give `times`, one for each.")
+    abort("`newdata` has no times and is shorter than the fit, so its season or trend is unknown. Give `times`.")
   }
   layout <- source$layout
   own <- seq_len(if (layout$container == "long") length(layout$positions) else length(layout$columns))

@@ -1,6 +1,7 @@
 #' Draw new data from an automatic fit
 #'
-#' Draws fresh factors, own parts and white noise around the fitted levels, seasons and effects.
+#' Draws fresh factors, own parts and white noise around the fitted levels, seasons, trend and effects. The factors have
+#' no momentum.
 #'
 #' @inheritParams simulate.fmou_fit
 #' @param object Fit from [auto_fmou()].

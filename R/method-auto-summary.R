@@ -10,8 +10,8 @@
 #'   \item{`overview`}{The row of [glance()][glance.fmou_auto].}
 #'   \item{`factors`}{A data frame of each factor's `rho`, `sigma2`, `half_life` (the time over which its correlation
 #'     halves) and `share` of the standardised series' variance.}
-#'   \item{`series`}{A data frame that splits each series' variance into its `shared` part, its `known` part (seasons
-#'     and regressors), its `own` part and its `white` noise. Each row adds up to 1.}
+#'   \item{`series`}{A data frame that splits each series' variance into its `shared` part, its `known` part (seasons,
+#'     trend and regressors), its `own` part and its `white` noise. Each row adds up to 1.}
 #'   \item{`effects`}{The effects of the regressors, or `NULL`.}
 #' }
 #' @examples
@@ -58,6 +58,7 @@ auto_heading <- function(fit) {
   lines <- c(
     gaps = gaps_text(sum(is.na(fit$output)), dim(fit$output)), "unit of time" = if (!is.null(fit$times)) fit$time_unit,
     transform = transform_text(fit$lambda), seasons = seasons_text(fit),
+    trend = if (fit$trend) "a straight line",
     regressors = if (!is.null(fit$effects)) toString(quoted(unique(fit$effects$term)), width = 80),
     factors = if (fit$d == 0) "none" else sprintf("%d, with %.0f%% of the variance", fit$d, 100 * sum(factor_shares(fit))),
     "own parts" = paste0("in ", sum(fit$noise$own_var > 0, na.rm = TRUE), " of ", count_of(k, "series", "series")),

@@ -46,11 +46,12 @@ A list of class \code{fmou_auto}. It is plain data, with columns in order of tim
 \item{\code{d}, \code{U}}{The number of factors, which may be 0, and the k by d loadings of the standardised series.}
 \item{\code{post_z_mean}, \code{post_z_var}}{The factors' posterior means and variances: d by n, the largest factor first.}
 \item{\code{rho}, \code{sigma2}}{Each factor's correlation and innovation variance over one \code{time_unit}. Its variance is 1.}
+\item{\code{momentum}}{For each factor, the share of its last step that a forecast carries into the next, or 0.}
 \item{\code{lambda}, \code{center}, \code{scale}}{For each series, the model sees \code{(y^lambda / lambda - center) / scale}, with
 \code{log(y)} where \code{lambda} is 0. A constant series has a \code{scale} of 0.}
 \item{\code{noise}}{A data frame with a row for each series, on that scale: its own part's correlation over one
 \code{time_unit}, \code{own_rho}, and variance, \code{own_var}; and the white noise's variance, \code{white_var}.}
-\item{\code{periods}}{The lengths of the seasons that were found, in \code{time_unit}.}
+\item{\code{periods}, \code{trend}}{The lengths of the seasons that were found, in \code{time_unit}, and whether a trend was.}
 \item{\code{effects}}{A data frame of each \code{series} and regressor (\code{term}): the \code{estimate} of its effect on the
 transformed series, its \code{std.error}, and a 95\% interval from \code{conf.low} to \code{conf.high}. \code{NULL} without \code{xreg}.}
 \item{\code{outliers}}{A data frame of the distrusted readings: \code{series}, \code{time}, \code{value} and the \code{fitted} value.}
@@ -70,13 +71,13 @@ noise.
 Each series is transformed by its Box-Cox power and standardised. It is then the sum of four parts.
 \itemize{
 \item The \strong{shared} part is the series' loadings times \code{d} independent Ornstein-Uhlenbeck factors.
-\item The \strong{known} part is a level, the harmonics of each season, and the effects of \code{xreg}.
+\item The \strong{known} part is a level, the harmonics of each season, a straight trend and the effects of \code{xreg}.
 \item The series' \strong{own} part is one more Ornstein-Uhlenbeck process. It is left out unless the series clearly has one.
 \item The rest is \strong{white noise}, with a variance for each series.
 }
 
-A prior shrinks the factors and harmonics that the data do not support, and they are dropped. The loadings are not
-orthonormal, and \code{d} can pass the number of series, since one pattern can move at two speeds. The fit is variational
+A prior shrinks the factors, harmonics and trend that the data do not support, and they are dropped. The loadings
+are not orthonormal, and \code{d} can pass the number of series, since one pattern can move at two speeds. The fit is variational
 EM. Its intervals allow for the error in the factors, the loadings and the known part, but not in the variances and
 correlations. \code{vignette("model")} has the details.
 }

@@ -20,7 +20,8 @@ A list of \code{nsim} data sets, each with the class, times and gaps of the fitt
 \code{seed}.
 }
 \description{
-Draws fresh factors, own parts and white noise around the fitted levels, seasons and effects.
+Draws fresh factors, own parts and white noise around the fitted levels, seasons, trend and effects. The factors have
+no momentum.
 }
 \examples{
 fit <- auto_fmou(cbind(mdeaths, fdeaths))

@@ -44,3 +44,14 @@ test_that("bad periods are refused", {
   expect_refusal(auto_fmou(mdeaths, periods = "week"), "\"week\"", "only \"year\"")
   expect_refusal(auto_fmou(Nile, periods = "%s"), "\"%s\"", "as a number")
 })
+
+test_that("a drift is carried on, and a plain random walk has none", {
+  withr::local_seed(1)
+  walks <- t(apply(matrix(rnorm(1500), 300), 2, cumsum))
+  fit <- auto_fmou(walks + outer(-2:2, 1:300), lambda = 1)
+  expect_true(fit$trend)
+  expect_lt(max(abs(predict(fit, 20)$mean - walks[, 300] - 320 * -2:2)), 5)
+  fit <- auto_fmou(walks, lambda = 1)
+  expect_false(fit$trend)
+  expect_lt(max(abs(predict(fit)$mean - walks[, 300])), 0.6)
+})

@@ -52,11 +52,11 @@ pub fn fit(
     run(&mut stepper, 2)?;
     find_factors(&mut stepper, settings.max_factors, &mut run, runtime)?;
     let misfits = wild::misfits(&stepper, runtime)?;
-    if !misfits.is_empty() {
-        misfits.iter().for_each(|&cell| stepper.values[cell] = f64::NAN);
-        wild.extend(misfits.iter().map(|&(i, t)| (modelled[i], t)));
-        stepper.restart(runtime)?;
-    }
+    // Offered any sooner, the series' own trends would take the place of a slow factor.
+    stepper.offer_trend();
+    misfits.iter().for_each(|&cell| stepper.values[cell] = f64::NAN);
+    wild.extend(misfits.iter().map(|&(i, t)| (modelled[i], t)));
+    stepper.restart(runtime)?;
     let mut trace = run(&mut stepper, MAX_ITERATIONS)?;
     let jacobian = log_jacobian(readings, &scalings, &modelled, stepper.values.as_ref());
     trace.objectives.iter_mut().for_each(|bound| *bound += jacobian);

@@ -15,6 +15,15 @@ pub struct Design<'a> {
     /// A row of ones, then a cosine and a sine for each of the `harmonics`, then standardised regressors.
     pub known: MatRef<'a, f64>,
     pub harmonics: usize,
+    /// Whether the last harmonic is a straight line, with a row of zeros for its sine.
+    pub trend: bool,
+}
+
+impl Design<'_> {
+    pub fn trend_rows(&self) -> Range<usize> {
+        let end = 2 * self.harmonics + 1;
+        end - if self.trend { 2 } else { 0 }..end
+    }
 }
 
 /// A series' noise, split in two.

@@ -38,15 +38,16 @@ pub struct Stepper<'a> {
 impl<'a> Stepper<'a> {
     /// A start with no factors, in which each series is its own autoregression.
     pub fn new(values: Mat<f64>, design: Design<'a>, least_correlation: f64, runtime: &Runtime) -> Result<Self> {
-        let ((series, times), size) = (values.shape(), design.known.nrows());
+        let known: Vec<usize> = (0..design.known.nrows()).filter(|row| !design.trend_rows().contains(row)).collect();
+        let ((series, times), size) = (values.shape(), known.len());
         let estimate = Estimate {
             factors: Vec::new(),
-            known: (0..size).collect(),
+            known,
             precisions: vec![WIDE_PRIOR.recip(); size],
             means: Mat::zeros(size, series),
             covariances: Mat::zeros(packed::length(size), series),
             noise: vec![Ou::stationary(0.3, 1.0); series],
-            cycles: Mat::zeros(0, size),
+            cycles: Mat::zeros(0, design.known.nrows()),
         };
         let mut stepper = Self {
             values,
@@ -71,6 +72,18 @@ impl<'a> Stepper<'a> {
     pub fn restart(&mut self, runtime: &Runtime) -> Result<()> {
         self.bound = f64::NEG_INFINITY;
         self.expect(runtime).map(drop)
+    }
+
+    /// Gives each series a coefficient for the trend, which the start left out.
+    pub fn offer_trend(&mut self) {
+        let count = self.estimate.factors.len();
+        let mut known: Vec<_> = self.estimate.known.iter().zip(count..).map(|(&row, at)| (row, Some(at))).collect();
+        known.extend(self.design.trend_rows().map(|row| (row, None)));
+        known.sort_unstable();
+        self.estimate.rearrange(&(0..count).map(Some).collect::<Vec<_>>(), &known);
+        // The series have variance one, and a trend that matters may be a small part of it.
+        let rows = self.estimate.known.iter().zip(&mut self.estimate.precisions[count..]);
+        rows.filter(|(row, _)| self.design.trend_rows().contains(row)).for_each(|(_, precision)| *precision = 100.0);
     }
 
     /// The values and the estimate, with the working memory freed.

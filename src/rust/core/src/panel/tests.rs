@@ -40,7 +40,7 @@ impl Case {
     }
 
     fn design(&self) -> Design<'_> {
-        Design { timeline: &self.timeline, known: self.known.as_ref(), harmonics: 1 }
+        Design { timeline: &self.timeline, known: self.known.as_ref(), harmonics: 1, trend: false }
     }
 
     fn covariance(&self, process: &Ou) -> Mat<f64> {
