@@ -1,8 +1,10 @@
 #' How the number of factors was chosen
 #'
 #' A fit made without `d` keeps the curve that it was read from, as `fit$d_choice`. That is a list of class
-#' `fmou_choice` with the `rule` (`"criterion"`, `"variance"` or `"holdout"`), the chosen `d`, the `curve` (a data frame
-#' of each `d` tried and its `value`) and, for variance matching, the `target` noise variance.
+#' `fmou_choice` with the `rule` (`"risk"`, `"criterion"`, `"variance"` or `"holdout"`), the chosen `d`, the `curve` (a
+#' data frame of each `d` tried and its `value`) and any `target`. For variance matching the target is the noise
+#' variance. For `"risk"` it is 1, and the value is the energy of the `d`th strongest factor over the least that is worth
+#' fitting.
 #'
 #' @param x Object of class `fmou_choice`.
 #' @param ... For `plot()`, graphical parameters.
@@ -18,7 +20,8 @@ NULL
 choice_rules <- list(
   criterion = c(name = "the information criterion", value = "criterion"),
   variance = c(name = "variance matching", value = "estimated noise variance"),
-  holdout = c(name = "held-out readings", value = "held-out mean squared error")
+  holdout = c(name = "held-out readings", value = "held-out mean squared error"),
+  risk = c(name = "estimated risk", value = "energy over its threshold")
 )
 
 # With error bars, the core estimates a multiple of them, whose target is `core_target`.
@@ -26,8 +29,9 @@ new_choice <- function(choice, rule, d, sigma0_2, core_target) {
   if (is.null(choice)) {
     return(NULL)
   }
-  curve <- list2DF(list(d = choice$d, value = choice$value * if (rule == "criterion") 1 else sigma0_2 / core_target))
-  target <- if (rule == "variance") sigma0_2
+  units <- if (rule %in% c("variance", "holdout")) sigma0_2 / core_target else 1
+  curve <- list2DF(list(d = choice$d, value = choice$value * units))
+  target <- switch(rule, variance = sigma0_2, risk = 1)
   fields <- list(rule = rule, d = d, curve = curve, target = target, format_version = current_format)
   structure(fields, class = "fmou_choice")
 }
@@ -38,7 +42,7 @@ choice_text <- function(choice) paste("chosen by", choice_rules[[choice$rule]][[
 #' @export
 print.fmou_choice <- function(x, ...) {
   check_format(x[["format_version"]], "x")
-  target <- if (!is.null(x$target)) paste0(" to ", format(x$target, digits = 4))
+  target <- if (x$rule == "variance") paste0(" to ", format(x$target, digits = 4))
   cat("d = ", x$d, ", ", choice_text(x), target, "\n", sep = "")
   shown <- x$curve[abs(seq_along(x$curve$d) - match(x$d, x$curve$d)) <= 5, ]
   table <- data.frame(shown$d, format(shown$value, digits = 5), ifelse(shown$d == x$d, "<-", ""))
@@ -57,7 +61,7 @@ plot.fmou_choice <- function(x, ...) {
     list(
       x = x$curve$d, y = x$curve$value, type = "b", xlab = "number of factors, d",
       ylab = choice_rules[[x$rule]][["value"]], ylim = range(x$curve$value, x$target),
-      main = paste0("d = ", x$d, ", ", choice_text(x)), log = if (is.null(x$target)) "" else "y"
+      main = paste0("d = ", x$d, ", ", choice_text(x)), log = if (is.null(x$target) || any(x$curve$value <= 0)) "" else "y"
     ),
     ...
   )

@@ -94,20 +94,20 @@ setMethod("fit.fmou", "fmou", function(object, M = 50, threshold = 1e-4, track_i
   method <- check_choice(method, "method", c("refined", "paper"))
   track_iterations <- check_flag(track_iterations, "track_iterations")
   track_neg_log_lik <- check_flag(track_neg_log_lik, "track_neg_log_lik")
-  iterations <- check_count(M, "M")
+  iterations <- if (missing(M) && method == "refined") 1000L else check_count(M, "M")
   threshold <- check_numbers(threshold, "threshold", "one number, zero or more", function(x) x >= 0, size = 1)
   keep <- check_flag(keep, "keep")
-  d_rule <- check_choice(d_rule, "d_rule", c("auto", "criterion", "variance", "holdout"))
   model <- checked_model(object)
   keep <- keep && is.null(model$blocks)
   model$timing <- time_steps(model$layout$positions)
   start <- check_start(model, U_init, rho_init, sigma2_init)
-  model$d_rule <- check_d_rule(model, d_rule)
+  model$d_rule <- check_d_rule(model, d_rule, method)
   model$d_ub <- check_d_ub(model, d_ub, model$d_rule)
 
   model <- with_standard_data(model)
   settings <- list(refined = method == "refined", M = iterations, threshold = threshold, track = track_iterations)
   estimate <- estimate_model(model, c(start, settings), keep)
+  doubts <- if (settings$refined) find_doubts(model, estimate)
   model$standard$output <- NULL
   fit <- new_fit(model, estimate, method, keep)
   if (track_iterations) {
@@ -116,6 +116,11 @@ setMethod("fit.fmou", "fmou", function(object, M = 50, threshold = 1e-4, track_i
   }
   if (track_neg_log_lik) {
     fit$record_neg_log_lik <- estimate$history$profile
+  }
+  if (settings$refined) {
+    fit$internal$doubts <- doubts
+    fit$internal$at_bound <- bound_text(model, fit$d)
+    report_doubts(fit, threshold)
   }
   fit
 })

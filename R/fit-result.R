@@ -29,7 +29,8 @@ new_fit <- function(model, estimate, method, keep) {
         layout = model$layout, readings = standard$scan$count,
         mean_square = standard$scan$squares / standard$scan$count, centred = isTRUE(model$center),
         seen = fitted_shape(model)[1], blocks = model$blocks, fell_at = estimate$fell_at,
-        unseen = unseen, series_noise = noise_var, level_count = isTRUE(model$center) + isTRUE(model$scale),
+        shares = estimate$shares, unseen = unseen, series_noise = noise_var,
+        level_count = isTRUE(model$center) + isTRUE(model$scale),
         U_cov = with_zeros(estimate$U_cov, unseen, by_row = FALSE),
         # Per unit of time, rho may round to 0 or 1.
         dynamics = if (spacing != 1) c(estimate[c("rho", "sigma2")], spacing = spacing)

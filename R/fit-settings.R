@@ -37,14 +37,18 @@ check_starting_loadings <- function(model, loadings) {
   checked
 }
 
-check_d_rule <- function(model, d_rule) {
-  possible <- c(variance = !model$est_sigma0_2, criterion = is_complete(model), holdout = TRUE)
+check_d_rule <- function(model, d_rule, method) {
+  # The signature's default is a released promise, so it does not list later rules.
+  released <- c("auto", "criterion", "variance", "holdout")
+  d_rule <- if (identical(d_rule, released)) "auto" else check_choice(d_rule, "d_rule", c(released, "risk"))
+  possible <- c(variance = !model$est_sigma0_2, risk = model$est_U0, criterion = is_complete(model), holdout = TRUE)
   if (d_rule == "auto") {
+    possible[["risk"]] <- possible[["risk"]] && method == "refined"
     return(names(which.max(possible)))
   }
   if (model$est_d && !possible[[d_rule]]) {
-    need <- if (d_rule == "variance") "`sigma0_2` or `noise_var`" else "data without gaps"
-    abort("`d_rule` is ", quoted(d_rule), ", which needs ", need, ". Use \"holdout\", or give `d`.")
+    need <- c(variance = "`sigma0_2` or `noise_var`", risk = "loadings to estimate", criterion = "data without gaps")
+    abort("`d_rule` is ", quoted(d_rule), ", which needs ", need[[d_rule]], ". Use \"holdout\", or give `d`.")
   }
   d_rule
 }
@@ -58,6 +62,10 @@ check_d_ub <- function(model, d_ub, d_rule) {
   }
   if (d_rule == "variance") {
     return(most)
+  }
+  # Over many times, persistence tells signal from noise even with a factor for every series.
+  if (d_rule == "risk") {
+    return(min(most, max(shape[2] - 1, 1), if (is.null(d_ub)) ceiling(2 * shape[2] / 3)))
   }
   # At full rank nothing is left over, and the criterion would always end there.
   by_data <- d_rule == "criterion" || model$est_U0

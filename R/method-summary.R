@@ -1,14 +1,15 @@
 #' Print and summarise a fit
 #'
-#' `print()` gives the fit's size, noise and convergence. `summary()` adds a table of the factors.
+#' `print()` gives the fit's size, noise and convergence. `summary()` adds a table of the factors. Both repeat any
+#' doubts that [fit.fmou()] raised.
 #'
 #' @param x Fit from [fit.fmou()], or its summary.
 #' @param object Fit from [fit.fmou()].
 #' @param ... Not used.
 #' @returns `summary()` gives a list of class `summary.fmou_fit`. Its `overview` is the row of
 #'   [glance()][glance.fmou_fit], and its `factors` a data frame of each factor's `rho`, `sigma2`, `half_life` (the time
-#'   over which its correlation halves) and `share` of the data's sum of squares. Any `advice` is text.
-#'   `print()` returns `x` invisibly.
+#'   over which its correlation halves) and `share` of the readings' sum of squares, to which gaps add nothing. Any
+#'   `advice` is text. `print()` returns `x` invisibly.
 #' @examples
 #' set.seed(1)
 #' fit <- fit.fmou(fmou(simulate_fmou(k = 20, n = 200, d = 3)$output))
@@ -17,15 +18,18 @@
 summary.fmou_fit <- function(object, ...) {
   fit <- open_fit(object)
   dynamics <- step_dynamics(fit)
-  total <- max(nrow(fit$U) * fit$internal$mean_square, sum(rowMeans(fit$post_z_mean^2)), .Machine$double.xmin)
+  squares <- rowMeans(fit$post_z_mean^2)
+  total <- max(fit$internal$seen * fit$internal$mean_square, sum(squares), .Machine$double.xmin)
   factors <- data.frame(
     rho = fit$rho, sigma2 = fit$sigma2, half_life = dynamics$spacing * log(0.5) / log(abs(dynamics$rho)),
-    share = rowMeans(fit$post_z_mean^2) / total
+    share = if (is.null(fit$internal$shares)) squares / total else fit$internal$shares
   )
   if (!fit$stationary) {
     factors$tau2 <- fit$tau2
   }
-  advice <- if (is.null(fit$center) && sum(rowMeans(fit$post_z_mean)^2) > 0.8 * total) {
+  advice <- if (!is.null(fit$internal$doubts)) {
+    advice_text(fit)
+  } else if (is.null(fit$center) && sum(rowMeans(fit$post_z_mean)^2) > 0.8 * total) {
     "The data are far from zero mean, and a factor is spent on their level. Consider `center = TRUE` in fmou()."
   }
   parts <- list(heading = heading(fit), overview = glance(fit), factors = factors, advice = advice)
@@ -35,7 +39,8 @@ summary.fmou_fit <- function(object, ...) {
 #' @rdname summary.fmou_fit
 #' @export
 print.fmou_fit <- function(x, ...) {
-  writeLines(heading(open_fit(x, "x")))
+  fit <- open_fit(x, "x")
+  writeLines(c(heading(fit), strwrap(advice_text(fit))))
   invisible(x)
 }
 
@@ -56,6 +61,8 @@ print.summary.fmou_fit <- function(x, ...) {
   writeLines(strwrap(x$advice))
   invisible(x)
 }
+
+advice_text <- function(fit) c(fit$internal$at_bound, doubts_text(fit))
 
 heading <- function(fit) {
   source_of <- function(estimated) if (estimated) "estimated" else "given"

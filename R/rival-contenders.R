@@ -6,7 +6,7 @@ contenders <- list(
   "FMOU" = function(output, d, choices) {
     fit.fmou(fmou(output, d, times = choices$times), M = choices$M, threshold = choices$threshold, method = "paper")
   },
-  "FMOU refined" = function(output, d, choices) fit.fmou(fmou(output, d, times = choices$times)),
+  "FMOU refined" = function(output, d, choices) without_doubts(fit.fmou(fmou(output, d, times = choices$times))),
   "DMD" = function(output, d, choices) dmd(output, d, times = choices$times),
   "LY1" = function(output, d, choices) lam_yao(output, d, 1, choices$lam_yao_d_ub, times = choices$times),
   "LY5" = function(output, d, choices) lam_yao(output, d, 5, choices$lam_yao_d_ub, times = choices$times),

@@ -39,7 +39,9 @@ fit_modes <- function(problem, modes, d, options) {
     stationary = if (is.null(options[["stationary"]])) TRUE else options[["stationary"]]
   )
   settings <- options[names(options) %in% c(choice_options, "rho_init", "sigma2_init")]
-  fit <- do.call(function(...) fit.fmou(model, ...), settings)
+  # Most modes hold little but noise, and further iterations only shrink those.
+  settings <- utils::modifyList(list(M = 50), settings)
+  fit <- without_doubts(do.call(function(...) fit.fmou(model, ...), settings))
   posterior <- if (is.null(fit[["post_z_joint_var"]])) {
     list(size = 1L, groups = fit$d, var = fit$post_z_var, cov = fit$post_z_cov)
   } else {

@@ -3,7 +3,11 @@
 # The parts are pasted, never used as a format, so users' text stays text.
 abort <- function(...) stop(errorCondition(paste0(...), class = "fmou_error"))
 
-warn <- function(...) warning(warningCondition(paste0(...), class = "fmou_warning"))
+warn <- function(..., class = NULL) warning(warningCondition(paste0(...), class = c(class, "fmou_warning")))
+
+inform <- function(..., class = NULL) {
+  message(structure(list(message = paste0(..., "\n")), class = c(class, "fmou_message", "message", "condition")))
+}
 
 quoted <- function(text) encodeString(as.character(text), quote = "\"")
 

@@ -22,11 +22,12 @@
 \value{
 \code{summary()} gives a list of class \code{summary.fmou_fit}. Its \code{overview} is the row of
 \link[=glance.fmou_fit]{glance()}, and its \code{factors} a data frame of each factor's \code{rho}, \code{sigma2}, \code{half_life} (the time
-over which its correlation halves) and \code{share} of the data's sum of squares. Any \code{advice} is text.
-\code{print()} returns \code{x} invisibly.
+over which its correlation halves) and \code{share} of the readings' sum of squares, to which gaps add nothing. Any
+\code{advice} is text. \code{print()} returns \code{x} invisibly.
 }
 \description{
-\code{print()} gives the fit's size, noise and convergence. \code{summary()} adds a table of the factors.
+\code{print()} gives the fit's size, noise and convergence. \code{summary()} adds a table of the factors. Both repeat any
+doubts that \code{\link[=fit.fmou]{fit.fmou()}} raised.
 }
 \examples{
 set.seed(1)

@@ -3,11 +3,11 @@
 use crate::arguments::Arguments;
 use crate::blocks::Callback;
 use crate::call::compute;
-use crate::model::{model, posterior_to_r};
+use crate::model::{marginals, model, posterior_to_r, readings};
 use crate::results::{vector, ToR};
 use extendr_api::prelude::*;
 use faer::Mat;
-use fmou_core::fmou::{self, Choice, History, Method, Settings, Start};
+use fmou_core::fmou::{self, Choice, History, Method, Settings, Start, Suspect};
 use fmou_core::process::Ou;
 use fmou_core::runtime::Runtime;
 use fmou_core::Result;
@@ -25,6 +25,7 @@ pub fn fit(arguments: &Arguments) -> Result<List> {
     Ok(list!(
         U = fit.loadings.to_r(),
         levels = fit.levels.to_r(),
+        shares = fit.shares.to_r(),
         U_cov = fit.loading_covariances.to_r(),
         posterior = posterior_to_r(&fit.posterior),
         sigma0_2 = fit.noise_variance,
@@ -36,6 +37,24 @@ pub fn fit(arguments: &Arguments) -> Result<List> {
         history = history(&fit.history, fit.factors.len()),
         choice = fit.choice.as_ref().map_or(r!(NULL), choice)
     ))
+}
+
+/// Signs that the data are not from the model. It is too little work to share among threads.
+pub fn doubts(arguments: &Arguments) -> Result<List> {
+    let factors = arguments.factors()?;
+    let fit = Suspect {
+        loadings: arguments.matrix("U")?,
+        levels: arguments.optional("levels", Arguments::numbers)?,
+        factors: &factors,
+        noise_variance: arguments.number("sigma0_2")?,
+        posterior: marginals(arguments, "z_mean", "z_var")?,
+        covariances: arguments.matrix("z_cov")?,
+        parameters: arguments.count("parameters")?,
+    };
+    let readings = arguments.get("output").map(|_| readings(arguments)).transpose()?;
+    let found = fmou::doubts(fit, readings, &Runtime::default())?;
+    let [ratio, persistence] = [found.variance_ratio, found.persistence].map(|size| size.map_or(r!(NULL), Robj::from));
+    Ok(list!(levels = found.levels, variance_ratio = ratio, persistence = persistence))
 }
 
 /// The memory that [`fit`] or a smoothing would need, and the number of factors that this assumes.

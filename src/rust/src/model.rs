@@ -15,6 +15,7 @@ pub fn model(arguments: &Arguments) -> Result<Model<'_>> {
         None | Some("criterion") => Rule::InformationCriterion,
         Some("variance") => Rule::VarianceMatching,
         Some("holdout") => Rule::HeldOut,
+        Some("risk") => Rule::Risk,
         _ => return Err(Error::Malformed("d_rule".into())),
     };
     Ok(Model {

@@ -56,6 +56,15 @@ enum TermRight<'a> {
     Owned(Mat<f64>),
 }
 
+impl TermRight<'_> {
+    fn view(&self) -> MatRef<'_, f64> {
+        match self {
+            Self::Borrowed(right) => *right,
+            Self::Owned(right) => right.as_ref(),
+        }
+    }
+}
+
 /// Sets `mean` to the series' means at the factors' means, and fills `band` around it. All are column-major.
 pub fn bands(
     series: Series<'_>,
@@ -107,10 +116,7 @@ pub fn bands(
         }
         let mut settled = terms.len() == 1;
         for (Term(left, right), mode) in terms.iter().zip([Accum::Replace, Accum::Add]) {
-            let right = match right {
-                TermRight::Borrowed(right) => right.subcols(t, width),
-                TermRight::Owned(right) => right.subcols(t, width),
-            };
+            let right = right.view().subcols(t, width);
             // Away from the record's ends the variances do not change, and one column serves the whole tile.
             settled = settled && right.col_iter().all(|column| column == right.col(0));
             let width = if settled { 1 } else { width };
@@ -127,6 +133,16 @@ pub fn bands(
 fn cut<'a>(matrix: MatMut<'a, f64>, loadings: LoadingMatrix<'_>) -> Vec<(usize, usize, MatMut<'a, f64>)> {
     let LoadingMatrix::Sparse(sparse) = loadings else { return tiles(matrix) };
     column_blocks(matrix, sparse.task_width()).into_iter().map(|(t, block)| (0, t, block)).collect()
+}
+
+/// The variance of each series' signal at each time, if the loadings are known.
+pub(super) fn signal_variances(
+    loadings: MatRef<'_, f64>,
+    factors: Marginals<'_>,
+    runtime: &Runtime,
+) -> Result<Mat<f64>> {
+    let Term(left, right) = factor_term(loadings, factors)?;
+    product(left.as_ref(), right.view(), runtime)
 }
 
 /// `U_i Var z(t) U_i'`.

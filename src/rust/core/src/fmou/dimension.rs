@@ -1,5 +1,6 @@
 //! Choosing the number of factors.
 
+use super::strength::Strengths;
 use super::{Method, Rule};
 use crate::linalg::Leading;
 use crate::Result;
@@ -9,7 +10,7 @@ use crate::Result;
 pub struct Choice {
     pub rule: Rule,
     pub chosen: usize,
-    /// Each number tried, in increasing order, with its criterion, its estimate of the noise or its error.
+    /// Each number tried, in increasing order, with its criterion, its estimate of the noise, its error or its strength.
     pub curve: Vec<(usize, f64)>,
 }
 
@@ -54,6 +55,33 @@ pub fn by_variance(
         }
     };
     Ok(Choice { rule: Rule::VarianceMatching, chosen, curve })
+}
+
+/// Keeps the factors that should remove more error than they add. `trial` fits a number of them roughly.
+///
+/// Trials grow from `guess` until one has a factor to spare. They near the shorter `side` of the data in small steps,
+/// because factors to spare leave less and less from which to judge the noise.
+pub(super) fn by_risk(
+    guess: usize,
+    most: usize,
+    side: usize,
+    mut trial: impl FnMut(usize) -> Result<Strengths>,
+) -> Result<Choice> {
+    let grown = |count: usize, by: usize| (count + by.max(2).min(side.saturating_sub(count) / 2).max(1)).min(most);
+    let mut count = grown(guess, guess / 8);
+    loop {
+        let ratios = trial(count)?.over_thresholds();
+        let chosen = worth_fitting(&ratios);
+        if chosen < count || count == most {
+            return Ok(Choice { rule: Rule::Risk, chosen: chosen.max(1), curve: (1..).zip(ratios).collect() });
+        }
+        count = grown(count, count / 2);
+    }
+}
+
+/// The last that passes, because an earlier one is judged with the later ones counted as noise.
+pub(super) fn worth_fitting(ratios: &[f64]) -> usize {
+    ratios.iter().rposition(|&ratio| ratio > 1.0).map_or(0, |index| index + 1)
 }
 
 /// The first number of factors at which `loss` is least.

@@ -22,6 +22,8 @@ pub struct Fit {
     pub posterior: JointPosterior,
     pub history: History,
     pub choice: Option<Choice>,
+    /// Each factor's share of the readings' sum of squares, where there are gaps.
+    pub shares: Option<Vec<f64>>,
 }
 
 impl Fit {
@@ -31,7 +33,17 @@ impl Fit {
         history: History,
     ) -> Self {
         let (loadings, loading_covariances, levels, choice) = (None, None, None, None);
-        Self { loadings, loading_covariances, levels, noise_variance, factors, posterior, history, choice }
+        Self {
+            loadings,
+            loading_covariances,
+            levels,
+            noise_variance,
+            factors,
+            posterior,
+            history,
+            choice,
+            shares: None,
+        }
     }
 }
 

@@ -1,18 +1,19 @@
 //! A whole fit: choose the number of factors, and run EM along the planned path.
 
-use super::coupled::{with_row, Local, Remote};
+use super::coupled::{with_row, Local, Remote, Source};
 use super::decoupled::Router;
-use super::dimension::{by_criterion, by_variance};
+use super::dimension::{by_criterion, by_risk, by_variance, worth_fitting};
 use super::independent::Pooled;
 use super::matrix::LoadingMatrix;
 use super::model::variance_floor;
 use super::plan::{plan, Path};
-use super::{canonical, coupled, decoupled, holdout, independent};
+use super::strength::Strengths;
+use super::{canonical, coupled, decoupled, holdout, independent, shares};
 use super::{Choice, FactorCount, Fit, Method, Model, Rule, Settings};
 use crate::data::{Blocks, Split};
 use crate::error::require;
 use crate::kalman::JointPosterior;
-use crate::linalg::Panel;
+use crate::linalg::{Panel, Spectrum};
 use crate::process::Ou;
 use crate::runtime::Runtime;
 use crate::{Error, Result};
@@ -22,7 +23,7 @@ pub fn fit(model: &Model<'_>, blocks: Option<&dyn Blocks>, settings: &Settings<'
     model.validate(&settings.start)?;
     require(settings.max_iterations >= 1 && model.readings.times() >= 2, "a fit needs one iteration and two times")?;
     let (most, path) = (model.count.most(), plan(model, false).path);
-    let (router, mut cache) = (Router::new(model, path, blocks, settings, runtime)?, None);
+    let (mut router, mut cache) = (Router::new(model, path, blocks, settings, runtime)?, None);
     let weighted = (path != Path::Decoupled).then(|| Weighted::new(model, blocks, false, runtime)).transpose()?;
 
     let choice = match (model.count, model.rule) {
@@ -42,9 +43,10 @@ pub fn fit(model: &Model<'_>, blocks: Option<&dyn Blocks>, settings: &Settings<'
             })?)
         }
         (_, Rule::HeldOut) => Some(by_holdout(model, blocks, settings, runtime)?),
+        (_, Rule::Risk) => Some(by_trials(model, &mut router, &mut cache, weighted.as_ref(), runtime)?),
     };
     let count = choice.as_ref().map_or(most, |choice| choice.chosen);
-    let mut fit = match weighted {
+    let mut fit = match &weighted {
         Some(weighted) => weighted.fit(model, count, settings, runtime)?,
         None => {
             let estimate = router.estimate(model, &mut cache, count)?;
@@ -61,7 +63,8 @@ pub fn fit(model: &Model<'_>, blocks: Option<&dyn Blocks>, settings: &Settings<'
         fit.posterior.variances = diagonal_matrices(&fit.posterior.variances);
         fit.posterior.covariances = diagonal_matrices(&fit.posterior.covariances);
     }
-    Ok(Fit { choice, ..fit })
+    let shares = weighted.filter(|_| !model.complete).map(|weighted| weighted.shares(model, &fit, runtime));
+    Ok(Fit { choice, shares: shares.transpose()?, ..fit })
 }
 
 fn diagonal_matrices(diagonals: &Panel) -> Panel {
@@ -92,6 +95,27 @@ impl<'a> Weighted<'a> {
         })
     }
 
+    fn source(&self) -> &dyn Source {
+        match self {
+            Self::Independent(local) | Self::Coupled(local) => local,
+            Self::InBlocks(remote) => remote,
+        }
+    }
+
+    fn shares(&self, model: &Model<'_>, fit: &Fit, runtime: &Runtime) -> Result<Vec<f64>> {
+        let (given, means) = (model.loadings.map(|given| given.first(fit.factors.len())), fit.posterior.means.view());
+        let loadings = given.or(fit.loadings.as_ref().map(|fitted| LoadingMatrix::Dense(fitted.as_ref())));
+        let (loadings, levels) = (loadings.expect("fitted or given"), fit.levels.as_deref());
+        let sums = match self {
+            Self::InBlocks(remote) => {
+                let transposed = Panel::copy_of(loadings.to_dense().transpose());
+                remote.share_sums(with_row(&transposed, |i| levels.map_or(0.0, |levels| levels[i])).view(), means)?
+            }
+            _ => shares::sums(model.readings.values, loadings, levels, means, runtime)?,
+        };
+        Ok(shares::from_sums(sums.as_ref()))
+    }
+
     fn fit(&self, model: &Model<'_>, count: usize, settings: &Settings<'_>, runtime: &Runtime) -> Result<Fit> {
         match self {
             Self::Independent(local) => {
@@ -101,6 +125,45 @@ impl<'a> Weighted<'a> {
             Self::InBlocks(remote) => coupled::fit(model, remote, count, settings, runtime),
         }
     }
+}
+
+/// The factors' energies settle in a few iterations, long before their directions do.
+const TRIAL_ITERATIONS: usize = 5;
+
+fn by_trials(
+    model: &Model<'_>,
+    router: &mut Router<'_>,
+    cache: &mut Option<Spectrum>,
+    weighted: Option<&Weighted<'_>>,
+    runtime: &Runtime,
+) -> Result<Choice> {
+    require(model.loadings.is_none(), "the risk rule needs loadings to estimate")?;
+    let (own, free) = (router.settings, Model { noise_variance: None, ..*model });
+    let rough = Settings {
+        method: Method::Refined,
+        max_iterations: TRIAL_ITERATIONS,
+        threshold: 1e-2,
+        track_dynamics: false,
+        ..own
+    };
+    let (most, times) = (model.count.most(), model.readings.times());
+    let side = model.series.min(times);
+    if let Some(weighted) = weighted {
+        return by_risk(2, most, side, |count| {
+            let fit = weighted.fit(&free, count, &rough, runtime)?;
+            Ok(coupled::strengths(&free, weighted.source(), &fit))
+        });
+    }
+    let total = router.total;
+    let (_, leading) =
+        router.spectrum(cache, most.min((2 * side).div_ceil(3)), |leading| leading.rest > 1e-9 * total)?;
+    let spectrum = Strengths::of_spectrum(model, &leading, variance_floor(total / (model.series * times) as f64));
+    router.settings = rough;
+    let choice = by_risk(worth_fitting(&spectrum.over_thresholds()), most, side, |count| {
+        router.estimate(&free, cache, count)?.strengths(&free, runtime)
+    });
+    router.settings = own;
+    choice
 }
 
 fn by_holdout(

@@ -50,6 +50,7 @@ pub enum Rule {
     InformationCriterion,
     VarianceMatching,
     HeldOut,
+    Risk,
 }
 
 /// Two sets of choices for one EM loop.

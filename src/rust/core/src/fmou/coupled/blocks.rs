@@ -5,6 +5,7 @@ use super::loadings::Ascent;
 use super::proposal::{Lagrangian, Proposal, ProposedInformation};
 use super::source::{Fitted, Local, Residuals, Source};
 use crate::data::{Answer, Blocks, Fields, Readings, Regressions, Request, SeriesWeight, Split, Summary};
+use crate::fmou::{shares, LoadingMatrix};
 use crate::kalman::Information;
 use crate::linalg::{product, Panel};
 use crate::runtime::Runtime;
@@ -36,6 +37,13 @@ pub fn answer(block: Readings<'_>, request: &Request<'_>, runtime: &Runtime) -> 
         ("rough projection", _) => {
             let (inside, total) = local()?.rough_projection(loadings()?, runtime)?;
             sums = sums.with("inside", inside.as_ref()).with_number("total", total);
+        }
+        ("shares", _) => {
+            let means = shared.matrix("means")?;
+            let (transposed, levels) = loadings()?.split_at_row(means.nrows());
+            let (dense, levels) = (LoadingMatrix::Dense(transposed.transpose()), levels.row(0).iter().copied());
+            let squares = shares::sums(block.values, dense, Some(&levels.collect::<Vec<_>>()), means, runtime)?;
+            sums = sums.with("squares", squares.as_ref());
         }
         ("held-out error", Some(split)) => {
             let (transposed, means) = (loadings()?, shared.matrix("means")?);
@@ -138,6 +146,15 @@ impl<'a> Remote<'a> {
     /// `U'Y`, for complete data.
     pub fn projection(&self, transposed: MatRef<'_, f64>) -> Result<Panel> {
         self.ask("projection", Some(transposed), Fields::default())?.sums.panel("inside")
+    }
+
+    /// As [`shares::sums`], with the levels as a last row of `stacked`.
+    pub fn share_sums(&self, stacked: MatRef<'_, f64>, means: MatRef<'_, f64>) -> Result<Mat<f64>> {
+        Ok(self
+            .ask("shares", Some(stacked), Fields::default().with("means", means))?
+            .sums
+            .matrix("squares")?
+            .to_owned())
     }
 
     /// As [`Split::error`].

@@ -16,7 +16,8 @@ pub use levels::with_row;
 pub use source::{Local, Source};
 
 use super::estimate::{iterate, Fit};
-use super::{Method, Model, Settings};
+use super::strength::{Strengths, Weights};
+use super::{Marginals, Method, Model, Settings};
 use crate::runtime::Runtime;
 use crate::Result;
 use covariances::covariances;
@@ -37,5 +38,19 @@ pub fn fit(
         .then(|| covariances(source, &transposed, &posterior.means, levels.is_some(), state.noise_variance, runtime))
         .transpose()?;
     let loadings = estimated.then(|| transposed.view().transpose().to_owned());
-    Ok(Fit { loadings, levels, loading_covariances, ..Fit::new(state, posterior, history) })
+    let mut fit = Fit { loadings, levels, ..Fit::new(state, posterior, history) };
+    fit.loading_covariances = loading_covariances.map(|mut covariances| {
+        let shortfall = strengths(model, source, &fit).shortfall_in_gaps(model.noise_variance.is_some());
+        covariances.entries_mut().0.iter_mut().for_each(|entry| *entry *= shortfall);
+        covariances
+    });
+    Ok(fit)
+}
+
+/// Of a fit with estimated loadings.
+pub fn strengths(model: &Model<'_>, source: &dyn Source, fit: &Fit) -> Strengths {
+    let weights =
+        fit.loadings.as_ref().map(|loadings| Weights { summary: source.summary(), loadings: loadings.as_ref() });
+    let posterior = Marginals { means: fit.posterior.means.view(), variances: fit.posterior.variances.view() };
+    Strengths::of_fit(model, &fit.factors, fit.noise_variance, posterior, weights)
 }

@@ -5,7 +5,8 @@ use crate::data::Blocks;
 use crate::fmou::coupled::Remote;
 use crate::fmou::estimate::{iterate, State};
 use crate::fmou::loadings::{self, Explicit, Given, Implicit, Loadings, Projection, CANCELLING_SHARE, ILL_CONDITIONED};
-use crate::fmou::{Fit, History, LoadingMatrix, Method, Model, Path, Settings};
+use crate::fmou::strength::Strengths;
+use crate::fmou::{Fit, History, LoadingMatrix, Marginals, Method, Model, Path, Settings};
 use crate::kalman::{posterior_variances, JointPosterior};
 use crate::linalg::{
     gram, orthonormal, orthonormality_error, product, sum_of_squares, total_of_squares, Krylov, Leading, Panel,
@@ -17,7 +18,7 @@ use faer::{Mat, MatRef};
 
 /// Fits one data set at any number of factors, from one decomposition.
 pub struct Router<'a> {
-    settings: &'a Settings<'a>,
+    pub settings: Settings<'a>,
     data: MatRef<'a, f64>,
     /// The data's sum of squares.
     pub total: f64,
@@ -35,6 +36,15 @@ pub struct Estimate {
     earlier_means: Panel,
     /// Absent unless EM formed them.
     loadings: Option<Mat<f64>>,
+}
+
+impl Estimate {
+    pub fn strengths(&self, model: &Model<'_>, runtime: &Runtime) -> Result<Strengths> {
+        let State { factors, noise_variance, .. } = &self.state;
+        let variances = posterior_variances(factors, *noise_variance, self.means.ncols(), runtime)?.0;
+        let posterior = Marginals { means: self.means.view(), variances: variances.view() };
+        Ok(Strengths::of_fit(model, factors, *noise_variance, posterior, None))
+    }
 }
 
 impl<'a> Router<'a> {
@@ -56,7 +66,7 @@ impl<'a> Router<'a> {
             (Some(LoadingMatrix::Sparse(sparse)), None) => Some(sparse.project(data, runtime)?),
             _ => None,
         };
-        Ok(Self { settings, data, total, projected, blocks, runtime })
+        Ok(Self { settings: *settings, data, total, projected, blocks, runtime })
     }
 
     /// The first `count` singular values: through the Gram matrix, unless they are not `resolved` by it.
@@ -188,8 +198,8 @@ impl<'a> Router<'a> {
     }
 
     fn run(&self, model: &Model<'_>, loadings: &mut dyn Loadings, projection: Projection) -> Result<Estimate> {
-        let mut stepper = Stepper::new(model, self.settings, loadings, projection, self.total, self.runtime)?;
-        let history = iterate(&mut stepper, |stepper| &stepper.state, self.settings, self.runtime)?;
+        let mut stepper = Stepper::new(model, &self.settings, loadings, projection, self.total, self.runtime)?;
+        let history = iterate(&mut stepper, |stepper| &stepper.state, &self.settings, self.runtime)?;
         let Stepper { state, means, earlier_means, .. } = stepper;
         Ok(Estimate { state, history, means, earlier_means, loadings: None })
     }

@@ -1,0 +1,84 @@
+# What a refined fit says when it may mislead.
+
+# The core's findings on the residuals. Blocks are not read again for them, and sparse loadings stay sparse.
+find_doubts <- function(model, estimate) {
+  if (is_sparse(model$U0)) {
+    return(list())
+  }
+  posterior <- own_factors(estimate$posterior)
+  readings <- if (is.null(model$blocks)) {
+    noise <- core_noise(model$sigma0_2, model$noise_var, model$standard$scaling, left_out(model))
+    list(output = model$standard$output, noise_var = noise$noise_var)
+  }
+  d <- length(estimate$rho)
+  found <- core_doubts(
+    output = readings$output, noise_var = readings$noise_var,
+    U = if (model$est_U0) estimate$U else model$U0[, seq_len(d), drop = FALSE], levels = estimate$levels,
+    rho = estimate$rho, sigma2 = estimate$sigma2, sigma0_2 = estimate$sigma0_2, z_mean = posterior$z_mean,
+    z_var = posterior$z_var, z_cov = estimate$posterior$post_z_cov,
+    parameters = model$est_U0 * d + isTRUE(model$center)
+  )
+  found$levels <- found$levels && isFALSE(model$center)
+  found
+}
+
+# A sentence or two for each finding, or NULL.
+doubts_text <- function(fit) {
+  doubts <- fit$internal$doubts
+  c(
+    if (isTRUE(doubts$levels)) {
+      "The series seem to have levels, but the model has mean zero. Consider `center = TRUE` in fmou()."
+    },
+    if (!is.null(doubts$variance_ratio)) {
+      paste0(
+        "The residuals' variances differ ", format(signif(doubts$variance_ratio, 2), big.mark = ","),
+        "-fold between series", if (!is.null(fit$noise_var)) ", beyond what `noise_var` says",
+        ", so some intervals are too narrow and others too wide. auto_fmou() gives each series its own noise."
+      )
+    },
+    if (!is.null(doubts$persistence)) {
+      paste0(
+        "The residuals persist, with a correlation of ", sprintf("%.2f", doubts$persistence),
+        " from one time to the next, so the intervals are too narrow. auto_fmou() lets the noise persist",
+        if (is.null(fit$d_choice)) ", or a larger `d` may help", "."
+      )
+    }
+  )
+}
+
+# Why a `d` at the bound of its search may be wrong, or NULL where there was no other to take.
+bound_text <- function(model, d) {
+  if (!model$est_d || d < model$d_ub) {
+    return(NULL)
+  }
+  chose <- paste0("The choice of d = ", d, " is at its upper bound, ")
+  if (d < check_d_ub(model, .Machine$integer.max, model$d_rule)) {
+    paste0(chose, "so more factors may fit better. Raise `d_ub`, or give `d`.")
+  } else if (model$est_U0 && d > 1) {
+    paste0(chose, "and `d_ub` can go no higher, so noise may pass for signal. Give `d`, or try auto_fmou().")
+  }
+}
+
+# A search or a fit that was cut short is a warning. Data that strain the model get a message, since the fit is still
+# the one that was asked for.
+report_doubts <- function(fit, threshold) {
+  if (!is.null(fit$internal$at_bound)) {
+    warn(fit$internal$at_bound, class = "fmou_doubt")
+  }
+  if (!fit$converged && threshold > 0 && is.null(fit$internal$fell_at)) {
+    warn(
+      "The fit stopped at `M` = ", fit$num_iterations, " without converging. Raise `M`, or `threshold` for a rougher fit.",
+      class = "fmou_doubt"
+    )
+  }
+  for (text in doubts_text(fit)) {
+    inform(text, class = "fmou_doubt")
+  }
+}
+
+# For callers that judge the fit in their own terms, and whose users cannot follow the advice.
+without_doubts <- function(code) {
+  withCallingHandlers(code, fmou_doubt = function(doubt) {
+    invokeRestart(if (inherits(doubt, "warning")) "muffleWarning" else "muffleMessage")
+  })
+}

@@ -1,0 +1,48 @@
+//! Each factor's share of the sum of squares of readings with gaps.
+
+use super::LoadingMatrix;
+use crate::runtime::Runtime;
+use crate::Result;
+use faer::{Mat, MatRef};
+
+/// Enough cells to be worth a task.
+const TASK: usize = 65_536;
+
+/// A column of sums of squares over the readings: of each factor's part, of the whole signal, and of the data less
+/// their `levels`. The columns of blocks of series add up.
+pub fn sums(
+    values: MatRef<'_, f64>,
+    loadings: LoadingMatrix<'_>,
+    levels: Option<&[f64]>,
+    means: MatRef<'_, f64>,
+    runtime: &Runtime,
+) -> Result<Mat<f64>> {
+    let ((series, times), count) = (values.shape(), means.nrows());
+    let width = TASK.div_ceil(series).max(times / 64);
+    let parts = runtime.map((0..times).step_by(width).collect(), |first| {
+        let (mut sums, mut signal) = (Mat::<f64>::zeros(count + 2, 1), vec![0.0; series]);
+        for t in first..times.min(first + width) {
+            runtime.check()?;
+            let column = values.col(t);
+            loadings.each(|i, l, u| {
+                let part = if column[i].is_nan() { 0.0 } else { u * means[(l, t)] };
+                signal[i] += part;
+                sums[(l, 0)] += part * part;
+            });
+            for (i, value) in column.iter().enumerate().filter(|cell| !cell.1.is_nan()) {
+                sums[(count, 0)] += std::mem::take(&mut signal[i]).powi(2);
+                sums[(count + 1, 0)] += (value - levels.map_or(0.0, |levels| levels[i])).powi(2);
+            }
+        }
+        Ok(sums)
+    })?;
+    Ok(parts.into_iter().fold(Mat::<f64>::zeros(count + 2, 1), |total, part| total + part))
+}
+
+/// Gaps make the factors' parts overlap, so they divide the signal's share in proportion.
+pub fn from_sums(sums: MatRef<'_, f64>) -> Vec<f64> {
+    let count = sums.nrows() - 2;
+    let (parts, signal, total) = (sums.col(0).subrows(0, count), sums[(count, 0)], sums[(count + 1, 0)]);
+    let (whole, held) = (parts.sum().max(f64::MIN_POSITIVE), signal / total.max(signal).max(f64::MIN_POSITIVE));
+    parts.iter().map(|part| part / whole * held).collect()
+}
