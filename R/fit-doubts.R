@@ -6,17 +6,13 @@ find_doubts <- function(model, estimate) {
     return(list())
   }
   posterior <- own_factors(estimate$posterior)
-  readings <- if (is.null(model$blocks)) {
-    noise <- core_noise(model$sigma0_2, model$noise_var, model$standard$scaling, left_out(model))
-    list(output = model$standard$output, noise_var = noise$noise_var)
-  }
-  d <- length(estimate$rho)
+  local <- is.null(model$blocks)
+  noise <- if (local) core_noise(NULL, model$noise_var, model$standard$scaling, left_out(model))
   found <- core_doubts(
-    output = readings$output, noise_var = readings$noise_var,
-    U = if (model$est_U0) estimate$U else model$U0[, seq_len(d), drop = FALSE], levels = estimate$levels,
+    output = if (local) model$standard$output, noise_var = noise$noise_var,
+    U = if (model$est_U0) estimate$U else model$U0[, seq_along(estimate$rho), drop = FALSE], levels = estimate$levels,
     rho = estimate$rho, sigma2 = estimate$sigma2, sigma0_2 = estimate$sigma0_2, z_mean = posterior$z_mean,
-    z_var = posterior$z_var, z_cov = estimate$posterior$post_z_cov,
-    parameters = model$est_U0 * d + isTRUE(model$center)
+    z_var = posterior$z_var, z_cov = posterior$z_cov, estimated = model$est_U0, centred = isTRUE(model$center)
   )
   found$levels <- found$levels && isFALSE(model$center)
   found
@@ -38,8 +34,8 @@ doubts_text <- function(fit) {
     },
     if (!is.null(doubts$persistence)) {
       paste0(
-        "The residuals persist, with a correlation of ", sprintf("%.2f", doubts$persistence),
-        " from one time to the next, so the intervals are too narrow. auto_fmou() lets the noise persist",
+        "The residuals persist: the noise seems to have a correlation of ", sprintf("%.2f", doubts$persistence),
+        " from one time to the next, so the intervals may be too narrow. auto_fmou() allows for that",
         if (is.null(fit$d_choice)) ", or a larger `d` may help", "."
       )
     }

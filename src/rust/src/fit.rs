@@ -42,14 +42,16 @@ pub fn fit(arguments: &Arguments) -> Result<List> {
 /// Signs that the data are not from the model. It is too little work to share among threads.
 pub fn doubts(arguments: &Arguments) -> Result<List> {
     let factors = arguments.factors()?;
+    let posterior = marginals(arguments, "z_mean", "z_var")?;
     let fit = Suspect {
         loadings: arguments.matrix("U")?,
         levels: arguments.optional("levels", Arguments::numbers)?,
         factors: &factors,
         noise_variance: arguments.number("sigma0_2")?,
-        posterior: marginals(arguments, "z_mean", "z_var")?,
-        covariances: arguments.matrix("z_cov")?,
-        parameters: arguments.count("parameters")?,
+        posterior,
+        covariances: arguments.columns("z_cov", posterior.means.ncols().saturating_sub(1))?,
+        estimated: arguments.flag("estimated")?,
+        centred: arguments.flag("centred")?,
     };
     let readings = arguments.get("output").map(|_| readings(arguments)).transpose()?;
     let found = fmou::doubts(fit, readings, &Runtime::default())?;

@@ -5,7 +5,7 @@
 
 use super::bands::signal_variances;
 use super::Marginals;
-use crate::data::Readings;
+use crate::data::{Readings, Variances};
 use crate::error::require;
 use crate::linalg::product;
 use crate::process::Ou;
@@ -13,8 +13,8 @@ use crate::runtime::Runtime;
 use crate::Result;
 use faer::{Mat, MatRef};
 
-const MOST_SERIES: usize = 256;
-const MOST_CELLS: usize = 1 << 14;
+/// The sample is an eighth of the cells, within these bounds.
+const CELLS: (usize, usize) = (1 << 12, 1 << 15);
 /// Times are sampled in runs of this length, to keep their neighbours.
 const RUN: usize = 16;
 /// Minus the logarithm of the chance that is allowed to each false alarm.
@@ -28,10 +28,18 @@ pub struct Suspect<'a> {
     pub factors: &'a [Ou],
     pub noise_variance: f64,
     pub posterior: Marginals<'a>,
-    /// Each factor's posterior covariance with its next value.
+    /// The posterior covariance of the factors with their next values, shaped as the variances are.
     pub covariances: MatRef<'a, f64>,
-    /// How many parameters were estimated for each series.
-    pub parameters: usize,
+    /// Whether the loadings were estimated, and whether the levels were.
+    pub estimated: bool,
+    pub centred: bool,
+}
+
+impl Suspect<'_> {
+    /// How many were estimated for each series.
+    fn parameters(&self) -> f64 {
+        f64::from(self.estimated) * self.factors.len() as f64 + f64::from(self.centred)
+    }
 }
 
 #[derive(Default)]
@@ -46,14 +54,15 @@ pub struct Doubts {
 /// Without `readings`, only levels can be found.
 pub fn doubts(fit: Suspect<'_>, readings: Option<Readings<'_>>, runtime: &Runtime) -> Result<Doubts> {
     let ((series, count), times) = (fit.loadings.shape(), fit.posterior.means.ncols());
-    let shapes = [fit.posterior.means.nrows(), fit.factors.len(), fit.covariances.nrows()] == [count; 3]
-        && fit.covariances.ncols() + 1 == times
+    let shapes = [fit.posterior.means.nrows(), fit.factors.len()] == [count; 2]
+        && (fit.covariances.nrows(), fit.covariances.ncols() + 1) == fit.posterior.variances.shape()
         && fit.levels.is_none_or(|levels| levels.len() == series)
         && readings.is_none_or(|readings| readings.values.shape() == (series, times));
     require(shapes, "the fit's shapes differ")?;
     fit.posterior.is_joint()?;
-    let rows = spread(series, MOST_SERIES);
-    let runs = spread(times.div_ceil(RUN), MOST_CELLS / RUN / rows.len());
+    let cells = (series * times / 8).clamp(CELLS.0, CELLS.1);
+    let rows = spread(series, cells / times.min(2 * RUN));
+    let runs = spread(times.div_ceil(RUN), cells.div_ceil(RUN * rows.len()));
     let columns: Vec<usize> = runs.iter().flat_map(|run| run * RUN..times.min((run + 1) * RUN)).collect();
     let loadings = Mat::from_fn(rows.len(), count, |i, l| fit.loadings[(rows[i], l)]);
     let means = gather(fit.posterior.means, &columns);
@@ -63,15 +72,15 @@ pub fn doubts(fit: Suspect<'_>, readings: Option<Readings<'_>>, runtime: &Runtim
 
     let noise = Noise::of(&fit, readings, (&rows, &columns), loadings.as_ref(), means.as_ref(), runtime)?;
     // Few series may all stay above zero for a while by chance.
-    let positive = noise.none_negative && times as f64 * (series as f64).exp2() >= 800.0;
+    let positive = noise.none_negative && series >= 4 && times as f64 * (series as f64).exp2() >= 1600.0;
     // Residuals that are mostly rounding say nothing.
     if noise.total(|sums| sums.squares) <= 1e-12 * noise.data_squares {
         return Ok(Doubts { levels: in_factors || (positive && noise.data_squares > 0.0), ..Doubts::default() });
     }
     let variance_ratio = noise.variance_ratio(&fit, loadings.as_ref());
     // Factors too faint to be worth fitting stay in the residuals, each with up to 1 / n of their variance.
-    let matters = 0.1 + 10.0 / times as f64;
-    let persistence = noise.persistence(matters);
+    let matters = (8.0 / times as f64).max(0.1);
+    let persistence = noise.persistence(&fit, means.as_ref(), matters);
     Ok(Doubts { levels: in_factors || positive || noise.has_levels(2.0 * matters), variance_ratio, persistence })
 }
 
@@ -82,7 +91,7 @@ fn spread(length: usize, most: usize) -> Vec<usize> {
 }
 
 fn gather(matrix: MatRef<'_, f64>, columns: &[usize]) -> Mat<f64> {
-    Mat::from_fn(matrix.nrows(), columns.len(), |l, t| matrix[(l, columns[t].min(matrix.ncols() - 1))])
+    Mat::from_fn(matrix.nrows(), columns.len(), |l, t| matrix[(l, columns[t])])
 }
 
 /// A very persistent factor is much like a level, so this takes one that hardly moves, or series on one side of zero.
@@ -102,6 +111,28 @@ fn level_in_factors(fit: &Suspect<'_>, loadings: MatRef<'_, f64>, means: MatRef<
     let series = sides[0] + sides[1];
     let one_sided = series * divergence(sides[0] / series, 0.5) > SURPRISE && size * size > 4.0 * wander;
     one_sided || fit.factors.iter().enumerate().any(still)
+}
+
+/// Noisy series take white factors for themselves. Each series' variance in those, where they are that plainly its own.
+fn noise_in_factors(fit: &Suspect<'_>, loadings: MatRef<'_, f64>) -> Vec<f64> {
+    let is_white = |(_, factor): &(usize, &Ou)| fit.estimated && factor.correlation.abs() < 0.5;
+    let white: Vec<_> =
+        fit.factors.iter().enumerate().filter(is_white).map(|(l, ou)| (l, ou.stationary_variance())).collect();
+    let (series, rows) = (fit.loadings.nrows() as f64, 0..loadings.nrows());
+    let variances: Vec<f64> =
+        rows.clone().map(|i| white.iter().map(|&(l, variance)| loadings[(i, l)].powi(2) * variance).sum()).collect();
+    // Whether random loadings would seldom put the share `held` in so few of so many directions.
+    let aligned = |held: f64, few: f64, many: f64| {
+        held > (few / many).max(0.5) && 0.5 * many * divergence(few / many, held.min(1.0)) > SURPRISE
+    };
+    // Either their covariance is nearly diagonal, or a series lies nearly within their span.
+    let mean = white.iter().map(|part| part.1).sum::<f64>() / series;
+    let whole = white.iter().map(|part| part.1 * part.1).sum::<f64>() - series * mean * mean;
+    let diagonal = variances.iter().map(|variance| (variance - mean).powi(2)).sum::<f64>() * series / rows.len() as f64;
+    let all = whole > 0.0 && aligned(diagonal / whole, series - 1.0, 0.5 * series * (series + 1.0) - 1.0);
+    let within =
+        |i: usize| aligned(white.iter().map(|&(l, _)| loadings[(i, l)].powi(2)).sum(), white.len() as f64, series);
+    rows.map(|i| if all || within(i) { variances[i] } else { 0.0 }).collect()
 }
 
 /// Of one share from another. It is the rate in Chernoff's bounds on binomial and beta tails.
@@ -125,6 +156,7 @@ struct Sums {
     uncertainty: f64,
     weight: f64,
     pairs: f64,
+    /// The noise's expected products with its next value.
     products: f64,
 }
 
@@ -148,42 +180,42 @@ impl Noise {
         let signal = product(loadings, means, runtime)?;
         let variances = gather(fit.posterior.variances, columns);
         let variances = signal_variances(loadings, Marginals { means, variances: variances.as_ref() }, runtime)?;
-        // The smoother's residuals alternate beside a persistent factor, but persist beside one that alternates.
-        let alternating = fit.factors.iter().any(|factor| factor.correlation < 0.0).then(|| {
-            let covariances = gather(fit.covariances, columns);
-            let negative = Mat::from_fn(means.nrows(), columns.len(), |l, t| covariances[(l, t)].min(0.0));
-            signal_variances(loadings, Marginals { means, variances: negative.as_ref() }, runtime)
+        let (count, joint) = (means.nrows(), fit.posterior.is_joint()?);
+        let lagged = Mat::from_fn(fit.covariances.nrows(), columns.len(), |entry, index| {
+            let (t, mirrored) =
+                (columns[index].max(1) - 1, if joint { entry % count * count + entry / count } else { entry });
+            0.5 * (fit.covariances[(entry, t)] + fit.covariances[(mirrored, t)])
         });
-        let alternating = alternating.transpose()?;
+        let lagged = signal_variances(loadings, Marginals { means, variances: lagged.as_ref() }, runtime)?;
 
-        let (mut by_series, mut last) = (vec![Sums::default(); rows.len()], vec![f64::NAN; rows.len()]);
-        let (mut data_squares, mut none_negative) = (0.0, true);
-        for (index, &t) in columns.iter().enumerate() {
-            if index > 0 && columns[index - 1] + 1 != t {
-                last.fill(f64::NAN);
-            }
-            let cells = rows.iter().zip(signal.col_as_slice(index)).zip(variances.col_as_slice(index));
-            for (row, (((&i, signal), variance), sums)) in cells.zip(&mut by_series).enumerate() {
-                let (value, weight) = readings.get(i, t);
-                if weight == 0.0 {
-                    last[row] = f64::NAN;
+        let (mut by_series, mut data_squares, mut none_negative) = (Vec::new(), 0.0, true);
+        for (row, &i) in rows.iter().enumerate() {
+            let (mut sums, level) = (Sums::default(), fit.levels.map_or(0.0, |levels| levels[i]));
+            // The time, residual and root weight of the last reading.
+            let mut last = None;
+            for (index, &t) in columns.iter().enumerate() {
+                let value = readings.values[(i, t)];
+                if value.is_nan() {
                     continue;
                 }
-                let level = fit.levels.map_or(0.0, |levels| levels[i]);
-                let residual = (value - level - signal) * if weight == 1.0 { 1.0 } else { weight.sqrt() };
-                (data_squares, none_negative) = (data_squares + weight * value * value, none_negative && value >= 0.0);
+                let root = match readings.variances {
+                    Variances::Equal => 1.0,
+                    variances => variances.at(i, t).sqrt().recip(),
+                };
+                let residual = root * (value - level - signal[(row, index)]);
+                (data_squares, none_negative) = (data_squares + (root * value).powi(2), none_negative && value >= 0.0);
                 sums.count += 1.0;
                 sums.sum += residual;
                 sums.squares += residual * residual;
-                sums.uncertainty += weight * variance.max(0.0);
-                sums.weight += weight;
-                if !last[row].is_nan() {
+                sums.uncertainty += root * root * variances[(row, index)].max(0.0);
+                sums.weight += root * root;
+                if let Some((_, earlier, its_root)) = last.filter(|&(time, _, _)| time + 1 == t) {
                     sums.pairs += 1.0;
-                    sums.products += residual * last[row];
-                    sums.products += alternating.as_ref().map_or(0.0, |part| weight * part[(row, index - 1)]);
+                    sums.products += residual * earlier + root * its_root * lagged[(row, index)];
                 }
-                last[row] = residual;
+                last = Some((t, residual, root));
             }
+            by_series.push(sums);
         }
         let share = columns.len() as f64 / readings.times() as f64;
         Ok(Self { by_series, data_squares, none_negative, share })
@@ -201,34 +233,32 @@ impl Noise {
         (ratio - 1.0) * series / count > matters && series * deviance(ratio) > SURPRISE
     }
 
-    /// The series count alike, so that a noisy one does not hide the rest.
-    fn persistence(&self, matters: f64) -> Option<f64> {
-        let pairs = self.total(|sums| sums.pairs);
-        let correlation = self.total(|sums| {
-            let variance = (sums.squares + sums.uncertainty) / sums.count;
-            sums.products / variance.max(f64::MIN_POSITIVE)
-        }) / pairs;
-        (correlation > matters + (2.0 * SURPRISE / pairs).sqrt()).then_some(correlation.min(1.0))
+    /// Factors soak up noise that persists, so this is the correlation of what lies beyond their reach.
+    fn persistence(&self, fit: &Suspect<'_>, means: MatRef<'_, f64>, matters: f64) -> Option<f64> {
+        let (series, count) = fit.loadings.shape();
+        // The series count alike, so that a noisy one does not hide the rest.
+        let squares = |sums: &Sums| (sums.squares + sums.uncertainty).max(f64::MIN_POSITIVE);
+        let outside = self.total(|sums| sums.pairs) * (series - count).max(1) as f64 / series as f64;
+        let correlation = self.total(|sums| sums.products * sums.count / squares(sums)) / outside;
+        let error = self.total(|sums| sums.pairs * sums.squares / squares(sums)).sqrt() / outside;
+        // Each estimated loading takes its factor's course in time out of the residuals, and a level a constant one.
+        let course = |l: usize| {
+            let pairs = means.row(l).iter().zip(means.row(l).iter().skip(1)).enumerate();
+            let steps: f64 = pairs.filter(|(t, _)| (t + 1) % RUN != 0).map(|(_, (a, b))| (a - b).powi(2)).sum();
+            1.0 - 0.5 * steps / means.row(l).squared_norm_l2().max(f64::MIN_POSITIVE)
+        };
+        let taken = (0..count * usize::from(fit.estimated)).map(course).sum::<f64>() + f64::from(fit.centred);
+        let readings = self.total(|sums| sums.count) / self.total(|_| 1.0) / self.share;
+        let correlation = correlation * (1.0 - fit.parameters() / readings).max(0.0) + taken / readings;
+        let found = correlation > matters + 2.0 * error && correlation > (2.0 * SURPRISE).sqrt() * error;
+        found.then_some(correlation.min(0.99))
     }
 
     fn variance_ratio(&self, fit: &Suspect<'_>, loadings: MatRef<'_, f64>) -> Option<f64> {
-        let series = fit.loadings.nrows() as f64;
-        let white: Vec<_> = fit.factors.iter().enumerate().filter(|(_, ou)| ou.correlation.abs() < 0.5).collect();
-        // A noisy series takes a white factor for itself, which is then its noise.
-        let own_factor = |i: usize| {
-            let held: f64 = white.iter().map(|&(l, _)| loadings[(i, l)].powi(2)).sum();
-            let chance = 0.5 * series * divergence(white.len() as f64 / series, held.min(1.0));
-            let owned = fit.parameters >= fit.factors.len() && held > 0.5 && held * series > white.len() as f64;
-            let variance = white.iter().map(|&(l, ou)| loadings[(i, l)].powi(2) * ou.stationary_variance());
-            if owned && chance > SURPRISE {
-                variance.sum()
-            } else {
-                0.0
-            }
-        };
+        let own = noise_in_factors(fit, loadings);
         let estimate = |(i, sums): (usize, &Sums)| {
-            let free = sums.count - fit.parameters as f64 * self.share;
-            let variance = sums.squares / free + (sums.uncertainty + sums.weight * own_factor(i)) / sums.count;
+            let free = sums.count - fit.parameters() * self.share;
+            let variance = sums.squares / free + (sums.uncertainty + sums.weight * own[i]) / sums.count;
             (free >= 5.0).then_some((variance.max(1e-12 * fit.noise_variance), free))
         };
         let mut estimates: Vec<_> = self.by_series.iter().enumerate().filter_map(estimate).collect();

@@ -101,12 +101,13 @@ impl Strengths {
         let (mut rest, mut ratios) = (self.rest, Vec::new());
         for (index, component) in self.components.iter().enumerate().rev() {
             let (earlier, count) = (index as f64, index as f64 + 1.0);
-            let free = self.readings - directions - count * (self.series - count);
+            let (k, m) = (self.series - earlier, component.directions * (1.0 - earlier / self.times));
+            // If it is noise, it has taken as much as the edge.
+            let free = self.readings - directions - count * (self.series - count) - 2.0 * ((k - 1.0) * m).sqrt();
             // With a factor for every series, only persistence tells signal from noise.
             let least = if count == self.series { component.white } else { self.noise };
             let noise = (rest / free.max(1.0)).max(least);
-            let threshold = threshold(self.series - earlier, component.directions * (1.0 - earlier / self.times));
-            ratios.push(component.energy / noise / threshold);
+            ratios.push(component.energy / noise / threshold(k, m));
             (rest, directions) = (rest + component.energy, directions - component.directions);
         }
         ratios.reverse();
