@@ -6,14 +6,14 @@ find_doubts <- function(model, estimate) {
     return(list())
   }
   posterior <- own_factors(estimate$posterior)
-  local <- is.null(model$blocks)
-  noise <- if (local) core_noise(NULL, model$noise_var, model$standard$scaling, left_out(model))
-  found <- core_doubts(
-    output = if (local) model$standard$output, noise_var = noise$noise_var,
-    U = if (model$est_U0) estimate$U else model$U0[, seq_along(estimate$rho), drop = FALSE], levels = estimate$levels,
-    rho = estimate$rho, sigma2 = estimate$sigma2, sigma0_2 = estimate$sigma0_2, z_mean = posterior$z_mean,
-    z_var = posterior$z_var, z_cov = posterior$z_cov, estimated = model$est_U0, centred = isTRUE(model$center)
-  )
+  readings <- if (is.null(model$blocks)) {
+    noise <- core_noise(NULL, model$noise_var, model$standard$scaling, left_out(model))
+    list(output = model$standard$output, noise_var = noise$noise_var)
+  }
+  found <- do.call(core_doubts, c(readings, posterior, estimate[c("levels", "rho", "sigma2", "sigma0_2")], list(
+    U = if (model$est_U0) estimate$U else model$U0[, seq_along(estimate$rho), drop = FALSE],
+    estimated = model$est_U0, centred = isTRUE(model$center)
+  )))
   found$levels <- found$levels && isFALSE(model$center)
   found
 }
@@ -26,8 +26,9 @@ doubts_text <- function(fit) {
       "The series seem to have levels, but the model has mean zero. Consider `center = TRUE` in fmou()."
     },
     if (!is.null(doubts$variance_ratio)) {
+      ratio <- signif(doubts$variance_ratio, 2)
       paste0(
-        "The residuals' variances differ ", format(signif(doubts$variance_ratio, 2), big.mark = ","),
+        "The residuals' variances differ ", if (ratio > 1000) "more than 1000" else ratio,
         "-fold between series", if (!is.null(fit$noise_var)) ", beyond what `noise_var` says",
         ", so some intervals are too narrow and others too wide. auto_fmou() gives each series its own noise."
       )
