@@ -12,7 +12,7 @@ find_doubts <- function(model, estimate) {
   }
   found <- do.call(core_doubts, c(readings, posterior, estimate[c("levels", "rho", "sigma2", "sigma0_2")], list(
     U = if (model$est_U0) estimate$U else model$U0[, seq_along(estimate$rho), drop = FALSE],
-    estimated = model$est_U0, centred = isTRUE(model$center)
+    estimated = model$est_U0, centred = isTRUE(model$center), threads = 1L
   )))
   found$levels <- found$levels && isFALSE(model$center)
   found

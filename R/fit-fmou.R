@@ -4,26 +4,50 @@
 #'
 #' @section The two methods:
 #' `"paper"` is the published algorithm, and gives the numbers of `FastGaSP::fit.fmou()`. `"refined"` fits the same
-#' model and differs in four ways.
+#' model and differs in these ways.
 #' * Its start and its stop have no units, so rescaled data give a rescaled fit.
 #' * It also rotates pairs of loadings, which reaches the maximum in tens of iterations instead of thousands.
-#' * Its intervals allow for the error in estimated loadings. The paper's are too narrow without it.
+#' * Its intervals allow for the error in estimated loadings. The paper's are too narrow without it. With gaps they
+#'   also allow for the noise that faint factors take for signal.
 #' * Variance matching takes the `d` whose noise estimate is nearest, not the last one tried.
+#' * It has its own default rule for `d`, and says when it may mislead. See below.
 #'
 #' It also puts estimated factors in order of falling variance. Each factor's largest loading is positive, unless
 #' `"paper"` follows the signs of `U_init`.
 #'
 #' @section Choosing d:
-#' There are three rules, each of which searches `1:d_ub` and keeps its curve as an [fmou_choice]. `"auto"` takes the
-#' first that is possible.
+#' There are four rules, each of which searches `1:d_ub` and keeps its curve as an [fmou_choice]. `"auto"` takes the
+#' first that is possible, except that `"paper"` passes over `"risk"`.
 #' * `"variance"`, if the noise is given, bisects for the `d` whose estimate of the noise matches it.
-#' * `"criterion"`, if there are no gaps, minimises Bai and Ng's information criterion.
+#' * `"risk"`, if the loadings are estimated, keeps the factors that should lower the error of the denoised series. It
+#'   makes a rough fit with a few to spare, and compares each with what noise alone would give a factor as persistent.
+#'   A real factor is left out if it is so faint that its loadings would be mostly noise. At least one is kept.
+#' * `"criterion"`, if there are no gaps, minimises Bai and Ng's information criterion. It tends to take too many
+#'   factors among few series, and too few among many.
 #' * `"holdout"` hides a tenth of each series, and takes the fewest factors that predict it within 0.3% of the least
 #'   mean squared error. It leaves R's random numbers alone, and always hides the same readings of the same data.
 #'
+#' @section Doubts:
+#' With `"refined"`, a fit that was cut short gives a warning of class `fmou_warning`: when it stops at `M` without
+#' converging, unless `threshold` is zero, and when `d` is chosen at its upper bound.
+#'
+#' Data that strain the model give a message of class `fmou_message`:
+#' * The series have levels, and `center` is off. A level is much like a factor with `rho` near 1, so a small one may
+#'   pass unnoticed, above all among few series.
+#' * The residuals' variances differ widely between series, beyond any `noise_var`.
+#' * The residuals persist from one time to the next. Too small a `d` has the same effect.
+#'
+#' In the last two cases the intervals cannot be trusted, and [auto_fmou()] is the better model. The checks read a
+#' sample of at most about 30,000 residuals, so they can miss one odd series among hundreds. A fit of [row_blocks()] is
+#' checked only for levels, and one with a sparse `U0` not at all.
+#'
+#' `print()` and `summary()` repeat all of these. They also have the class `fmou_doubt`, by which
+#' [suppressWarnings()] and [suppressMessages()] can pick them out.
+#'
 #' @param object Model from [fmou()].
 #' @param ... The method's arguments.
-#' @param M Whole number: the most iterations to run. Data with gaps often need 100 to 200.
+#' @param M Whole number: the most iterations to run. If it is left out and `threshold` is positive, `"refined"` runs up
+#'   to 1,000. Most fits need under 50, but gaps or faint factors can take some hundreds.
 #' @param threshold Non-negative number. `"refined"` stops when an iteration raises the log-likelihood by at most this
 #'   much for each factor. `"paper"` stops when the root mean square change in the fitted mean, in the units of the
 #'   data, is at most this. Zero runs all `M` iterations.
@@ -32,11 +56,11 @@
 #' @param U_init Numeric k by d matrix of starting loadings, or `NULL`.
 #' @param rho_init Numeric vector of d starting correlations between -1 and 1, or `NULL`.
 #' @param sigma2_init Numeric vector of d positive starting innovation variances, or `NULL`.
-#' @param d_ub Whole number: the largest `d` to consider, or `NULL`. The default is `ceiling(2 * min(k, n) / 3)` for the
-#'   criterion and held-out readings, and the largest possible for variance matching. Near `min(k, n)` the criterion
-#'   falls again, so a larger bound can end there.
+#' @param d_ub Whole number: the largest `d` to consider, or `NULL`. The default is `min(k, ceiling(2 * n / 3))` for
+#'   `"risk"`, `ceiling(2 * min(k, n) / 3)` for the criterion and held-out readings, and the largest possible for variance
+#'   matching. Near `min(k, n)` the criterion falls again, so a larger bound can end there.
 #' @param method String: `"refined"` or `"paper"`.
-#' @param d_rule String: `"auto"`, `"criterion"`, `"variance"` or `"holdout"`.
+#' @param d_rule String: `"auto"`, `"criterion"`, `"variance"`, `"holdout"` or `"risk"`.
 #' @param keep Logical flag. With `FALSE` the fit drops `output`, `mean_obs` and its bounds, and any error bars for
 #'   single readings. [fitted()][fitted.fmou_fit] and [predict()][predict.fmou_fit] then compute what is asked for. A
 #'   fit of [row_blocks()] never keeps them.
@@ -94,8 +118,8 @@ setMethod("fit.fmou", "fmou", function(object, M = 50, threshold = 1e-4, track_i
   method <- check_choice(method, "method", c("refined", "paper"))
   track_iterations <- check_flag(track_iterations, "track_iterations")
   track_neg_log_lik <- check_flag(track_neg_log_lik, "track_neg_log_lik")
-  iterations <- if (missing(M) && method == "refined") 1000L else check_count(M, "M")
   threshold <- check_numbers(threshold, "threshold", "one number, zero or more", function(x) x >= 0, size = 1)
+  iterations <- if (missing(M) && method == "refined" && threshold > 0) 1000L else check_count(M, "M")
   keep <- check_flag(keep, "keep")
   model <- checked_model(object)
   keep <- keep && is.null(model$blocks)

@@ -29,7 +29,8 @@ fit.fmou(object, ...)
 
 \item{...}{The method's arguments.}
 
-\item{M}{Whole number: the most iterations to run. Data with gaps often need 100 to 200.}
+\item{M}{Whole number: the most iterations to run. If it is left out and \code{threshold} is positive, \code{"refined"} runs up
+to 1,000. Most fits need under 50, but gaps or faint factors can take some hundreds.}
 
 \item{threshold}{Non-negative number. \code{"refined"} stops when an iteration raises the log-likelihood by at most this
 much for each factor. \code{"paper"} stops when the root mean square change in the fitted mean, in the units of the
@@ -45,13 +46,13 @@ data, is at most this. Zero runs all \code{M} iterations.}
 
 \item{sigma2_init}{Numeric vector of d positive starting innovation variances, or \code{NULL}.}
 
-\item{d_ub}{Whole number: the largest \code{d} to consider, or \code{NULL}. The default is \code{ceiling(2 * min(k, n) / 3)} for the
-criterion and held-out readings, and the largest possible for variance matching. Near \code{min(k, n)} the criterion
-falls again, so a larger bound can end there.}
+\item{d_ub}{Whole number: the largest \code{d} to consider, or \code{NULL}. The default is \code{min(k, ceiling(2 * n / 3))} for
+\code{"risk"}, \code{ceiling(2 * min(k, n) / 3)} for the criterion and held-out readings, and the largest possible for variance
+matching. Near \code{min(k, n)} the criterion falls again, so a larger bound can end there.}
 
 \item{method}{String: \code{"refined"} or \code{"paper"}.}
 
-\item{d_rule}{String: \code{"auto"}, \code{"criterion"}, \code{"variance"} or \code{"holdout"}.}
+\item{d_rule}{String: \code{"auto"}, \code{"criterion"}, \code{"variance"}, \code{"holdout"} or \code{"risk"}.}
 
 \item{keep}{Logical flag. With \code{FALSE} the fit drops \code{output}, \code{mean_obs} and its bounds, and any error bars for
 single readings. \link[=fitted.fmou_fit]{fitted()} and \link[=predict.fmou_fit]{predict()} then compute what is asked for. A
@@ -91,12 +92,14 @@ Maximises the marginal likelihood of a model from \code{\link[=fmou]{fmou()}}, a
 \section{The two methods}{
 
 \code{"paper"} is the published algorithm, and gives the numbers of \code{FastGaSP::fit.fmou()}. \code{"refined"} fits the same
-model and differs in four ways.
+model and differs in these ways.
 \itemize{
 \item Its start and its stop have no units, so rescaled data give a rescaled fit.
 \item It also rotates pairs of loadings, which reaches the maximum in tens of iterations instead of thousands.
-\item Its intervals allow for the error in estimated loadings. The paper's are too narrow without it.
+\item Its intervals allow for the error in estimated loadings. The paper's are too narrow without it. With gaps they
+also allow for the noise that faint factors take for signal.
 \item Variance matching takes the \code{d} whose noise estimate is nearest, not the last one tried.
+\item It has its own default rule for \code{d}, and says when it may mislead. See below.
 }
 
 It also puts estimated factors in order of falling variance. Each factor's largest loading is positive, unless
@@ -105,14 +108,39 @@ It also puts estimated factors in order of falling variance. Each factor's large
 
 \section{Choosing d}{
 
-There are three rules, each of which searches \code{1:d_ub} and keeps its curve as an \link{fmou_choice}. \code{"auto"} takes the
-first that is possible.
+There are four rules, each of which searches \code{1:d_ub} and keeps its curve as an \link{fmou_choice}. \code{"auto"} takes the
+first that is possible, except that \code{"paper"} passes over \code{"risk"}.
 \itemize{
 \item \code{"variance"}, if the noise is given, bisects for the \code{d} whose estimate of the noise matches it.
-\item \code{"criterion"}, if there are no gaps, minimises Bai and Ng's information criterion.
+\item \code{"risk"}, if the loadings are estimated, keeps the factors that should lower the error of the denoised series. It
+makes a rough fit with a few to spare, and compares each with what noise alone would give a factor as persistent.
+A real factor is left out if it is so faint that its loadings would be mostly noise. At least one is kept.
+\item \code{"criterion"}, if there are no gaps, minimises Bai and Ng's information criterion. It tends to take too many
+factors among few series, and too few among many.
 \item \code{"holdout"} hides a tenth of each series, and takes the fewest factors that predict it within 0.3\% of the least
 mean squared error. It leaves R's random numbers alone, and always hides the same readings of the same data.
 }
+}
+
+\section{Doubts}{
+
+With \code{"refined"}, a fit that was cut short gives a warning of class \code{fmou_warning}: when it stops at \code{M} without
+converging, unless \code{threshold} is zero, and when \code{d} is chosen at its upper bound.
+
+Data that strain the model give a message of class \code{fmou_message}:
+\itemize{
+\item The series have levels, and \code{center} is off. A level is much like a factor with \code{rho} near 1, so a small one may
+pass unnoticed, above all among few series.
+\item The residuals' variances differ widely between series, beyond any \code{noise_var}.
+\item The residuals persist from one time to the next. Too small a \code{d} has the same effect.
+}
+
+In the last two cases the intervals cannot be trusted, and \code{\link[=auto_fmou]{auto_fmou()}} is the better model. The checks read a
+sample of at most about 30,000 residuals, so they can miss one odd series among hundreds. A fit of \code{\link[=row_blocks]{row_blocks()}} is
+checked only for levels, and one with a sparse \code{U0} not at all.
+
+\code{print()} and \code{summary()} repeat all of these. They also have the class \code{fmou_doubt}, by which
+\code{\link[=suppressWarnings]{suppressWarnings()}} and \code{\link[=suppressMessages]{suppressMessages()}} can pick them out.
 }
 
 \examples{

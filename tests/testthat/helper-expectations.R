@@ -16,3 +16,6 @@ draw <- function(k, n, d, ..., seed = 1) withr::with_seed(seed, simulate_fmou(k,
 with_gaps <- function(output, share, seed = 1) {
   withr::with_seed(seed, replace(output, runif(length(output)) < share, NA))
 }
+
+# For fits that are cut short, or whose data are not from the model, on purpose.
+quiet_fit <- function(...) without_doubts(fit.fmou(...))

@@ -98,7 +98,7 @@ test_that("whatever names its series is matched by name, and a wrong name is ref
   truth <- simulate_fmou(4, 20, 2)
   named <- `rownames<-`(truth$output, letters[1:4])
   loadings <- `rownames<-`(truth$U, letters[1:4])
-  from <- function(start) fit.fmou(fmou(named, d = 2), M = 1, U_init = start)$U
+  from <- function(start) quiet_fit(fmou(named, d = 2), M = 1, U_init = start)$U
   expect_identical(from(loadings[4:1, ]), from(loadings))
   rownames(loadings)[4] <- "D"
   expect_refusal(from(loadings), "`U_init`", "\"d\"")

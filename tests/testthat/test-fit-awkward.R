@@ -30,13 +30,13 @@ for (name in names(awkward)) {
     case <- stats::setNames(awkward[[name]], c("output", "d", "mean", "error"))
     for (output in list(case$output, replace(case$output, seq(2, length(case$output), by = 7), NA))) {
       for (center in c(FALSE, TRUE)) {
-        fit <- fit.fmou(fmou(output, d = case$d, center = center))
+        fit <- quiet_fit(fmou(output, d = case$d, center = center))
         expect_finite_fit(fit, name)
         # Means taken over different readings add a little rank of their own.
         expect_lt(sqrt(mean((fit$mean_obs - case$mean)^2)), case$error + 0.05 * center)
       }
       expect_finite_fit(fit.fmou(fmou(output, d = case$d, stationary = FALSE), method = "paper"), name)
-      expect_finite_fit(fit.fmou(fmou(output, center = TRUE, scale = TRUE)), name)
+      expect_finite_fit(quiet_fit(fmou(output, center = TRUE, scale = TRUE)), name)
     }
   })
 }
@@ -62,7 +62,7 @@ test_that("random shapes, scales and gap patterns give a finite fit whose likeli
       times = maybe(cumsum(10^runif(n, -3, 3))), noise_var = maybe(matrix(scale^2 * 10^runif(k * n, -3, 3), k)),
       scale = runif(1) < 0.3
     )
-    fit <- fit.fmou(model, M = 15, threshold = 0, method = sample(c("refined", "paper"), 1))
+    fit <- quiet_fit(model, M = 15, threshold = 0, method = sample(c("refined", "paper"), 1))
     expect_finite_fit(fit, paste("case", case))
     # Noiseless data end at the least variance that rounding allows, where the last digits are noise.
     expect_gte(min(diff(fit$log_lik_path)), -1e-3, label = paste("the worst step of case", case))

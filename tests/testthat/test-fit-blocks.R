@@ -12,11 +12,13 @@ as_files <- function(output, frame = parent.frame()) {
 
 expect_same_fit <- function(output, model = list(), settings = list()) {
   fit <- function(data) {
-    suppressWarnings(do.call(fit.fmou, c(do.call(fmou, c(list(data), model)), settings, keep = FALSE)))
+    suppressWarnings(do.call(quiet_fit, c(do.call(fmou, c(list(data), model)), settings, keep = FALSE)))
   }
   blocks <- fit(row_blocks(as_files(output), readRDS))
   whole <- fit(output)
+  # The residuals of blocks are not checked.
   whole$internal["blocks"] <- blocks$internal["blocks"]
+  whole$internal$doubts <- blocks$internal$doubts
   testthat::expect_equal(blocks, whole, tolerance = 1e-7)
 }
 
@@ -29,6 +31,7 @@ test_that("blocks give the fit of the whole matrix", {
   expect_same_fit(complete, list(U0 = truth$U, d = 2, times = 30:1))
   expect_same_fit(complete, list(d = 3, times = (1:30)^1.1, noise_var = 1:90 / 200, scale = TRUE), list(M = 3))
   expect_same_fit(with_gaps(complete, 0.2), list(center = TRUE), list(M = 2, d_ub = 2))
+  expect_same_fit(with_gaps(complete, 0.2), list(center = TRUE), list(M = 2, d_ub = 2, d_rule = "holdout"))
   expect_same_fit(with_gaps(complete, 0.2), list(U0 = truth$U, d = 3), list(M = 2))
   expect_same_fit(with_gaps(complete, 0.4) + 1:90, list(d = 3, center = TRUE), list(M = 8))
   expect_same_fit(replace(complete, row(complete) %in% c(1:7, 20), NA), list(d = 3))
@@ -59,7 +62,7 @@ test_that("blocks are written with the times as they were read", {
 test_that("a tall record with gaps starts in slabs as it would in blocks", {
   output <- with_gaps(draw(17000, 12, 2, sigma0_2 = 1e-4)$output, 0.1)
   halves <- row_blocks(1:2, function(half) output[8500 * (half - 1) + 1:8500, ])
-  expect_equal(fit.fmou(fmou(halves, d = 2), M = 1)$U, fit.fmou(fmou(output, d = 2), M = 1)$U, tolerance = 1e-7)
+  expect_equal(quiet_fit(fmou(halves, d = 2), M = 1)$U, quiet_fit(fmou(output, d = 2), M = 1)$U, tolerance = 1e-7)
 })
 
 test_that("data with gaps are read once an iteration", {

@@ -2,7 +2,7 @@ test_that("a likelihood that falls is reported, and is not convergence", {
   # Most times have fewer readings than factors, and the noise is said to be far below what the filter can resolve.
   model <- fmou(with_gaps(draw(6, 40, 4)$output, 0.6), d = 4, sigma0_2 = 1e-15)
   for (method in c("refined", "paper")) {
-    expect_warning(fit <- fit.fmou(model, method = method), "fell at iteration.*`sigma0_2`", class = "fmou_warning")
+    expect_warning(fit <- quiet_fit(model, method = method), "fell at iteration.*`sigma0_2`", class = "fmou_warning")
     expect_lt(min(diff(fit$log_lik_path)), -1)
     expect_false(fit$converged)
     expect_output(print(fit), "Not converged: the log-likelihood fell")

@@ -11,7 +11,7 @@ for (index in seq_len(nrow(cases))) {
     truth <- draw(shape[1], n, 3, sigma0_2 = 0.3, rho = c(0.95, -0.7, 0.4), seed = index)
     given <- list(nothing = list(), U0 = list(U0 = truth$U), sigma0_2 = list(sigma0_2 = 0.3))[[case$given]]
     model <- do.call(fmou, c(list(truth$output, d = 3, stationary = case$stationary), given))
-    fit <- fit.fmou(model, M = 15, method = case$method)
+    fit <- quiet_fit(model, M = 15, method = case$method)
 
     dense <- dense_posterior(fit)
     expect_close(crossprod(fit$U), diag(3), 1e-12)

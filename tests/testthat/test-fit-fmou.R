@@ -53,7 +53,7 @@ test_that("the default orders and signs estimated factors, and leaves given load
   fit <- fit.fmou(fmou(truth$output, d = 4))
   expect_false(is.unsorted(-fit$sigma2 / (1 - fit$rho^2)))
   expect_true(all(apply(fit$U, 2, function(column) column[which.max(abs(column))]) > 0))
-  expect_identical(fit.fmou(fmou(truth$output, d = 3, U0 = truth$U))$U, truth$U[, 1:3])
+  expect_identical(quiet_fit(fmou(truth$output, d = 3, U0 = truth$U))$U, truth$U[, 1:3])
 })
 
 test_that("the default 95% intervals hold for tall, wide and square data", {

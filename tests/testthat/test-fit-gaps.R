@@ -21,7 +21,7 @@ for (index in seq_len(nrow(cases))) {
       output, d = 2, times = times, noise_var = noise, U0 = if (index %% 3 == 0) truth$U, stationary = index %% 4 > 0
     )
     for (method in c("refined", "paper")) {
-      fit <- fit.fmou(model, M = 20, threshold = 0, method = method)
+      fit <- quiet_fit(model, M = 20, threshold = 0, method = method)
       dense <- function(targets) dense_posterior(fit, targets, times, noise = c(noise, fit$sigma0_2[is.null(noise)]))
       own <- dense(times)
       expect_close(fit$mean_obs, own$mean, 1e-8)
@@ -124,7 +124,8 @@ test_that("held-out readings choose d, and leave the random stream alone", {
   output <- with_gaps(truth$output, 0.25)
   withr::local_seed(1)
   stream <- .Random.seed
-  fit <- fit.fmou(fmou(output))
+  fit <- fit.fmou(fmou(output), d_rule = "holdout")
+  expect_identical(fit.fmou(fmou(output), method = "paper")$d_choice$rule, "holdout")
   expect_identical(.Random.seed, stream)
   expect_identical(fit$d_choice[c("rule", "d")], list(rule = "holdout", d = 4L))
   expect_output(print(fit$d_choice), "held-out")

@@ -40,8 +40,8 @@ test_that("sparse and diagonal loadings give the dense answer", {
     list(output, U0 = pairs, sigma0_2 = 3), list(output, U0 = pairs), list(with_gaps(output, 0.2), U0 = pairs, d = 6)
   )
   for (case in cases) {
-    sparse <- fit.fmou(do.call(fmou, case))
-    dense <- fit.fmou(do.call(fmou, modifyList(case, list(U0 = as.matrix(case$U0)))))
+    sparse <- quiet_fit(do.call(fmou, case))
+    dense <- quiet_fit(do.call(fmou, modifyList(case, list(U0 = as.matrix(case$U0)))))
     expect_s4_class(sparse$U, "sparseMatrix")
     expect_equal(sparse$mean_obs_95lb, dense$mean_obs_95lb)
     expect_equal(glance(sparse), glance(dense))

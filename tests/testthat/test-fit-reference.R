@@ -44,12 +44,12 @@ test_that("the default picks the true d where the last one tried is wrong", {
 test_that("the default fits and forecasts the Cascadia record", {
   case <- reference_cases()$cascadia_estimated
   model <- do.call(fmou, case$model)
-  fit <- fit.fmou(model)
+  fit <- quiet_fit(model)
   expect_gt(logLik(fit), logLik(fit.fmou(model, method = "paper")))
   forecast <- predict(fit, step = 1:7, interval = "prediction")
   expect_identical(dim(forecast$mean), c(200L, 7L))
   expect_true(all(forecast$lower < forecast$mean & forecast$mean < forecast$upper))
 
-  earlier <- predict(fit.fmou(fmou(case$model$output[, 1:80], d = 10)), interval = "prediction")
+  earlier <- predict(quiet_fit(fmou(case$model$output[, 1:80], d = 10)), interval = "prediction")
   expect_gt(mean(earlier$lower < case$model$output[, 81] & case$model$output[, 81] < earlier$upper), 0.85)
 })

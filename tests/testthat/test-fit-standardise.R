@@ -5,7 +5,7 @@ test_that("results come back on the original scale", {
   noise <- 10^(2 * (-2:3))
   fit <- fit.fmou(fmou(stretched, d = 2, center = TRUE, scale = TRUE, noise_var = noise), method = "paper")
   standard <- scale(t(stretched))
-  expect_equal(fit.fmou(fmou(volcano, d = 1, center = TRUE))$center, rowMeans(volcano))
+  expect_equal(quiet_fit(fmou(volcano, d = 1, center = TRUE))$center, rowMeans(volcano))
   expect_equal(fit$scale, attr(standard, "scaled:scale"))
   # The same model, with the scale moved into the loadings.
   unscaled <- modifyList(fit, list(U = fit$scale * fit$U))
@@ -27,7 +27,7 @@ test_that("centring keeps millimetres on thousands of kilometres", {
 test_that("data far from zero still fit, and the summary points to center", {
   truth <- draw(12, 100, 2, rho = c(0.9, 0.8))
   for (share in c(0, 0.2)) {
-    fit <- fit.fmou(fmou(with_gaps(truth$output, share) + 1e4 * 1:12, d = 3))
+    fit <- quiet_fit(fmou(with_gaps(truth$output, share) + 1e4 * 1:12, d = 3))
     expect_lt(sqrt(mean((fit$mean_obs - 1e4 * 1:12 - truth$mean_obs)^2)), 0.7)
     expect_output(print(summary(fit)), "center = TRUE")
   }
@@ -50,7 +50,7 @@ test_that("centred intervals hold, for a series that starts late too", {
 
 test_that("a constant series has the same narrow band in any units", {
   width <- function(unit) {
-    fit <- fit.fmou(fmou(unit * rbind(output, 7), d = 2, center = TRUE, scale = TRUE))
+    fit <- quiet_fit(fmou(unit * rbind(output, 7), d = 2, center = TRUE, scale = TRUE))
     (fit$mean_obs_95ub - fit$mean_obs_95lb)[7, 1] / unit
   }
   expect_lt(width(1), 1e-4)

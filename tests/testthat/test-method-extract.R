@@ -14,7 +14,7 @@ test_that("df counts only what was estimated", {
 })
 
 test_that("printing says whether the fit converged", {
-  expect_output(print(fit.fmou(fmou(truth$output), M = 2)), "information criterion.*ran out of iterations")
+  expect_output(print(quiet_fit(fmou(truth$output), M = 2)), "estimated risk.*ran out of iterations")
   expect_output(print(summary(fit)), "Converged.*half_life")
   expect_equal(abs(fit$rho)^summary(fit)$factors$half_life, c(0.5, 0.5))
 })

@@ -8,7 +8,7 @@ test_that("each type draws what it says", {
   expect_match(drawn_text(plot(fit, "factors")), "Factor 1, rho", all = FALSE)
   expect_true(all(c("loading", "50%") %in% drawn_text(plot(fit, "loadings"))))
   expect_true("log-likelihood" %in% drawn_text(plot(fit, "convergence")))
-  expect_true("criterion" %in% drawn_text(plot(fit, "d")))
+  expect_true("energy over its threshold" %in% drawn_text(plot(fit, "d")))
   expect_true("estimated noise variance" %in% drawn_text(plot(fit.fmou(fmou(output, sigma0_2 = 1))$d_choice)))
 })
 

@@ -2,7 +2,7 @@ threaded <- fmou(draw(400, 300, 20)$output, d = 20)
 endless <- function() fit.fmou(threaded, M = 1e9, threshold = 0)
 
 test_that("the number of threads changes no bit", {
-  on <- function(threads) withr::with_options(list(fmou.threads = threads), fit.fmou(threaded, M = 5))
+  on <- function(threads) withr::with_options(list(fmou.threads = threads), quiet_fit(threaded, M = 5))
   expect_identical(on(1), on(2))
   expect_refusal(on(0), "fmou.threads")
 })
@@ -10,8 +10,9 @@ test_that("the number of threads changes no bit", {
 test_that("a fit works in forked children after one in the parent", {
   skip_on_os("windows")
   withr::local_options(fmou.threads = 2)
-  parent <- fit.fmou(threaded, M = 5)
-  expect_identical(parallel::mclapply(1:2, function(job) fit.fmou(threaded, M = 5), mc.cores = 2), list(parent, parent))
+  parent <- quiet_fit(threaded, M = 5)
+  children <- parallel::mclapply(1:2, function(job) quiet_fit(threaded, M = 5), mc.cores = 2)
+  expect_identical(children, list(parent, parent))
 })
 
 test_that("Ctrl-C ends an endless fit as an interrupt, and R carries on", {

@@ -62,7 +62,7 @@ pub fn doubts(fit: Suspect<'_>, readings: Option<Readings<'_>>, runtime: &Runtim
     fit.posterior.is_joint()?;
     let cells = (series * times / 8).clamp(CELLS.0, CELLS.1);
     let rows = spread(series, cells / times.min(2 * RUN));
-    let runs = spread(times.div_ceil(RUN), cells.div_ceil(RUN * rows.len()));
+    let runs = spread(times.div_ceil(RUN), (cells / (RUN * rows.len())).max(2));
     let columns: Vec<usize> = runs.iter().flat_map(|run| run * RUN..times.min((run + 1) * RUN)).collect();
     let loadings = Mat::from_fn(rows.len(), count, |i, l| fit.loadings[(rows[i], l)]);
     let means = gather(fit.posterior.means, &columns);
@@ -101,7 +101,9 @@ fn level_in_factors(fit: &Suspect<'_>, loadings: MatRef<'_, f64>, means: MatRef<
     // A walk takes the square of its distance from zero in steps, and a noisy record bounds its steps only so far.
     let still = |(l, factor): (usize, &Ou)| {
         let step = factor.innovation_variance + fit.noise_variance / times;
-        factor.correlation > 0.0 && average[(l, 0)].powi(2) > step * (10.0 * times).max(1e4)
+        // One that visibly moves may be the slowest of many, so it must lie further out.
+        let steps = if factor.innovation_variance < 0.1 * fit.noise_variance { 1e4 } else { 3e4 * count as f64 };
+        factor.correlation > 0.0 && average[(l, 0)].powi(2) > step * steps.max(10.0 * times)
     };
     let size = average.squared_norm_l2();
     let along = average.transpose() * means;
