@@ -5,6 +5,7 @@ new_fit <- function(model, estimate, method, keep) {
   spacing <- model$timing$spacing
   standard <- model$standard
   unseen <- left_out(model)
+  rule <- if (estimate$held_out) "holdout" else model$d_rule
   noise_var <- if (!is.null(model$noise_var)) series_noise(model$noise_var, model$output)
   sigma0_2 <- if (is.null(noise_var)) estimate$sigma0_2 else mean(scaled_variances(noise_var, standard$scaling))
   fit <- c(
@@ -15,7 +16,7 @@ new_fit <- function(model, estimate, method, keep) {
     list(
       tau2 = estimate$tau2, num_iterations = length(estimate$history$log_lik), converged = estimate$converged,
       log_lik_path = estimate$history$log_lik - standard$log_scale,
-      d_choice = new_choice(estimate$choice, model$d_rule, d, sigma0_2, estimate$sigma0_2),
+      d_choice = new_choice(estimate$choice, rule, d, sigma0_2, estimate$sigma0_2),
       times = model$layout$times, time_unit = model$layout$clock$unit,
       noise_var = if (keep) model$noise_var else noise_var
     ),

@@ -4,13 +4,13 @@
 #' With shared parameters the best loadings are eigenvectors. With distinct ones they are found by polar steps and plane
 #' rotations, which stay on the Stiefel manifold and never lower the likelihood.
 #'
-#' `d` is chosen as by [fit.fmou()]: by the information criterion, or by variance matching if `sigma0_2` is given. The
-#' intervals treat the loadings as known, so they are too narrow when there are many series.
+#' `d` is chosen by two of the rules of [fit.fmou()]: the information criterion, or variance matching if `sigma0_2` is
+#' given. The intervals treat the loadings as known, so they are too narrow when there are many series.
 #'
 #' @param object Model from [gppca()].
 #' @param ... The method's arguments.
 #' @param sigma0_2 Positive number, or `NULL` to estimate it: the noise variance, in squared units of `output`.
-#' @param d_ub Whole number: the largest `d` to consider, or `NULL` for the default of [fit.fmou()].
+#' @param d_ub Whole number: the largest `d` to consider, or `NULL` for that rule's default in [fit.fmou()].
 #' @returns A list of class `fmou_gppca`, which answers [fitted(), residuals(), plot()][fmou_rival] and
 #'   [predict()][predict.fmou_rival].
 #' \describe{

@@ -6,7 +6,7 @@
 #' * `"fmou"` takes the first `d` left singular vectors of `G` as loadings, and gives each its own Ornstein-Uhlenbeck
 #'   process. `...` takes `stationary` of [fmou()], and `M`, `threshold`, `d_ub`, `d_rule`, `method`, `rho_init` and
 #'   `sigma2_init` of [fit.fmou()]. `method = "paper"` starts and stops in the units of the data: in metres, lower
-#'   `threshold` to 1e-6 or less, or its intervals stay far too wide.
+#'   `threshold` to 1e-6 or less, or its intervals stay far too wide. `M` is 50 unless it is given.
 #' * `"nif"`, the network inversion filter of Segall and Matthews (1997), uses the same modes. Each starts at zero with
 #'   a random rate of scale `gamma`, which then walks at random with scale `alpha`. Both count in days if the times are
 #'   dates, and otherwise in their unit. They are estimated by maximum likelihood, as is the noise unless it is given;

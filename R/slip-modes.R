@@ -39,7 +39,7 @@ fit_modes <- function(problem, modes, d, options) {
     stationary = if (is.null(options[["stationary"]])) TRUE else options[["stationary"]]
   )
   settings <- options[names(options) %in% c(choice_options, "rho_init", "sigma2_init")]
-  # Most modes hold little but noise, and further iterations only shrink those.
+  # An inversion has its own limit on iterations, and its own doubts.
   settings <- utils::modifyList(list(M = 50), settings)
   fit <- without_doubts(do.call(function(...) fit.fmou(model, ...), settings))
   posterior <- if (is.null(fit[["post_z_joint_var"]])) {

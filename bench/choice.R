@@ -22,7 +22,7 @@ by_case <- function(cases, measure) {
 cpu_ms <- function(run) {
   calls <- 0
   start <- sum(proc.time()[1:2])
-  while (sum(proc.time()[1:2]) - start < 0.3) {
+  while (sum(proc.time()[1:2]) - start < 1) {
     run()
     calls <- calls + 1
   }
@@ -63,6 +63,7 @@ if (wanted("choice")) {
     20 100 5 1
     20 200 5 0.001
     20 200 5 10
+    30 200 12 0.1
     50 500 10 1
     100 100 10 4
     200 50 10 1

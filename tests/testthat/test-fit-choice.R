@@ -76,3 +76,10 @@ test_that("a choice at the bound warns, unless there was no other to take", {
   expect_silent(fit.fmou(fmou(truth$output, U0 = truth$U)))
   expect_silent(fit.fmou(fmou(draw(1, 100, 1, rho = 0.8)$output)))
 })
+
+test_that("with gaps, held-out readings decide where the noise passes for many factors", {
+  truth <- draw(20, 150, 2)
+  output <- with_gaps(truth$mean_obs + exp(seq(-2, 2, length.out = 20)) * (truth$output - truth$mean_obs), 0.1)
+  choice <- function(...) quiet_fit(fmou(output), M = 5, d_ub = 13, ...)$d_choice
+  expect_identical(choice(), choice(d_rule = "holdout"))
+})

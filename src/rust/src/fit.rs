@@ -7,7 +7,7 @@ use crate::model::{marginals, model, posterior_to_r, readings};
 use crate::results::{vector, ToR};
 use extendr_api::prelude::*;
 use faer::Mat;
-use fmou_core::fmou::{self, Choice, History, Method, Settings, Start, Suspect};
+use fmou_core::fmou::{self, Choice, History, Method, Rule, Settings, Start, Suspect};
 use fmou_core::process::Ou;
 use fmou_core::runtime::Runtime;
 use fmou_core::Result;
@@ -35,6 +35,7 @@ pub fn fit(arguments: &Arguments) -> Result<List> {
         converged = fit.history.trace.converged,
         fell_at = fit.history.trace.fell_at.map_or(r!(NULL), |iteration| r!(iteration as i32)),
         history = history(&fit.history, fit.factors.len()),
+        held_out = fit.choice.as_ref().is_some_and(|choice| choice.rule == Rule::HeldOut),
         choice = fit.choice.as_ref().map_or(r!(NULL), choice)
     ))
 }

@@ -43,7 +43,13 @@ pub fn fit(model: &Model<'_>, blocks: Option<&dyn Blocks>, settings: &Settings<'
             })?)
         }
         (_, Rule::HeldOut) => Some(by_holdout(model, blocks, settings, runtime)?),
-        (_, Rule::Risk) => Some(by_trials(model, &mut router, &mut cache, weighted.as_ref(), runtime)?),
+        (_, Rule::Risk) => {
+            // So many factors suggest noise that is not the model's, and fitting that would spoil the gaps.
+            let trusted = if model.complete { most } else { (model.series.min(model.readings.times()) / 4).max(8) };
+            let limited = Model { count: FactorCount::ChosenUpTo(most.min(trusted + 1)), ..*model };
+            let choice = by_trials(&limited, &mut router, &mut cache, weighted.as_ref(), runtime)?;
+            Some(if choice.chosen > trusted { by_holdout(model, blocks, settings, runtime)? } else { choice })
+        }
     };
     let count = choice.as_ref().map_or(most, |choice| choice.chosen);
     let mut fit = match &weighted {
