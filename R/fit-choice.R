@@ -3,8 +3,8 @@
 #' A fit made without `d` keeps the curve that it was read from, as `fit$d_choice`. That is a list of class
 #' `fmou_choice` with the `rule` (`"risk"`, `"criterion"`, `"variance"` or `"holdout"`), the chosen `d`, the `curve` (a
 #' data frame of each `d` tried and its `value`) and any `target`. For variance matching the target is the noise
-#' variance. For `"risk"` it is 1, and the value is the energy of the `d`th strongest factor over the least that is worth
-#' fitting.
+#' variance. For `"risk"` it is 1, and the value is the energy of the `d`th strongest factor over the least that is
+#' worth fitting.
 #'
 #' @param x Object of class `fmou_choice`.
 #' @param ... For `plot()`, graphical parameters.
@@ -61,7 +61,8 @@ plot.fmou_choice <- function(x, ...) {
     list(
       x = x$curve$d, y = x$curve$value, type = "b", xlab = "number of factors, d",
       ylab = choice_rules[[x$rule]][["value"]], ylim = range(x$curve$value, x$target),
-      main = paste0("d = ", x$d, ", ", choice_text(x)), log = if (is.null(x$target) || any(x$curve$value <= 0)) "" else "y"
+      main = paste0("d = ", x$d, ", ", choice_text(x)),
+      log = if (is.null(x$target) || any(x$curve$value <= 0)) "" else "y"
     ),
     ...
   )

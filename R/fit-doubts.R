@@ -64,7 +64,8 @@ report_doubts <- function(fit, threshold) {
   }
   if (!fit$converged && threshold > 0 && is.null(fit$internal$fell_at)) {
     warn(
-      "The fit stopped at `M` = ", fit$num_iterations, " without converging. Raise `M`, or `threshold` for a rougher fit.",
+      "The fit stopped at `M` = ", fit$num_iterations, " without converging. ",
+      "Raise `M`, or `threshold` for a rougher fit.",
       class = "fmou_doubt"
     )
   }

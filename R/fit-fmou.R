@@ -22,8 +22,8 @@
 #' * `"risk"`, if the loadings are estimated, keeps the factors that should lower the error of the denoised series. It
 #'   makes a rough fit with a few to spare, and compares each with what noise alone would give a factor as persistent.
 #'   A real factor is left out if it is so faint that its loadings would be mostly noise. At least one is kept.
-#'   With gaps, a choice above both 8 and `min(k, n) / 4` suggests that the noise is not the model's, and `"holdout"`
-#'   decides instead.
+#'   With gaps, faint factors beyond both 8 and `min(k, n) / 4` suggest that the noise is not the model's, and
+#'   `"holdout"` decides instead.
 #' * `"criterion"`, if there are no gaps, minimises Bai and Ng's information criterion. It tends to take too many
 #'   factors among few series, and too few among many.
 #' * `"holdout"` hides a tenth of each series, and takes the fewest factors that predict it within 0.3% of the least
@@ -59,8 +59,8 @@
 #' @param rho_init Numeric vector of d starting correlations between -1 and 1, or `NULL`.
 #' @param sigma2_init Numeric vector of d positive starting innovation variances, or `NULL`.
 #' @param d_ub Whole number: the largest `d` to consider, or `NULL`. The default is `min(k, ceiling(2 * n / 3))` for
-#'   `"risk"`, `ceiling(2 * min(k, n) / 3)` for the criterion and held-out readings, and the largest possible for variance
-#'   matching. Near `min(k, n)` the criterion falls again, so a larger bound can end there.
+#'   `"risk"`, `ceiling(2 * min(k, n) / 3)` for the criterion and held-out readings, and the largest possible for
+#'   variance matching. Near `min(k, n)` the criterion falls again, so a larger bound can end there.
 #' @param method String: `"refined"` or `"paper"`.
 #' @param d_rule String: `"auto"`, `"criterion"`, `"variance"`, `"holdout"` or `"risk"`.
 #' @param keep Logical flag. With `FALSE` the fit drops `output`, `mean_obs` and its bounds, and any error bars for

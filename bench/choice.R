@@ -48,7 +48,7 @@ compare_choices <- function(case) {
     lapply(max(best - 2, 1):min(best + 2, case$k), error)
     if (which.min(errors) == best) break
   }
-  c(chosen = chosen, best = best, true = chosen == case$d, default = error(chosen), former = error(former), least = error(best))
+  c(chosen = chosen, best = best, true = chosen == case$d, error = errors[c(chosen, former, best)])
 }
 
 if (wanted("choice")) {
@@ -74,10 +74,10 @@ if (wanted("choice")) {
   by_case(merge(shapes, data.frame(gaps = c(0, 0.1))), function(case) {
     draws <- replicate(draws_for(case, 40), compare_choices(case))
     means <- rowMeans(draws)
+    excess <- round(100 * (means[c("error1", "error2")] / means[["error3"]] - 1), 1)
     c(
       draws = ncol(draws), "mean d" = means[["chosen"]], "mean best d" = means[["best"]],
-      "true d, %" = 100 * means[["true"]], "excess error, %" = round(100 * (means[["default"]] / means[["least"]] - 1), 1),
-      "criterion's or holdout's, %" = round(100 * (means[["former"]] / means[["least"]] - 1), 1)
+      "true d, %" = 100 * means[["true"]], "excess error, %" = excess[[1]], "criterion's or holdout's, %" = excess[[2]]
     )
   })
 }
@@ -95,7 +95,7 @@ if (wanted("coverage")) {
   })
 }
 
-# One fit of a random shape, with d given or chosen. `change` may alter the noise or the model.
+# One fit of a random shape, with d given or chosen.
 alarms_of <- function(kind) {
   k <- sample(c(1, 2, 3, 4, 8, 20, 50, 200), 1)
   n <- if (kind == "short") sample(c(8, 15, 25), 1) else sample(c(50, 100, 200, 500), 1)
@@ -118,7 +118,6 @@ alarms_of <- function(kind) {
 }
 
 if (wanted("alarms")) {
-  cat("Alarms in 300 fits of each kind:\n")
   kinds <- c("plain", "short", "centred", "rho 0.999", "any rho", "gaps", "error bars")
   by_case(data.frame(kind = kinds, fits = 300), function(case) rowSums(replicate(case$fits, alarms_of(case$kind))))
 }

@@ -18,7 +18,7 @@ measure <- function(case) {
     output[stats::runif(length(output)) < case$missing] <- NA
   }
   loadings <- if (case$diagonal) Matrix::Diagonal(case$k)
-  settings <- if (case$fixed_work) list(M = 20, threshold = 0)
+  settings <- if (case$fixed_work) list(M = 20, threshold = 0) else list(M = 50)
   fit <- function() do.call(fit.fmou, c(fmou(output, d = case$d, U0 = loadings), keep = FALSE, settings))
   run <- watch(fit())
   seconds <- c(run$seconds, if (run$seconds < 10) replicate(2, watch(fit())$seconds))

@@ -17,7 +17,7 @@ fit.gppca(object, ...)
 
 \item{sigma0_2}{Positive number, or \code{NULL} to estimate it: the noise variance, in squared units of \code{output}.}
 
-\item{d_ub}{Whole number: the largest \code{d} to consider, or \code{NULL} for the default of \code{\link[=fit.fmou]{fit.fmou()}}.}
+\item{d_ub}{Whole number: the largest \code{d} to consider, or \code{NULL} for that rule's default in \code{\link[=fit.fmou]{fit.fmou()}}.}
 }
 \value{
 A list of class \code{fmou_gppca}, which answers \link[=fmou_rival]{fitted(), residuals(), plot()} and
@@ -40,8 +40,8 @@ With shared parameters the best loadings are eigenvectors. With distinct ones th
 rotations, which stay on the Stiefel manifold and never lower the likelihood.
 }
 \details{
-\code{d} is chosen as by \code{\link[=fit.fmou]{fit.fmou()}}: by the information criterion, or by variance matching if \code{sigma0_2} is given. The
-intervals treat the loadings as known, so they are too narrow when there are many series.
+\code{d} is chosen by two of the rules of \code{\link[=fit.fmou]{fit.fmou()}}: the information criterion, or variance matching if \code{sigma0_2} is
+given. The intervals treat the loadings as known, so they are too narrow when there are many series.
 }
 \examples{
 set.seed(1)

@@ -86,7 +86,7 @@ Estimates the slip \eqn{s(t)} on each patch from displacements \eqn{y(t) = G s(t
 \item \code{"fmou"} takes the first \code{d} left singular vectors of \code{G} as loadings, and gives each its own Ornstein-Uhlenbeck
 process. \code{...} takes \code{stationary} of \code{\link[=fmou]{fmou()}}, and \code{M}, \code{threshold}, \code{d_ub}, \code{d_rule}, \code{method}, \code{rho_init} and
 \code{sigma2_init} of \code{\link[=fit.fmou]{fit.fmou()}}. \code{method = "paper"} starts and stops in the units of the data: in metres, lower
-\code{threshold} to 1e-6 or less, or its intervals stay far too wide.
+\code{threshold} to 1e-6 or less, or its intervals stay far too wide. \code{M} is 50 unless it is given.
 \item \code{"nif"}, the network inversion filter of Segall and Matthews (1997), uses the same modes. Each starts at zero with
 a random rate of scale \code{gamma}, which then walks at random with scale \code{alpha}. Both count in days if the times are
 dates, and otherwise in their unit. They are estimated by maximum likelihood, as is the noise unless it is given;

@@ -28,7 +28,7 @@ test_that("d_ub bounds the choice, and given loadings allow more factors than ti
 })
 
 test_that("the default finds clear factors, among few series or many, with or without gaps", {
-  for (case in list(c(4, 200, 2, 1), c(8, 200, 2, 1), c(4, 100, 3, 0.1), c(40, 150, 6, 0.1), c(500, 60, 3, 0.01))) {
+  for (case in list(c(4, 200, 2, 1), c(8, 200, 2, 1), c(4, 100, 3, 0.1), c(24, 150, 10, 0.1), c(500, 60, 3, 0.01))) {
     for (share in c(0, 0.1)) {
       chosen <- vapply(1:10, function(seed) {
         output <- draw(case[1], case[2], case[3], sigma0_2 = case[4], seed = seed)$output

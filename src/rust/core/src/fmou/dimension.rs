@@ -60,20 +60,25 @@ pub fn by_variance(
 /// Keeps the factors that should remove more error than they add. `trial` fits a number of them roughly.
 ///
 /// Trials grow from `guess` until one has a factor to spare. They near the shorter `side` of the data in small steps,
-/// because factors to spare leave less and less from which to judge the noise.
+/// because factors to spare leave less and less from which to judge the noise. There is no choice if a factor beyond
+/// the `trusted` number passes, but by less than double.
 pub(super) fn by_risk(
     guess: usize,
     most: usize,
     side: usize,
+    trusted: usize,
     mut trial: impl FnMut(usize) -> Result<Strengths>,
-) -> Result<Choice> {
+) -> Result<Option<Choice>> {
     let grown = |count: usize, by: usize| (count + by.max(2).min(side.saturating_sub(count) / 2).max(1)).min(most);
     let mut count = grown(guess, guess / 8);
     loop {
         let ratios = trial(count)?.over_thresholds();
         let chosen = worth_fitting(&ratios);
+        if chosen > trusted && ratios[chosen - 1] < 2.0 {
+            return Ok(None);
+        }
         if chosen < count || count == most {
-            return Ok(Choice { rule: Rule::Risk, chosen: chosen.max(1), curve: (1..).zip(ratios).collect() });
+            return Ok(Some(Choice { rule: Rule::Risk, chosen: chosen.max(1), curve: (1..).zip(ratios).collect() }));
         }
         count = grown(count, count / 2);
     }

@@ -43,13 +43,10 @@ pub fn fit(model: &Model<'_>, blocks: Option<&dyn Blocks>, settings: &Settings<'
             })?)
         }
         (_, Rule::HeldOut) => Some(by_holdout(model, blocks, settings, runtime)?),
-        (_, Rule::Risk) => {
-            // So many factors suggest noise that is not the model's, and fitting that would spoil the gaps.
-            let trusted = if model.complete { most } else { (model.series.min(model.readings.times()) / 4).max(8) };
-            let limited = Model { count: FactorCount::ChosenUpTo(most.min(trusted + 1)), ..*model };
-            let choice = by_trials(&limited, &mut router, &mut cache, weighted.as_ref(), runtime)?;
-            Some(if choice.chosen > trusted { by_holdout(model, blocks, settings, runtime)? } else { choice })
-        }
+        (_, Rule::Risk) => match by_trials(model, &mut router, &mut cache, weighted.as_ref(), runtime)? {
+            None => Some(by_holdout(model, blocks, settings, runtime)?),
+            choice => choice,
+        },
     };
     let count = choice.as_ref().map_or(most, |choice| choice.chosen);
     let mut fit = match &weighted {
@@ -142,7 +139,7 @@ fn by_trials(
     cache: &mut Option<Spectrum>,
     weighted: Option<&Weighted<'_>>,
     runtime: &Runtime,
-) -> Result<Choice> {
+) -> Result<Option<Choice>> {
     require(model.loadings.is_none(), "the risk rule needs loadings to estimate")?;
     let (own, free) = (router.settings, Model { noise_variance: None, ..*model });
     let rough = Settings {
@@ -155,7 +152,9 @@ fn by_trials(
     let (most, times) = (model.count.most(), model.readings.times());
     let side = model.series.min(times);
     if let Some(weighted) = weighted {
-        return by_risk(2, most, side, |count| {
+        // Many faint factors suggest noise that is not the model's, and fitting that would spoil the gaps.
+        let trusted = if model.complete { most } else { (side / 4).max(8) };
+        return by_risk(2, most, side, trusted, |count| {
             let fit = weighted.fit(&free, count, &rough, runtime)?;
             Ok(coupled::strengths(&free, weighted.source(), &fit))
         });
@@ -165,7 +164,7 @@ fn by_trials(
         router.spectrum(cache, most.min((2 * side).div_ceil(3)), |leading| leading.rest > 1e-9 * total)?;
     let spectrum = Strengths::of_spectrum(model, &leading, variance_floor(total / (model.series * times) as f64));
     router.settings = rough;
-    let choice = by_risk(worth_fitting(&spectrum.over_thresholds()), most, side, |count| {
+    let choice = by_risk(worth_fitting(&spectrum.over_thresholds()), most, side, most, |count| {
         router.estimate(&free, cache, count)?.strengths(&free, runtime)
     });
     router.settings = own;
