@@ -47,8 +47,8 @@ data, is at most this. Zero runs all \code{M} iterations.}
 \item{sigma2_init}{Numeric vector of d positive starting innovation variances, or \code{NULL}.}
 
 \item{d_ub}{Whole number: the largest \code{d} to consider, or \code{NULL}. The default is \code{min(k, ceiling(2 * n / 3))} for
-\code{"risk"}, \code{ceiling(2 * min(k, n) / 3)} for the criterion and held-out readings, and the largest possible for variance
-matching. Near \code{min(k, n)} the criterion falls again, so a larger bound can end there.}
+\code{"risk"}, \code{ceiling(2 * min(k, n) / 3)} for the criterion and held-out readings, and the largest possible for
+variance matching. Near \code{min(k, n)} the criterion falls again, so a larger bound can end there.}
 
 \item{method}{String: \code{"refined"} or \code{"paper"}.}
 
@@ -115,8 +115,8 @@ first that is possible, except that \code{"paper"} passes over \code{"risk"}.
 \item \code{"risk"}, if the loadings are estimated, keeps the factors that should lower the error of the denoised series. It
 makes a rough fit with a few to spare, and compares each with what noise alone would give a factor as persistent.
 A real factor is left out if it is so faint that its loadings would be mostly noise. At least one is kept.
-With gaps, a choice above both 8 and \code{min(k, n) / 4} suggests that the noise is not the model's, and \code{"holdout"}
-decides instead.
+With gaps, faint factors beyond both 8 and \code{min(k, n) / 4} suggest that the noise is not the model's, and
+\code{"holdout"} decides instead.
 \item \code{"criterion"}, if there are no gaps, minimises Bai and Ng's information criterion. It tends to take too many
 factors among few series, and too few among many.
 \item \code{"holdout"} hides a tenth of each series, and takes the fewest factors that predict it within 0.3\% of the least
