@@ -10,7 +10,7 @@ use crate::Result;
 pub struct Choice {
     pub rule: Rule,
     pub chosen: usize,
-    /// Each number tried, in increasing order, with its criterion, its estimate of the noise, its error or its strength.
+    /// Each number tried, in increasing order, with its criterion, estimated noise, error or strength.
     pub curve: Vec<(usize, f64)>,
 }
 
@@ -60,8 +60,8 @@ pub fn by_variance(
 /// Keeps the factors that should remove more error than they add. `trial` fits a number of them roughly.
 ///
 /// Trials grow from `guess` until one has a factor to spare. They near the shorter `side` of the data in small steps,
-/// because factors to spare leave less and less from which to judge the noise. There is no choice if a factor beyond
-/// the `trusted` number passes, but by less than double.
+/// because factors to spare leave less and less from which to judge the noise. More than the `trusted` number are
+/// chosen only if they end clearly: below `most`, and at double the threshold. Otherwise there is no choice.
 pub(super) fn by_risk(
     guess: usize,
     most: usize,
@@ -74,7 +74,7 @@ pub(super) fn by_risk(
     loop {
         let ratios = trial(count)?.over_thresholds();
         let chosen = worth_fitting(&ratios);
-        if chosen > trusted && ratios[chosen - 1] < 2.0 {
+        if chosen > trusted && (ratios[chosen - 1] < 2.0 || chosen == most) {
             return Ok(None);
         }
         if chosen < count || count == most {

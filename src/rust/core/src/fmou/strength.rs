@@ -117,8 +117,8 @@ impl Strengths {
     /// By how much the loadings' first-order variance falls short in gaps.
     ///
     /// A factor of energy `a` bends towards the noise, which costs `2 k m / a` more degrees of freedom and takes
-    /// `k m / a` more of the noise. If a fit spends the share `h` of the readings, its variance in a gap is `h / (1 - h)`
-    /// of the noise. That error acts as further noise on the factors, so the three are solved for together.
+    /// `k m / a` more of the noise. If a fit spends the share `h` of the readings, its variance in a gap is
+    /// `h / (1 - h)` of the noise. That error acts as further noise on the factors, so all are solved for together.
     pub fn shortfall_in_gaps(&self, noise_is_given: bool) -> f64 {
         let (count, readings) = (self.components.len() as f64, self.readings);
         let (others, missing) = (self.series - count, 1.0 - readings / (self.series * self.times));
