@@ -115,8 +115,8 @@ first that is possible, except that \code{"paper"} passes over \code{"risk"}.
 \item \code{"risk"}, if the loadings are estimated, keeps the factors that should lower the error of the denoised series. It
 makes a rough fit with a few to spare, and compares each with what noise alone would give a factor as persistent.
 A real factor is left out if it is so faint that its loadings would be mostly noise. At least one is kept.
-With gaps, faint factors beyond both 8 and \code{min(k, n) / 4} suggest that the noise is not the model's, and
-\code{"holdout"} decides instead.
+With gaps, factors that go on beyond both 8 and \code{min(k, n) / 4} with no clear end suggest that the noise is not
+the model's, and \code{"holdout"} decides instead.
 \item \code{"criterion"}, if there are no gaps, minimises Bai and Ng's information criterion. It tends to take too many
 factors among few series, and too few among many.
 \item \code{"holdout"} hides a tenth of each series, and takes the fewest factors that predict it within 0.3\% of the least
