@@ -31,7 +31,7 @@ for (index in seq_len(nrow(cases))) {
     targets <- c(times[18] + 3, times[4], times[7] + if (case$uneven) 0.01 else 1)
 
     for (method in c("refined", "paper")) {
-      fit <- fit.fmou(model, M = 20, threshold = 0, method = method)
+      fit <- quiet_fit(model, M = 20, threshold = 0, method = method)
       plain <- replace(fit, "U", list(given))
       dense <- function(targets) dense_posterior(plain, targets, times, noise = c(noise, fit$sigma0_2[is.null(noise)]))
       own <- dense(times)
@@ -50,7 +50,7 @@ for (index in seq_len(nrow(cases))) {
 test_that("EM takes the same steps as where the loadings couple the factors", {
   output <- with_gaps(draw(5, 40, 2)$output + 1:5, 0.2)
   barely_coupled <- replace(loadings$pairs, 3, 1e-100)
-  fit <- function(given) fit.fmou(fmou(output, d = 2, U0 = given, center = TRUE), M = 15, threshold = 0)
+  fit <- function(given) quiet_fit(fmou(output, d = 2, U0 = given, center = TRUE), M = 15, threshold = 0)
   fields <- c("rho", "sigma2", "sigma0_2", "center", "log_lik_path", "mean_obs_95lb")
   expect_equal(fit(loadings$pairs)[fields], fit(barely_coupled)[fields], tolerance = 1e-8)
 })

@@ -69,7 +69,7 @@ test_that("d is chosen as fmou() does, up to the rank of G", {
   G <- data$G[, c(1:4, 1:4)]
   loadings <- svd(G)$u[, 1:4]
   for (sigma0_2 in list(NULL, 1e-12, 2e-6)) {
-    d <- fit.fmou(fmou(data$output, U0 = loadings, sigma0_2 = sigma0_2))$d
+    d <- quiet_fit(fmou(data$output, U0 = loadings, sigma0_2 = sigma0_2))$d
     for (model in c("fmou", "nif")) {
       fit <- suppressWarnings(invert_slip(data$output, G, model, sigma0_2 = sigma0_2), classes = "fmou_warning")
       expect_identical(fit$d, d)
