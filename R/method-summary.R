@@ -17,11 +17,10 @@
 #' @export
 summary.fmou_fit <- function(object, ...) {
   fit <- open_fit(object)
-  dynamics <- step_dynamics(fit)
   squares <- rowMeans(fit$post_z_mean^2)
   total <- max(fit$internal$seen * fit$internal$mean_square, sum(squares), .Machine$double.xmin)
   factors <- data.frame(
-    rho = fit$rho, sigma2 = fit$sigma2, half_life = dynamics$spacing * log(0.5) / log(abs(dynamics$rho)),
+    rho = fit$rho, sigma2 = fit$sigma2, half_life = half_lives(step_dynamics(fit)),
     share = if (is.null(fit$internal$shares)) squares / total else fit$internal$shares
   )
   if (!fit$stationary) {
@@ -48,12 +47,8 @@ print.fmou_fit <- function(x, ...) {
 #' @export
 print.summary.fmou_fit <- function(x, ...) {
   check_format(x[["format_version"]], "x")
-  writeLines(c(x$heading, "", "Factors:"))
-  shown <- 20
-  print(utils::head(x$factors, shown), digits = 4)
-  if (nrow(x$factors) > shown) {
-    cat("and ", nrow(x$factors) - shown, " more, in $factors.\n", sep = "")
-  }
+  writeLines(x$heading)
+  print_first_rows(x$factors, "Factors", "factors", 20)
   cat(sprintf(
     "\nThe factors hold %.1f%% of the sum of squares. AIC %.1f, BIC %.1f.\n",
     100 * sum(x$factors$share), x$overview$AIC, x$overview$BIC
@@ -68,7 +63,6 @@ heading <- function(fit) {
   source_of <- function(estimated) if (estimated) "estimated" else "given"
   layout <- fit$internal$layout
   gaps <- prod(fit_shape(fit)) - fit$internal$readings
-  share <- 100 * gaps / prod(fit_shape(fit))
   levels <- c("centred", "scaled")[lengths(fit[c("center", "scale")]) > 0]
   noise <- if (is.null(fit$noise_var)) source_of(fit$est_sigma0_2) else "the mean of the error bars"
   variance <- if (is.null(fit$noise_var)) fit$sigma0_2 else mean(fit$internal$series_noise)
@@ -76,7 +70,7 @@ heading <- function(fit) {
   iterations <- count_of(fit$num_iterations, "iteration")
   c(
     paste0("FMOU fit of ", shape_text(fit_shape(fit)), span_text(layout), " (method \"", fit$method, "\")"),
-    if (gaps > 0) sprintf("  gaps:           %s (%.1f%%)", format(gaps, big.mark = ",", scientific = FALSE), share),
+    if (gaps > 0) paste0("  gaps:           ", gaps_text(gaps, fit_shape(fit))),
     if (!is.null(layout$times)) paste0("  unit of time:   ", fit$time_unit),
     if (length(levels) > 0) paste0("  series:         ", paste(levels, collapse = " and ")),
     paste0("  factors:        ", fit$d, if (!is.null(fit$d_choice)) paste0(", ", choice_text(fit$d_choice))),

@@ -74,7 +74,14 @@ test_that("the extractors agree with the fields", {
   expect_equal(nobs(fit), sum(!is.na(output)))
   expect_gt(logLik(fit), logLik(auto_fmou(output, d_ub = 0)))
   expect_equal(rowSums(summary(fit)$series[-1]), rep(1, 6))
-  expect_equal(sum(summary(fit)$factors$share), mean(apply(truth$mean_obs, 1, var) / fit$scale^2 - 0.25 / fit$scale^2), tolerance = 0.1)
+})
+
+test_that("the summary's shares are those of the truth", {
+  truth <- draw_panel(40, 600, own_sd = 0)
+  shares <- apply(truth$mean_obs, 1, var) / apply(truth$output, 1, var)
+  result <- summary(auto_fmou(truth$output))
+  expect_equal(result$series$shared, shares, tolerance = 0.03)
+  expect_equal(sum(result$factors$share), mean(shares), tolerance = 0.02)
 })
 
 test_that("draws have the fit's gaps and covariances, and obey their seed", {
@@ -91,7 +98,7 @@ test_that("print() says what was chosen, and the plots draw", {
   roads <- auto_fmou(replace(Seatbelts[, 1:5], 50, 9999), xreg = cbind(`100%` = c(Seatbelts[, "law"])))
   expect_output(print(roads), "5 series at 192 times.*seasons: +year.*\"100%\".*distrusted: +1 reading.*Converged")
   expect_output(print(summary(roads)), "Factors:.*DriversKilled.*Effects")
-  expect_true(all(c("rear", "Shared with other series", "Seasons and regressors", "Own") %in% drawn_text(plot(roads, "parts", "rear"))))
+  expect_true(all(c("rear", "Shared with other series", "Seasons, trend and regressors", "Own") %in% drawn_text(plot(roads, "parts", "rear"))))
   titles <- c(series = "front", loadings = "Factor 1", convergence = "Converged", d = "factor")
   for (type in names(titles)) {
     expect_true(titles[[type]] %in% drawn_text(plot(roads, type)))

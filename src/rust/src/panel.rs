@@ -62,7 +62,8 @@ pub fn smooth(arguments: &Arguments) -> Result<List> {
         noise: processes(arguments, "noise", Some(series))?,
     };
     let own = own_parts(arguments, series)?;
-    let (scalings, design) = (scalings(arguments, series)?, Design { timeline: &timeline, known, harmonics: 0, trend: false });
+    let (scalings, design) =
+        (scalings(arguments, series)?, Design { timeline: &timeline, known, harmonics: 0, trend: false });
     let (momenta, last) = (one_each(arguments, "momenta", estimate.factors.len())?, arguments.count("last")?);
     let [mut means, mut variances] = [(); 2].map(|()| Output::new(series, readings.ncols()));
     let (mut values, spreads) = (means.view(), variances.view());
@@ -103,7 +104,8 @@ pub fn draw(arguments: &Arguments) -> Result<List> {
         own: &own_parts(arguments, series)?,
         scalings: &scalings(arguments, series)?,
     };
-    let (design, seed) = (Design { timeline: &timeline, known, harmonics: 0, trend: false }, arguments.number("seed")? as u64);
+    let (design, seed) =
+        (Design { timeline: &timeline, known, harmonics: 0, trend: false }, arguments.number("seed")? as u64);
     let mut output = Output::new(series, template.ncols());
     let readings = output.view();
     compute(arguments, |runtime| generator.draw((readings, template), &design, seed, runtime))?;

@@ -39,6 +39,8 @@ pub fn add_factors(stepper: &mut Stepper<'_>, most: usize, runtime: &Runtime) ->
     let quick = standardised(stepper.innovations(predictors.as_ref(), runtime)?);
     let white = stepper.limits.white;
     let mut found = components(quick.as_ref(), most, if white { KEEN } else { WARY }, runtime)?;
+    // Beside a strong pattern, one below the series' mean variance may only show that their noises differ.
+    found.retain(|candidate| candidate.variance > 1.0);
     // Strong shared patterns would show up in the other searches too, so those wait for the next round.
     if found.len() < most && count > 0 || found.is_empty() {
         let window = (quick.nrows().isqrt() / if white { 2 } else { 1 }).max(2);
