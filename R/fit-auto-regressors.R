@@ -38,6 +38,10 @@ regressor_table <- function(xreg, counts) {
       paste(unique(counts), collapse = " or "), " rows, one for each time, and a column for each regressor."
     )
   }
+  named_columns(xreg)
+}
+
+named_columns <- function(xreg) {
   columns <- if (is.matrix(xreg)) lapply(seq_len(ncol(xreg)), function(j) unclass(xreg)[, j]) else xreg
   columns <- if (is.list(columns)) as.list(columns) else list(columns)
   labels <- c(colnames(xreg), character(length(columns)))[seq_along(columns)]
@@ -48,22 +52,28 @@ regressor_table <- function(xreg, counts) {
 # A row for each number or indicator. `columns` holds the levels of each column of `table`.
 regressor_values <- function(table, columns) {
   one <- function(column, levels, name) {
-    usable <- if (is.null(levels)) is.numeric(column) || is.logical(column) || is_time_class(column) else is.atomic(column)
-    if (!usable || NCOL(column) != 1) {
-      abort("In `xreg`, ", quoted(name), " is ", describe(column), ". Give ", if (is.null(levels)) "numbers." else "text.")
-    }
-    values <- if (is.null(levels)) as.double(column) else match(as.character(column), levels)
-    wrong <- which(!is.finite(values) | abs(values) > 1e60)
-    if (length(wrong) > 0) {
-      cure <- if (is.null(levels)) "Give an ordinary number at every time." else "Give a level that the fit has."
-      abort("In `xreg`, ", quoted(name), " is ", describe(as.vector(column)[wrong[1]]), " in row ", wrong[1], ". ", cure)
-    }
+    values <- regressor_numbers(column, levels, name)
     if (is.null(levels)) {
       return(matrix(values, 1, dimnames = list(name, NULL)))
     }
     `rownames<-`(outer(seq_along(levels)[-1], values, "==") + 0, paste0(name, levels[-1], recycle0 = TRUE))
   }
   do.call(rbind, unname(Map(one, table, columns, names(columns))))
+}
+
+# A column's numbers, or its places among its `levels`.
+regressor_numbers <- function(column, levels, name) {
+  cure <- if (is.null(levels)) "Give an ordinary number at every time." else "Give a level that the fit has."
+  usable <- if (is.null(levels)) any(is.numeric(column), is.logical(column), is_time_class(column)) else TRUE
+  if (!usable || NCOL(column) != 1) {
+    abort("In `xreg`, ", quoted(name), " is ", describe(column), ". ", cure)
+  }
+  values <- if (is.null(levels)) as.double(column) else match(as.character(column), levels)
+  wrong <- which(!is.finite(values) | abs(values) > 1e60)
+  if (length(wrong) > 0) {
+    abort("In `xreg`, ", quoted(name), " is ", describe(as.vector(column)[wrong[1]]), " in row ", wrong[1], ". ", cure)
+  }
+  values
 }
 
 # From a column for each of the caller's times or rows to one for each time of the record.
@@ -86,7 +96,7 @@ at_record_times <- function(values, layout) {
 further_regressors <- function(regressors, xreg, count, what) {
   names <- names(regressors$columns)
   if (is.null(xreg)) {
-    abort("`xreg` is missing. The fit has regressors (", toString(quoted(names)), "), so give their values at ", what, ".")
+    abort("`xreg` is missing. Give the fit's regressors, ", toString(quoted(names)), ", at ", what, ".")
   }
   if (count == 1 && is.atomic(xreg) && is.null(dim(xreg))) {
     xreg <- if (length(names) > 1) t(xreg) else unname(xreg)

@@ -7,11 +7,12 @@ new_auto_fit <- function(record, estimate, harmonics, regressors, spacing) {
   harmonics <- harmonics[(2 * seq_len(nrow(harmonics))) %in% estimate$used, ]
   seasons <- harmonics[!duplicated(harmonics$period) & harmonics$season != "trend", ]
   dynamics <- list(rho = parameters$factors[1, ], sigma2 = parameters$factors[2, ])
+  loadings <- t(parameters$coefficients[seq_len(d), , drop = FALSE])
   wild <- cbind(estimate$wild_series, estimate$wild_times)
   scaling <- estimate$scaling
   scaling$center[record$survey$unseen] <- NA
   fit <- c(
-    list(output = output, d = d, U = `rownames<-`(t(parameters$coefficients[seq_len(d), , drop = FALSE]), rownames(output))),
+    list(output = output, d = d, U = `rownames<-`(loadings, rownames(output))),
     rescale_dynamics(dynamics$rho, dynamics$sigma2, if (d > 0) 1 / spacing else 1), scaling,
     list(
       momentum = parameters$momenta, periods = stats::setNames(seasons$period, seasons$season),
@@ -28,8 +29,10 @@ new_auto_fit <- function(record, estimate, harmonics, regressors, spacing) {
   signal <- smooth_auto(fit, trusted_data(fit))
   fit$internal$signal <- signal[c("mean", "var")]
   fit[c("post_z_mean", "post_z_var")] <- signal[c("z_mean", "z_var")]
-  fit[c("mean_obs", "mean_obs_95lb", "mean_obs_95ub")] <- auto_bands(fit, signal, 0.95, FALSE, dimnames = dimnames(output))
-  fit[c("noise", "effects", "outliers")] <- list(noise_table(fit), effect_table(fit, estimate$effect_var), outlier_table(fit))
+  bands <- auto_bands(fit, signal, 0.95, with_noise = FALSE, dimnames = dimnames(output))
+  fit[c("mean_obs", "mean_obs_95lb", "mean_obs_95ub")] <- bands
+  fit[c("noise", "outliers")] <- list(noise_table(fit), outlier_table(fit))
+  fit["effects"] <- list(effect_table(fit, estimate$effect_var))
   structure(fit, class = "fmou_auto")
 }
 

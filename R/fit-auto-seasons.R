@@ -1,5 +1,5 @@
-# The harmonics that auto_fmou() tries: a data frame of each one's `season`, `period` in the fit's unit of time, `order`,
-# and `days` where it follows the local calendar.
+# The harmonics that auto_fmou() tries: a data frame of each one's `season`, `period` in the fit's unit of time,
+# `order`, and `days` where it follows the local calendar.
 
 calendar_days <- c(day = 1, week = 7, year = 365.25)
 

@@ -11,6 +11,12 @@ auto_known <- function(fit, data) {
   known_columns(fit$internal$harmonics, fit$internal$regressors, fit$internal$layout, data$positions, data$values)
 }
 
+# The bytes that a fit or a smoothing takes, with `d` factors and `q` known columns.
+auto_bytes <- function(shape, d, q) {
+  shape <- as.double(shape)
+  8 * (9 * prod(shape) + (2.5 * shape[1] + shape[2]) * (d + q + 4)^2 + 7 * shape[2] * (d + 2)^2)
+}
+
 # The times after the `last` are forecasts.
 smooth_auto <- function(fit, data, last = length(data$positions)) {
   known <- auto_known(fit, data)

@@ -12,9 +12,9 @@
 #' * The rest is **white noise**, with a variance for each series.
 #'
 #' A prior shrinks the factors, harmonics and trend that the data do not support, and they are dropped. The loadings
-#' are not orthonormal, and `d` can pass the number of series, since one pattern can move at two speeds. The fit is variational
-#' EM. Its intervals allow for the error in the factors, the loadings and the known part, but not in the variances and
-#' correlations. `vignette("model")` has the details.
+#' are not orthonormal, and `d` can pass the number of series, since one pattern can move at two speeds. The fit is
+#' variational EM. Its intervals allow for the error in the factors, the loadings and the known part, but not in the
+#' variances and correlations. `vignette("real-data")` has the details and the limits.
 #'
 #' @section Seasons:
 #' Dates and date-times are tried for a day, a week and a year, in local time. A `ts`, `yearmon` or `yearqtr` is tried
@@ -46,7 +46,7 @@
 #'   \item{`d`, `U`}{The number of factors, which may be 0, and the k by d loadings of the standardised series.}
 #'   \item{`post_z_mean`, `post_z_var`}{The factors' posterior means and variances: d by n, the largest factor first.}
 #'   \item{`rho`, `sigma2`}{Each factor's correlation and innovation variance over one `time_unit`. Its variance is 1.}
-#'   \item{`momentum`}{For each factor, the share of its last step that a forecast carries into the next, or 0.}
+#'   \item{`momentum`}{For each factor, the share of one step that predictions carry into the next, or 0.}
 #'   \item{`lambda`, `center`, `scale`}{For each series, the model sees `(y^lambda / lambda - center) / scale`, with
 #'     `log(y)` where `lambda` is 0. A constant series has a `scale` of 0.}
 #'   \item{`noise`}{A data frame with a row for each series, on that scale: its own part's correlation over one
@@ -114,16 +114,10 @@ check_transformable <- function(record, lambda, name, cure) {
   if (length(wrong) > 0) {
     power <- lambda[arrayInd(wrong[1], dim(output))[1]]
     abort(
-      "`", name, "` is ", output[wrong[1]], " in ", cell_label(output, record$layout, wrong[1]), ", which a `lambda` of ",
-      power, " cannot transform. ", cure
+      "`", name, "` is ", output[wrong[1]], " in ", cell_label(output, record$layout, wrong[1]),
+      ", which a `lambda` of ", power, " cannot transform. ", cure
     )
   }
-}
-
-# The bytes that a fit or a smoothing takes, with `d` factors and `q` known columns.
-auto_bytes <- function(shape, d, q) {
-  shape <- as.double(shape)
-  8 * (9 * prod(shape) + (2.5 * shape[1] + shape[2]) * (d + q + 4)^2 + 7 * shape[2] * (d + 2)^2)
 }
 
 # The most factors. A default that memory cannot hold is lowered, since few fits come near it.
@@ -142,7 +136,7 @@ affordable_factors <- function(shape, q, d_ub) {
 warn_auto_doubts <- function(fit, estimate, limit) {
   if (!fit$converged) {
     warn(
-      "The fit has not converged: ", if (estimate$fell) "its bound fell" else "it was still moving at the last iteration",
+      "The fit has not converged: ", if (estimate$fell) "its bound fell" else "it ran out of iterations",
       ". Drop series that repeat or sum others, or lower `d_ub`."
     )
   }

@@ -31,9 +31,8 @@ fitted.fmou_auto <- function(object, series = NULL, times = NULL, xreg = NULL, .
   source <- auto_source(fit)
   when <- prediction_times(fit, source, NULL, times)
   rows <- check_auto_choice(fit, "series", series)
-  bands <- auto_bands(fit, source_signal(fit, source, when$positions, xreg), 0.95, FALSE, rows)
-  names <- if (is.null(rows)) rownames(fit$U) else rownames(fit$U)[rows]
-  in_callers_class(source$layout, `rownames<-`(bands$mean, names), when$positions, when$times)
+  bands <- chosen_bands(fit, source, source_signal(fit, source, when$positions, xreg), rows)
+  in_callers_class(source$layout, bands$mean, when$positions, when$times)
 }
 
 #' @rdname fitted.fmou_auto

@@ -3,8 +3,9 @@
 #' @param x Fit from [auto_fmou()].
 #' @param type String. `"series"` draws the data with their denoised mean and its 95% band, and crosses the readings
 #'   that were distrusted. `"parts"` splits one series into its shared part, its seasons with any trend and
-#'   regressors, and its own part, after its Box-Cox transform. `"factors"` and `"loadings"` draw those, `"convergence"` the bound on the
-#'   likelihood at each iteration of the last run, and `"d"` each factor's share of the variance.
+#'   regressors, and its own part, after its Box-Cox transform. `"factors"` and `"loadings"` draw those,
+#'   `"convergence"` the bound on the likelihood at each iteration of the last run, and `"d"` each factor's share of the
+#'   variance.
 #' @param which Vector of up to 16 numbers or names: the series or factors to draw. `NULL` draws the first four, or for
 #'   `"parts"` the first series.
 #' @param ... Graphical parameters for each panel, such as `xlab` or `ylim`.
@@ -56,11 +57,11 @@ plot_parts <- function(fit, which, ...) {
   names(parts) <- c("Shared with other series", known, "Own")
   unit <- if (fit$lambda[i] == 1) "" else transform_text(fit$lambda[i])
   # One scale for all three shows which matters.
-  common <- list(x = plot_times(fit$internal$layout), ylim = range(parts, 0), type = "l", col = colours$line, xlab = "time")
+  common <- list(x = plot_times(fit$internal$layout), ylim = range(parts, 0), type = "l", col = colours$line)
   in_panels(4, 1, {
     plot_auto_series(fit, i, titles[i], ...)
     for (name in names(parts)) {
-      plot_with(c(common, list(y = parts[[name]], ylab = unit, main = name)), ...)
+      plot_with(c(common, list(y = parts[[name]], xlab = "time", ylab = unit, main = name)), ...)
     }
   })
 }

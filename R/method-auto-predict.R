@@ -24,10 +24,7 @@ predict.fmou_auto <- function(object, step = 1, type = c("series", "factors"),
   type <- check_choice(type, "type", c("series", "factors"))
   interval <- check_choice(interval, "interval", c("confidence", "prediction", "none"))
   multiplier <- interval_multiplier(interval, level)
-  labels <- names_own_times(fit, newdata, times)
-  if (!missing(step) && !is.null(times) && !labels) {
-    abort("`step` and `times` both say when to predict. Give one of them.")
-  }
+  labels <- times_are_labels(fit, newdata, times, !missing(step))
   rows <- check_auto_choice(fit, type, series)
   source <- if (is.null(newdata)) auto_source(fit) else auto_new_source(fit, newdata, if (labels) times)
   when <- prediction_times(fit, source, if (!missing(step) || is.null(newdata)) step, if (!labels) times)
@@ -35,14 +32,21 @@ predict.fmou_auto <- function(object, step = 1, type = c("series", "factors"),
   bands <- if (type == "factors") {
     prediction_bands(fit, signal, type, multiplier, FALSE, source)
   } else {
-    rows <- if (is.null(rows)) source$order else rows
-    names <- if (is.null(series) && !is.null(source$layout$names)) source$layout$names else rownames(fit$U)
-    names <- if (is.null(series)) names else names[rows]
-    auto_bands(fit, signal, level, interval == "prediction", rows, if (!is.null(names)) list(names, NULL))
+    chosen_bands(fit, source, signal, rows, level, interval == "prediction")
   }
   lapply(c(mean = "mean", lower = "lower", upper = "upper"), function(part) {
     if (part == "mean" || interval != "none") in_callers_class(source$layout, bands[[part]], when$positions, when$times)
   })
+}
+
+# The bands of the series in `rows`, or else of the source's series with their order and names.
+chosen_bands <- function(fit, source, signal, rows, level = 0.95, with_noise = FALSE) {
+  names <- if (!is.null(rows)) rownames(fit$U)[rows] else source$layout$names
+  if (is.null(rows)) {
+    rows <- source$order
+    names <- if (is.null(names)) rownames(fit$U) else names
+  }
+  auto_bands(fit, signal, level, with_noise, rows, if (!is.null(names)) list(names, NULL))
 }
 
 # The rows of the `series` wanted, or NULL for all.

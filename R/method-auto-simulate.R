@@ -19,5 +19,6 @@ simulate.fmou_auto <- function(object, nsim = 1, seed = NULL, ...) {
     list(steps = time_steps(fit$internal$layout$positions)$steps),
     fit$internal$parameters[c("factors", "own", "white", "coefficients")], fit[c("lambda", "center", "scale")]
   )
-  repeat_draws(fit, nsim, seed, function() `dimnames<-`(do.call(core_panel_draw, arguments)$output, dimnames(fit$output)))
+  draw <- function() `dimnames<-`(do.call(core_panel_draw, arguments)$output, dimnames(fit$output))
+  repeat_draws(fit, nsim, seed, draw)
 }

@@ -55,12 +55,13 @@ print.summary.fmou_auto <- function(x, ...) {
 auto_heading <- function(fit) {
   layout <- fit$internal$layout
   k <- nrow(fit$U)
+  shared <- 100 * sum(factor_shares(fit))
   lines <- c(
     gaps = gaps_text(sum(is.na(fit$output)), dim(fit$output)), "unit of time" = if (!is.null(fit$times)) fit$time_unit,
     transform = transform_text(fit$lambda), seasons = seasons_text(fit),
     trend = if (fit$trend) "a straight line",
     regressors = if (!is.null(fit$effects)) toString(quoted(unique(fit$effects$term)), width = 80),
-    factors = if (fit$d == 0) "none" else sprintf("%d, with %.0f%% of the variance", fit$d, 100 * sum(factor_shares(fit))),
+    factors = if (fit$d == 0) "none" else sprintf("%d, with %.0f%% of the variance", fit$d, shared),
     "own parts" = paste0("in ", sum(fit$noise$own_var > 0, na.rm = TRUE), " of ", count_of(k, "series", "series")),
     distrusted = if (nrow(fit$outliers) > 0) paste0(count_of(nrow(fit$outliers), "reading"), ", listed in $outliers")
   )
@@ -85,5 +86,6 @@ seasons_text <- function(fit) {
     return(if (is.null(fit$times) || !is_time_class(fit$times)) "none (see `periods`)" else "none")
   }
   counts <- vapply(periods, function(period) count_of(sum(fit$internal$harmonics$period == period), "harmonic"), "")
-  toString(paste0(ifelse(names(periods) == "cycle", paste("period", signif(periods, 6)), names(periods)), " (", counts, ")"))
+  labels <- ifelse(names(periods) == "cycle", paste("period", signif(periods, 6)), names(periods))
+  toString(paste0(labels, " (", counts, ")"))
 }

@@ -42,7 +42,7 @@ autocovariance <- function(fit, lag = 0, noise = TRUE, time = 1) {
   result
 }
 
-# The autocovariances of the `factors` and of the series' `own` parts, with a column for each lag, and the `white` noise.
+# The autocovariances of the `factors` and the `own` parts, with a column for each lag, and the `white` noise.
 lagged_variances <- function(fit, lag, time) {
   carry <- function(fit, values, steps) factors_at(fit, list(z_mean = matrix(values), z_var = values), 0, steps)
   # A covariance decays with the lag exactly as a forecast's mean does.

@@ -44,13 +44,19 @@ predict.fmou_fit <- function(object, step = 1, type = c("series", "factors"),
   type <- check_choice(type, "type", c("series", "factors"))
   interval <- check_choice(interval, "interval", c("confidence", "prediction", "none"))
   multiplier <- interval_multiplier(interval, level)
-  labels <- names_own_times(fit, newdata, times)
-  if (!missing(step) && !is.null(times) && !labels) {
-    abort("`step` and `times` both say when to predict. Give one of them.")
-  }
+  labels <- times_are_labels(fit, newdata, times, !missing(step))
   source <- if (is.null(newdata)) own_source(fit) else smooth_newdata(fit, newdata, if (labels) times)
   when <- prediction_times(fit, source, if (!missing(step) || is.null(newdata)) step, if (!labels) times)
   answer_at(fit, source, when, series, type, multiplier, with_noise = interval == "prediction")
+}
+
+# Whether `times` are those of `newdata`, and do not say when to predict.
+times_are_labels <- function(fit, newdata, times, has_step) {
+  labels <- names_own_times(fit, newdata, times)
+  if (has_step && !is.null(times) && !labels) {
+    abort("`step` and `times` both say when to predict. Give one of them.")
+  }
+  labels
 }
 
 own_source <- function(fit) {

@@ -1,5 +1,6 @@
 #' @section Where to start:
-#' [fmou()] describes a model, [fit.fmou()] fits it, and [predict()][predict.fmou_fit] forecasts.
+#' [auto_fmou()] fits real data in one call. For the paper's model, [fmou()] describes it and [fit.fmou()] fits it.
+#' Both fits forecast with [predict()].
 #' `vignette("fmou")` walks through them.
 #'
 #' @section Threads:

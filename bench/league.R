@@ -4,12 +4,13 @@
 
 library(fmou)
 source("bench/common.R")
-source(file.path(Sys.getenv("FMOU_SHARED", "../shared"), "league", "league.R"))
-source("bench/panels.R")
-source("bench/peers.R")
+league <- new.env()
+source(file.path(Sys.getenv("FMOU_SHARED", "../shared"), "league", "league.R"), league)
+source("bench/panels.R", league)
+source("bench/peers.R", league)
 options(cli.progress_show_after = Inf)
 
-automatic <- as_method(function(seen) auto_fmou(seen, times = "time"))
+automatic <- league$as_method(function(seen) auto_fmou(seen, times = "time"))
 
 geometric_mean <- function(x) exp(mean(log(x)))
 
@@ -27,19 +28,23 @@ print_scores <- function(table) {
 }
 
 run_league <- function() {
-  print_scores(league_table(panels, automatic))
-  cat(sprintf("AQI-36: mean absolute error %.2f.\n\n", aqi36_error(automatic)))
+  print_scores(league$league_table(league$panels, automatic))
+  cat(sprintf("AQI-36: mean absolute error %.2f.\n\n", league$aqi36_error(automatic)))
 }
 
-run_others <- function() print_scores(league_table(other_panels, automatic, score_peers(other_panels)))
+run_others <- function() {
+  peers <- league$score_peers(league$other_panels, league$score)
+  print_scores(league$league_table(league$other_panels, automatic, peers))
+}
 
 # The fit and its predictions for the first trial of each task. The peer's time leaves out starting Python.
 run_speed <- function() {
-  table <- do.call(rbind, lapply(names(panels), function(name) {
+  table <- do.call(rbind, lapply(names(league$panels), function(name) {
     seconds <- sapply(c("scattered", "outages", "forecast"), function(task) {
-      seen <- trials(panels[[name]](), task)[[1]]$seen
+      seen <- league$trials(league$panels[[name]](), task)[[1]]$seen
       ahead <- if (task == "forecast") 6 else 0
-      c(stats::median(time_calls(function() automatic(seen, ahead), 1)), peer_methods$dfmq(seen, ahead)$seconds)
+      ours <- stats::median(time_calls(function() automatic(seen, ahead), 1))
+      c(ours, league$peer_methods$dfmq(seen, ahead)$seconds)
     })
     means <- apply(seconds, 1, geometric_mean)
     data.frame(panel = name, "auto_fmou(), s" = means[1], "dfmq, s" = means[2], ratio = means[2] / means[1],

@@ -33,5 +33,7 @@ other_panels <- list(
     as_panel(as.Date(.POSIXct(x@positions, "UTC")), x@.Data[, 1:6])
   },
   # Quarterly US national accounts, prices and rates, with their trends (Greene 2003, through AER).
-  economy = function() as_panel(seq(as.Date("1950-01-01"), by = "quarter", length.out = 204), from_package("USMacroG", "AER")$USMacroG)
+  economy = function() {
+    as_panel(seq(as.Date("1950-01-01"), by = "quarter", length.out = 204), from_package("USMacroG", "AER")$USMacroG)
+  }
 )

@@ -29,8 +29,8 @@ peer_methods <- list(
   mice = python_peer("mice"), dfmq = python_peer("dfmq"), ets = ets_forecast
 )
 
-# The peers' scores on `panels`, in the form of the league's peers.csv.
-score_peers <- function(panels) {
+# The peers' scores on `panels`, in the form of the league's peers.csv. `score` is the league's.
+score_peers <- function(panels, score) {
   table <- expand.grid(task = c("forecast", "outages", "scattered"), panel = names(panels), stringsAsFactors = FALSE)
   for (peer in names(peer_methods)) {
     table[[peer]] <- mapply(table$panel, table$task, FUN = function(panel, task) {

@@ -46,7 +46,7 @@ A list of class \code{fmou_auto}. It is plain data, with columns in order of tim
 \item{\code{d}, \code{U}}{The number of factors, which may be 0, and the k by d loadings of the standardised series.}
 \item{\code{post_z_mean}, \code{post_z_var}}{The factors' posterior means and variances: d by n, the largest factor first.}
 \item{\code{rho}, \code{sigma2}}{Each factor's correlation and innovation variance over one \code{time_unit}. Its variance is 1.}
-\item{\code{momentum}}{For each factor, the share of its last step that a forecast carries into the next, or 0.}
+\item{\code{momentum}}{For each factor, the share of one step that predictions carry into the next, or 0.}
 \item{\code{lambda}, \code{center}, \code{scale}}{For each series, the model sees \code{(y^lambda / lambda - center) / scale}, with
 \code{log(y)} where \code{lambda} is 0. A constant series has a \code{scale} of 0.}
 \item{\code{noise}}{A data frame with a row for each series, on that scale: its own part's correlation over one
@@ -77,9 +77,9 @@ Each series is transformed by its Box-Cox power and standardised. It is then the
 }
 
 A prior shrinks the factors, harmonics and trend that the data do not support, and they are dropped. The loadings
-are not orthonormal, and \code{d} can pass the number of series, since one pattern can move at two speeds. The fit is variational
-EM. Its intervals allow for the error in the factors, the loadings and the known part, but not in the variances and
-correlations. \code{vignette("model")} has the details.
+are not orthonormal, and \code{d} can pass the number of series, since one pattern can move at two speeds. The fit is
+variational EM. Its intervals allow for the error in the factors, the loadings and the known part, but not in the
+variances and correlations. \code{vignette("real-data")} has the details and the limits.
 }
 
 \section{Seasons}{

@@ -9,7 +9,8 @@ Finds the few slow signals behind many noisy time series. Each latent factor is 
 }
 \section{Where to start}{
 
-\code{\link[=fmou]{fmou()}} describes a model, \code{\link[=fit.fmou]{fit.fmou()}} fits it, and \link[=predict.fmou_fit]{predict()} forecasts.
+\code{\link[=auto_fmou]{auto_fmou()}} fits real data in one call. For the paper's model, \code{\link[=fmou]{fmou()}} describes it and \code{\link[=fit.fmou]{fit.fmou()}} fits it.
+Both fits forecast with \code{\link[=predict]{predict()}}.
 \code{vignette("fmou")} walks through them.
 }
 

@@ -16,8 +16,9 @@
 
 \item{type}{String. \code{"series"} draws the data with their denoised mean and its 95\% band, and crosses the readings
 that were distrusted. \code{"parts"} splits one series into its shared part, its seasons with any trend and
-regressors, and its own part, after its Box-Cox transform. \code{"factors"} and \code{"loadings"} draw those, \code{"convergence"} the bound on the
-likelihood at each iteration of the last run, and \code{"d"} each factor's share of the variance.}
+regressors, and its own part, after its Box-Cox transform. \code{"factors"} and \code{"loadings"} draw those,
+\code{"convergence"} the bound on the likelihood at each iteration of the last run, and \code{"d"} each factor's share of the
+variance.}
 
 \item{which}{Vector of up to 16 numbers or names: the series or factors to draw. \code{NULL} draws the first four, or for
 \code{"parts"} the first series.}

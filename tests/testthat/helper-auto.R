@@ -1,4 +1,4 @@
-# Series as auto_fmou() models them, drawn in plain R: `rho` are the factors' correlations, and `own_rho` the own parts'.
+# Series as auto_fmou() models them, drawn in plain R: `rho` is for the factors, and `own_rho` for the own parts.
 draw_panel <- function(k, n, rho = c(0.95, 0.6), own_rho = 0.8, own_sd = 0.5, white_sd = 0.5, season = 0, seed = 1) {
   withr::local_seed(seed)
   unit_path <- function(rho) c(stats::filter(c(rnorm(1), rnorm(n - 1, sd = sqrt(1 - rho^2))), rho, "recursive"))
@@ -15,7 +15,7 @@ rms <- function(x) sqrt(mean(x^2, na.rm = TRUE))
 # The share of `truth` that lies within the bounds.
 covered <- function(lower, upper, truth) mean(lower <= truth & truth <= upper, na.rm = TRUE)
 
-# An automatic fit whose coefficients are certain and whose factors have no momentum, which makes it one Gaussian vector.
+# An automatic fit with certain coefficients and no momentum, which makes it one Gaussian vector.
 without_doubt <- function(fit) {
   fit$internal$parameters$covariances[] <- 0
   fit$internal$parameters$momenta[] <- 0
@@ -29,7 +29,7 @@ dense_auto_mean <- function(fit, times, targets, level) {
   k <- nrow(fit$U)
   parts <- c(
     lapply(seq_len(fit$d), function(l) kronecker(decay(fit$rho[l]), tcrossprod(fit$U[, l]))),
-    lapply(seq_len(k), function(i) kronecker(decay(fit$noise$own_rho[i]), diag(fit$noise$own_var * (seq_len(k) == i), k)))
+    lapply(seq_len(k), function(i) kronecker(decay(fit$noise$own_rho[i]), diag(fit$noise$own_var * (1:k == i), k)))
   )
   covariance <- Reduce(`+`, parts)
   seen <- which(!is.na(fit$output))

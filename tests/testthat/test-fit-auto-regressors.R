@@ -9,7 +9,8 @@ test_that("with white noise and no factors, the effects and their errors are tho
   expect_equal(fit$effects$std.error, unname(expected[, 2]), tolerance = 0.01)
   future <- data.frame(sale = c(TRUE, FALSE), kind = "c", price = c(40, 60))
   line <- predict(lm(output[1, ] ~ ., xreg), future, interval = "prediction")
-  expect_equal(sapply(predict(fit, 1:2, interval = "prediction", xreg = future), `[`, 1, ), line, tolerance = 1e-3, ignore_attr = TRUE)
+  forecast <- predict(fit, 1:2, interval = "prediction", xreg = future, series = 1)
+  expect_equal(sapply(forecast, c), line, tolerance = 1e-3, ignore_attr = TRUE)
 })
 
 test_that("the effects' intervals allow for the factors", {

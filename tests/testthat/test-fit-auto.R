@@ -18,7 +18,8 @@ test_that("on the paper's model it is nearly as good as the paper's fit with the
     truth <- draw(shape[1], shape[2], shape[3])
     fit <- auto_fmou(truth$output)
     expect_equal(fit$d, shape[3])
-    expect_lt(rms(fit$mean_obs - truth$mean_obs), 1.15 * rms(fitted(fit.fmou(fmou(truth$output, shape[3]))) - truth$mean_obs))
+    given <- fit.fmou(fmou(truth$output, shape[3]))
+    expect_lt(rms(fit$mean_obs - truth$mean_obs), 1.15 * rms(given$mean_obs - truth$mean_obs))
   }
 })
 
@@ -100,7 +101,8 @@ test_that("constant, twin and nearly empty series work beside the others", {
   expect_true(all(is.finite(unlist(c(fit[c("mean_obs_95lb", "mean_obs_95ub", "U")], predict(fit, 1:5))))))
   expect_identical(c(fit$mean_obs[7, ], fit$mean_obs_95ub[7, ], predict(fit)$lower[7]), rep(7, 201))
   expect_equal(fit$mean_obs[8, ], fit$mean_obs[1, ], tolerance = 1e-3)
-  expect_gt(with(predict(fit, times = 1:100, interval = "prediction"), covered(lower[11, ], upper[11, ], output[2, ])), 0.85)
+  bands <- predict(fit, times = 1:100, interval = "prediction")
+  expect_gt(covered(bands$lower[11, ], bands$upper[11, ], output[2, ]), 0.85)
   twins <- rbind(output, replace(output[1, ], 40:50, NA))
   expect_lt(rms(auto_fmou(twins)$mean_obs[7, 40:50] - output[1, 40:50]), 0.02)
   expect_warning(fit <- auto_fmou(rbind(output, NA)), "no readings of series 7", class = "fmou_warning")

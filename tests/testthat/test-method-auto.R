@@ -12,7 +12,8 @@ test_that("predictions before, among and after uneven times are the dense Gaussi
 
 test_that("a far forecast has the model's own variance, and one step does not depend on the others", {
   far <- predict(without_doubt(fit), 1e6, interval = "prediction", level = 0.8)
-  expect_equal(c(far$upper - far$mean), qt(0.9, rowSums(!is.na(output)) - 1) * sqrt(diag(autocovariance(fit))), ignore_attr = TRUE)
+  reach <- qt(0.9, rowSums(!is.na(output)) - 1) * sqrt(diag(autocovariance(fit)))
+  expect_equal((far$upper - far$mean)[, 1], reach)
   expect_equal(predict(fit, 6)$upper[, 1], predict(fit, 1:6)$upper[, 6], tolerance = 1e-4)
   expect_null(predict(fit, interval = "none")$lower)
   expect_identical(predict(fit, series = c("c", "a"))$lower, predict(fit)$lower[c(3, 1), , drop = FALSE])
@@ -47,7 +48,7 @@ test_that("series that alternate can be predicted between their steps", {
 })
 
 test_that("new data are smoothed without a refit, and later ones extend the record", {
-  expect_equal(predict(fit, newdata = output[6:1, ])$upper, predict(fit, times = 1:160)$upper[6:1, ], ignore_attr = TRUE)
+  expect_equal(predict(fit, newdata = output[6:1, ])$upper, fit$mean_obs_95ub[6:1, ])
   frame <- data.frame(day = as.Date("2020-01-01") + 0:159, t(output))
   early <- auto_fmou(frame[1:150, ])
   expect_equal(predict(early, 1:2, newdata = frame[151:160, ]), predict(early, 1:2, newdata = frame))
@@ -67,7 +68,7 @@ test_that("it has every method of the paper's fit, with the same arguments", {
 })
 
 test_that("the extractors agree with the fields", {
-  expect_identical(fitted(fit) + residuals(fit), replace(fitted(fit), TRUE, fit$mean_obs + (output - fit$mean_obs)))
+  expect_equal(fitted(fit) + residuals(fit), output)
   expect_equal(c(fitted(fit, "b", 7:8)), fit$mean_obs[2, 7:8], ignore_attr = TRUE)
   expect_identical(unname(coef(fit)[c("rho[2]", "white_var[c]")]), c(fit$rho[2], fit$noise$white_var[3]))
   expect_identical(tidy(fit)$estimate, unname(coef(fit)))
@@ -98,7 +99,8 @@ test_that("print() says what was chosen, and the plots draw", {
   roads <- auto_fmou(replace(Seatbelts[, 1:5], 50, 9999), xreg = cbind(`100%` = c(Seatbelts[, "law"])))
   expect_output(print(roads), "5 series at 192 times.*seasons: +year.*\"100%\".*distrusted: +1 reading.*Converged")
   expect_output(print(summary(roads)), "Factors:.*DriversKilled.*Effects")
-  expect_true(all(c("rear", "Shared with other series", "Seasons, trend and regressors", "Own") %in% drawn_text(plot(roads, "parts", "rear"))))
+  parts <- c("rear", "Shared with other series", "Seasons, trend and regressors", "Own")
+  expect_identical(intersect(drawn_text(plot(roads, "parts", "rear")), parts), parts)
   titles <- c(series = "front", loadings = "Factor 1", convergence = "Converged", d = "factor")
   for (type in names(titles)) {
     expect_true(titles[[type]] %in% drawn_text(plot(roads, type)))
