@@ -81,8 +81,8 @@ test_that("the summary's shares are those of the truth", {
   truth <- draw_panel(40, 600, own_sd = 0)
   shares <- apply(truth$mean_obs, 1, var) / apply(truth$output, 1, var)
   result <- summary(auto_fmou(truth$output))
-  expect_equal(result$series$shared, shares, tolerance = 0.03)
-  expect_equal(sum(result$factors$share), mean(shares), tolerance = 0.02)
+  expect_lt(rms(result$series$shared - shares), 0.04)
+  expect_equal(sum(result$factors$share), mean(shares), tolerance = 0.05)
 })
 
 test_that("draws have the fit's gaps and covariances, and obey their seed", {

@@ -4,7 +4,6 @@
 //! a pattern in them that chance does not explain.
 
 use super::model::{normals, Estimate};
-use super::path::Solver;
 use super::step::Stepper;
 use crate::data::{Readings, Summary, Variances};
 use crate::linalg::{gram, orthonormal, product, Krylov, Spectrum};
@@ -31,7 +30,7 @@ struct Candidate {
 /// Adds up to `most` factors, and says how many.
 pub fn add_factors(stepper: &mut Stepper<'_>, most: usize, runtime: &Runtime) -> Result<usize> {
     let (count, mut predictors) = (stepper.estimate.factors.len(), stepper.moments.means.clone());
-    if let Some(chain) = Solver::new(&stepper.estimate, stepper.values.as_ref(), &stepper.design, runtime)?.chain {
+    if let Some(chain) = stepper.chain(runtime)? {
         let ([error], mut factors) =
             (chain.draw([normals(count, predictors.ncols(), count)], runtime)?, predictors.subrows_mut(0, count));
         factors += error;

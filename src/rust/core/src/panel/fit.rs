@@ -14,11 +14,14 @@ use faer::MatRef;
 /// A round may add this many factors, or as many as there are already.
 const BATCH: usize = 16;
 const MAX_ROUNDS: usize = 12;
-/// Enough iterations for a round's idle factors to go.
-const ROUND_ITERATIONS: usize = 3;
-const MAX_ITERATIONS: usize = 2000;
-/// The fit has converged when an iteration raises the bound by less than this for each reading.
-const LEAST_RISE: f64 = 3e-4;
+
+/// The most iterations of a run, and the rise in the bound for each reading below which it ends.
+type Patience = (usize, f64);
+/// Enough to fit the seasons before there are factors.
+const START: Patience = (2, 3e-3);
+/// Enough for the noise to settle, or else the next round would find its misfit.
+const ROUND: Patience = (8, 8e-3);
+const CONVERGENCE: Patience = (2000, 3e-4);
 
 pub struct Settings<'a> {
     /// Each series' Box-Cox power, unless they are to be chosen.
@@ -41,15 +44,15 @@ pub fn fit(
     }
     let count = values.col_iter().flat_map(|column| column.iter()).filter(|value| !value.is_nan()).count();
     let mut iterations = 0.0;
-    let mut run = |stepper: &mut Stepper<'_>, most: usize| {
+    let mut run = |stepper: &mut Stepper<'_>, (most, rise): Patience| {
         let observe = |_: &Stepper<'_>| {
             iterations += 1.0;
             progress(iterations / (iterations + 8.0));
         };
-        iterate(stepper, most, Stop::Rise(LEAST_RISE * count as f64), observe, runtime)
+        iterate(stepper, most, Stop::Rise(rise * count as f64), observe, runtime)
     };
     let mut stepper = Stepper::new(values, design, settings.least_correlation, runtime)?;
-    run(&mut stepper, 2)?;
+    run(&mut stepper, START)?;
     find_factors(&mut stepper, settings.max_factors, &mut run, runtime)?;
     let misfits = wild::misfits(&stepper, runtime)?;
     // Offered any sooner, the series' own trends would take the place of a slow factor.
@@ -57,7 +60,7 @@ pub fn fit(
     misfits.iter().for_each(|&cell| stepper.values[cell] = f64::NAN);
     wild.extend(misfits.iter().map(|&(i, t)| (modelled[i], t)));
     stepper.restart(runtime)?;
-    let mut trace = run(&mut stepper, MAX_ITERATIONS)?;
+    let mut trace = run(&mut stepper, CONVERGENCE)?;
     let jacobian = log_jacobian(readings, &scalings, &modelled, stepper.values.as_ref());
     trace.objectives.iter_mut().for_each(|bound| *bound += jacobian);
     finish(stepper, (scalings, &modelled, wild), trace, runtime)
@@ -67,21 +70,21 @@ pub fn fit(
 fn find_factors<'a>(
     stepper: &mut Stepper<'a>,
     max_factors: usize,
-    run: &mut impl FnMut(&mut Stepper<'a>, usize) -> Result<Trace>,
+    run: &mut impl FnMut(&mut Stepper<'a>, Patience) -> Result<Trace>,
     runtime: &Runtime,
 ) -> Result<()> {
     let (plain, mut rival) = (stepper.estimate.clone(), None);
     // Akaike's charge for a correlation in every series. Chance gains half of it.
     let charge = stepper.values.nrows() as f64 + 3.0;
     if try_white_start(stepper, max_factors.min(2 * BATCH), runtime)? {
-        run(stepper, ROUND_ITERATIONS)?;
+        run(stepper, ROUND)?;
         if stepper.gain_from_persistence(runtime)? < 4.0 * charge {
             grow(stepper, max_factors, run, runtime)?;
             if stepper.gain_from_persistence(runtime)? < charge {
                 return Ok(());
             }
             stepper.limits.white = false;
-            run(stepper, ROUND_ITERATIONS)?;
+            run(stepper, ROUND)?;
             rival = Some((stepper.objective().value, stepper.estimate.clone()));
         }
         (stepper.estimate, stepper.limits.white) = (plain, false);
@@ -95,11 +98,11 @@ fn find_factors<'a>(
     Ok(())
 }
 
-/// Adds factors in rounds, until one leaves no more than there were. `run` iterates up to so many times.
+/// Adds factors in rounds, until one leaves no more than there were.
 fn grow<'a>(
     stepper: &mut Stepper<'a>,
     max_factors: usize,
-    run: &mut impl FnMut(&mut Stepper<'a>, usize) -> Result<Trace>,
+    run: &mut impl FnMut(&mut Stepper<'a>, Patience) -> Result<Trace>,
     runtime: &Runtime,
 ) -> Result<()> {
     for _ in 0..MAX_ROUNDS {
@@ -108,7 +111,7 @@ fn grow<'a>(
         if most == 0 || add_factors(stepper, most, runtime)? == 0 {
             break;
         }
-        run(stepper, ROUND_ITERATIONS)?;
+        run(stepper, ROUND)?;
         if stepper.estimate.factors.len() <= before {
             break;
         }

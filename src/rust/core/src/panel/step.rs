@@ -6,7 +6,7 @@ use super::moments::{Moments, StepSums};
 use super::noise::{self, NoiseLimits, Precision};
 use super::{coefficients, cycles, pruning, rotation};
 use crate::em::{Objective, Step};
-use crate::kalman::JointPosterior;
+use crate::kalman::{Chain, JointPosterior};
 use crate::linalg::{column_blocks, packed, product};
 use crate::process::Ou;
 use crate::runtime::Runtime;
@@ -93,6 +93,12 @@ impl<'a> Stepper<'a> {
 
     pub fn precision(&self) -> Precision<'_> {
         Precision::new(self.values.as_ref(), self.design.timeline, &self.estimate.noise)
+    }
+
+    /// The last E step's posterior as a Markov chain, unless there are no factors.
+    pub fn chain(&self, runtime: &Runtime) -> Result<Option<Chain>> {
+        let (factors, timeline) = (&self.estimate.factors, self.design.timeline);
+        (!factors.is_empty()).then(|| JointPosterior::chain(self.linked.parts(), factors, timeline, runtime)).transpose()
     }
 
     /// The residuals from `predictors`, with a column for each series.
