@@ -5,6 +5,7 @@ read_regressors <- function(xreg, layout) {
   if (is.null(xreg)) {
     return(NULL)
   }
+  check_regressor_times(xreg, layout)
   table <- regressor_table(xreg, c(length(layout$columns), if (layout$container == "long") length(layout$positions)))
   columns <- lapply(table, function(column) if (is.character(column) || is.factor(column)) levels(factor(column)))
   values <- at_record_times(regressor_values(table, columns), layout)
@@ -22,6 +23,16 @@ read_regressors <- function(xreg, layout) {
     )
   }
   list(values = values, center = center, scale = scale, columns = columns)
+}
+
+# Rows are matched by position, so a regressor that was lagged by changing its times would be used unlagged.
+check_regressor_times <- function(xreg, layout) {
+  if (inherits(xreg, c("ts", "zoo")) && layout$container %in% c("ts", "zoo", "xts")) {
+    times <- if (inherits(xreg, "ts")) stats::time(xreg) else zoo::index(xreg)
+    if (!isTRUE(all.equal(as.numeric(times), as.numeric(layout$times), tolerance = 1e-10))) {
+      abort("`xreg` has other times than `output`. Cut both to the same times with window(), or give a plain matrix.")
+    }
+  }
 }
 
 # `xreg` as a named list of columns, whose length is one of `counts`.

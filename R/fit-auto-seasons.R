@@ -9,8 +9,9 @@ choose_harmonics <- function(periods, layout, spacing) {
   span <- diff(range(layout$positions)) + spacing
   seasons <- seasons[seasons$period >= 1.99 * spacing & (given | span >= 1.5 * seasons$period), ]
   seasons <- seasons[order(seasons$period), ]
-  # A week of hours needs many, to tell its days apart.
-  counts <- pmin(floor(seasons$period / spacing / 1.97), ifelse(seasons$season == "week", 16, 10))
+  # A short season may take any shape. A week of hours needs more than a year of days, to tell its days apart.
+  counts <- floor(seasons$period / spacing / 1.97)
+  counts <- ifelse(counts <= 26, counts, ifelse(seasons$season == "week", 16, 10))
   harmonics <- list2DF(c(lapply(seasons, rep, counts), list(order = sequence(counts))))
   harmonics <- harmonics[!duplicated(signif(harmonics$order / harmonics$period, 9)), ]
   # The columns must leave most of the times to spare, so the highest orders go first.

@@ -19,12 +19,14 @@
 #' @section Seasons:
 #' Dates and date-times are tried for a day, a week and a year, in local time. A `ts`, `yearmon` or `yearqtr` is tried
 #' for its frequency. A season is tried if the record holds it one and a half times, with two readings or more in each.
-#' Plain numbers have no calendar, so give `periods`.
+#' Plain numbers have no calendar, so give `periods`. A season of up to 53 readings can take any shape. A longer one is
+#' smooth, with up to 10 harmonics or 16 for a week, so give a holiday or other sharp peak in `xreg`.
 #'
 #' @section Wild readings:
 #' A reading is distrusted if it lies three times as far from its neighbours, or from the fit, as all but a fiftieth of
 #' its series do. For normal noise that is about seven standard deviations. It is then treated as a gap, and listed in
-#' `outliers`. A step, or a shock that other series share, is kept.
+#' `outliers`. So is a rare reading that the chosen power cannot take. These are kept: a step, a shock that other series
+#' share, a leap at the time of a regressor's, and the events of a series that is nearly always one value.
 #'
 #' @inheritParams fmou
 #' @param output The series, in any container that [fmou()] takes, with `NA` for gaps: a numeric matrix of k series by n
@@ -103,19 +105,23 @@ check_lambda <- function(lambda, record) {
   lambda <- in_series_order(lambda, record$survey$names, "lambda")
   wanted <- paste0("a number from 0 to 2", if (k > 1) paste0(", or one for each series (", k, ")"))
   lambda <- rep_len(check_numbers(lambda, "lambda", wanted, function(x) x >= 0 & x <= 2, if (length(lambda) != 1) k), k)
-  check_transformable(record, lambda, "output", "Use 1 for that series, or leave out `lambda`.")
+  fault <- transform_fault(record, lambda, "output")
+  if (!is.null(fault)) {
+    abort(fault, " Use 1 for that series, or leave out `lambda`.")
+  }
   # Below this a power is the logarithm but for rounding, which it would magnify.
   replace(lambda, lambda < 1e-6, 0)
 }
 
-check_transformable <- function(record, lambda, name, cure) {
+# A sentence on the first reading that its series' power cannot take, or NULL.
+transform_fault <- function(record, lambda, name) {
   output <- record$output
   wrong <- if (any(lambda != 1)) which(lambda != 1 & (output < 0 | (output == 0 & lambda < 1e-6)))
   if (length(wrong) > 0) {
     power <- lambda[arrayInd(wrong[1], dim(output))[1]]
-    abort(
+    paste0(
       "`", name, "` is ", output[wrong[1]], " in ", cell_label(output, record$layout, wrong[1]),
-      ", which a `lambda` of ", power, " cannot transform. ", cure
+      ", which a `lambda` of ", power, " cannot transform."
     )
   }
 }

@@ -74,7 +74,7 @@ tidy.fmou_auto <- function(x, ...) {
 #' @export
 glance.fmou_auto <- function(x, ...) {
   fit <- open_auto(x, "x")
-  glance_row(fit, mean(fit$noise$white_var[is_modelled(fit)]), "auto")
+  glance_row(fit, if (any(is_modelled(fit))) mean(fit$noise$white_var[is_modelled(fit)]) else NA_real_, "auto")
 }
 
 auto_parameter_table <- function(fit) {

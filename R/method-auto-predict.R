@@ -76,7 +76,10 @@ auto_new_source <- function(fit, newdata, times) {
     abort("`newdata` has error bars, which auto_fmou() does not use. Give the readings alone.")
   }
   order <- match_series(fit, record$output, partial = record$layout$container == "long")
-  check_transformable(record, fit$lambda[order], "newdata", "Make it a gap with NA, or fit again with `lambda = 1`.")
+  fault <- transform_fault(record, fit$lambda[order], "newdata")
+  if (!is.null(fault)) {
+    warn(fault, " Such readings count as gaps. To use them, fit again with `lambda = 1`.")
+  }
   own <- fit$internal$layout
   list(
     layout = record$layout, positions = record$layout$positions, order = order,
@@ -115,7 +118,8 @@ new_data_signal <- function(fit, source, targets, xreg) {
     abort("`newdata` has no times and is shorter than the fit, so its season or trend is unknown. Give `times`.")
   }
   layout <- source$layout
-  own <- seq_len(if (layout$container == "long") length(layout$positions) else length(layout$columns))
+  by_time <- layout$container == "long" && NROW(xreg) != length(layout$columns) + length(targets)
+  own <- seq_along(if (by_time) layout$positions else layout$columns)
   values <- wanted_regressors(fit, xreg, length(own) + length(targets), "each time of `newdata`, and then to predict")
   data <- source[c("output", "positions")]
   data$values <- if (!is.null(values)) at_record_times(values[, own, drop = FALSE], layout)

@@ -86,14 +86,16 @@ variances and correlations. \code{vignette("real-data")} has the details and the
 
 Dates and date-times are tried for a day, a week and a year, in local time. A \code{ts}, \code{yearmon} or \code{yearqtr} is tried
 for its frequency. A season is tried if the record holds it one and a half times, with two readings or more in each.
-Plain numbers have no calendar, so give \code{periods}.
+Plain numbers have no calendar, so give \code{periods}. A season of up to 53 readings can take any shape. A longer one is
+smooth, with up to 10 harmonics or 16 for a week, so give a holiday or other sharp peak in \code{xreg}.
 }
 
 \section{Wild readings}{
 
 A reading is distrusted if it lies three times as far from its neighbours, or from the fit, as all but a fiftieth of
 its series do. For normal noise that is about seven standard deviations. It is then treated as a gap, and listed in
-\code{outliers}. A step, or a shock that other series share, is kept.
+\code{outliers}. So is a rare reading that the chosen power cannot take. These are kept: a step, a shock that other series
+share, a leap at the time of a regressor's, and the events of a series that is nearly always one value.
 }
 
 \examples{

@@ -1,6 +1,6 @@
 # Records the installed package's signatures, and an object of each class, for test-released.R.
 #   Rscript tools/save-release.R
-# Run it once for a new version or format. It leaves alone the files that exist.
+# Run it once for a new version, format or class. It leaves alone the files that exist.
 
 library(fmou)
 source("tests/testthat/helper-released.R")
@@ -14,7 +14,11 @@ if (!file.exists(path)) {
 }
 
 objects <- one_of_each()
-path <- sprintf("tests/testthat/released/format-%d.rds", objects$fit$format_version)
-if (!file.exists(path)) {
+# Objects that this format's files lack go in one more file.
+stem <- sprintf("tests/testthat/released/format-%d", objects$fit$format_version)
+files <- Sys.glob(paste0(stem, c(".rds", "-*.rds")))
+objects <- objects[setdiff(names(objects), unlist(lapply(files, function(file) names(readRDS(file)$objects))))]
+if (length(objects) > 0) {
+  path <- paste0(stem, if (length(files) > 0) paste0("-", names(objects)[1]), ".rds")
   saveRDS(list(objects = objects, answers = lapply(objects, answers_from)), path, compress = "xz")
 }

@@ -26,7 +26,10 @@ one_of_each <- function() {
   slip <- invert_slip(moved, greens, d = 3, times = days)
   gnss <- data.frame(station = "DEMO", date = days, lon = -123, lat = 47, east = output[1, ] / 1000, sd_east = 0.001)
   fit <- fit.fmou(fmou(output), track_iterations = TRUE, track_neg_log_lik = TRUE)
+  shared <- outer(1:5, sinpi(1:20 / 3.3))
+  automatic <- auto_fmou(data.frame(day = days, t(output + shared + 10)), xreg = cbind(dose = cospi(1:20 / 2.1)))
   list(
+    automatic = automatic, automatic_summary = summary(automatic),
     model = fmou(output, d = 2), gppca_model = gppca(1:20, output, d = 2), blocks = row_blocks("a.rds", readRDS),
     fit = fit, summary = summary(fit), choice = fit$d_choice,
     paper_fit = fit.fmou(fmou(ts(t(output), start = 2000, frequency = 12), d = 2), method = "paper"),
@@ -47,6 +50,8 @@ answers_from <- function(x) {
     return(list(fitted = fitted(x), forecast = predict(x, step = 1:2)))
   }
   switch(class(x)[1],
+    # A forecast is solved by iteration, to about a thousandth of its error.
+    fmou_auto = list(fitted = fitted(x), forecast = round(predict(x, 1:2, xreg = 0:1)$upper[-1], 1)),
     fmou = list(mean = fit.fmou(x, M = 3, threshold = 0, method = "paper")$mean_obs),
     gppca = predict.gppca(x, c(0.1, 1, 0.1), diag(5)[, 1:2]),
     fmou_slip = list(fitted = fitted(x), rate = slip_rate(x, 5)$rate, moment = seismic_moment(x)),

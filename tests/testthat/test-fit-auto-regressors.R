@@ -35,6 +35,8 @@ test_that("regressors follow the rows of the data", {
   expect_equal(effects(long, "time", "site", "level", xreg = x), expected)
   expect_equal(effects(output, xreg = t(x)), expected)
   expect_equal(effects(output, xreg = ts(cbind(x))), expected)
+  fit <- auto_fmou(long, "time", "site", "level", xreg = long["x"])
+  expect_equal(predict(fit, newdata = long, xreg = long["x"])$mean, fitted(fit))
   expect_refusal(effects(long, "time", "site", "level", xreg = long$level), "differs between series at time 60")
 })
 
@@ -54,4 +56,13 @@ test_that("bad regressors are refused, and predict() asks for the future ones", 
   expect_identical(predict(fit, xreg = c(b = 31, a = 0)), predict(fit, xreg = cbind(0, 31)))
   expect_equal(predict(fit, times = 1:30)$mean, fit$mean_obs, ignore_attr = TRUE)
   expect_equal(predict(fit, 1, newdata = output, xreg = rbind(x, c(0, 31))), predict(fit, xreg = c(0, 31)))
+})
+
+test_that("a holiday's readings are its effect, and no outliers", {
+  days <- as.Date("2018-01-01") + 0:1460
+  holiday <- format(days, "%m-%d") == "12-25"
+  fit <- auto_fmou(withr::with_seed(1, 100 + rnorm(1461, sd = 3) - 60 * holiday), days, xreg = holiday, lambda = 1)
+  expect_identical(nrow(fit$outliers), 0L)
+  expect_equal(fit$effects$estimate, -60, tolerance = 0.05)
+  expect_refusal(auto_fmou(mdeaths, xreg = lag(fdeaths)), "other times")
 })

@@ -55,3 +55,8 @@ test_that("a drift is carried on, and a plain random walk has none", {
   expect_false(fit$trend)
   expect_lt(max(abs(predict(fit)$mean - walks[, 300])), 0.6)
 })
+
+test_that("a short season can have a sharp peak", {
+  sales <- withr::with_seed(1, ts(100 + rnorm(260) + 30 * (1:260 %% 52 == 0), frequency = 52))
+  expect_lt(max(abs(predict(auto_fmou(sales), 51:53)$mean - c(100, 130, 100))), 3)
+})

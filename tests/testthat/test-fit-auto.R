@@ -155,3 +155,20 @@ test_that("bad arguments are refused by name", {
   expect_refusal(auto_fmou(output, d_ub = 1.5), "`d_ub`")
   expect_refusal(withr::with_options(list(fmou.memory = 1e3), auto_fmou(output)), "memory", "`d_ub`")
 })
+
+test_that("rare events are no outliers, and keep their mean", {
+  withr::local_seed(1)
+  for (events in list(rpois(500, 0.01), rpois(2000, 0.05), rbinom(2000, 1, 0.3) * rgamma(2000, 2, 0.1))) {
+    fit <- auto_fmou(events)
+    expect_identical(nrow(fit$outliers), 0L)
+    expect_equal(c(predict(fit)$mean) / mean(events), 1, tolerance = 0.02)
+    expect_true(is.finite(logLik(fit)))
+  }
+})
+
+test_that("a series of zeros, or a stray zero, leaves the others their logarithm", {
+  output <- exp(draw_panel(6, 200)$output)
+  expect_equal(auto_fmou(rbind(output, 0))$mean_obs, rbind(auto_fmou(output)$mean_obs, 0))
+  fit <- auto_fmou(replace(output, 302, 0))
+  expect_identical(c(fit$lambda, fit$outliers$value), rep(0, 7))
+})

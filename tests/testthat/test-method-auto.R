@@ -53,7 +53,7 @@ test_that("new data are smoothed without a refit, and later ones extend the reco
   early <- auto_fmou(frame[1:150, ])
   expect_equal(predict(early, 1:2, newdata = frame[151:160, ]), predict(early, 1:2, newdata = frame))
   expect_identical(predict(early, 1:2, newdata = frame)$mean$day, as.Date("2020-01-01") + 160:161)
-  expect_refusal(predict(auto_fmou(exp(output)), newdata = output), "`newdata` is -", "`lambda")
+  expect_warning(predict(auto_fmou(exp(output)), newdata = output), "`newdata` is -.*gaps", class = "fmou_warning")
   expect_refusal(predict(fit, newdata = output[-1, ]), "lacks the series \"a\"")
 })
 

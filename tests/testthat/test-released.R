@@ -17,7 +17,7 @@ test_that("every released argument keeps its name, its place and its default", {
 
 test_that("every class has a released object, and new objects keep its fields", {
   now <- one_of_each()
-  classes <- unlist(lapply(releases[[length(releases)]]$objects, class))
+  classes <- unlist(lapply(releases, function(release) lapply(release$objects, class)))
   expect_identical(setdiff(getNamespaceInfo("fmou", "S3methods")[, 2], classes), character())
   for (release in releases) {
     for (name in names(release$objects)) {
@@ -43,7 +43,7 @@ test_that("released objects still print, plot and predict", {
 })
 
 test_that("an object of a newer format gets a clear message", {
-  for (old in releases[[1]]$objects) {
+  for (old in do.call(c, lapply(releases, `[[`, "objects"))) {
     if (is.null(attr(old, "format_version"))) old$format_version <- 99L else attr(old, "format_version") <- 99L
     expect_refusal(print(old), "newer fmou", "Update")
   }

@@ -38,7 +38,8 @@ pub fn fit(
     progress: &dyn Fn(f64),
     runtime: &Runtime,
 ) -> Result<Fit> {
-    let Prepared { scalings, modelled, values, mut wild } = prepare(readings, settings.powers, runtime)?;
+    let regressors = design.known.get(2 * design.harmonics + 1.., ..);
+    let Prepared { scalings, modelled, values, mut wild } = prepare(readings, regressors, settings.powers, runtime)?;
     if modelled.is_empty() {
         return Ok(Fit::empty(scalings, wild));
     }

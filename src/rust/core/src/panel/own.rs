@@ -55,7 +55,7 @@ pub fn split(
     let discount = (1.0 - 4.0 * common).max(0.0);
     Ok(splits
         .iter()
-        .map(|split| if split.gain > 1.0 + discount * charge(split) { split.both } else { split.white })
+        .map(|split| if split.gain > discount * charge(split) { split.both } else { split.white })
         .collect())
 }
 
@@ -129,7 +129,9 @@ impl Search<'_> {
         let points = places.iter().zip(terms).map(|(&(log_rate, log_ratio), terms)| {
             let white_variance = terms.squares / self.count;
             let loss = self.count * white_variance.ln() + terms.log_determinant / self.rows.len() as f64;
-            Point { log_rate, log_ratio, loss, white_variance }
+            // Splits that fit alike lie along a ridge, and this prior prefers its whiter end.
+            let persistent = log_ratio.exp() / -(-2.0 * log_rate.exp()).exp_m1();
+            Point { log_rate, log_ratio, loss: loss + 2.0 * persistent / (1.0 + persistent), white_variance }
         });
         points.reduce(|best, next| if next.loss < best.loss - 1e-6 { next } else { best }).expect("there are places")
     }

@@ -22,8 +22,10 @@ pub fn choose_powers(series: MatRef<'_, f64>, runtime: &Runtime) -> Result<Vec<f
     let telling =
         |&i: &usize| eligible[i] && seen(i).count() >= LEAST_READINGS && seen(i).any(|y| Some(y) != seen(i).next());
     let judges: Vec<usize> = (0..series.ncols()).filter(telling).collect();
-    // A lower power would set a zero far apart from the small readings.
-    let has_zero = (0..series.ncols()).any(|i| eligible[i] && seen(i).any(|reading| reading == 0.0));
+    // A low power sets a zero far apart from the small readings, which will do only if zeros are mere accidents.
+    let zeros = |i: usize| seen(i).filter(|&reading| reading == 0.0).count();
+    let has_zero = judges.iter().any(|&i| zeros(i) > 1 + seen(i).count() / 500)
+        || 20 * judges.iter().filter(|&&i| zeros(i) > 0).count() > judges.len() + 19;
     // A few hundred series settle it.
     let judges: Vec<usize> = judges.iter().copied().step_by(judges.len().div_ceil(500).max(1)).collect();
     let mut readings = Mat::from_fn(series.nrows(), judges.len(), |t, j| series[(t, judges[j])]);
@@ -36,7 +38,8 @@ pub fn choose_powers(series: MatRef<'_, f64>, runtime: &Runtime) -> Result<Vec<f
             log_density(readings.as_ref(), power, runtime)? - if power == 1.0 { 0.0 } else { 8.0 + 0.005 * count };
         best = if score > best.0 { (score, power) } else { best };
     }
-    Ok(eligible.iter().map(|&eligible| if eligible { best.1 } else { 1.0 }).collect())
+    let takes = |i: usize| eligible[i] && (best.1 >= 0.5 || zeros(i) == 0 || telling(&i));
+    Ok((0..series.ncols()).map(|i| if takes(i) { best.1 } else { 1.0 }).collect())
 }
 
 fn log_density(readings: MatRef<'_, f64>, power: f64, runtime: &Runtime) -> Result<f64> {

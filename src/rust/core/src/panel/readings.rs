@@ -2,7 +2,7 @@
 
 use super::power::choose_powers;
 use super::scaling::{transformed, without_zeros, Scaling};
-use super::wild::{spikes, Cell};
+use super::wild::{events, spikes, Cell};
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::{Mat, MatMut, MatRef};
@@ -16,24 +16,34 @@ pub struct Prepared {
     pub wild: Vec<Cell>,
 }
 
-pub fn prepare(readings: MatRef<'_, f64>, powers: Option<&[f64]>, runtime: &Runtime) -> Result<Prepared> {
+pub fn prepare(
+    readings: MatRef<'_, f64>,
+    regressors: MatRef<'_, f64>,
+    powers: Option<&[f64]>,
+    runtime: &Runtime,
+) -> Result<Prepared> {
+    let events = events(regressors);
     let mut series = readings.transpose().to_owned();
-    let (powers, mut wild) = match powers {
-        Some(powers) => (powers.to_vec(), Vec::new()),
+    let powers = match powers {
+        Some(powers) => powers.to_vec(),
         None => {
             // A stray code such as -999 must neither forbid a power nor call for one.
-            let wild = spikes(series.as_ref(), runtime)?;
-            wild.iter().for_each(|&(i, t)| series[(t, i)] = f64::NAN);
-            (choose_powers(series.as_ref(), runtime)?, wild)
+            spikes(series.as_ref(), &events, runtime)?.into_iter().for_each(|(i, t)| series[(t, i)] = f64::NAN);
+            choose_powers(series.as_ref(), runtime)?
         }
     };
-    runtime.map(series.col_iter_mut().enumerate().collect(), |(i, column)| {
-        column.iter_mut().zip(readings.row(i).iter()).for_each(|(value, &y)| *value = transformed(y, powers[i]));
-        Ok(())
+    let refused = runtime.map(series.col_iter_mut().enumerate().collect(), |(i, mut column)| {
+        column
+            .as_mut()
+            .iter_mut()
+            .zip(readings.row(i).iter())
+            .for_each(|(value, &y)| *value = transformed(y, powers[i]));
+        let untaken = |&t: &usize| column[t].is_nan() && !readings[(i, t)].is_nan();
+        Ok((0..column.nrows()).filter(untaken).map(|t| (i, t)).collect::<Vec<_>>())
     })?;
-    // On a skewed series' own scale, most of its peaks are ordinary.
-    wild.retain(|&(i, t)| series[(t, i)].is_nan());
-    wild.extend(spikes(series.as_ref(), runtime)?);
+    let mut wild = refused.concat();
+    // The search starts again, since on a skewed series' own scale most of its peaks are ordinary.
+    wild.extend(spikes(series.as_ref(), &events, runtime)?);
     wild.iter().for_each(|&(i, t)| series[(t, i)] = f64::NAN);
     let mut scalings: Vec<_> = (0..powers.len()).map(|i| Scaling::of(series.col_as_slice(i), powers[i])).collect();
     let modelled: Vec<usize> = (0..powers.len()).filter(|&i| scalings[i].scale > 0.0).collect();

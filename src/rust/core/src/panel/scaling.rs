@@ -56,7 +56,9 @@ impl Scaling {
         match self.power {
             1.0 => self.restore(standard),
             0.0 => self.restore(standard + 0.5 * self.scale * variance),
-            // Gauss and Hermite's rule, which is exact for the powers that are chosen.
+            // This holds for any distribution, so also for a count that is mostly zero.
+            0.5 => self.restore(standard) + 0.25 * self.scale * self.scale * variance,
+            // Gauss and Hermite's rule, which is exact for a fourth root.
             _ => {
                 let reach = (3.0 * variance).sqrt();
                 (self.restore(standard - reach) + 4.0 * self.restore(standard) + self.restore(standard + reach)) / 6.0

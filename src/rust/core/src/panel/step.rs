@@ -98,7 +98,9 @@ impl<'a> Stepper<'a> {
     /// The last E step's posterior as a Markov chain, unless there are no factors.
     pub fn chain(&self, runtime: &Runtime) -> Result<Option<Chain>> {
         let (factors, timeline) = (&self.estimate.factors, self.design.timeline);
-        (!factors.is_empty()).then(|| JointPosterior::chain(self.linked.parts(), factors, timeline, runtime)).transpose()
+        (!factors.is_empty())
+            .then(|| JointPosterior::chain(self.linked.parts(), factors, timeline, runtime))
+            .transpose()
     }
 
     /// The residuals from `predictors`, with a column for each series.

@@ -14,31 +14,61 @@ pub type Cell = (usize, usize);
 /// Shorter series have too few readings to say what is usual.
 const LEAST_READINGS: usize = 12;
 
+/// A reading is wild if its error is this many times a large one.
+const WILD: f64 = 3.0;
+
 /// The size that a fiftieth of `sizes` exceed, and at least `spared` of them.
 fn large(mut sizes: Vec<f64>, spared: usize) -> f64 {
     let rank = sizes.len() - 1 - spared.max(sizes.len() / 50);
     *sizes.select_nth_unstable_by(rank, f64::total_cmp).1
 }
 
-/// Readings that leap far from their neighbours in time, while the other series do not. `series` has one in each column.
+/// Whether nine readings in ten are one value, as in a count of rare events. The others are then the whole point.
+fn is_intermittent(readings: &[f64]) -> bool {
+    let mut sorted = readings.to_vec();
+    let usual = *sorted.select_nth_unstable_by(readings.len() / 2, f64::total_cmp).1;
+    10 * readings.iter().filter(|&&reading| reading == usual).count() > 9 * readings.len()
+}
+
+/// The places of the `readings` that lie over `least` large steps from their neighbours' median, and by how many.
+fn leaps(readings: &[f64], least: f64) -> Vec<(usize, f64)> {
+    if readings.len() < LEAST_READINGS {
+        return Vec::new();
+    }
+    let step = large(readings.windows(2).map(|pair| (pair[1] - pair[0]).abs()).collect(), 4);
+    let leap = |at: usize| {
+        // A median follows a step, but not one or two stray readings.
+        let mut near: [f64; 5] = readings[at.saturating_sub(2).min(readings.len() - 5)..][..5].try_into().ok()?;
+        near.iter().any(|other| (other - readings[at]).abs() > least * step).then_some(())?;
+        near.sort_unstable_by(f64::total_cmp);
+        Some((at, (readings[at] - near[2]).abs() / step)).filter(|leap| leap.1 > least)
+    };
+    (0..readings.len()).filter_map(leap).collect()
+}
+
+/// The times at which one of the `regressors` leaps, as a holiday does. A series may well leap with it.
+pub fn events(regressors: MatRef<'_, f64>) -> Vec<bool> {
+    let mut events = vec![false; regressors.ncols()];
+    for row in regressors.row_iter() {
+        leaps(&row.iter().copied().collect::<Vec<_>>(), 0.99).into_iter().for_each(|(t, _)| events[t] = true);
+    }
+    events
+}
+
+/// Readings that leap far from their neighbours in time, while the other series do not, and not at `events`. `series`
+/// has one in each column.
 ///
 /// This comes before the fit, which one of them could bend to itself.
-pub fn spikes(series: MatRef<'_, f64>, runtime: &Runtime) -> Result<Vec<Cell>> {
+pub fn spikes(series: MatRef<'_, f64>, events: &[bool], runtime: &Runtime) -> Result<Vec<Cell>> {
     let found = runtime.map(series.col_iter().enumerate().collect(), |(i, column)| {
         let (times, readings): (Vec<usize>, Vec<f64>) =
             column.iter().enumerate().filter(|seen| !seen.1.is_nan()).unzip();
-        if readings.len() < LEAST_READINGS {
-            return Ok(Vec::new());
+        let mut found = leaps(&readings, 0.4 * WILD);
+        found.retain(|&(at, size)| size.is_finite() && !events[times[at]]);
+        if !found.is_empty() && is_intermittent(&readings) {
+            found.clear();
         }
-        let limit = 3.0 * large(readings.windows(2).map(|pair| (pair[1] - pair[0]).abs()).collect(), 4);
-        let leap = |at: usize| {
-            // A median follows a step, but not one or two stray readings.
-            let mut near: [f64; 5] = readings[at.saturating_sub(2).min(readings.len() - 5)..][..5].try_into().ok()?;
-            near.iter().any(|other| (other - readings[at]).abs() > 0.4 * limit).then_some(())?;
-            near.sort_unstable_by(f64::total_cmp);
-            Some((times[at], i, (readings[at] - near[2]).abs() / limit)).filter(|leap| limit > 0.0 && leap.2 > 0.4)
-        };
-        Ok((0..readings.len()).filter_map(leap).collect())
+        Ok(found.into_iter().map(|(at, size)| (times[at], i, size / WILD)).collect::<Vec<_>>())
     })?;
     let mut leaps = found.concat();
     leaps.sort_by_key(|leap| leap.0);
@@ -69,10 +99,11 @@ pub fn misfits(stepper: &Stepper<'_>, runtime: &Runtime) -> Result<Vec<Cell>> {
                 Some((t, error, innovations[t].abs().max(next.abs())))
             };
             let errors: Vec<_> = (0..innovations.nrows()).filter_map(judge).collect();
-            if errors.len() < LEAST_READINGS {
+            let readings: Vec<f64> = errors.iter().map(|error| stepper.values[(i, error.0)]).collect();
+            if errors.len() < LEAST_READINGS || is_intermittent(&readings) {
                 continue;
             }
-            let limit = 3.0 * large(errors.iter().map(|error| error.1).collect(), 3).max(0.5);
+            let limit = WILD * large(errors.iter().map(|error| error.1).collect(), 3).max(0.5);
             // One innovation explains a step better, and a step is no fault of the reading.
             let wild = errors.iter().filter(|(_, error, innovation)| *error > limit && *error > 0.9 * innovation);
             found.extend(wild.map(|&(t, error, _)| (t, i, error)));
