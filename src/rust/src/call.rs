@@ -44,7 +44,7 @@ pub fn compute<R: Send>(arguments: &Arguments, job: impl FnOnce(&Runtime) -> Res
 /// Like [`compute`], and passes the share that `job` says it has done to the R function `progress`.
 pub fn compute_with_progress<R: Send>(
     arguments: &Arguments,
-    job: impl FnOnce(&dyn Fn(f64), &Runtime) -> Result<R> + Send,
+    job: impl FnOnce(&(dyn Fn(f64) + Sync), &Runtime) -> Result<R> + Send,
 ) -> Result<R> {
     let report = arguments.get("progress").ok_or_else(|| Error::Malformed("progress".into()))?;
     arguments.refuse_unknown()?;

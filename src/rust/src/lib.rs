@@ -16,6 +16,7 @@ mod rivals;
 mod simulate;
 mod slip_geometry;
 mod slip_inversion;
+mod slip_smooth;
 
 use arguments::Arguments;
 use extendr_api::prelude::{extendr, extendr_module, List};
@@ -60,6 +61,9 @@ fn dispatch(routine: &str, arguments: &Arguments) -> Result<List> {
         "combine" => slip_inversion::combine(arguments),
         "nif" => slip_inversion::nif(arguments),
         "modified_nif" => slip_inversion::modified_nif(arguments),
+        "smooth_slip" => slip_smooth::fit(arguments),
+        "smooth_changes" => slip_smooth::changes(arguments),
+        "sampled_changes" => slip_smooth::sampled_changes(arguments),
         _ => Err(Error::Internal(format!("there is no routine `{routine}`"))),
     }
 }

@@ -11,7 +11,7 @@ use fmou_core::slip::modified_nif::{Estimate, Model, Scales};
 use fmou_core::slip::{nif, Chain, Modes};
 use fmou_core::Result;
 
-fn indices(arguments: &Arguments, name: &str) -> Result<Vec<usize>> {
+pub fn indices(arguments: &Arguments, name: &str) -> Result<Vec<usize>> {
     Ok(arguments.numbers(name)?.iter().map(|&number| (number as usize).saturating_sub(1)).collect())
 }
 

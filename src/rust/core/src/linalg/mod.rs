@@ -28,5 +28,5 @@ pub use pages::prefer_huge_pages;
 pub use panel::Panel;
 pub use polar::Polar;
 pub use product::{gram, mirror, multiply, multiply_here, product};
-pub use spectrum::{quick_factor, thin_svd, Leading, Spectrum, Square};
+pub use spectrum::{quick_factor, symmetric_eigen, thin_svd, Leading, Spectrum, Square};
 pub(crate) use tridiagonal::Tridiagonal;

@@ -99,6 +99,20 @@ pub fn thin_svd(matrix: MatRef<'_, f64>, runtime: &Runtime) -> Result<(Vec<f64>,
     Ok((svd.S().column_vector().iter().map(|value| value * scale).collect(), svd))
 }
 
+/// The eigenvalues of a symmetric matrix from the largest down, none below zero, and their vectors.
+pub fn symmetric_eigen(matrix: MatRef<'_, f64>, runtime: &Runtime) -> Result<(Vec<f64>, Mat<f64>)> {
+    if !matrix.is_all_finite() {
+        return Err(Error::NotFinite);
+    }
+    let scale = matrix.norm_max().max(f64::MIN_POSITIVE);
+    let scaled = matrix * Scale(scale.recip());
+    let eigen = runtime.unstoppable(10 * matrix.nrows().pow(3), move || {
+        scaled.self_adjoint_eigen(faer::Side::Lower).map_err(|_| Error::Decomposition("eigendecomposition"))
+    })?;
+    let values = eigen.S().column_vector().iter().rev().map(|value| value.max(0.0) * scale).collect();
+    Ok((values, eigen.U().reverse_cols().to_owned()))
+}
+
 /// A triangular `R` with `R'R = tall' tall`: from that Gram matrix, unless it has lost too many digits.
 pub fn quick_factor(tall: MatRef<'_, f64>, runtime: &Runtime) -> Result<Mat<f64>> {
     if tall.nrows() > tall.ncols() {

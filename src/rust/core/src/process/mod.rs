@@ -1,14 +1,16 @@
 //! What moves in time. A filter takes any [`Process`], so a new kind of dynamics is one short file here.
 
+mod integrated_ou;
 mod matern;
 mod ou;
 mod sum;
 mod walk;
 
+pub use integrated_ou::IntegratedOu;
 pub use matern::Matern;
 pub use ou::Ou;
 pub use sum::Sum;
-pub use walk::IntegratedWalk;
+pub use walk::{IntegratedWalk, Walk};
 
 use crate::linalg::small::{apply, dot, Real, Square};
 

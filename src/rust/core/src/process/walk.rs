@@ -1,7 +1,24 @@
-//! The integral of a random walk.
+//! A random walk, and the integral of one.
 
 use super::{Move, Process};
 use crate::linalg::small::Square;
+
+#[derive(Clone, Copy, PartialEq)]
+pub struct Walk {
+    pub initial_variance: f64,
+    /// The variance that it gains in a unit of time.
+    pub diffusion: f64,
+}
+
+impl Process<1> for Walk {
+    fn start(&self) -> Square<f64, 1> {
+        [[self.initial_variance]]
+    }
+
+    fn advance(&self, step: f64) -> Move<f64, 1> {
+        Move { transition: [[1.0]], innovation: [[self.diffusion * step]] }
+    }
+}
 
 /// The state is a value that starts at zero, and its rate.
 #[derive(Clone, Copy, PartialEq)]

@@ -10,6 +10,7 @@ mod modes;
 pub mod modified_nif;
 pub mod nif;
 mod quadrature;
+pub mod smooth;
 
 pub use chain::Chain;
 pub use greens::{displacements, Dislocation};

@@ -37,6 +37,31 @@ impl<const N: usize> Filter<N> {
         dispatch(Whiten(self, rows));
     }
 
+    /// Replaces `series` by `inv(C) * series`.
+    pub fn solve(&self, series: &mut [f64]) {
+        let mut state = [0.0; N];
+        for ((transition, update), entry) in self.0.iter().zip(&mut *series) {
+            *entry = track(&mut state, transition, &update.gain, *entry) * update.precision;
+        }
+        self.pass_back(series);
+    }
+
+    /// Turns standard `normals` into a draw whose covariance is `inv(C)`.
+    pub fn colour_inversely(&self, normals: &mut [f64]) {
+        self.0.iter().zip(&mut *normals).for_each(|((_, update), entry)| *entry *= update.precision.sqrt());
+        self.pass_back(normals);
+    }
+
+    /// The transpose of the map from readings to their prediction errors.
+    fn pass_back(&self, scores: &mut [f64]) {
+        let mut adjoint = [0.0; N];
+        for ((transition, update), score) in self.0.iter().zip(scores).rev() {
+            *score -= dot(&update.gain, &adjoint);
+            adjoint[0] += *score;
+            adjoint = apply(&transposed(transition), &adjoint);
+        }
+    }
+
     /// The posterior mean of the process, by the disturbance smoother.
     pub fn smooth(&self, series: &[f64]) -> Vec<f64> {
         let (mut state, mut adjoint) = ([0.0; N], [0.0; N]);
@@ -52,6 +77,26 @@ impl<const N: usize> Filter<N> {
             adjoint = apply(&transposed(transition), &adjoint);
         }
         means
+    }
+}
+
+impl Filter<1> {
+    /// [`Self::solve`] for every row at once.
+    pub fn solve_rows(&self, rows: &mut Panel) {
+        let mut carried = vec![0.0; rows.nrows()];
+        for (t, ([[decay]], Update { gain: [gain], precision, .. })) in self.0.iter().enumerate() {
+            for (entry, state) in rows.column_mut(t).iter_mut().zip(&mut carried) {
+                let error = *entry - decay * *state;
+                (*entry, *state) = (precision * error, decay * *state + gain * error);
+            }
+        }
+        carried.fill(0.0);
+        for (t, ([[decay]], Update { gain: [gain], .. })) in self.0.iter().enumerate().rev() {
+            for (entry, adjoint) in rows.column_mut(t).iter_mut().zip(&mut carried) {
+                *entry -= gain * *adjoint;
+                *adjoint = decay * (*adjoint + *entry);
+            }
+        }
     }
 }
 

@@ -58,7 +58,7 @@ fn track<T: Real, const N: usize>(state: &mut [T; N], transition: &Square<T, N>,
 mod tests {
     use super::*;
     use crate::kalman::Timeline;
-    use crate::process::{IntegratedWalk, Matern, Ou, Process, Sum};
+    use crate::process::{IntegratedOu, IntegratedWalk, Matern, Ou, Process, Sum, Walk};
     use crate::testing::{assert_close, at_every_width, gaussian};
     use faer::linalg::solvers::DenseSolveCore;
     use faer::{Mat, Side};
@@ -81,7 +81,13 @@ mod tests {
                 assert_close(terms.squares, y.transpose() * &precision * y, 1e-9);
             });
             let series: Vec<f64> = y.iter().copied().collect();
-            let quick = Filter::new(&process, &timeline, |t| weight[t]).smooth(&series);
+            let (filter, mut solved) = (Filter::new(&process, &timeline, |t| weight[t]), series.clone());
+            let quick = filter.smooth(&series);
+            filter.solve(&mut solved);
+            assert!((faer::ColRef::from_slice(&solved) - &precision * y).norm_max() < 1e-8);
+            let mut root = Mat::<f64>::identity(40, 40);
+            (0..40).for_each(|t| filter.colour_inversely(root.col_as_slice_mut(t)));
+            assert!((&root * root.transpose() - &precision).norm_max() < 1e-8);
             for (t, marginal) in posterior(&process, &timeline, |t| (y[t], weight[t])).iter().enumerate() {
                 let next = if t < 39 { covariance[(t, t + 1)] } else { 0.0 };
                 assert!((marginal.mean[0] - mean[t]).abs() < 1e-8 && (quick[t] - mean[t]).abs() < 1e-8);
@@ -104,6 +110,11 @@ mod tests {
             check::<3>(Matern { inverse_range, variance: 2.0 }, |s, t| {
                 2.0 * matern(5f64.sqrt() * inverse_range * (t - s))
             });
+        }
+        check(Walk { initial_variance: 2.0, diffusion: 0.1 }, |s, _| 2.0 + 0.1 * s);
+        for tau in [0.2, 5.0, 300.0] {
+            let change = |span: f64| 0.1 * tau * tau * (span / tau + (-span / tau).exp_m1());
+            check(IntegratedOu { rate_variance: 0.1, time_constant: tau }, |s, t| change(s) + change(t) - change(t - s));
         }
         check::<3>(Sum(walk, ou), |s, t| walk_kernel(s, t) + ou_kernel(s, t));
         check::<3>(Sum(ou, walk), |s, t| walk_kernel(s, t) + ou_kernel(s, t));

@@ -1,0 +1,28 @@
+//! Slip with a prior in place of a number of modes.
+//!
+//! The slip rate is a Gaussian process, Matern 3/2 over the fault and Ornstein-Uhlenbeck in time. Each series' noise is
+//! its own scale times white noise, a random walk and an unknown offset, and is partly shared between stations. One
+//! change of basis then makes complete data independent three-state processes, which are called modes.
+//!
+//! Matrices of readings have a column for each series here, so that a filter reads adjacent numbers.
+
+mod completion;
+mod covariance;
+mod estimate;
+mod fit;
+mod kernel;
+mod model;
+mod newton;
+mod nonnegative;
+mod posterior;
+mod scatter;
+mod space;
+#[cfg(test)]
+mod tests;
+mod wild;
+
+pub use fit::{fit, Fit};
+pub use kernel::unseen_variances;
+pub use model::{Given, Problem, Scales};
+pub use nonnegative::{sample, Diagnostics, Draws, Sampling, Summary};
+pub use posterior::{Posterior, Span};

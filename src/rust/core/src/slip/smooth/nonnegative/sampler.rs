@@ -1,0 +1,238 @@
+//! The chains: their start, their tuning and their draws.
+
+use super::basis::Basis;
+use super::diagnostics::Diagnostics;
+use super::draws::Draws;
+use super::hamiltonian::transition;
+use super::knob;
+use super::metric::Metric;
+use super::target::{Field, Prior, Slip, Target, SETTINGS, USUAL_THRESHOLD};
+use crate::kalman::independent::Filter;
+use crate::linalg::{product, Panel};
+use crate::runtime::Runtime;
+use crate::slip::smooth::completion::{normals, Completion};
+use crate::slip::smooth::covariance::Covariance;
+use crate::slip::smooth::fit::Record;
+use crate::slip::smooth::{Fit, Given, Problem, Scales};
+use crate::Result;
+use faer::{Col, Mat, MatRef};
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::SeedableRng;
+
+const CHAINS: usize = 2;
+const MOST_SPACE_PATTERNS: usize = 200;
+/// The moves of each chain between one estimate of the mass matrix and the next.
+const WARM_UP: [usize; 6] = [6, 8, 12, 16, 24, 14];
+/// The scores that each chain adds to an estimate.
+const SCORES: usize = 144;
+const ACCEPTANCE: f64 = 0.75;
+
+pub struct Sampling {
+    pub draws: Draws,
+    /// The posterior medians of the unit field's threshold, the rate's root mean square, the length and the time.
+    pub settings: [f64; SETTINGS],
+    /// The worst among the total slip over the whole record, and over each half of it.
+    pub diagnostics: Diagnostics,
+    pub acceptance: f64,
+}
+
+/// What the chains share.
+struct Course<'a> {
+    target: Target<'a>,
+    /// Of the noise alone.
+    completion: Completion<'a>,
+    record: &'a Record,
+    greens: MatRef<'a, f64>,
+    runtime: &'a Runtime,
+}
+
+struct Chain {
+    position: Col<f64>,
+    step: f64,
+    slip: Slip,
+    /// The complete readings, whitened, and the posterior mean of their noise.
+    readings: Panel,
+    noise: Mat<f64>,
+    rng: Xoshiro256PlusPlus,
+}
+
+struct Draw {
+    field: Field,
+    settings: [f64; SETTINGS],
+    totals: [f64; 3],
+    chance: f64,
+}
+
+fn entries(column: &Col<f64>) -> &[f64] {
+    column.try_as_col_major().expect("a whole column").as_slice()
+}
+
+/// Keeps at least `count` draws. `fit` is the linear model's, which gives the noise and the prior's usual scales.
+pub fn sample(
+    (problem, given, fit): (&Problem<'_>, &Given<'_>, &Fit),
+    (count, seed): (usize, u64),
+    progress: &(dyn Fn(f64) + Sync),
+    runtime: &Runtime,
+) -> Result<Sampling> {
+    let (timeline, scales, space) = (problem.readings.timeline(), fit.scales, &fit.estimate.space);
+    let steps: Vec<f64> = (1..timeline.times()).filter_map(|t| timeline.step_to(t)).collect();
+    let ranges = [
+        given.scales.length.unwrap_or(knob("LEN", 1.5) * scales.length),
+        given.scales.time_constant.unwrap_or(knob("TAU", 1.5) * scales.time_constant),
+    ];
+    let prior = prior(problem, given, (scales.rate, ranges), &steps, runtime)?;
+    let greens = Panel::copy_of(product(space.projection.transpose(), problem.greens, runtime)?.as_ref());
+    let target = Target::new(&prior, greens, Filter::new(&scales.wander(), &timeline, |_| scales.weight()), &steps);
+    let covariance = Covariance::new(space, Scales { rate: 0.0, ..scales }, &timeline);
+    let completion = Completion::new(&covariance, fit.record.extras.as_ref());
+    let course = Course { target, completion, record: &fit.record, greens: problem.greens, runtime };
+
+    let (length, mut seeds) = (count.div_ceil(CHAINS), Xoshiro256PlusPlus::seed_from_u64(seed));
+    let (mut done, moves) = (0, (WARM_UP.iter().sum::<usize>() + length) as f64);
+    let mut chains = (0..CHAINS).map(|_| course.start(&mut seeds)).collect::<Result<Vec<_>>>()?;
+    let mut scores: Vec<_> = chains.iter_mut().map(|chain| course.scores(chain, SCORES)).collect();
+    let mut metric = Metric::identity(prior.dimension());
+    for window in WARM_UP {
+        let all: Vec<_> = scores.iter().flatten().collect();
+        metric = Metric::new(Mat::from_fn(prior.dimension(), all.len(), |i, j| all[j][i]).as_ref(), runtime)?;
+        scores = runtime.map(chains.iter_mut().collect(), |chain| course.tune(chain, &metric, window))?;
+        done += window;
+        progress(done as f64 / moves);
+    }
+    let step = chains.iter().map(|chain| chain.step.ln()).sum::<f64>() / CHAINS as f64;
+    let kept = runtime.map(chains.iter_mut().enumerate().collect(), |(index, chain)| {
+        chain.step = step.exp();
+        let draw = |at: usize| {
+            if index == 0 {
+                progress((done + at) as f64 / moves);
+            }
+            course.advance(chain, &metric).map(|chance| course.draw(chain, chance))
+        };
+        (0..length).map(draw).collect::<Result<Vec<_>>>()
+    })?;
+    if knob("TRACE", 0.0) > 0.0 {
+        eprintln!("basis {} x {} step {} active {}", prior.space.patterns.ncols(), prior.time.patterns.ncols(), step.exp(), chains[0].slip.active.len());
+        for a in 0..4 { eprintln!("{:?}", Diagnostics::of(&kept.iter().map(|c| c.iter().map(|d| d.settings[a]).collect()).collect::<Vec<_>>())); }
+    }
+    Ok(gather(&prior, ranges, &kept, steps.clone()))
+}
+
+fn prior(
+    problem: &Problem<'_>,
+    given: &Given<'_>,
+    (rate, [length, time]): (f64, [f64; 2]),
+    steps: &[f64],
+    runtime: &Runtime,
+) -> Result<Prior> {
+    let middles: Vec<f64> = steps.iter().scan(0.0, |end, step| Some(std::mem::replace(end, *end + step) + 0.5 * step)).collect();
+    let free = |value: Option<f64>, spread: f64| if value.is_some() { 0.0 } else { spread };
+    let Scales { rate: given_rate, length: given_length, time_constant, .. } = given.scales;
+    let middles = MatRef::from_column_major_slice(&middles, 1, steps.len());
+    Ok(Prior {
+        space: Basis::new(problem.centroids, (length, 2.0), knob("MS", MOST_SPACE_PATTERNS as f64) as usize, runtime)?,
+        time: Basis::new(middles, (time, 1.0), (steps.len() / 3).clamp(24, 200), runtime)?,
+        rate,
+        spreads: [knob("SB", 1.0), free(given_rate, knob("SS", 0.7)), free(given_length, knob("SL", 0.5)), free(time_constant, knob("SL", 0.5))],
+    })
+}
+
+fn gather(prior: &Prior, ranges: [f64; 2], kept: &[Vec<Draw>], steps: Vec<f64>) -> Sampling {
+    let (all, width) = (kept.iter().flatten().collect::<Vec<_>>(), prior.time.patterns.ncols());
+    let middle = |at: usize| crate::slip::smooth::scatter::median(all.iter().map(|draw| draw.settings[at]));
+    let along = |at: usize| kept.iter().map(|chain| chain.iter().map(|draw| draw.totals[at]).collect()).collect::<Vec<_>>();
+    let worse = |a: Diagnostics, b: Diagnostics| Diagnostics {
+        r_hat: a.r_hat.max(b.r_hat),
+        effective_draws: a.effective_draws.min(b.effective_draws),
+    };
+    // A half in which nothing ever slips has nothing to mix.
+    let moving = (1..3).filter(|&at| all.iter().any(|draw| draw.totals[at] > 0.0));
+    let weight = |a: usize, b: usize| all[b / width].field.weights[(a, b % width)];
+    Sampling {
+        settings: [middle(0), prior.rate * middle(1).exp(), ranges[0] * middle(2).exp(), ranges[1] * middle(3).exp()],
+        diagnostics: moving.map(|at| Diagnostics::of(&along(at))).fold(Diagnostics::of(&along(0)), worse),
+        acceptance: all.iter().map(|draw| draw.chance).sum::<f64>() / all.len() as f64,
+        draws: Draws {
+            space: prior.space.patterns.clone(),
+            time: prior.time.patterns.clone(),
+            weights: Mat::from_fn(prior.space.patterns.ncols(), width * all.len(), weight),
+            thresholds: all.iter().map(|draw| draw.field.threshold).collect(),
+            steps,
+        },
+    }
+}
+
+impl Course<'_> {
+    fn whitened(&self, readings: &Mat<f64>) -> Result<Panel> {
+        let projection = &self.completion.covariance.space.projection;
+        Ok(Panel::copy_of(product(projection.transpose(), readings.transpose(), self.runtime)?.as_ref()))
+    }
+
+    /// The data pull only on cells that slip, so a chain starts with a threshold at which half of them do.
+    fn start(&self, seeds: &mut Xoshiro256PlusPlus) -> Result<Chain> {
+        let (mut rng, prior) = (Xoshiro256PlusPlus::from_rng(seeds), self.target.prior);
+        let mut position = normals(prior.dimension(), 1, &mut rng).col(0).to_owned();
+        (0..SETTINGS).for_each(|at| position[at] = 0.0);
+        position[0] = (knob("B0", 0.5) - USUAL_THRESHOLD) / prior.spreads[0];
+        let (readings, noise) = (self.whitened(&self.record.completed)?, self.record.completed.clone());
+        Ok(Chain { position, step: 0.05, slip: self.target.workspace(), readings, noise, rng })
+    }
+
+    /// Gradients for data drawn at the chain's position.
+    fn scores(&self, chain: &mut Chain, count: usize) -> Vec<Col<f64>> {
+        self.target.move_to(&mut chain.slip, entries(&chain.position));
+        let score = |_| {
+            let mut pulls = normals(chain.readings.ncols(), chain.readings.nrows(), &mut chain.rng);
+            (0..pulls.ncols()).for_each(|i| self.target.noise.colour_inversely(pulls.col_as_slice_mut(i)));
+            self.target.gradient(&chain.slip, entries(&chain.position), Panel::copy_of(pulls.transpose()))
+        };
+        (0..count).map(score).collect()
+    }
+
+    /// Makes `moves` while it adapts the step, and gives scores from the later ones.
+    fn tune(&self, chain: &mut Chain, metric: &Metric, moves: usize) -> Result<Vec<Col<f64>>> {
+        let (mut scores, skipped) = (Vec::new(), moves / 3);
+        for at in 0..moves {
+            let chance = self.advance(chain, metric)?;
+            chain.step = (chain.step * (1.5 * (chance - knob("ACC", ACCEPTANCE)) / (1.0 + at as f64).sqrt()).exp()).min(1.0);
+            if at >= skipped {
+                scores.extend(self.scores(chain, SCORES / (moves - skipped)));
+            }
+        }
+        if knob("TRACE", 0.0) > 0.0 { eprintln!("step {:.3} {:.2?} {:.3?}", chain.step, self.target.prior.settings(entries(&chain.position)), self.draw(chain, 0.0).totals); }
+        Ok(scores)
+    }
+
+    /// Moves the slip given the complete readings, and then draws those given the slip.
+    fn advance(&self, chain: &mut Chain, metric: &Metric) -> Result<f64> {
+        let Chain { position, step, slip, readings, noise, rng } = chain;
+        let misfit = |position: &[f64]| {
+            self.target.move_to(slip, position);
+            self.target.misfit(slip, position, readings)
+        };
+        let chance = transition(position, (metric, *step), misfit, rng, self.runtime)?;
+        self.target.move_to(slip, entries(position));
+        if !self.completion.is_needless() {
+            let mut signal = Mat::<f64>::zeros(self.greens.nrows(), readings.ncols());
+            for &(patch, step, rate) in &slip.active {
+                let amount = rate * self.target.steps[step];
+                faer::zip!(signal.col_mut(step + 1), self.greens.col(patch)).for_each(|faer::unzip!(sum, unit)| *sum += amount * unit);
+            }
+            for t in 1..signal.ncols() {
+                let (earlier, mut later) = signal.as_mut().two_cols_mut(t - 1, t);
+                later += earlier;
+            }
+            let left = &self.record.values - signal.transpose();
+            self.completion.refine(noise, left.as_ref(), 0.1, self.runtime)?;
+            *readings = self.whitened(&(signal.transpose() + &*noise + self.completion.error(rng, self.runtime)?))?;
+        }
+        Ok(chance)
+    }
+
+    fn draw(&self, chain: &Chain, chance: f64) -> Draw {
+        let (prior, steps, mut halves) = (self.target.prior, self.target.steps, [0.0; 2]);
+        chain.slip.active.iter().for_each(|&(_, step, rate)| halves[2 * step / steps.len()] += rate * steps[step]);
+        let position = entries(&chain.position);
+        let totals = [halves[0] + halves[1], halves[0], halves[1]];
+        Draw { field: prior.field(position), settings: prior.settings(position), totals, chance }
+    }
+}

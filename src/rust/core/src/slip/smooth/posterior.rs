@@ -1,0 +1,98 @@
+//! The linear model's posterior. Slip is the modes' patterns times their values, plus a part that no station sees.
+
+use super::estimate::{in_modes, Estimate};
+use crate::error::require;
+use crate::kalman::independent::{posterior, Marginal};
+use crate::kalman::Timeline;
+use crate::linalg::small::{self, transposed, Square};
+use crate::linalg::product;
+use crate::process::IntegratedOu;
+use crate::runtime::Runtime;
+use crate::slip::Chain;
+use crate::Result;
+use faer::{unzip, zip, Mat, MatRef};
+
+/// The first and last time of a stretch.
+pub type Span = (usize, usize);
+
+/// Each mode is scaled to have the prior of a patch's slip.
+pub struct Posterior {
+    /// Modes by times.
+    pub means: Mat<f64>,
+    /// As in [`Chain`], for complete readings. A state is the value, its rate and the noise's walk.
+    pub variances: Vec<f64>,
+    pub covariances: Vec<f64>,
+    /// Matrices like `means`, side by side, whose squares add up to the variance that the gaps add.
+    pub errors: Mat<f64>,
+}
+
+impl Posterior {
+    /// The patterns and the posterior, from the completed readings' `modes` and draws of those readings' `errors`.
+    pub(super) fn new(
+        Estimate { scales, reach, space }: &Estimate,
+        timeline: &Timeline,
+        modes: &Mat<f64>,
+        errors: &[Mat<f64>],
+        runtime: &Runtime,
+    ) -> Result<(Mat<f64>, Self)> {
+        let (rank, times, errors) = (space.rank(), timeline.times(), in_modes(space, errors, runtime)?);
+        let size = |l: usize| space.strengths[l].sqrt();
+        let chains = runtime.map((0..rank).collect(), |l| {
+            let (mode, unit) = (scales.mode(space.strengths[l]), size(l).recip());
+            let smooth = |rows: &Mat<f64>| posterior::<3>(&mode, timeline, |t| (rows[(l, t)], scales.weight()));
+            let value = |marginal: &Marginal<3>| unit * (marginal.mean[0] - marginal.mean[2]);
+            let (marginals, change) = (smooth(modes), [[unit, 0.0, -unit], [0.0, unit, 0.0], [0.0, 0.0, 1.0]]);
+            let changed = |square: &Square<f64, 3>| small::product(&change, &transposed(&small::product(&change, square)));
+            let squares: Vec<_> = marginals.iter().map(|at| [changed(&at.variance), changed(&at.covariance)]).collect();
+            let mut values: Vec<f64> = marginals.iter().map(value).collect();
+            errors.iter().for_each(|error| values.extend(smooth(error).iter().map(value)));
+            Ok((values, squares))
+        })?;
+        let stacked = |part: usize, times: usize| {
+            let cells = (0..times).flat_map(|t| chains.iter().map(move |chain| chain.1[t][part]));
+            cells.flatten().flatten().collect()
+        };
+        let posterior = Self {
+            means: Mat::from_fn(rank, times, |l, t| if t == 0 { 0.0 } else { chains[l].0[t] }),
+            variances: stacked(0, times),
+            covariances: stacked(1, times - 1),
+            errors: Mat::from_fn(rank, times * errors.len(), |l, t| chains[l].0[times + t]),
+        };
+        let scaled = Mat::from_fn(space.projection.nrows(), rank, |i, l| space.projection[(i, l)] / size(l));
+        Ok((product(reach.spread.transpose(), scaled.as_ref(), runtime)?, posterior))
+    }
+
+    /// The mean and standard deviation of the change over each span, in `map` times the modes plus a part whose
+    /// variance is `unseen` times that of a patch's `slip`. `times` are those of the readings.
+    pub fn changes(
+        &self,
+        (map, unseen): (MatRef<'_, f64>, &[f64]),
+        (slip, times): (IntegratedOu, &[f64]),
+        spans: &[Span],
+        runtime: &Runtime,
+    ) -> Result<[Mat<f64>; 2]> {
+        let (rank, count) = self.means.shape();
+        let shapes_match = map.shape() == (unseen.len(), rank) && times.len() == count && self.errors.nrows() == rank;
+        require(shapes_match && spans.iter().all(|span| span.0 <= span.1 && span.1 < count), "shapes differ")?;
+        let change = |paths: MatRef<'_, f64>| {
+            let steps = Mat::from_fn(rank, spans.len(), |l, at| paths[(l, spans[at].1)] - paths[(l, spans[at].0)]);
+            product(map, steps.as_ref(), runtime)
+        };
+        let mut deviations = Mat::zeros(map.nrows(), spans.len());
+        // Slip starts from zero, so a change from the first time needs no covariance.
+        let ends: Vec<_> = spans.iter().map(|&(from, to)| (Some(from).filter(|&from| 0 < from && from < to), to)).collect();
+        let chain = Chain { size: 3, groups: rank, variances: &self.variances, covariances: &self.covariances };
+        chain.deviations(deviations.as_mut(), map, &ends, runtime)?;
+        for (column, &(from, to)) in spans.iter().enumerate() {
+            let prior = slip.change_variance(times[to] - times[from]);
+            let entries = deviations.col_as_slice_mut(column).iter_mut().zip(unseen);
+            entries.for_each(|(entry, unseen)| *entry = f64::from(from < to) * *entry * *entry + unseen * prior);
+        }
+        for draw in 0..self.errors.ncols() / count {
+            let error = change(self.errors.subcols(draw * count, count))?;
+            zip!(&mut deviations, &error).for_each(|unzip!(variance, error)| *variance += error * error);
+        }
+        zip!(&mut deviations).for_each(|unzip!(entry)| *entry = entry.sqrt());
+        Ok([change(self.means.as_ref())?, deviations])
+    }
+}
