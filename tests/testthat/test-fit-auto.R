@@ -130,7 +130,8 @@ test_that("every container gives the same fit", {
   long <- na.omit(data.frame(day = rep(days, each = 4), site = letters[1:4], level = c(output)))
   fits <- list(
     auto_fmou(ts(t(output))), auto_fmou(data.frame(day = days, t(output))[60:1, ], periods = numeric()),
-    auto_fmou(long, "day", "site", "level", periods = numeric()), auto_fmou(zoo::zoo(t(output), 1:60)),
+    auto_fmou(long, "day", "site", "level", periods = numeric()),
+    if (requireNamespace("zoo", quietly = TRUE)) auto_fmou(zoo::zoo(t(output), 1:60)) else auto_fmou(output),
     auto_fmou(row_blocks(1:2, function(block) output[2 * block - 1:0, ]))
   )
   for (fit in fits) {
