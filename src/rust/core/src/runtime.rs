@@ -45,6 +45,20 @@ impl Runtime {
         }
     }
 
+    /// Runs two unlike jobs, at once where it may.
+    pub fn join<A: Send, B: Send>(
+        &self,
+        first: impl FnOnce() -> Result<A> + Send,
+        second: impl FnOnce() -> Result<B> + Send,
+    ) -> Result<(A, B)> {
+        if !self.parallel {
+            return Ok((first()?, second()?));
+        }
+        self.keep_awake();
+        let (first, second) = rayon::join(first, second);
+        Ok((first?, second?))
+    }
+
     /// Keeps the other threads looking for work between the steps of an iteration. Left alone they sleep within
     /// microseconds, and waking them takes as long as a step.
     fn keep_awake(&self) {

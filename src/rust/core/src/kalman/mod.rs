@@ -3,13 +3,11 @@
 //! [`smooth`] is the scalar one, for complete and evenly spaced readings of Ornstein-Uhlenbeck processes.
 //! [`independent`] takes many small states, and [`JointPosterior`] states that the readings couple.
 
-mod chain;
 #[cfg(test)]
 pub(crate) mod dense;
 mod gain;
 pub mod independent;
 mod joint;
-mod links;
 mod moments;
 mod pair_forms;
 mod segments;
@@ -18,8 +16,7 @@ mod smoother;
 mod timeline;
 mod variances;
 
-pub use chain::Chain;
-pub use joint::{Information, JointPosterior, JointSums};
+pub use joint::{Chain, Information, JointPosterior, JointSums};
 pub use moments::Moments;
 pub use pair_forms::{pair_forms, PairForms};
 pub use segments::Segments;

@@ -63,6 +63,11 @@ impl Panel {
         &mut entries[column * stride..][..rows]
     }
 
+    pub fn columns_mut(&mut self) -> impl Iterator<Item = &mut [f64]> {
+        let (rows, (entries, stride)) = (self.rows, self.entries_mut());
+        entries.chunks_exact_mut(stride).map(move |column| &mut column[..rows])
+    }
+
     /// Every padded column in turn, and the length of one.
     #[inline]
     pub fn entries(&self) -> (&[f64], usize) {

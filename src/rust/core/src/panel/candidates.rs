@@ -15,10 +15,11 @@ use faer::{Mat, MatRef};
 /// Beyond this many series, a search of all pairs would cost more than the fit.
 const MOST_PAIRED: usize = 1000;
 
-/// Margins for a component, which normal noise passes about once in twenty times and once in a hundred. The second is
-/// for the innovations of real data, whose heavy tails bring in factors that only die again.
+/// Margins for a component. Normal noise passes the first about once in twenty times. The others are for real data,
+/// whose heavy tails bring in factors that only die again: for their innovations, and for sums of those over time.
 const KEEN: f64 = 0.5;
-const WARY: f64 = 2.0;
+const WARY: f64 = 4.0;
+const WARY_OF_SUMS: f64 = 2.0;
 
 /// A pattern of unit length over the series, and its variance among innovations that are summed over a `window`.
 struct Candidate {
@@ -47,8 +48,8 @@ pub fn add_factors(stepper: &mut Stepper<'_>, most: usize, runtime: &Runtime) ->
             quick.col_as_slice(i)[run * window..][..window].iter().sum::<f64>() / (window as f64).sqrt()
         });
         // Where a series' slow drift can be its own part, only what the drifts share counts.
-        let slow = if white { slow } else { standardised(slow) };
-        let drifts = components(slow.as_ref(), (most - found.len()).div_ceil(2), KEEN, runtime)?;
+        let (slow, margin) = if white { (slow, KEEN) } else { (standardised(slow), WARY_OF_SUMS) };
+        let drifts = components(slow.as_ref(), (most - found.len()).div_ceil(2), margin, runtime)?;
         found.extend(drifts.into_iter().map(|candidate| Candidate { window, ..candidate }));
         if (3..=MOST_PAIRED).contains(&quick.ncols()) {
             found.extend(pairs(quick.as_ref(), runtime)?.into_iter().take(most - found.len()));
@@ -121,7 +122,9 @@ fn start(estimate: &mut Estimate, l: usize, Candidate { pattern, variance, windo
     let (factor, loadings): (_, Vec<f64>) = if window == 1.0 {
         let correlation = noise().map(|(own, weight)| weight * weight * own.correlation).sum::<f64>();
         let loadings = noise().map(|(own, weight)| weight * own.innovation_variance.sqrt()).collect();
-        (Ou::stationary(correlation.clamp(0.05, 1.0 - 1e-9), excess), loadings)
+        // Noise that alternates shows that the steps allow it.
+        let least = if correlation < -0.05 { 1e-9 - 1.0 } else { 0.05 };
+        (Ou::stationary(correlation.clamp(least, 1.0 - 1e-9), excess), loadings)
     } else {
         let (correlation, passed) = ((-window.recip()).exp(), |own: &Ou| (1.0 - own.correlation).max(window.recip()));
         let loadings = noise().map(|(own, weight)| weight * own.innovation_variance.sqrt() / passed(own)).collect();

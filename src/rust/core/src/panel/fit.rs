@@ -20,8 +20,9 @@ type Patience = (usize, f64);
 /// Enough to fit the seasons before there are factors.
 const START: Patience = (2, 3e-3);
 /// Enough for the noise to settle, or else the next round would find its misfit.
-const ROUND: Patience = (8, 8e-3);
-const CONVERGENCE: Patience = (2000, 3e-4);
+const ROUND: Patience = (8, 2e-2);
+/// Further iterations trade factors against own parts, and leave the predictions as they are.
+const CONVERGENCE: Patience = (2000, 1e-3);
 
 pub struct Settings<'a> {
     /// Each series' Box-Cox power, unless they are to be chosen.
@@ -44,13 +45,15 @@ pub fn fit(
         return Ok(Fit::empty(scalings, wild));
     }
     let count = values.col_iter().flat_map(|column| column.iter()).filter(|value| !value.is_nan()).count();
+    // On a small panel an iteration costs next to nothing, so it is worth a smaller rise.
+    let readings_worth = count as f64 * (count as f64 / 1e4).sqrt().min(1.0);
     let mut iterations = 0.0;
     let mut run = |stepper: &mut Stepper<'_>, (most, rise): Patience| {
         let observe = |_: &Stepper<'_>| {
             iterations += 1.0;
             progress(iterations / (iterations + 8.0));
         };
-        iterate(stepper, most, Stop::Rise(rise * count as f64), observe, runtime)
+        iterate(stepper, most, Stop::Rise(rise * readings_worth), observe, runtime)
     };
     let mut stepper = Stepper::new(values, design, settings.least_correlation, runtime)?;
     run(&mut stepper, START)?;

@@ -23,17 +23,24 @@ pub fn charge(group: &Group, times: usize) -> f64 {
 pub fn factor_costs(posterior: &JointPosterior, sums: &StepSums<'_>, factors: &[Ou]) -> Vec<f64> {
     let (weights, times, [_, added]) =
         (sums.weights(factors), sums.timeline.times(), sums.timeline.transitions(factors));
-    let cost = |l: usize| {
-        let at = l * (factors.len() + 1);
-        let learnt = |(before, &group): (usize, &usize)| {
-            let explained = posterior.covariances.column(before)[at].powi(2) / posterior.variances.column(before)[at];
-            (added[(l, group)] / (posterior.variances.column(before + 1)[at] - explained)).ln()
-        };
-        let first = (factors[l].initial_variance / posterior.variances.column(0)[at]).ln();
-        let learnt = first + sums.timeline.groups.iter().enumerate().map(learnt).sum::<f64>();
-        0.5 * (learnt + sums.form(&weights, l, l, l) - times as f64)
+    // Logarithms are slow, so they wait until a product nears the end of its range.
+    let mut learnt = vec![(0.0, 1.0); factors.len()];
+    for (before, &group) in sums.timeline.groups.iter().enumerate() {
+        let [earlier, later] = [before, before + 1].map(|t| posterior.variances.column(t));
+        for (l, (logarithm, product)) in learnt.iter_mut().enumerate() {
+            let at = l * (factors.len() + 1);
+            *product *=
+                added[(l, group)] / (later[at] - posterior.covariances.column(before)[at].powi(2) / earlier[at]);
+            if !(1e-100..1e100).contains(product) {
+                *logarithm += std::mem::replace(product, 1.0f64).ln();
+            }
+        }
+    }
+    let cost = |(l, (logarithm, product)): (usize, (f64, f64))| {
+        let first = factors[l].initial_variance / posterior.variances.column(0)[l * (factors.len() + 1)];
+        0.5 * (logarithm + (first * product).ln() + sums.form(&weights, l, l, l) - times as f64)
     };
-    (0..factors.len()).map(cost).collect()
+    learnt.into_iter().enumerate().map(cost).collect()
 }
 
 /// Drops groups one by one while the bound rises. The coefficients must be fresh from their regression.

@@ -152,17 +152,23 @@ impl<'a> Stepper<'a> {
                 self.posterior.smooth_linked(self.linked.parts(), &self.estimate.factors, timeline, runtime)?;
         }
         cycles::update(&mut self.estimate, self.posterior.means.view_mut(), (&self.design, &self.known), runtime)?;
-        let mut means = self.estimate.predictors_along(self.posterior.means.view(), &self.design);
-        let sums = StepSums::new(&means, &self.posterior, timeline, runtime)?;
-        let mut factors = means.subrows_mut(0, count);
-        factors += &self.estimate.cycles * self.design.known;
-        self.moments.set(means, &self.posterior, runtime)?;
+        let about_cycles = self.estimate.predictors_along(self.posterior.means.view(), &self.design);
+        let (factors, posterior) = (self.estimate.factors.clone(), &self.posterior);
+        let for_dynamics = || {
+            let sums = StepSums::new(&about_cycles, posterior, timeline, runtime)?;
+            Ok((pruning::factor_costs(posterior, &sums, &factors), sums))
+        };
+        let for_noise = || {
+            let mut means = about_cycles.clone();
+            let mut factors = means.subrows_mut(0, count);
+            factors += &self.estimate.cycles * self.design.known;
+            self.moments.set(means, posterior, runtime)?;
+            noise::update(&mut self.estimate, (self.values.as_ref(), timeline), &self.moments, &self.limits, runtime)
+        };
+        let (density, (factor_costs, sums)) = runtime.join(for_noise, for_dynamics)?;
         let weights = sums.weights(&self.estimate.factors);
         let innovations: f64 = (0..count).map(|l| sums.form(&weights, l, l, l) - times as f64).sum();
-        self.factor_costs = pruning::factor_costs(&self.posterior, &sums, &self.estimate.factors);
-        self.sums = Some(sums);
-        let density =
-            noise::update(&mut self.estimate, (self.values.as_ref(), timeline), &self.moments, &self.limits, runtime)?;
+        (self.factor_costs, self.sums) = (factor_costs, Some(sums));
         Ok(density - 0.5 * (log_determinant + innovations))
     }
 }

@@ -18,6 +18,10 @@ pub trait Process<const N: usize> {
     fn start(&self) -> Square<f64, N>;
     /// How the state moves over a positive `step`.
     fn advance(&self, step: f64) -> Move<f64, N>;
+    /// Whether the state moves back in time just as it moves forward.
+    fn is_reversible(&self) -> bool {
+        false
+    }
 }
 
 /// The next state is `transition` times this one, plus a draw of covariance `innovation`.

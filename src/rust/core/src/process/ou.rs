@@ -55,6 +55,10 @@ impl Ou {
 }
 
 impl Process<1> for Ou {
+    fn is_reversible(&self) -> bool {
+        self.initial_variance == self.stationary_variance()
+    }
+
     fn start(&self) -> Square<f64, 1> {
         [[self.initial_variance]]
     }

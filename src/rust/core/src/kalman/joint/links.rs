@@ -57,17 +57,9 @@ impl<'a> Links<'a> {
             for (i, explained) in self.explained.column(j).iter().enumerate().skip(j) {
                 let (other_root, other) = scales(i);
                 let added = other * shift[j * stride + i] + whitened * shift[i * stride + j] - explained;
-                // The filter mirrors the lower triangle afterwards.
+                // The filter reads only the lower triangle.
                 entries[j * stride + i] += root * other_root * added;
             }
         }
-    }
-}
-
-/// Adds `matrix * vector` to `result`, where `matrix` has its columns one after another.
-#[inline]
-pub fn add_product(result: &mut [f64], matrix: &[f64], vector: &[f64]) {
-    for (column, scale) in matrix.chunks_exact(vector.len()).zip(vector) {
-        result.iter_mut().zip(column).for_each(|(result, entry)| *result += entry * scale);
     }
 }

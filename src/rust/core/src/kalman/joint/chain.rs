@@ -1,6 +1,6 @@
 //! A joint posterior as a Markov chain, from which its covariance between any two times follows.
 
-use super::links::add_product;
+use super::squares::add_product;
 use crate::linalg::Panel;
 use crate::runtime::Runtime;
 use crate::Result;
@@ -33,7 +33,7 @@ impl Chain {
                 *pull += gains.iter().zip(&carried).map(|(gain, later)| gain * later).sum::<f64>();
             }
         }
-        self.run(|t, shift| add_product(shift, self.spreads.column(t), pulls.col_as_slice(t)))
+        self.run(|t, shift| add_product(shift, (self.spreads.column(t), size), pulls.col_as_slice(t)))
     }
 
     /// Paths about the mean, one for each matrix of standard `normals`.
@@ -60,7 +60,7 @@ impl Chain {
             let state = path.col_as_slice_mut(t);
             fill(t, state);
             if t > 0 {
-                add_product(state, self.gains.column(t - 1), &earlier);
+                add_product(state, (self.gains.column(t - 1), earlier.len()), &earlier);
             }
             earlier.copy_from_slice(state);
         }
