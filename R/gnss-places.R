@@ -73,3 +73,11 @@ from_local <- function(east, north, centre) {
   angle <- distance / earth_radius
   off_sphere(cbind(cbind(east, north) * sin(angle) / distance, cos(angle)) %*% local_axes(centre), centre$lon)
 }
+
+# Degrees to add to a direction on that map, to count it from true north at `places`. It is the turn of the great
+# circle from `centre`, which the map draws straight.
+meridian_convergence <- function(places, centre) {
+  half_gap <- wrap_longitude(places$lon - centre$lon) / 360
+  sine <- sinpi(half_gap) * sinpi((places$lat + centre$lat) / 360)
+  atan2(sine, cospi(half_gap) * cospi((places$lat - centre$lat) / 360)) * 360 / pi
+}

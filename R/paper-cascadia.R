@@ -11,7 +11,7 @@
 #' @returns A [gnss_series()] of the 100 stations with data over 88 days, each series less its first reading, with:
 #' \describe{
 #'   \item{`G`}{The Green's matrix. Where the folder lacks the authors' file, [greens_function()] computes it, for slip
-#'     toward azimuth 232 degrees.}
+#'     toward azimuth 232 degrees from true north.}
 #'   \item{`mesh`}{The [fault_mesh()].}
 #'   \item{`sigma0_2`}{The noise variance that the paper uses, in square metres.}
 #'   \item{`tremor`}{A data frame of the epicentres' `date`, `lon` and `lat`, or `NULL` if that file is absent.}

@@ -1,13 +1,20 @@
 #' Displacement at stations for unit slip on each patch
 #'
 #' The Green's matrix of a fault in a homogeneous elastic half-space. It integrates Okada's (1985) point source over
-#' each triangle, to rounding error.
+#' each triangle, to rounding error. East and north are the true ones at each station.
 #'
-#' @param mesh Mesh from [fault_mesh()] or [planar_fault()].
+#' @section Faults near the vertical:
+#' The patches of such a fault may lean either way. `azimuth` is then the motion of one side of the whole fault, the one
+#' that is uppermost on average, and a message names that side. Separate segments that dip over 75 degrees take the side
+#' of the largest. Azimuths for each patch that already turn round with the lean are used as they are.
+#'
+#' `rake` is counted on each patch from its own strike. So 0 and 180 keep their sense along any fault, but dip slip
+#' raises whichever side is uppermost at each patch, which brings a warning.
+#'
+#' @param mesh Mesh from [fault_mesh()], [read_mesh()] or [planar_fault()].
 #' @param stations Data frame with the columns `lon` and `lat`, in degrees, and optionally `station`, their names.
 #' @param azimuth Number, or one for each patch: the direction in which the upper side moves, in degrees clockwise from
-#'   north. The slip lies in the patch, at the angle to its strike that `azimuth` has on the map. On a fault near the
-#'   vertical, whose upper side may change from patch to patch, give `rake`.
+#'   true north at the patch. The slip lies in the patch, at the angle to its strike that `azimuth` has on the map.
 #' @param rake Number, or one for each patch, in place of `azimuth`: the slip's angle from the strike, in degrees. 0 is
 #'   left-lateral, 90 a thrust, 180 right-lateral and -90 normal.
 #' @param components Character vector of distinct names from `"east"`, `"north"` and `"up"`.
@@ -30,14 +37,14 @@ greens_function <- function(mesh, stations, azimuth = NULL, rake = NULL, compone
   stations <- check_stations(stations)
   components <- check_components(components)
   poisson <- check_numbers(poisson, "poisson", "one number above -1, up to 0.5", function(x) x > -1 & x <= 0.5, 1)
-  rake <- check_rake(mesh$patches, azimuth, rake) / 180
+  rake <- check_rake(mesh, azimuth, rake) / 180
   check_memory(64 * nrow(stations) * nrow(mesh$patches), "The Green's matrix", "Use fewer patches or stations.")
   local <- local_mesh(mesh)
   places <- to_local(stations, mesh$centre)
   warn_if_remote(places, local$nodes[c(local$triangles), 1:2])
   values <- core_displacements(
     nodes = local$nodes, triangles = local$triangles, stations = places, poisson = poisson,
-    sources = cbind(mesh$patches$strike, mesh$patches$dip, cospi(rake), sinpi(rake), 0)
+    sources = cbind(map_strikes(mesh), mesh$patches$dip, cospi(rake), sinpi(rake), 0)
   )$value
   if (anyNA(values)) {
     cell <- arrayInd(which.max(is.na(values)), dim(values))
@@ -46,7 +53,18 @@ greens_function <- function(mesh, stations, azimuth = NULL, rake = NULL, compone
       ", where the displacement jumps. Move it to one side, or drop it."
     )
   }
+  values <- turn_horizontals(values, meridian_convergence(stations, mesh$centre))
   new_greens(values[component_rows(seq_len(nrow(stations)), components), , drop = FALSE], mesh, stations, components)
+}
+
+# Adds `degrees`, one for each station, to the azimuth of its motion. The rows are east, north and up of each in turn.
+turn_horizontals <- function(values, degrees) {
+  rows <- 3 * seq_along(degrees) - 2
+  east <- values[rows, , drop = FALSE]
+  north <- values[rows + 1, , drop = FALSE]
+  values[rows, ] <- cospi(degrees / 180) * east + sinpi(degrees / 180) * north
+  values[rows + 1, ] <- cospi(degrees / 180) * north - sinpi(degrees / 180) * east
+  values
 }
 
 # Longitudes in degrees west would otherwise pass as stations that see nothing.
@@ -66,18 +84,6 @@ new_greens <- function(values, mesh, stations, components) {
     dimnames = list(component_labels(stations$station, components), NULL), mesh = mesh, stations = stations,
     components = components, format_version = current_format, class = c("greens_function", "matrix", "array")
   )
-}
-
-check_rake <- function(patches, azimuth, rake) {
-  if (is.null(azimuth) == is.null(rake)) {
-    abort("Give the direction of slip as `azimuth` or as `rake`", if (!is.null(rake)) ", not both", ".")
-  }
-  angle <- if (is.null(rake)) azimuth else rake
-  wanted <- paste0("one angle in degrees, or one for each patch (", nrow(patches), ")")
-  angle <- check_numbers(
-    angle, if (is.null(rake)) "azimuth" else "rake", wanted, size = if (length(angle) > 1) nrow(patches)
-  )
-  if (is.null(rake)) patches$strike - angle else angle
 }
 
 #' @rdname greens_function

@@ -2,17 +2,19 @@
 #'
 #' `fault_mesh()` checks a triangulated fault and measures its patches. `planar_fault()` meshes a rectangle.
 #'
-#' Distances are measured on an azimuthal equidistant map about the mesh's centre, and directions from that map's north.
-#' A patch dips to the right of its strike, and slip is the motion of the side above it. In `fault_mesh()` a flat patch
-#' strikes north, and vertical patches take the strike nearest their common trend between 0 and 180 degrees. In
-#' `planar_fault()` both follow `strike`.
+#' Distances are measured on an azimuthal equidistant map about the mesh's centre. Each strike is counted from true
+#' north at its own patch, so it changes along a straight fault as the meridians converge. A patch dips to the right of
+#' its strike. In `fault_mesh()` a flat patch strikes north, and vertical patches take the strike nearest their common
+#' trend between 0 and 180 degrees. In `planar_fault()` both follow the top edge.
 #'
-#' @param nodes Data frame with the columns `lon` and `lat`, in degrees, and `depth`, in km and positive down.
+#' @param nodes Data frame with the columns `lon` and `lat`, in degrees, and `depth`, in km and positive down. A node
+#'   up to half a metre above the ground is taken to be on it.
 #' @param triangles Numeric matrix with three columns and a row for each patch: row numbers of `nodes`, in any order.
 #' @returns A list of class `fault_mesh`, with `nodes`, `triangles`, `centre`, `format_version` and `patches`. The last
 #'   is a data frame of each patch's centroid (`lon`, `lat`, `depth`), `area` in square km, and `strike` and `dip` in
-#'   degrees.
-#' @seealso [greens_function()]
+#'   degrees. `north` is `"true"`. A saved mesh without it counts its strikes from the north of its map, and every
+#'   function that takes a mesh allows for that.
+#' @seealso [read_mesh()], [greens_function()]
 #' @examples
 #' nodes <- expand.grid(lat = c(46, 47), lon = c(-124, -123))
 #' nodes$depth <- c(20, 20, 40, 40)
@@ -30,7 +32,7 @@ fault_mesh <- function(nodes, triangles) {
 
 #' @rdname fault_mesh
 #' @param lon,lat,depth Numbers: the middle of the rectangle's top edge, in degrees and in km below the surface.
-#' @param strike Number: the direction of the top edge, in degrees clockwise from north.
+#' @param strike Number: the direction of the top edge at its middle, in degrees clockwise from true north.
 #' @param dip Number from 0 to 90: degrees below the horizontal, to the right of `strike`.
 #' @param length,width Positive numbers: the extent along strike and down dip, in km.
 #' @param cells Two whole numbers: the cells along strike and down dip. Each cell is two patches.
@@ -41,7 +43,7 @@ planar_fault <- function(lon, lat, depth, strike, dip, length, width, cells = c(
     check_numbers(x, name, paste("one number from", least, "to", most, unit), function(x) x >= least & x <= most, 1)
   }
   top <- list(lon = between(lon, "lon", -360, 360, "degrees"), lat = between(lat, "lat", -90, 90, "degrees"))
-  depth <- between(depth, "depth", 0, 1000, "km")
+  depth <- between(if (is.numeric(depth)) onto_ground(depth) else depth, "depth", 0, 1000, "km")
   strike <- between(strike, "strike", -360, 360, "degrees") / 180
   dip <- between(dip, "dip", 0, 90, "degrees") / 180
   if (depth == 0 && dip == 0) {
@@ -60,10 +62,14 @@ planar_fault <- function(lon, lat, depth, strike, dip, length, width, cells = c(
   nodes$depth <- depth + grid$down * sinpi(dip)
   corner <- c(outer(seq_len(cells[1]), (seq_len(cells[2]) - 1) * (cells[1] + 1), "+"))
   below <- corner + cells[1] + 1
-  new_mesh(
-    nodes, matrix(rbind(corner, corner + 1, below, corner + 1, below + 1, below), ncol = 3, byrow = TRUE), 180 * strike
-  )
+  triangles <- matrix(rbind(corner, corner + 1, below, corner + 1, below + 1, below), ncol = 3, byrow = TRUE)
+  new_mesh(nodes, triangles, c(top, strike = 180 * strike))
 }
+
+# In km. It covers heights rounded to metres, and those worked out from the Earth's radius in single precision.
+ground_tolerance <- 5e-4
+
+onto_ground <- function(depth) replace(depth, which(depth < 0 & depth >= -ground_tolerance), 0)
 
 check_triangles <- function(triangles, count) {
   if (is.data.frame(triangles)) {
@@ -85,8 +91,9 @@ check_triangles <- function(triangles, count) {
   triangles
 }
 
-# `strike` settles the orientation of flat and vertical patches.
-new_mesh <- function(nodes, triangles, strike = NULL) {
+# `edge` is a place and the `strike` there, which settles the orientation of flat and vertical patches.
+new_mesh <- function(nodes, triangles, edge = NULL) {
+  nodes$depth <- onto_ground(nodes$depth)
   triangles <- matrix(as.integer(triangles), ncol = 3)
   mesh <- list(nodes = nodes, triangles = triangles, centre = centre_of(nodes[unique(c(triangles)), ]))
   at_corners <- function(values) matrix(values[triangles], ncol = 3)
@@ -96,19 +103,44 @@ new_mesh <- function(nodes, triangles, strike = NULL) {
     "`depth` is in km and positive down: change the sign of heights, or lower the nodes."
   )
   local <- local_mesh(mesh)
+  strike <- if (!is.null(edge)) edge$strike - meridian_convergence(edge, mesh$centre)
   shape <- core_patches(nodes = local$nodes, triangles = local$triangles, strike = strike)
   refuse_patches(
     shape$area <= 1e-7 * shape$length^2 | shape$length < 1e-7, "is degenerate",
     "Its corners coincide or lie on a line: drop it, or move a node."
   )
-  corners <- local$triangles
-  extremes <- cbind(do.call(pmin, asplit(corners, 2)), do.call(pmax, asplit(corners, 2)), rowSums(corners))
-  refuse_patches(duplicated(extremes), "repeats an earlier patch", "Drop it.")
+  refuse_patches(is_repeated(local$triangles), "repeats an earlier patch", "Drop it.")
   mesh$patches <- data.frame(
     lon = rowMeans(at_corners(wrap_longitude(nodes$lon, mesh$centre$lon))), lat = rowMeans(at_corners(nodes$lat)),
-    depth = rowMeans(depths), area = shape$area, strike = shape$strike %% 360, dip = shape$dip
+    depth = rowMeans(depths), area = shape$area, strike = shape$strike, dip = shape$dip
   )
-  structure(c(mesh, list(format_version = current_format)), class = "fault_mesh")
+  with_true_north(structure(c(mesh, list(format_version = current_format)), class = "fault_mesh"))
+}
+
+# Turns strikes that are counted on the mesh's map, as the core gives them and as version 0.1.0 saved them.
+with_true_north <- function(mesh) {
+  if (is.null(mesh[["north"]])) {
+    patches <- mesh$patches
+    # A flat patch that nothing orients strikes north wherever it is.
+    unoriented <- patches$dip == 0 & patches$strike == 0
+    mesh$patches$strike <- ifelse(unoriented, 0, patches$strike + meridian_convergence(patches, mesh$centre)) %% 360
+    mesh$north <- "true"
+  }
+  mesh
+}
+
+# The strikes as directions in local_mesh().
+map_strikes <- function(mesh) {
+  patches <- with_true_north(mesh)$patches
+  patches$strike - meridian_convergence(patches, mesh$centre)
+}
+
+# From above, a fault that dips more is little more than a line, and its upper side is a matter of chance.
+steep_dip <- 75
+
+# Flags the rows that have the corners of an earlier one, in any order.
+is_repeated <- function(corners) {
+  duplicated(cbind(do.call(pmin, asplit(corners, 2)), do.call(pmax, asplit(corners, 2)), rowSums(corners)))
 }
 
 refuse_patches <- function(wrong, fault, cure) {
@@ -125,7 +157,16 @@ local_mesh <- function(mesh) {
   list(nodes = nodes, triangles = matrix(as.double(match(places, places))[mesh$triangles], ncol = 3))
 }
 
-open_mesh <- function(mesh, name = "mesh") open_result(mesh, name, "fault_mesh", "a mesh from fault_mesh()")
+# The three edges of every patch, going round its corners. Patches that share an edge give it the same `key`.
+mesh_edges <- function(corners) {
+  from <- c(corners)
+  to <- c(corners[, c(2, 3, 1)])
+  list2DF(list(patch = c(row(corners)), from = from, to = to, key = pmin(from, to) + max(corners) * pmax(from, to)))
+}
+
+open_mesh <- function(mesh, name = "mesh") {
+  with_true_north(open_result(mesh, name, "fault_mesh", "a mesh from fault_mesh() or read_mesh()"))
+}
 
 #' @rdname fault_mesh
 #' @param x Mesh.

@@ -16,13 +16,14 @@ planar_fault(lon, lat, depth, strike, dip, length, width, cells = c(10, 5))
 \method{plot}{fault_mesh}(x, ...)
 }
 \arguments{
-\item{nodes}{Data frame with the columns \code{lon} and \code{lat}, in degrees, and \code{depth}, in km and positive down.}
+\item{nodes}{Data frame with the columns \code{lon} and \code{lat}, in degrees, and \code{depth}, in km and positive down. A node
+up to half a metre above the ground is taken to be on it.}
 
 \item{triangles}{Numeric matrix with three columns and a row for each patch: row numbers of \code{nodes}, in any order.}
 
 \item{lon, lat, depth}{Numbers: the middle of the rectangle's top edge, in degrees and in km below the surface.}
 
-\item{strike}{Number: the direction of the top edge, in degrees clockwise from north.}
+\item{strike}{Number: the direction of the top edge at its middle, in degrees clockwise from true north.}
 
 \item{dip}{Number from 0 to 90: degrees below the horizontal, to the right of \code{strike}.}
 
@@ -37,16 +38,17 @@ planar_fault(lon, lat, depth, strike, dip, length, width, cells = c(10, 5))
 \value{
 A list of class \code{fault_mesh}, with \code{nodes}, \code{triangles}, \code{centre}, \code{format_version} and \code{patches}. The last
 is a data frame of each patch's centroid (\code{lon}, \code{lat}, \code{depth}), \code{area} in square km, and \code{strike} and \code{dip} in
-degrees.
+degrees. \code{north} is \code{"true"}. A saved mesh without it counts its strikes from the north of its map, and every
+function that takes a mesh allows for that.
 }
 \description{
 \code{fault_mesh()} checks a triangulated fault and measures its patches. \code{planar_fault()} meshes a rectangle.
 }
 \details{
-Distances are measured on an azimuthal equidistant map about the mesh's centre, and directions from that map's north.
-A patch dips to the right of its strike, and slip is the motion of the side above it. In \code{fault_mesh()} a flat patch
-strikes north, and vertical patches take the strike nearest their common trend between 0 and 180 degrees. In
-\code{planar_fault()} both follow \code{strike}.
+Distances are measured on an azimuthal equidistant map about the mesh's centre. Each strike is counted from true
+north at its own patch, so it changes along a straight fault as the meridians converge. A patch dips to the right of
+its strike. In \code{fault_mesh()} a flat patch strikes north, and vertical patches take the strike nearest their common
+trend between 0 and 180 degrees. In \code{planar_fault()} both follow the top edge.
 }
 \examples{
 nodes <- expand.grid(lat = c(46, 47), lon = c(-124, -123))
@@ -58,5 +60,5 @@ slab
 plot(slab)
 }
 \seealso{
-\code{\link[=greens_function]{greens_function()}}
+\code{\link[=read_mesh]{read_mesh()}}, \code{\link[=greens_function]{greens_function()}}
 }

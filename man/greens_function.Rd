@@ -17,13 +17,12 @@ greens_function(
 \method{print}{greens_function}(x, ...)
 }
 \arguments{
-\item{mesh}{Mesh from \code{\link[=fault_mesh]{fault_mesh()}} or \code{\link[=planar_fault]{planar_fault()}}.}
+\item{mesh}{Mesh from \code{\link[=fault_mesh]{fault_mesh()}}, \code{\link[=read_mesh]{read_mesh()}} or \code{\link[=planar_fault]{planar_fault()}}.}
 
 \item{stations}{Data frame with the columns \code{lon} and \code{lat}, in degrees, and optionally \code{station}, their names.}
 
 \item{azimuth}{Number, or one for each patch: the direction in which the upper side moves, in degrees clockwise from
-north. The slip lies in the patch, at the angle to its strike that \code{azimuth} has on the map. On a fault near the
-vertical, whose upper side may change from patch to patch, give \code{rake}.}
+true north at the patch. The slip lies in the patch, at the angle to its strike that \code{azimuth} has on the map.}
 
 \item{rake}{Number, or one for each patch, in place of \code{azimuth}: the slip's angle from the strike, in degrees. 0 is
 left-lateral, 90 a thrust, 180 right-lateral and -90 normal.}
@@ -43,8 +42,18 @@ for \code{\link[=invert_slip]{invert_slip()}}. A subset or a transpose of it is 
 }
 \description{
 The Green's matrix of a fault in a homogeneous elastic half-space. It integrates Okada's (1985) point source over
-each triangle, to rounding error.
+each triangle, to rounding error. East and north are the true ones at each station.
 }
+\section{Faults near the vertical}{
+
+The patches of such a fault may lean either way. \code{azimuth} is then the motion of one side of the whole fault, the one
+that is uppermost on average, and a message names that side. Separate segments that dip over 75 degrees take the side
+of the largest. Azimuths for each patch that already turn round with the lean are used as they are.
+
+\code{rake} is counted on each patch from its own strike. So 0 and 180 keep their sense along any fault, but dip slip
+raises whichever side is uppermost at each patch, which brings a warning.
+}
+
 \examples{
 slab <- planar_fault(-124, 47, depth = 15, strike = 0, dip = 12, length = 300, width = 150)
 stations <- data.frame(station = c("WEST", "EAST"), lon = c(-123.5, -122.5), lat = c(47, 47.5))

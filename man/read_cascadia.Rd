@@ -21,7 +21,7 @@ read_cascadia(
 A \code{\link[=gnss_series]{gnss_series()}} of the 100 stations with data over 88 days, each series less its first reading, with:
 \describe{
 \item{\code{G}}{The Green's matrix. Where the folder lacks the authors' file, \code{\link[=greens_function]{greens_function()}} computes it, for slip
-toward azimuth 232 degrees.}
+toward azimuth 232 degrees from true north.}
 \item{\code{mesh}}{The \code{\link[=fault_mesh]{fault_mesh()}}.}
 \item{\code{sigma0_2}}{The noise variance that the paper uses, in square metres.}
 \item{\code{tremor}}{A data frame of the epicentres' \code{date}, \code{lon} and \code{lat}, or \code{NULL} if that file is absent.}

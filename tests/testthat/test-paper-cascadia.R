@@ -3,7 +3,12 @@ test_that("the computed Green's matrix is within 3% of an independent one", {
   present <- setdiff(1:117, c(5, 16, 17, 24, 30, 80, 83, 88, 104, 105, 107, 109:114))
   rows <- c(rbind(3 * present - 2, 3 * present - 1))
   theirs <- as.matrix(shared_table("cascadia", "Green_fun_large_mesh_recomputed.csv"))[rows, ]
-  expect_lt(sqrt(sum((data$G - theirs)^2) / sum(theirs^2)), 0.03)
+  misfit <- function(G) sqrt(sum((G - theirs)^2) / sum(theirs^2))
+  # The reference counts directions from a map's north, so ours is 1.7% from it, and 0.9% when turned to a map's too.
+  expect_lt(misfit(data$G), 0.03)
+  turn <- function(places) meridian_convergence(places, data$mesh$centre)
+  G <- greens_function(data$mesh, data$stations, 232 + turn(data$mesh$patches), components = component_names)
+  expect_lt(misfit(turn_horizontals(G[, ], -turn(data$stations))[c(TRUE, TRUE, FALSE), ]), 0.01)
   readings <- as.matrix(shared_table("cascadia", "obs_KF.csv"))[rows, ]
   expect_equal(data$output, readings - apply(readings, 1, function(x) x[!is.na(x)][1]), ignore_attr = TRUE)
   expect_identical(data$times[c(1, 81, 88)], as.Date(c("2011-06-03", "2011-08-22", "2011-09-10")))

@@ -37,7 +37,9 @@ test_that("released objects still print, plot and predict", {
         expect_gt(length(drawn_text(plot(old))), 0, label = name)
       }
       then <- release$answers[[name]]
-      expect_equal(answers_from(old)[names(then)], then, tolerance = 1e-7, label = name)
+      # Version 0.1.0 took its map's north for the station's. test-slip-north.R holds its answer to that turn exactly.
+      tolerance <- if (inherits(old, "fault_mesh") && is.null(old$north)) 1e-3 else 1e-7
+      expect_equal(answers_from(old)[names(then)], then, tolerance = tolerance, label = name)
     }
   }
 })

@@ -65,7 +65,8 @@ test_that("ground over a wide shallow flat patch moves toward the azimuth", {
   G <- greens_function(mesh, mesh$centre, azimuth = 232, components = c("up", "north", "east"))
   expect_close(rowSums(G), c(0, cospi(232 / 180), sinpi(232 / 180)), 1e-3)
   expect_identical(rownames(G), c("1 up", "1 north", "1 east"))
-  expect_equal(greens_function(mesh, mesh$centre, rake = 30 - 232, components = c("up", "north", "east")), G)
+  rake <- mesh$patches$strike - 232
+  expect_equal(greens_function(mesh, mesh$centre, rake = rake, components = c("up", "north", "east")), G)
   expect_identical(attr(G, "mesh"), mesh)
   expect_output(print(G), "3 x 100")
 })
@@ -73,7 +74,8 @@ test_that("ground over a wide shallow flat patch moves toward the azimuth", {
 test_that("a planar fault has the size and attitude asked for", {
   patches <- planar_fault(-124, 47, 5, strike = 200, dip = 30, length = 60, width = 40, cells = c(4, 3))$patches
   expect_close(sum(patches$area), 2400, 1e-4)
-  expect_lt(max(abs(patches$strike - 200), abs(patches$dip - 30)), 0.3)
+  # North turns by the difference in longitude times the sine of the latitude.
+  expect_lt(max(abs(patches$strike - 200 - (patches$lon + 124) * sinpi(47 / 180)), abs(patches$dip - 30)), 0.01)
   expect_equal(mean(patches$depth), 15)
   expect_close(to_local(list(lon = c(1, 0), lat = c(0, -2)), list(lon = 0, lat = 0)), diag(c(1, -2)) * 111.195, 1e-5)
 })
