@@ -1,90 +1,167 @@
 #' Plot slip
 #'
-#' Maps show the fault from above, in the units of the fit. One that dips over 75 degrees on average is shown from the
-#' side, as a section along strike. Triangles are stations; distant ones are off the map unless `xlim` and `ylim` bring
-#' them in. Hatched patches have under a fifth of the fault's mean resolution for their area: the stations hardly see
-#' them, and neither the estimate nor its interval says what they did.
+#' Maps show the fault from above, with contours of its depth and, if the maps package is installed, the coast. A fault
+#' that dips over 75 degrees on average is shown from the side, as a section along strike. Triangles are stations;
+#' distant ones are off the map unless `xlim` and `ylim` bring them in. Hatched patches have under a fifth of the
+#' fault's mean resolution for their area: the stations hardly see them. Afterwards [points()] and [lines()] add to the
+#' first map, in degrees.
+#'
+#' @section Uncertainty:
+#' Its panel shows half the width of the interval from [slip_rate()], which is 95% for a fit. That of the slip is the
+#' rate's times the span, so for modified NIF it errs on the wide side. FMOU and NIF have narrow intervals on hatched
+#' patches only because they do not estimate the slip there.
+#'
+#' @section Propagation:
+#' Distance is measured along a smooth line through the middle of the fault that follows its strike, from the southern
+#' or western end. The colour is the mean rate across the fault at that distance, weighted by area. Tremor more than 50
+#' km to the side of the fault is left out. A distance is hatched if all its patches are.
 #'
 #' @param x Fit from [invert_slip()], or rates from [slip_rate()].
-#' @param type String. `"slip"` maps the slip between `from` and `to`, `"rate"` its mean rate, and `"resolution"` each
-#'   patch's resolution. `"arrows"` draws the observed and fitted horizontal displacements, less the frame's. `"series"`
-#'   draws the data with their denoised mean and 95% band, and `"moment"` the [seismic_moment()] since `from`.
+#' @param type String. For a fit:
+#' * `"slip"` maps the slip between `from` and `to`, and `"rate"` its mean rate.
+#' * `"uncertainty"` maps that of the slip alone, and `"resolution"` each patch's resolution.
+#' * `"arrows"` draws the observed and fitted horizontal displacements alone, less the frame's.
+#' * `"propagation"` draws the rate against time and distance along strike.
+#' * `"series"` draws the data with their denoised mean and 95% band.
+#' * `"moment"` draws the [seismic_moment()] since `from`.
+#'
+#' For rates it is `"rate"`, `"uncertainty"` or `"propagation"`.
 #' @param from,to Times of the fit's kind, or `NULL` for the first and the last.
 #' @param tremor Data frame of epicentres with the columns `lon` and `lat`, or `NULL`. If it has a `date` and so has the
-#'   fit, only those of the period are drawn.
-#' @param which Vector of up to 16 numbers or names: the series or windows to draw. `NULL` draws the first four.
-#' @param ... Graphical parameters, such as `main` or `xlim`. For maps of patches, `limits` is the range of the colours,
-#'   and the flag `section` chooses the view.
+#'   fit, only those of the period are drawn. `"propagation"` needs both dates.
+#' @param which Vector of up to 16 numbers or names: the series to draw, or windows to map. `NULL` is the first four.
+#' @param uncertainty Logical flag: put the uncertainty beside a map of slip or rate? `NULL` does so if the map has the
+#'   page to itself.
+#' @param arrows Logical flag: draw the stations' motion on a map of slip or rate? `NULL` does so if the map has the
+#'   page to itself and no `tremor`. A section has none.
+#' @param window Odd whole number of times. Both kinds of arrow run between means over the readings in this window about
+#'   `from` and about `to`, and `"propagation"` shows running means over this many steps. 1 averages nothing.
+#' @param unit String: the unit of the displacements that were inverted. Amounts under a metre of `"m"` are labelled in
+#'   mm, and any other text is written as it is.
+#' @param ... Graphical parameters, such as `main` or `xlim`, and these:
+#' * `limits`, two numbers in the units of `x`: the range of the colours.
+#' * `section`, a logical flag: show the fault from the side?
+#' * `coast`, a logical flag: draw land and coast?
+#' * `contours`, a logical flag or a numeric vector of depths in km.
+#' * `depths`, two numbers in km, for `"propagation"` only: the patches to average over.
 #' @returns `x`, invisibly.
+#' @seealso [as.data.frame()][as.data.frame.fmou_slip], to draw the slip with other tools.
 #' @example inst/examples/slow-slip.R
 #' @examples
 #' plot(fit)
-#' plot(fit, "rate", from = "2011-08-15", to = "2011-08-22")
-#' plot(fit, "arrows")
+#' plot(fit, "rate", from = "2011-08-15", to = "2011-08-22", arrows = FALSE)
+#' plot(fit, "propagation", depths = c(20, 40))
 #' plot(fit, "series", which = 1:2)
 #' @export
 plot.fmou_slip <- function(x, type = c("slip", "rate", "resolution", "arrows", "series", "moment"), from = NULL,
-                           to = NULL, tremor = NULL, which = NULL, ...) {
+                           to = NULL, tremor = NULL, which = NULL, uncertainty = NULL, arrows = NULL, window = 5,
+                           unit = "m", ...) {
   fit <- open_slip(x, "x")
-  type <- check_choice(type, "type", c("slip", "rate", "resolution", "arrows", "series", "moment"))
+  # The default is as it was released, so it lacks the later types.
+  listed <- eval(formals(plot.fmou_slip)$type)
+  type <- if (identical(type, listed)) type[1] else check_choice(type, "type", c(listed, "uncertainty", "propagation"))
   span <- check_span(fit, from, to)
-  ends <- fit$times[unlist(span)]
+  window <- check_numbers(window, "window", "one odd whole number of times", function(x) x > 0 & x %% 2 == 1, size = 1)
   if (type != "series") {
     need_mesh(fit, paste("`type`", quoted(type)))
   }
-  scene <- with_tremor(fit, tremor, ends)
+  ends <- fit$times[unlist(span)]
+  scene <- with_tremor(unclass(fit), tremor, ends)
+  arrows <- wants_extra(arrows, "arrows", has_horizontals(fit) && is.null(tremor))
+  if (type == "arrows" || (arrows && type %in% c("slip", "rate"))) {
+    scene$motion <- station_motion(fit, span, window, unit)
+  }
   switch(type,
-    slip = draw_map(scene, fit$slip[, span$to] - fit$slip[, span$from], span_title("Slip, ", ends), "slip", ...),
-    rate = plot(slip_rate(fit, from = ends[1], to = ends[2]), tremor = tremor, ...),
-    resolution = draw_map(scene, fit$resolution, "Resolution", "share", ...),
-    arrows = plot_displacements(fit, span, span_title("Motion, ", ends), ...),
+    resolution = draw_map(scene, fit$resolution, "Resolution", "share of slip recovered", ...),
+    arrows = plot_motion(scene, span_title("Motion, ", ends), ...),
+    propagation = draw_propagation(running_rates(fit, span, window), tremor, unit, ...),
     series = plot_station_series(fit, span$from:span$to, which, ...),
-    moment = plot_moment(seismic_moment(fit, ends[1])[seq_len(span$to - span$from + 1), ], ...)
+    moment = plot_moment(seismic_moment(fit, ends[1])[seq_len(span$to - span$from + 1), ], ...),
+    draw_maps(scene, span_panels(fit, span, type, uncertainty, unit), ...)
   )
   invisible(x)
 }
 
 #' @rdname plot.fmou_slip
 #' @export
-plot.fmou_slip_rate <- function(x, which = NULL, tremor = NULL, ...) {
+plot.fmou_slip_rate <- function(x, which = NULL, tremor = NULL, type = c("rate", "uncertainty", "propagation"),
+                                uncertainty = NULL, unit = "m", ...) {
   rates <- open_rates(x, "x")
+  type <- check_choice(type, "type", c("rate", "uncertainty", "propagation"))
   need_mesh(rates, "A map")
+  if (type == "propagation") {
+    draw_propagation(rates, tremor, unit, ...)
+    return(invisible(x))
+  }
   ends <- lapply(seq_along(rates$from), function(index) c(rates$from[index], rates$to[index]))
   titles <- vapply(ends, span_title, "", prefix = "")
-  shared <- range(rates$rate[, check_panels(which, titles)])
-  draw <- function(index, title, ..., limits = shared) {
-    unit <- paste0("slip\n", rate_unit(rates$from))
-    draw_map(with_tremor(rates, tremor, ends[[index]]), rates$rate[, index], title, unit, ..., limits = limits)
-  }
-  for_each_panel(which, titles, function(index, title) draw(index, title, ...))
+  chosen <- check_panels(which, titles)
+  spread <- (rates$upper - rates$lower) / 2
+  shared <- list(range(rates$rate[, chosen]), range(spread[, chosen]))
+  for_each_panel(which, titles, function(index, title) {
+    panels <- slip_panels(rates$rate[, index], spread[, index], unit, rate_unit(rates$from), limits = shared)
+    panels <- choose_panels(panels, type, uncertainty)
+    panels[[1]]$title <- title
+    draw_maps(with_tremor(unclass(rates), tremor, ends[[index]]), panels, ...)
+  })
   invisible(x)
 }
 
-span_title <- function(prefix, ends) paste0(prefix, format_times(ends[1]), " to ", format_times(ends[2]))
+# Extras would crowd a map that shares its page.
+wants_extra <- function(flag, name, possible = TRUE) {
+  if (is.null(flag)) possible && all(graphics::par("mfrow") == 1) else check_flag(flag, name)
+}
+
+# An estimate and the half-width of its interval, in one unit. `per` is given for rates.
+slip_panels <- function(values, spread, unit, per = NULL, interval = "interval",
+                        limits = list(range(values), range(spread))) {
+  unit <- slip_unit(unlist(limits), unit)
+  label <- function(quantity) paste(c(paste0(quantity, ","), unit$name, per), collapse = " ")
+  list(
+    map_panel(values, "", label(if (is.null(per)) "slip" else "slip rate"), unit$factor, "warm", limits[[1]]),
+    map_panel(spread, "Uncertainty", label(paste("half-width of", interval)), unit$factor, "neutral", limits[[2]])
+  )
+}
+
+choose_panels <- function(panels, type, uncertainty) {
+  if (type == "uncertainty") panels[2] else panels[c(TRUE, wants_extra(uncertainty, "uncertainty"))]
+}
+
+span_panels <- function(fit, span, type, uncertainty, unit) {
+  ends <- fit$times[unlist(span)]
+  rates <- slip_rate(fit, from = ends[1], to = ends[2])
+  spread <- c(rates$upper - rates$lower) / 2
+  panels <- if (type == "rate") {
+    slip_panels(c(rates$rate), spread, unit, rate_unit(ends), "95% interval")
+  } else {
+    slip_panels(fit$slip[, span$to] - fit$slip[, span$from], spread * diff(time_axis(ends)), unit, NULL, "95% interval")
+  }
+  panels <- choose_panels(panels, type, uncertainty)
+  panels[[1]]$title <- span_title(c(slip = "Slip, ", rate = "Slip rate, ", uncertainty = "Uncertainty, ")[[type]], ends)
+  panels
+}
+
+# For each step of the span, the mean rate over the `window` steps about it, or those of them that the fit has.
+running_rates <- function(fit, span, window) {
+  steps <- span$from:(span$to - 1)
+  reach <- window %/% 2
+  times <- fit$times
+  rates <- slip_rate(fit, from = times[pmax(steps - reach, 1)], to = times[pmin(steps + 1 + reach, length(times))])
+  rates[c("from", "to")] <- list(times[steps], times[steps + 1])
+  rates
+}
 
 with_tremor <- function(scene, tremor, ends) {
   if (!is.null(tremor)) {
     dated <- "date" %in% names(tremor) && on_calendar(ends)
     tremor <- check_tremor(tremor, dated)
-    scene$tremor <- if (dated) {
-      tremor[tremor$date > time_axis(ends[1]) & tremor$date <= time_axis(ends[2]), ]
-    } else {
-      tremor
-    }
+    scene$tremor <- if (dated) tremor_during(tremor, ends) else tremor
   }
   scene
 }
 
-plot_displacements <- function(fit, span, title, ...) {
-  series <- fit$internal$series
-  if (!any(c("east", "north") %in% series$component)) {
-    abort("`type` \"arrows\" needs the stations and a horizontal component. Make `G` with greens_function().")
-  }
-  change <- function(values) values[, span$to] - values[, span$from]
-  common <- if (is.null(fit$frame)) 0 else change(fit$frame[series$frame, , drop = FALSE])
-  rows <- match(component_labels(fit$stations$station, c("east", "north")), series$name)
-  by_station <- function(values) matrix(ifelse(is.na(rows), 0, (change(values) - common)[rows]), ncol = 2, byrow = TRUE)
-  draw_arrows(fit, by_station(fit$output), by_station(fit$mean_obs), title, ...)
+plot_motion <- function(scene, title, ..., section) {
+  draw_map(scene, NULL, title, NULL, ..., section = FALSE)
 }
 
 plot_station_series <- function(fit, columns, which, ...) {

@@ -12,37 +12,90 @@
   to = NULL,
   tremor = NULL,
   which = NULL,
+  uncertainty = NULL,
+  arrows = NULL,
+  window = 5,
+  unit = "m",
   ...
 )
 
-\method{plot}{fmou_slip_rate}(x, which = NULL, tremor = NULL, ...)
+\method{plot}{fmou_slip_rate}(
+  x,
+  which = NULL,
+  tremor = NULL,
+  type = c("rate", "uncertainty", "propagation"),
+  uncertainty = NULL,
+  unit = "m",
+  ...
+)
 }
 \arguments{
 \item{x}{Fit from \code{\link[=invert_slip]{invert_slip()}}, or rates from \code{\link[=slip_rate]{slip_rate()}}.}
 
-\item{type}{String. \code{"slip"} maps the slip between \code{from} and \code{to}, \code{"rate"} its mean rate, and \code{"resolution"} each
-patch's resolution. \code{"arrows"} draws the observed and fitted horizontal displacements, less the frame's. \code{"series"}
-draws the data with their denoised mean and 95\% band, and \code{"moment"} the \code{\link[=seismic_moment]{seismic_moment()}} since \code{from}.}
+\item{type}{String. For a fit:
+\itemize{
+\item \code{"slip"} maps the slip between \code{from} and \code{to}, and \code{"rate"} its mean rate.
+\item \code{"uncertainty"} maps that of the slip alone, and \code{"resolution"} each patch's resolution.
+\item \code{"arrows"} draws the observed and fitted horizontal displacements alone, less the frame's.
+\item \code{"propagation"} draws the rate against time and distance along strike.
+\item \code{"series"} draws the data with their denoised mean and 95\% band.
+\item \code{"moment"} draws the \code{\link[=seismic_moment]{seismic_moment()}} since \code{from}.
+}
+
+For rates it is \code{"rate"}, \code{"uncertainty"} or \code{"propagation"}.}
 
 \item{from, to}{Times of the fit's kind, or \code{NULL} for the first and the last.}
 
 \item{tremor}{Data frame of epicentres with the columns \code{lon} and \code{lat}, or \code{NULL}. If it has a \code{date} and so has the
-fit, only those of the period are drawn.}
+fit, only those of the period are drawn. \code{"propagation"} needs both dates.}
 
-\item{which}{Vector of up to 16 numbers or names: the series or windows to draw. \code{NULL} draws the first four.}
+\item{which}{Vector of up to 16 numbers or names: the series to draw, or windows to map. \code{NULL} is the first four.}
 
-\item{...}{Graphical parameters, such as \code{main} or \code{xlim}. For maps of patches, \code{limits} is the range of the colours,
-and the flag \code{section} chooses the view.}
+\item{uncertainty}{Logical flag: put the uncertainty beside a map of slip or rate? \code{NULL} does so if the map has the
+page to itself.}
+
+\item{arrows}{Logical flag: draw the stations' motion on a map of slip or rate? \code{NULL} does so if the map has the
+page to itself and no \code{tremor}. A section has none.}
+
+\item{window}{Odd whole number of times. Both kinds of arrow run between means over the readings in this window about
+\code{from} and about \code{to}, and \code{"propagation"} shows running means over this many steps. 1 averages nothing.}
+
+\item{unit}{String: the unit of the displacements that were inverted. Amounts under a metre of \code{"m"} are labelled in
+mm, and any other text is written as it is.}
+
+\item{...}{Graphical parameters, such as \code{main} or \code{xlim}, and these:
+\itemize{
+\item \code{limits}, two numbers in the units of \code{x}: the range of the colours.
+\item \code{section}, a logical flag: show the fault from the side?
+\item \code{coast}, a logical flag: draw land and coast?
+\item \code{contours}, a logical flag or a numeric vector of depths in km.
+\item \code{depths}, two numbers in km, for \code{"propagation"} only: the patches to average over.
+}}
 }
 \value{
 \code{x}, invisibly.
 }
 \description{
-Maps show the fault from above, in the units of the fit. One that dips over 75 degrees on average is shown from the
-side, as a section along strike. Triangles are stations; distant ones are off the map unless \code{xlim} and \code{ylim} bring
-them in. Hatched patches have under a fifth of the fault's mean resolution for their area: the stations hardly see
-them, and neither the estimate nor its interval says what they did.
+Maps show the fault from above, with contours of its depth and, if the maps package is installed, the coast. A fault
+that dips over 75 degrees on average is shown from the side, as a section along strike. Triangles are stations;
+distant ones are off the map unless \code{xlim} and \code{ylim} bring them in. Hatched patches have under a fifth of the
+fault's mean resolution for their area: the stations hardly see them. Afterwards \code{\link[=points]{points()}} and \code{\link[=lines]{lines()}} add to the
+first map, in degrees.
 }
+\section{Uncertainty}{
+
+Its panel shows half the width of the interval from \code{\link[=slip_rate]{slip_rate()}}, which is 95\% for a fit. That of the slip is the
+rate's times the span, so for modified NIF it errs on the wide side. FMOU and NIF have narrow intervals on hatched
+patches only because they do not estimate the slip there.
+}
+
+\section{Propagation}{
+
+Distance is measured along a smooth line through the middle of the fault that follows its strike, from the southern
+or western end. The colour is the mean rate across the fault at that distance, weighted by area. Tremor more than 50
+km to the side of the fault is left out. A distance is hatched if all its patches are.
+}
+
 \examples{
 # A slow slip event of 3 cm under 30 stations.
 set.seed(1)
@@ -57,7 +110,10 @@ bump <- 0.03 * exp(-((slab$patches$lat - 47) / 0.5)^2 - ((slab$patches$depth - 3
 output <- G \%*\% outer(bump, plogis(1:40, 20, 3)) + rnorm(60 * 40, sd = 0.001)
 fit <- invert_slip(output, G, d = 8, times = days)
 plot(fit)
-plot(fit, "rate", from = "2011-08-15", to = "2011-08-22")
-plot(fit, "arrows")
+plot(fit, "rate", from = "2011-08-15", to = "2011-08-22", arrows = FALSE)
+plot(fit, "propagation", depths = c(20, 40))
 plot(fit, "series", which = 1:2)
+}
+\seealso{
+\link[=as.data.frame.fmou_slip]{as.data.frame()}, to draw the slip with other tools.
 }

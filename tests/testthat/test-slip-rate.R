@@ -75,8 +75,7 @@ test_that("a steep fault is drawn from the side, true in length and depth", {
   expect_true("km toward azimuth 140" %in% drawn_text(plot(wall)))
   expect_true("latitude" %in% drawn_text(plot(wall, section = FALSE)))
   expect_true("depth, km" %in% drawn_text(plot(fit, section = TRUE, tremor = data.frame(lon = -123.5, lat = 47))))
-  drawn_text(locate <- open_section(wall, ""))
-  expect_close(locate(wall$nodes), cbind(50 - 10 * 0:10, rep(2 + 3 * 0:5, each = 11)), 1e-9)
+  expect_close(section_view(wall)$locate(wall$nodes), cbind(50 - 10 * 0:10, rep(2 + 3 * 0:5, each = 11)), 1e-9)
 })
 
 test_that("the tremor's window counts days, however long the rates' own windows are", {
