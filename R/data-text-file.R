@@ -23,6 +23,9 @@ read_text_file <- function(path) {
   }
   # The look-behind, here and in split_fields(), keeps a long run of blanks from taking quadratic time.
   lines <- gsub("^\\s+|(?<!\\s)\\s++$|(?<= ) +", "", lines[numbers], perl = TRUE)
+  if (grepl("^([{]|<[?]xml)", lines[1]) && !any(grepl("error|<html|not found", utils::head(lines, 20), TRUE))) {
+    abort_in_file(path, numbers[1], "this is JSON or XML, an unknown format here. Use the data's plain text form.")
+  }
   if (grepl("^[<{]", lines[1])) {
     abort_in_file(path, numbers[1], "this is a web page, perhaps a server's error, not data. Download it again.")
   }

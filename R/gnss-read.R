@@ -1,7 +1,12 @@
 #' Read daily GNSS positions
 #'
-#' Reads station files from PBO/GAGE (`.csv` and `.pos`) and from the Nevada Geodetic Laboratory (`.tenv3` and `.tenv`).
-#' The format is recognised from the content, so the kinds may be mixed and the names do not matter.
+#' Reads station files from PBO/GAGE (`.csv` and `.pos`), the Nevada Geodetic Laboratory (NGL: `.tenv3` and `.tenv`)
+#' and JPL (`.series`). The format is recognised from the content, so the kinds may be mixed. A JPL file does not name
+#' its station, which is taken from the start of the file's name.
+#'
+#' Files that are not known to share a reference frame draw a warning. PBO states the frame in the header, and NGL at
+#' most in the file's name, as in `P397.NA12.tenv3`. Where a `.tenv3` file changes its reference meridian, `east` goes
+#' on from the first one.
 #'
 #' A file may be compressed with gzip, in any common encoding, or saved again by a spreadsheet. A file that stops within
 #' a line, or is a saved web page, is an error that names the line. One that stops between lines is a shorter record.
@@ -10,12 +15,13 @@
 #' @returns A data frame with a row for each station and day, in order of both.
 #' \describe{
 #'   \item{`station`, `date`}{The station's code, and a [Date].}
-#'   \item{`east`, `north`, `up`}{The position in metres, from the file's own origin. A failed solution is `NA`.}
+#'   \item{`east`, `north`, `up`}{The position in metres, from the file's own origin. A failed component is `NA`.}
 #'   \item{`sd_east`, `sd_north`, `sd_up`}{Their standard deviations, in metres.}
-#'   \item{`lon`, `lat`}{Degrees, with `lon` from -180 to 180. `NA` for `.tenv` and older `.tenv3`, which do not say:
+#'   \item{`lon`, `lat`}{Degrees, with `lon` from -180 to 180. `NA` for `.tenv` and `.series`, which do not say:
 #'     fill them in before [greens_function()].}
+#'   \item{`reference_frame`}{Its name, such as `"NAM08"`, or `NA` if the file does not say.}
 #' }
-#' @seealso [gnss_series()] prepares the table for [invert_slip()].
+#' @seealso [gnss_series()] prepares the table for [invert_slip()]. [read_gnss_steps()] reads NGL's list of steps.
 #' @examples
 #' path <- tempfile(fileext = ".csv")
 #' writeLines(c(
@@ -32,20 +38,27 @@
 #' read_gnss(path)
 #' @export
 read_gnss <- function(paths) {
-  if (!is.character(paths) || length(paths) == 0 || anyNA(paths)) {
-    refuse("paths", "the names of one or more files, as from list.files(folder, full.names = TRUE)", paths)
-  }
-  tables <- lapply(unique(paths), read_gnss_file)
+  tables <- lapply(check_paths(paths), read_gnss_file)
   columns <- lapply(stats::setNames(nm = names(tables[[1]])), function(name) do.call(c, lapply(tables, `[[`, name)))
-  list2DF(lapply(columns, `[`, order(match(columns$station, columns$station), columns$date)))
+  gnss <- list2DF(lapply(columns, `[`, order(match(columns$station, columns$station), columns$date)))
+  gnss$east <- from_first_meridian(gnss)
+  warn_of_mixed_frames(gnss$station, gnss$reference_frame, paste("an unstated frame of", gnss$provider))
+  gnss[setdiff(names(gnss), c("meridian", "provider"))]
 }
 
-# The lines that name the columns, and the start of a row: PBO's date, time and Julian day, or NGL's station, date, year
-# and Julian day.
+# The lines that name the columns, and the start of a row: PBO's date, time and Julian day, NGL's station, date, year
+# and Julian day, or JPL's year and ten numbers before its calendar date.
 gnss_headings <- c(csv = "^(?=.*Date)(?=.*North\\W+mm)", pos = "^\\W*YYYYMMDD\\W+HHMMSS", ngl = "^\\W*site\\W+YYMMMDD")
 gnss_rows <- c(
-  pos = "^\\W*\\d{8}\\W+\\d{1,6}\\W+\\d{5}", ngl = "^\\W*\\w+\\W+\\d\\d[\\w/.-]+\\W+\\d{4}([.,]\\d+)?\\W+\\d{5}"
+  pos = "^\\W*\\d{8}\\W+\\d{1,6}\\W+\\d{5}", ngl = "^\\W*\\w+\\W+\\d\\d[\\w/.-]+\\W+\\d{4}([.,]\\d+)?\\W+\\d{5}",
+  jpl = paste0(
+    "^\\W*\\d{4}(?:[.,]\\d+)?(?:[\\s,;|\"]++[-+]?[\\d.]++(?:,\\d+)?(?:E[-+]?\\d+)?){10}",
+    "\\W+\\d{4}\\W+\\d\\d?\\W"
+  )
 )
+gnss_widths <- list(pos = 25, ngl = c(16, 17, 20, 23), jpl = 17)
+gnss_providers <- c(csv = "PBO", pos = "PBO", ngl = "NGL", jpl = "JPL")
+known_gnss_formats <- "read_gnss() reads PBO .csv and .pos, NGL .tenv3 and .tenv, and JPL .series"
 
 read_gnss_file <- function(path) {
   file <- read_text_file(path)
@@ -57,32 +70,40 @@ read_gnss_file <- function(path) {
   if (length(first) == 0 && any(grepl("PBO Station Position", top, fixed = TRUE))) {
     text_table(file, NULL)
   }
+  if (length(first) == 0 && any(grepl(steps_row, top, perl = TRUE) & grepl("\\d\\d[A-Z]{3}\\d\\d", top))) {
+    abort_in_file(path, NULL, "this is a list of steps, not of positions. Read it with read_gnss_steps().")
+  }
   if (length(first) == 0) {
-    abort_in_file(
-      path, file$numbers[1], quoted(strtrim(top[1], 60)), " does not begin a PBO .csv or .pos file, or an NGL .tenv3 ",
-      "or .tenv file. Leave it out, or download it again."
-    )
+    refuse_format(file, known_gnss_formats)
   }
   file$header <- top[seq_len(first - 1)]
   # Files joined end to end repeat their column line and the days they share, and people add comments.
   rows <- which(seq_along(file$lines) >= first & !duplicated(file$lines) & !startsWith(file$lines, "#"))
-  table <- if (format == "csv") {
-    pbo_csv_table(file, rows, heading)
-  } else {
-    text_table(file, rows, if (format == "pos") 25 else c(16, 17, 20, 23))
-  }
+  table <- if (format == "csv") pbo_csv_table(file, rows, heading) else plain_table(file, rows, gnss_widths[[format]])
   last <- nchar(table$cells[, ncol(table$cells)])
   if (!file$ends && length(last) > 1 && last[length(last)] < min(last[-length(last)])) {
     refuse_row(table, length(last), "it stops within its last field")
   }
-  do.call(gnss_table, switch(format, csv = read_pbo_csv, pos = read_pbo_pos, ngl = read_ngl)(table, file))
+  read <- switch(format, csv = read_pbo_csv, pos = read_pbo_pos, ngl = read_ngl, jpl = read_jpl)
+  positions <- do.call(gnss_table, read(table, file))
+  cbind(positions, reference_frame = reference_frame(file), provider = gnss_providers[[format]])
+}
+
+# Rows that all have another width are not damaged: they are another of the provider's formats, such as NGL's .txyz2.
+plain_table <- function(file, rows, widths) {
+  counts <- if (length(rows) > 1) lengths(split_fields(file$lines[utils::head(rows, 20)]))
+  if (length(unique(counts)) == 1 && !counts[1] %in% widths) {
+    refuse_format(file, paste0("Its rows have ", count_of(counts[1], "field"), ", and ", known_gnss_formats))
+  }
+  text_table(file, rows, widths)
 }
 
 # `values` holds east, north and up, and then their deviations, in metres. Providers mark a failure with 10 m.
-gnss_table <- function(station, date, values, lon, lat) {
-  values[rowSums(values[, 4:6, drop = FALSE] >= 9.999, na.rm = TRUE) > 0, ] <- NA
+gnss_table <- function(station, date, values, lon = NA_real_, lat = NA_real_, meridian = NA_real_) {
+  failed <- values[, 4:6, drop = FALSE] >= 9.999
+  values[which(cbind(failed, failed))] <- NA
   colnames(values) <- c(component_names, paste0("sd_", component_names))
-  data.frame(station, date, values, lon = wrap_longitude(lon), lat)
+  data.frame(station, date, values, lon = wrap_longitude(lon), lat, meridian)
 }
 
 # The table, with the numbers of the `columns` of the date, the position and its deviations.
@@ -125,14 +146,31 @@ read_pbo_pos <- function(table, file) {
 read_ngl <- function(table, file) {
   width <- ncol(table$cells)
   refuse_cells(table, 1, !grepl("^\\w+$", table$cells[, 1]), "is not a station's code")
-  values <- if (width < 20) {
-    cbind(table_positions(table, 7:9), table_deviations(table, 11:13))
-  } else {
-    cbind(table_positions(table, c(8, 10, 12)) + table_positions(table, c(9, 11, 13)), table_deviations(table, 15:17))
-  }
-  place <- function(column, most) if (width == 23) c(table_numbers(table, column, -most, most)) else NA_real_
   date <- checked_dates(table, 4, as.Date(floor(c(table_numbers(table, 4))), origin = "1858-11-17"))
-  list(station = table$cells[, 1], date = date, values = values, lon = place(22, 360), lat = place(21, 90))
+  days <- list(station = table$cells[, 1], date = date)
+  if (width < 20) {
+    return(c(days, list(values = cbind(table_positions(table, 7:9), table_deviations(table, 11:13)))))
+  }
+  positions <- table_positions(table, c(8, 10, 12)) + table_positions(table, c(9, 11, 13))
+  refuse_cells(table, 10, abs(positions[, 2]) > 10001966, "is a northing beyond the pole")
+  degrees <- function(column, most) c(table_numbers(table, column, -most, most))
+  meridian <- degrees(7, 360)
+  lat <- if (width == 23) degrees(21, 90) else northing_latitude(positions[, 2])
+  lon <- if (width == 23) degrees(22, 360) else meridian + positions[, 1] / metres_per_degree_east(lat)
+  c(days, list(values = cbind(positions, table_deviations(table, 15:17)), lon = lon, lat = lat, meridian = meridian))
+}
+
+read_jpl <- function(table, file) {
+  station <- sub("^([A-Za-z0-9]*).*", "\\1", clean_text(basename(file$path)))
+  if (is.na(station) || !nzchar(station)) {
+    abort_in_file(file$path, NULL, "a JPL file's name must begin with its station's code. Name it like ALBH.series.")
+  }
+  calendar <- table_numbers(table, 12:14, 1, 9999, gaps = FALSE)
+  table$cells[, 12] <- paste(calendar[, 1], calendar[, 2], calendar[, 3], sep = "-")
+  list(
+    station = station, date = checked_dates(table, 12, make_days(calendar[, 1], calendar[, 2], calendar[, 3])),
+    values = cbind(table_positions(table, 2:4), table_deviations(table, 5:7))
+  )
 }
 
 # No two places on Earth are further apart, even in millimetres.

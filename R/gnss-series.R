@@ -1,7 +1,8 @@
 #' Detrended displacements for a window of time
 #'
-#' Turns a table of daily positions into series for [invert_slip()]. From each it takes a trend, annual and semi-annual
-#' terms and known steps, fitted together by weighted least squares, and then its level at the start of the window.
+#' Turns a table of daily positions into series for [invert_slip()]. From each it takes outliers, then a trend, annual
+#' and semi-annual terms, steps and afterslip, fitted together by weighted least squares, and then its level at the
+#' start of the window. A message names what it found, and [plot()][plot.gnss_series] shows it.
 #'
 #' The fit uses the station's whole record in `gnss`, less the periods in `exclude`. A record that holds slow slip
 #' events gives their long-term average as its trend, and the series then drift between events. A station is left out,
@@ -10,16 +11,37 @@
 #' Each series starts from its own first readings in the window. A station that begins during an event misses the motion
 #' before that, which understates the slip: drop it from `gnss`.
 #'
+#' @section Outliers, steps and afterslip:
+#' These are judged against each station's own scatter from day to day, over its whole record and in `components` only.
+#'
+#' - An outlier lies over five times the scatter from the median of the 15 readings around it, so a run of up to seven
+#'   can be found. So are unsteady readings between jumps that cancel within half a year. Outliers become gaps.
+#' - A step is a lasting jump that fits clearly better than motion spread over days, which is how slow slip survives.
+#'   That takes about six times the scatter. Across a gap, where the two look alike, it takes twelve times the scatter
+#'   and 0.5 mm more for each missing day, up to 2 cm more. Give smaller steps in `steps`. An event of under four days,
+#'   or a large one within a gap, can be taken for a step.
+#' - Each step, found or given, takes its size from the ten readings on either side, so that it does not absorb
+#'   slow slip nearby.
+#' - Afterslip is one or more terms in `log(1 + days / tau)`. It is fitted after a step of 1 cm or more, where it
+#'   explains the next year much better than no motion, and better than a later slow event. To study afterslip, put it
+#'   in `exclude`, from the earthquake to the end of the record. Its terms take up part of any slow slip during it.
+#'
+#' With any cleaning, gradual excursions, such as snow on an antenna, get less weight in the fit but stay in the series.
+#'
 #' @param gnss Data frame from [read_gnss()], or one with its columns.
-#' @param from,to Dates, or text like `"2011-08-01"`: the first and last day. `NULL` is that end of the record.
+#' @param from,to Dates, or text like `"2011-08-01"` or NGL's `"11AUG01"`: the first and last day. `NULL` is that end
+#'   of the record.
 #' @param components Character vector of distinct names from `"east"`, `"north"` and `"up"`.
 #' @param trend,seasonal Logical flags: remove a linear trend? Annual and semi-annual terms?
 #' @param steps Known steps, such as earthquakes and changes of antenna: a vector of dates for all stations, or a data
-#'   frame of `station` and `date`, or `NULL`. Each date is the first day at the new level. Stations that `gnss`
-#'   lacks are ignored, and so are case and outer spaces.
+#'   frame of `station` and `date`, as from [read_gnss_steps()], or `NULL`. Each date is the first day at the new level.
+#'   Stations that `gnss` lacks are ignored, and so are case and outer spaces. A `cause` of `"equipment"` rules out
+#'   afterslip.
 #' @param exclude Periods to leave out of the fit, such as the event itself: a data frame of `from` and `to` dates, or
 #'   `NULL`.
 #' @param baseline Whole number: each series starts at the weighted mean of this many first readings. 0 keeps its level.
+#' @param clean What to look for and remove: `TRUE` for everything, `FALSE` for nothing, or a character vector of names
+#'   from `"outliers"`, `"steps"` and `"afterslip"`. With `FALSE`, the fit is plain weighted least squares.
 #' @returns A list of class `gnss_series`.
 #' \describe{
 #'   \item{`output`}{Displacements in metres, with a row for each component of each station in turn and a column for
@@ -29,6 +51,11 @@
 #'   \item{`stations`}{A data frame of `station`, `lon` and `lat`, for [greens_function()].}
 #'   \item{`frame`}{Each row's component.}
 #'   \item{`format_version`}{The format of the list.}
+#'   \item{`steps`}{A data frame of the steps removed from the whole record: `station`, `date`, whether it was `found`
+#'     rather than given, whether `afterslip` was fitted, and a column for each component with its size in metres.}
+#'   \item{`outliers`}{A data frame of the readings removed from the whole record: `station`, `date`, `component`, and
+#'     the `size` of its departure in metres.}
+#'   \item{`internal`}{What `plot()` needs. It may change between releases.}
 #' }
 #' @examples
 #' set.seed(1)
@@ -39,16 +66,19 @@
 #'   station = "DEMO", date, lon = -123, lat = 47.5, sd_east = 0.001,
 #'   east = 0.01 * years + 0.002 * sinpi(2 * years) + event + rnorm(length(date), sd = 0.001)
 #' )
+#' gnss$east <- gnss$east + 0.03 * (date >= "2010-02-27") + 0.02 * (date == "2011-07-20")
 #' series <- gnss_series(gnss, from = "2011-07-01", to = "2011-09-30", components = "east")
 #' series
-#' plot(series$times, series$output[1, ], xlab = "", ylab = "east, m")
+#' series$steps
+#' plot(series)
 #' @export
 gnss_series <- function(gnss, from = NULL, to = NULL, components = c("east", "north"), trend = TRUE, seasonal = TRUE,
-                        steps = NULL, exclude = NULL, baseline = 7) {
+                        steps = NULL, exclude = NULL, baseline = 7, clean = TRUE) {
   components <- check_components(components)
   gnss <- check_gnss(gnss, components)
   terms <- list(trend = check_flag(trend, "trend"), seasonal = check_flag(seasonal, "seasonal"))
   baseline <- check_count(baseline, "baseline", least = 0)
+  clean <- check_clean(clean)
   steps <- check_steps(steps, unique(gnss$station))
   gnss$fitted <- !in_periods(gnss$date, exclude)
   gnss$shown <- in_window(gnss$date, from, to)
@@ -61,15 +91,34 @@ gnss_series <- function(gnss, from = NULL, to = NULL, components = c("east", "no
   }
 
   records <- split(gnss, factor(gnss$station, unique(gnss$station)))
-  series <- lapply(records, function(record) {
-    design <- motion_terms(record$date, terms, steps$date[steps$station == record$station[1]])
-    lapply(components, detrend, record = record, design = design, days = days, baseline = baseline)
+  fits <- lapply(records, function(record) {
+    fit_station(record, components, terms, steps[steps$station == record$station[1], ], clean)
   })
-  kept <- keep_usable(series)
-  stack <- function(part) do.call(rbind, lapply(unlist(series[kept], recursive = FALSE), `[[`, part))
+  kept <- keep_usable(fits)
+  used <- gnss$station %in% names(records)[kept]
+  warn_of_mixed_frames(gnss$station[used], gnss$reference_frame[used])
+  parts <- unlist(lapply(unname(fits[kept]), `[[`, "components"), recursive = FALSE)
+  windows <- lapply(unname(parts), window_of, days = days, baseline = baseline)
+  stack <- function(part) do.call(rbind, lapply(windows, `[[`, part))
   middle <- function(column) vapply(records[kept], function(record) stats::median(record[[column]], na.rm = TRUE), 0)
   stations <- data.frame(station = names(records)[kept], lon = middle("lon"), lat = middle("lat"), row.names = NULL)
-  new_gnss_series(stack("values"), stack("variances"), days, stations, components)
+  series <- new_gnss_series(stack("values"), stack("variances"), days, stations, components)
+  series[c("steps", "outliers")] <- list(removed_steps(fits[kept]), removed_outliers(fits[kept]))
+  series$internal <- list(
+    records = lapply(unname(parts), `[`, c("date", "position", "motion")), levels = c(stack("level"))
+  )
+  report_removals(series)
+  series
+}
+
+# A fitted component on `days`, from its `level` at their start.
+window_of <- function(part, days, baseline) {
+  shown <- which(part$shown & !part$outlier)
+  values <- part$position - part$motion
+  start <- utils::head(shown, baseline)
+  level <- if (baseline > 0) stats::weighted.mean(values[start], part$sd[start]^-2) else 0
+  rows <- shown[match(days, part$date[shown])]
+  list(values = values[rows] - level, variances = part$sd[rows]^2, level = level)
 }
 
 new_gnss_series <- function(output, variances, times, stations, components) {
@@ -83,129 +132,9 @@ new_gnss_series <- function(output, variances, times, stations, components) {
   )
 }
 
-as_days <- function(x, name) {
-  times <- if (is_time_class(x) || is.character(x) || is.factor(x)) as_times(x, paste0("`", name, "`"))
-  if (!on_calendar(times) || !all(is.finite(times))) {
-    refuse(name, "dates, as Date or as text like \"2011-08-01\", with none missing", x)
-  }
-  as.Date(as.POSIXlt(times))
-}
-
-check_gnss <- function(gnss, components) {
-  if (!is.data.frame(gnss) || nrow(gnss) == 0) {
-    refuse("gnss", "a data frame from read_gnss(), with at least one row", gnss)
-  }
-  check_columns(gnss, "gnss", c("station", "date", components, paste0("sd_", components), "lon", "lat"))
-  table <- data.frame(
-    station = as.character(gnss$station), date = as_days(gnss$date, "gnss$date"),
-    check_places(gnss, "gnss", missing = TRUE)
-  )
-  where <- function(row) paste0(place_label(table, row), ", on ", format(table$date[row]))
-  if (anyNA(table$station)) {
-    abort("`gnss` has no `station` in row ", which.max(is.na(table$station)), ". Name it, or drop the row.")
-  }
-  again <- anyDuplicated(1e7 * match(table$station, table$station) + as.numeric(table$date))
-  if (again > 0) {
-    abort("`gnss` repeats a day in ", where(again), ". Keep one file for each station, since their origins differ.")
-  }
-  for (component in components) {
-    columns <- paste0(c("", "sd_"), component)
-    table[columns] <- lapply(columns, function(column) as_doubles(gnss[[column]], paste0("gnss$", column), where))
-    wrong <- !is.na(table[[component]]) & !(is.finite(rowSums(table[columns])) & table[[columns[2]]] > 0)
-    if (any(wrong)) {
-      abort(
-        "`gnss` needs a finite `", component, "` with a positive `", columns[2], "` in ", where(which.max(wrong)),
-        ". Correct it, or make the reading NA."
-      )
-    }
-  }
-  table[order(match(table$station, table$station), table$date), ]
-}
-
-check_steps <- function(steps, stations) {
-  if (NROW(steps) == 0) {
-    return(NULL)
-  }
-  if (!is.data.frame(steps)) {
-    return(expand.grid(station = stations, date = as_days(steps, "steps"), stringsAsFactors = FALSE))
-  }
-  check_columns(steps, "steps", c("station", "date"))
-  code <- function(names) toupper(trimws(names))
-  rows <- match(steps$station, stations)
-  rows[is.na(rows)] <- match(code(steps$station), code(stations))[is.na(rows)]
-  if (all(is.na(rows))) {
-    abort("`steps` names no station of `gnss`. Use codes like ", quoted(stations[1]), ".")
-  }
-  data.frame(station = stations[rows], date = as_days(steps$date, "steps$date"))[!is.na(rows), ]
-}
-
-as_day <- function(x, name) if (length(x) == 1) as_days(x, name) else refuse(name, "one date", x)
-
-in_window <- function(dates, from, to) {
-  from <- if (is.null(from)) -Inf else as_day(from, "from")
-  to <- if (is.null(to)) Inf else as_day(to, "to")
-  if (from > to) {
-    abort("`from` is ", format(from), ", which is after `to`. Swap them.")
-  }
-  dates >= from & dates <= to
-}
-
-in_periods <- function(dates, periods) {
-  if (is.null(periods)) {
-    return(logical(length(dates)))
-  }
-  if (!is.data.frame(periods)) {
-    refuse("exclude", "a data frame of `from` and `to` dates", periods)
-  }
-  check_columns(periods, "exclude", c("from", "to"))
-  from <- as_days(periods$from, "exclude$from")
-  to <- as_days(periods$to, "exclude$to")
-  if (any(from > to)) {
-    abort("`exclude` has `from` after `to` in row ", which.max(from > to), ". Swap them.")
-  }
-  findInterval(dates, sort(from)) > findInterval(dates, sort(to), left.open = TRUE)
-}
-
-# The columns to fit. `years` is the length of record that they need.
-motion_terms <- function(dates, terms, steps) {
-  years <- as.numeric(dates - dates[1]) / 365.25
-  turns <- outer(years, c(2, 4))
-  columns <- cbind(
-    rep(1, length(dates)), if (terms$trend) years, if (terms$seasonal) cbind(sinpi(turns), cospi(turns)),
-    outer(as.numeric(dates), as.numeric(steps), ">=")
-  )
-  list(columns = columns, years = if (terms$seasonal) 1.99 else 0)
-}
-
-# One series on `days`, or the reason why there is none.
-detrend <- function(component, record, design, days, baseline) {
-  values <- record[[component]]
-  weights <- record[[paste0("sd_", component)]]^-2
-  shown <- which(record$shown & !is.na(values))
-  used <- which(record$fitted & !is.na(values))
-  if (length(shown) == 0) {
-    return("no reading in the window")
-  }
-  rank_in <- function(rows) qr(design$columns[rows, , drop = FALSE])$rank
-  if (length(used) == 0 || as.numeric(diff(range(record$date[used]))) < 365.25 * design$years) {
-    return("too short a record for the seasonal terms")
-  }
-  if (length(used) <= rank_in(used) || rank_in(used) < rank_in(union(used, shown))) {
-    return("too few readings to fit the trend and steps")
-  }
-  values <- values - values[used[1]]
-  coefficients <- stats::lm.wfit(design$columns[used, , drop = FALSE], values[used], weights[used])$coefficients
-  # A step outside the record has no effect, and no coefficient.
-  values <- values - drop(design$columns %*% replace(coefficients, is.na(coefficients), 0))
-  start <- utils::head(shown, baseline)
-  level <- if (baseline > 0) stats::weighted.mean(values[start], weights[start]) else 0
-  rows <- shown[match(days, record$date[shown])]
-  list(values = values[rows] - level, variances = 1 / weights[rows])
-}
-
-keep_usable <- function(series) {
-  reasons <- vapply(series, function(parts) c(unlist(Filter(is.character, parts)), "")[1], "")
-  dropped <- split(names(series)[nzchar(reasons)], reasons[nzchar(reasons)])
+keep_usable <- function(fits) {
+  reasons <- vapply(fits, function(fit) if (is.character(fit)) fit else "", "")
+  dropped <- split(names(fits)[nzchar(reasons)], reasons[nzchar(reasons)])
   account <- paste0(vapply(dropped, toString, ""), " (", names(dropped), ")", collapse = "; ")
   if (all(nzchar(reasons))) {
     abort("No station of `gnss` can be used: ", account, ". Give a longer record, or set `seasonal = FALSE`.")
@@ -226,7 +155,8 @@ print.gnss_series <- function(x, ...) {
     "GNSS displacements: ", toString(unique(x$frame)), " at ", count_of(nrow(x$stations), "station"), "\n",
     "  times:  ", count_of(length(x$times), "day"), ", ", paste(format(range(x$times)), collapse = " to "), "\n",
     "  gaps:   ", round(100 * mean(is.na(x$output)), 1), "%\n",
-    "  fields: ", toString(names(x)), "\n",
+    if (!is.null(x[["steps"]])) c("  less:   ", removal_counts(x), ", over the whole record\n"),
+    "  fields: ", toString(setdiff(names(x), "internal")), "\n",
     sep = ""
   )
   invisible(x)

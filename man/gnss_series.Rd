@@ -14,7 +14,8 @@ gnss_series(
   seasonal = TRUE,
   steps = NULL,
   exclude = NULL,
-  baseline = 7
+  baseline = 7,
+  clean = TRUE
 )
 
 \method{print}{gnss_series}(x, ...)
@@ -22,20 +23,25 @@ gnss_series(
 \arguments{
 \item{gnss}{Data frame from \code{\link[=read_gnss]{read_gnss()}}, or one with its columns.}
 
-\item{from, to}{Dates, or text like \code{"2011-08-01"}: the first and last day. \code{NULL} is that end of the record.}
+\item{from, to}{Dates, or text like \code{"2011-08-01"} or NGL's \code{"11AUG01"}: the first and last day. \code{NULL} is that end
+of the record.}
 
 \item{components}{Character vector of distinct names from \code{"east"}, \code{"north"} and \code{"up"}.}
 
 \item{trend, seasonal}{Logical flags: remove a linear trend? Annual and semi-annual terms?}
 
 \item{steps}{Known steps, such as earthquakes and changes of antenna: a vector of dates for all stations, or a data
-frame of \code{station} and \code{date}, or \code{NULL}. Each date is the first day at the new level. Stations that \code{gnss}
-lacks are ignored, and so are case and outer spaces.}
+frame of \code{station} and \code{date}, as from \code{\link[=read_gnss_steps]{read_gnss_steps()}}, or \code{NULL}. Each date is the first day at the new level.
+Stations that \code{gnss} lacks are ignored, and so are case and outer spaces. A \code{cause} of \code{"equipment"} rules out
+afterslip.}
 
 \item{exclude}{Periods to leave out of the fit, such as the event itself: a data frame of \code{from} and \code{to} dates, or
 \code{NULL}.}
 
 \item{baseline}{Whole number: each series starts at the weighted mean of this many first readings. 0 keeps its level.}
+
+\item{clean}{What to look for and remove: \code{TRUE} for everything, \code{FALSE} for nothing, or a character vector of names
+from \code{"outliers"}, \code{"steps"} and \code{"afterslip"}. With \code{FALSE}, the fit is plain weighted least squares.}
 
 \item{x}{Object of class \code{gnss_series}.}
 
@@ -51,11 +57,17 @@ each day on which any station has a reading. Gaps are \code{NA}.}
 \item{\code{stations}}{A data frame of \code{station}, \code{lon} and \code{lat}, for \code{\link[=greens_function]{greens_function()}}.}
 \item{\code{frame}}{Each row's component.}
 \item{\code{format_version}}{The format of the list.}
+\item{\code{steps}}{A data frame of the steps removed from the whole record: \code{station}, \code{date}, whether it was \code{found}
+rather than given, whether \code{afterslip} was fitted, and a column for each component with its size in metres.}
+\item{\code{outliers}}{A data frame of the readings removed from the whole record: \code{station}, \code{date}, \code{component}, and
+the \code{size} of its departure in metres.}
+\item{\code{internal}}{What \code{plot()} needs. It may change between releases.}
 }
 }
 \description{
-Turns a table of daily positions into series for \code{\link[=invert_slip]{invert_slip()}}. From each it takes a trend, annual and semi-annual
-terms and known steps, fitted together by weighted least squares, and then its level at the start of the window.
+Turns a table of daily positions into series for \code{\link[=invert_slip]{invert_slip()}}. From each it takes outliers, then a trend, annual
+and semi-annual terms, steps and afterslip, fitted together by weighted least squares, and then its level at the
+start of the window. A message names what it found, and \link[=plot.gnss_series]{plot()} shows it.
 }
 \details{
 The fit uses the station's whole record in \code{gnss}, less the periods in \code{exclude}. A record that holds slow slip
@@ -65,6 +77,26 @@ with a warning, if it has no reading in the window, or if its record is too shor
 Each series starts from its own first readings in the window. A station that begins during an event misses the motion
 before that, which understates the slip: drop it from \code{gnss}.
 }
+\section{Outliers, steps and afterslip}{
+
+These are judged against each station's own scatter from day to day, over its whole record and in \code{components} only.
+\itemize{
+\item An outlier lies over five times the scatter from the median of the 15 readings around it, so a run of up to seven
+can be found. So are unsteady readings between jumps that cancel within half a year. Outliers become gaps.
+\item A step is a lasting jump that fits clearly better than motion spread over days, which is how slow slip survives.
+That takes about six times the scatter. Across a gap, where the two look alike, it takes twelve times the scatter
+and 0.5 mm more for each missing day, up to 2 cm more. Give smaller steps in \code{steps}. An event of under four days,
+or a large one within a gap, can be taken for a step.
+\item Each step, found or given, takes its size from the ten readings on either side, so that it does not absorb
+slow slip nearby.
+\item Afterslip is one or more terms in \code{log(1 + days / tau)}. It is fitted after a step of 1 cm or more, where it
+explains the next year much better than no motion, and better than a later slow event. To study afterslip, put it
+in \code{exclude}, from the earthquake to the end of the record. Its terms take up part of any slow slip during it.
+}
+
+With any cleaning, gradual excursions, such as snow on an antenna, get less weight in the fit but stay in the series.
+}
+
 \examples{
 set.seed(1)
 date <- seq(as.Date("2008-01-01"), as.Date("2011-12-31"), by = "day")
@@ -74,7 +106,9 @@ gnss <- data.frame(
   station = "DEMO", date, lon = -123, lat = 47.5, sd_east = 0.001,
   east = 0.01 * years + 0.002 * sinpi(2 * years) + event + rnorm(length(date), sd = 0.001)
 )
+gnss$east <- gnss$east + 0.03 * (date >= "2010-02-27") + 0.02 * (date == "2011-07-20")
 series <- gnss_series(gnss, from = "2011-07-01", to = "2011-09-30", components = "east")
 series
-plot(series$times, series$output[1, ], xlab = "", ylab = "east, m")
+series$steps
+plot(series)
 }

@@ -13,17 +13,23 @@ read_gnss(paths)
 A data frame with a row for each station and day, in order of both.
 \describe{
 \item{\code{station}, \code{date}}{The station's code, and a \link{Date}.}
-\item{\code{east}, \code{north}, \code{up}}{The position in metres, from the file's own origin. A failed solution is \code{NA}.}
+\item{\code{east}, \code{north}, \code{up}}{The position in metres, from the file's own origin. A failed component is \code{NA}.}
 \item{\code{sd_east}, \code{sd_north}, \code{sd_up}}{Their standard deviations, in metres.}
-\item{\code{lon}, \code{lat}}{Degrees, with \code{lon} from -180 to 180. \code{NA} for \code{.tenv} and older \code{.tenv3}, which do not say:
+\item{\code{lon}, \code{lat}}{Degrees, with \code{lon} from -180 to 180. \code{NA} for \code{.tenv} and \code{.series}, which do not say:
 fill them in before \code{\link[=greens_function]{greens_function()}}.}
+\item{\code{reference_frame}}{Its name, such as \code{"NAM08"}, or \code{NA} if the file does not say.}
 }
 }
 \description{
-Reads station files from PBO/GAGE (\code{.csv} and \code{.pos}) and from the Nevada Geodetic Laboratory (\code{.tenv3} and \code{.tenv}).
-The format is recognised from the content, so the kinds may be mixed and the names do not matter.
+Reads station files from PBO/GAGE (\code{.csv} and \code{.pos}), the Nevada Geodetic Laboratory (NGL: \code{.tenv3} and \code{.tenv})
+and JPL (\code{.series}). The format is recognised from the content, so the kinds may be mixed. A JPL file does not name
+its station, which is taken from the start of the file's name.
 }
 \details{
+Files that are not known to share a reference frame draw a warning. PBO states the frame in the header, and NGL at
+most in the file's name, as in \code{P397.NA12.tenv3}. Where a \code{.tenv3} file changes its reference meridian, \code{east} goes
+on from the first one.
+
 A file may be compressed with gzip, in any common encoding, or saved again by a spreadsheet. A file that stops within
 a line, or is a saved web page, is an error that names the line. One that stops between lines is a shorter record.
 }
@@ -43,5 +49,5 @@ writeLines(c(
 read_gnss(path)
 }
 \seealso{
-\code{\link[=gnss_series]{gnss_series()}} prepares the table for \code{\link[=invert_slip]{invert_slip()}}.
+\code{\link[=gnss_series]{gnss_series()}} prepares the table for \code{\link[=invert_slip]{invert_slip()}}. \code{\link[=read_gnss_steps]{read_gnss_steps()}} reads NGL's list of steps.
 }

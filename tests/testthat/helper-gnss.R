@@ -52,7 +52,7 @@ write_damaged <- function(lines, path) {
 # "read" for a valid table, "refused" for an error that names the file, and otherwise what went wrong.
 gnss_outcome <- function(path) {
   judge <- function(gnss) {
-    numbers <- as.matrix(gnss[-(1:2)])
+    numbers <- as.matrix(gnss[3:10])
     valid <- c(
       nrow(gnss) > 0, grepl("^\\w+$", gnss$station), format(gnss$date, "%Y") %in% 1970:2200, !is.nan(numbers),
       abs(numbers) < 1e12, numbers[, 4:6] >= 0, abs(gnss$lon) <= 180, abs(gnss$lat) <= 90
@@ -64,3 +64,19 @@ gnss_outcome <- function(path) {
     if (named) "refused" else conditionMessage(condition)
   })
 }
+
+# Four years of a station with a trend, seasons, 1 mm of white noise and flicker noise of 3 mm / yr^0.25.
+noisy_station <- function(station = "A", date = as.Date("2008-01-01") + 0:1460) {
+  n <- length(date)
+  years <- seq_len(n) / 365.25
+  # Flicker noise is white noise summed to the half power.
+  response <- stats::fft(c(cumprod(c(1, (seq_len(n - 1) - 0.5) / seq_len(n - 1))), numeric(4096 - n)))
+  position <- function() {
+    flicker <- Re(stats::fft(response * stats::fft(c(stats::rnorm(n), numeric(4096 - n))), inverse = TRUE))[1:n] / 4096
+    steady <- stats::rnorm(1, sd = 20) * years + 2 * sinpi(2 * years + stats::runif(1, 0, 2))
+    (steady + stats::rnorm(n) + 3 * 365.25^-0.25 * flicker) / 1000
+  }
+  data.frame(station, date, east = position(), north = position(), sd_east = 0.002, sd_north = 0.002, lon = 0, lat = 0)
+}
+
+quiet_series <- function(...) suppressMessages(gnss_series(...), classes = "fmou_removals")

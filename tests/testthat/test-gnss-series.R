@@ -29,7 +29,8 @@ test_that("trend, seasons and steps go, and the event stays", {
 test_that("the fit is weighted least squares", {
   gnss <- station_record("A")
   gnss$sd_east <- withr::with_seed(1, runif(nrow(gnss), 0.001, 0.01))
-  series <- gnss_series(gnss[rev(seq_len(nrow(gnss))), ], components = "east", seasonal = FALSE, baseline = 0)
+  backward <- gnss[rev(seq_len(nrow(gnss))), ]
+  series <- gnss_series(backward, components = "east", seasonal = FALSE, baseline = 0, clean = FALSE)
   expect_close(c(series$output), residuals(lm(I(east - 4e6) ~ date, gnss, weights = sd_east^-2)), 1e-8)
 })
 
@@ -37,7 +38,8 @@ test_that("unusable stations are named, and bad input refused", {
   short <- station_record("SHORT", as.Date("2011-06-01") + 0:200)
   gnss <- rbind(station_record("A"), short, station_record("OLD")[1:900, ])
   expect_warning(
-    series <- gnss_series(gnss, "2011-08-01", "2011-08-31"), "OLD .no reading.*SHORT .too short", class = "fmou_warning"
+    series <- quiet_series(gnss, "2011-08-01", "2011-08-31"),
+    "OLD .no reading.*SHORT .too short", class = "fmou_warning"
   )
   expect_identical(series$stations$station, "A")
   expect_refusal(gnss_series(short), "SHORT", "`seasonal = FALSE`")

@@ -48,7 +48,7 @@ test_that("a folder is read through titles and a spreadsheet's dates, and a brok
 
 test_that("raw station files show the slow slip of August 2011 under Puget Sound", {
   gnss <- read_gnss(list.files(shared_file("gnss", "pbo_csv"), full.names = TRUE))
-  series <- suppressWarnings(gnss_series(gnss, "2011-07-15", "2011-09-20"), classes = "fmou_warning")
+  series <- suppressWarnings(quiet_series(gnss, "2011-07-15", "2011-09-20"), classes = "fmou_warning")
   mesh <- read_cascadia(shared_file("cascadia"), "coarse")$mesh
   G <- greens_function(mesh, series$stations, azimuth = 232)
   fit <- invert_slip(series, G, d = 10)

@@ -1,0 +1,108 @@
+#' Plot GNSS series with what was removed
+#'
+#' Draws a row for each component of each station. On the left is the whole record less its trend, with the fitted
+#' seasons, steps and afterslip as a line, and the window shaded. On the right is the series that remains. Steps are
+#' vertical lines, solid if found and dashed if given. Outliers are crosses, or triangles at the edge if off the scale.
+#'
+#' A step takes its size from the days around it, so the line may run beside the readings long after one.
+#' A series from [read_cascadia()], or saved by fmou 0.1.0, has no record, and only the series is drawn.
+#'
+#' @param x Object of class `gnss_series`.
+#' @param which Character vector of stations, or their numbers. `NULL` is all of them, on as many pages as it takes.
+#' @param ask Logical flag: wait before each new page?
+#' @param ... Graphical parameters for [plot()], such as `ylim` in millimetres.
+#' @returns `x`, invisibly.
+#' @examples
+#' set.seed(1)
+#' date <- as.Date("2009-01-01") + 0:1200
+#' since <- pmax(as.numeric(date - as.Date("2010-02-27")), 0)
+#' quake <- 0.05 * (since > 0) + 0.01 * log1p(since / 10)
+#' gnss <- data.frame(
+#'   station = "DEMO", date, lon = -72, lat = -36, sd_east = 0.001,
+#'   east = quake + 0.02 * (date == "2011-08-10") + rnorm(length(date), sd = 0.001)
+#' )
+#' plot(gnss_series(gnss, from = "2011-07-01", to = "2011-09-30", components = "east"))
+#' @export
+plot.gnss_series <- function(x, which = NULL, ask = grDevices::dev.interactive(orNone = TRUE), ...) {
+  check_format(x[["format_version"]], "x")
+  ask <- check_flag(ask, "ask")
+  stations <- choose_stations(which, x$stations$station)
+  count <- length(unique(x$frame))
+  whole <- !is.null(x[["internal"]]$records)
+  per_page <- min(length(stations), max(4 %/% count, 1) * if (whole) 1 else 2)
+  if (ask && length(stations) > per_page) {
+    asked <- grDevices::devAskNewPage(TRUE)
+    on.exit(grDevices::devAskNewPage(asked))
+  }
+  for (page in split(stations, (seq_along(stations) - 1) %/% per_page)) {
+    in_panels(per_page * if (whole) count else 1, if (whole) 2 else count, {
+      for (row in outer(seq_len(count), count * (page - 1), "+")) {
+        plot_component(x, row, x$stations$station[(row - 1) %/% count + 1], ...)
+      }
+      if (whole) {
+        key <- "line: fitted motion    vertical: step (dashed if given)    cross or triangle: outlier    shade: window"
+        graphics::mtext(key, side = 1, outer = TRUE, line = 0.2, cex = 0.7)
+      }
+    })
+  }
+  invisible(x)
+}
+
+choose_stations <- function(which, stations) {
+  if (is.null(which)) {
+    return(seq_along(stations))
+  }
+  if (is.character(which) || is.factor(which)) {
+    unknown <- setdiff(which, stations)
+    if (length(unknown) > 0) {
+      abort("`which` names ", quoted(unknown[1]), ", which the series lacks. Use codes like ", quoted(stations[1]), ".")
+    }
+    which <- match(which, stations)
+  }
+  wanted <- paste("stations' codes, or numbers from 1 to", length(stations))
+  check_numbers(which, "which", wanted, function(x) x %in% seq_along(stations))
+}
+
+plot_component <- function(series, row, station, ...) {
+  title <- paste(station, series$frame[row])
+  record <- series[["internal"]]$records[[row]]
+  if (is.null(record)) {
+    return(plot_readings(series$times, series$output[row, ], FALSE, title, ...))
+  }
+  steps <- series$steps[series$steps$station == station, ]
+  outliers <- series$outliers
+  outlier <- record$date %in% outliers$date[outliers$station == station & outliers$component == series$frame[row]]
+  window <- range(series$times)
+  mark_steps <- function() graphics::abline(v = steps$date, col = colours$warning, lty = ifelse(steps$found, 1, 2))
+
+  plot_readings(record$date, record$position, outlier, paste0(title, ", less its trend"), ..., shaded = window)
+  # Across a long gap the line would be a guess.
+  breaks <- sort(c(seq_along(outlier), which(diff(as.numeric(record$date)) > 30) + 0.5))
+  breaks[!is_whole(breaks)] <- NA
+  graphics::lines(record$date[breaks], 1000 * record$motion[breaks], col = colours$line, lwd = 1.5)
+  mark_steps()
+
+  shown <- record$date >= window[1] & record$date <= window[2]
+  values <- record$position - record$motion - series$internal$levels[row]
+  plot_readings(record$date[shown], values[shown], outlier[shown], paste0(title, ", series"), ..., span = window)
+  mark_steps()
+}
+
+# The scale is that of the good readings, since one outlier can be metres away.
+plot_readings <- function(dates, metres, outlier, title, ..., shaded = NULL, span = range(dates)) {
+  values <- 1000 * metres
+  good <- !outlier & !is.na(values)
+  limits <- grDevices::extendrange(if (any(good)) values[good] else c(-1, 1), f = 0.1)
+  plot_with(list(x = span, y = limits, type = "n", xlab = "", ylab = "mm", main = title, cex.main = 1), ...)
+  edges <- graphics::par("usr")[3:4]
+  if (!is.null(shaded) && (shaded[1] > span[1] || shaded[2] < span[2])) {
+    graphics::rect(shaded[1], edges[1], shaded[2], edges[2], col = colours$band, border = NA)
+    graphics::box()
+  }
+  size <- min(max(14 / sqrt(sum(good)), 0.3), 0.8)
+  graphics::points(dates[good], values[good], pch = 16, cex = size, col = colours$data)
+  edges <- grDevices::extendrange(edges, f = -0.025)
+  wild <- values[outlier]
+  held <- pmin(pmax(wild, edges[1]), edges[2])
+  graphics::points(dates[outlier], held, pch = c(6, 4, 2)[sign(wild - held) + 2], cex = 0.7, col = colours$warning)
+}
