@@ -5,7 +5,7 @@
 #' vertical lines, solid if found and dashed if given. Outliers are crosses, or triangles at the edge if off the scale.
 #'
 #' A step takes its size from the days around it, so the line may run beside the readings long after one.
-#' A series from [read_cascadia()], or saved by fmou 0.1.0, has no record, and only the series is drawn.
+#' A series from [read_cascadia()], or saved by an earlier release, has no record, and only the series is drawn.
 #'
 #' @param x Object of class `gnss_series`.
 #' @param which Character vector of stations, or their numbers. `NULL` is all of them, on as many pages as it takes.

@@ -4,7 +4,7 @@
 #' changed, or an earthquake was near enough to move it. Many of these leave no visible step.
 #'
 #' @param paths Character vector of files, saved in any of the ways that [read_gnss()] accepts.
-#' @returns A data frame for the `steps` of [gnss_series()], with a row for each distinct line.
+#' @returns A data frame for the `steps` of [gnss_series()], with a row for each distinct line of each file.
 #' \describe{
 #'   \item{`station`, `date`}{The station's code, and a [Date]. The file's `10JUL12` is 12 July 2010.}
 #'   \item{`cause`}{`"equipment"`, `"earthquake"`, or `"other"` for any further code.}
@@ -21,9 +21,7 @@
 #' read_gnss_steps(path)
 #' @export
 read_gnss_steps <- function(paths) {
-  steps <- unique(do.call(rbind, lapply(check_paths(paths), read_steps_file)))
-  rownames(steps) <- NULL
-  steps
+  do.call(rbind, lapply(check_paths(paths), read_steps_file))
 }
 
 check_paths <- function(paths) {
@@ -43,9 +41,8 @@ read_steps_file <- function(path) {
     refuse_format(file, "read_gnss_steps() reads NGL's steps file, with lines like \"P090 20AUG03 1 Antenna_Changed\"")
   }
   # Above the first step there may be a title or the columns' names, but a line with a date is a damaged step.
-  dated <- grepl("\\d\\d[A-Za-z]{3}\\d\\d", file$lines)
-  rows <- which((seq_along(file$lines) >= first | dated) & !startsWith(file$lines, "#"))
-  rows <- rows[!file$lines[rows] %in% file$lines[setdiff(seq_len(first), rows)]]
+  dated <- grepl("\\d\\d[A-Za-z]{3}\\d\\d", file$lines, perl = TRUE)
+  rows <- which((seq_along(file$lines) >= first | dated) & !startsWith(file$lines, "#") & !duplicated(file$lines))
   fields <- split_fields(file$lines[rows])
   cells <- matrix(vapply(fields, `[`, character(7), 1:7), ncol = 7, byrow = TRUE)
   table <- list(path = path, numbers = file$numbers[rows], cells = replace(cells, is.na(cells), ""))
@@ -55,7 +52,9 @@ read_steps_file <- function(path) {
   if (any(quake & lengths(fields) < 6)) {
     refuse_row(table, which.max(quake & lengths(fields) < 6), "an earthquake needs a radius, distance and magnitude")
   }
-  event <- ifelse(quake, cells[, 7], vapply(fields, function(parts) paste(parts[-(1:3)], collapse = " "), ""))
+  event <- ifelse(quake, cells[, 7], cells[, 4])
+  wordy <- !quake & lengths(fields) > 4
+  event[wordy] <- vapply(fields[wordy], function(parts) paste(parts[-(1:3)], collapse = " "), "")
   table$cells[!quake, 4:6] <- ""
   table$cells[, 2] <- from_ngl_dates(table$cells[, 2])
   sizes <- table_numbers(table, 4:6, 0, 1e5)
@@ -68,11 +67,11 @@ read_steps_file <- function(path) {
 
 # NGL's 10JUL12 as 2010-07-12. Other text, and a day that does not exist, stay as they are.
 from_ngl_dates <- function(text) {
-  plain <- clean_text(text)
+  distinct <- unique(text)
+  plain <- clean_text(distinct)
   ngl <- grep("^[0-9]{2}[A-Za-z]{3}[0-9]{2}$", plain)
-  distinct <- unique(plain[ngl])
-  days <- format(make_days(substr(distinct, 1, 2), substr(distinct, 3, 5), substr(distinct, 6, 7)))
-  replace(text, ngl, ifelse(is.na(days), distinct, days)[match(plain[ngl], distinct)])
+  days <- make_days(substr(plain[ngl], 1, 2), substr(plain[ngl], 3, 5), substr(plain[ngl], 6, 7))
+  replace(distinct, ngl[!is.na(days)], format(days[!is.na(days)]))[match(text, distinct)]
 }
 
 refuse_format <- function(file, known) {

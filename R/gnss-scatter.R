@@ -20,7 +20,10 @@ daily_scatter <- function(values, formal) {
 # A running median follows any motion in one direction exactly, however fast, so slip never departs from it.
 course_of <- function(values) running_median(values, 15)
 
-is_outlier <- function(values, scatter) abs(values - course_of(values)) > 5 * scatter
+# A large formal error excuses only so much.
+is_outlier <- function(values, scatter) {
+  abs(values - course_of(values)) > 5 * pmin(scatter, 3 * running_median(scatter, 61, "constant"))
+}
 
 without_outliers <- function(values, scatter) ifelse(is_outlier(values, scatter), course_of(values), values)
 

@@ -18,8 +18,8 @@
 #'   can be found. So are unsteady readings between jumps that cancel within half a year. Outliers become gaps.
 #' - A step is a lasting jump that fits clearly better than motion spread over days, which is how slow slip survives.
 #'   That takes about six times the scatter. Across a gap, where the two look alike, it takes twelve times the scatter
-#'   and 0.5 mm more for each missing day, up to 2 cm more. Give smaller steps in `steps`. An event of under four days,
-#'   or a large one within a gap, can be taken for a step.
+#'   and 0.5 mm more for each missing day, up to 2 cm more. Give smaller steps in `steps`. An event of under five days,
+#'   or a large one within a gap, can be taken for a step. So is any lasting move of 5 cm in a day.
 #' - Each step, found or given, takes its size from the ten readings on either side, so that it does not absorb
 #'   slow slip nearby.
 #' - Afterslip is one or more terms in `log(1 + days / tau)`. It is fitted after a step of 1 cm or more, where it

@@ -28,7 +28,7 @@ step_readings <- function(values, scatter, days, taken) {
   # A quake in the middle of a day spreads its step over two readings.
   is_new <- function(at) all(abs(at - c(taken, found)) > 1)
   for (at in strongest_first(daily, inner & daily > 6)) {
-    if (is_new(at) && is_leap(values, scatter[at, ], days, at)) {
+    if (is_new(at) && is_leap(values, pmax(scatter[at - 1, ], scatter[at, ]), days, at)) {
       found <- c(found, at)
     }
   }
@@ -60,8 +60,10 @@ change_of_mean <- function(values, width) {
 # Is the jump at a reading too large and too sudden for slow slip? This needs no model of what follows, so it holds
 # amid afterslip and other steps.
 is_leap <- function(values, scatter, days, at) {
-  level <- function(rows) apply(values[pmin(pmax(rows, 1), length(days)), , drop = FALSE], 2, stats::median)
-  jump <- level(at) - level(at - 1)
+  reading <- function(row) values[min(max(row, 1), length(days)), ]
+  level <- function(rows) apply(do.call(rbind, lapply(rows, reading)), 2, stats::median)
+  jump <- reading(at) - reading(at - 1)
+  whole <- level(at + 1:3) - level(at - 2:4)
   missed <- days[at] - days[at - 1] - 1
   # No slow slip moves 5 cm in a day.
   if (sqrt(sum(jump^2)) > 0.05 * (missed + 1) && sum((jump / scatter)^2) > 12^2) {
@@ -70,10 +72,10 @@ is_leap <- function(values, scatter, days, at) {
   # `change` must be large, and come in two readings at most, with far slower motion on either side.
   is_sudden <- function(change, slower_after) {
     size <- sqrt(sum((change / scatter)^2))
-    share <- function(from, to) sum((level(to) - level(from)) * change / scatter^2) / size^2
+    share <- function(from, to) sum((reading(to) - reading(from)) * change / scatter^2) / size^2
     stands_alone <- function(from, to) {
       beside <- c(4 * share(from - 1, from), slower_after * share(to, to + 1))
-      share(from, to) >= 0.6 && max(beside) < share(at - 1, at)
+      share(from, to) >= 0.75 && max(abs(beside)) < share(at - 1, at)
     }
     # What slow slip could have done unseen: at a brisk rate, or at twice the rate on either side of the gap.
     unseen <- function() {
@@ -82,7 +84,7 @@ is_leap <- function(values, scatter, days, at) {
     }
     size >= 12 && size * (1 - unseen()) >= 12 && (stands_alone(at - 1, at + 1) || stands_alone(at - 2, at))
   }
-  is_sudden(level(at + 1:3) - level(at - 2:4), slower_after = 4) || is_sudden(jump, slower_after = 2)
+  is_sudden(whole, slower_after = 4) || is_sudden(jump, slower_after = 2)
 }
 
 # The row close to `near` at which a step fits clearly better than any ramp, or none.
@@ -117,7 +119,9 @@ winning_step <- function(values, scatter, background, shapes, width) {
   margin <- function(rivals) (min(misfit[rivals]) - misfit[best]) / roughness
   # Slow slip of 3 cm would be plain to see, so such a jump needs less.
   needed <- if (sum(sizes^2) > 0.03^2) 2 else 8
-  best[sum(sizes^2 * colMeans(scatter^-2)) > 4^2 * roughness & margin(width > 4) > needed & margin(width == 4) > 0]
+  # Beside a slope, wander alone can make a small step.
+  least <- if (ncol(background) > 1) 6 else 4
+  best[sum(sizes^2 * colMeans(scatter^-2)) > least^2 * roughness & margin(width > 4) > needed & margin(width == 4) > 0]
 }
 
 # The `size` and the `misfit` of each column of `shapes`, when it alone is fitted beside `background`.

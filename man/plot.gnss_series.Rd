@@ -25,7 +25,7 @@ vertical lines, solid if found and dashed if given. Outliers are crosses, or tri
 }
 \details{
 A step takes its size from the days around it, so the line may run beside the readings long after one.
-A series from \code{\link[=read_cascadia]{read_cascadia()}}, or saved by fmou 0.1.0, has no record, and only the series is drawn.
+A series from \code{\link[=read_cascadia]{read_cascadia()}}, or saved by an earlier release, has no record, and only the series is drawn.
 }
 \examples{
 set.seed(1)

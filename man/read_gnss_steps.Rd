@@ -10,7 +10,7 @@ read_gnss_steps(paths)
 \item{paths}{Character vector of files, saved in any of the ways that \code{\link[=read_gnss]{read_gnss()}} accepts.}
 }
 \value{
-A data frame for the \code{steps} of \code{\link[=gnss_series]{gnss_series()}}, with a row for each distinct line.
+A data frame for the \code{steps} of \code{\link[=gnss_series]{gnss_series()}}, with a row for each distinct line of each file.
 \describe{
 \item{\code{station}, \code{date}}{The station's code, and a \link{Date}. The file's \verb{10JUL12} is 12 July 2010.}
 \item{\code{cause}}{\code{"equipment"}, \code{"earthquake"}, or \code{"other"} for any further code.}

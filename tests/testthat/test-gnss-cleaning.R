@@ -25,6 +25,7 @@ test_that("noise is left as plain least squares leaves it", {
 test_that("steps and outliers are removed and named, unless that is turned off", {
   gnss <- moved(function(days) 12 * (days >= 0) - 40 * (days >= -400) + 15 * (days == 30) - 900 * (days %in% 50:53))
   gnss$station <- "100%s"
+  gnss$sd_east[gnss$date == onset + 51] <- 1
   expect_message(
     series <- gnss_series(gnss, onset - 60, onset + 120),
     "100%s: 2010-06-01 .1[123] mm.*100%s: 2009-04-27 .*100%s: 2010-07-01, 2010-07-21", class = "fmou_removals"
