@@ -21,7 +21,8 @@ choice_rules <- list(
   criterion = c(name = "the information criterion", value = "criterion"),
   variance = c(name = "variance matching", value = "estimated noise variance"),
   holdout = c(name = "held-out readings", value = "held-out mean squared error"),
-  risk = c(name = "estimated risk", value = "energy over its threshold")
+  risk = c(name = "estimated risk", value = "energy over its threshold"),
+  prominence = c(name = "the modes' power", value = "power over that of the later directions")
 )
 
 # With error bars, the core estimates a multiple of them, whose target is `core_target`.
@@ -31,7 +32,7 @@ new_choice <- function(choice, rule, d, sigma0_2, core_target) {
   }
   units <- if (rule %in% c("variance", "holdout")) sigma0_2 / core_target else 1
   curve <- list2DF(list(d = choice$d, value = choice$value * units))
-  target <- switch(rule, variance = sigma0_2, risk = 1)
+  target <- switch(rule, variance = sigma0_2, risk = 1, prominence = 1)
   fields <- list(rule = rule, d = d, curve = curve, target = target, format_version = current_format)
   structure(fields, class = "fmou_choice")
 }

@@ -85,23 +85,26 @@
 #' invert_slip(output, G, "modified_nif", sigma0_2 = 1e-6, times = days)
 #' @aliases fmou_slip
 #' @export
-invert_slip <- function(output, G, model = c("fmou", "nif", "modified_nif"), d = NULL, sigma0_2 = NULL, times = NULL,
-                        frame = NULL, mesh = NULL, ...) {
+invert_slip <- function(output, G, model = c("fmou", "nif", "modified_nif", "smooth"), d = NULL, sigma0_2 = NULL,
+                        times = NULL, frame = NULL, mesh = NULL, ...) {
   model <- check_choice(model, "model", names(slip_models))
   options <- check_slip_options(list(...), model)
   if (missing(G)) {
-    abort("`G` is missing. Give the Green's matrix, as from greens_function().")
+    G <- if (inherits(output, "gnss_series")) output[["G"]]
+    if (is.null(G)) {
+      abort("`G` is missing. Give the Green's matrix, as from greens_function().")
+    }
   }
-  problem <- slip_problem(output, G, sigma0_2, times, frame, mesh, options)
+  problem <- slip_problem(output, G, sigma0_2, times, frame, mesh, options, placed = model == "smooth")
   options <- options[setdiff(names(options), slip_data_options)]
-  if (model == "modified_nif" && !is.null(d)) {
-    abort("`d` has no use in modified NIF, which filters every patch. Leave it out.")
+  if (model %in% c("modified_nif", "smooth") && !is.null(d)) {
+    abort("`d` has no use in ", slip_models[[model]], ", which follows every patch. Leave it out.")
   }
-  estimate <- if (model == "modified_nif") {
-    invert_modified_nif(problem, options)
-  } else {
+  estimate <- switch(model,
+    smooth = invert_smooth(problem, options),
+    modified_nif = invert_modified_nif(problem, options),
     invert_modes(problem, model, d, options)
-  }
+  )
   new_slip_fit(problem, model, estimate)
 }
 
@@ -111,7 +114,8 @@ check_slip_options <- function(options, model) {
   allowed <- c(slip_data_options, switch(model,
     fmou = c(choice_options, "stationary", "rho_init", "sigma2_init"),
     nif = c(choice_options, "alpha", "gamma"),
-    modified_nif = names(modified_nif_defaults)
+    modified_nif = names(modified_nif_defaults),
+    smooth = smooth_options
   ))
   given <- if (is.null(names(options))) character(length(options)) else names(options)
   wrong <- given[!given %in% allowed | duplicated(given)]

@@ -6,17 +6,26 @@ choice_options <- c("M", "threshold", "d_ub", "method", "d_rule")
 invert_modes <- function(problem, model, d, options) {
   frame <- if (!is.null(problem$frame)) diag(nlevels(problem$frame))[problem$frame, , drop = FALSE]
   modes <- leading_modes(problem$G, frame, d, options[["d_ub"]])
+  unguided <- is.null(c(d, problem$sigma0_2, problem$noise_var, options[["d_rule"]]))
+  choice <- if (unguided && !identical(options[["method"]], "paper")) choose_prominent_modes(problem, modes)
+  if (!is.null(choice)) {
+    d <- choice$d
+    modes$U <- modes$U[, seq_len(d), drop = FALSE]
+    options$d_ub <- NULL
+  }
   estimate <- if (model == "fmou" || is.null(d)) fit_modes(problem, modes, d, options)
+  choice <- if (is.null(choice)) estimate$d_choice else choice
   noise <- estimate$sigma0_2
   kept <- seq_len(if (is.null(d)) estimate$d else d)
   modes <- list(U = modes$U[, kept, drop = FALSE], squares = modes$squares[kept])
   if (model == "nif") {
-    estimate <- c(fit_nif(problem, modes, options), list(d = length(kept), d_choice = estimate$d_choice))
+    estimate <- c(fit_nif(problem, modes, options), list(d = length(kept)))
   }
+  estimate$d_choice <- choice
   patterns <- function(columns) core_patterns(G = columns, U = modes$U, squares = modes$squares)
   seen <- patterns(problem$G)
   estimate$posterior$patterns <- seen$patterns
-  warn_of_doubtful_d(estimate$d, estimate$d_choice, problem, sum(seen$resolution), left = noise)
+  warn_of_doubtful_d(estimate[["d"]], choice, problem, sum(seen$resolution), left = noise)
   c(estimate, list(
     slip = combine_modes(estimate$posterior), signal = combine_modes(estimate$posterior, modes$U),
     frame = if (!is.null(frame)) patterns(frame)$patterns %*% estimate$posterior$mean, resolution = seen$resolution
@@ -77,14 +86,5 @@ fit_nif <- function(problem, modes, options) {
     sigma0_2 = if (is.null(problem$noise_var)) fit$sigma0_2, parameters = fit[c("alpha", "gamma")],
     log_lik = fit$log_lik,
     posterior = c(fit[c("mean", "groups", "var", "cov")], list(size = 2L * (d %/% fit$groups)))
-  )
-}
-
-# The `mean` and `sd` of `map` times the modes at the columns `to`, less those at the columns `from`.
-combine_modes <- function(posterior, map = posterior$patterns, to = seq_len(ncol(posterior$mean)), from = NULL) {
-  modes <- posterior$mean[, to, drop = FALSE] - if (is.null(from)) 0 else posterior$mean[, from, drop = FALSE]
-  core_combine(
-    map = map, z = modes, size = posterior$size, groups = posterior$groups, var = posterior$var, cov = posterior$cov,
-    to = as.double(to), from = if (!is.null(from)) as.double(from)
   )
 }

@@ -1,7 +1,8 @@
 #' Seismic moment and magnitude over time
 #'
 #' The moment is the rigidity times the sum over patches of area times slip, counted from one time. Backward slip counts
-#' against it, and slip that the stations cannot see is missing from it.
+#' against it. The interval allows for the correlation between patches and times, and that of the smooth model also for
+#' slip that the stations cannot see.
 #'
 #' @param fit Fit from [invert_slip()] with a mesh, of displacements in metres.
 #' @param from One time of the fit's kind, from which slip is counted, or `NULL` for the first.
@@ -25,15 +26,14 @@ seismic_moment <- function(fit, from = NULL, patches = NULL, rigidity = 3e10, le
   span <- check_span(fit, from, NULL)
   columns <- span$from:span$to
   moment <- drop(weights %*% (fit$slip[, columns, drop = FALSE] - fit$slip[, span$from]))
-  deviation <- NA
-  posterior <- fit$internal$posterior
-  if (!is.null(posterior)) {
+  bounds <- list(lower = NA_real_, upper = NA_real_)
+  if (!is.null(fit$internal$posterior)) {
     later <- columns[-1]
-    deviation <- c(0, combine_modes(posterior, weights %*% posterior$patterns, later, 0 * later + span$from)$sd)
+    change <- slip_changes(fit$internal$posterior, 0 * later + span$from, later, weights, multiplier)
+    bounds <- lapply(change[names(bounds)], function(bound) c(0, bound))
   }
   data.frame(
-    time = fit$times[columns], moment, lower = moment - multiplier * deviation,
-    upper = moment + multiplier * deviation, magnitude = (log10(replace(moment, moment <= 0, NA)) - 9.1) / 1.5
+    time = fit$times[columns], moment, bounds, magnitude = (log10(replace(moment, moment <= 0, NA)) - 9.1) / 1.5
   )
 }
 

@@ -1,17 +1,43 @@
-# The checked inputs of an inversion, which all three models share.
+# The checked inputs of an inversion, which all the models share.
 
 # A gnss_series brings what the call leaves out.
-slip_problem <- function(output, greens, sigma0_2, times, frame, mesh, options) {
+slip_problem <- function(output, greens, sigma0_2, times, frame, mesh, options, placed) {
   noise_var <- options[["noise_var"]]
+  network <- NULL
   if (inherits(output, "gnss_series")) {
     check_format(output[["format_version"]], "output")
     times <- if (is.null(times)) output$times else times
     noise_var <- if (is.null(noise_var) && is.null(sigma0_2)) output$noise_var else noise_var
     frame <- if (isTRUE(frame) && !inherits(greens, "greens_function")) output$frame else frame
     greens <- if (inherits(greens, "greens_function")) named_like(greens, output) else greens
+    mesh <- if (is.null(mesh) && is.null(attr(greens, "mesh"))) output[["mesh"]] else mesh
+    network <- list(stations = output$stations, components = unique(output$frame))
     output <- output$output
   }
+  if (!is.null(options[["stations"]])) {
+    network <- given_network(options[["stations"]], greens)
+  }
+  # Only the smooth model needs to know where the rows of a bare matrix are.
+  if (placed && !is.null(network) && length(dim(greens)) == 2 && !inherits(greens, "greens_function")) {
+    greens <- as.matrix(greens)
+    attributes(greens)[names(network)] <- network
+  }
   check_slip_problem(output, greens, sigma0_2, noise_var, times, frame, mesh, options)
+}
+
+# The rows of a bare matrix run through the components of each station in turn.
+given_network <- function(stations, greens) {
+  stations <- check_stations(stations)
+  if (inherits(greens, "greens_function")) {
+    abort("`stations` is given, but `G` remembers its own. Leave it out.")
+  }
+  if (!(NROW(greens) / nrow(stations)) %in% 1:3) {
+    abort(
+      "`stations` has ", count_of(nrow(stations), "row"), ", but `G` has ", NROW(greens),
+      ". Give `G` the rows east, north and perhaps up for each station in turn."
+    )
+  }
+  list(stations = stations, components = c("east", "north", "up")[seq_len(NROW(greens) / nrow(stations))])
 }
 
 # `greens` with the station names of `series`. If they share none, their places say which is which.
@@ -92,11 +118,12 @@ check_greens <- function(greens, record) {
   if (NROW(stations) * length(components) != nrow(greens)) {
     return(list(G = values, stations = NULL, series = NULL))
   }
+  own <- ceiling(rows / length(components))
   series <- list2DF(list(
-    name = component_labels(stations$station, components)[rows], component = rep(components, nrow(stations))[rows]
+    name = component_labels(stations$station, components)[rows], component = rep(components, nrow(stations))[rows],
+    lon = stations$lon[own], lat = stations$lat[own]
   ))
-  used <- seq_len(nrow(stations)) %in% ceiling(rows / length(components))
-  list(G = values, stations = stations[used, ], series = series)
+  list(G = values, stations = stations[seq_len(nrow(stations)) %in% own, ], series = series)
 }
 
 # By name where `G` has every series, and otherwise in order.

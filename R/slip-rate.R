@@ -2,9 +2,9 @@
 #'
 #' The mean rate of slip over each window, with an interval.
 #'
-#' For FMOU and NIF the rate is the change in slip over the change in time, and its interval is exact under the model.
+#' The rate is the change in slip over the change in time, and its interval allows for the correlation between the ends.
 #' Modified NIF has rates of its own, which are averaged by the trapezoid rule. So are their standard deviations, which
-#' errs on the wide side. An interval says nothing about slip that the stations cannot see: see [invert_slip()].
+#' errs on the wide side. Only the smooth model's intervals allow for slip that the stations cannot see.
 #'
 #' Modified NIF's bound on the rates biases them upward: noise alone gives positive rates, and their integral can be
 #' many times its own slip. For an amount of slip use `fit$slip`, or invert with `nonnegative = FALSE`.
@@ -29,7 +29,7 @@
 #' @export
 slip_rate <- function(fit, window = 1, from = NULL, to = NULL, nonnegative = FALSE, level = 0.95) {
   fit <- open_slip(fit)
-  multipliers <- c(rate = 0, lower = -1, upper = 1) * level_multiplier(level)
+  multiplier <- level_multiplier(level)
   least <- if (check_flag(nonnegative, "nonnegative")) 0 else -Inf
   last <- length(fit$times)
   if (is.null(from) && is.null(to)) {
@@ -43,13 +43,13 @@ slip_rate <- function(fit, window = 1, from = NULL, to = NULL, nonnegative = FAL
   }
   axis <- time_axis(fit$times)
   change <- if (is.null(fit$internal$posterior)) {
-    lapply(fit$rate, `%*%`, trapezoid_weights(axis, spans))
+    with_normal_bounds(lapply(fit$rate, `%*%`, trapezoid_weights(axis, spans)), multiplier)
   } else {
-    combine_modes(fit$internal$posterior, to = spans$to, from = spans$from)
+    slip_changes(fit$internal$posterior, spans$from, spans$to, multiplier = multiplier)
   }
   duration <- rep(axis[spans$to] - axis[spans$from], each = nrow(fit$slip))
-  bands <- lapply(multipliers, function(multiplier) {
-    `rownames<-`(pmax((change$mean + multiplier * change$sd) / duration, least), rownames(fit$slip))
+  bands <- lapply(c(rate = "mean", lower = "lower", upper = "upper"), function(part) {
+    `rownames<-`(pmax(change[[part]] / duration, least), rownames(fit$slip))
   })
   structure(
     c(

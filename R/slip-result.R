@@ -1,14 +1,14 @@
 # The fit that invert_slip() returns, and its methods.
 
-slip_models <- c(fmou = "FMOU", nif = "NIF", modified_nif = "modified NIF")
+slip_models <- c(fmou = "FMOU", nif = "NIF", modified_nif = "modified NIF", smooth = "the smooth model")
 
 new_slip_fit <- function(problem, model, estimate) {
   with_bounds <- function(part, name, dimnames) {
-    mean <- if (is.null(dimnames)) part$mean else `dimnames<-`(part$mean, dimnames)
-    bounds <- list(mean - multiplier_95 * part$sd, mean + multiplier_95 * part$sd)
-    stats::setNames(c(list(mean), bounds), paste0(name, c("", "_95lb", "_95ub")))
+    part <- if (is.null(part$lower)) with_normal_bounds(part, multiplier_95) else part
+    bands <- lapply(part[c("mean", "lower", "upper")], `dimnames<-`, dimnames)
+    stats::setNames(bands, paste0(name, c("", "_95lb", "_95ub")))
   }
-  frame <- if (!is.null(problem$frame)) `rownames<-`(estimate$frame, levels(problem$frame))
+  frame <- if (!is.null(estimate$frame)) `rownames<-`(estimate$frame, levels(problem$frame))
   fields <- c("resolution", "d", "d_choice", "sigma0_2", "parameters", "log_lik", "rate", "walks")
   fit <- c(
     with_bounds(estimate$slip, "slip", if (!is.null(colnames(problem$G))) list(colnames(problem$G), NULL)),
@@ -16,7 +16,7 @@ new_slip_fit <- function(problem, model, estimate) {
     with_bounds(estimate$signal, "mean_obs", dimnames(problem$output)),
     list(frame = frame),
     lapply(stats::setNames(nm = fields), function(field) estimate[[field]]),
-    list(model = model),
+    estimate$own_fields, list(model = model),
     problem[c("times", "mesh", "stations")],
     list(
       format_version = current_format,
@@ -44,10 +44,15 @@ print.fmou_slip <- function(x, ...) {
     shape_text(dim(fit$output)), "\n",
     if (!is.null(fit$d)) c("  modes:     ", fit$d, chosen, "\n"),
     if (!is.null(fit$frame)) c("  frame:     ", toString(rownames(fit$frame)), "\n"),
+    if (fit$model == "smooth") smooth_lines(fit),
     "  residuals: root mean square ", number(sqrt(mean((fit$output - fit$mean_obs)^2, na.rm = TRUE))), "\n",
     "  most slip: ", number(change[[peak]]), " from first time to last, on patch ", peak, place, "\n",
     "  unseen:    ", count_of(sum(is_unseen(fit)), "patch", "patches"), " of low resolution\n",
-    "The intervals say nothing about slip that the stations cannot see.\n",
+    if (fit$model == "smooth") {
+      "Sizes assume displacements in metres.\n"
+    } else {
+      "The intervals say nothing about slip that the stations cannot see.\n"
+    },
     sep = ""
   )
   invisible(x)

@@ -38,6 +38,9 @@ core_patterns <- function(...) call_core("patterns", ...)
 core_combine <- function(...) call_core("combine", ...)
 core_nif <- function(...) call_core("nif", ...)
 core_modified_nif <- function(...) call_core("modified_nif", ...)
+core_smooth_slip <- function(...) call_core("smooth_slip", ...)
+core_smooth_changes <- function(...) call_core("smooth_changes", ...)
+core_sampled_changes <- function(...) call_core("sampled_changes", ...)
 
 call_core <- function(.routine, ..., threads = thread_count()) {
   result <- .Call(wrap__core_call, .routine, list(..., threads = threads))

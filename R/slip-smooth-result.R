@@ -1,0 +1,65 @@
+# The smooth model's part of a slip fit, and its lines in the printout.
+
+# The core's `fit` is of the series that are `read`. `posterior` is the `linear` one, or the sampled one.
+new_smooth_estimate <- function(problem, fit, read, linear, posterior) {
+  columns <- seq_along(problem$times)
+  from_start <- function(map) slip_changes(posterior, 0 * columns + 1, columns, map, multiplier_95)
+  whole <- slip_changes(linear, 1, length(columns))
+  series_scale <- replace(rep(NA_real_, length(read)), read, fit$series_scale)
+  wild <- cbind(which(read)[fit$wild_series], fit$wild_times)
+  signal <- with_offsets(
+    from_start(problem$G), replace(problem$output, wild, NA), fit$scales$white_sd * series_scale
+  )
+  parameters <- c(fit$scales, list(series_scale = stats::setNames(series_scale, rownames(problem$output))))
+  sampler <- fit$sampling[c("r_hat", "effective_draws", "acceptance")]
+  list(
+    slip = from_start(NULL), signal = signal, posterior = posterior,
+    resolution = pmin(pmax(1 - c(whole$sd)^2 / whole$prior_var, 0), 1),
+    sigma0_2 = if (is.null(problem$noise_var)) fit$scales$white_sd^2, log_lik = if (is.null(sampler)) fit$log_lik,
+    parameters = utils::modifyList(parameters, as.list(fit$sampling$scales)),
+    own_fields = list(
+      outliers = slip_outliers(problem, wild, signal$mean), converged = fit$converged,
+      sampler = if (!is.null(sampler)) c(list(mixed = has_mixed(sampler), draws = length(posterior$thresholds)), sampler)
+    )
+  )
+}
+
+# The slip's `signal`, moved to the level of each series' `readings`, whose white noise has these `deviations`.
+with_offsets <- function(signal, readings, deviations) {
+  counts <- rowSums(!is.na(readings))
+  offsets <- ifelse(counts > 0, rowMeans(readings - signal$mean, na.rm = TRUE), 0)
+  widen <- function(reach) sqrt(reach^2 + ifelse(counts > 0, (multiplier_95 * deviations)^2 / counts, 0))
+  mean <- signal$mean + offsets
+  list(mean = mean, lower = mean - widen(signal$mean - signal$lower), upper = mean + widen(signal$upper - signal$mean))
+}
+
+slip_outliers <- function(problem, wild, fitted) {
+  names <- if (!is.null(problem$series)) problem$series$name else series_keys(problem$output, problem$layout)
+  list2DF(list(
+    series = names[wild[, 1]], time = problem$times[wild[, 2]], value = problem$output[wild], fitted = fitted[wild]
+  ))
+}
+
+smooth_lines <- function(fit) {
+  scales <- fit$parameters
+  number <- function(value) format(signif(value, 3), scientific = FALSE)
+  unit <- slip_unit(scales$white_sd, "m")
+  size <- function(value) paste(number(unit$factor * value), unit$name)
+  time <- if (on_calendar(fit$times)) c("day", "days") else c("unit of time", "units of time")
+  wild <- sort(table(fit$outliers$series), decreasing = TRUE)
+  c(
+    "  slip rate: ", size(scales$rate_sd), " per ", time[1], " (root mean square), over ", number(scales$length),
+    " km and ", number(scales$time_constant), " ", time[2], "\n",
+    "  noise:     ", size(scales$white_sd), " white, ", size(scales$walk_sd), " per root ", time[1], " of wander, ",
+    round(100 * scales$shared), "% shared\n",
+    if (length(wild) > 0) {
+      c("  outliers:  ", count_of(sum(wild), "reading"), ", in $outliers; most in ", quoted(names(wild)[1]), "\n")
+    },
+    if (!is.null(fit$sampler)) {
+      c(
+        "  sampler:   ", if (fit$sampler$mixed) "mixed" else "NOT mixed", " (", sampler_text(fit$sampler), " of ",
+        fit$sampler$draws, "); the rate is never negative\n"
+      )
+    }
+  )
+}

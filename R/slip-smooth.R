@@ -1,0 +1,130 @@
+# The smooth model: slip with a Gaussian prior, and noise that wanders and is partly shared between stations.
+
+smooth_scales <- c("rate_sd", "length", "time_constant", "white_sd", "walk_sd", "shared")
+smooth_options <- c(smooth_scales, "series_scale", "stations", "robust", "nonnegative", "draws", "progress")
+
+# The distance, in km, over which the stations' shared noise fades.
+shared_range <- 1000
+
+invert_smooth <- function(problem, options) {
+  mesh <- need_mesh(problem, "The smooth model")
+  settings <- check_smooth_settings(problem, options)
+  read <- rowSums(!is.na(problem$output)) > 0
+  check_smooth_data(problem, sum(read), settings)
+  kinship <- noise_kinship(problem, settings$shared)[read, read, drop = FALSE]
+  settings$shared <- if (sum(kinship) == nrow(kinship) && is.null(settings$shared)) 0 else settings$shared
+  settings$series_scale <- settings$series_scale[read]
+  centroids <- rbind(t(to_local(mesh$patches, mesh$centre)), -mesh$patches$depth)
+  axis <- time_axis(problem$times)
+  bar <- if (smooth_flag(options, "progress", TRUE)) cli::cli_progress_bar("Inverting", total = 1000)
+  fit <- do.call(core_smooth_slip, c(settings, list(
+    output = problem$output[read, , drop = FALSE], steps = diff(axis), G = problem$G[read, , drop = FALSE],
+    noise_var = if (!is.null(problem$noise_var)) array(problem$noise_var, dim(problem$output))[read, , drop = FALSE],
+    centroids = centroids, area = sum(mesh$patches$area), kinship = kinship,
+    seed = if (!is.null(settings$draws)) draw_seed(), progress = function(share) advance_bar(bar, share)
+  )))
+  linear <- c(
+    list(kind = "smooth", patterns = fit$patterns, centroids = centroids, times = axis), fit$modes,
+    fit$scales[c("rate_sd", "length", "time_constant")]
+  )
+  posterior <- if (is.null(fit$sampling)) linear else c(list(kind = "sampled"), fit$sampling$draws)
+  warn_smooth_doubts(fit)
+  new_smooth_estimate(problem, fit, read, linear, posterior)
+}
+
+smooth_flag <- function(options, name, default) {
+  if (is.null(options[[name]])) default else check_flag(options[[name]], name)
+}
+
+check_smooth_settings <- function(problem, options) {
+  scales <- options[names(options) %in% setdiff(smooth_scales, "shared")]
+  settings <- Map(check_scale, scales, names(scales))
+  if (!is.null(options[["shared"]])) {
+    wanted <- "one number from 0 to 0.99"
+    settings$shared <- check_numbers(options[["shared"]], "shared", wanted, function(x) x >= 0 & x <= 0.99, size = 1)
+  }
+  sizes <- options[["series_scale"]]
+  if (!is.null(problem$sigma0_2)) {
+    if (!is.null(settings$white_sd)) {
+      abort("`sigma0_2` and `white_sd` both give the white noise. Leave out one of them.")
+    }
+    settings$white_sd <- sqrt(problem$sigma0_2)
+    sizes <- if (is.null(sizes)) 1 else sizes
+  }
+  if (!is.null(sizes)) {
+    k <- nrow(problem$output)
+    sizes <- in_series_order(sizes, rownames(problem$output), "series_scale")
+    wanted <- paste0("a number from 1e-6 to 1e6, or one for each series (", k, ")")
+    usable <- function(x) x >= 1e-6 & x <= 1e6
+    settings$series_scale <- rep_len(check_numbers(sizes, "series_scale", wanted, usable, if (length(sizes) != 1) k), k)
+  }
+  c(settings, list(robust = smooth_flag(options, "robust", TRUE), draws = check_draws(options)))
+}
+
+check_draws <- function(options) {
+  draws <- options[["draws"]]
+  if (smooth_flag(options, "nonnegative", FALSE)) {
+    if (is.null(draws)) 300 else check_count(draws, "draws", least = 20, most = 1e5)
+  } else if (!is.null(draws)) {
+    abort("`draws` is given, but only `nonnegative = TRUE` samples. Add that, or leave out `draws`.")
+  }
+}
+
+# `k` series have readings.
+check_smooth_data <- function(problem, k, settings) {
+  output <- problem$output
+  if (max(rowSums(!is.na(output))) < 3) {
+    abort("No series of `output` has three readings, so slip cannot be told from noise. Give a longer record.")
+  }
+  if (all(apply(output, 1, function(series) length(unique(series[!is.na(series)])) < 2))) {
+    abort("No series of `output` ever changes, so there is neither slip nor noise to fit. Check the data.")
+  }
+  if (!any(problem$G[rowSums(!is.na(output)) > 0, ] != 0)) {
+    abort("`G` is zero for every series that has readings. Check that it belongs to `output`.")
+  }
+  shape <- as.double(c(k, ncol(output), ncol(problem$G)))
+  sampled <- if (!is.null(settings$draws)) (3 * settings$draws + 900) * 200 * min(shape[2], 200) + 2e7 else 0
+  check_memory(
+    8 * (16 * shape[1]^2 + 6 * shape[1] * shape[3] + 130 * shape[1] * shape[2] + 12 * shape[2] * shape[3] + sampled),
+    paste0("The smooth model of ", shape_text(dim(output)), " on ", count_of(shape[3], "patch", "patches")),
+    "Use fewer stations, times, patches or `draws`."
+  )
+}
+
+# The correlation of the series' shared noise. It ties those of one component or frame, and fades with distance.
+noise_kinship <- function(problem, shared) {
+  groups <- if (!is.null(problem$frame)) problem$frame else problem$series$component
+  if (is.null(groups)) {
+    if (!isTRUE(shared == 0)) {
+      warn(
+        "The stations are unknown, so the noise that they share will pass for slip. Make `G` with greens_function(), ",
+        "or give `stations`. `shared = 0` says that they share none."
+      )
+    }
+    return(diag(nrow(problem$output)))
+  }
+  together <- outer(as.character(groups), as.character(groups), "==")
+  if (is.null(problem$series)) {
+    return(together + 0)
+  }
+  places <- on_sphere(problem$series$lon, problem$series$lat)
+  unname(together * exp(-earth_radius * as.matrix(stats::dist(places)) / shared_range))
+}
+
+warn_smooth_doubts <- function(fit) {
+  if (!fit$converged) {
+    warn("The scales have not settled, as happens when most readings are gaps. Fix some, or drop the emptiest series.")
+  }
+  if (!is.null(fit$sampling) && !has_mixed(fit$sampling)) {
+    warn(
+      "The sampler has not mixed (", sampler_text(fit$sampling), "), so the slip and its intervals are rough. ",
+      "Raise `draws`, or use the linear model."
+    )
+  }
+}
+
+has_mixed <- function(sampler) sampler$r_hat < 1.1 && sampler$effective_draws >= 30
+
+sampler_text <- function(sampler) {
+  sprintf("R-hat %.2f, %.0f effective draws", sampler$r_hat, sampler$effective_draws)
+}
