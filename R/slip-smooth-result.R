@@ -50,8 +50,8 @@ smooth_lines <- function(fit) {
   c(
     "  slip rate: ", size(scales$rate_sd), " per ", time[1], " (root mean square), over ", number(scales$length),
     " km and ", number(scales$time_constant), " ", time[2], "\n",
-    "  noise:     ", size(scales$white_sd), " white, ", size(scales$walk_sd), " per root ", time[1], " of wander, ",
-    round(100 * scales$shared), "% shared\n",
+    "  noise:     ", size(scales$white_sd), " white, ", size(scales$flicker_sd), " flicker and ",
+    size(scales$walk_sd), " per root ", time[1], " of random walk; ", round(100 * scales$shared), "% shared\n",
     if (length(wild) > 0) {
       c("  outliers:  ", count_of(sum(wild), "reading"), ", in $outliers; most in ", quoted(names(wild)[1]), "\n")
     },

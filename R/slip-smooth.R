@@ -1,6 +1,6 @@
 # The smooth model: slip with a Gaussian prior, and noise that wanders and is partly shared between stations.
 
-smooth_scales <- c("rate_sd", "length", "time_constant", "white_sd", "walk_sd", "shared")
+smooth_scales <- c("rate_sd", "length", "time_constant", "white_sd", "flicker_sd", "flicker_time", "walk_sd", "shared")
 smooth_options <- c(smooth_scales, "series_scale", "stations", "robust", "nonnegative", "draws", "progress")
 
 # The distance, in km, over which the stations' shared noise fades.
@@ -38,7 +38,8 @@ smooth_flag <- function(options, name, default) {
 
 check_smooth_settings <- function(problem, options) {
   scales <- options[names(options) %in% setdiff(smooth_scales, "shared")]
-  settings <- Map(check_scale, scales, names(scales))
+  may_be_zero <- function(x, name) name %in% c("flicker_sd", "walk_sd") && is.numeric(x) && isTRUE(x == 0)
+  settings <- Map(function(x, name) if (may_be_zero(x, name)) 0 else check_scale(x, name), scales, names(scales))
   if (!is.null(options[["shared"]])) {
     wanted <- "one number from 0 to 0.99"
     settings$shared <- check_numbers(options[["shared"]], "shared", wanted, function(x) x >= 0 & x <= 0.99, size = 1)

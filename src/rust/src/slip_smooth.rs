@@ -26,6 +26,8 @@ pub fn fit(arguments: &Arguments) -> Result<List> {
         time_constant: known("time_constant")?,
         white: known("white_sd")?,
         walk: known("walk_sd")?,
+        flicker: known("flicker_sd")?,
+        flicker_time: known("flicker_time")?,
         shared: known("shared")?,
     };
     let series_scales = arguments.optional("series_scale", Arguments::numbers)?;
@@ -38,7 +40,7 @@ pub fn fit(arguments: &Arguments) -> Result<List> {
         let sampling = wanted.map(sample).transpose()?;
         Ok((fit, sampling))
     })?;
-    let Scales { rate, length, time_constant, white, walk, shared } = fit.scales;
+    let Scales { rate, length, time_constant, white, walk, flicker, flicker_time, shared } = fit.scales;
     let wild = |part: fn(&(usize, usize)) -> usize| fit.wild.iter().map(|cell| part(cell) as i32 + 1).collect::<Vec<_>>();
     Ok(list!(
         scales = list!(
@@ -47,6 +49,8 @@ pub fn fit(arguments: &Arguments) -> Result<List> {
             time_constant = time_constant,
             white_sd = white,
             walk_sd = walk,
+            flicker_sd = flicker,
+            flicker_time = flicker_time,
             shared = shared
         ),
         series_scale = fit.series_scales.to_r(),
@@ -72,7 +76,8 @@ fn sampled(Sampling { draws, settings, diagnostics, acceptance }: &Sampling) -> 
             time = draws.time.to_r(),
             weights = draws.weights.to_r(),
             thresholds = draws.thresholds.to_r(),
-            steps = draws.steps.to_r()
+            steps = draws.steps.to_r(),
+            rate = draws.rate
         ),
         scales = list!(threshold = settings[0], rate_sd = settings[1], length = settings[2], time_constant = settings[3]),
         r_hat = diagnostics.r_hat,
@@ -117,6 +122,7 @@ pub fn sampled_changes(arguments: &Arguments) -> Result<List> {
         weights: owned("weights")?,
         thresholds: arguments.numbers("thresholds")?.to_vec(),
         steps: arguments.numbers("steps")?.to_vec(),
+        rate: arguments.number("rate")?,
     };
     let (map, spans, tail) = (arguments.optional("map", Arguments::matrix)?, spans(arguments)?, arguments.number("tail")?);
     let [mean, deviation, lower, upper]: [Mat<f64>; 4] =

@@ -34,7 +34,12 @@ impl<const N: usize> Filter<N> {
 
     /// Replaces each row `y` by its standardised prediction errors, whose products are those of `y' inv(C) y`.
     pub fn whiten(&self, rows: &mut Panel) {
-        dispatch(Whiten(self, rows));
+        dispatch(AlongRows::<N, false>(self, rows));
+    }
+
+    /// [`Self::solve`] for every row at once.
+    pub fn solve_rows(&self, rows: &mut Panel) {
+        dispatch(AlongRows::<N, true>(self, rows));
     }
 
     /// Replaces `series` by `inv(C) * series`.
@@ -80,29 +85,26 @@ impl<const N: usize> Filter<N> {
     }
 }
 
-impl Filter<1> {
-    /// [`Self::solve`] for every row at once.
-    pub fn solve_rows(&self, rows: &mut Panel) {
-        let mut carried = vec![0.0; rows.nrows()];
-        for (t, ([[decay]], Update { gain: [gain], precision, .. })) in self.0.iter().enumerate() {
-            for (entry, state) in rows.column_mut(t).iter_mut().zip(&mut carried) {
-                let error = *entry - decay * *state;
-                (*entry, *state) = (precision * error, decay * *state + gain * error);
-            }
-        }
-        carried.fill(0.0);
-        for (t, ([[decay]], Update { gain: [gain], .. })) in self.0.iter().enumerate().rev() {
-            for (entry, adjoint) in rows.column_mut(t).iter_mut().zip(&mut carried) {
-                *entry -= gain * *adjoint;
-                *adjoint = decay * (*adjoint + *entry);
-            }
-        }
+/// Whitens the rows, or else solves for them.
+struct AlongRows<'a, const N: usize, const SOLVE: bool>(&'a Filter<N>, &'a mut Panel);
+
+/// A transition and a gain, the same in every lane.
+#[inline(always)]
+fn in_lanes<S: Simd, const N: usize>(
+    simd: S,
+    shared: &Square<f64, N>,
+    update: &Update<f64, N>,
+) -> (Square<Lanes<S>, N>, [Lanes<S>; N]) {
+    let zero = Lanes::splat(simd, 0.0);
+    let (mut transition, mut gain) = ([[zero; N]; N], [zero; N]);
+    for at in 0..N * N {
+        transition[at / N][at % N] = Lanes::splat(simd, shared[at / N][at % N]);
+        gain[at % N] = Lanes::splat(simd, update.gain[at % N]);
     }
+    (transition, gain)
 }
 
-struct Whiten<'a, const N: usize>(&'a Filter<N>, &'a mut Panel);
-
-impl<const N: usize> WithSimd for Whiten<'_, N> {
+impl<const N: usize, const SOLVE: bool> WithSimd for AlongRows<'_, N, SOLVE> {
     type Output = ();
 
     #[inline(always)]
@@ -111,16 +113,23 @@ impl<const N: usize> WithSimd for Whiten<'_, N> {
         let mut states = vec![[zero; N]; rows.nrows().div_ceil(S::F64_LANES)];
         let mut rows = rows.padded_mut();
         for (t, (shared, update)) in steps.iter().enumerate() {
-            let (mut transition, mut gain) = ([[zero; N]; N], [zero; N]);
-            for at in 0..N * N {
-                transition[at / N][at % N] = Lanes::splat(simd, shared[at / N][at % N]);
-                gain[at % N] = Lanes::splat(simd, update.gain[at % N]);
-            }
-            let scale = Lanes::splat(simd, update.precision.sqrt());
+            let (transition, gain) = in_lanes(simd, shared, update);
+            let scale = Lanes::splat(simd, if SOLVE { update.precision } else { update.precision.sqrt() });
             for (index, state) in states.iter_mut().enumerate() {
                 let reading = Strip::new(simd, rows.as_ref(), index * S::F64_LANES).get(t);
                 let error = track(state, &transition, &gain, reading);
                 StripMut::new(simd, rows.as_mut(), index * S::F64_LANES).set(t, error * scale);
+            }
+        }
+        states.fill([zero; N]);
+        for (t, (shared, update)) in steps.iter().enumerate().rev().filter(|_| SOLVE) {
+            let (backward, gain) = in_lanes(simd, &transposed(shared), update);
+            for (index, adjoint) in states.iter_mut().enumerate() {
+                let mut strip = StripMut::new(simd, rows.as_mut(), index * S::F64_LANES);
+                let score = strip.get(t) - dot(&gain, adjoint);
+                strip.set(t, score);
+                adjoint[0] = adjoint[0] + score;
+                *adjoint = apply(&backward, adjoint);
             }
         }
     }

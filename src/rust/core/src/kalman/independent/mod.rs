@@ -85,6 +85,11 @@ mod tests {
             let quick = filter.smooth(&series);
             filter.solve(&mut solved);
             assert!((faer::ColRef::from_slice(&solved) - &precision * y).norm_max() < 1e-8);
+            at_every_width(|| {
+                let mut rows = crate::linalg::Panel::copy_of(Mat::<f64>::identity(40, 40).as_ref());
+                filter.solve_rows(&mut rows);
+                assert!((rows.view() - &precision).norm_max() < 1e-8);
+            });
             let mut root = Mat::<f64>::identity(40, 40);
             (0..40).for_each(|t| filter.colour_inversely(root.col_as_slice_mut(t)));
             assert!((&root * root.transpose() - &precision).norm_max() < 1e-8);

@@ -12,6 +12,8 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand_distr::{Distribution, StandardNormal};
 
 const MAX_STEPS: usize = 3000;
+/// A tolerance that is lost in the scatter of a draw.
+pub const ROUGH: f64 = 0.1;
 
 pub fn normals(rows: usize, columns: usize, rng: &mut Xoshiro256PlusPlus) -> Mat<f64> {
     Mat::from_fn(rows, columns, |_, _| StandardNormal.sample(rng))
@@ -33,7 +35,7 @@ struct LoneSeries {
     ratio: f64,
     /// At each time, the extra error's share of the two.
     shares: Vec<f64>,
-    filter: Filter<1>,
+    filter: Filter<2>,
 }
 
 /// A gap needs some weight, to carry a pull into the filter.
@@ -68,27 +70,45 @@ impl<'a> Completion<'a> {
         tolerance: f64,
         runtime: &Runtime,
     ) -> Result<bool> {
+        self.approach(guess, values, Mat::zeros(values.nrows(), values.ncols()), tolerance, runtime)
+    }
+
+    /// Moves `guess` to a draw from the posterior given `values`.
+    pub fn draw(
+        &self,
+        guess: &mut Mat<f64>,
+        values: MatRef<'_, f64>,
+        rng: &mut Xoshiro256PlusPlus,
+        runtime: &Runtime,
+    ) -> Result<()> {
+        let mut shocks = self.covariance.colour_inversely(normals(values.nrows(), values.ncols(), rng), runtime)?;
+        zip!(&mut shocks, self.extras).for_each(|unzip!(shock, extra)| {
+            if extra.is_normal() {
+                *shock += Distribution::<f64>::sample(&StandardNormal, rng) / extra.sqrt();
+            }
+        });
+        self.approach(guess, values, shocks, ROUGH, runtime).map(drop)
+    }
+
+    /// Moves `guess` to the top of the posterior density, when that is tilted by `pull`.
+    fn approach(
+        &self,
+        guess: &mut Mat<f64>,
+        values: MatRef<'_, f64>,
+        mut pull: Mat<f64>,
+        tolerance: f64,
+        runtime: &Runtime,
+    ) -> Result<bool> {
         zip!(guess.as_mut(), values, self.extras)
             .for_each(|unzip!(guess, value, extra)| *guess = if *extra == 0.0 { *value } else { *guess });
         if self.is_needless() {
             return Ok(true);
         }
-        let mut pull = self.covariance.solve(guess.as_ref(), runtime)?;
+        pull -= self.covariance.solve(guess.as_ref(), runtime)?;
         zip!(&mut pull, guess.as_ref(), values, self.extras).for_each(|unzip!(pull, guess, value, extra)| {
-            *pull = if *extra == 0.0 { 0.0 } else { (value - guess) / extra - *pull };
+            *pull = if *extra == 0.0 { 0.0 } else { *pull + (value - guess) / extra };
         });
         self.descend(guess, pull, tolerance, runtime)
-    }
-
-    /// A draw about the posterior mean.
-    pub fn error(&self, rng: &mut Xoshiro256PlusPlus, runtime: &Runtime) -> Result<Mat<f64>> {
-        let (times, series) = self.extras.shape();
-        let mut pull = self.covariance.colour_inversely(normals(times, series, rng), runtime)?;
-        zip!(&mut pull, &normals(times, series, rng), self.extras).for_each(|unzip!(pull, normal, extra)| {
-            *pull = if *extra == 0.0 { 0.0 } else { *pull + normal / extra.sqrt() };
-        });
-        let mut error = Mat::zeros(times, series);
-        self.descend(&mut error, pull, 0.01, runtime).map(|_| error)
     }
 
     /// Adds the posterior covariance times `pull` to `result`.

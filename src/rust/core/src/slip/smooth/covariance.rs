@@ -13,7 +13,7 @@ pub struct Covariance<'a> {
     pub space: &'a Space,
     pub scales: Scales,
     pub timeline: &'a Timeline,
-    filters: Vec<Filter<3>>,
+    filters: Vec<Filter<4>>,
 }
 
 impl<'a> Covariance<'a> {
@@ -35,7 +35,7 @@ impl<'a> Covariance<'a> {
     fn through_modes(
         &self,
         mut modes: Mat<f64>,
-        work: impl Fn(&Filter<3>, &mut [f64]),
+        work: impl Fn(&Filter<4>, &mut [f64]),
         runtime: &Runtime,
     ) -> Result<Mat<f64>> {
         self.filters.iter().enumerate().for_each(|(l, filter)| work(filter, modes.col_as_slice_mut(l)));

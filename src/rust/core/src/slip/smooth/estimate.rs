@@ -2,7 +2,7 @@
 //!
 //! The two ranges have a faint prior, which decides them only where there is next to no slip.
 
-use super::model::{Problem, Scales};
+use super::model::{Problem, Scales, VAGUE};
 use super::newton::{climb_line, maximise};
 use super::space::{Reach, Space};
 use crate::kalman::independent::likelihoods;
@@ -62,6 +62,8 @@ impl Estimator<'_> {
             time_constant: given.time_constant.unwrap_or(self.usual_time()),
             white: given.white.unwrap_or(self.scatter),
             walk: given.walk.unwrap_or(0.3 * self.scatter / self.usual_step().sqrt()),
+            flicker: given.flicker.unwrap_or(0.5 * self.scatter),
+            flicker_time: given.flicker_time.unwrap_or(0.5 * self.usual_time()),
             shared,
         };
         Ok(Estimate { scales, reach, space })
@@ -86,18 +88,19 @@ impl Estimator<'_> {
             (given.time_constant, [0.5 * step, 10.0 * self.timeline.span()]),
             (given.white, [1e-3 * self.scatter, 1e3 * self.scatter]),
             (given.walk, [1e-4, 1e3].map(|share| share * self.scatter / step.sqrt())),
+            (given.flicker, [0.01 * self.scatter, 1e3 * self.scatter]),
         ];
         let bounds = limits.map(|(given, limits)| given.map_or(limits, |value| [value; 2]).map(f64::ln));
-        let scales = |point: [f64; 4]| {
-            let [rate, time_constant, white, walk] = std::array::from_fn(|a| limits[a].0.unwrap_or(point[a].exp()));
-            Scales { rate, time_constant, white, walk, ..old }
+        let scales = |point: [f64; 5]| {
+            let [rate, time_constant, white, walk, flicker] = std::array::from_fn(|a| limits[a].0.unwrap_or(point[a].exp()));
+            Scales { rate, time_constant, white, walk, flicker, ..old }
         };
-        let height = |point: [f64; 4]| {
+        let height = |point: [f64; 5]| {
             let surprise = (point[1] - self.usual_time().ln()).hypot((old.length / self.usual_length()).ln());
             runtime.check().map_or(f64::NAN, |()| log_likelihood(&estimate.space, &scales(point), self.timeline, &modes))
                 - 0.5 * (surprise / PRIOR_SPREAD).powi(2)
         };
-        let (top, height) = maximise([old.rate, old.time_constant, old.white, old.walk].map(f64::ln), &bounds, height);
+        let (top, height) = maximise([old.rate, old.time_constant, old.white, old.walk, old.flicker].map(f64::ln), &bounds, height);
         estimate.scales = scales(top);
         runtime.check().map(|()| (height, estimate))
     }
@@ -131,9 +134,9 @@ pub fn in_modes(space: &Space, parts: &[Mat<f64>], runtime: &Runtime) -> Result<
 pub fn log_likelihood(space: &Space, scales: &Scales, timeline: &Timeline, modes: &[Mat<f64>]) -> f64 {
     let processes: Vec<_> = space.strengths.iter().map(|&strength| scales.mode(strength)).collect();
     let (weight, series) = (Mat::full(1, 1, scales.weight()), modes.iter().map(Mat::as_ref).collect::<Vec<MatRef<_>>>());
-    let terms = likelihoods::<_, 3>(&processes, timeline, weight.as_ref(), &series);
+    let terms = likelihoods::<_, 4>(&processes, timeline, weight.as_ref(), &series);
     let fit: f64 = terms.iter().map(|terms| terms.squares + terms.log_determinant / modes.len() as f64).sum();
     let (count, changes) = (processes.len() as f64, (timeline.times() - 1) as f64);
-    let offsets = count * (scales.wander().initial_variance * scales.weight()).ln();
+    let offsets = count * VAGUE.ln();
     -0.5 * (fit - offsets + changes * (space.log_determinant + count * (TAU / scales.weight()).ln()))
 }

@@ -1,6 +1,6 @@
 //! The whole linear fit. It alternates between completing the readings and fitting the scales to them.
 
-use super::completion::Completion;
+use super::completion::{Completion, ROUGH};
 use super::covariance::Covariance;
 use super::estimate::{in_modes, log_likelihood, Estimate, Estimator};
 use super::model::{Given, Problem, Scales};
@@ -135,8 +135,10 @@ impl Fitter<'_> {
     fn errors(&self, count: u64) -> Result<Vec<Mat<f64>>> {
         let covariance = self.covariance();
         let completion = Completion::new(&covariance, self.record.extras.as_ref());
+        let zeros = Mat::zeros(self.record.values.nrows(), self.record.values.ncols());
         self.runtime.map((0..if completion.is_needless() { 0 } else { count }).collect(), |seed| {
-            let error = completion.error(&mut Xoshiro256PlusPlus::seed_from_u64(seed), self.runtime)?;
+            let mut error = zeros.clone();
+            completion.draw(&mut error, zeros.as_ref(), &mut Xoshiro256PlusPlus::seed_from_u64(seed), self.runtime)?;
             Ok(error * Scale((count as f64).sqrt().recip()))
         })
     }
@@ -146,15 +148,17 @@ impl Fitter<'_> {
         // The modes are dear to change, so they wait for the other scales.
         let mut searches = 0;
         for round in 0..MAX_ROUNDS {
-            self.complete(0.01)?;
+            self.complete(ROUGH)?;
             let (mut parts, old) = (self.errors(SCALE_DRAWS)?, self.estimate.scales);
             parts.push(self.record.completed.clone());
             self.estimate = self.estimator.fit_in_time(self.estimate.clone(), &parts, self.runtime)?.1;
-            let change = |new: Scales| [new.white / old.white, new.walk / old.walk].map(|ratio| ratio.ln().abs());
-            let [white, walk] = change(self.estimate.scales);
-            let slack = if rough { 5.0 } else { 1.0 };
-            let walk_matters = self.estimate.scales.walk * self.estimator.timeline.span().sqrt() > old.white;
-            if parts.len() == 1 || white < slack * SETTLED && (walk < slack * SETTLED || !walk_matters) {
+            // The parts of the wander can stand in for one another, so it is their sum that has to settle.
+            let sizes = |scales: Scales| {
+                let wander = scales.walk * scales.flicker_time.sqrt();
+                [scales.white, scales.white.hypot(scales.flicker).hypot(3.0 * wander)]
+            };
+            let changes = sizes(self.estimate.scales).into_iter().zip(sizes(old)).map(|(new, old)| (new / old).ln().abs());
+            if parts.len() == 1 || changes.fold(0.0, f64::max) < if rough { 5.0 * SETTLED } else { SETTLED } {
                 self.estimate = self.estimator.fit_in_space(self.estimate.clone(), &parts, self.runtime)?;
                 searches += 1;
                 let moved = (self.estimate.scales.length / old.length).ln().abs() > 0.3
@@ -170,7 +174,7 @@ impl Fitter<'_> {
     /// Measures the series' scales again, now without the slip.
     fn rescale(&mut self, given: &Given<'_>, floor: f64) -> Result<()> {
         if given.series_scales.is_none() {
-            self.complete(0.01)?;
+            self.complete(ROUGH)?;
             let (Estimate { reach, scales, .. }, runtime) = (&self.estimate, self.runtime);
             let modes = in_modes(&self.estimate.space, std::slice::from_ref(&self.record.completed), runtime)?;
             let (patterns, posterior) = Posterior::new(&self.estimate, self.estimator.timeline, &modes[0], &[], runtime)?;
@@ -185,7 +189,7 @@ impl Fitter<'_> {
     fn drop_misfits(&mut self) -> Result<Vec<Cell>> {
         let mut wild = Vec::new();
         for _ in 0..MAX_ROUNDS {
-            self.complete(0.01)?;
+            self.complete(ROUGH)?;
             let (completed, ratios) = (self.record.completed.as_ref(), self.bars.ratios.as_ref());
             let found = wild::misfits(&self.covariance(), completed, ratios, self.runtime)?;
             if found.is_empty() {

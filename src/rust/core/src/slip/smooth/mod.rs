@@ -1,8 +1,8 @@
 //! Slip with a prior in place of a number of modes.
 //!
 //! The slip rate is a Gaussian process, Matern 3/2 over the fault and Ornstein-Uhlenbeck in time. Each series' noise is
-//! its own scale times white noise, a random walk and an unknown offset, and is partly shared between stations. One
-//! change of basis then makes complete data independent three-state processes, which are called modes.
+//! its own scale times white noise, a wander and an unknown offset, and is partly shared between stations. One
+//! change of basis then makes complete data independent four-state processes, which are called modes.
 //!
 //! Matrices of readings have a column for each series here, so that a filter reads adjacent numbers.
 

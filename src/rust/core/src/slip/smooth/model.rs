@@ -2,12 +2,12 @@
 
 use crate::data::Readings;
 use crate::error::require;
-use crate::process::{IntegratedOu, Sum, Walk};
+use crate::process::{IntegratedOu, Matern, Sum, Walk};
 use crate::Result;
 use faer::MatRef;
 
 /// An offset's prior variance, over that of the white noise.
-const VAGUE: f64 = 1e9;
+pub const VAGUE: f64 = 1e9;
 
 #[derive(Clone, Copy)]
 pub struct Problem<'a> {
@@ -42,6 +42,9 @@ pub struct Scales<T = f64> {
     /// The standard deviations of the white noise, and of the walk over a unit of time, in a series of scale one.
     pub white: T,
     pub walk: T,
+    /// That of an Ornstein-Uhlenbeck process, which stands for flicker noise between those two, and its time constant.
+    pub flicker: T,
+    pub flicker_time: T,
     /// The share of the noise's variance that near stations have in common.
     pub shared: T,
 }
@@ -54,8 +57,9 @@ pub struct Given<'a> {
     pub robust: bool,
 }
 
-/// Its state is the sum, the rate and the walk.
-pub type Mode = Sum<IntegratedOu, Walk, 2, 1>;
+pub type Wander = Sum<Walk, Matern, 1, 1>;
+/// Its state is the sum, the flicker, the slip and its rate. So faint slip is never a difference of large numbers.
+pub type Mode = Sum<Wander, IntegratedOu, 2, 2>;
 
 impl Scales {
     /// The slip on one patch.
@@ -63,13 +67,14 @@ impl Scales {
         IntegratedOu { rate_variance: self.rate * self.rate, time_constant: self.time_constant }
     }
 
-    pub fn wander(&self) -> Walk {
-        Walk { initial_variance: VAGUE * self.white * self.white, diffusion: self.walk * self.walk }
+    pub fn wander(&self) -> Wander {
+        let walk = Walk { initial_variance: VAGUE * self.white * self.white, diffusion: self.walk * self.walk };
+        Sum(walk, Matern { inverse_range: self.flicker_time.recip(), variance: self.flicker * self.flicker })
     }
 
     /// A mode whose signal has `strength` times the variance of a patch's slip.
     pub fn mode(&self, strength: f64) -> Mode {
-        Sum(IntegratedOu { rate_variance: strength * self.rate * self.rate, ..self.slip() }, self.wander())
+        Sum(self.wander(), IntegratedOu { rate_variance: strength * self.rate * self.rate, ..self.slip() })
     }
 
     pub fn weight(&self) -> f64 {

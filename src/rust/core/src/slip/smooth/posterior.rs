@@ -4,7 +4,7 @@ use super::estimate::{in_modes, Estimate};
 use crate::error::require;
 use crate::kalman::independent::{posterior, Marginal};
 use crate::kalman::Timeline;
-use crate::linalg::small::{self, transposed, Square};
+use crate::linalg::small::Square;
 use crate::linalg::product;
 use crate::process::IntegratedOu;
 use crate::runtime::Runtime;
@@ -19,7 +19,7 @@ pub type Span = (usize, usize);
 pub struct Posterior {
     /// Modes by times.
     pub means: Mat<f64>,
-    /// As in [`Chain`], for complete readings. A state is the value, its rate and the noise's walk.
+    /// As in [`Chain`], for complete readings. A state is the value, its rate, its sum with the wander, and the flicker.
     pub variances: Vec<f64>,
     pub covariances: Vec<f64>,
     /// Matrices like `means`, side by side, whose squares add up to the variance that the gaps add.
@@ -39,10 +39,10 @@ impl Posterior {
         let size = |l: usize| space.strengths[l].sqrt();
         let chains = runtime.map((0..rank).collect(), |l| {
             let (mode, unit) = (scales.mode(space.strengths[l]), size(l).recip());
-            let smooth = |rows: &Mat<f64>| posterior::<3>(&mode, timeline, |t| (rows[(l, t)], scales.weight()));
-            let value = |marginal: &Marginal<3>| unit * (marginal.mean[0] - marginal.mean[2]);
-            let (marginals, change) = (smooth(modes), [[unit, 0.0, -unit], [0.0, unit, 0.0], [0.0, 0.0, 1.0]]);
-            let changed = |square: &Square<f64, 3>| small::product(&change, &transposed(&small::product(&change, square)));
+            let smooth = |rows: &Mat<f64>| posterior::<4>(&mode, timeline, |t| (rows[(l, t)], scales.weight()));
+            let value = |marginal: &Marginal<4>| unit * marginal.mean[2];
+            let (marginals, places) = (smooth(modes), [(2, unit), (3, unit), (0, 1.0), (1, 1.0)]);
+            let changed = |square: &Square<f64, 4>| places.map(|(j, b)| places.map(|(i, a)| a * b * square[i][j]));
             let squares: Vec<_> = marginals.iter().map(|at| [changed(&at.variance), changed(&at.covariance)]).collect();
             let mut values: Vec<f64> = marginals.iter().map(value).collect();
             errors.iter().for_each(|error| values.extend(smooth(error).iter().map(value)));
@@ -81,7 +81,7 @@ impl Posterior {
         let mut deviations = Mat::zeros(map.nrows(), spans.len());
         // Slip starts from zero, so a change from the first time needs no covariance.
         let ends: Vec<_> = spans.iter().map(|&(from, to)| (Some(from).filter(|&from| 0 < from && from < to), to)).collect();
-        let chain = Chain { size: 3, groups: rank, variances: &self.variances, covariances: &self.covariances };
+        let chain = Chain { size: 4, groups: rank, variances: &self.variances, covariances: &self.covariances };
         chain.deviations(deviations.as_mut(), map, &ends, runtime)?;
         for (column, &(from, to)) in spans.iter().enumerate() {
             let prior = slip.change_variance(times[to] - times[from]);

@@ -1,13 +1,17 @@
 //! A Matern 3/2 field in space or in time, as a few hundred fixed patterns with independent weights.
 
+use super::cover::{unit_columns, Cover};
 use crate::linalg::{product, symmetric_eigen};
 use crate::runtime::Runtime;
 use crate::slip::smooth::kernel::correlations;
 use crate::Result;
-use faer::{Mat, MatRef, Scale};
+use faer::{Mat, MatRef};
+
+/// The share of the variance that the patterns need not hold.
+const LEFT_OUT: f64 = 0.002;
 
 pub struct Basis {
-    /// Points by patterns. With weights of variance one, the field has variance one at every point.
+    /// Patterns by points. With weights of variance one, the field has variance one at every point.
     pub patterns: Mat<f64>,
     /// Each pattern's share of the variance.
     shares: Vec<f64>,
@@ -25,18 +29,15 @@ impl Basis {
         most: usize,
         runtime: &Runtime,
     ) -> Result<Self> {
-        let chosen = spread_out(points, 2 * most);
+        let chosen = Cover::new(points, 2 * most, 0.0).chosen;
         let knots = Mat::from_fn(points.nrows(), chosen.len(), |axis, j| points[(axis, chosen[j])]);
         let (mut values, vectors) = symmetric_eigen(correlations(knots.as_ref(), knots.as_ref(), length).as_ref(), runtime)?;
-        let mut rest: f64 = values.iter().sum();
-        let least = super::knob("REST", 0.003) * rest;
-        let count = values.iter().take_while(|&&value| (rest > least, rest -= value).0).count();
+        let least = LEFT_OUT * values.iter().sum::<f64>();
+        let count = (0..values.len()).take_while(|&j| values[j..].iter().sum::<f64>() > least).count();
         values.truncate(count.min(most));
         let scaled = Mat::from_fn(chosen.len(), values.len(), |i, j| vectors[(i, j)] / values[j].sqrt());
-        let mut patterns = product(correlations(points, knots.as_ref(), length).as_ref(), scaled.as_ref(), runtime)?;
-        for mut row in patterns.row_iter_mut() {
-            row *= Scale(row.norm_l2().max(1e-100).recip());
-        }
+        let patterns =
+            unit_columns(product(scaled.transpose(), correlations(knots.as_ref(), points, length).as_ref(), runtime)?);
         let (total, decay) = (values.iter().sum::<f64>(), 1.5 + 0.5 * dimension);
         let squares = values.iter().map(|value| (values[0] / value).powf(decay.recip()) - 1.0).collect();
         Ok(Self { patterns, shares: values.iter().map(|value| value / total).collect(), squares, decay })
@@ -53,17 +54,4 @@ impl Basis {
         let common = variances().zip(slopes.clone()).map(|(variance, slope)| variance * slope).sum::<f64>() / total;
         (ratios.iter().map(|ratio| (ratio / total).sqrt()).collect(), slopes.map(|slope| slope - common).collect())
     }
-}
-
-/// Up to `most` of the points, each the furthest from those before it.
-fn spread_out(points: MatRef<'_, f64>, most: usize) -> Vec<usize> {
-    let (mut chosen, mut squares) = (vec![0], vec![f64::INFINITY; points.ncols()]);
-    while chosen.len() < most.min(points.ncols()) {
-        let last = points.col(chosen[chosen.len() - 1]);
-        for (square, point) in squares.iter_mut().zip(points.col_iter()) {
-            *square = square.min(point.iter().zip(last.iter()).map(|(a, b)| (a - b) * (a - b)).sum());
-        }
-        chosen.extend((0..squares.len()).max_by(|&a, &b| squares[a].total_cmp(&squares[b])));
-    }
-    chosen
 }

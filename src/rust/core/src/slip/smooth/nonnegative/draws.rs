@@ -12,13 +12,15 @@ use std::ops::Range;
 const TASK_VALUES: usize = 500_000;
 
 pub struct Draws {
-    /// Patches by patterns, and steps by patterns.
+    /// The patterns, with a column for each patch or step.
     pub space: Mat<f64>,
     pub time: Mat<f64>,
     /// Each draw's matrix in turn.
     pub weights: Mat<f64>,
     pub thresholds: Vec<f64>,
     pub steps: Vec<f64>,
+    /// The rate where a field is one over its threshold.
+    pub rate: f64,
 }
 
 /// The mean, the standard deviation and the two bounds, each with a column for each span.
@@ -27,9 +29,9 @@ pub type Summary = [Mat<f64>; 4];
 impl Draws {
     /// Of the slip over each span, on each patch or in each row of `map`. The interval leaves `tail` on each side.
     pub fn changes(&self, map: Option<MatRef<'_, f64>>, spans: &[Span], tail: f64, runtime: &Runtime) -> Result<Summary> {
-        let (patches, count) = (self.space.nrows(), self.thresholds.len());
-        let shapes_match = self.weights.shape() == (self.space.ncols(), count * self.time.ncols())
-            && self.time.nrows() == self.steps.len()
+        let (patches, count) = (self.space.ncols(), self.thresholds.len());
+        let shapes_match = self.weights.shape() == (self.space.nrows(), count * self.time.nrows())
+            && self.time.ncols() == self.steps.len()
             && map.is_none_or(|map| map.ncols() == patches);
         let inside = |span: &Span| span.0 <= span.1 && span.1 <= self.steps.len();
         require(shapes_match && count > 1 && spans.iter().all(inside), "shapes differ")?;
@@ -60,10 +62,10 @@ impl Draws {
 
     /// Steps by `patches`.
     fn rates(&self, draw: usize, patches: Range<usize>) -> Mat<f64> {
-        let (width, mut rates) = (self.time.ncols(), Mat::zeros(self.steps.len(), patches.len()));
-        let by_pattern = self.space.get(patches, ..) * self.weights.subcols(draw * width, width);
-        multiply_here(rates.as_mut(), Accum::Replace, self.time.as_ref(), by_pattern.transpose());
-        faer::zip!(&mut rates).for_each(|faer::unzip!(rate)| *rate = (*rate - self.thresholds[draw]).max(0.0));
+        let (width, mut rates) = (self.time.nrows(), Mat::zeros(self.steps.len(), patches.len()));
+        let by_pattern = self.weights.subcols(draw * width, width).transpose() * self.space.get(.., patches);
+        multiply_here(rates.as_mut(), Accum::Replace, self.time.transpose(), by_pattern.as_ref());
+        faer::zip!(&mut rates).for_each(|faer::unzip!(rate)| *rate = self.rate * (*rate - self.thresholds[draw]).max(0.0).powi(2));
         rates
     }
 

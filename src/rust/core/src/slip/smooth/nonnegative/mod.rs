@@ -1,13 +1,16 @@
-//! Slip whose rate cannot be negative: `rate = size * max(f - threshold, 0)` for a Gaussian field `f` of variance one.
+//! Slip whose rate cannot be negative: `rate = size * max(f - threshold, 0)^2` for a Gaussian field `f` of variance one.
+//! The square keeps the many cells that noise lifts just over the threshold from adding to the moment.
 //!
 //! Hamiltonian Monte Carlo samples the field together with the threshold, the size and the field's two ranges. The
 //! noise is that of the linear fit.
 
 mod basis;
+mod cover;
 mod diagnostics;
 mod draws;
 mod hamiltonian;
 mod metric;
+mod prior;
 mod sampler;
 mod target;
 

@@ -6,7 +6,9 @@ use super::draws::Draws;
 use super::hamiltonian::transition;
 use super::knob;
 use super::metric::Metric;
-use super::target::{Field, Prior, Slip, Target, SETTINGS, USUAL_THRESHOLD};
+use super::cover::Cover;
+use super::prior::{Field, Prior, SETTINGS, THRESHOLD};
+use super::target::{Slip, Target};
 use crate::kalman::independent::Filter;
 use crate::linalg::{product, Panel};
 use crate::runtime::Runtime;
@@ -20,7 +22,7 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::SeedableRng;
 
 const CHAINS: usize = 2;
-const MOST_SPACE_PATTERNS: usize = 200;
+const MOST_SPACE_PATTERNS: usize = 128;
 /// The moves of each chain between one estimate of the mass matrix and the next.
 const WARM_UP: [usize; 6] = [6, 8, 12, 16, 24, 14];
 /// The scores that each chain adds to an estimate.
@@ -42,7 +44,8 @@ struct Course<'a> {
     /// Of the noise alone.
     completion: Completion<'a>,
     record: &'a Record,
-    greens: MatRef<'a, f64>,
+    /// Of the groups, and not whitened.
+    greens: Panel,
     runtime: &'a Runtime,
 }
 
@@ -77,15 +80,16 @@ pub fn sample(
     let (timeline, scales, space) = (problem.readings.timeline(), fit.scales, &fit.estimate.space);
     let steps: Vec<f64> = (1..timeline.times()).filter_map(|t| timeline.step_to(t)).collect();
     let ranges = [
-        given.scales.length.unwrap_or(knob("LEN", 1.5) * scales.length),
-        given.scales.time_constant.unwrap_or(knob("TAU", 1.5) * scales.time_constant),
+        given.scales.length.unwrap_or(knob("LEN", 2.0) * scales.length),
+        given.scales.time_constant.unwrap_or((knob("TM", 2.0) * scales.time_constant).max(knob("TAU", 6.0) * crate::slip::smooth::scatter::median(steps.iter().copied()))),
     ];
     let prior = prior(problem, given, (scales.rate, ranges), &steps, runtime)?;
-    let greens = Panel::copy_of(product(space.projection.transpose(), problem.greens, runtime)?.as_ref());
-    let target = Target::new(&prior, greens, Filter::new(&scales.wander(), &timeline, |_| scales.weight()), &steps);
+    let greens = product(space.projection.transpose(), problem.greens, runtime)?;
+    let cover = Cover::new(problem.centroids, usize::MAX, knob("RAD", 0.2) * ranges[0]);
+    let target = Target::new(&prior, &cover, greens.as_ref(), Filter::new(&scales.wander(), &timeline, |_| scales.weight()), &steps);
     let covariance = Covariance::new(space, Scales { rate: 0.0, ..scales }, &timeline);
     let completion = Completion::new(&covariance, fit.record.extras.as_ref());
-    let course = Course { target, completion, record: &fit.record, greens: problem.greens, runtime };
+    let course = Course { target, completion, record: &fit.record, greens: Panel::copy_of(cover.sums(problem.greens).as_ref()), runtime };
 
     let (length, mut seeds) = (count.div_ceil(CHAINS), Xoshiro256PlusPlus::seed_from_u64(seed));
     let (mut done, moves) = (0, (WARM_UP.iter().sum::<usize>() + length) as f64);
@@ -111,7 +115,7 @@ pub fn sample(
         (0..length).map(draw).collect::<Result<Vec<_>>>()
     })?;
     if knob("TRACE", 0.0) > 0.0 {
-        eprintln!("basis {} x {} step {} active {}", prior.space.patterns.ncols(), prior.time.patterns.ncols(), step.exp(), chains[0].slip.active.len());
+        eprintln!("basis {} x {} step {} active {} groups {}", prior.space.patterns.nrows(), prior.time.patterns.nrows(), step.exp(), chains[0].slip.active.len(), cover.chosen.len());
         for a in 0..4 { eprintln!("{:?}", Diagnostics::of(&kept.iter().map(|c| c.iter().map(|d| d.settings[a]).collect()).collect::<Vec<_>>())); }
     }
     Ok(gather(&prior, ranges, &kept, steps.clone()))
@@ -131,13 +135,14 @@ fn prior(
     Ok(Prior {
         space: Basis::new(problem.centroids, (length, 2.0), knob("MS", MOST_SPACE_PATTERNS as f64) as usize, runtime)?,
         time: Basis::new(middles, (time, 1.0), (steps.len() / 3).clamp(24, 200), runtime)?,
+        threshold: knob("B", 2.0),
         rate,
-        spreads: [knob("SB", 1.0), free(given_rate, knob("SS", 0.7)), free(given_length, knob("SL", 0.5)), free(time_constant, knob("SL", 0.5))],
+        spreads: [knob("SB", 0.5), free(given_rate, knob("SS", 0.7)), free(given_length, knob("SL", 0.5)), free(time_constant, knob("SL", 0.5))],
     })
 }
 
 fn gather(prior: &Prior, ranges: [f64; 2], kept: &[Vec<Draw>], steps: Vec<f64>) -> Sampling {
-    let (all, width) = (kept.iter().flatten().collect::<Vec<_>>(), prior.time.patterns.ncols());
+    let (all, width) = (kept.iter().flatten().collect::<Vec<_>>(), prior.time.patterns.nrows());
     let middle = |at: usize| crate::slip::smooth::scatter::median(all.iter().map(|draw| draw.settings[at]));
     let along = |at: usize| kept.iter().map(|chain| chain.iter().map(|draw| draw.totals[at]).collect()).collect::<Vec<_>>();
     let worse = |a: Diagnostics, b: Diagnostics| Diagnostics {
@@ -154,9 +159,10 @@ fn gather(prior: &Prior, ranges: [f64; 2], kept: &[Vec<Draw>], steps: Vec<f64>) 
         draws: Draws {
             space: prior.space.patterns.clone(),
             time: prior.time.patterns.clone(),
-            weights: Mat::from_fn(prior.space.patterns.ncols(), width * all.len(), weight),
+            weights: Mat::from_fn(prior.space.patterns.nrows(), width * all.len(), weight),
             thresholds: all.iter().map(|draw| draw.field.threshold).collect(),
             steps,
+            rate: prior.rate,
         },
     }
 }
@@ -172,7 +178,7 @@ impl Course<'_> {
         let (mut rng, prior) = (Xoshiro256PlusPlus::from_rng(seeds), self.target.prior);
         let mut position = normals(prior.dimension(), 1, &mut rng).col(0).to_owned();
         (0..SETTINGS).for_each(|at| position[at] = 0.0);
-        position[0] = (knob("B0", 0.5) - USUAL_THRESHOLD) / prior.spreads[0];
+        position[THRESHOLD] = (knob("B0", 0.5) - prior.threshold) / prior.spreads[THRESHOLD];
         let (readings, noise) = (self.whitened(&self.record.completed)?, self.record.completed.clone());
         Ok(Chain { position, step: 0.05, slip: self.target.workspace(), readings, noise, rng })
     }
@@ -181,9 +187,8 @@ impl Course<'_> {
     fn scores(&self, chain: &mut Chain, count: usize) -> Vec<Col<f64>> {
         self.target.move_to(&mut chain.slip, entries(&chain.position));
         let score = |_| {
-            let mut pulls = normals(chain.readings.ncols(), chain.readings.nrows(), &mut chain.rng);
-            (0..pulls.ncols()).for_each(|i| self.target.noise.colour_inversely(pulls.col_as_slice_mut(i)));
-            self.target.gradient(&chain.slip, entries(&chain.position), Panel::copy_of(pulls.transpose()))
+            let normals = normals(chain.readings.ncols(), chain.readings.nrows(), &mut chain.rng);
+            self.target.score(&mut chain.slip, entries(&chain.position), normals)
         };
         (0..count).map(score).collect()
     }
@@ -205,32 +210,22 @@ impl Course<'_> {
     /// Moves the slip given the complete readings, and then draws those given the slip.
     fn advance(&self, chain: &mut Chain, metric: &Metric) -> Result<f64> {
         let Chain { position, step, slip, readings, noise, rng } = chain;
-        let misfit = |position: &[f64]| {
-            self.target.move_to(slip, position);
-            self.target.misfit(slip, position, readings)
-        };
+        let misfit = |position: &[f64]| self.target.misfit(slip, position, readings);
         let chance = transition(position, (metric, *step), misfit, rng, self.runtime)?;
         self.target.move_to(slip, entries(position));
         if !self.completion.is_needless() {
-            let mut signal = Mat::<f64>::zeros(self.greens.nrows(), readings.ncols());
-            for &(patch, step, rate) in &slip.active {
-                let amount = rate * self.target.steps[step];
-                faer::zip!(signal.col_mut(step + 1), self.greens.col(patch)).for_each(|faer::unzip!(sum, unit)| *sum += amount * unit);
-            }
-            for t in 1..signal.ncols() {
-                let (earlier, mut later) = signal.as_mut().two_cols_mut(t - 1, t);
-                later += earlier;
-            }
-            let left = &self.record.values - signal.transpose();
-            self.completion.refine(noise, left.as_ref(), 0.1, self.runtime)?;
-            *readings = self.whitened(&(signal.transpose() + &*noise + self.completion.error(rng, self.runtime)?))?;
+            let mut signal = Panel::zeros(readings.nrows(), readings.ncols());
+            self.target.displace(&mut signal, &self.greens, &slip.active);
+            let signal = signal.view().transpose();
+            self.completion.draw(noise, (&self.record.values - signal).as_ref(), rng, self.runtime)?;
+            *readings = self.whitened(&(signal + &*noise))?;
         }
         Ok(chance)
     }
 
     fn draw(&self, chain: &Chain, chance: f64) -> Draw {
         let (prior, steps, mut halves) = (self.target.prior, self.target.steps, [0.0; 2]);
-        chain.slip.active.iter().for_each(|&(_, step, rate)| halves[2 * step / steps.len()] += rate * steps[step]);
+        chain.slip.active.iter().for_each(|cell| halves[2 * cell.step / steps.len()] += self.target.amount(cell));
         let position = entries(&chain.position);
         let totals = [halves[0] + halves[1], halves[0], halves[1]];
         Draw { field: prior.field(position), settings: prior.settings(position), totals, chance }
