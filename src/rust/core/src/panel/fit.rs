@@ -47,13 +47,21 @@ pub fn fit(
     let count = values.col_iter().flat_map(|column| column.iter()).filter(|value| !value.is_nan()).count();
     // On a small panel an iteration costs next to nothing, so it is worth a smaller rise.
     let readings_worth = count as f64 * (count as f64 / 1e4).sqrt().min(1.0);
+    // The longer the record, the fainter the misfit that the next round would take for a factor.
+    let round_worth = readings_worth.min(3000.0 * modelled.len() as f64);
     let mut iterations = 0.0;
     let mut run = |stepper: &mut Stepper<'_>, (most, rise): Patience| {
         let observe = |_: &Stepper<'_>| {
             iterations += 1.0;
             progress(iterations / (iterations + 8.0));
         };
-        iterate(stepper, most, Stop::Rise(rise * readings_worth), observe, runtime)
+        iterate(
+            stepper,
+            most,
+            Stop::Rise(rise * if (most, rise) == ROUND { round_worth } else { readings_worth }),
+            observe,
+            runtime,
+        )
     };
     let mut stepper = Stepper::new(values, design, settings.least_correlation, runtime)?;
     run(&mut stepper, START)?;
