@@ -87,8 +87,8 @@ usual_spacing <- function(seconds) {
   }
   # Spacings that differ only by the rounding of the times are one.
   kinds <- cumsum(c(1, diff(spacings) > 8 * .Machine$double.eps * max(abs(seconds))))
-  commonest <- spacings[kinds == which.max(tabulate(kinds))]
-  usual <- if (length(commonest) >= max(2, length(spacings) / 4)) mean(commonest) else stats::median(spacings)
+  alike <- spacings[kinds == which.max(tabulate(kinds))]
+  usual <- if (length(alike) >= max(2, length(spacings) / 4)) mean(alike) else stats::median(spacings)
   if (abs(signif(usual, 4) / usual - 1) < 1e-6) signif(usual, 4) else usual
 }
 
@@ -156,7 +156,15 @@ clock_times <- function(clock, positions) {
     start <- month_starts(clock, floor(values))
     values <- start + (values - floor(values)) * (month_starts(clock, floor(values) + 1) - start)
   }
-  `attributes<-`(values, attributes(clock$template))
+  with_class_of(values, clock$template)
+}
+
+with_class_of <- function(values, template) {
+  # data.table keeps its dates as integers.
+  if (inherits(template, "IDate") && all(is_whole(values) & abs(values) < 2^31)) {
+    values <- as.integer(values)
+  }
+  `attributes<-`(values, attributes(template))
 }
 
 # `times` in the clock's own class, for a clock that already exists.
@@ -175,5 +183,5 @@ conform_times <- function(clock, times, label) {
   } else if (inherits(times, "POSIXct") && inherits(clock$template, "Date")) {
     times <- wall_seconds(times) / 86400
   }
-  `attributes<-`(as.numeric(times), attributes(clock$template))
+  with_class_of(as.numeric(times), clock$template)
 }

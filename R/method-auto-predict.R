@@ -4,30 +4,31 @@
 #' data without a refit. `newdata` is read as for [predict()][predict.fmou_fit] of the paper's model, but without error
 #' bars, and all its readings are trusted. Under a Box-Cox power the intervals are skewed, and never negative.
 #'
+#' @inheritSection predict.fmou_fit The next times
 #' @inheritParams predict.fmou_fit
 #' @param object Fit from [auto_fmou()].
 #' @param interval String: `"confidence"` for the series less its white noise, `"prediction"` for a new reading, or
 #'   `"none"`. Factors have no noise.
 #' @param newdata Other data for the same series, in any container that [fmou()] takes, or `NULL`.
-#' @param xreg The regressors, if the fit has any: a vector, matrix or data frame with a row for each element of `step`
-#'   or `times`. It is not needed for times that the fit has. With `newdata`, a row for each of its times comes first.
+#' @param xreg The regressors, if the fit has any: a vector, matrix or data frame with a row for each time to
+#'   predict. It is not needed for times that the fit has. With `newdata`, a row for each of its times comes first.
 #' @inherit predict.fmou_fit return
 #' @examples
 #' fit <- auto_fmou(cbind(mdeaths, fdeaths))
-#' predict(fit, step = 1:3, interval = "prediction")
+#' predict(fit, h = 3, interval = "prediction")
 #' @export
 predict.fmou_auto <- function(object, step = 1, type = c("series", "factors"),
                               interval = c("confidence", "prediction", "none"), level = 0.95, times = NULL,
-                              newdata = NULL, series = NULL, xreg = NULL, ...) {
+                              newdata = NULL, series = NULL, xreg = NULL, h = NULL, ...) {
   check_no_dots(..., call_name = "predict()")
   fit <- open_auto(object)
   type <- check_choice(type, "type", c("series", "factors"))
   interval <- check_choice(interval, "interval", c("confidence", "prediction", "none"))
   multiplier <- interval_multiplier(interval, level)
-  labels <- times_are_labels(fit, newdata, times, !missing(step))
+  labels <- times_are_labels(fit, newdata, times, !missing(step), h)
   rows <- check_auto_choice(fit, type, series)
   source <- if (is.null(newdata)) auto_source(fit) else auto_new_source(fit, newdata, if (labels) times)
-  when <- prediction_times(fit, source, if (!missing(step) || is.null(newdata)) step, if (!labels) times)
+  when <- prediction_times(fit, source, if (!missing(step)) step, if (!labels) times, horizon(h, newdata))
   signal <- source_signal(fit, source, when$positions, xreg)
   bands <- if (type == "factors") {
     prediction_bands(fit, signal, type, multiplier, FALSE, source)

@@ -2,18 +2,24 @@
 #'
 #' Forecasts the series or the factors, estimates them at any other time, or smooths new data without a refit.
 #'
+#' @section The next times:
+#' With no `step`, the forecast is for the time at which the record would have its next reading, and `h` asks for more
+#' of them. They keep the rhythm of the record's end: its spacing, the days of the week and the hours that have
+#' readings, set days of the month, or a monthly rule such as the last working day, the third Friday or about the 15th.
+#' Holidays are not known, so give `times` to pass over them.
+#'
 #' @section New data:
 #' `newdata` holds the same series, in any container that [fmou()] takes. Wrap it in `fmou()` to give it error bars of
 #' its own; otherwise it has the fit's noise. It is smoothed with the fitted parameters, and the answer is at its own
-#' times, unless `step` asks for a forecast from its end or `times` for other times.
+#' times, unless `h` or `step` asks for a forecast from its end, or `times` for other times.
 #'
 #' Dated new data that begin after the fitted record extend that record. Any others stand alone. If the fit has times
 #' and `newdata` has none, give them in `times`. Otherwise it starts when the fitted record does, and must be at least
 #' as long to be forecast.
 #'
 #' @param object Fit from [fit.fmou()].
-#' @param step Vector of positive numbers: how far ahead, in the fit's `time_unit`. Use `1:10` for the next ten. They
-#'   must be whole if the data had no times.
+#' @param step Vector of positive numbers: how far ahead, in the fit's `time_unit`, so that a week is 7 for dates. They
+#'   must be whole if the data had no times. If it is left out, `h` says when.
 #' @param type String: `"series"` or `"factors"`.
 #' @param interval String: `"confidence"` for the signal, `"prediction"` for a new reading with its noise, or
 #'   `"none"`. With error bars, a new reading has its series' mean variance. Factors have no noise.
@@ -23,6 +29,7 @@
 #' @param series Vector of names or numbers of the series wanted, or `NULL` for all. Where a long frame has numbers for
 #'   names, they are those.
 #' @param newdata Other data for the same series, or `NULL`.
+#' @param h Whole number, or `NULL`: how many of the record's next times to forecast, in place of `step` or `times`.
 #' @param ... Not used.
 #' @returns A list of `mean`, `lower` and `upper`, each in the class of the data: for a matrix, a row for each series or
 #'   factor and a column for each time. A `ts` cannot hold uneven times, and gives a matrix with a row for each. With
@@ -30,7 +37,7 @@
 #' @examples
 #' set.seed(1)
 #' fit <- fit.fmou(fmou(simulate_fmou(k = 4, n = 200, d = 2)$output, d = 2))
-#' predict(fit, step = 1:3, interval = "prediction")
+#' predict(fit, h = 3, interval = "prediction")
 #' predict(fit, times = c(10.5, 250))$mean
 #' predict(fit, newdata = fit$output[, 1:3])$mean
 #' @importFrom stats predict
@@ -38,25 +45,39 @@
 #' @export
 predict.fmou_fit <- function(object, step = 1, type = c("series", "factors"),
                              interval = c("confidence", "prediction", "none"), level = 0.95, times = NULL,
-                             newdata = NULL, series = NULL, ...) {
+                             newdata = NULL, series = NULL, h = NULL, ...) {
   check_no_dots(..., call_name = "predict()")
   fit <- open_fit(object)
   type <- check_choice(type, "type", c("series", "factors"))
   interval <- check_choice(interval, "interval", c("confidence", "prediction", "none"))
   multiplier <- interval_multiplier(interval, level)
-  labels <- times_are_labels(fit, newdata, times, !missing(step))
+  labels <- times_are_labels(fit, newdata, times, !missing(step), h)
   source <- if (is.null(newdata)) own_source(fit) else smooth_newdata(fit, newdata, if (labels) times)
-  when <- prediction_times(fit, source, if (!missing(step) || is.null(newdata)) step, if (!labels) times)
+  when <- prediction_times(fit, source, if (!missing(step)) step, if (!labels) times, horizon(h, newdata))
   answer_at(fit, source, when, series, type, multiplier, with_noise = interval == "prediction")
 }
 
 # Whether `times` are those of `newdata`, and do not say when to predict.
-times_are_labels <- function(fit, newdata, times, has_step) {
+times_are_labels <- function(fit, newdata, times, has_step, h = NULL) {
   labels <- names_own_times(fit, newdata, times)
-  if (has_step && !is.null(times) && !labels) {
-    abort("`step` and `times` both say when to predict. Give one of them.")
-  }
+  check_one_when(step = has_step, times = !is.null(times) && !labels, h = !is.null(h))
   labels
+}
+
+check_one_when <- function(...) {
+  given <- names(which(c(...)))
+  if (length(given) > 1) {
+    abort("`", given[1], "` and `", given[2], "` both say when to predict. Give one of them.")
+  }
+}
+
+# Unless asked otherwise, a fit forecasts its next time, and new data are answered at their own.
+horizon <- function(h, newdata) if (is.null(h) && is.null(newdata)) 1 else h
+
+# How far beyond the record `step` lies or, if it is not `given`, the next `h` times do.
+steps_ahead <- function(layout, step, given, h = NULL) {
+  check_one_when(step = given, h = !is.null(h))
+  if (given) check_step(step, layout) else next_times(layout, horizon(h, NULL))$positions - future_positions(layout, 0)
 }
 
 own_source <- function(fit) {
@@ -83,9 +104,9 @@ answer_at <- function(fit, source, when, series, type = "series", multiplier = N
 }
 
 # The `positions` and `times` asked for, or NULL for the source's own.
-prediction_times <- function(fit, source, step, times) {
+prediction_times <- function(fit, source, step, times, h = NULL) {
   layout <- source$layout
-  if (isTRUE(source$adrift) && length(c(step, times)) > 0) {
+  if (isTRUE(source$adrift) && length(c(step, times, h)) > 0) {
     abort("`newdata` has no times and is shorter than the fit, so its end is unknown. Give `times`, one for each.")
   }
   if (!is.null(times)) {
@@ -101,8 +122,9 @@ prediction_times <- function(fit, source, step, times) {
   }
   if (!is.null(step)) {
     positions <- future_positions(layout, check_step(step, layout))
-    list(positions = positions, times = clock_times(layout$clock, positions))
+    return(list(positions = positions, times = clock_times(layout$clock, positions)))
   }
+  if (!is.null(h)) next_times(layout, h, fit$internal$layout)
 }
 
 check_step <- function(step, layout) {
@@ -136,7 +158,8 @@ prediction_bands <- function(fit, factors, type, multiplier, with_noise, source)
 #' @param object Model from [fmou()].
 #' @param ... The method's arguments.
 #' @param param_est Fit of that model, from [fit.fmou()].
-#' @param step Vector of positive numbers: how far ahead, in the fit's `time_unit`.
+#' @param step Vector of positive numbers: how far ahead, in the fit's `time_unit`. If it is left out, the forecast is
+#'   for the record's [next time][predict.fmou_fit].
 #' @param interval Logical flag: add a 95% interval?
 #' @param interval_data Logical flag: is the interval for a new reading with its noise, or else for the signal?
 #' @returns A list of `pred_mean` and, with `interval = TRUE`, `pred_interval_95lb` and `pred_interval_95ub`: matrices
@@ -170,7 +193,8 @@ setMethod("predict.fmou", "fmou", function(object, param_est, step = 1, interval
   multiplier <- if (check_flag(interval, "interval")) multiplier_95
   with_noise <- check_flag(interval_data, "interval_data")
   layout <- fit$internal$layout
-  factors <- factors_at(fit, own_factors(fit), layout$positions, future_positions(layout, check_step(step, layout)))
+  targets <- future_positions(layout, steps_ahead(layout, step, !missing(step)))
+  factors <- factors_at(fit, own_factors(fit), layout$positions, targets)
   bands <- series_bands(fit, factors, multiplier, with_noise)
   stats::setNames(bands, c("pred_mean", "pred_interval_95lb", "pred_interval_95ub")[seq_along(bands)])
 })

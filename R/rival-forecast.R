@@ -3,7 +3,7 @@
 fit_spacing <- function(fit) time_steps(fit$internal$layout$positions)$spacing
 
 check_forecast_memory <- function(output, step) {
-  check_memory(48 * nrow(output) * length(step), "This forecast", "Ask for fewer values of `step`.")
+  check_memory(48 * nrow(output) * length(step), "This forecast", "Lower `h`, or give fewer values of `step`.")
 }
 
 # Whether each of `step` is a whole number of spacings, but for the rounding of the times.

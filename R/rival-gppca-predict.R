@@ -56,7 +56,7 @@ setMethod("predict.gppca", "gppca", function(object, param, A_hat, step = 1, int
     est_A = loadings, est_beta = param[each], est_sigma2 = param[length(each) + each], est_sigma0_2 = param[size]
   )
   multiplier <- if (check_flag(interval, "interval")) multiplier_95
-  step <- check_step(step, model$layout)
+  step <- steps_ahead(model$layout, step, !missing(step))
   check_forecast_memory(model$output, step)
   bands <- gppca_bands(model, fit, step, multiplier, check_flag(interval_data, "interval_data"))
   stats::setNames(bands, c("pred_mean", "pred_interval_95lb", "pred_interval_95ub")[seq_along(bands)])

@@ -9,20 +9,21 @@
 #'
 #' @param object Fit from one of those functions.
 #' @param step Vector of positive numbers: how far ahead, in the fit's `time_unit`, as for [FMOU][predict.fmou_fit].
-#'   Except with GPPCA they must be multiples of the data's spacing, such as `7 * 1:4` for weekly dates. `NULL` is one
-#'   spacing, where FMOU's default is one unit: give both the same `step` to compare them.
+#'   Except with GPPCA they must be multiples of the data's spacing, such as `7 * 1:4` for weekly dates. With `NULL`,
+#'   `h` says when.
 #' @param interval String: `"confidence"` for the signal, `"prediction"` for a new reading with its noise, or `"none"`.
 #' @param level Number between 0 and 1: the interval's probability.
+#' @param h Whole number, or `NULL` for one: how many of the record's [next times][predict.fmou_fit] to forecast.
 #' @param ... Not used.
 #' @returns A list of `mean`, `lower` and `upper`, each in the class and units of the data: for a matrix, a row for each
-#'   series and a column for each element of `step`. The bounds are `NULL` where there is no interval.
+#'   series and a column for each time. The bounds are `NULL` where there is no interval.
 #' @examples
 #' wave <- rbind(cos(1:40 / 4), sin(1:40 / 4))
-#' predict(dmd(wave), step = 1:3)$mean
+#' predict(dmd(wave), h = 3)$mean
 #' rbind(cos(41:43 / 4), sin(41:43 / 4))
 #' @export
 predict.fmou_rival <- function(object, step = NULL, interval = c("confidence", "prediction", "none"), level = 0.95,
-                               ...) {
+                               h = NULL, ...) {
   check_no_dots(..., call_name = "predict()")
   fit <- open_rival(object)
   layout <- fit$internal$layout
@@ -33,7 +34,7 @@ predict.fmou_rival <- function(object, step = NULL, interval = c("confidence", "
   if (interval != "none" && !has_intervals(fit)) {
     abort("`interval` is ", quoted(interval), ", but this method has no model of noise. Leave it out, or use fmou().")
   }
-  step <- if (is.null(step)) fit_spacing(fit) else check_step(step, layout)
+  step <- steps_ahead(layout, step, !is.null(step), h)
   forecast <- switch(class(fit)[1],
     fmou_dmd = forecast_dmd,
     fmou_lam_yao = forecast_lam_yao,

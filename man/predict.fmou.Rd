@@ -23,7 +23,8 @@
 
 \item{param_est}{Fit of that model, from \code{\link[=fit.fmou]{fit.fmou()}}.}
 
-\item{step}{Vector of positive numbers: how far ahead, in the fit's \code{time_unit}.}
+\item{step}{Vector of positive numbers: how far ahead, in the fit's \code{time_unit}. If it is left out, the forecast is
+for the record's \link[=predict.fmou_fit]{next time}.}
 
 \item{interval}{Logical flag: add a 95\% interval?}
 

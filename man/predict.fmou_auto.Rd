@@ -14,14 +14,15 @@
   newdata = NULL,
   series = NULL,
   xreg = NULL,
+  h = NULL,
   ...
 )
 }
 \arguments{
 \item{object}{Fit from \code{\link[=auto_fmou]{auto_fmou()}}.}
 
-\item{step}{Vector of positive numbers: how far ahead, in the fit's \code{time_unit}. Use \code{1:10} for the next ten. They
-must be whole if the data had no times.}
+\item{step}{Vector of positive numbers: how far ahead, in the fit's \code{time_unit}, so that a week is 7 for dates. They
+must be whole if the data had no times. If it is left out, \code{h} says when.}
 
 \item{type}{String: \code{"series"} or \code{"factors"}.}
 
@@ -38,8 +39,10 @@ among or after the readings. Data without times have the times \code{1:n}. For t
 \item{series}{Vector of names or numbers of the series wanted, or \code{NULL} for all. Where a long frame has numbers for
 names, they are those.}
 
-\item{xreg}{The regressors, if the fit has any: a vector, matrix or data frame with a row for each element of \code{step}
-or \code{times}. It is not needed for times that the fit has. With \code{newdata}, a row for each of its times comes first.}
+\item{xreg}{The regressors, if the fit has any: a vector, matrix or data frame with a row for each time to
+predict. It is not needed for times that the fit has. With \code{newdata}, a row for each of its times comes first.}
+
+\item{h}{Whole number, or \code{NULL}: how many of the record's next times to forecast, in place of \code{step} or \code{times}.}
 
 \item{...}{Not used.}
 }
@@ -53,7 +56,15 @@ Forecasts the series or the factors of a fit from \code{\link[=auto_fmou]{auto_f
 data without a refit. \code{newdata} is read as for \link[=predict.fmou_fit]{predict()} of the paper's model, but without error
 bars, and all its readings are trusted. Under a Box-Cox power the intervals are skewed, and never negative.
 }
+\section{The next times}{
+
+With no \code{step}, the forecast is for the time at which the record would have its next reading, and \code{h} asks for more
+of them. They keep the rhythm of the record's end: its spacing, the days of the week and the hours that have
+readings, set days of the month, or a monthly rule such as the last working day, the third Friday or about the 15th.
+Holidays are not known, so give \code{times} to pass over them.
+}
+
 \examples{
 fit <- auto_fmou(cbind(mdeaths, fdeaths))
-predict(fit, step = 1:3, interval = "prediction")
+predict(fit, h = 3, interval = "prediction")
 }

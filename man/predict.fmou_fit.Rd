@@ -13,14 +13,15 @@
   times = NULL,
   newdata = NULL,
   series = NULL,
+  h = NULL,
   ...
 )
 }
 \arguments{
 \item{object}{Fit from \code{\link[=fit.fmou]{fit.fmou()}}.}
 
-\item{step}{Vector of positive numbers: how far ahead, in the fit's \code{time_unit}. Use \code{1:10} for the next ten. They
-must be whole if the data had no times.}
+\item{step}{Vector of positive numbers: how far ahead, in the fit's \code{time_unit}, so that a week is 7 for dates. They
+must be whole if the data had no times. If it is left out, \code{h} says when.}
 
 \item{type}{String: \code{"series"} or \code{"factors"}.}
 
@@ -37,6 +38,8 @@ among or after the readings. Data without times have the times \code{1:n}. For t
 \item{series}{Vector of names or numbers of the series wanted, or \code{NULL} for all. Where a long frame has numbers for
 names, they are those.}
 
+\item{h}{Whole number, or \code{NULL}: how many of the record's next times to forecast, in place of \code{step} or \code{times}.}
+
 \item{...}{Not used.}
 }
 \value{
@@ -47,11 +50,19 @@ factor and a column for each time. A \code{ts} cannot hold uneven times, and giv
 \description{
 Forecasts the series or the factors, estimates them at any other time, or smooths new data without a refit.
 }
+\section{The next times}{
+
+With no \code{step}, the forecast is for the time at which the record would have its next reading, and \code{h} asks for more
+of them. They keep the rhythm of the record's end: its spacing, the days of the week and the hours that have
+readings, set days of the month, or a monthly rule such as the last working day, the third Friday or about the 15th.
+Holidays are not known, so give \code{times} to pass over them.
+}
+
 \section{New data}{
 
 \code{newdata} holds the same series, in any container that \code{\link[=fmou]{fmou()}} takes. Wrap it in \code{fmou()} to give it error bars of
 its own; otherwise it has the fit's noise. It is smoothed with the fitted parameters, and the answer is at its own
-times, unless \code{step} asks for a forecast from its end or \code{times} for other times.
+times, unless \code{h} or \code{step} asks for a forecast from its end, or \code{times} for other times.
 
 Dated new data that begin after the fitted record extend that record. Any others stand alone. If the fit has times
 and \code{newdata} has none, give them in \code{times}. Otherwise it starts when the fitted record does, and must be at least
@@ -61,7 +72,7 @@ as long to be forecast.
 \examples{
 set.seed(1)
 fit <- fit.fmou(fmou(simulate_fmou(k = 4, n = 200, d = 2)$output, d = 2))
-predict(fit, step = 1:3, interval = "prediction")
+predict(fit, h = 3, interval = "prediction")
 predict(fit, times = c(10.5, 250))$mean
 predict(fit, newdata = fit$output[, 1:3])$mean
 }

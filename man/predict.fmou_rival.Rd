@@ -9,6 +9,7 @@
   step = NULL,
   interval = c("confidence", "prediction", "none"),
   level = 0.95,
+  h = NULL,
   ...
 )
 }
@@ -16,18 +17,20 @@
 \item{object}{Fit from one of those functions.}
 
 \item{step}{Vector of positive numbers: how far ahead, in the fit's \code{time_unit}, as for \link[=predict.fmou_fit]{FMOU}.
-Except with GPPCA they must be multiples of the data's spacing, such as \code{7 * 1:4} for weekly dates. \code{NULL} is one
-spacing, where FMOU's default is one unit: give both the same \code{step} to compare them.}
+Except with GPPCA they must be multiples of the data's spacing, such as \code{7 * 1:4} for weekly dates. With \code{NULL},
+\code{h} says when.}
 
 \item{interval}{String: \code{"confidence"} for the signal, \code{"prediction"} for a new reading with its noise, or \code{"none"}.}
 
 \item{level}{Number between 0 and 1: the interval's probability.}
 
+\item{h}{Whole number, or \code{NULL} for one: how many of the record's \link[=predict.fmou_fit]{next times} to forecast.}
+
 \item{...}{Not used.}
 }
 \value{
 A list of \code{mean}, \code{lower} and \code{upper}, each in the class and units of the data: for a matrix, a row for each
-series and a column for each element of \code{step}. The bounds are \code{NULL} where there is no interval.
+series and a column for each time. The bounds are \code{NULL} where there is no interval.
 }
 \description{
 Forecasts from a fit of \code{\link[=dmd]{dmd()}}, \code{\link[=lam_yao]{lam_yao()}}, \code{\link[=em_var1]{em_var1()}} or \code{\link[=fit.gppca]{fit.gppca()}}. DMD applies its operator to the last
@@ -40,6 +43,6 @@ that overflows is an error.
 }
 \examples{
 wave <- rbind(cos(1:40 / 4), sin(1:40 / 4))
-predict(dmd(wave), step = 1:3)$mean
+predict(dmd(wave), h = 3)$mean
 rbind(cos(41:43 / 4), sin(41:43 / 4))
 }
