@@ -8,6 +8,7 @@ on_calendar <- function(times) inherits(times, c("Date", "POSIXct"))
 
 # Times of any accepted kind as numbers, Date, POSIXct, yearmon or yearqtr. They may still hold NA.
 as_times <- function(x, label) {
+  x <- plain_numbers(x, "times")
   if (is.character(x) || is.factor(x)) {
     return(text_times(x, label))
   }

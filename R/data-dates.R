@@ -15,9 +15,11 @@ clean_text <- function(x) {
 # The date part in three fields: a month or a quarter means its first day.
 date_part <- function(text) {
   text <- split_compact_date(sub(clock_pattern, "", text))
-  text <- sub("^([0-9]{4})[-/]([0-9]{2})$", "\\1-\\2-01", text)
+  text <- sub("^([0-9]{4})[-/:]([0-9]{2})$", "\\1-\\2-01", text)
   text <- sub("^([A-Za-z]{3,9}|[0-9]{2})[-/ ]([0-9]{4})$", "\\2-\\1-01", text)
-  quarters <- grepl("^[0-9]{4}[- ]?Q[1-4]$", text)
+  text <- sub("^([0-9]{4})[- ]?[Mm]([0-9]{1,2})$", "\\1-\\2-01", text, perl = TRUE)
+  text <- sub("^([Qq][1-4])[-/ ]?([0-9]{4})$", "\\2\\1", text, perl = TRUE)
+  quarters <- grepl("^[0-9]{4}[-:. ]?[Qq][1-4]$", text)
   months <- 3 * strtoi(substring(text[quarters], nchar(text[quarters]))) - 2
   replace(text, quarters, paste(substr(text[quarters], 1, 4), months, 1, sep = "-"))
 }
@@ -36,19 +38,22 @@ is_date_text <- function(x) {
   length(text) > 0 && mean(grepl(date_pattern, date_part(text))) >= 0.5
 }
 
+# Whether all of `text` can be read as dates, in one way or more.
+reads_as_dates <- function(text) !all(vapply(day_readings(date_part(text)), anyNA, NA))
+
 # A Date vector, or a POSIXct one in UTC if any text has a time of day. `label` names the source in errors.
 parse_dates <- function(x, label) {
   distinct <- unique(as.character(x))
   text <- clean_text(distinct)
-  times <- guess_days(date_part(text), ambiguous = function(index, meanings, orders) {
+  timed <- grepl(clock_pattern, text)
+  seconds <- if (any(timed)) replace(numeric(length(text)), timed, read_seconds(text[timed])) else 0
+  times <- guess_days(date_part(text), within = seconds / 86400, ambiguous = function(index, meanings, orders) {
     abort(
       label, " has dates that could be ", orders, ": ", quoted(distinct[index]), " is ", meanings,
       ". Convert them with as.Date(x, format = ), or write them as YYYY-MM-DD."
     )
   })
-  timed <- grepl(clock_pattern, text)
   if (any(timed)) {
-    seconds <- replace(numeric(length(text)), timed, read_seconds(text[timed]))
     times <- .POSIXct(86400 * as.numeric(times) + seconds, "UTC")
   }
   unread <- distinct[is.na(times) & !is.na(text)]
@@ -59,38 +64,58 @@ parse_dates <- function(x, label) {
 }
 
 # Days from text in three fields, in the order of year, month and day that fits best, with NA where it does not.
-# If several orders fit, `daily` takes the one that makes the days consecutive. Otherwise ambiguous() is to stop.
-guess_days <- function(text, ambiguous, daily = FALSE) {
+# If several orders fit, it takes the only one that spaces the times evenly, or with `daily` makes the days consecutive.
+# Otherwise ambiguous() is to stop. `within` is each time's share of its day.
+guess_days <- function(text, ambiguous, daily = FALSE, within = 0) {
   if (all(grepl("^[0-9]{4}-[0-9]{2}-[0-9]{2}$", text, perl = TRUE))) {
     return(as.Date(text, "%Y-%m-%d"))
   }
-  dated <- replace(text, !grepl(date_pattern, text), NA)
-  fields <- lapply(paste0("\\", 1:3), function(field) sub(date_pattern, field, dated))
-  orders <- list("year-first" = 1:3, "day-first" = 3:1, "month-first" = c(3, 1, 2))
-  tried <- lapply(orders, function(order) do.call(make_days, fields[order]))
+  tried <- day_readings(text)
   failures <- vapply(tried, function(days) sum(is.na(days) & !is.na(text)), 0)
   fitting <- unique(tried[failures == 0])
   if (length(fitting) < 2) {
     return(tried[[which.min(failures)]])
   }
-  consecutive <- Filter(function(days) daily && isTRUE(stats::median(abs(diff(as.numeric(days)))) == 1), fitting)
-  if (length(consecutive) != 1) {
+  likely <- if (daily) {
+    Filter(function(days) isTRUE(stats::median(abs(diff(as.numeric(days)))) == 1), fitting)
+  } else {
+    evenness <- vapply(fitting, function(days) evenness(as.numeric(days) + within), 0)
+    if (max(evenness) >= 0.7) fitting[evenness >= 0.5]
+  }
+  if (length(likely) != 1) {
     index <- which.max(fitting[[1]] != fitting[[2]])
     meanings <- paste(fitting[[1]][index], "or", fitting[[2]][index])
-    ambiguous(index, meanings, paste(names(orders)[failures == 0], collapse = " or "))
+    ambiguous(index, meanings, paste(names(tried)[failures == 0], collapse = " or "))
   }
-  consecutive[[1]]
+  likely[[1]]
+}
+
+day_readings <- function(text) {
+  dated <- replace(text, !grepl(date_pattern, text), NA)
+  fields <- lapply(paste0("\\", 1:3), function(field) sub(date_pattern, field, dated))
+  orders <- list("year-first" = 1:3, "day-first" = 3:1, "month-first" = c(3, 1, 2))
+  lapply(orders, function(order) do.call(make_days, fields[order]))
+}
+
+# Near one for even times with few gaps, and near zero for times that come in bunches.
+evenness <- function(times) {
+  steps <- sort(diff(sort(unique(times))))
+  if (length(steps) == 0) 1 else steps[ceiling(length(steps) / 4)] / mean(steps)
 }
 
 make_days <- function(year, month, day) {
   short <- grepl("^[0-9]{2}$", year)
   year <- ifelse(short | grepl("^[0-9]{4}$", year), strtoi(year, 10L), NA)
-  # POSIX's rule for two-digit years.
-  year <- year + short * ifelse(year < 69, 2000, 1900)
+  year <- year + short * ifelse(year < century_turn(year[short]), 2000, 1900)
   named <- pmatch(tolower(month), tolower(month.name), duplicates.ok = TRUE)
   month <- ifelse(is.na(named), strtoi(month, 10L), named)
   day <- ifelse(nchar(day) <= 2, strtoi(day, 10L), NA)
   as.Date(paste(year, month, day, sep = "-"), format = "%Y-%m-%d")
+}
+
+# The first two-digit year of the 1900s. It is POSIX's 69, unless that would cut a run of `years` in two.
+century_turn <- function(years) {
+  if (!all(68:69 %in% years)) 69 else max(setdiff(0:68, years), -1) + 1
 }
 
 # Seconds after midnight UTC, or NA for an impossible time.

@@ -5,6 +5,7 @@ as_noise_var <- function(noise_var, record, output) {
   if (is.null(noise_var)) {
     return(NULL)
   }
+  noise_var <- plain_numbers(noise_var, "noise_var")
   if (all(is.data.frame(output), is.character(noise_var), length(noise_var) == 1)) {
     noise_var <- noise_column(output, noise_var, record$layout)
   }
@@ -58,6 +59,9 @@ noise_by_reading <- function(noise_var, record) {
   if (!is.atomic(noise_var) && !is.data.frame(noise_var)) {
     refuse("noise_var", "numeric", noise_var)
   }
+  if (is.data.frame(noise_var)) {
+    noise_var <- list2DF(lapply(noise_var, plain_numbers, "noise_var"))
+  }
   values <- as.matrix(noise_var)
   if (layout$container == "long" && identical(dim(values), c(length(layout$rows), 1L))) {
     return(spread_long(as_doubles(values, "noise_var", function(row) paste("row", row)), layout))
@@ -93,7 +97,7 @@ noise_at_own_times <- function(noise_var, record) {
   # A long frame's variances may have a name of their own, if they are its only other column.
   others <- setdiff(names(noise_var), unlist(keys[1:2]))
   value <- if (!is.null(keys[[3]]) && length(others) == 1) others else keys[[3]]
-  given <- read_record(noise_var, keys[[1]], keys[[2]], value, "noise_var")
+  given <- read_record(noise_var, keys[[1]], keys[[2]], value, "noise_var", like = layout)
   positions <- clock_positions(layout$clock, conform_times(layout$clock, given$layout$times, "`noise_var`"))
   columns <- match(layout$positions, positions)
   if (nrow(given$output) != nrow(record$output) || anyNA(columns)) {

@@ -1,7 +1,7 @@
 # Data frames as records: wide ones have a column for each series, and long ones a row for each reading.
 
-read_frame <- function(frame, times, series, value, name) {
-  columns <- as.list(frame)
+read_frame <- function(frame, times, series, value, name, like = NULL) {
+  columns <- lapply(frame, plain_numbers, name)
   nested <- vapply(columns, function(column) NCOL(column) > 1 || (is.list(column) && !is_time_class(column)), NA)
   long <- !is.null(series) || !is.null(value)
   taken <- if (long) c(find_column(frame, series, "series", name), find_column(frame, value, "value", name))
@@ -9,53 +9,30 @@ read_frame <- function(frame, times, series, value, name) {
     culprit <- names(columns)[nested & (!long | seq_along(columns) %in% taken)][1]
     abort("Column ", quoted(culprit), " of `", name, "` is a list or a matrix. Give each series a plain column.")
   }
-  time <- find_times(columns, times, taken, nrow(frame), name)
+  if (long) {
+    columns[[taken[1]]] <- series_keys(frame[[taken[1]]], columns[[taken[1]]])
+  }
+  roles <- column_roles(names(columns))
+  columns <- without_notes(columns, roles, setdiff(which(!nested), taken), name)
+  time <- find_times(list(
+    columns = columns, roles = roles, row_names = attr(frame, "row.names"), taken = taken, name = name, like = like
+  ), times)
+  time_name <- names(frame)[time$column]
+  if (!is.null(time$name)) {
+    time_name <- utils::tail(make.unique(c(names(frame), time$name)), 1)
+  }
   layout <- list(
     frame_class = intersect(class(frame), c("tbl_df", "tbl", "data.table", "data.frame")),
-    row_names = .row_names_info(frame, 0), time_name = names(frame)[time$column], time_column = time$column
+    row_names = .row_names_info(frame, 0), time_name = time_name,
+    time_column = time$column - sum(time$left_out < c(time$column, 0)[1])
   )
+  layout$left_out <- if (length(time$left_out) > 0) names(frame)[time$left_out]
+  layout$row_times <- time$in_row_names
   if (long) read_long(columns, taken, time, layout, name) else read_wide(columns, nrow(frame), time, layout, name)
 }
 
-find_column <- function(columns, column, argument, name) {
-  if (!is.character(column) || length(column) != 1 || !column %in% names(columns)) {
-    listed <- toString(c(quoted(utils::head(names(columns), 8)), if (length(columns) > 8) "..."))
-    refuse(argument, paste0("the name of a column of `", name, "` (", listed, ")"), column)
-  }
-  match(column, names(columns))
-}
-
-# The times, the `column` that holds them, if any, and a `label` for errors. Columns that are `taken` are not times.
-find_times <- function(columns, times, taken, rows, name) {
-  in_column <- function(index) {
-    label <- paste0("Column ", quoted(names(columns)[index]), " of `", name, "` (the `times`)")
-    list(times = as_times(columns[[index]], label), column = index, label = label)
-  }
-  if (is.character(times) && length(times) == 1) {
-    return(in_column(find_column(columns, times, "times", name)))
-  }
-  others <- setdiff(seq_along(columns), taken)
-  dated <- Filter(function(index) is_time_class(columns[[index]]) || is_date_text(columns[[index]]), others)
-  if (!is.null(times)) {
-    copied <- Filter(function(index) isTRUE(all.equal(columns[[index]], times, tolerance = 0)), others)
-    times <- check_time_count(as_times(times, "`times`"), rows, name, "rows")
-    return(list(times = times, column = utils::head(c(copied, dated), 1), label = "`times`"))
-  }
-  if (length(dated) > 1) {
-    listed <- toString(quoted(names(columns)[dated]))
-    abort("`", name, "` has several columns of dates: ", listed, ". Keep one, or name one in `times`.")
-  }
-  if (length(dated) == 0 && length(taken) > 0) {
-    if (length(others) != 1) {
-      abort("`", name, "` is long, but has no column of dates. Name its time column in `times`.")
-    }
-    dated <- others
-  }
-  if (length(dated) == 1) in_column(dated) else list(column = integer())
-}
-
 read_wide <- function(columns, rows, time, layout, name) {
-  columns[time$column] <- NULL
+  columns[c(time$column, time$left_out)] <- NULL
   blank <- Reduce(`&`, lapply(columns, is.na), rep(TRUE, rows))
   layout <- c(list(container = "wide"), layout, new_timeline(time$times, rows, time$label, skipped = blank))
   values <- matrix(NA_real_, length(columns), rows, dimnames = list(names(columns), NULL))
@@ -64,6 +41,14 @@ read_wide <- function(columns, rows, time, layout, name) {
     values[index, ] <- as_doubles(columns[[index]], name, place)
   }
   in_time_order(values, layout, name)
+}
+
+# The names of a long frame's series, as `given`. 64-bit integers are their `plain` values, or text if those round.
+series_keys <- function(given, plain) {
+  if (!inherits(given, "integer64")) {
+    return(given)
+  }
+  if (any(abs(plain) >= 1e15, na.rm = TRUE)) as.character(given) else plain
 }
 
 # `taken` holds the series column and the value column.

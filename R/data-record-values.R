@@ -2,6 +2,7 @@
 
 # `values` as plain doubles. `place(index)` says where an entry is, for errors.
 as_doubles <- function(values, name, place) {
+  values <- plain_numbers(values, name)
   if (!is.numeric(values) && !all(is.na(values))) {
     refuse_text(values, name, place)
   }

@@ -7,24 +7,26 @@
 #     times      the increasing times, or NULL if there were none
 #     clock      see data-clock.R, and `positions`, the times in its unit
 #     columns    the column of `output` for each of the caller's times or rows
+#     left_out   a frame's columns that were neither series nor the time, and `gap_codes`, the numbers read as gaps
 
-# `name` is the argument that held the data.
-as_record <- function(output, times = NULL, series = NULL, value = NULL, name = "output", least_times = 2) {
-  record <- read_record(output, times, series, value, name, least_times)
+# `name` is the argument that held the data. New data are read `like` the layout of their fit.
+as_record <- function(output, times = NULL, series = NULL, value = NULL, name = "output", least_times = 2,
+                      like = NULL) {
+  record <- read_record(output, times, series, value, name, least_times, like)
   record$survey <- survey_readings(record, name)
-  record
+  without_gap_codes(record, name, like$gap_codes)
 }
 
 # A record whose values are not yet checked.
-read_record <- function(output, times, series, value, name, least_times = 1) {
+read_record <- function(output, times, series, value, name, least_times = 1, like = NULL) {
   if (is.data.frame(output)) {
-    record <- read_frame(output, times, series, value, name)
+    record <- read_frame(output, times, series, value, name, like)
   } else if (!is.null(series) || !is.null(value)) {
     abort("`series` and `value` name columns of a long data frame, but `", name, "` is not one. Leave them out.")
   } else if (inherits(output, c("ts", "zoo"))) {
-    record <- read_time_series(output, times, name)
+    record <- read_time_series(output, times, name, like)
   } else {
-    record <- read_matrix(output, times, name)
+    record <- read_matrix(plain_numbers(output, name), times, name, like)
   }
   if (nrow(record$output) < 1 || ncol(record$output) < least_times) {
     abort(
@@ -36,7 +38,7 @@ read_record <- function(output, times, series, value, name, least_times = 1) {
   record
 }
 
-read_matrix <- function(output, times, name) {
+read_matrix <- function(output, times, name, like) {
   if (!is.atomic(output) || is.null(output) || length(dim(output)) > 2 || is_time_class(output)) {
     refuse(name, "a numeric matrix or vector, a data frame, or a ts, zoo or xts object", output)
   }
@@ -45,12 +47,16 @@ read_matrix <- function(output, times, name) {
     output <- matrix(output, 1, dimnames = if (!is.null(names(output))) list(NULL, names(output)))
   }
   if (!is.null(times)) {
-    times <- check_time_count(as_times(times, "`times`"), ncol(output), name, "columns, which are its times")
+    what <- "columns, which are its times"
+    if (length(times) == nrow(output)) {
+      what <- paste0(what, ". A plain matrix has series in rows, so it may need t()")
+    }
+    times <- check_time_count(record_times(times, "`times`", like), ncol(output), name, what)
   }
   in_time_order(output, c(list(container = container), new_timeline(times, ncol(output), "`times`")), name)
 }
 
-read_time_series <- function(output, times, name) {
+read_time_series <- function(output, times, name, like) {
   if (!is.null(times)) {
     abort("`times` is given, but `", name, "` has times of its own. Leave it out.")
   }
@@ -61,10 +67,11 @@ read_time_series <- function(output, times, name) {
     frequency <- stats::frequency(output)
   } else {
     need_package(container, name)
-    times <- as_times(zoo::index(output), label)
+    times <- record_times(zoo::index(output), label, like)
     frequency <- attr(output, "frequency")
   }
-  values <- matrix(if (container == "ts") output else zoo::coredata(output), length(times), NCOL(output))
+  values <- plain_numbers(if (container == "ts") output else zoo::coredata(output), name)
+  values <- matrix(values, length(times), NCOL(output))
   colnames(values) <- colnames(output)
   layout <- list(container = container, frequency = frequency, flat = is.null(dim(output)))
   in_time_order(t(values), c(layout, new_timeline(times, length(times), label, frequency)), name)

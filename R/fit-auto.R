@@ -79,6 +79,7 @@ auto_fmou <- function(output, times = NULL, series = NULL, value = NULL, xreg = 
     abort("`output` is missing. Give the series, as a matrix, a data frame or a time series.")
   }
   record <- as_record(if (is_blocks(output)) bind_blocks(output) else output, times, series, value)
+  doubt_orientation(record)
   layout <- record$layout
   timing <- time_steps(layout$positions)
   regressors <- read_regressors(xreg, layout)

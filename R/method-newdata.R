@@ -26,7 +26,7 @@ smooth_newdata <- function(fit, newdata, times) {
 
 # Whether `times` are those of `newdata`: it has none of its own, and they are as many as its readings.
 names_own_times <- function(fit, newdata, times) {
-  if (is.null(times) || length(times) != undated_length(newdata)) {
+  if (is.null(times) || length(times) != undated_length(newdata, fit$internal$layout)) {
     return(FALSE)
   }
   if (is.null(fit$times) && !isTRUE(all(times == seq_along(times)))) {
@@ -39,9 +39,11 @@ names_own_times <- function(fit, newdata, times) {
 }
 
 # The number of times in data that do not say when they are, and -1 for other data.
-undated_length <- function(newdata) {
+undated_length <- function(newdata, own) {
   if (is.data.frame(newdata)) {
-    dated <- any(vapply(newdata, function(column) is_time_class(column) || is_date_text(column), NA))
+    dated <- length(date_columns(newdata, seq_along(newdata))) > 0 || isTRUE(own$time_name %in% names(newdata)) ||
+      !is.null(times_in_parts(newdata, column_roles(names(newdata)), which(!names(newdata) %in% own$names))) ||
+      (isTRUE(own$row_times) && !is.null(row_name_times(attr(newdata, "row.names"), "A row name of `newdata`", own)))
     return(if (dated) -1 else nrow(newdata))
   }
   if (!is.numeric(newdata) || is.object(newdata)) -1 else if (is.matrix(newdata)) ncol(newdata) else length(newdata)
@@ -81,8 +83,11 @@ record_like <- function(own, newdata, times) {
     if (is.data.frame(newdata) && isTRUE(column %in% names(newdata))) column
   })
   times <- if (is.null(times)) columns[[1]] else times
-  record <- as_record(newdata, times, columns[[2]], columns[[3]], "newdata", least_times = 1)
+  record <- as_record(newdata, times, columns[[2]], columns[[3]], "newdata", least_times = 1, like = own)
   record$layout$labelled <- !is.null(times)
+  if (is.null(record$layout$times)) {
+    doubt_order(time_names(colnames(record$output)), "newdata")
+  }
   if (isTRUE(own$noise_name %in% names(newdata))) {
     record$noise_var <- as_noise_var(own$noise_name, record, newdata)
   }

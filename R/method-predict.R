@@ -110,7 +110,8 @@ prediction_times <- function(fit, source, step, times, h = NULL) {
     abort("`newdata` has no times and is shorter than the fit, so its end is unknown. Give `times`, one for each.")
   }
   if (!is.null(times)) {
-    times <- conform_times(layout$clock, times, "`times`")
+    codes <- if (on_calendar(layout$times) && !is_time_class(times)) coded_dates(as_times(times, "`times`"))
+    times <- conform_times(layout$clock, if (is.null(codes)) times else codes, "`times`")
     positions <- clock_positions(layout$clock, times)
     if (isFALSE(fit$stationary) && min(positions) < source$positions[1]) {
       abort(

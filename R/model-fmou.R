@@ -93,6 +93,7 @@ fmou <- function(output, d = NULL, est_d = is.null(d), est_U0 = is.null(U0), est
     model[c("times", "noise_var")] <- list(record$layout$times, as_noise_var(noise_var, record, output))
     model <- check_model(model)
     model$survey <- NULL
+    doubt_orientation(record, confirmed = !is.null(U0))
   }
   with_slots(blank_model, model)
 }

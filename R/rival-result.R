@@ -61,7 +61,9 @@ whole_record <- function(method, output, ...) {
   if (is_blocks(output)) {
     abort("`output` is in blocks, but ", method, " needs it all in memory. rbind() the blocks, or use fmou().")
   }
-  as_record(output, ...)
+  record <- as_record(output, ...)
+  doubt_orientation(record)
+  record
 }
 
 # The record, for a method that needs every reading and, if `even`, equal steps between them.

@@ -1,0 +1,77 @@
+# Dates written as numbers, such as 200103 and 20010315, or in a table's names.
+
+# The dates, if every number of `x` that is not NA is such a code. Otherwise NULL.
+coded_dates <- function(x) {
+  known <- if (is.numeric(x) && !is.object(x)) x[!is.na(x)]
+  if (length(known) == 0 || known[1] < 170001 || !all(is_whole(known))) {
+    return(NULL)
+  }
+  codes <- if (known[1] < 1e6) 100 * x + 1 else x
+  if (!all(codes >= 17000101 & codes <= 21991231 & codes %% 100 <= 31 & codes %% 10000 <= 1231, na.rm = TRUE)) {
+    return(NULL)
+  }
+  distinct <- unique(codes)
+  dates <- as.Date(sprintf("%.0f", distinct), "%Y%m%d")[match(codes, distinct)]
+  if (sum(!is.na(dates)) == length(known)) dates
+}
+
+# as_times() for a record. New data for a fit whose layout is `like` keep to numbers if the fit did.
+record_times <- function(x, label, like = NULL) {
+  times <- as_times(x, label)
+  dates <- if (is.null(like$times) || on_calendar(like$times)) coded_dates(times)
+  if (is.null(dates)) times else dates
+}
+
+are_years <- function(x) is.numeric(x) && !all(is.na(x)) && all(x >= 1500 & x <= 2200, na.rm = TRUE)
+
+# Whether `x` always moves one way, and mostly by steps of one size, as times do and measurements do not.
+is_steady <- function(x, least = 5) {
+  steps <- diff(as.numeric(x[!is.na(x)]))
+  if (length(steps) < least - 1 || !all(is.finite(steps)) || !(all(steps > 0) || all(steps < 0))) {
+    return(FALSE)
+  }
+  mean(abs(steps / stats::median(steps) - 1) < 0.12) >= 0.6
+}
+
+# The dates that `x` codes, if there are too many and they are too regular to be a coincidence.
+steady_codes <- function(x) {
+  dates <- coded_dates(x)
+  if (!is.null(dates) && !anyDuplicated(dates, incomparables = NA) && is_steady(sort(dates))) dates
+}
+
+# The text of row or column names, if they are dates or years. make.names() puts an X before them.
+time_names <- function(names) {
+  plain <- function(text) sub("^X(?=[0-9])", "", clean_text(text), perl = TRUE)
+  # Most names fail this first test, which is far quicker than the others.
+  if (!is.character(names) || !grepl("[0-9]{4}|[0-9][-/. ]|[-/ ][0-9]{2}$", names[1], useBytes = TRUE)) {
+    return(NULL)
+  }
+  first <- plain(utils::head(names, 40))
+  numbers <- suppressWarnings(as.numeric(first))
+  dated <- if (anyNA(numbers)) {
+    reads_as_dates(first)
+  } else {
+    (are_years(numbers) && is_steady(numbers)) || !is.null(steady_codes(numbers))
+  }
+  if (dated) plain(names)
+}
+
+# The times that a frame's row names hold, or NULL. `like` is the layout of the fit that it is new data for.
+row_name_times <- function(names, label, like = NULL) {
+  if (isTRUE(like$row_times) && are_years(like$times) && are_years(suppressWarnings(as.numeric(names)))) {
+    return(as.numeric(names))
+  }
+  if (is.character(names)) {
+    text <- time_names(names)
+    codes <- if (isTRUE(like$row_times)) coded_dates(suppressWarnings(as.numeric(names)))
+    return(if (is.null(text)) codes else record_times(text, label))
+  }
+  # A subset's rows keep their numbers, so rising ones that look like years prove nothing.
+  if (are_years(names) && is_steady(names) && names[1] > names[2]) {
+    return(as.numeric(names))
+  }
+  if (isTRUE(like$row_times)) {
+    return(coded_dates(names))
+  }
+  if (length(names) > 0 && !all(abs(diff(names)) == 1)) steady_codes(names)
+}

@@ -1,0 +1,22 @@
+# Numbers that other packages store in their own way.
+
+# `x` as R's own numbers if it is bit64's integers or haven's labelled values, and otherwise as it is.
+plain_numbers <- function(x, name) {
+  if (!is.object(x)) {
+    return(x)
+  }
+  shape <- attributes(x)[intersect(names(attributes(x)), c("dim", "dimnames", "names"))]
+  if (inherits(x, "integer64")) {
+    # Without its methods, as after readRDS(), the bits would be taken for tiny doubles.
+    need_package("bit64", name)
+    # bit64 warns of rounding in the sixteenth digit, which every double has.
+    return(`attributes<-`(suppressWarnings(as.double(x)), shape))
+  }
+  if (!inherits(x, c("haven_labelled", "labelled_spss"))) {
+    return(x)
+  }
+  values <- `attributes<-`(x, shape)
+  range <- attr(x, "na_range")
+  declared <- values %in% attr(x, "na_values") | if (is.null(range)) FALSE else values >= range[1] & values <= range[2]
+  replace(values, which(declared), NA)
+}
