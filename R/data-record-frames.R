@@ -10,7 +10,7 @@ read_frame <- function(frame, times, series, value, name, like = NULL) {
     abort("Column ", quoted(culprit), " of `", name, "` is a list or a matrix. Give each series a plain column.")
   }
   if (long) {
-    columns[[taken[1]]] <- series_keys(frame[[taken[1]]], columns[[taken[1]]])
+    columns[[taken[1]]] <- long_keys(frame[[taken[1]]], columns[[taken[1]]])
   }
   roles <- column_roles(names(columns))
   columns <- without_notes(columns, roles, setdiff(which(!nested), taken), name)
@@ -44,7 +44,7 @@ read_wide <- function(columns, rows, time, layout, name) {
 }
 
 # The names of a long frame's series, as `given`. 64-bit integers are their `plain` values, or text if those round.
-series_keys <- function(given, plain) {
+long_keys <- function(given, plain) {
   if (!inherits(given, "integer64")) {
     return(given)
   }

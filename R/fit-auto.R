@@ -28,6 +28,7 @@
 #' `outliers`. So is a rare reading that the chosen power cannot take. These are kept: a step, a shock that other series
 #' share, a leap at the time of a regressor's, and the events of a series that is nearly always one value.
 #'
+#' @inheritSection fmou Tables
 #' @inheritParams fmou
 #' @param output The series, in any container that [fmou()] takes, with `NA` for gaps: a numeric matrix of k series by n
 #'   times, a vector, a wide or long data frame, or a `ts`, `zoo` or `xts` object. [row_blocks()] are read into memory.

@@ -55,10 +55,11 @@
 #'   data, is at most this. Zero runs all `M` iterations.
 #' @param track_iterations Logical flag: keep the parameters of every iteration?
 #' @param track_neg_log_lik Logical flag: keep FastGaSP's profile negative log-likelihood at every iteration?
-#' @param U_init Numeric k by d matrix of starting loadings, or `NULL`.
+#' @param U_init Numeric k by d matrix of starting loadings, or `NULL`. With `U0` it is not used. No starting
+#'   value is used while `d` is still to be chosen. Both cases give a warning.
 #' @param rho_init Numeric vector of d starting correlations between -1 and 1, or `NULL`.
 #' @param sigma2_init Numeric vector of d positive starting innovation variances, or `NULL`.
-#' @param d_ub Whole number: the largest `d` to consider, or `NULL`. The default is `min(k, ceiling(2 * n / 3))` for
+#' @param d_ub Number: the largest `d` to consider, or `NULL`. The default is `min(k, ceiling(2 * n / 3))` for
 #'   `"risk"`, `ceiling(2 * min(k, n) / 3)` for the criterion and held-out readings, and the largest possible for
 #'   variance matching. Near `min(k, n)` the criterion falls again, so a larger bound can end there.
 #' @param method String: `"refined"` or `"paper"`.

@@ -5,9 +5,16 @@ check_start <- function(model, loadings, rho, sigma2) {
   timing <- model$timing
   start <- Filter(Negate(is.null), list(U_init = loadings, rho_init = rho, sigma2_init = sigma2))
   if (length(start) > 0 && model$est_d) {
-    abort("`", names(start)[1], "` needs a known number of factors. Give `d` to fmou(), or leave it out.")
+    warn(
+      paste0("`", names(start), "`", collapse = " and "), if (length(start) > 1) " are" else " is",
+      " not used, because the number of factors is still to be chosen. Give `d` to fmou() to use starting values."
+    )
+    return(list())
   }
-  if (!is.null(loadings)) {
+  if (!is.null(loadings) && !model$est_U0) {
+    warn("`U_init` is not used, because `U0` fixes the loadings. Leave out one of them.")
+    start$U_init <- NULL
+  } else if (!is.null(loadings)) {
     start$U_init <- without_rows(check_starting_loadings(model, loadings), left_out(model))
   }
   if (!is.null(sigma2)) {
@@ -26,8 +33,8 @@ check_start <- function(model, loadings, rho, sigma2) {
 }
 
 check_starting_loadings <- function(model, loadings) {
-  if (!model$est_U0 || !is.null(model$blocks)) {
-    abort("`U_init` has no use when `U0` fixes the loadings, or the data are in blocks. Leave it out.")
+  if (!is.null(model$blocks)) {
+    abort("`U_init` has no use when the data are in blocks. Leave it out.")
   }
   checked <- check_loadings_shape(loadings, "U_init", model$survey$shape[1])
   checked <- in_series_order(checked, model$survey$names, "U_init")
@@ -53,12 +60,12 @@ check_d_rule <- function(model, d_rule, method) {
   d_rule
 }
 
-# An upper bound above what is possible still bounds, so it is lowered without complaint.
+# A bound that is above what is possible, or is not whole, still bounds, so it is lowered without complaint.
 check_d_ub <- function(model, d_ub, d_rule) {
   shape <- fitted_shape(model)
   most <- factor_limit(model)$most
   if (!is.null(d_ub)) {
-    most <- min(most, check_count(d_ub, "d_ub"))
+    most <- as.integer(min(most, check_numbers(d_ub, "d_ub", "one number, 1 or more", function(x) x >= 1, size = 1)))
   }
   if (d_rule == "variance") {
     return(most)

@@ -52,7 +52,7 @@ undated_length <- function(newdata, own) {
 # The record, on the fit's clock. It is `dated` if its times can be compared with the fit's.
 read_newdata <- function(fit, newdata, times) {
   own <- fit$internal$layout
-  is_model <- methods::is(newdata, "fmou")
+  is_model <- inherits(newdata, "fmou")
   if (is_blocks(if (is_model) newdata@output else newdata)) {
     abort("`newdata` is in blocks, which predict() cannot take. Give the series as one matrix, or fit the blocks.")
   }

@@ -158,7 +158,9 @@ prediction_bands <- function(fit, factors, type, multiplier, with_noise, source)
 #'
 #' @param object Model from [fmou()].
 #' @param ... The method's arguments.
-#' @param param_est Fit of that model, from [fit.fmou()].
+#' @param param_est Fit of that model, from [fit.fmou()] or from FastGaSP. A plain list of its `U`, `rho` and
+#'   `post_z_mean` will do, with any `center` and `scale`. Intervals also need its `post_z_var`, `sigma2` and
+#'   `sigma0_2`, and from these alone they treat the loadings as known and the factors as independent.
 #' @param step Vector of positive numbers: how far ahead, in the fit's `time_unit`. If it is left out, the forecast is
 #'   for the record's [next time][predict.fmou_fit].
 #' @param interval Logical flag: add a 95% interval?
@@ -183,15 +185,18 @@ setMethod("predict.fmou", "fmou", function(object, param_est, step = 1, interval
   if (missing(param_est)) {
     abort("`param_est` is missing. Pass the result of fit.fmou().")
   }
-  fit <- open_fit(param_est, "param_est")
-  shape <- dim(open_model(object)@output)
+  model <- open_fmou(object)
+  interval <- check_flag(interval, "interval")
+  plain <- is.list(param_est) && !is.object(param_est)
+  fit <- if (plain) fit_from_fields(param_est, model, interval) else open_fit(param_est, "param_est")
+  shape <- dim(model@output)
   if (any(shape != fit_shape(fit))) {
     abort(
       "`param_est` is a fit of ", shape_text(fit_shape(fit)), ", but `object` has ", shape_text(shape),
       ". Pass the model that was fitted."
     )
   }
-  multiplier <- if (check_flag(interval, "interval")) multiplier_95
+  multiplier <- if (interval) multiplier_95
   with_noise <- check_flag(interval_data, "interval_data")
   layout <- fit$internal$layout
   targets <- future_positions(layout, steps_ahead(layout, step, !missing(step)))

@@ -1,4 +1,4 @@
-#' @include utils-format.R
+#' @include model-fastgasp.R utils-format.R
 NULL
 
 #' @rdname fmou
@@ -24,9 +24,29 @@ new_model <- setClass("fmou", slots = c(
 #' `noise_var`, `center` and `scale` are matched to the series by name where they have the same names.
 #' [fitted()][fitted.fmou_fit], `residuals()` and [predict()][predict.fmou_fit] answer in the same class.
 #'
+#' @section Tables:
+#' A frame without a column of dates may have its times in one of these forms. Name a column in `times` to settle it.
+#' * Row names that are dates, or codes such as 200103 and 20010315.
+#' * A column of years or of those codes. Codes become dates, also when they are given in `times`.
+#' * Columns named for the year and the month, quarter or day of the year, with any day, hour and minute. Results have
+#'   one column, `date`, in their place.
+#' * A column with a name such as `time` or `day`, whose numbers move steadily one way.
+#'
+#' Row numbers, as [write.csv()] leaves them, are no series. Nor are columns such as `year` beside the dates, or rows of
+#' notes above or below the readings. Where a column's name and values do not settle what it is, a message says how it
+#' was read. Dates such as 2/1/1959 are read in the only order that spaces them evenly, if there is one.
+#'
+#' A matrix is always fitted as it stands. A warning or a message of class `fmou_doubt` says so if its names or values
+#' suggest that time runs down its rows, or that its columns are out of order. Giving `times` silences it.
+#'
 #' @section Gaps:
 #' `NA` and `NaN` are missing readings, in any pattern. They enter the likelihood exactly. A series with no reading gets
 #' `NA` results and a warning, unless `U0` says how it loads.
+#'
+#' Values that haven's `labelled_spss` declares missing are gaps. So, with a warning, is a negative code such as -99,
+#' -999 or -999.9 that is repeated and lies far from the rest of its series. A positive one such as 9999 only gives the
+#' warning. Beyond 100,000 values a rare code may pass unnoticed if it is not large beside the data. Blocks are not
+#' searched.
 #'
 #' @section The unit of time:
 #' `rho`, `sigma2` and the `step` of a forecast count in the fit's `time_unit`: 1 for numbers, a day for dates, the
@@ -79,6 +99,9 @@ fmou <- function(output, d = NULL, est_d = is.null(d), est_U0 = is.null(U0), est
                  U0 = NULL, sigma0_2 = NULL, stationary = TRUE, times = NULL, noise_var = NULL, center = FALSE,
                  scale = FALSE, series = NULL, value = NULL) {
   # nolint end
+  if (missing(output)) {
+    abort("`output` is missing. Give the series, as a matrix, a data frame or a time series.")
+  }
   model <- list(
     output = output, d = d, est_d = est_d, est_U0 = est_U0, est_sigma0_2 = est_sigma0_2, U0 = U0, sigma0_2 = sigma0_2,
     stationary = stationary, times = times, noise_var = noise_var, center = center, scale = scale, series = series,
@@ -98,9 +121,19 @@ fmou <- function(output, d = NULL, est_d = is.null(d), est_U0 = is.null(U0), est
   with_slots(blank_model, model)
 }
 
+open_fmou <- function(model) {
+  if (is_unversioned(model)) remade_fmou(given_slots(model, fmou)) else open_model(model)
+}
+
+remade_fmou <- function(arguments) do.call(fmou, without_unused(arguments))
+
+setMethod("initialize", "fmou", function(.Object, ...) { # nolint: object_name_linter.
+  if (is_new_call(.Object, list(...))) remade_fmou(list(...)) else methods::callNextMethod()
+})
+
 # The slots as a list, checked again because users edit them.
 checked_model <- function(model) {
-  model <- open_model(model)
+  model <- open_fmou(model)
   model <- lapply(stats::setNames(nm = c(names(formals(fmou)), "layout")), methods::slot, object = model)
   if (is_blocks(model$output)) {
     model <- survey_blocks(check_block_model(model))
@@ -139,7 +172,7 @@ blank_model <- new_model(format_version = current_format)
 #' @usage NULL
 #' @export
 setMethod("show", "fmou", function(object) {
-  object <- open_model(object)
+  object <- open_fmou(object)
   source_of <- function(estimated) if (estimated) "to be estimated" else "given"
   blocks <- if (is_blocks(object@output)) object@output$blocks
   size <- if (is.null(blocks)) shape_text(dim(object@output)) else paste("series in", count_of(length(blocks), "block"))

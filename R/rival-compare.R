@@ -61,7 +61,7 @@ compare_methods <- function(output, truth = NULL, methods = NULL, d = NULL, hold
       if (method == "EM-VAR(1)" && too_slow) {
         abort("Left out, as it is slow with this many series. Name it in `methods` to run it.")
       }
-      run <- timed(contenders[[method]](trial$output, d, choices))
+      run <- timed(without_doubts(contenders[[method]](trial$output, d, choices)))
       c(trial$score(run$value), d = fitted_dimension(run$value), seconds = run$seconds)
     })
   }))

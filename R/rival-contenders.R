@@ -58,7 +58,7 @@ interval_metrics <- function(lower, upper, truth) {
 
 # The metrics of one method on simulated `data`. The angle needs true loadings, `data$U`.
 score_contender <- function(method, data, d, choices) {
-  run <- timed(contenders[[method]](data$output, d, choices))
+  run <- timed(without_doubts(contenders[[method]](data$output, d, choices)))
   fit <- run$value
   angle <- if (!is.null(data[["U"]])) principal_angle(cbind(fit[["U"]], fit[["est_A"]], fit[["basis"]]), data$U)
   c(mean_metrics(fit, data$mean_obs), angle = angle, d = if (is.null(d)) fitted_dimension(fit), seconds = run$seconds)

@@ -10,7 +10,7 @@
 #' @param object Model from [gppca()].
 #' @param ... The method's arguments.
 #' @param sigma0_2 Positive number, or `NULL` to estimate it: the noise variance, in squared units of `output`.
-#' @param d_ub Whole number: the largest `d` to consider, or `NULL` for that rule's default in [fit.fmou()].
+#' @param d_ub Number: the largest `d` to consider, or `NULL` for that rule's default in [fit.fmou()].
 #' @returns A list of class `fmou_gppca`, which answers [fitted(), residuals(), plot()][fmou_rival] and
 #'   [predict()][predict.fmou_rival].
 #' \describe{

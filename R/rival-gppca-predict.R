@@ -20,7 +20,8 @@ gppca_bands <- function(model, fit, step, multiplier, with_noise) {
 #' @param ... The method's arguments.
 #' @param param Vector of positive numbers, `c(beta, sigma2, sigma0_2)`: 3 of them, or 2d + 1 with distinct parameters.
 #' @param A_hat Numeric k by d matrix of orthonormal loadings.
-#' @param step Vector of positive numbers: how far ahead, in the [unit of time][fmou] of `input`.
+#' @param step Vector of positive numbers: how far ahead, in the [unit of time][fmou] of `input`. If it is left
+#'   out, the forecast is for the [next time][predict.fmou_fit] of `input`.
 #' @inheritParams predict.fmou
 #' @returns A list of `pred_mean` and, with `interval = TRUE`, `pred_interval_95lb` and `pred_interval_95ub`: matrices
 #'   with a row for each series and a column for each element of `step`.

@@ -1,4 +1,4 @@
-#' @include utils-format.R
+#' @include model-fastgasp.R utils-format.R
 NULL
 
 #' @rdname gppca
@@ -49,8 +49,15 @@ gppca <- function(input = NULL, output, d = NULL, est_d = is.null(d), shared_par
 
 blank_gppca <- new_gppca(format_version = current_format)
 
+setMethod("initialize", "gppca", function(.Object, ...) { # nolint: object_name_linter.
+  if (is_new_call(.Object, list(...))) gppca(...) else methods::callNextMethod()
+})
+
 # The slots as a list, checked again because users edit them.
 gppca_slots <- function(model) {
+  if (is_unversioned(model)) {
+    model <- do.call(gppca, given_slots(model, gppca))
+  }
   names <- setdiff(methods::slotNames(blank_gppca), "format_version")
   check_gppca(lapply(stats::setNames(nm = names), methods::slot, object = open_model(model)))
 }

@@ -98,6 +98,25 @@ its series do. For normal noise that is about seven standard deviations. It is t
 share, a leap at the time of a regressor's, and the events of a series that is nearly always one value.
 }
 
+\section{Tables}{
+
+A frame without a column of dates may have its times in one of these forms. Name a column in \code{times} to settle it.
+\itemize{
+\item Row names that are dates, or codes such as 200103 and 20010315.
+\item A column of years or of those codes. Codes become dates, also when they are given in \code{times}.
+\item Columns named for the year and the month, quarter or day of the year, with any day, hour and minute. Results have
+one column, \code{date}, in their place.
+\item A column with a name such as \code{time} or \code{day}, whose numbers move steadily one way.
+}
+
+Row numbers, as \code{\link[=write.csv]{write.csv()}} leaves them, are no series. Nor are columns such as \code{year} beside the dates, or rows of
+notes above or below the readings. Where a column's name and values do not settle what it is, a message says how it
+was read. Dates such as 2/1/1959 are read in the only order that spaces them evenly, if there is one.
+
+A matrix is always fitted as it stands. A warning or a message of class \code{fmou_doubt} says so if its names or values
+suggest that time runs down its rows, or that its columns are out of order. Giving \code{times} silences it.
+}
+
 \examples{
 # Monthly casualties on British roads, and the effect of the law on seat belts.
 casualties <- Seatbelts[, c("DriversKilled", "drivers", "front", "rear", "VanKilled")]

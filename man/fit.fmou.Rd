@@ -40,13 +40,14 @@ data, is at most this. Zero runs all \code{M} iterations.}
 
 \item{track_neg_log_lik}{Logical flag: keep FastGaSP's profile negative log-likelihood at every iteration?}
 
-\item{U_init}{Numeric k by d matrix of starting loadings, or \code{NULL}.}
+\item{U_init}{Numeric k by d matrix of starting loadings, or \code{NULL}. With \code{U0} it is not used. No starting
+value is used while \code{d} is still to be chosen. Both cases give a warning.}
 
 \item{rho_init}{Numeric vector of d starting correlations between -1 and 1, or \code{NULL}.}
 
 \item{sigma2_init}{Numeric vector of d positive starting innovation variances, or \code{NULL}.}
 
-\item{d_ub}{Whole number: the largest \code{d} to consider, or \code{NULL}. The default is \code{min(k, ceiling(2 * n / 3))} for
+\item{d_ub}{Number: the largest \code{d} to consider, or \code{NULL}. The default is \code{min(k, ceiling(2 * n / 3))} for
 \code{"risk"}, \code{ceiling(2 * min(k, n) / 3)} for the criterion and held-out readings, and the largest possible for
 variance matching. Near \code{min(k, n)} the criterion falls again, so a larger bound can end there.}
 

@@ -17,7 +17,7 @@ fit.gppca(object, ...)
 
 \item{sigma0_2}{Positive number, or \code{NULL} to estimate it: the noise variance, in squared units of \code{output}.}
 
-\item{d_ub}{Whole number: the largest \code{d} to consider, or \code{NULL} for that rule's default in \code{\link[=fit.fmou]{fit.fmou()}}.}
+\item{d_ub}{Number: the largest \code{d} to consider, or \code{NULL} for that rule's default in \code{\link[=fit.fmou]{fit.fmou()}}.}
 }
 \value{
 A list of class \code{fmou_gppca}, which answers \link[=fmou_rival]{fitted(), residuals(), plot()} and

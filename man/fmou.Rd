@@ -74,10 +74,34 @@ its time, and its other columns are series. A long frame has a row for each read
 \link[=fitted.fmou_fit]{fitted()}, \code{residuals()} and \link[=predict.fmou_fit]{predict()} answer in the same class.
 }
 
+\section{Tables}{
+
+A frame without a column of dates may have its times in one of these forms. Name a column in \code{times} to settle it.
+\itemize{
+\item Row names that are dates, or codes such as 200103 and 20010315.
+\item A column of years or of those codes. Codes become dates, also when they are given in \code{times}.
+\item Columns named for the year and the month, quarter or day of the year, with any day, hour and minute. Results have
+one column, \code{date}, in their place.
+\item A column with a name such as \code{time} or \code{day}, whose numbers move steadily one way.
+}
+
+Row numbers, as \code{\link[=write.csv]{write.csv()}} leaves them, are no series. Nor are columns such as \code{year} beside the dates, or rows of
+notes above or below the readings. Where a column's name and values do not settle what it is, a message says how it
+was read. Dates such as 2/1/1959 are read in the only order that spaces them evenly, if there is one.
+
+A matrix is always fitted as it stands. A warning or a message of class \code{fmou_doubt} says so if its names or values
+suggest that time runs down its rows, or that its columns are out of order. Giving \code{times} silences it.
+}
+
 \section{Gaps}{
 
 \code{NA} and \code{NaN} are missing readings, in any pattern. They enter the likelihood exactly. A series with no reading gets
 \code{NA} results and a warning, unless \code{U0} says how it loads.
+
+Values that haven's \code{labelled_spss} declares missing are gaps. So, with a warning, is a negative code such as -99,
+-999 or -999.9 that is repeated and lies far from the rest of its series. A positive one such as 9999 only gives the
+warning. Beyond 100,000 values a rare code may pass unnoticed if it is not large beside the data. Blocks are not
+searched.
 }
 
 \section{The unit of time}{

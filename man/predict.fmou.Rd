@@ -21,7 +21,9 @@
 
 \item{...}{The method's arguments.}
 
-\item{param_est}{Fit of that model, from \code{\link[=fit.fmou]{fit.fmou()}}.}
+\item{param_est}{Fit of that model, from \code{\link[=fit.fmou]{fit.fmou()}} or from FastGaSP. A plain list of its \code{U}, \code{rho} and
+\code{post_z_mean} will do, with any \code{center} and \code{scale}. Intervals also need its \code{post_z_var}, \code{sigma2} and
+\code{sigma0_2}, and from these alone they treat the loadings as known and the factors as independent.}
 
 \item{step}{Vector of positive numbers: how far ahead, in the fit's \code{time_unit}. If it is left out, the forecast is
 for the record's \link[=predict.fmou_fit]{next time}.}

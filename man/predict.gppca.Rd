@@ -26,7 +26,8 @@
 
 \item{A_hat}{Numeric k by d matrix of orthonormal loadings.}
 
-\item{step}{Vector of positive numbers: how far ahead, in the \link[=fmou]{unit of time} of \code{input}.}
+\item{step}{Vector of positive numbers: how far ahead, in the \link[=fmou]{unit of time} of \code{input}. If it is left
+out, the forecast is for the \link[=predict.fmou_fit]{next time} of \code{input}.}
 
 \item{interval}{Logical flag: add a 95\% interval?}
 

@@ -102,6 +102,6 @@ test_that("wrong settings are named", {
   }
   expect_refusal(fit.fmou(model, method = "%s%n{x}"), "%s%n{x}")
   expect_refusal(fit.fmou(model@output), "`object`", "fmou()")
-  expect_refusal(fit.fmou(fmou(model@output), rho_init = 0.5), "`rho_init`", "`d`")
+  expect_warning(quiet_fit(fmou(model@output), rho_init = 0.5), "`rho_init`.*`d`")
   expect_error(fit.fmou(model, iterations = 5), "iterations")
 })
