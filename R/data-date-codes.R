@@ -1,9 +1,15 @@
-# Dates written as numbers, such as 200103 and 20010315, or in a table's names.
+# Dates written as numbers, such as 200103, 20010315 and 2001.3, or in a table's names.
 
-# The dates, if every number of `x` that is not NA is such a code. Otherwise NULL.
-coded_dates <- function(x) {
+# The dates, if every number of `x` that is not NA is such a code. Otherwise NULL. `like` is a fit's layout.
+coded_dates <- function(x, like = NULL) {
   known <- if (is.numeric(x) && !is.object(x)) x[!is.na(x)]
-  if (length(known) == 0 || known[1] < 170001 || !all(is_whole(known))) {
+  if (length(known) == 0 || known[1] < 1700) {
+    return(NULL)
+  }
+  if (known[1] < 22000) {
+    return(short_coded_dates(x, like))
+  }
+  if (!all(is_whole(known))) {
     return(NULL)
   }
   codes <- if (known[1] < 1e6) 100 * x + 1 else x
@@ -15,10 +21,29 @@ coded_dates <- function(x) {
   if (sum(!is.na(dates)) == length(known)) dates
 }
 
+# Quarters such as 2001.3 and 20013, or months such as 2001.11. Only their leap at each new year tells them from plain
+# numbers, unless a fit counts in months or quarters.
+short_coded_dates <- function(x, like) {
+  scaled <- round(if (max(x, na.rm = TRUE) < 2200) 100 * x else 10 * x, 6)
+  years <- scaled %/% 100
+  periods <- scaled %% 100
+  quarterly <- all(periods %in% c(10, 20, 30, 40, NA)) && !identical(like$clock$unit, "1 month")
+  leaps <- length(unique(years[!is.na(x)])) > 1 && length(unique(periods[!is.na(x)])) > 3 && sum(!is.na(x)) >= 6
+  if ((quarterly || all(periods %in% c(1:12, NA))) && (leaps || !is.null(like$clock$day))) {
+    as.Date(paste(years, if (quarterly) 3 * periods / 10 - 2 else periods, 1), "%Y %m %d")
+  }
+}
+
+# Whether `x` is a year and a week, such as 200152, which then leaps to 200201.
+are_week_codes <- function(x) {
+  x <- x[!is.na(x)]
+  are_years(x %/% 100) && all((x %% 100) %in% 0:53) && any(x %% 100 > 50) && length(unique(x %/% 100)) > 1
+}
+
 # as_times() for a record. New data for a fit whose layout is `like` keep to numbers if the fit did.
 record_times <- function(x, label, like = NULL) {
   times <- as_times(x, label)
-  dates <- if (is.null(like$times) || on_calendar(like$times)) coded_dates(times)
+  dates <- if (is.null(like$times) || on_calendar(like$times)) coded_dates(times, like)
   if (is.null(dates)) times else dates
 }
 
@@ -58,20 +83,19 @@ time_names <- function(names) {
 
 # The times that a frame's row names hold, or NULL. `like` is the layout of the fit that it is new data for.
 row_name_times <- function(names, label, like = NULL) {
-  if (isTRUE(like$row_times) && are_years(like$times) && are_years(suppressWarnings(as.numeric(names)))) {
-    return(as.numeric(names))
-  }
   if (is.character(names)) {
     text <- time_names(names)
-    codes <- if (isTRUE(like$row_times)) coded_dates(suppressWarnings(as.numeric(names)))
-    return(if (is.null(text)) codes else record_times(text, label))
+    times <- if (!is.null(text)) record_times(text, label, like)
+  } else if (are_years(names)) {
+    # A subset's rows keep their numbers, so rising ones that look like years prove nothing.
+    times <- if (is_steady(names) && names[1] > names[2]) as.numeric(names)
+  } else {
+    times <- if (!all(abs(diff(names)) == 1)) steady_codes(names)
   }
-  # A subset's rows keep their numbers, so rising ones that look like years prove nothing.
-  if (are_years(names) && is_steady(names) && names[1] > names[2]) {
-    return(as.numeric(names))
-  }
-  if (isTRUE(like$row_times)) {
-    return(coded_dates(names))
-  }
-  if (length(names) > 0 && !all(abs(diff(names)) == 1)) steady_codes(names)
+  if (is.null(times) && isTRUE(like$row_times)) times_like(suppressWarnings(as.numeric(names)), like) else times
+}
+
+# Too few `numbers` to show what they are, as times of the kind that a fit had, or NULL.
+times_like <- function(numbers, like) {
+  if (on_calendar(like$times)) coded_dates(numbers, like) else if (are_years(numbers)) numbers
 }

@@ -15,7 +15,7 @@ clean_text <- function(x) {
 # The date part in three fields: a month or a quarter means its first day.
 date_part <- function(text) {
   text <- split_compact_date(sub(clock_pattern, "", text))
-  text <- sub("^([0-9]{4})[-/:]([0-9]{2})$", "\\1-\\2-01", text)
+  text <- sub("^([0-9]{4})[-/]([0-9]{2})$", "\\1-\\2-01", text)
   text <- sub("^([A-Za-z]{3,9}|[0-9]{2})[-/ ]([0-9]{4})$", "\\2-\\1-01", text)
   text <- sub("^([0-9]{4})[- ]?[Mm]([0-9]{1,2})$", "\\1-\\2-01", text, perl = TRUE)
   text <- sub("^([Qq][1-4])[-/ ]?([0-9]{4})$", "\\2\\1", text, perl = TRUE)

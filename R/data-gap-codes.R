@@ -28,25 +28,30 @@ without_gap_codes <- function(record, name, known = NULL) {
   record
 }
 
-# The codes that are worth a pass over all the data. Of large data only a sample is read, unless their sum of squares
-# shows that it missed something big.
+# The codes that are worth a pass over all the data.
 suspect_codes <- function(output, survey) {
   if (survey$squares < 2 * 99^2) {
     return(NULL)
   }
-  if (length(output) <= 1e5) {
-    return(gap_codes[gap_codes %in% output[which(output <= -99 | output >= 999)]])
-  }
-  # Multiples of the golden ratio fall evenly on the rows and the columns, whatever the shape.
-  cells <- 1 + floor(length(output) * (seq_len(2e4) * 0.6180339887498949) %% 1)
-  if (survey$squares / survey$count > 1.1 * sum(output[cells]^2, na.rm = TRUE) / max(sum(!is.na(output[cells])), 1)) {
-    cells <- c(which.min(output), which.max(output), cells)
-  }
+  cells <- if (length(output) <= 1e4) which(output <= -99 | output >= 999) else likely_cells(output, survey)
   cells <- cells[output[cells] %in% gap_codes]
-  cells <- utils::head(cells, 20)
+  cells <- cells[!duplicated(output[cells]) | seq_along(cells) <= 20]
   far <- vapply(cells, function(cell) is_far(output[cell], output[(cell - 1) %% nrow(output) + 1, ]), NA)
   unique(output[cells[far]])
 }
+
+# Of large data only a sample is read, unless their sum of squares shows that it missed something big.
+likely_cells <- function(output, survey) {
+  cells <- 1 + floor(length(output) * spread_shares)
+  sampled <- output[cells]
+  missed <- !isTRUE(survey$squares / survey$count <= 1.2 * mean(sampled^2, na.rm = TRUE))
+  low <- length(output) <= 2e5 && min(output, na.rm = TRUE) <= -99
+  extremes <- if (missed) c(which.min(output), which.max(output))
+  c(extremes, if (low) which(output <= -99), cells[which(abs(sampled) >= 99)])
+}
+
+# Multiples of the golden ratio fall evenly on the rows and the columns, whatever the shape.
+spread_shares <- (seq_len(4000) * 0.6180339887498949) %% 1
 
 coded_cells <- function(output, code) {
   cells <- which(output == code)

@@ -63,7 +63,10 @@ next_by_month <- function(days, last, h, spacing) {
   apart <- abs(outer(month_day_of(days), month_day_of(days), "-"))
   day <- month_day_of(days)[which.min(colSums(pmin(apart, 31 - apart)^2))]
   # A reading for the 1st that came on the 31st belongs to the month after.
-  month_of <- function(days) with(unclass(date_fields(days - day + 15)), 12 * year + mon)
+  month_of <- function(days) {
+    fields <- date_fields(days - day + 15)
+    12 * fields$year + fields$mon
+  }
   months <- month_of(days)
   rules <- month_rules(day, commonest(weekday_of(days)))
   matches <- vapply(rules, function(rule) mean(rule(months) == days), 0)

@@ -79,10 +79,11 @@ next_within_days <- function(times, last, h, spacing) {
 
 # The local times of day that have readings, in seconds, or NULL if the readings go evenly round the clock.
 opening_hours <- function(wall, seconds) {
-  tick <- Reduce(greatest_divisor, unique(abs(diff(round(wall)))), 86400)
-  if (!all(is_whole(wall)) || diff(range(wall)) / tick > 1e6) {
+  # Times of day that do not come again are no timetable.
+  if (!all(is_whole(wall)) || mean(duplicated(wall %% 86400)) < 0.3) {
     return(NULL)
   }
+  tick <- Reduce(greatest_divisor, unique(abs(diff(wall))), 86400)
   passed <- seq(min(wall), max(wall), by = tick)
   passed <- passed[passed %/% 86400 %in% unique(wall %/% 86400)]
   slot_of <- function(x) x %% 86400 %/% tick + 1

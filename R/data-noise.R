@@ -59,9 +59,6 @@ noise_by_reading <- function(noise_var, record) {
   if (!is.atomic(noise_var) && !is.data.frame(noise_var)) {
     refuse("noise_var", "numeric", noise_var)
   }
-  if (is.data.frame(noise_var)) {
-    noise_var <- list2DF(lapply(noise_var, plain_numbers, "noise_var"))
-  }
   values <- as.matrix(noise_var)
   if (layout$container == "long" && identical(dim(values), c(length(layout$rows), 1L))) {
     return(spread_long(as_doubles(values, "noise_var", function(row) paste("row", row)), layout))

@@ -4,7 +4,6 @@
 doubt_orientation <- function(record, name = "output", confirmed = FALSE) {
   output <- record$output
   layout <- record$layout
-  plain <- layout$container %in% c("matrix", "vector")
   if (!layout$container %in% c("wide", "long")) {
     doubt_time_series(output, name)
   }
@@ -15,19 +14,22 @@ doubt_orientation <- function(record, name = "output", confirmed = FALSE) {
   if (!is.null(dated)) {
     return(doubt_order(dated, name))
   }
-  cure <- if (plain) {
-    paste0("A plain matrix has series in rows, so this is ", shape_text(dim(output)), ". If time runs down the rows, ")
-  } else {
-    paste0("A data frame has time in rows, so this is ", shape_text(dim(output)), ". If time runs along the rows, ")
-  }
-  cure <- paste0(cure, "pass ", if (plain) "t(" else "as.matrix(", name, "). If not, give `times`.")
-  if (nrow(output) > 2 && !is.null(time_names(rownames(output)))) {
-    warn(
-      "The ", if (plain) "row" else "column", " names of `", name, "` are times, such as ", quoted(rownames(output)[1]),
-      ". ", cure, class = "fmou_doubt"
+  doubt_rows(output, name, plain = layout$container %in% c("matrix", "vector"))
+}
+
+doubt_rows <- function(output, name, plain) {
+  cure <- function() {
+    paste0(
+      if (plain) "A plain matrix has series" else "A data frame has time", " in rows, so this is ",
+      shape_text(dim(output)), ". If it is the other way round, pass ", if (plain) "t(" else "as.matrix(", name,
+      "). If not, give `times`."
     )
+  }
+  if (nrow(output) > 2 && !is.null(time_names(rownames(output)))) {
+    first <- quoted(rownames(output)[1])
+    warn("The series of `", name, "` are named by times, such as ", first, ". ", cure(), class = "fmou_doubt")
   } else if (plain && seems_transposed(output)) {
-    inform("`", name, "` looks as if it had a column for each series. ", cure, class = "fmou_doubt")
+    inform("`", name, "` looks as if it had a column for each series. ", cure(), class = "fmou_doubt")
   }
 }
 
@@ -68,7 +70,7 @@ seems_transposed <- function(output) {
   if (has_series_names_in_columns(output)) {
     return(TRUE)
   }
-  corner <- output[seq_len(min(nrow(output), 200)), seq_len(min(ncol(output), 40)), drop = FALSE]
+  corner <- output[seq_len(min(nrow(output), 150)), seq_len(min(ncol(output), 24)), drop = FALSE]
   corner <- corner - rep(colMeans(corner, na.rm = TRUE), each = nrow(corner))
   least <- max(0.3, 4 / sqrt(nrow(corner)))
   if (ncol(output) <= 8 && nrow(output) >= 12 * ncol(output)) {

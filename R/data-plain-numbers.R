@@ -1,9 +1,12 @@
 # Numbers that other packages store in their own way.
 
-# `x` as R's own numbers if it is bit64's integers or haven's labelled values, and otherwise as it is.
+# `x` as R's own numbers if it is bit64's integers or haven's labelled values, or a frame of such columns.
 plain_numbers <- function(x, name) {
   if (!is.object(x)) {
     return(x)
+  }
+  if (is.data.frame(x)) {
+    return(`attributes<-`(lapply(x, plain_numbers, name), attributes(x)))
   }
   shape <- attributes(x)[intersect(names(attributes(x)), c("dim", "dimnames", "names"))]
   if (inherits(x, "integer64")) {

@@ -47,10 +47,7 @@ read_matrix <- function(output, times, name, like) {
     output <- matrix(output, 1, dimnames = if (!is.null(names(output))) list(NULL, names(output)))
   }
   if (!is.null(times)) {
-    what <- "columns, which are its times"
-    if (length(times) == nrow(output)) {
-      what <- paste0(what, ". A plain matrix has series in rows, so it may need t()")
-    }
+    what <- "columns, which are its times (a matrix with time in rows needs t())"
     times <- check_time_count(record_times(times, "`times`", like), ncol(output), name, what)
   }
   in_time_order(output, c(list(container = container), new_timeline(times, ncol(output), "`times`")), name)

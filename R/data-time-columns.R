@@ -11,6 +11,8 @@ column_words <- list(
   ),
   row = c("x", "row", "rowname", "rownames", "rowid", "rn", "index", "idx", "id", "obs", "no")
 )
+known_words <- unlist(column_words, use.names = FALSE)
+word_roles <- rep(names(column_words), lengths(column_words))
 part_limits <- list(
   year = c(1500, 2200), quarter = c(1, 4), month = c(1, 12), week = c(0, 53), day = c(1, 31), yday = c(1, 366),
   hour = c(0, 24), minute = c(0, 59)
@@ -21,8 +23,7 @@ column_roles <- function(names) {
   text <- iconv(names, "latin1", "ASCII", sub = "?")
   # Read in another encoding, a file's byte order mark ends up in the first name.
   words <- tolower(gsub("^X[.]U[.]FEFF[.]|[^A-Za-z0-9]", "", text, perl = TRUE))
-  roles <- c(rep(names(column_words), lengths(column_words)), "")
-  roles <- roles[match(words, unlist(column_words), nomatch = length(roles))]
+  roles <- c(word_roles, "")[match(words, known_words, nomatch = length(known_words) + 1)]
   unnamed <- grepl("^(X([.][0-9]+)?|[.]{3}[0-9]+|Unnamed..0|)$", text, perl = TRUE) |
     (text %in% c("V1", "X1") & !any(text %in% c("V2", "X2")))
   replace(roles, unnamed, "unnamed")
@@ -40,6 +41,12 @@ times_in_numbers <- function(columns, roles, others, name, like) {
       break
     }
   }
+  if (is.numeric(found$times) && are_week_codes(found$times)) {
+    abort(
+      column_label(columns, found$column, name), " seems to hold years and weeks, which calendars number ",
+      "in different ways. Replace it with the weeks' dates."
+    )
+  }
   if (isTRUE(found$guessed) && is.null(like)) {
     inform(
       column_label(columns, found$column, name), " runs like a time, so it is taken as one. Name it in `times` to ",
@@ -52,7 +59,7 @@ times_in_numbers <- function(columns, roles, others, name, like) {
 # Those whose name suggests a time, and then those whose middle value could be a year or a code.
 time_candidates <- function(columns, roles, others) {
   numeric <- others[vapply(columns[others], is.numeric, NA)]
-  middle <- vapply(columns[numeric], function(x) as.numeric(x[length(x) %/% 2 + 1]), 0)
+  middle <- vapply(columns[numeric], function(x) as.numeric(x[length(x) %/% 2 + 1]), 0, USE.NAMES = FALSE)
   dated <- is_whole(middle) & findInterval(middle, c(1500, 2201, 170001, 220000, 17000101, 22000000)) %% 2 == 1
   named <- !roles[numeric] %in% c("", "row", "unnamed")
   c(numeric[named][order(roles[numeric][named] != "year")], numeric[!named & dated %in% TRUE])
@@ -110,6 +117,9 @@ times_in_parts <- function(columns, roles, others) {
 # Those of `others` that number the rows or say again when they are, given the `times` if there are any.
 bookkeeping_columns <- function(columns, roles, others, times, name) {
   suspects <- others[roles[others] != ""]
+  if (length(suspects) == 0) {
+    return(NULL)
+  }
   in_order <- function(x) if (is.null(times)) x else x[order(as.numeric(times))]
   numbering <- Filter(function(index) counts_rows(columns[[index]], roles[index]), suspects)
   guessed <- Filter(function(index) {

@@ -55,7 +55,7 @@ regressor_table <- function(xreg, counts) {
 named_columns <- function(xreg) {
   xreg <- plain_numbers(xreg, "xreg")
   columns <- if (is.matrix(xreg)) lapply(seq_len(ncol(xreg)), function(j) unclass(xreg)[, j]) else xreg
-  columns <- lapply(if (is.list(columns)) columns else list(columns), plain_numbers, "xreg")
+  columns <- if (is.list(columns)) as.list(columns) else list(columns)
   labels <- c(colnames(xreg), character(length(columns)))[seq_along(columns)]
   numbered <- if (length(columns) == 1) "xreg" else paste0("xreg", seq_along(columns))
   structure(columns, names = make.unique(ifelse(nzchar(labels), labels, numbered)), named = any(nzchar(labels)))

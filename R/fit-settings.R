@@ -3,18 +3,11 @@
 # The starting values, counted in the model's typical steps.
 check_start <- function(model, loadings, rho, sigma2) {
   timing <- model$timing
-  start <- Filter(Negate(is.null), list(U_init = loadings, rho_init = rho, sigma2_init = sigma2))
-  if (length(start) > 0 && model$est_d) {
-    warn(
-      paste0("`", names(start), "`", collapse = " and "), if (length(start) > 1) " are" else " is",
-      " not used, because the number of factors is still to be chosen. Give `d` to fmou() to use starting values."
-    )
-    return(list())
+  start <- usable_start(model, list(U_init = loadings, rho_init = rho, sigma2_init = sigma2))
+  if (length(start) == 0) {
+    return(start)
   }
-  if (!is.null(loadings) && !model$est_U0) {
-    warn("`U_init` is not used, because `U0` fixes the loadings. Leave out one of them.")
-    start$U_init <- NULL
-  } else if (!is.null(loadings)) {
+  if (!is.null(start$U_init)) {
     start$U_init <- without_rows(check_starting_loadings(model, loadings), left_out(model))
   }
   if (!is.null(sigma2)) {
@@ -28,6 +21,23 @@ check_start <- function(model, loadings, rho, sigma2) {
     stepped <- rescale_dynamics(rho, if (is.null(sigma2)) 0 * rho else start$sigma2_init, timing$spacing)
     start$rho_init <- pmin(stepped$rho, 1 - 1e-15)
     start$sigma2_init <- if (!is.null(sigma2)) stepped$sigma2
+  }
+  start
+}
+
+# Those of the starting values that are given and have a use.
+usable_start <- function(model, start) {
+  start <- Filter(Negate(is.null), start)
+  if (length(start) > 0 && model$est_d) {
+    warn(
+      paste0("`", names(start), "`", collapse = " and "), if (length(start) > 1) " are" else " is",
+      " not used, because the number of factors is still to be chosen. Give `d` to fmou() to use starting values."
+    )
+    return(list())
+  }
+  if (!is.null(start$U_init) && !model$est_U0) {
+    warn("`U_init` is not used, because `U0` fixes the loadings. Leave out one of them.")
+    start$U_init <- NULL
   }
   start
 }

@@ -41,12 +41,15 @@ names_own_times <- function(fit, newdata, times) {
 # The number of times in data that do not say when they are, and -1 for other data.
 undated_length <- function(newdata, own) {
   if (is.data.frame(newdata)) {
-    dated <- length(date_columns(newdata, seq_along(newdata))) > 0 || isTRUE(own$time_name %in% names(newdata)) ||
-      !is.null(times_in_parts(newdata, column_roles(names(newdata)), which(!names(newdata) %in% own$names))) ||
-      (isTRUE(own$row_times) && !is.null(row_name_times(attr(newdata, "row.names"), "A row name of `newdata`", own)))
-    return(if (dated) -1 else nrow(newdata))
+    return(if (has_own_times(newdata, own)) -1 else nrow(newdata))
   }
   if (!is.numeric(newdata) || is.object(newdata)) -1 else if (is.matrix(newdata)) ncol(newdata) else length(newdata)
+}
+
+has_own_times <- function(frame, own) {
+  length(date_columns(frame, seq_along(frame))) > 0 || isTRUE(own$time_name %in% names(frame)) ||
+    !is.null(times_in_parts(frame, column_roles(names(frame)), which(!names(frame) %in% own$names))) ||
+    (isTRUE(own$row_times) && !is.null(row_name_times(attr(frame, "row.names"), "A row name of `newdata`", own)))
 }
 
 # The record, on the fit's clock. It is `dated` if its times can be compared with the fit's.

@@ -110,8 +110,7 @@ prediction_times <- function(fit, source, step, times, h = NULL) {
     abort("`newdata` has no times and is shorter than the fit, so its end is unknown. Give `times`, one for each.")
   }
   if (!is.null(times)) {
-    codes <- if (on_calendar(layout$times) && !is_time_class(times)) coded_dates(as_times(times, "`times`"))
-    times <- conform_times(layout$clock, if (is.null(codes)) times else codes, "`times`")
+    times <- conform_times(layout$clock, decoded_for(layout, times), "`times`")
     positions <- clock_positions(layout$clock, times)
     if (isFALSE(fit$stationary) && min(positions) < source$positions[1]) {
       abort(
@@ -126,6 +125,12 @@ prediction_times <- function(fit, source, step, times, h = NULL) {
     return(list(positions = positions, times = clock_times(layout$clock, positions)))
   }
   if (!is.null(h)) next_times(layout, h, fit$internal$layout)
+}
+
+# Codes such as 200103 as dates, if the layout has dates.
+decoded_for <- function(layout, times) {
+  dates <- if (on_calendar(layout$times)) coded_dates(plain_numbers(times, "times"), layout)
+  if (is.null(dates)) times else dates
 }
 
 check_step <- function(step, layout) {

@@ -26,7 +26,7 @@ new_model <- setClass("fmou", slots = c(
 #'
 #' @section Tables:
 #' A frame without a column of dates may have its times in one of these forms. Name a column in `times` to settle it.
-#' * Row names that are dates, or codes such as 200103 and 20010315.
+#' * Row names that are dates, or codes such as 200103, 20010315 and, for a quarter, 2001.3.
 #' * A column of years or of those codes. Codes become dates, also when they are given in `times`.
 #' * Columns named for the year and the month, quarter or day of the year, with any day, hour and minute. Results have
 #'   one column, `date`, in their place.
@@ -45,7 +45,7 @@ new_model <- setClass("fmou", slots = c(
 #'
 #' Values that haven's `labelled_spss` declares missing are gaps. So, with a warning, is a negative code such as -99,
 #' -999 or -999.9 that is repeated and lies far from the rest of its series. A positive one such as 9999 only gives the
-#' warning. Beyond 100,000 values a rare code may pass unnoticed if it is not large beside the data. Blocks are not
+#' warning. In large data a rare code may pass unnoticed if it is not large beside the data. Blocks are not
 #' searched.
 #'
 #' @section The unit of time:

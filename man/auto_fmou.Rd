@@ -102,7 +102,7 @@ share, a leap at the time of a regressor's, and the events of a series that is n
 
 A frame without a column of dates may have its times in one of these forms. Name a column in \code{times} to settle it.
 \itemize{
-\item Row names that are dates, or codes such as 200103 and 20010315.
+\item Row names that are dates, or codes such as 200103, 20010315 and, for a quarter, 2001.3.
 \item A column of years or of those codes. Codes become dates, also when they are given in \code{times}.
 \item Columns named for the year and the month, quarter or day of the year, with any day, hour and minute. Results have
 one column, \code{date}, in their place.

@@ -56,6 +56,7 @@ test_that("hours pass through a change of the clocks, and keep opening times", {
     expect_goes_on(hours)
     expect_goes_on(hours[-c(9, 40)])
   }
+  expect_goes_on(local(days[1], 9) + 60 * 0:30 + c(0, 2, 0, 0, -1, rep(0, 26)))
   expect_goes_on(local(working[1:53], 9:16), 20)
   expect_goes_on(local(working[1:53], 16))
   expect_goes_on(local(working[1:17], 0:23), 30)
