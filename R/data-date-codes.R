@@ -9,16 +9,16 @@ coded_dates <- function(x, like = NULL) {
   if (known[1] < 22000) {
     return(short_coded_dates(x, like))
   }
-  if (!all(is_whole(known))) {
-    return(NULL)
-  }
-  codes <- if (known[1] < 1e6) 100 * x + 1 else x
+  if (all(is_whole(known))) coded_days(if (known[1] < 1e6) 100 * x + 1 else x)
+}
+
+coded_days <- function(codes) {
   if (!all(codes >= 17000101 & codes <= 21991231 & codes %% 100 <= 31 & codes %% 10000 <= 1231, na.rm = TRUE)) {
     return(NULL)
   }
   distinct <- unique(codes)
   dates <- as.Date(sprintf("%.0f", distinct), "%Y%m%d")[match(codes, distinct)]
-  if (sum(!is.na(dates)) == length(known)) dates
+  if (identical(is.na(dates), is.na(unname(codes)))) dates
 }
 
 # Quarters such as 2001.3 and 20013, or months such as 2001.11. Only their leap at each new year tells them from plain

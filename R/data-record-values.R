@@ -24,6 +24,10 @@ refuse_text <- function(values, name, place) {
     "Convert it with as.numeric(as.character())."
   } else if (grepl("^[-+]?[0-9.]*,[0-9]+([eE][-+]?[0-9]+)?$", text[index])) {
     "That looks like a decimal comma: read the file with read.csv2() or dec = \",\"."
+  } else if (grepl("[0-9][;\t][-+0-9]", text[index])) {
+    "That looks like a whole line of a file: read it with its own separator, as read.csv2() and read.delim() do."
+  } else if (column_roles(text[index]) %in% c("year", "time")) {
+    "That looks like a file's header: pass over the lines above it with `skip`."
   } else {
     "Write gaps as NA. Drop a column of labels, or name it in `series` if the data frame is long."
   }

@@ -48,12 +48,19 @@ times_in_numbers <- function(columns, roles, others, name, like) {
     )
   }
   if (isTRUE(found$guessed) && is.null(like)) {
-    inform(
-      column_label(columns, found$column, name), " runs like a time, so it is taken as one. Name it in `times` to ",
-      "confirm that. To fit it as a series, rename it and give other `times`, such as the row numbers."
-    )
+    report_guess(found$times, column_label(columns, found$column, name))
   }
   found
+}
+
+report_guess <- function(times, label) {
+  inform(
+    label, " runs like a time, so it is taken as one. Name it in `times` to confirm that. To fit it as a series, ",
+    "rename it and give other `times`, such as the row numbers.",
+    if (is.numeric(times) && all(times > 1e4 & times < 8e4, na.rm = TRUE)) {
+      " If it holds a spreadsheet's dates, convert it with as.Date(x, origin = \"1899-12-30\")."
+    }
+  )
 }
 
 # Those whose name suggests a time, and then those whose middle value could be a year or a code.
@@ -121,6 +128,9 @@ bookkeeping_columns <- function(columns, roles, others, times, name) {
     return(NULL)
   }
   in_order <- function(x) if (is.null(times)) x else x[order(as.numeric(times))]
+  # A separator at the end of each line leaves a column with neither a name nor values.
+  empty <- Filter(function(index) roles[index] == "unnamed" && is.logical(columns[[index]]), suspects)
+  empty <- Filter(function(index) all(is.na(columns[[index]])), empty)
   numbering <- Filter(function(index) counts_rows(columns[[index]], roles[index]), suspects)
   guessed <- Filter(function(index) {
     x <- columns[[index]]
@@ -133,7 +143,7 @@ bookkeeping_columns <- function(columns, roles, others, times, name) {
       "series."
     )
   }
-  c(numbering, guessed)
+  c(empty, numbering, guessed)
 }
 
 is_numbering <- function(x) {

@@ -62,7 +62,8 @@ test_that("it has every method of the paper's fit, with the same arguments", {
   expect_gt(length(generics), 10)
   for (generic in generics) {
     arguments <- function(class) setdiff(names(formals(getS3method(generic, class))), "...")
-    expect_identical(head(arguments("fmou_auto"), length(arguments("fmou_fit"))), arguments("fmou_fit"))
+    shared <- head(setdiff(arguments("fmou_auto"), "xreg"), length(arguments("fmou_fit")))
+    expect_identical(shared, arguments("fmou_fit"))
   }
   expect_named(glance(fit), names(glance(fit.fmou(fmou(draw(5, 30, 2)$output, 2)))))
 })
