@@ -71,13 +71,13 @@ seems_transposed <- function(output) {
     return(TRUE)
   }
   corner <- output[seq_len(min(nrow(output), 150)), seq_len(min(ncol(output), 24)), drop = FALSE]
-  corner <- corner - rep(colMeans(corner, na.rm = TRUE), each = nrow(corner))
+  centred <- function(x) x - rep(colMeans(x, na.rm = TRUE), each = nrow(x))
   least <- max(0.3, 4 / sqrt(nrow(corner)))
   if (ncol(output) <= 8 && nrow(output) >= 12 * ncol(output)) {
-    return(isTRUE(persistence(corner) > least))
+    return(isTRUE(persistence(centred(corner)) > least))
   }
   # A smooth field is alike from row to row too, but then it also persists along them.
-  corner <- corner - rowMeans(corner, na.rm = TRUE)
+  corner <- centred(corner - rowMeans(corner, na.rm = TRUE))
   down <- persistence(corner)
   isTRUE(down > least && persistence(t(corner)) < down / 4)
 }

@@ -113,6 +113,7 @@ test_that("data that may lie the wrong way are pointed out", {
   expect_warning(fmou(t(by_time)[, 36:1]), "`times`")
   expect_warning(fmou(ts(beside(year = years))), "\"year\"")
   expect_silent(fmou(t(by_time)))
+  expect_silent(fmou(with_gaps(draw(90, 30, 3)$output, 0.4) + 1:90))
   expect_silent(fmou(by_time, times = 1:4))
   for (shape in list(c(30, 5), c(300, 100), c(2000, 6), c(500, 20))) {
     for (seed in 1:5) expect_silent(fmou(as.matrix(data.frame(draw(shape[1], shape[2], 2, seed = seed)$output))))
