@@ -53,6 +53,7 @@ regressor_table <- function(xreg, counts) {
 }
 
 named_columns <- function(xreg) {
+  xreg <- plain_numbers(xreg, "xreg")
   columns <- if (is.matrix(xreg)) lapply(seq_len(ncol(xreg)), function(j) unclass(xreg)[, j]) else xreg
   columns <- if (is.list(columns)) as.list(columns) else list(columns)
   labels <- c(colnames(xreg), character(length(columns)))[seq_along(columns)]

@@ -26,7 +26,7 @@ smooth_newdata <- function(fit, newdata, times) {
 
 # Whether `times` are those of `newdata`: it has none of its own, and they are as many as its readings.
 names_own_times <- function(fit, newdata, times) {
-  if (is.null(times) || length(times) != undated_length(newdata)) {
+  if (is.null(times) || length(times) != undated_length(newdata, fit$internal$layout)) {
     return(FALSE)
   }
   if (is.null(fit$times) && !isTRUE(all(times == seq_along(times)))) {
@@ -39,18 +39,23 @@ names_own_times <- function(fit, newdata, times) {
 }
 
 # The number of times in data that do not say when they are, and -1 for other data.
-undated_length <- function(newdata) {
+undated_length <- function(newdata, own) {
   if (is.data.frame(newdata)) {
-    dated <- any(vapply(newdata, function(column) is_time_class(column) || is_date_text(column), NA))
-    return(if (dated) -1 else nrow(newdata))
+    return(if (has_own_times(newdata, own)) -1 else nrow(newdata))
   }
   if (!is.numeric(newdata) || is.object(newdata)) -1 else if (is.matrix(newdata)) ncol(newdata) else length(newdata)
+}
+
+has_own_times <- function(frame, own) {
+  length(date_columns(frame, seq_along(frame))) > 0 || isTRUE(own$time_name %in% names(frame)) ||
+    !is.null(times_in_parts(frame, column_roles(names(frame)), which(!names(frame) %in% own$names))) ||
+    (isTRUE(own$row_times) && !is.null(row_name_times(attr(frame, "row.names"), "A row name of `newdata`", own)))
 }
 
 # The record, on the fit's clock. It is `dated` if its times can be compared with the fit's.
 read_newdata <- function(fit, newdata, times) {
   own <- fit$internal$layout
-  is_model <- methods::is(newdata, "fmou")
+  is_model <- inherits(newdata, "fmou")
   if (is_blocks(if (is_model) newdata@output else newdata)) {
     abort("`newdata` is in blocks, which predict() cannot take. Give the series as one matrix, or fit the blocks.")
   }
@@ -81,8 +86,11 @@ record_like <- function(own, newdata, times) {
     if (is.data.frame(newdata) && isTRUE(column %in% names(newdata))) column
   })
   times <- if (is.null(times)) columns[[1]] else times
-  record <- as_record(newdata, times, columns[[2]], columns[[3]], "newdata", least_times = 1)
+  record <- as_record(newdata, times, columns[[2]], columns[[3]], "newdata", least_times = 1, like = own)
   record$layout$labelled <- !is.null(times)
+  if (is.null(record$layout$times)) {
+    doubt_order(time_names(colnames(record$output)), "newdata")
+  }
   if (isTRUE(own$noise_name %in% names(newdata))) {
     record$noise_var <- as_noise_var(own$noise_name, record, newdata)
   }

@@ -20,7 +20,8 @@ gppca_bands <- function(model, fit, step, multiplier, with_noise) {
 #' @param ... The method's arguments.
 #' @param param Vector of positive numbers, `c(beta, sigma2, sigma0_2)`: 3 of them, or 2d + 1 with distinct parameters.
 #' @param A_hat Numeric k by d matrix of orthonormal loadings.
-#' @param step Vector of positive numbers: how far ahead, in the [unit of time][fmou] of `input`.
+#' @param step Vector of positive numbers: how far ahead, in the [unit of time][fmou] of `input`. If it is left
+#'   out, the forecast is for the [next time][predict.fmou_fit] of `input`.
 #' @inheritParams predict.fmou
 #' @returns A list of `pred_mean` and, with `interval = TRUE`, `pred_interval_95lb` and `pred_interval_95ub`: matrices
 #'   with a row for each series and a column for each element of `step`.
@@ -56,7 +57,7 @@ setMethod("predict.gppca", "gppca", function(object, param, A_hat, step = 1, int
     est_A = loadings, est_beta = param[each], est_sigma2 = param[length(each) + each], est_sigma0_2 = param[size]
   )
   multiplier <- if (check_flag(interval, "interval")) multiplier_95
-  step <- check_step(step, model$layout)
+  step <- steps_ahead(model$layout, step, !missing(step))
   check_forecast_memory(model$output, step)
   bands <- gppca_bands(model, fit, step, multiplier, check_flag(interval_data, "interval_data"))
   stats::setNames(bands, c("pred_mean", "pred_interval_95lb", "pred_interval_95ub")[seq_along(bands)])
