@@ -8,6 +8,9 @@ core_level_variances <- function(...) call_core("level_variances", ...)$value
 core_bands <- function(...) call_core("bands", ...)
 core_factors_at <- function(...) call_core("factors_at", ...)
 core_smooth <- function(...) call_core("smooth", ...)
+core_filter <- function(...) call_core("filter", ...)
+core_dynamics_errors <- function(...) call_core("dynamics_errors", ...)
+core_mismatches <- function(...) call_core("mismatches", ...)$value
 core_draw_loadings <- function(...) call_core("draw_loadings", ..., seed = draw_seed())
 core_draw_series <- function(...) call_core("draw_series", ..., seed = draw_seed())
 sum_of_squares <- function(x) call_core("sum_of_squares", x = x)$value
@@ -22,6 +25,7 @@ scan_readings <- function(x) {
 }
 core_panel_fit <- function(...) call_core("panel_fit", ...)
 core_panel_smooth <- function(...) call_core("panel_smooth", ...)
+core_panel_filter <- function(...) call_core("panel_filter", ...)
 core_panel_bands <- function(...) call_core("panel_bands", ...)
 core_panel_draw <- function(...) call_core("panel_draw", ..., seed = draw_seed())
 core_dmd <- function(...) call_core("dmd", ...)

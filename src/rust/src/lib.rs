@@ -5,6 +5,7 @@
 mod arguments;
 mod blocks;
 mod call;
+mod errors;
 mod fit;
 mod inspect;
 mod jump;
@@ -40,6 +41,10 @@ fn dispatch(routine: &str, arguments: &Arguments) -> Result<List> {
         "level_variances" => predict::level_variances(arguments),
         "factors_at" => predict::factors_at(arguments),
         "smooth" => predict::smooth(arguments),
+        "filter" => predict::filter(arguments),
+        "dynamics_errors" => errors::dynamics(arguments),
+        "mismatches" => errors::mismatches(arguments),
+        "panel_filter" => panel::filter(arguments),
         "panel_fit" => panel::fit(arguments),
         "panel_smooth" => panel::smooth(arguments),
         "panel_draw" => panel::draw(arguments),

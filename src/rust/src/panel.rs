@@ -5,9 +5,9 @@ use crate::call::{compute, compute_with_progress};
 use crate::results::{vector, Output, ToR};
 use extendr_api::prelude::*;
 use faer::MatRef;
-use fmou_core::kalman::Timeline;
+use fmou_core::kalman::{Running, Timeline};
 use fmou_core::linalg::packed;
-use fmou_core::panel::{self, Bands, Design, Estimate, Generator, Own, Scaling, Settings};
+use fmou_core::panel::{self, Bands, Design, Estimate, Filter, Generator, Own, Scaling, Settings};
 use fmou_core::process::Ou;
 use fmou_core::{Error, Result};
 
@@ -77,6 +77,32 @@ pub fn smooth(arguments: &Arguments) -> Result<List> {
         z_mean = factors.means.to_r(),
         z_var = factors.variances.to_r()
     ))
+}
+
+/// The standardised signal, given the readings before each time or, `with_present`, up to it. `standard` is `judged`
+/// on the same scale: the readings with any that were distrusted put back.
+pub fn filter(arguments: &Arguments) -> Result<List> {
+    let (readings, known, timeline) = record(arguments)?;
+    let (series, factors) = (readings.nrows(), processes(arguments, "factors", None)?);
+    let filter = Filter {
+        factors: &factors,
+        momenta: one_each(arguments, "momenta", factors.len())?,
+        coefficients: shaped(arguments, "coefficients", (factors.len() + known.nrows(), series))?,
+        own: &own_parts(arguments, series)?,
+        most_joined: arguments.count("most_joined")?,
+    };
+    let (scalings, judged) = (scalings(arguments, series)?, shaped(arguments, "judged", readings.shape())?);
+    let design = Design { timeline: &timeline, known, harmonics: 0, trend: false };
+    let [mut means, mut variances, mut standard] = [(); 3].map(|()| Output::new(series, readings.ncols()));
+    let (with_present, mut values) = (arguments.flag("with_present")?, standard.view());
+    let running = Running { with_present, means: means.view(), variances: variances.view() };
+    compute(arguments, |runtime| {
+        panel::standardise(values.as_mut(), readings, &scalings);
+        filter.run(values.as_ref(), &design, running, runtime)?;
+        panel::standardise(values, judged, &scalings);
+        Ok(())
+    })?;
+    Ok(list!(mean = means.into_r(), var = variances.into_r(), standard = standard.into_r()))
 }
 
 pub fn bands(arguments: &Arguments) -> Result<List> {

@@ -7,6 +7,7 @@ use crate::results::{Output, ToR};
 use extendr_api::prelude::*;
 use faer::MatRef;
 use fmou_core::fmou::{self, variance_inflation, Band, LoadingError, Series, Trajectory};
+use fmou_core::kalman::Running;
 use fmou_core::Result;
 
 /// The series' means at the factors `z_mean`, with an interval if there is a `multiplier`.
@@ -79,4 +80,13 @@ pub fn factors_at(arguments: &Arguments) -> Result<List> {
 pub fn smooth(arguments: &Arguments) -> Result<List> {
     let (model, factors) = (model(arguments)?, arguments.factors()?);
     Ok(posterior_to_r(&compute(arguments, |runtime| fmou::smooth(&model, &factors, runtime))?))
+}
+
+/// The standardised series less their noise, given the readings before each time or, `with_present`, up to it.
+pub fn filter(arguments: &Arguments) -> Result<List> {
+    let (model, factors, with_present) = (model(arguments)?, arguments.factors()?, arguments.flag("with_present")?);
+    let [mut means, mut variances] = [(); 2].map(|()| Output::new(model.series, model.readings.times()));
+    let running = Running { with_present, means: means.view(), variances: variances.view() };
+    compute(arguments, |runtime| fmou::filter(&model, &factors, running, runtime))?;
+    Ok(list!(mean = means.into_r(), var = variances.into_r()))
 }

@@ -6,6 +6,8 @@
 mod chain;
 #[cfg(test)]
 pub(crate) mod dense;
+pub mod fisher;
+mod forward;
 mod gain;
 pub mod independent;
 mod joint;
@@ -19,6 +21,7 @@ mod timeline;
 mod variances;
 
 pub use chain::Chain;
+pub use forward::{Forward, Running};
 pub use joint::{Information, JointPosterior, JointSums};
 pub use moments::Moments;
 pub use pair_forms::{pair_forms, PairForms};
