@@ -7,14 +7,22 @@ use extendr_api::prelude::*;
 use faer::MatRef;
 use fmou_core::kalman::{Running, Timeline};
 use fmou_core::linalg::packed;
-use fmou_core::panel::{self, Bands, Design, Estimate, Filter, Generator, Own, Scaling, Settings};
+use fmou_core::panel::{self, Bands, Design, Earlier, Estimate, Filter, Generator, Own, Scaling, Settings};
 use fmou_core::process::Ou;
 use fmou_core::{Error, Result};
 
 pub fn fit(arguments: &Arguments) -> Result<List> {
     let (readings, known, timeline) = record(arguments)?;
     let design = Design { timeline: &timeline, known, harmonics: arguments.count("harmonics")?, trend: true };
+    let series = readings.nrows();
+    let earlier = arguments.get("U").map(|_| -> Result<_> {
+        let factors = processes(arguments, "factors", None)?;
+        let loadings = shaped(arguments, "U", (series, factors.len()))?;
+        Ok((factors, loadings, processes(arguments, "noise", Some(series))?))
+    });
+    let earlier = earlier.transpose()?;
     let settings = Settings {
+        earlier: earlier.as_ref().map(|(factors, loadings, noise)| Earlier { factors, loadings: *loadings, noise }),
         powers: arguments.optional("lambda", Arguments::numbers)?,
         max_factors: arguments.count("d_ub")?,
         least_correlation: arguments.number("least_rho")?,

@@ -1,9 +1,9 @@
-//! Three Kalman filters and smoothers.
+//! The Kalman filters and smoothers.
 //!
 //! [`smooth`] is the scalar one, for complete and evenly spaced readings of Ornstein-Uhlenbeck processes.
 //! [`independent`] takes many small states, and [`JointPosterior`] states that the readings couple.
+//! [`Forward`] gives what was known at each time, and [`fisher`] how well the readings pin the parameters down.
 
-mod chain;
 #[cfg(test)]
 pub(crate) mod dense;
 pub mod fisher;
@@ -11,7 +11,6 @@ mod forward;
 mod gain;
 pub mod independent;
 mod joint;
-mod links;
 mod moments;
 mod pair_forms;
 mod segments;
@@ -20,9 +19,8 @@ mod smoother;
 mod timeline;
 mod variances;
 
-pub use chain::Chain;
 pub use forward::{Forward, Running};
-pub use joint::{Information, JointPosterior, JointSums};
+pub use joint::{Chain, Information, JointPosterior, JointSums};
 pub use moments::Moments;
 pub use pair_forms::{pair_forms, PairForms};
 pub use segments::Segments;
