@@ -78,5 +78,7 @@ as_frame <- function(layout, columns, row_names) {
   if (is.null(row_names) || !identical(layout$frame_class, "data.frame")) {
     row_names <- .set_row_names(length(columns[[1]]))
   }
-  structure(columns, row.names = row_names, class = layout$frame_class)
+  frame <- structure(columns, row.names = row_names, class = layout$frame_class)
+  # The copy has room for `:=`, and shares no column with the fit or the caller's table, which `:=` would then alter.
+  if (inherits(frame, "data.table") && requireNamespace("data.table", quietly = TRUE)) data.table::copy(frame) else frame
 }

@@ -8,7 +8,13 @@ read_regressors <- function(xreg, layout) {
   check_regressor_times(xreg, layout)
   table <- regressor_table(xreg, c(length(layout$columns), if (layout$container == "long") length(layout$positions)))
   columns <- lapply(table, function(column) if (is.character(column) || is.factor(column)) levels(factor(column)))
-  values <- at_record_times(regressor_values(table, columns), layout)
+  checked_regressors(at_record_times(regressor_values(table, columns), layout), columns)
+}
+
+checked_regressors <- function(values, columns) {
+  if (anyNA(values)) {
+    abort("`xreg` has no values between the record and `newdata`. Give those times to both, with NA for the readings.")
+  }
   center <- rowMeans(values)
   scale <- sqrt(rowMeans((values - center)^2))
   constant <- c(names(columns)[lengths(columns) == 1], rownames(values)[scale <= 1e-14 * abs(center)])

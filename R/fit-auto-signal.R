@@ -19,11 +19,16 @@ auto_bytes <- function(shape, d, q) {
 
 # The times after the `last` are forecasts.
 smooth_auto <- function(fit, data, last = length(data$positions)) {
-  known <- auto_known(fit, data)
+  arguments <- auto_arguments(fit, data)
   check_memory(
-    auto_bytes(dim(data$output), fit$d, nrow(known)), paste0("Smoothing ", shape_text(dim(data$output))),
+    auto_bytes(dim(data$output), fit$d, nrow(arguments$known)), paste0("Smoothing ", shape_text(dim(data$output))),
     "Ask for fewer times at once."
   )
+  do.call(core_panel_smooth, c(arguments, last = last))
+}
+
+# The core's arguments for `data` under the fitted parameters.
+auto_arguments <- function(fit, data) {
   steps <- steps_between(data$positions, fit$internal$dynamics$spacing)
   parameters <- fit$internal$parameters
   if (!all(is_whole(steps))) {
@@ -31,8 +36,8 @@ smooth_auto <- function(fit, data, last = length(data$positions)) {
     parameters$momenta[parameters$factors[1, ] < 0] <- 0
     parameters[processes] <- lapply(parameters[processes], without_alternation)
   }
-  arguments <- list(output = data$output, known = known, last = last, steps = if (any(steps != 1)) steps)
-  do.call(core_panel_smooth, c(arguments, parameters, fit[c("lambda", "center", "scale")]))
+  arguments <- list(output = data$output, known = auto_known(fit, data), steps = if (any(steps != 1)) steps)
+  c(arguments, parameters, fit[c("lambda", "center", "scale")])
 }
 
 # A negative correlation has no meaning between steps, so there such a process counts as white noise.

@@ -79,21 +79,28 @@ auto_fmou <- function(output, times = NULL, series = NULL, value = NULL, xreg = 
     abort("`output` is missing. Give the series, as a matrix, a data frame or a time series.")
   }
   record <- as_record(if (is_blocks(output)) bind_blocks(output) else output, times, series, value)
+  regressors <- read_regressors(xreg, record$layout)
+  fit_auto_record(record, regressors, list(periods = periods, lambda = lambda, d_ub = d_ub))
+}
+
+# `settings` are the other arguments of auto_fmou(). `earlier` holds the `U`, `factors` and `noise` to start from.
+fit_auto_record <- function(record, regressors, settings, earlier = NULL) {
   layout <- record$layout
   timing <- time_steps(layout$positions)
-  regressors <- read_regressors(xreg, layout)
-  harmonics <- with_trend(choose_harmonics(periods, layout, timing$spacing))
-  lambda <- check_lambda(lambda, record)
+  harmonics <- with_trend(choose_harmonics(settings$periods, layout, timing$spacing))
+  lambda <- check_lambda(settings$lambda, record)
   known <- known_columns(harmonics, regressors, layout, layout$positions, regressors$values)
-  most <- affordable_factors(record$survey$shape, nrow(known), d_ub)
+  most <- affordable_factors(record$survey$shape, nrow(known), settings$d_ub)
   warn_unseen(list(survey = record$survey, est_U0 = TRUE))
   bar <- cli::cli_progress_bar("Fitting", total = 1000, format = "{cli::pb_name}{cli::pb_bar} {cli::pb_elapsed}")
   estimate <- core_panel_fit(
     output = record$output, known = known, steps = timing$steps, harmonics = nrow(harmonics), lambda = lambda,
-    d_ub = most, least_rho = least_rho(timing), progress = function(share) advance_bar(bar, share)
+    d_ub = most, least_rho = least_rho(timing), progress = function(share) advance_bar(bar, share),
+    U = earlier$U, factors = earlier$factors, noise = earlier$noise
   )
   fit <- new_auto_fit(record, estimate, harmonics, regressors, timing$spacing)
-  warn_auto_doubts(fit, estimate, if (is.null(d_ub)) most)
+  fit$internal$settings <- settings
+  warn_auto_doubts(fit, estimate, if (is.null(settings$d_ub)) most)
   fit
 }
 

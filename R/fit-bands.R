@@ -4,8 +4,8 @@
 # FastGaSP's rounding of qnorm(0.975), kept in the fields that carry its names.
 multiplier_95 <- 1.96
 
-level_multiplier <- function(level) {
-  level <- check_numbers(level, "level", "one number between 0 and 1, such as 0.95", function(x) x > 0 & x < 1, 1)
+level_multiplier <- function(level, name = "level") {
+  level <- check_numbers(level, name, "one number between 0 and 1, such as 0.95", function(x) x > 0 & x < 1, 1)
   stats::qnorm((1 - level) / 2, lower.tail = FALSE)
 }
 

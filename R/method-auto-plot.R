@@ -5,9 +5,11 @@
 #'   that were distrusted. `"parts"` splits one series into its shared part, its seasons with any trend and
 #'   regressors, and its own part, after its Box-Cox transform. `"factors"` and `"loadings"` draw those,
 #'   `"convergence"` the bound on the likelihood at each iteration of the last run, and `"d"` each factor's share of the
-#'   variance.
+#'   variance. `"residuals"` checks the standardised innovations, as for [plot()][plot.fmou_fit] of the paper's model.
 #' @param which Vector of up to 16 numbers or names: the series or factors to draw. `NULL` draws the first four, or for
 #'   `"parts"` the first series.
+#' @param newdata,xreg For `"residuals"`, other data and their regressors as for [predict()][predict.fmou_auto], or
+#'   `NULL`.
 #' @param ... Graphical parameters for each panel, such as `xlab` or `ylim`.
 #' @returns `x`, invisibly.
 #' @examples
@@ -17,9 +19,9 @@
 #' plot(fit, "factors")
 #' @export
 plot.fmou_auto <- function(x, type = c("series", "factors", "loadings", "convergence", "d", "parts"), which = NULL,
-                           ...) {
+                           newdata = NULL, xreg = NULL, ...) {
   fit <- open_auto(x, "x")
-  type <- check_choice(type, "type", c("series", "factors", "loadings", "convergence", "d", "parts"))
+  type <- check_plot_type(type, c("series", "factors", "loadings", "convergence", "d", "parts"), newdata, xreg)
   if (type %in% c("factors", "loadings", "d")) {
     need_factors(fit, type)
   }
@@ -29,6 +31,7 @@ plot.fmou_auto <- function(x, type = c("series", "factors", "loadings", "converg
     loadings = plot_loadings(fit, which, ...),
     convergence = plot_bound(fit, ...),
     d = plot_shares(fit, ...),
+    residuals = plot_residuals(fit, which, newdata, xreg, ...),
     parts = plot_parts(fit, which, ...)
   )
   invisible(x)
@@ -36,7 +39,7 @@ plot.fmou_auto <- function(x, type = c("series", "factors", "loadings", "converg
 
 plot_auto_series <- function(fit, i, title, ...) {
   times <- plot_times(fit$internal$layout)
-  bands <- list(mean = fit$mean_obs[i, ], lower = fit$mean_obs_95lb[i, ], upper = fit$mean_obs_95ub[i, ])
+  bands <- series_panel(fit, i)
   wild <- fit$internal$wild[fit$internal$wild[, 1] == i, 2]
   plot_band(times, bands, replace(fit$output[i, ], wild, NA), title, ...)
   # A wild reading must not set the scale, so one beyond it is drawn at the edge.

@@ -90,11 +90,15 @@ auto_new_source <- function(fit, newdata, times) {
   )
 }
 
-# The signal at `targets`, or at the source's own times.
-source_signal <- function(fit, source, targets, xreg) {
+check_has_regressors <- function(fit, xreg) {
   if (!is.null(xreg) && is.null(fit$internal$regressors)) {
     abort("`xreg` is given, but the fit has no regressors. Leave it out.")
   }
+}
+
+# The signal at `targets`, or at the source's own times.
+source_signal <- function(fit, source, targets, xreg) {
+  check_has_regressors(fit, xreg)
   if (!is.null(source$output)) {
     return(new_data_signal(fit, source, targets, xreg))
   }
@@ -115,15 +119,17 @@ source_signal <- function(fit, source, targets, xreg) {
 }
 
 new_data_signal <- function(fit, source, targets, xreg) {
+  new <- new_auto_data(fit, source, targets, xreg)
+  signal_at(fit, new$data, if (is.null(targets)) source$positions else targets, new$further)
+}
+
+# The source's `data`, after any record that they extend, and the regressors' `further` values at `targets`.
+new_auto_data <- function(fit, source, targets, xreg) {
   if (isTRUE(source$adrift) && nrow(fit$internal$harmonics) > 0) {
     abort("`newdata` has no times and is shorter than the fit, so its season or trend is unknown. Give `times`.")
   }
-  layout <- source$layout
-  by_time <- layout$container == "long" && NROW(xreg) != length(layout$columns) + length(targets)
-  own <- seq_along(if (by_time) layout$positions else layout$columns)
-  values <- wanted_regressors(fit, xreg, length(own) + length(targets), "each time of `newdata`, and then to predict")
-  data <- source[c("output", "positions")]
-  data$values <- if (!is.null(values)) at_record_times(values[, own, drop = FALSE], layout)
+  regressors <- new_regressors(fit, source$layout, targets, xreg)
+  data <- c(source[c("output", "positions")], list(values = regressors$values))
   if (source$extends) {
     earlier <- trusted_data(fit)
     data <- list(
@@ -131,7 +137,18 @@ new_data_signal <- function(fit, source, targets, xreg) {
       values = cbind(earlier$values, data$values)
     )
   }
-  signal_at(fit, data, if (is.null(targets)) source$positions else targets, values[, -own, drop = FALSE])
+  list(data = data, further = regressors$further)
+}
+
+# The regressors' `values` at the times of new data with this `layout`, and their `further` values at `targets`.
+new_regressors <- function(fit, layout, targets, xreg) {
+  by_time <- layout$container == "long" && NROW(xreg) != length(layout$columns) + length(targets)
+  own <- seq_along(if (by_time) layout$positions else layout$columns)
+  what <- paste0("each time of `newdata`", if (length(targets) > 0) ", and then to predict")
+  values <- wanted_regressors(fit, xreg, length(own) + length(targets), what)
+  if (!is.null(values)) {
+    list(values = at_record_times(values[, own, drop = FALSE], layout), further = values[, -own, drop = FALSE])
+  }
 }
 
 wanted_regressors <- function(fit, xreg, count, what) {

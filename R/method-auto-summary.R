@@ -4,6 +4,7 @@
 #'
 #' @param x Fit from [auto_fmou()], or its summary.
 #' @param object Fit from [auto_fmou()].
+#' @param digits Whole number of significant digits to print.
 #' @param ... Not used.
 #' @returns `summary()` gives a list of class `summary.fmou_auto`, and `print()` returns `x` invisibly.
 #' \describe{
@@ -12,12 +13,15 @@
 #'     halves) and `share` of the standardised series' variance.}
 #'   \item{`series`}{A data frame that splits each series' variance into its `shared` part, its `known` part (seasons,
 #'     trend and regressors), its `own` part and its `white` noise. Each row adds up to 1.}
+#'   \item{`noise`}{Each series' own part and white noise, as in the fit.}
+#'   \item{`coefficients`}{The table of [tidy()][tidy.fmou_fit], with standard errors.}
 #'   \item{`effects`}{The effects of the regressors, or `NULL`.}
 #' }
 #' @examples
 #' summary(auto_fmou(Seatbelts[, 1:5]))
 #' @export
 summary.fmou_auto <- function(object, ...) {
+  check_no_dots(..., call_name = "summary()")
   fit <- open_auto(object)
   parts <- auto_parts(fit, seq_len(nrow(fit$U)))
   variances <- lapply(parts[c("shared", "known")], function(part) rowMeans((part - rowMeans(part))^2))
@@ -29,36 +33,45 @@ summary.fmou_auto <- function(object, ...) {
     rho = fit$rho, sigma2 = fit$sigma2, half_life = half_lives(fit$internal$dynamics), share = factor_shares(fit)
   )
   parts <- list(heading = auto_heading(fit), overview = glance(fit), factors = factors, series = shares)
+  parts$coefficients <- estimate_table(fit)
+  parts$noise <- fit$noise
   structure(c(parts, list(effects = fit$effects, format_version = current_format)), class = "summary.fmou_auto")
 }
 
 #' @rdname summary.fmou_auto
 #' @export
-print.fmou_auto <- function(x, ...) {
-  writeLines(auto_heading(open_auto(x, "x")))
+print.fmou_auto <- function(x, digits = 6, ...) {
+  digits <- check_printing(digits, ...)
+  writeLines(auto_heading(open_auto(x, "x"), digits))
   invisible(x)
 }
 
 #' @rdname summary.fmou_auto
 #' @export
-print.summary.fmou_auto <- function(x, ...) {
+print.summary.fmou_auto <- function(x, digits = 4, ...) {
+  digits <- check_printing(digits, ...)
   check_format(x[["format_version"]], "x")
   writeLines(x$heading)
-  x$series[-1] <- round(x$series[-1], 2)
-  titles <- c(factors = "Factors", series = "Shares of each series' variance", effects = "Effects of the regressors")
-  for (name in names(titles)[vapply(x[names(titles)], NROW, 0) > 0]) {
-    print_first_rows(x[[name]], titles[[name]], name, 10)
+  tables <- x[intersect(c("factors", "series", "noise", "effects"), names(x))]
+  tables$series[-1] <- round(tables$series[-1], 2)
+  titles <- c(
+    factors = "Factors", series = "Shares of each series' variance", noise = "Own parts and white noise",
+    effects = "Effects of the regressors"
+  )
+  for (name in names(Filter(NROW, tables))) {
+    errors <- if (name %in% c("factors", "noise")) x$coefficients
+    print_first_rows(with_errors(tables[[name]], errors), titles[[name]], name, 10, digits)
   }
   invisible(x)
 }
 
-auto_heading <- function(fit) {
+auto_heading <- function(fit, digits = 6) {
   layout <- fit$internal$layout
   k <- nrow(fit$U)
   shared <- 100 * sum(factor_shares(fit))
   lines <- c(
     gaps = gaps_text(sum(is.na(fit$output)), dim(fit$output)), "unit of time" = if (!is.null(fit$times)) fit$time_unit,
-    transform = transform_text(fit$lambda), seasons = seasons_text(fit),
+    transform = transform_text(fit$lambda), seasons = seasons_text(fit, digits),
     trend = if (fit$trend) "a straight line",
     regressors = if (!is.null(fit$effects)) toString(quoted(unique(fit$effects$term)), width = 80),
     factors = if (fit$d == 0) "none" else sprintf("%d, with %.0f%% of the variance", fit$d, shared),
@@ -80,12 +93,12 @@ transform_text <- function(lambda) {
   paste0(name, if (any(lambda == 1)) paste0(", of ", count_of(sum(lambda != 1), "series", "series")))
 }
 
-seasons_text <- function(fit) {
+seasons_text <- function(fit, digits) {
   periods <- fit$periods
   if (length(periods) == 0) {
     return(if (is.null(fit$times) || !is_time_class(fit$times)) "none (see `periods`)" else "none")
   }
   counts <- vapply(periods, function(period) count_of(sum(fit$internal$harmonics$period == period), "harmonic"), "")
-  labels <- ifelse(names(periods) == "cycle", paste("period", signif(periods, 6)), names(periods))
+  labels <- ifelse(names(periods) == "cycle", paste("period", signif(periods, digits)), names(periods))
   toString(paste0(labels, " (", counts, ")"))
 }

@@ -1,17 +1,34 @@
 #' Parts of a fit
 #'
-#' The usual extractors. [AIC()] and [BIC()] work through `logLik()`.
+#' The usual extractors. [AIC()] and [BIC()] work through `logLik()`, and [loadings()] gives `object$U`.
+#'
+#' @section One step ahead:
+#' The filtered and predicted series and the innovations use no later reading. They take the parameters as known, so
+#' within the fitted record they have still seen the future through those. For a true backtest, fit the early readings
+#' and give the later ones as `newdata`. Dated readings that begin after the fitted record go on from its end. Undated
+#' ones start afresh, so give the whole record.
+#'
+#' If the model is right, each series' standardised innovations are independent and standard normal, which
+#' `plot(fit, "residuals")` shows. Those of different series at one time are correlated, since they share the factors.
 #'
 #' @param object Fit from [fit.fmou()].
 #' @param series Vector of the series wanted, as for [predict()][predict.fmou_fit], or `NULL` for all.
-#' @param times Vector of the times wanted, as for [predict()][predict.fmou_fit], or `NULL` for those of the data.
+#' @param times Vector of the times wanted, or `NULL` for those of the data. The smoothed series can be had at any time,
+#'   and the rest at the times of the readings. If `newdata` has no times, they may be its own, as for
+#'   [predict()][predict.fmou_fit].
+#' @param type String. For `fitted()`, which readings inform each time: all of them for `"smoothed"`, the past and
+#'   present ones for `"filtered"`, and the past ones for `"predicted"`. For `residuals()`, what is taken from the data:
+#'   the smoothed series for `"response"`, and the predicted ones for `"innovation"`. `"standardised"` divides each
+#'   innovation by its standard deviation.
+#' @param newdata Other data for the same series, as for [predict()][predict.fmou_fit], or `NULL`. There is no refit.
+#' @param use.fallback Logical flag of [stats::nobs()], which changes nothing: the number is always known.
 #' @param ... Not used.
 #' @returns
 #' * `fitted()`: the denoised series with their gaps filled, in the class of the data and row for row with them. For
-#'   readings that a long frame has no row for, use `object$mean_obs` or [predict()][predict.fmou_fit] with `times`.
-#' * `residuals()`: the data less the denoised series, and `NA` at gaps.
+#'   readings that a long frame has no row for, use [as.data.frame()][augment.fmou_fit], or give `times`.
+#' * `residuals()`: the same for the errors, with `NA` at gaps.
 #' * `coef()`: a named vector of each factor's `rho` and `sigma2`, its `tau2` unless it is stationary, and `sigma0_2`.
-#'   The loadings are in `object$U`.
+#'   [confint()][confint.fmou_fit] gives their intervals.
 #' * `logLik()`: the exact marginal log-likelihood. Its `df` counts the estimated parameters, of which orthonormal
 #'   loadings have `k * d - d * (d + 1) / 2`, and the means and scales taken from the data.
 #' * `nobs()`: the number of readings.
@@ -21,11 +38,24 @@
 #' coef(fit)
 #' logLik(fit)
 #' sd(residuals(fit))
+#'
+#' # A backtest: the one-step errors over 50 readings that the fit never saw.
+#' output <- simulate_fmou(k = 10, n = 250, d = 2)$output
+#' early <- fit.fmou(fmou(output[, 1:200], d = 2))
+#' sd(residuals(early, "innovation", newdata = output)[, 201:250])
 #' @importFrom stats coef fitted logLik nobs residuals
 #' @export
-fitted.fmou_fit <- function(object, series = NULL, times = NULL, ...) {
+fitted.fmou_fit <- function(object, series = NULL, times = NULL, type = c("smoothed", "filtered", "predicted"),
+                            newdata = NULL, ...) {
   check_no_dots(..., call_name = "fitted()")
   fit <- open_fit(object)
+  type <- check_choice(type, "type", c("smoothed", "filtered", "predicted"))
+  if (type != "smoothed") {
+    return(fitted_of(fit, type, newdata, series, times))
+  }
+  if (!is.null(newdata)) {
+    return(predict(fit, interval = "none", times = times, newdata = newdata, series = series)$mean)
+  }
   if (is.null(series) && is.null(times) && !is.null(fit$mean_obs)) {
     return(in_callers_class(fit$internal$layout, fit$mean_obs))
   }
@@ -35,23 +65,24 @@ fitted.fmou_fit <- function(object, series = NULL, times = NULL, ...) {
 
 #' @rdname fitted.fmou_fit
 #' @export
-residuals.fmou_fit <- function(object, ...) {
+residuals.fmou_fit <- function(object, type = c("response", "innovation", "standardised"), newdata = NULL,
+                               series = NULL, times = NULL, ...) {
   check_no_dots(..., call_name = "residuals()")
-  fit <- open_fit(object)
-  need_output(fit, "residuals()")
-  in_callers_class(fit$internal$layout, fit$output - fit$mean_obs)
+  residuals_of(open_fit(object), type, newdata, series, times)
 }
 
 #' @rdname fitted.fmou_fit
 #' @export
 coef.fmou_fit <- function(object, ...) {
-  table <- parameter_table(open_fit(object))
-  stats::setNames(table$estimate, ifelse(is.na(table$factor), table$term, paste0(table$term, "[", table$factor, "]")))
+  check_no_dots(..., call_name = "coef()")
+  table <- parameters_of(open_either(object))
+  stats::setNames(table$estimate, parameter_names(table))
 }
 
 #' @rdname fitted.fmou_fit
 #' @export
 logLik.fmou_fit <- function(object, ...) {
+  check_no_dots(..., call_name = "logLik()")
   fit <- open_fit(object)
   d <- as.double(fit$d)
   k <- fit$internal$seen
@@ -62,19 +93,7 @@ logLik.fmou_fit <- function(object, ...) {
 
 #' @rdname fitted.fmou_fit
 #' @export
-nobs.fmou_fit <- function(object, ...) open_fit(object)$internal$readings
-
-need_output <- function(fit, what) {
-  if (is.null(fit$output)) {
-    abort(what, " needs the data, which `object` lacks. Fit with `keep = TRUE`, or use fitted() with your own copy.")
-  }
-}
-
-parameter_table <- function(fit) {
-  terms <- c("rho", "sigma2", if (!fit$stationary) "tau2")
-  data.frame(
-    term = c(rep(terms, each = fit$d), "sigma0_2"),
-    factor = c(rep(seq_len(fit$d), length(terms)), NA),
-    estimate = c(unlist(fit[terms], use.names = FALSE), fit$sigma0_2)
-  )
+nobs.fmou_fit <- function(object, use.fallback = FALSE, ...) {
+  check_no_dots(..., call_name = "nobs()")
+  open_fit(object)$internal$readings
 }

@@ -3,6 +3,12 @@
 # A list of the `factors` at `positions`, the `layout` of the new data, and the `order` of its series in the fit.
 # They are `adrift` if they could be any part of the fit's calendar.
 smooth_newdata <- function(fit, newdata, times) {
+  source <- new_source(fit, newdata, times)
+  c(source, list(factors = smooth_with(fit, source$data)))
+}
+
+# The same with the `data` in place of their factors.
+new_source <- function(fit, newdata, times) {
   record <- read_newdata(fit, newdata, times)
   order <- match_series(fit, record$output, partial = record$layout$container == "long")
   # A series that a long frame has no row for is all gaps.
@@ -18,7 +24,7 @@ smooth_newdata <- function(fit, newdata, times) {
     data <- after_own_record(fit, data)
   }
   list(
-    factors = smooth_with(fit, data), positions = data$positions, layout = record$layout, order = order,
+    data = data, positions = data$positions, layout = record$layout, order = order,
     series_noise = own_noise,
     adrift = !is.null(own$times) && !record$dated && ncol(record$output) < length(own$positions)
   )
@@ -144,7 +150,10 @@ after_own_record <- function(fit, data) {
   data
 }
 
-smooth_with <- function(fit, data) {
+smooth_with <- function(fit, data) own_factors(do.call(core_smooth, known_model(fit, data)))
+
+# The core's arguments for `data` under the fitted parameters.
+known_model <- function(fit, data) {
   dynamics <- step_dynamics(fit)
   steps <- steps_between(data$positions, dynamics$spacing)
   if (any(dynamics$rho < 0) && !all(is_whole(steps))) {
@@ -158,5 +167,5 @@ smooth_with <- function(fit, data) {
     do.call(core_plan, c(arguments, keep = FALSE))$bytes, paste0("Smoothing `newdata`, ", shape_text(dim(output)), ","),
     "Give it fewer times at once."
   )
-  own_factors(do.call(core_smooth, c(arguments, dynamics[c("rho", "sigma2")], list(tau2 = fit$tau2))))
+  c(arguments, dynamics[c("rho", "sigma2")], list(tau2 = fit$tau2))
 }

@@ -3,8 +3,11 @@
 #' @param x Fit from [fit.fmou()].
 #' @param type String. `"series"` draws the data with their denoised mean and its 95% band, `"factors"` the factors with
 #'   theirs, `"loadings"` each factor's loadings, `"convergence"` the log-likelihood at each iteration, and `"d"` the
-#'   curve from which the number of factors was chosen.
-#' @param which Vector of up to 16 numbers or names: the series or factors to draw. `NULL` draws the first four.
+#'   curve from which the number of factors was chosen. `"residuals"` draws the autocorrelation and the normal quantiles
+#'   of each series' [standardised innovations][fitted.fmou_fit], with dashed limits that should hold 95% of the bars.
+#' @param which Vector of up to 16 numbers or names, or 8 for `"residuals"`: the series or factors to draw. `NULL` draws
+#'   the first four.
+#' @param newdata For `"residuals"`, other data for the same series, as for [predict()][predict.fmou_fit], or `NULL`.
 #' @param ... Graphical parameters for each panel, such as `xlab` or `ylim`.
 #' @returns `x`, invisibly.
 #' @examples
@@ -14,10 +17,13 @@
 #' plot(fit, "factors")
 #' plot(fit, "loadings")
 #' plot(fit, "convergence")
+#' plot(fit, "residuals", which = 1:2)
 #' @export
-plot.fmou_fit <- function(x, type = c("series", "factors", "loadings", "convergence", "d"), which = NULL, ...) {
+plot.fmou_fit <- function(x, type = c("series", "factors", "loadings", "convergence", "d"), which = NULL,
+                          newdata = NULL, ...) {
   fit <- open_fit(x, "x")
-  switch(check_choice(type, "type", c("series", "factors", "loadings", "convergence", "d")),
+  switch(check_plot_type(type, c("series", "factors", "loadings", "convergence", "d"), newdata),
+    residuals = plot_residuals(fit, which, newdata, NULL, ...),
     series = plot_series(fit, which, ...),
     factors = plot_factors(fit, which, ...),
     loadings = plot_loadings(fit, which, ...),
@@ -34,15 +40,29 @@ plot.fmou_fit <- function(x, type = c("series", "factors", "loadings", "converge
 
 plot_series <- function(fit, which, ...) {
   for_each_panel(which, series_names(fit$U), function(i, title) {
-    bands <- lapply(series_bands(select_series(fit, i), own_factors(fit), multiplier_95, with_noise = FALSE), c)
-    plot_band(plot_times(fit$internal$layout), bands, fit$output[i, ], title, ...)
+    panel <- series_panel(fit, i)
+    plot_band(plot_times(fit$internal$layout), panel, panel$readings, title, ...)
   })
+}
+
+# One series' `mean`, `lower` and `upper`, and its `readings` if the fit kept them.
+series_panel <- function(fit, i) {
+  bands <- if (is_auto(fit)) {
+    list(mean = fit$mean_obs[i, ], lower = fit$mean_obs_95lb[i, ], upper = fit$mean_obs_95ub[i, ])
+  } else {
+    series_bands(select_series(fit, i), own_factors(fit), multiplier_95, with_noise = FALSE)
+  }
+  lapply(c(bands, if (!is.null(fit$output)) list(readings = fit$output[i, ])), as.vector)
+}
+
+factor_panel <- function(fit, l) {
+  factor <- list(z_mean = fit$post_z_mean[l, , drop = FALSE], z_var = fit$post_z_var[l, ])
+  lapply(factor_bands(factor, multiplier_95), c)
 }
 
 plot_factors <- function(fit, which, ...) {
   for_each_panel(which, factor_names(fit), function(l, title) {
-    factor <- list(z_mean = fit$post_z_mean[l, , drop = FALSE], z_var = fit$post_z_var[l, ])
-    bands <- lapply(factor_bands(factor, multiplier_95), c)
+    bands <- factor_panel(fit, l)
     plot_band(plot_times(fit$internal$layout), bands, NULL, paste0(title, ", rho = ", signif(fit$rho[l], 4)), ...)
   })
 }

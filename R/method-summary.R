@@ -5,17 +5,20 @@
 #'
 #' @param x Fit from [fit.fmou()], or its summary.
 #' @param object Fit from [fit.fmou()].
+#' @param digits Whole number of significant digits to print.
 #' @param ... Not used.
 #' @returns `summary()` gives a list of class `summary.fmou_fit`. Its `overview` is the row of
 #'   [glance()][glance.fmou_fit], and its `factors` a data frame of each factor's `rho`, `sigma2`, `half_life` (the time
-#'   over which its correlation halves) and `share` of the readings' sum of squares, to which gaps add nothing. Any
-#'   `advice` is text. `print()` returns `x` invisibly.
+#'   over which its correlation halves) and `share` of the readings' sum of squares, to which gaps add nothing. Its
+#'   `coefficients` are the table of [tidy()][tidy.fmou_fit], with standard errors. Any `advice` is text.
+#'   `print()` returns `x` invisibly.
 #' @examples
 #' set.seed(1)
 #' fit <- fit.fmou(fmou(simulate_fmou(k = 20, n = 200, d = 3)$output))
 #' summary(fit)
 #' @export
 summary.fmou_fit <- function(object, ...) {
+  check_no_dots(..., call_name = "summary()")
   fit <- open_fit(object)
   squares <- rowMeans(fit$post_z_mean^2)
   total <- max(fit$internal$seen * fit$internal$mean_square, sum(squares), .Machine$double.xmin)
@@ -32,23 +35,30 @@ summary.fmou_fit <- function(object, ...) {
     "The data are far from zero mean, and a factor is spent on their level. Consider `center = TRUE` in fmou()."
   }
   parts <- list(heading = heading(fit), overview = glance(fit), factors = factors, advice = advice)
+  parts$coefficients <- estimate_table(fit)
   structure(c(parts, format_version = current_format), class = "summary.fmou_fit")
 }
 
 #' @rdname summary.fmou_fit
 #' @export
-print.fmou_fit <- function(x, ...) {
+print.fmou_fit <- function(x, digits = 4, ...) {
+  digits <- check_printing(digits, ...)
   fit <- open_fit(x, "x")
-  writeLines(c(heading(fit), strwrap(advice_text(fit))))
+  writeLines(c(heading(fit, digits), strwrap(advice_text(fit))))
   invisible(x)
 }
 
 #' @rdname summary.fmou_fit
 #' @export
-print.summary.fmou_fit <- function(x, ...) {
+print.summary.fmou_fit <- function(x, digits = 4, ...) {
+  digits <- check_printing(digits, ...)
   check_format(x[["format_version"]], "x")
   writeLines(x$heading)
-  print_first_rows(x$factors, "Factors", "factors", 20)
+  print_first_rows(with_errors(x$factors, x$coefficients), "Factors", "factors", 20, digits)
+  noise_error <- x$coefficients$std.error[x$coefficients$term == "sigma0_2"]
+  if (isTRUE(noise_error > 0)) {
+    cat("\nThe noise variance has a standard error of ", format(noise_error, digits = 2), ".", sep = "")
+  }
   cat(sprintf(
     "\nThe factors hold %.1f%% of the sum of squares. AIC %.1f, BIC %.1f.\n",
     100 * sum(x$factors$share), x$overview$AIC, x$overview$BIC
@@ -59,7 +69,7 @@ print.summary.fmou_fit <- function(x, ...) {
 
 advice_text <- function(fit) c(fit$internal$at_bound, doubts_text(fit))
 
-heading <- function(fit) {
+heading <- function(fit, digits = 4) {
   source_of <- function(estimated) if (estimated) "estimated" else "given"
   layout <- fit$internal$layout
   gaps <- prod(fit_shape(fit)) - fit$internal$readings
@@ -75,7 +85,7 @@ heading <- function(fit) {
     if (length(levels) > 0) paste0("  series:         ", paste(levels, collapse = " and ")),
     paste0("  factors:        ", fit$d, if (!is.null(fit$d_choice)) paste0(", ", choice_text(fit$d_choice))),
     paste0("  loadings:       ", source_of(fit$est_U0)),
-    paste0("  noise variance: ", format(variance, digits = 4), units, ", ", noise),
+    paste0("  noise variance: ", format(variance, digits = digits), units, ", ", noise),
     sprintf("  log-likelihood: %.2f", logLik(fit)),
     if (fit$converged) {
       paste0("Converged in ", iterations, ".")
@@ -94,10 +104,25 @@ gaps_text <- function(gaps, shape) {
 half_lives <- function(dynamics) dynamics$spacing * log(0.5) / log(abs(dynamics$rho))
 
 # `field` is where a summary keeps the whole table.
-print_first_rows <- function(table, title, field, shown) {
+print_first_rows <- function(table, title, field, shown, digits) {
   writeLines(c("", paste0(title, ":")))
-  print(utils::head(table, shown), digits = 4)
+  print(utils::head(table, shown), digits = digits)
   if (nrow(table) > shown) {
     cat("and ", nrow(table) - shown, " more, in $", field, ".\n", sep = "")
   }
+}
+
+# `table` with a column of standard errors after each of its parameters. A summary saved without them has none.
+with_errors <- function(table, coefficients) {
+  for (term in intersect(names(table), coefficients$term)) {
+    errors <- list(s.e. = signif(coefficients$std.error[coefficients$term == term][seq_len(nrow(table))], 2))
+    table <- list2DF(append(as.list(table), errors, match(term, names(table))))
+  }
+  table
+}
+
+# R hands the settings of print() on to each element of a list, so one that means nothing here must not stop it.
+check_printing <- function(digits, ...) {
+  tryCatch(check_no_dots(..., call_name = "print()"), fmou_error = function(error) warn(conditionMessage(error)))
+  if (is.null(digits)) 4 else check_count(digits, "digits", most = 22)
 }

@@ -8,25 +8,58 @@ generics::glance
 
 #' A fit as data frames
 #'
-#' `tidy()` lists the parameters, and `glance()` sums up the fit in one row.
+#' `tidy()` lists the parameters or the loadings, and `glance()` sums up the fit in one row.
 #'
-#' @param x Fit from [fit.fmou()].
+#' The parameters' errors are those of [confint()][confint.fmou_fit]. A loading's interval allows for its regression on
+#' the factors, and for how far the factors could be mixed with each other. Factors with like dynamics can be mixed
+#' freely, so their loadings have wide intervals even where the fitted series are sure. Given loadings have no error.
+#'
+#' @param x Fit from [fit.fmou()] or [auto_fmou()].
+#' @param matrix String: `"parameters"` or `"loadings"`.
+#' @param conf.int Logical flag: add the intervals?
+#' @param conf.level Number between 0 and 1: their probability.
 #' @param ... Not used.
-#' @returns `tidy()`: a data frame of `term`, `factor` (`NA` for the noise) and `estimate`. `glance()`: a data frame of
-#'   `k`, `n`, `d`, `sigma0_2`, `logLik`, `df`, `AIC`, `BIC`, `nobs`, `num_iterations`, `converged` and `method`.
+#' @returns Data frames.
+#' * `tidy()` has a row for each element of `coef()`, with its `term`, `factor` (`NA` for the noise), `estimate` and
+#'   `std.error`, and for an automatic fit its `series`. The loadings have `series`, `factor` and `estimate`. The
+#'   intervals are `conf.low` and `conf.high`.
+#' * `glance()` has `k`, `n`, `d`, `sigma0_2`, `logLik`, `df`, `AIC`, `BIC`, `nobs`, `num_iterations`, `converged` and
+#'   `method`. For an automatic fit `sigma0_2` is the mean variance of the white noise on the standardised scale.
 #' @examples
 #' set.seed(1)
-#' fit <- fit.fmou(fmou(simulate_fmou(k = 10, n = 100, d = 2)$output, d = 2))
-#' tidy(fit)
+#' fit <- fit.fmou(fmou(simulate_fmou(k = 5, n = 300, d = 2, rho = c(0.95, 0.6))$output, d = 2))
+#' tidy(fit, conf.int = TRUE)
+#' tidy(fit, matrix = "loadings")
 #' glance(fit)
 #' @export
-tidy.fmou_fit <- function(x, ...) parameter_table(open_fit(x, "x"))
+tidy.fmou_fit <- function(x, matrix = c("parameters", "loadings"),
+                          conf.int = !missing(conf.level) || matrix == "loadings", conf.level = 0.95, ...) {
+  check_no_dots(..., call_name = "tidy()")
+  fit <- open_either(x, "x")
+  matrix <- check_choice(matrix, "matrix", c("parameters", "loadings"))
+  multiplier <- level_multiplier(conf.level, "conf.level")
+  multiplier <- if (check_flag(conf.int, "conf.int")) multiplier
+  if (matrix == "loadings") loading_table(fit, multiplier) else estimate_table(fit, multiplier)
+}
+
+#' @rdname tidy.fmou_fit
+#' @export
+tidy.fmou_auto <- tidy.fmou_fit
 
 #' @rdname tidy.fmou_fit
 #' @export
 glance.fmou_fit <- function(x, ...) {
+  check_no_dots(..., call_name = "glance()")
   fit <- open_fit(x, "x")
   glance_row(fit, fit$sigma0_2, fit$method)
+}
+
+#' @rdname tidy.fmou_fit
+#' @export
+glance.fmou_auto <- function(x, ...) {
+  check_no_dots(..., call_name = "glance()")
+  fit <- open_auto(x, "x")
+  glance_row(fit, if (any(is_modelled(fit))) mean(fit$noise$white_var[is_modelled(fit)]) else NA_real_, "auto")
 }
 
 glance_row <- function(fit, sigma0_2, method) {

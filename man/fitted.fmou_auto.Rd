@@ -6,55 +6,90 @@
 \alias{coef.fmou_auto}
 \alias{logLik.fmou_auto}
 \alias{nobs.fmou_auto}
-\alias{tidy.fmou_auto}
-\alias{glance.fmou_auto}
 \title{Parts of an automatic fit}
 \usage{
-\method{fitted}{fmou_auto}(object, series = NULL, times = NULL, xreg = NULL, ...)
+\method{fitted}{fmou_auto}(
+  object,
+  series = NULL,
+  times = NULL,
+  xreg = NULL,
+  type = c("smoothed", "filtered", "predicted"),
+  newdata = NULL,
+  ...
+)
 
-\method{residuals}{fmou_auto}(object, ...)
+\method{residuals}{fmou_auto}(
+  object,
+  type = c("response", "innovation", "standardised"),
+  newdata = NULL,
+  series = NULL,
+  times = NULL,
+  xreg = NULL,
+  ...
+)
 
 \method{coef}{fmou_auto}(object, ...)
 
 \method{logLik}{fmou_auto}(object, ...)
 
-\method{nobs}{fmou_auto}(object, ...)
-
-\method{tidy}{fmou_auto}(x, ...)
-
-\method{glance}{fmou_auto}(x, ...)
+\method{nobs}{fmou_auto}(object, use.fallback = FALSE, ...)
 }
 \arguments{
-\item{object, x}{Fit from \code{\link[=auto_fmou]{auto_fmou()}}.}
+\item{object}{Fit from \code{\link[=auto_fmou]{auto_fmou()}}.}
 
 \item{series}{Vector of the series wanted, as for \link[=predict.fmou_fit]{predict()}, or \code{NULL} for all.}
 
-\item{times}{Vector of the times wanted, as for \link[=predict.fmou_fit]{predict()}, or \code{NULL} for those of the data.}
+\item{times}{Vector of the times wanted, or \code{NULL} for those of the data. The smoothed series can be had at any time,
+and the rest at the times of the readings. If \code{newdata} has no times, they may be its own, as for
+\link[=predict.fmou_fit]{predict()}.}
 
-\item{xreg}{The regressors at \code{times}, as for \link[=predict.fmou_auto]{predict()}, or \code{NULL}.}
+\item{xreg}{The regressors at \code{times} or for \code{newdata}, as for \link[=predict.fmou_auto]{predict()}, or \code{NULL}.}
+
+\item{type}{String. For \code{fitted()}, which readings inform each time: all of them for \code{"smoothed"}, the past and
+present ones for \code{"filtered"}, and the past ones for \code{"predicted"}. For \code{residuals()}, what is taken from the data:
+the smoothed series for \code{"response"}, and the predicted ones for \code{"innovation"}. \code{"standardised"} divides each
+innovation by its standard deviation.}
+
+\item{newdata}{Other data for the same series, as for \link[=predict.fmou_fit]{predict()}, or \code{NULL}. There is no refit.}
 
 \item{...}{Not used.}
+
+\item{use.fallback}{Logical flag of \code{\link[stats:nobs]{stats::nobs()}}, which changes nothing: the number is always known.}
 }
 \value{
 \itemize{
 \item \code{fitted()}: the series less their white noise, with their gaps filled, in the class of the data.
-\item \code{residuals()}: the data less that, and \code{NA} at gaps.
-\item \code{tidy()}: a data frame of \code{term}, \code{factor}, \code{estimate} and \code{series}. It holds each factor's \code{rho} and \code{sigma2}, the
-columns of \code{object$noise}, and the effects of \code{xreg}. \code{coef()} gives the same as a named vector.
+\item \code{residuals()}: the same for the errors, with \code{NA} at gaps.
+\item \code{coef()}: a named vector of each factor's \code{rho} and \code{sigma2}, the columns of \code{object$noise}, and the effects of
+\code{xreg}. \link[=tidy.fmou_fit]{tidy()} gives them as a table, and \link[=confint.fmou_fit]{confint()} their intervals.
 \item \code{logLik()}: a lower bound on the log marginal likelihood of the trusted readings. The loadings are integrated out,
 so \code{df} counts two parameters for each factor and four for each series. It can rank automatic fits of the same
 readings, and is not comparable with the likelihood of \code{\link[=fit.fmou]{fit.fmou()}}.
 \item \code{nobs()}: the number of trusted readings.
-\item \code{glance()}: one row with the columns of \link[=glance.fmou_fit]{glance()}, where \code{sigma0_2} is the mean variance of the
-white noise on the standardised scale.
 }
 }
 \description{
-The usual extractors, for a fit from \code{\link[=auto_fmou]{auto_fmou()}}.
+The usual extractors, for a fit from \code{\link[=auto_fmou]{auto_fmou()}}. \code{\link[=loadings]{loadings()}} gives \code{object$U}.
 }
+\details{
+The one-step results leave out the distrusted readings, but give their errors too. Under a Box-Cox power an innovation
+is in the units of the data, and is standardised on the transformed scale. With more than 100 own parts the filter
+takes them to be independent given the present factors, which keeps its time in proportion to the number of series.
+}
+\section{One step ahead}{
+
+The filtered and predicted series and the innovations use no later reading. They take the parameters as known, so
+within the fitted record they have still seen the future through those. For a true backtest, fit the early readings
+and give the later ones as \code{newdata}. Dated readings that begin after the fitted record go on from its end. Undated
+ones start afresh, so give the whole record.
+
+If the model is right, each series' standardised innovations are independent and standard normal, which
+\code{plot(fit, "residuals")} shows. Those of different series at one time are correlated, since they share the factors.
+}
+
 \examples{
 fit <- auto_fmou(cbind(mdeaths, fdeaths))
 head(fitted(fit))
-tidy(fit)
-glance(fit)
+head(residuals(fit, "standardised"))
+coef(fit)
 }

@@ -8,44 +8,85 @@
 \alias{nobs.fmou_fit}
 \title{Parts of a fit}
 \usage{
-\method{fitted}{fmou_fit}(object, series = NULL, times = NULL, ...)
+\method{fitted}{fmou_fit}(
+  object,
+  series = NULL,
+  times = NULL,
+  type = c("smoothed", "filtered", "predicted"),
+  newdata = NULL,
+  ...
+)
 
-\method{residuals}{fmou_fit}(object, ...)
+\method{residuals}{fmou_fit}(
+  object,
+  type = c("response", "innovation", "standardised"),
+  newdata = NULL,
+  series = NULL,
+  times = NULL,
+  ...
+)
 
 \method{coef}{fmou_fit}(object, ...)
 
 \method{logLik}{fmou_fit}(object, ...)
 
-\method{nobs}{fmou_fit}(object, ...)
+\method{nobs}{fmou_fit}(object, use.fallback = FALSE, ...)
 }
 \arguments{
 \item{object}{Fit from \code{\link[=fit.fmou]{fit.fmou()}}.}
 
 \item{series}{Vector of the series wanted, as for \link[=predict.fmou_fit]{predict()}, or \code{NULL} for all.}
 
-\item{times}{Vector of the times wanted, as for \link[=predict.fmou_fit]{predict()}, or \code{NULL} for those of the data.}
+\item{times}{Vector of the times wanted, or \code{NULL} for those of the data. The smoothed series can be had at any time,
+and the rest at the times of the readings. If \code{newdata} has no times, they may be its own, as for
+\link[=predict.fmou_fit]{predict()}.}
+
+\item{type}{String. For \code{fitted()}, which readings inform each time: all of them for \code{"smoothed"}, the past and
+present ones for \code{"filtered"}, and the past ones for \code{"predicted"}. For \code{residuals()}, what is taken from the data:
+the smoothed series for \code{"response"}, and the predicted ones for \code{"innovation"}. \code{"standardised"} divides each
+innovation by its standard deviation.}
+
+\item{newdata}{Other data for the same series, as for \link[=predict.fmou_fit]{predict()}, or \code{NULL}. There is no refit.}
 
 \item{...}{Not used.}
+
+\item{use.fallback}{Logical flag of \code{\link[stats:nobs]{stats::nobs()}}, which changes nothing: the number is always known.}
 }
 \value{
 \itemize{
 \item \code{fitted()}: the denoised series with their gaps filled, in the class of the data and row for row with them. For
-readings that a long frame has no row for, use \code{object$mean_obs} or \link[=predict.fmou_fit]{predict()} with \code{times}.
-\item \code{residuals()}: the data less the denoised series, and \code{NA} at gaps.
+readings that a long frame has no row for, use \link[=augment.fmou_fit]{as.data.frame()}, or give \code{times}.
+\item \code{residuals()}: the same for the errors, with \code{NA} at gaps.
 \item \code{coef()}: a named vector of each factor's \code{rho} and \code{sigma2}, its \code{tau2} unless it is stationary, and \code{sigma0_2}.
-The loadings are in \code{object$U}.
+\link[=confint.fmou_fit]{confint()} gives their intervals.
 \item \code{logLik()}: the exact marginal log-likelihood. Its \code{df} counts the estimated parameters, of which orthonormal
 loadings have \code{k * d - d * (d + 1) / 2}, and the means and scales taken from the data.
 \item \code{nobs()}: the number of readings.
 }
 }
 \description{
-The usual extractors. \code{\link[=AIC]{AIC()}} and \code{\link[=BIC]{BIC()}} work through \code{logLik()}.
+The usual extractors. \code{\link[=AIC]{AIC()}} and \code{\link[=BIC]{BIC()}} work through \code{logLik()}, and \code{\link[=loadings]{loadings()}} gives \code{object$U}.
 }
+\section{One step ahead}{
+
+The filtered and predicted series and the innovations use no later reading. They take the parameters as known, so
+within the fitted record they have still seen the future through those. For a true backtest, fit the early readings
+and give the later ones as \code{newdata}. Dated readings that begin after the fitted record go on from its end. Undated
+ones start afresh, so give the whole record.
+
+If the model is right, each series' standardised innovations are independent and standard normal, which
+\code{plot(fit, "residuals")} shows. Those of different series at one time are correlated, since they share the factors.
+}
+
 \examples{
 set.seed(1)
 fit <- fit.fmou(fmou(simulate_fmou(k = 10, n = 100, d = 2)$output, d = 2))
 coef(fit)
 logLik(fit)
 sd(residuals(fit))
+
+# A backtest: the one-step errors over 50 readings that the fit never saw.
+output <- simulate_fmou(k = 10, n = 250, d = 2)$output
+early <- fit.fmou(fmou(output[, 1:200], d = 2))
+sd(residuals(early, "innovation", newdata = output)[, 201:250])
 }

@@ -8,6 +8,8 @@
   x,
   type = c("series", "factors", "loadings", "convergence", "d", "parts"),
   which = NULL,
+  newdata = NULL,
+  xreg = NULL,
   ...
 )
 }
@@ -18,10 +20,13 @@
 that were distrusted. \code{"parts"} splits one series into its shared part, its seasons with any trend and
 regressors, and its own part, after its Box-Cox transform. \code{"factors"} and \code{"loadings"} draw those,
 \code{"convergence"} the bound on the likelihood at each iteration of the last run, and \code{"d"} each factor's share of the
-variance.}
+variance. \code{"residuals"} checks the standardised innovations, as for \link[=plot.fmou_fit]{plot()} of the paper's model.}
 
 \item{which}{Vector of up to 16 numbers or names: the series or factors to draw. \code{NULL} draws the first four, or for
 \code{"parts"} the first series.}
+
+\item{newdata, xreg}{For \code{"residuals"}, other data and their regressors as for \link[=predict.fmou_auto]{predict()}, or
+\code{NULL}.}
 
 \item{...}{Graphical parameters for each panel, such as \code{xlab} or \code{ylim}.}
 }

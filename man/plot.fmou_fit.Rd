@@ -8,6 +8,7 @@
   x,
   type = c("series", "factors", "loadings", "convergence", "d"),
   which = NULL,
+  newdata = NULL,
   ...
 )
 }
@@ -16,9 +17,13 @@
 
 \item{type}{String. \code{"series"} draws the data with their denoised mean and its 95\% band, \code{"factors"} the factors with
 theirs, \code{"loadings"} each factor's loadings, \code{"convergence"} the log-likelihood at each iteration, and \code{"d"} the
-curve from which the number of factors was chosen.}
+curve from which the number of factors was chosen. \code{"residuals"} draws the autocorrelation and the normal quantiles
+of each series' \link[=fitted.fmou_fit]{standardised innovations}, with dashed limits that should hold 95\% of the bars.}
 
-\item{which}{Vector of up to 16 numbers or names: the series or factors to draw. \code{NULL} draws the first four.}
+\item{which}{Vector of up to 16 numbers or names, or 8 for \code{"residuals"}: the series or factors to draw. \code{NULL} draws
+the first four.}
+
+\item{newdata}{For \code{"residuals"}, other data for the same series, as for \link[=predict.fmou_fit]{predict()}, or \code{NULL}.}
 
 \item{...}{Graphical parameters for each panel, such as \code{xlab} or \code{ylim}.}
 }
@@ -35,4 +40,5 @@ plot(fit, which = 1:2)
 plot(fit, "factors")
 plot(fit, "loadings")
 plot(fit, "convergence")
+plot(fit, "residuals", which = 1:2)
 }

@@ -8,9 +8,9 @@
 \usage{
 \method{summary}{fmou_auto}(object, ...)
 
-\method{print}{fmou_auto}(x, ...)
+\method{print}{fmou_auto}(x, digits = 6, ...)
 
-\method{print}{summary.fmou_auto}(x, ...)
+\method{print}{summary.fmou_auto}(x, digits = 4, ...)
 }
 \arguments{
 \item{object}{Fit from \code{\link[=auto_fmou]{auto_fmou()}}.}
@@ -18,6 +18,8 @@
 \item{...}{Not used.}
 
 \item{x}{Fit from \code{\link[=auto_fmou]{auto_fmou()}}, or its summary.}
+
+\item{digits}{Whole number of significant digits to print.}
 }
 \value{
 \code{summary()} gives a list of class \code{summary.fmou_auto}, and \code{print()} returns \code{x} invisibly.
@@ -27,6 +29,8 @@
 halves) and \code{share} of the standardised series' variance.}
 \item{\code{series}}{A data frame that splits each series' variance into its \code{shared} part, its \code{known} part (seasons,
 trend and regressors), its \code{own} part and its \code{white} noise. Each row adds up to 1.}
+\item{\code{noise}}{Each series' own part and white noise, as in the fit.}
+\item{\code{coefficients}}{The table of \link[=tidy.fmou_fit]{tidy()}, with standard errors.}
 \item{\code{effects}}{The effects of the regressors, or \code{NULL}.}
 }
 }

@@ -8,9 +8,9 @@
 \usage{
 \method{summary}{fmou_fit}(object, ...)
 
-\method{print}{fmou_fit}(x, ...)
+\method{print}{fmou_fit}(x, digits = 4, ...)
 
-\method{print}{summary.fmou_fit}(x, ...)
+\method{print}{summary.fmou_fit}(x, digits = 4, ...)
 }
 \arguments{
 \item{object}{Fit from \code{\link[=fit.fmou]{fit.fmou()}}.}
@@ -18,12 +18,15 @@
 \item{...}{Not used.}
 
 \item{x}{Fit from \code{\link[=fit.fmou]{fit.fmou()}}, or its summary.}
+
+\item{digits}{Whole number of significant digits to print.}
 }
 \value{
 \code{summary()} gives a list of class \code{summary.fmou_fit}. Its \code{overview} is the row of
 \link[=glance.fmou_fit]{glance()}, and its \code{factors} a data frame of each factor's \code{rho}, \code{sigma2}, \code{half_life} (the time
-over which its correlation halves) and \code{share} of the readings' sum of squares, to which gaps add nothing. Any
-\code{advice} is text. \code{print()} returns \code{x} invisibly.
+over which its correlation halves) and \code{share} of the readings' sum of squares, to which gaps add nothing. Its
+\code{coefficients} are the table of \link[=tidy.fmou_fit]{tidy()}, with standard errors. Any \code{advice} is text.
+\code{print()} returns \code{x} invisibly.
 }
 \description{
 \code{print()} gives the fit's size, noise and convergence. \code{summary()} adds a table of the factors. Both repeat any

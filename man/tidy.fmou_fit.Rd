@@ -2,28 +2,64 @@
 % Please edit documentation in R/method-tidy.R
 \name{tidy.fmou_fit}
 \alias{tidy.fmou_fit}
+\alias{tidy.fmou_auto}
 \alias{glance.fmou_fit}
+\alias{glance.fmou_auto}
 \title{A fit as data frames}
 \usage{
-\method{tidy}{fmou_fit}(x, ...)
+\method{tidy}{fmou_fit}(
+  x,
+  matrix = c("parameters", "loadings"),
+  conf.int = !missing(conf.level) || matrix == "loadings",
+  conf.level = 0.95,
+  ...
+)
+
+\method{tidy}{fmou_auto}(
+  x,
+  matrix = c("parameters", "loadings"),
+  conf.int = !missing(conf.level) || matrix == "loadings",
+  conf.level = 0.95,
+  ...
+)
 
 \method{glance}{fmou_fit}(x, ...)
+
+\method{glance}{fmou_auto}(x, ...)
 }
 \arguments{
-\item{x}{Fit from \code{\link[=fit.fmou]{fit.fmou()}}.}
+\item{x}{Fit from \code{\link[=fit.fmou]{fit.fmou()}} or \code{\link[=auto_fmou]{auto_fmou()}}.}
+
+\item{matrix}{String: \code{"parameters"} or \code{"loadings"}.}
+
+\item{conf.int}{Logical flag: add the intervals?}
+
+\item{conf.level}{Number between 0 and 1: their probability.}
 
 \item{...}{Not used.}
 }
 \value{
-\code{tidy()}: a data frame of \code{term}, \code{factor} (\code{NA} for the noise) and \code{estimate}. \code{glance()}: a data frame of
-\code{k}, \code{n}, \code{d}, \code{sigma0_2}, \code{logLik}, \code{df}, \code{AIC}, \code{BIC}, \code{nobs}, \code{num_iterations}, \code{converged} and \code{method}.
+Data frames.
+\itemize{
+\item \code{tidy()} has a row for each element of \code{coef()}, with its \code{term}, \code{factor} (\code{NA} for the noise), \code{estimate} and
+\code{std.error}, and for an automatic fit its \code{series}. The loadings have \code{series}, \code{factor} and \code{estimate}. The
+intervals are \code{conf.low} and \code{conf.high}.
+\item \code{glance()} has \code{k}, \code{n}, \code{d}, \code{sigma0_2}, \code{logLik}, \code{df}, \code{AIC}, \code{BIC}, \code{nobs}, \code{num_iterations}, \code{converged} and
+\code{method}. For an automatic fit \code{sigma0_2} is the mean variance of the white noise on the standardised scale.
+}
 }
 \description{
-\code{tidy()} lists the parameters, and \code{glance()} sums up the fit in one row.
+\code{tidy()} lists the parameters or the loadings, and \code{glance()} sums up the fit in one row.
+}
+\details{
+The parameters' errors are those of \link[=confint.fmou_fit]{confint()}. A loading's interval allows for its regression on
+the factors, and for how far the factors could be mixed with each other. Factors with like dynamics can be mixed
+freely, so their loadings have wide intervals even where the fitted series are sure. Given loadings have no error.
 }
 \examples{
 set.seed(1)
-fit <- fit.fmou(fmou(simulate_fmou(k = 10, n = 100, d = 2)$output, d = 2))
-tidy(fit)
+fit <- fit.fmou(fmou(simulate_fmou(k = 5, n = 300, d = 2, rho = c(0.95, 0.6))$output, d = 2))
+tidy(fit, conf.int = TRUE)
+tidy(fit, matrix = "loadings")
 glance(fit)
 }

@@ -15,10 +15,11 @@ pub fn fit(arguments: &Arguments) -> Result<List> {
     let (readings, known, timeline) = record(arguments)?;
     let design = Design { timeline: &timeline, known, harmonics: arguments.count("harmonics")?, trend: true };
     let series = readings.nrows();
+    let (factors, noise) = (processes(arguments, "factors", None), processes(arguments, "noise", Some(series)));
     let earlier = arguments.get("U").map(|_| -> Result<_> {
-        let factors = processes(arguments, "factors", None)?;
+        let factors = factors?;
         let loadings = shaped(arguments, "U", (series, factors.len()))?;
-        Ok((factors, loadings, processes(arguments, "noise", Some(series))?))
+        Ok((factors, loadings, noise?))
     });
     let earlier = earlier.transpose()?;
     let settings = Settings {

@@ -1,0 +1,88 @@
+#' @importFrom generics augment
+#' @export
+generics::augment
+
+#' A fit's series as one long table
+#'
+#' Both give a row for each series and time, gaps included, whatever container the data came in. `as.data.frame()` has
+#' the readings and the denoised series. `augment()` has the same under broom's names, and adds the errors.
+#'
+#' @inheritParams fitted.fmou_fit
+#' @param x Fit from [fit.fmou()] or [auto_fmou()].
+#' @param interval String: `"confidence"` for the signal, `"prediction"` for a new reading, or `"none"`.
+#' @param level Number between 0 and 1: the interval's probability.
+#' @param xreg For an automatic fit with regressors, their values at the times of `newdata`. Otherwise `NULL`.
+#' @param row.names Vector of names for the rows, or `NULL`.
+#' @param optional Logical flag, which changes nothing: the columns always have their names.
+#' @param stringsAsFactors Logical flag: make the series' names a factor?
+#' @returns A data frame in order of series, and then of time. It starts with `series`, `time` and the reading, `value`.
+#' * `as.data.frame()` adds `fitted`, `lower` and `upper`. A fit with `keep = FALSE` has no `value`, unless it is given
+#'   `newdata`.
+#' * `augment()` adds `.fitted`, `.lower` and `.upper`, the residual `.resid`, the one-step error `.innov`, and that
+#'   error standardised, `.std.innov`. See [residuals()][fitted.fmou_fit].
+#' @examples
+#' fit <- auto_fmou(cbind(mdeaths, fdeaths))
+#' head(augment(fit))
+#' head(as.data.frame(fit, series = "fdeaths"))
+#' @export
+augment.fmou_fit <- function(x, newdata = NULL, series = NULL, times = NULL,
+                             interval = c("confidence", "prediction", "none"), level = 0.95, xreg = NULL, ...) {
+  check_no_dots(..., call_name = "augment()")
+  fit <- open_either(x, "x")
+  if (is.null(newdata)) {
+    need_output(fit, "augment()", "x")
+  }
+  view <- view_of(fit, newdata, series, times, xreg)
+  columns <- smoothed_columns(fit, view, interval, level)
+  ahead <- running_estimates(fit, view)
+  errors <- list(resid = view$output - columns$fitted, innov = view$output - ahead$mean, std.innov = ahead$standardised)
+  columns <- c(columns, errors)
+  long_table(fit, view, stats::setNames(columns, paste0(".", names(columns))))
+}
+
+#' @rdname augment.fmou_fit
+#' @export
+augment.fmou_auto <- augment.fmou_fit
+
+#' @rdname augment.fmou_fit
+#' @export
+# nolint start: object_name_linter.
+as.data.frame.fmou_fit <- function(x, row.names = NULL, optional = FALSE, newdata = NULL, series = NULL, times = NULL,
+                                   interval = c("confidence", "prediction", "none"), level = 0.95, xreg = NULL,
+                                   stringsAsFactors = FALSE, ...) {
+  # nolint end
+  check_no_dots(..., call_name = "as.data.frame()")
+  fit <- open_either(x, "x")
+  view <- view_of(fit, newdata, series, times, xreg)
+  table <- long_table(fit, view, smoothed_columns(fit, view, interval, level))
+  if (check_flag(stringsAsFactors, "stringsAsFactors") && is.character(table$series)) {
+    table$series <- factor(table$series, unique(table$series))
+  }
+  if (!is.null(row.names) && (length(row.names) != nrow(table) || anyDuplicated(row.names) || anyNA(row.names))) {
+    refuse("row.names", paste("a different name for each of the", count_of(nrow(table), "row")), row.names)
+  }
+  `row.names<-`(table, row.names)
+}
+
+#' @rdname augment.fmou_fit
+#' @export
+as.data.frame.fmou_auto <- as.data.frame.fmou_fit
+
+smoothed_columns <- function(fit, view, interval, level) {
+  interval <- check_choice(interval, "interval", c("confidence", "prediction", "none"))
+  level_multiplier(level)
+  bands <- smoothed_bands(fit, view, level, with_noise = interval == "prediction")
+  c(list(fitted = bands$mean), if (interval != "none") bands[c("lower", "upper")])
+}
+
+# `columns` are matrices shaped like the view's readings.
+long_table <- function(fit, view, columns) {
+  columns <- c(if (!is.null(view$output)) list(value = view$output), columns)
+  count <- as.double(length(view$rows)) * length(view$columns)
+  what <- paste("A table of", count_of(count, "row"))
+  check_memory(8 * count * (length(columns) + 4), what, "Ask for fewer `series` or `times`.")
+  times <- Find(Negate(is.null), list(view$when$times, view$layout$times, view$layout$positions))
+  keys <- series_keys(fit$U, fit$internal$layout)[view$rows]
+  index <- list(series = rep(keys, each = length(times)), time = rep(times, length(keys)))
+  list2DF(c(index, lapply(columns, function(values) as.vector(t(viewed(view, values))))))
+}

@@ -1,0 +1,97 @@
+#' Plot a fit with ggplot2
+#'
+#' The main plots of [plot()][plot.fmou_fit], as objects to restyle or add to. The method is there whenever ggplot2 is
+#' loaded.
+#'
+#' @inheritParams plot.fmou_auto
+#' @param object Fit from [fit.fmou()] or [auto_fmou()].
+#' @param type String. `"series"` draws the data with their denoised mean and its 95% band, `"factors"` the factors with
+#'   theirs, `"loadings"` each factor's loadings with theirs, and `"residuals"` the autocorrelation and the normal
+#'   quantiles of the standardised innovations.
+#' @param which Vector of up to 16 numbers or names, or 8 for `"residuals"`: the series or factors to draw. `NULL` draws
+#'   the first four.
+#' @param ... Not used. Add layers, scales and themes with `+`.
+#' @returns A `ggplot` with a facet for each series or factor.
+#' @examplesIf requireNamespace("ggplot2", quietly = TRUE)
+#' fit <- auto_fmou(Seatbelts[, 1:5])
+#' ggplot2::autoplot(fit, which = c("front", "rear")) + ggplot2::theme_bw()
+#' ggplot2::autoplot(fit, "loadings")
+#' @exportS3Method ggplot2::autoplot
+autoplot.fmou_fit <- function(object, type = c("series", "factors", "loadings", "residuals"), which = NULL,
+                              newdata = NULL, xreg = NULL, ...) {
+  check_no_dots(..., call_name = "autoplot()")
+  fit <- open_either(object)
+  type <- check_choice(type, "type", c("series", "factors", "loadings", "residuals"))
+  check_residuals_only(type, newdata, xreg)
+  if (type %in% c("factors", "loadings")) {
+    need_factors(fit, type)
+  }
+  switch(type,
+    series = gg_bands(fit, which, series_names(fit$U), series_panel),
+    factors = gg_bands(fit, which, factor_names(fit), factor_panel),
+    loadings = gg_loadings(fit, which),
+    residuals = gg_residuals(residual_checks(fit, which, newdata, xreg))
+  )
+}
+
+#' @rdname autoplot.fmou_fit
+#' @exportS3Method ggplot2::autoplot
+autoplot.fmou_auto <- autoplot.fmou_fit
+
+# aes() for columns that are named by strings.
+gg_columns <- function(...) do.call(ggplot2::aes, lapply(list(...), as.name))
+
+# Facets in the order given, even where two have one title.
+gg_panels <- function(titles, counts) rep(factor(make.unique(titles), make.unique(titles)), counts)
+
+# `panel(fit, index)` gives a `mean`, `lower` and `upper`, and any `readings`.
+gg_bands <- function(fit, which, titles, panel) {
+  chosen <- check_panels(which, titles)
+  times <- plot_times(fit$internal$layout)
+  table <- do.call(rbind, lapply(chosen, function(index) list2DF(c(list(time = times), panel(fit, index)))))
+  table$panel <- gg_panels(titles[chosen], rep(length(times), length(chosen)))
+  readings <- if (!is.null(table$readings)) {
+    ggplot2::geom_point(gg_columns(y = "readings"), colour = colours$data, size = 0.5, na.rm = TRUE)
+  }
+  ggplot2::ggplot(table, gg_columns(x = "time", y = "mean")) +
+    ggplot2::geom_ribbon(gg_columns(ymin = "lower", ymax = "upper"), table[!is.na(table$mean), ], fill = colours$band) +
+    readings +
+    ggplot2::geom_line(colour = colours$line, na.rm = TRUE) +
+    ggplot2::facet_wrap("panel", scales = "free_y") +
+    ggplot2::labs(y = NULL)
+}
+
+gg_loadings <- function(fit, which) {
+  k <- nrow(fit$U)
+  chosen <- check_panels(which, factor_names(fit))
+  table <- loading_table(fit, multiplier_95)[outer(seq_len(k), k * (chosen - 1), "+"), ]
+  table$panel <- gg_panels(factor_names(fit)[chosen], rep(k, length(chosen)))
+  table$series <- if (!is.null(rownames(fit$U)) && k <= 30) gg_panels(rownames(fit$U), 1) else seq_len(k)
+  ggplot2::ggplot(table, gg_columns(x = "estimate", y = "series", xmin = "conf.low", xmax = "conf.high")) +
+    ggplot2::geom_vline(xintercept = 0, colour = colours$data) +
+    ggplot2::geom_linerange(colour = colours$line, alpha = 0.5, orientation = "y", na.rm = TRUE) +
+    ggplot2::geom_point(colour = colours$line, na.rm = TRUE) +
+    ggplot2::facet_wrap("panel") +
+    ggplot2::labs(x = "loading", y = NULL)
+}
+
+gg_residuals <- function(checks) {
+  titles <- paste0(rep(vapply(checks, `[[`, "", "title"), each = 2), c(": autocorrelation by lag", ": normal quantiles"))
+  panels <- matrix(seq_along(titles), 2)
+  # One table for the panels of a `kind`, from the columns that `part` takes of each check.
+  gather <- function(kind, part) {
+    parts <- lapply(checks, function(check) list2DF(part(check)))
+    counts <- replace(0 * panels, panels[kind, ], vapply(parts, nrow, 0))
+    cbind(do.call(rbind, parts), panel = gg_panels(titles, counts))
+  }
+  bars <- gather(1, function(check) list(x = seq_along(check$correlations), y = check$correlations))
+  limits <- gather(1, function(check) list(y = c(-1, 1) * check$limit))
+  diagonals <- gather(2, function(check) list(start = 0, slope = 1))
+  ggplot2::ggplot(mapping = gg_columns(x = "x", y = "y")) +
+    ggplot2::geom_col(data = bars, fill = colours$line, width = 0.4) +
+    ggplot2::geom_hline(gg_columns(yintercept = "y"), limits, colour = colours$data, linetype = 2) +
+    ggplot2::geom_abline(gg_columns(intercept = "start", slope = "slope"), diagonals, colour = colours$data) +
+    ggplot2::geom_point(data = gather(2, function(check) check$quantiles), colour = colours$line, size = 0.6) +
+    ggplot2::facet_wrap("panel", ncol = if (length(checks) > 4) 4 else 2, scales = "free") +
+    ggplot2::labs(x = NULL, y = NULL, title = "Standardised innovations")
+}

@@ -1,0 +1,93 @@
+#' Forecast for the forecast package
+#'
+#' Gives the forecasts of [predict()][predict.fmou_fit] in the form that `forecast::accuracy()` and that package's
+#' plots take. The method is there whenever the forecast package is loaded.
+#'
+#' That package works with `ts` objects. A `ts` keeps its times, and so do evenly spaced months, quarters and years. Any
+#' other record is numbered by its readings, and the forecasts are for its [next times][predict.fmou_fit].
+#'
+#' @param object Fit from [fit.fmou()] that kept its data, or from [auto_fmou()].
+#' @param h Whole number of times to forecast, or `NULL` for the rows of `xreg`, or else two years, or else ten.
+#' @param level Numeric vector: the percentages of the intervals for a new reading. If all are below 1, they are shares.
+#' @param series Vector of names or numbers of the series wanted, or `NULL` for all.
+#' @param xreg For an automatic fit with regressors, their values at each time to forecast. Otherwise `NULL`.
+#' @param ... Not used.
+#' @returns For one series, a list of class `forecast`. For several, a list of class `mforecast`, whose `forecast` holds
+#'   one for each. Their `fitted` values and `residuals` are the one-step predictions and their errors.
+#' @examplesIf requireNamespace("forecast", quietly = TRUE)
+#' deaths <- cbind(mdeaths, fdeaths)
+#' ahead <- forecast::forecast(auto_fmou(window(deaths, end = c(1978, 12))), h = 12)
+#' forecast::accuracy(ahead, deaths)
+#' plot(ahead)
+#' @exportS3Method forecast::forecast
+forecast.fmou_fit <- function(object, h = NULL, level = c(80, 95), series = NULL, xreg = NULL, ...) {
+  check_no_dots(..., call_name = "forecast()")
+  fit <- open_either(object)
+  if (is.null(fit$output)) {
+    abort("forecast() needs the data, which `object` lacks. Fit with `keep = TRUE`, or use predict().")
+  }
+  check_has_regressors(fit, xreg)
+  level <- sort(check_numbers(level, "level", "percentages such as 80 and 95", function(x) x > 0 & x < 100))
+  level <- if (all(level < 1)) 100 * level else level
+  view <- view_of(fit, series = series)
+  base <- ts_base(view$layout)
+  h <- if (is.null(h)) default_horizon(base, xreg) else h
+  bands <- lapply(level, function(percent) forecast_matrices(fit, h, percent / 100, series, xreg))
+  past <- list(x = viewed(view, view$output), fitted = viewed(view, running_estimates(fit, view)$mean))
+  past$residuals <- past$x - past$fitted
+  method <- paste0(if (is_auto(fit)) "Automatic ", "FMOU(", fit$d, ")")
+  names <- series_names(fit$U)[view$rows]
+  forecasts <- lapply(stats::setNames(seq_along(names), names), function(row) {
+    parts <- c(list(method = method, model = object, series = names[row]), forecast_parts(bands, level, past, row, base))
+    structure(parts, class = "forecast")
+  })
+  if (length(forecasts) == 1) {
+    return(forecasts[[1]])
+  }
+  methods <- stats::setNames(rep(method, length(names)), names)
+  structure(list(forecast = forecasts, method = methods, model = object), class = "mforecast")
+}
+
+#' @rdname forecast.fmou_fit
+#' @exportS3Method forecast::forecast
+forecast.fmou_auto <- forecast.fmou_fit
+
+default_horizon <- function(base, xreg) {
+  if (!is.null(xreg)) NROW(xreg) else if (base$frequency > 1) round(2 * base$frequency) else 10
+}
+
+forecast_matrices <- function(fit, h, level, series, xreg) {
+  fit$internal$layout$container <- "matrix"
+  regressors <- if (is_auto(fit)) list(xreg = xreg)
+  do.call(predict, c(list(fit, h = h, interval = "prediction", level = level, series = series), regressors))
+}
+
+# One series' forecast and `past` as ts objects. `bands` has an element for each `level`.
+forecast_parts <- function(bands, level, past, row, base) {
+  on_base <- function(values, later = 0) {
+    stats::ts(values, start = base$start + later / base$frequency, frequency = base$frequency)
+  }
+  count <- ncol(past$x)
+  bounds <- lapply(c(lower = "lower", upper = "upper"), function(side) {
+    values <- unlist(lapply(bands, function(band) band[[side]][row, ]))
+    on_base(matrix(values, ncol = length(level), dimnames = list(NULL, paste0(level, "%"))), count)
+  })
+  c(
+    list(level = level, mean = on_base(unname(bands[[1]]$mean[row, ]), count)), bounds,
+    lapply(past, function(values) on_base(unname(values[row, ])))
+  )
+}
+
+# The `start` and `frequency` of the record as a ts.
+ts_base <- function(layout) {
+  timing <- time_steps(layout$positions)
+  clock <- layout$clock
+  if (is.null(layout$times) || !is.null(timing$steps) || (on_calendar(layout$times) && is.null(clock$day))) {
+    return(list(start = 1, frequency = 1))
+  }
+  if (is.null(clock$day)) {
+    return(list(start = as.numeric(layout$times[1]), frequency = 1 / (clock$size * timing$spacing)))
+  }
+  months <- clock$size * timing$spacing
+  list(start = 1900 + clock$origin %/% clock$size * clock$size / 12, frequency = 12 / months)
+}

@@ -1,0 +1,69 @@
+# The loadings, and their errors.
+
+# stats::loadings() is no generic: it reads `x$loadings`. Answering that serves saved fits too, and stores nothing twice.
+#' @export
+`$.fmou_fit` <- function(x, name) .subset2(x, if (name == "loadings") "U" else name, exact = FALSE)
+
+#' @export
+`$.fmou_auto` <- `$.fmou_fit`
+
+# A row for each series and factor. Without a `multiplier` there are no bounds.
+loading_table <- function(fit, multiplier) {
+  shape <- dim(fit$U)
+  check_memory(64 * prod(shape), paste("A table of", count_of(prod(shape), "loading")), "Use loadings() instead.")
+  estimates <- as.matrix(fit$U)
+  estimates[if (is_auto(fit)) is.na(fit$center) else fit$internal$unseen, ] <- NA
+  table <- list2DF(list(
+    series = rep(series_keys(fit$U, fit$internal$layout), shape[2]), factor = rep(seq_len(shape[2]), each = shape[1]),
+    estimate = as.vector(estimates)
+  ))
+  if (!is.null(multiplier)) {
+    reach <- multiplier * sqrt(as.vector(loading_variances(fit)))
+    table[c("conf.low", "conf.high")] <- list(table$estimate - reach, table$estimate + reach)
+  }
+  table
+}
+
+# A loading errs as a regression on the factors does, and also because the factors may be mixed with each other.
+loading_variances <- function(fit) {
+  if (fit$d == 0 || isFALSE(fit$est_U0)) {
+    return(0)
+  }
+  dynamics <- step_dynamics(fit)
+  mismatches <- core_mismatches(
+    rho = dynamics$rho, sigma2 = dynamics$sigma2, tau2 = fit$tau2, by_time = fit$post_z_var,
+    steps = time_steps(fit$internal$layout$positions)$steps
+  )
+  mixing <- if (is_auto(fit)) free_mixing(fit, mismatches) else rotation_mixing(mismatches)
+  regression_variances(fit) + fit$U^2 %*% mixing
+}
+
+# The variance of an angle that could be anywhere within an eighth of a turn, beyond which two factors swap names.
+widest_mixing <- pi^2 / 48
+
+# The variance of the angle by which each pair of orthonormal loadings may be turned.
+rotation_mixing <- function(mismatches) {
+  `diag<-`(1 / pmax(mismatches + t(mismatches), 1 / widest_mixing), 0)
+}
+
+# Free loadings can take any share of each other, and the size of each trades against its factor's.
+free_mixing <- function(fit, mismatches) {
+  times <- ncol(fit$post_z_var)
+  determinants <- times * (mismatches + t(mismatches)) + mismatches * t(mismatches)
+  mixing <- 1 / pmax(determinants / (times + t(mismatches)), 1 / widest_mixing)
+  dynamics <- step_dynamics(fit)
+  sizes <- process_errors(fit, dynamics$rho, dynamics$sigma2, fit$post_z_var, from_variances = TRUE)$covariance[9, ]
+  `diag<-`(mixing, pmin(sizes / 4, 1))
+}
+
+regression_variances <- function(fit) {
+  packed <- if (is_auto(fit)) fit$internal$parameters$covariances else fit$internal$U_cov
+  if (is.null(packed)) {
+    squares <- tcrossprod(fit$post_z_mean)
+    # As for the series' intervals, a trace of the posterior variance keeps this invertible.
+    diag(squares) <- diag(squares) * (1 + 1e-12) + 1e-10 * fit$post_z_var[, 1]
+    return(fit$sigma0_2 * outer(pmax(1 - rowSums(fit$U^2), 0), diag(chol2inv(chol(squares)))))
+  }
+  size <- (sqrt(8 * nrow(packed) + 1) - 1) / 2
+  t(packed[cumsum(c(1, size:1))[seq_len(fit$d)], , drop = FALSE])
+}
