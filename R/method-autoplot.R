@@ -64,7 +64,7 @@ gg_bands <- function(fit, which, titles, panel) {
 gg_loadings <- function(fit, which) {
   k <- nrow(fit$U)
   chosen <- check_panels(which, factor_names(fit))
-  table <- loading_table(fit, multiplier_95)[outer(seq_len(k), k * (chosen - 1), "+"), ]
+  table <- loading_table(fit, level_multiplier(0.95))[outer(seq_len(k), k * (chosen - 1), "+"), ]
   table$panel <- gg_panels(factor_names(fit)[chosen], rep(k, length(chosen)))
   table$series <- if (!is.null(rownames(fit$U)) && k <= 30) gg_panels(rownames(fit$U), 1) else seq_len(k)
   ggplot2::ggplot(table, gg_columns(x = "estimate", y = "series", xmin = "conf.low", xmax = "conf.high")) +

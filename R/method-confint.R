@@ -7,9 +7,9 @@
 #' exact for complete data with one noise variance. Gaps, error bars and [auto_fmou()] couple the factors, and each is
 #' then treated as if it were read alone, with the noise that would leave it as uncertain as it is.
 #'
-#' An interval is symmetric in `atanh(rho)` or in the logarithm of a variance, so it stays in the parameter's range.
-#' Estimated loadings and levels take up some of the noise, which makes `sigma0_2` too small. Its interval allows for
-#' that, and among many series may lie wholly above the estimate.
+#' An interval is made for `atanh(rho)` or for the logarithm of a variance, so it stays in the parameter's range.
+#' Estimated loadings take up some of the noise, which makes `sigma0_2` too small and `sigma2` too large. The intervals
+#' are moved to allow for that, and stretched if need be to hold the estimate. Among many series they are lopsided.
 #'
 #' @section Limits:
 #' The intervals are too narrow for a factor that outlasts a tenth of the record, and for estimated factors whose

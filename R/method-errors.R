@@ -2,7 +2,7 @@
 #
 # They are a data frame with a row for each coefficient:
 #   link     "correlation", "variance", "complement" for 1 - rho^2, or "effect" for a coefficient on its own scale
-#   centre   the middle of its interval, on the link's scale
+#   centre   its estimate on the link's scale, and `bias`, by how much that is expected to be too large
 #   own      three columns: its covariance with the parameters of its `process`, of which it is number `slot`
 #   shared   its covariance with the standardised error in the variance of its `noise`
 
@@ -30,7 +30,7 @@ slot_errors <- function(found, slot, link, centre, process, noise = NA, noise_er
 }
 
 error_rows <- function(link, centre, noise, shared) {
-  errors <- data.frame(link = link, centre = unname(centre), process = NA, slot = 1, noise = noise, shared = shared)
+  errors <- data.frame(link = link, centre = unname(centre), bias = 0, process = NA, slot = 1, noise, shared)
   errors$own <- matrix(0, nrow(errors), 3)
   errors
 }
@@ -44,12 +44,32 @@ fit_errors <- function(fit) {
   free <- max(readings - (fit$est_U0 * fit$d + fit$internal$centred) * spare, 1)
   information <- (free - prod(dim(fit$post_z_var))) / 2 + sum(found$noise_information)
   noise_error <- if (fit$est_sigma0_2) 1 / sqrt(max(information, 1e-8)) else 0
-  noise <- fit$sigma0_2 * if (fit$est_sigma0_2) readings / free else 1
-  rows <- function(slot, link, centre) slot_errors(found, slot, link, centre, seq_len(fit$d), 1, noise_error)
+  noise <- error_rows("variance", log(fit$sigma0_2), 1, noise_error)
+  noise$bias <- if (fit$est_sigma0_2) log(free / readings) else 0
+  # Loadings lean toward the noise, by their own squared error. That enlarges each factor and the noise read with it.
+  gain <- if (fit$est_U0) -log1p(-pmin(colSums(regression_variances(fit)), 0.5)) else 0
+  rows <- function(slot, link, centre) {
+    errors <- slot_errors(found, slot, link, centre, seq_len(fit$d), 1, noise_error)
+    errors$bias <- (link == "variance") * gain + found$slopes[slot, ] * (noise$bias - gain)
+    errors
+  }
   rbind(
     rows(1, "correlation", atanh(dynamics$rho)), rows(2, "variance", log(fit$sigma2)),
-    if (!fit$stationary) rows(3, "variance", log(fit$tau2)), error_rows("variance", log(noise), 1, noise_error)
+    if (!fit$stationary) rows(3, "variance", log(fit$tau2)), noise
   )
+}
+
+# The variance of each loading, as a coefficient in its series' regression on the factors.
+regression_variances <- function(fit) {
+  packed <- if (is_auto(fit)) fit$internal$parameters$covariances else fit$internal$U_cov
+  if (is.null(packed)) {
+    squares <- tcrossprod(fit$post_z_mean)
+    # As for the series' intervals, a trace of the posterior variance keeps this invertible.
+    diag(squares) <- diag(squares) * (1 + 1e-12) + 1e-10 * fit$post_z_var[, 1]
+    return(fit$sigma0_2 * outer(pmax(1 - rowSums(fit$U^2), 0), diag(chol2inv(chol(squares)))))
+  }
+  size <- (sqrt(8 * nrow(packed) + 1) - 1) / 2
+  t(packed[cumsum(c(1, size:1))[seq_len(fit$d)], , drop = FALSE])
 }
 
 auto_errors <- function(fit) {
@@ -110,7 +130,8 @@ estimate_table <- function(fit, multiplier = NULL) {
   table$std.error <- abs(link_slopes(fit, errors, table$estimate)) * errors$spread
   if (!is.null(multiplier)) {
     reach <- multiplier * errors$spread
-    ends <- lapply(list(-reach, reach), function(shift) from_link(fit, errors$link, errors$centre + shift))
+    shifts <- list(pmin(-errors$bias - reach, 0), pmax(-errors$bias + reach, 0))
+    ends <- lapply(shifts, function(shift) from_link(fit, errors$link, errors$centre + shift))
     spans_peak <- errors$link == "complement" & abs(errors$centre) < reach
     table[c("conf.low", "conf.high")] <- list(do.call(pmin, ends), ifelse(spans_peak, 1, do.call(pmax, ends)))
   }

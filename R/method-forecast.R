@@ -13,7 +13,8 @@
 #' @param xreg For an automatic fit with regressors, their values at each time to forecast. Otherwise `NULL`.
 #' @param ... Not used.
 #' @returns For one series, a list of class `forecast`. For several, a list of class `mforecast`, whose `forecast` holds
-#'   one for each. Their `fitted` values and `residuals` are the one-step predictions and their errors.
+#'   one for each. Their `fitted` values and `residuals` are the one-step predictions and their errors. Its
+#'   `accuracy()` takes test data with a row for each time, and finds the series by name.
 #' @examplesIf requireNamespace("forecast", quietly = TRUE)
 #' deaths <- cbind(mdeaths, fdeaths)
 #' ahead <- forecast::forecast(auto_fmou(window(deaths, end = c(1978, 12))), h = 12)
@@ -45,12 +46,35 @@ forecast.fmou_fit <- function(object, h = NULL, level = c(80, 95), series = NULL
     return(forecasts[[1]])
   }
   methods <- stats::setNames(rep(method, length(names)), names)
-  structure(list(forecast = forecasts, method = methods, model = object), class = "mforecast")
+  structure(list(forecast = forecasts, method = methods, model = object), class = c("fmou_forecast", "mforecast"))
 }
 
 #' @rdname forecast.fmou_fit
 #' @exportS3Method forecast::forecast
 forecast.fmou_auto <- forecast.fmou_fit
+
+# The forecast package's own method for several series fails unless `d` and `D` are given, and pairs series by position.
+#' @exportS3Method forecast::accuracy
+accuracy.fmou_forecast <- function(object, x, test = NULL, d = NULL, D = NULL, ...) {
+  check_no_dots(..., call_name = "accuracy()")
+  readings <- if (!missing(x)) test_columns(x, names(object$forecast))
+  scores <- lapply(seq_along(object$forecast), function(index) {
+    one <- object$forecast[[index]]
+    table <- do.call(forecast::accuracy, c(list(one), readings[index], list(test = test, d = d, D = D)))
+    `rownames<-`(table, paste(one$series, rownames(table)))
+  })
+  do.call(rbind, scores)
+}
+
+# The column of `x` for each of the series `names`: by name where it has them all, and otherwise in order.
+test_columns <- function(x, names) {
+  named <- all(names %in% colnames(x))
+  if (!named && (length(dim(x)) != 2 || ncol(x) != length(names) || any(names %in% colnames(x)))) {
+    refuse("x", paste0("a ts, matrix or data frame with a column for each series (", length(names), ")"), x)
+  }
+  columns <- if (named) match(names, colnames(x)) else seq_along(names)
+  lapply(columns, function(column) if (is.data.frame(x)) x[[column]] else x[, column])
+}
 
 default_horizon <- function(base, xreg) {
   if (!is.null(xreg)) NROW(xreg) else if (base$frequency > 1) round(2 * base$frequency) else 10

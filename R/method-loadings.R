@@ -55,15 +55,3 @@ free_mixing <- function(fit, mismatches) {
   sizes <- process_errors(fit, dynamics$rho, dynamics$sigma2, fit$post_z_var, from_variances = TRUE)$covariance[9, ]
   `diag<-`(mixing, pmin(sizes / 4, 1))
 }
-
-regression_variances <- function(fit) {
-  packed <- if (is_auto(fit)) fit$internal$parameters$covariances else fit$internal$U_cov
-  if (is.null(packed)) {
-    squares <- tcrossprod(fit$post_z_mean)
-    # As for the series' intervals, a trace of the posterior variance keeps this invertible.
-    diag(squares) <- diag(squares) * (1 + 1e-12) + 1e-10 * fit$post_z_var[, 1]
-    return(fit$sigma0_2 * outer(pmax(1 - rowSums(fit$U^2), 0), diag(chol2inv(chol(squares)))))
-  }
-  size <- (sqrt(8 * nrow(packed) + 1) - 1) / 2
-  t(packed[cumsum(c(1, size:1))[seq_len(fit$d)], , drop = FALSE])
-}

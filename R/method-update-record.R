@@ -19,8 +19,11 @@ longer_record <- function(fit, newdata, times, xreg) {
   places <- list(old = match(own$positions, positions), new = match(new$positions, positions))
   joined <- function(before, after, taken = !is.na(after)) join_columns(before, after, taken, places, length(positions))
   output <- joined(old$output, new$output)
+  if (!is.null(colnames(old$output)) && !is.null(colnames(new$output))) {
+    colnames(output) <- c(colnames(new$output), colnames(old$output))[match(seq_along(positions), unlist(rev(places)))]
+  }
   list(
-    output = `rownames<-`(output, rownames(old$output)), layout = longer_layout(own, positions, places, new, output),
+    output = output, layout = longer_layout(own, positions, places, new, output),
     noise_var = joined_error_bars(fit, new, joined), values = if (!is.null(old$values)) joined(old$values, new$values)
   )
 }
@@ -41,6 +44,9 @@ added_readings <- function(fit, newdata, times, xreg) {
     new$times <- layout$times
   } else {
     new$positions <- undated_positions(fit, new$output)
+    if (!is.null(times) && !isTRUE(all.equal(as.numeric(layout$times), as.numeric(new$positions)))) {
+      abort("`times` is given, but the fit has no times to join them to. Leave it out, or fit with `times` first.")
+    }
   }
   if (is_auto(fit)) {
     new$values <- new_regressors(fit, layout, NULL, xreg)$values

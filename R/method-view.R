@@ -60,9 +60,9 @@ need_output <- function(fit, what, name = "object") {
 
 # The part of `values` that was asked for. `values` is shaped like the view's readings.
 viewed <- function(view, values) {
-  labels <- if (view$own) colnames(view$output)[view$columns]
-  values <- values[view$rows, view$columns, drop = FALSE]
-  `dimnames<-`(values, if (length(c(view$names, labels)) > 0) list(view$names, labels))
+  labels <- list(view$names, if (view$own) colnames(view$output)[view$columns])
+  names(labels) <- if (view$own) names(dimnames(view$output))
+  `dimnames<-`(values[view$rows, view$columns, drop = FALSE], if (any(lengths(labels) > 0)) labels)
 }
 
 answer_in <- function(view, values) {

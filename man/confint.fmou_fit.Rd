@@ -38,9 +38,9 @@ They come from Fisher's expected information at the estimate, with the number of
 exact for complete data with one noise variance. Gaps, error bars and \code{\link[=auto_fmou]{auto_fmou()}} couple the factors, and each is
 then treated as if it were read alone, with the noise that would leave it as uncertain as it is.
 
-An interval is symmetric in \code{atanh(rho)} or in the logarithm of a variance, so it stays in the parameter's range.
-Estimated loadings and levels take up some of the noise, which makes \code{sigma0_2} too small. Its interval allows for
-that, and among many series may lie wholly above the estimate.
+An interval is made for \code{atanh(rho)} or for the logarithm of a variance, so it stays in the parameter's range.
+Estimated loadings take up some of the noise, which makes \code{sigma0_2} too small and \code{sigma2} too large. The intervals
+are moved to allow for that, and stretched if need be to hold the estimate. Among many series they are lopsided.
 }
 \section{Limits}{
 

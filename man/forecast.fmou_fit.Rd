@@ -38,7 +38,8 @@ forecast.fmou_auto(
 }
 \value{
 For one series, a list of class \code{forecast}. For several, a list of class \code{mforecast}, whose \code{forecast} holds
-one for each. Their \code{fitted} values and \code{residuals} are the one-step predictions and their errors.
+one for each. Their \code{fitted} values and \code{residuals} are the one-step predictions and their errors. Its
+\code{accuracy()} takes test data with a row for each time, and finds the series by name.
 }
 \description{
 Gives the forecasts of \link[=predict.fmou_fit]{predict()} in the form that \code{forecast::accuracy()} and that package's

@@ -10,7 +10,8 @@ exercise <- function() {
   in_blocks <- function(data) fmou(row_blocks(list(1:2, 3:5), function(rows) data[rows, ]), d = 2, center = TRUE)
   stopifnot(inherits(try(predict(`[[<-`(objects$fit, "rho", "%s%n")), silent = TRUE), "try-error"))
   list(
-    simulate(objects$automatic, seed = 1),
+    simulate(objects$automatic, seed = 1), update(objects$automatic)$U,
+    lapply(objects[c("dated_fit", "automatic")], function(fit) list(augment(fit), vcov(fit), tidy(fit, "loadings"))),
     lapply(objects, answers_from), predict(objects$fit, newdata = gappy), fit.fmou(fmou(output, 2, U0 = diag(5))),
     fit.fmou(in_blocks(output))$U, fit.fmou(in_blocks(gappy), M = 1)$U,
     fit.fmou(fmou(gappy, 5, U0 = diag(5), times = sqrt(seq_len(ncol(gappy)))), M = 1)

@@ -18,7 +18,8 @@ test_that("every released argument keeps its name, its place and its default", {
 test_that("every class has a released object, and new objects keep its fields", {
   now <- one_of_each()
   classes <- unlist(lapply(releases, function(release) lapply(release$objects, class)))
-  expect_identical(setdiff(getNamespaceInfo("fmou", "S3methods")[, 2], classes), character())
+  # A forecast is in the forecast package's format, and has its own class only to be scored.
+  expect_identical(setdiff(getNamespaceInfo("fmou", "S3methods")[, 2], c(classes, "fmou_forecast")), character())
   for (release in releases) {
     for (name in names(release$objects)) {
       old <- release$objects[[name]]
