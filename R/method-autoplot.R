@@ -57,7 +57,7 @@ gg_bands <- function(fit, which, titles, panel) {
     ggplot2::geom_ribbon(gg_columns(ymin = "lower", ymax = "upper"), table[!is.na(table$mean), ], fill = colours$band) +
     readings +
     ggplot2::geom_line(colour = colours$line, na.rm = TRUE) +
-    ggplot2::facet_wrap("panel", scales = "free_y") +
+    ggplot2::facet_wrap("panel", ncol = grDevices::n2mfrow(length(chosen))[2], scales = "free_y") +
     ggplot2::labs(y = NULL)
 }
 

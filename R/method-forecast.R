@@ -39,8 +39,8 @@ forecast.fmou_fit <- function(object, h = NULL, level = c(80, 95), series = NULL
   method <- paste0(if (is_auto(fit)) "Automatic ", "FMOU(", fit$d, ")")
   names <- series_names(fit$U)[view$rows]
   forecasts <- lapply(stats::setNames(seq_along(names), names), function(row) {
-    parts <- c(list(method = method, model = object, series = names[row]), forecast_parts(bands, level, past, row, base))
-    structure(parts, class = "forecast")
+    labels <- list(method = method, model = if (length(names) == 1) object, series = names[row])
+    structure(c(labels, forecast_parts(bands, level, past, row, base)), class = "forecast")
   })
   if (length(forecasts) == 1) {
     return(forecasts[[1]])
@@ -106,7 +106,8 @@ forecast_parts <- function(bands, level, past, row, base) {
 ts_base <- function(layout) {
   timing <- time_steps(layout$positions)
   clock <- layout$clock
-  if (is.null(layout$times) || !is.null(timing$steps) || (on_calendar(layout$times) && is.null(clock$day))) {
+  periodic <- !is.null(clock$day) || (!on_calendar(layout$times) && (clock$unit != "1" || timing$spacing == 1))
+  if (is.null(layout$times) || !is.null(timing$steps) || !periodic) {
     return(list(start = 1, frequency = 1))
   }
   if (is.null(clock$day)) {
