@@ -111,7 +111,7 @@ longer_layout <- function(own, positions, places, new, output) {
   timeline <- new_timeline(times, length(positions), "`newdata`", own$frequency)
   layout <- own
   layout[names(timeline)] <- timeline
-  layout$row_names <- NULL
+  layout$row_names <- if (isTRUE(own$row_times) && own$container == "wide") make.unique(format_times(times))
   if (own$container == "long") {
     old <- own$rows + nrow(output) * (places$old[own$columns] - 1)
     cells <- arrayInd(union(old[!is.na(old)], which(!is.na(output))), dim(output))

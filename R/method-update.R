@@ -37,7 +37,9 @@ update.fmou_fit <- function(object, newdata = NULL, times = NULL, xreg = NULL, .
     abort("update() needs the data, which `object` lacks. Fit with `keep = TRUE`, or fit the whole record afresh.")
   }
   record <- longer_record(fit, newdata, times, xreg)
-  model <- do.call(fmou, c(list(record$output), changed(model_settings(fit, record), changes, of_model)))
+  # Any times settle which way the matrix lies. The record's own then take their place.
+  readings <- list(record$output, times = seq_len(ncol(record$output)))
+  model <- do.call(fmou, c(readings, changed(model_settings(fit, record), changes, of_model)))
   model <- with_slots(model, list(layout = record$layout, times = record$layout$times))
   same <- identical(model@d, fit$d) && !any(c("U0", "center", "scale") %in% names(changes))
   do.call(fit.fmou, c(list(model), changed(c(fit["method"], if (same) old_start(fit, record)), changes, of_fit)))

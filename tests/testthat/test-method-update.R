@@ -43,6 +43,9 @@ test_that("dated readings are merged by time, in every container", {
   news <- within(wide[91:120, ], c[1:10] <- NA)
   expect_same_fit(quiet_update(fit_of(stale), news), fit_of(wide))
 
+  by_row <- data.frame(t(output), row.names = format(days))
+  expect_same_fit(quiet_update(fit_of(by_row[1:100, ]), by_row[101:120, ]), fit_of(by_row))
+
   monthly <- ts(t(output), start = 2000, frequency = 12)
   holed <- replace(monthly, row(monthly) %in% 97:108, NA)
   expect_same_fit(quiet_update(fit_of(window(monthly, end = c(2007, 12))), window(monthly, 2009)), fit_of(holed))
