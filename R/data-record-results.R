@@ -80,5 +80,6 @@ as_frame <- function(layout, columns, row_names) {
   }
   frame <- structure(columns, row.names = row_names, class = layout$frame_class)
   # The copy has room for `:=`, and shares no column with the fit or the caller's table, which `:=` would then alter.
-  if (inherits(frame, "data.table") && requireNamespace("data.table", quietly = TRUE)) data.table::copy(frame) else frame
+  is_table <- inherits(frame, "data.table") && requireNamespace("data.table", quietly = TRUE)
+  if (is_table) data.table::copy(frame) else frame
 }

@@ -38,7 +38,7 @@ read_record <- function(output, times, series, value, name, least_times = 1, lik
   record
 }
 
-read_matrix <- function(output, times, name, like) {
+read_matrix <- function(output, times, name, like = NULL) {
   if (!is.atomic(output) || is.null(output) || length(dim(output)) > 2 || is_time_class(output)) {
     refuse(name, "a numeric matrix or vector, a data frame, or a ts, zoo or xts object", output)
   }

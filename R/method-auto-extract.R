@@ -2,9 +2,10 @@
 #'
 #' The usual extractors, for a fit from [auto_fmou()]. [loadings()] gives `object$U`.
 #'
-#' The one-step results leave out the distrusted readings, but give their errors too. Under a Box-Cox power an innovation
-#' is in the units of the data, and is standardised on the transformed scale. With more than 100 own parts the filter
-#' takes them to be independent given the present factors, which keeps its time in proportion to the number of series.
+#' The one-step results leave out the distrusted readings, but give their errors too. Under a Box-Cox power an
+#' innovation is in the units of the data, and is standardised on the transformed scale. With more than 100 own parts
+#' the filter takes them to be independent given the present factors, which keeps its time in proportion to the number
+#' of series.
 #'
 #' @inheritSection fitted.fmou_fit One step ahead
 #' @inheritParams fitted.fmou_fit

@@ -17,8 +17,10 @@
 #' ggplot2::autoplot(fit, which = c("front", "rear")) + ggplot2::theme_bw()
 #' ggplot2::autoplot(fit, "loadings")
 #' @exportS3Method ggplot2::autoplot
+# nolint start: object_name_linter.
 autoplot.fmou_fit <- function(object, type = c("series", "factors", "loadings", "residuals"), which = NULL,
                               newdata = NULL, xreg = NULL, ...) {
+  # nolint end
   check_no_dots(..., call_name = "autoplot()")
   fit <- open_either(object)
   type <- check_choice(type, "type", c("series", "factors", "loadings", "residuals"))
@@ -36,7 +38,7 @@ autoplot.fmou_fit <- function(object, type = c("series", "factors", "loadings", 
 
 #' @rdname autoplot.fmou_fit
 #' @exportS3Method ggplot2::autoplot
-autoplot.fmou_auto <- autoplot.fmou_fit
+autoplot.fmou_auto <- autoplot.fmou_fit # nolint: object_name_linter.
 
 # aes() for columns that are named by strings.
 gg_columns <- function(...) do.call(ggplot2::aes, lapply(list(...), as.name))
@@ -76,7 +78,7 @@ gg_loadings <- function(fit, which) {
 }
 
 gg_residuals <- function(checks) {
-  titles <- paste0(rep(vapply(checks, `[[`, "", "title"), each = 2), c(": autocorrelation by lag", ": normal quantiles"))
+  titles <- paste0(rep(vapply(checks, `[[`, "", "title"), each = 2), c(": autocorrelation", ": normal quantiles"))
   panels <- matrix(seq_along(titles), 2)
   # One table for the panels of a `kind`, from the columns that `part` takes of each check.
   gather <- function(kind, part) {
@@ -93,5 +95,5 @@ gg_residuals <- function(checks) {
     ggplot2::geom_abline(gg_columns(intercept = "start", slope = "slope"), diagonals, colour = colours$data) +
     ggplot2::geom_point(data = gather(2, function(check) check$quantiles), colour = colours$line, size = 0.6) +
     ggplot2::facet_wrap("panel", ncol = if (length(checks) > 4) 4 else 2, scales = "free") +
-    ggplot2::labs(x = NULL, y = NULL, title = "Standardised innovations")
+    ggplot2::labs(x = "lag in readings, or normal quantile", y = NULL, title = "Standardised innovations")
 }

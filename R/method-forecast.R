@@ -21,7 +21,9 @@
 #' forecast::accuracy(ahead, deaths)
 #' plot(ahead)
 #' @exportS3Method forecast::forecast
+# nolint start: object_name_linter.
 forecast.fmou_fit <- function(object, h = NULL, level = c(80, 95), series = NULL, xreg = NULL, ...) {
+  # nolint end
   check_no_dots(..., call_name = "forecast()")
   fit <- open_either(object)
   if (is.null(fit$output)) {
@@ -51,11 +53,11 @@ forecast.fmou_fit <- function(object, h = NULL, level = c(80, 95), series = NULL
 
 #' @rdname forecast.fmou_fit
 #' @exportS3Method forecast::forecast
-forecast.fmou_auto <- forecast.fmou_fit
+forecast.fmou_auto <- forecast.fmou_fit # nolint: object_name_linter.
 
 # The forecast package's own method for several series fails unless `d` and `D` are given, and pairs series by position.
 #' @exportS3Method forecast::accuracy
-accuracy.fmou_forecast <- function(object, x, test = NULL, d = NULL, D = NULL, ...) {
+accuracy.fmou_forecast <- function(object, x, test = NULL, d = NULL, D = NULL, ...) { # nolint: object_name_linter.
   check_no_dots(..., call_name = "accuracy()")
   readings <- if (!missing(x)) test_columns(x, names(object$forecast))
   scores <- lapply(seq_along(object$forecast), function(index) {

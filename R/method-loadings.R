@@ -1,6 +1,6 @@
 # The loadings, and their errors.
 
-# stats::loadings() is no generic: it reads `x$loadings`. Answering that serves saved fits too, and stores nothing twice.
+# stats::loadings() is no generic: it reads `x$loadings`. Answering that serves saved fits, and stores nothing twice.
 #' @export
 `$.fmou_fit` <- function(x, name) .subset2(x, if (name == "loadings") "U" else name, exact = FALSE)
 

@@ -72,9 +72,10 @@ readings, and is not comparable with the likelihood of \code{\link[=fit.fmou]{fi
 The usual extractors, for a fit from \code{\link[=auto_fmou]{auto_fmou()}}. \code{\link[=loadings]{loadings()}} gives \code{object$U}.
 }
 \details{
-The one-step results leave out the distrusted readings, but give their errors too. Under a Box-Cox power an innovation
-is in the units of the data, and is standardised on the transformed scale. With more than 100 own parts the filter
-takes them to be independent given the present factors, which keeps its time in proportion to the number of series.
+The one-step results leave out the distrusted readings, but give their errors too. Under a Box-Cox power an
+innovation is in the units of the data, and is standardised on the transformed scale. With more than 100 own parts
+the filter takes them to be independent given the present factors, which keeps its time in proportion to the number
+of series.
 }
 \section{One step ahead}{
 

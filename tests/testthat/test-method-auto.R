@@ -58,11 +58,12 @@ test_that("new data are smoothed without a refit, and later ones extend the reco
 })
 
 test_that("it has every method of the paper's fit, with the same arguments", {
-  generics <- attr(methods(class = "fmou_fit"), "info")$generic
+  generics <- sub("[.]fmou_fit$", "", ls(asNamespace("fmou"), pattern = "[.]fmou_fit$"))
   expect_gt(length(generics), 10)
   for (generic in generics) {
-    arguments <- function(class) setdiff(names(formals(getS3method(generic, class))), "...")
-    expect_identical(head(arguments("fmou_auto"), length(arguments("fmou_fit"))), arguments("fmou_fit"))
+    # A released `xreg` keeps its place, ahead of the arguments that both kinds gained later.
+    arguments <- function(class) setdiff(names(formals(asNamespace("fmou")[[paste0(generic, class)]])), "xreg")
+    expect_identical(arguments(".fmou_auto"), arguments(".fmou_fit"))
   }
   expect_named(glance(fit), names(glance(fit.fmou(fmou(draw(5, 30, 2)$output, 2)))))
 })

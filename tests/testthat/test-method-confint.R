@@ -59,7 +59,8 @@ test_that("the turn of two loadings has the dense information", {
   }, 0)
   table <- tidy(fit, matrix = "loadings", conf.level = 0.9)
   expect_named(table, c("series", "factor", "estimate", "conf.low", "conf.high"))
-  expect_equal(table$conf.high - table$estimate, qnorm(0.95) * abs(c(fit$U[, 2:1])) / sqrt(information), tolerance = 1e-5)
+  reach <- qnorm(0.95) * abs(c(fit$U[, 2:1])) / sqrt(information)
+  expect_equal(table$conf.high - table$estimate, reach, tolerance = 1e-5)
 })
 
 test_that("what was given has no error, and a fit needs no data for the rest", {

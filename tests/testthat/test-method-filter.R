@@ -127,7 +127,8 @@ test_that("regressors, wild readings and constant series keep their one-step err
 
 test_that("a fit without its data filters new data only", {
   lean <- quiet_fit(fmou(gappy, d = 2), keep = FALSE)
-  expect_equal(fitted(lean, type = "filtered", newdata = gappy), fitted(quiet_fit(fmou(gappy, d = 2)), type = "filtered"))
+  whole <- quiet_fit(fmou(gappy, d = 2))
+  expect_equal(fitted(lean, type = "filtered", newdata = gappy), fitted(whole, type = "filtered"))
   expect_refusal(fitted(lean, type = "filtered"), "keep = TRUE", "`newdata`")
   expect_refusal(residuals(lean, "pearson"), "`type` must be one of")
 })

@@ -44,7 +44,7 @@ test_that("no method swallows an argument", {
 test_that("the residual plot draws each series' checks", {
   for (fit in fits) {
     text <- drawn_text(plot(fit, "residuals", which = c("east", "west"), newdata = monthly))
-    expect_identical(c(table(text)[c("east", "west", "autocorrelation", "normal quantile")]), rep(2L, 4), ignore_attr = TRUE)
+    expect_identical(as.vector(table(text)[c("east", "west", "autocorrelation", "normal quantile")]), rep(2L, 4))
   }
   scores <- draw(1, 200, 1)$output[1, ]
   expect_equal(score_checks(scores)$correlations, c(acf(scores, plot = FALSE)$acf)[-1])

@@ -13,7 +13,7 @@ test_that("each type draws what it says", {
 })
 
 test_that("wrong arguments are named", {
-  expect_refusal(plot(fit, "residuals"), "`type`")
+  expect_refusal(plot(fit, "spectrum"), "`type`")
   expect_refusal(plot(fit, which = 7), "`which`")
   expect_refusal(plot(fit, which = "z"), "`which`", "z")
   expect_refusal(plot(fit, series = 1), "`series`", "`which`")

@@ -30,6 +30,6 @@ test_that("predict() takes a model and its fit, and no argument is silently drop
   expect_identical(predict(model, fit, step = 2), predict.fmou(model, fit, step = 2))
   expect_named(predict(fit)$mean$X1, NULL)
   expect_refusal(predict(fit, type = "factors", series = 1), "`series`")
-  expect_refusal(residuals(fit, series = 1), "`series`")
+  expect_refusal(residuals(fit, step = 1), "`step`")
   expect_refusal(residuals(fit, type = "pearson"), "`type`")
 })
