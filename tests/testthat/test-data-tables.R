@@ -26,6 +26,7 @@ test_that("years, codes and parts of dates are the times", {
   expect_read(cbind(clean, yr = years + 0.5), years + 0.5)
   expect_read(beside(season = years), years, says = "\"season\"")
   expect_read(beside(time = 1:36 / 10), 1:36 / 10, says = "\"time\"")
+  expect_read(beside(date = 40000 + 1:36), 40000 + 1:36, says = "1899-12-30")
   expect_read(beside(date = codes)[c(9:36, 1:8), ], months)
   expect_read(beside(when = codes), months, times = "when")
   expect_read(output, months, times = codes)
@@ -112,6 +113,7 @@ test_that("data that may lie the wrong way are pointed out", {
   expect_warning(fmou(t(by_time)[, 36:1]), "`times`")
   expect_warning(fmou(ts(beside(year = years))), "\"year\"")
   expect_silent(fmou(t(by_time)))
+  expect_silent(fmou(with_gaps(draw(90, 30, 3)$output, 0.4) + 1:90))
   expect_silent(fmou(by_time, times = 1:4))
   for (shape in list(c(30, 5), c(300, 100), c(2000, 6), c(500, 20))) {
     for (seed in 1:5) expect_silent(fmou(as.matrix(data.frame(draw(shape[1], shape[2], 2, seed = seed)$output))))
@@ -176,6 +178,11 @@ test_that("rows of notes around the readings are left out", {
   noted <- rbind(c("unit", rep("mm", 4)), beside(day = format(months)), "", c("Total", 1:4))
   expect_read(noted, months, says = "\"unit\"")
   expect_read(rbind(beside(year = years), c("Mean", 1:4)), years, says = "\"Mean\"")
+  units <- through_file(rbind(c(NA, rep("mm", 4)), beside(year = years)))
+  expect_read(units, years, says = "row 1")
+  expect_read(cbind(clean, X = NA), NULL)
+  expect_refusal(fmou(data.frame(year.a = c("1981;2.5", "1982;3"))), "read.csv2()")
+  expect_refusal(fmou(data.frame(title = c("year", "1981"))), "`skip`")
   expect_refusal(fmou(beside(day = replace(format(months), 5, "lost"))), "\"lost\"")
 })
 
