@@ -1,10 +1,13 @@
-//! Three Kalman filters and smoothers.
+//! The Kalman filters and smoothers.
 //!
 //! [`smooth`] is the scalar one, for complete and evenly spaced readings of Ornstein-Uhlenbeck processes.
 //! [`independent`] takes many small states, and [`JointPosterior`] states that the readings couple.
+//! [`Forward`] gives what was known at each time, and [`fisher`] how well the readings pin the parameters down.
 
 #[cfg(test)]
 pub(crate) mod dense;
+pub mod fisher;
+mod forward;
 mod gain;
 pub mod independent;
 mod joint;
@@ -16,6 +19,7 @@ mod smoother;
 mod timeline;
 mod variances;
 
+pub use forward::{Forward, Running};
 pub use joint::{Chain, Information, JointPosterior, JointSums};
 pub use moments::Moments;
 pub use pair_forms::{pair_forms, PairForms};

@@ -4,6 +4,7 @@ use super::candidates::{add_factors, try_white_start};
 use super::finish::{finish, Fit};
 use super::model::Design;
 use super::readings::{log_jacobian, prepare, Prepared};
+use super::resume::Earlier;
 use super::step::Stepper;
 use super::wild;
 use crate::em::{iterate, Step, Stop, Trace};
@@ -29,6 +30,7 @@ pub struct Settings<'a> {
     pub powers: Option<&'a [f64]>,
     pub max_factors: usize,
     pub least_correlation: f64,
+    pub earlier: Option<Earlier<'a>>,
 }
 
 /// `progress` is told a share that creeps toward one, since the work to come is unknown.
@@ -65,7 +67,17 @@ pub fn fit(
     };
     let mut stepper = Stepper::new(values, design, settings.least_correlation, runtime)?;
     run(&mut stepper, START)?;
-    find_factors(&mut stepper, settings.max_factors, &mut run, runtime)?;
+    if let Some(earlier) = &settings.earlier {
+        earlier.resume(&mut stepper, &modelled, settings.max_factors, runtime)?;
+        run(&mut stepper, ROUND)?;
+        if stepper.limits.white && stepper.gain_from_persistence(runtime)? >= persistence_charge(&stepper) {
+            stepper.limits.white = false;
+            run(&mut stepper, ROUND)?;
+        }
+        grow(&mut stepper, settings.max_factors, &mut run, runtime)?;
+    } else {
+        find_factors(&mut stepper, settings.max_factors, &mut run, runtime)?;
+    }
     let misfits = wild::misfits(&stepper, runtime)?;
     // Offered any sooner, the series' own trends would take the place of a slow factor.
     stepper.offer_trend();
@@ -78,6 +90,11 @@ pub fn fit(
     finish(stepper, (scalings, &modelled, wild), trace, runtime)
 }
 
+/// Akaike's charge for a correlation in every series. Chance gains half of it.
+fn persistence_charge(stepper: &Stepper<'_>) -> f64 {
+    stepper.values.nrows() as f64 + 3.0
+}
+
 /// Finds the factors under white noise where the data allow that, and otherwise under noise that persists.
 fn find_factors<'a>(
     stepper: &mut Stepper<'a>,
@@ -86,8 +103,7 @@ fn find_factors<'a>(
     runtime: &Runtime,
 ) -> Result<()> {
     let (plain, mut rival) = (stepper.estimate.clone(), None);
-    // Akaike's charge for a correlation in every series. Chance gains half of it.
-    let charge = stepper.values.nrows() as f64 + 3.0;
+    let charge = persistence_charge(stepper);
     if try_white_start(stepper, max_factors.min(2 * BATCH), runtime)? {
         run(stepper, ROUND)?;
         if stepper.gain_from_persistence(runtime)? < 4.0 * charge {
