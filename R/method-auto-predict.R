@@ -4,30 +4,31 @@
 #' data without a refit. `newdata` is read as for [predict()][predict.fmou_fit] of the paper's model, but without error
 #' bars, and all its readings are trusted. Under a Box-Cox power the intervals are skewed, and never negative.
 #'
+#' @inheritSection predict.fmou_fit The next times
 #' @inheritParams predict.fmou_fit
 #' @param object Fit from [auto_fmou()].
 #' @param interval String: `"confidence"` for the series less its white noise, `"prediction"` for a new reading, or
 #'   `"none"`. Factors have no noise.
 #' @param newdata Other data for the same series, in any container that [fmou()] takes, or `NULL`.
-#' @param xreg The regressors, if the fit has any: a vector, matrix or data frame with a row for each element of `step`
-#'   or `times`. It is not needed for times that the fit has. With `newdata`, a row for each of its times comes first.
+#' @param xreg The regressors, if the fit has any: a vector, matrix or data frame with a row for each time to
+#'   predict. It is not needed for times that the fit has. With `newdata`, a row for each of its times comes first.
 #' @inherit predict.fmou_fit return
 #' @examples
 #' fit <- auto_fmou(cbind(mdeaths, fdeaths))
-#' predict(fit, step = 1:3, interval = "prediction")
+#' predict(fit, h = 3, interval = "prediction")
 #' @export
 predict.fmou_auto <- function(object, step = 1, type = c("series", "factors"),
                               interval = c("confidence", "prediction", "none"), level = 0.95, times = NULL,
-                              newdata = NULL, series = NULL, xreg = NULL, ...) {
+                              newdata = NULL, series = NULL, xreg = NULL, h = NULL, ...) {
   check_no_dots(..., call_name = "predict()")
   fit <- open_auto(object)
   type <- check_choice(type, "type", c("series", "factors"))
   interval <- check_choice(interval, "interval", c("confidence", "prediction", "none"))
   multiplier <- interval_multiplier(interval, level)
-  labels <- times_are_labels(fit, newdata, times, !missing(step))
+  labels <- times_are_labels(fit, newdata, times, !missing(step), h)
   rows <- check_auto_choice(fit, type, series)
   source <- if (is.null(newdata)) auto_source(fit) else auto_new_source(fit, newdata, if (labels) times)
-  when <- prediction_times(fit, source, if (!missing(step) || is.null(newdata)) step, if (!labels) times)
+  when <- prediction_times(fit, source, if (!missing(step)) step, if (!labels) times, horizon(h, newdata))
   signal <- source_signal(fit, source, when$positions, xreg)
   bands <- if (type == "factors") {
     prediction_bands(fit, signal, type, multiplier, FALSE, source)
@@ -89,11 +90,15 @@ auto_new_source <- function(fit, newdata, times) {
   )
 }
 
-# The signal at `targets`, or at the source's own times.
-source_signal <- function(fit, source, targets, xreg) {
+check_has_regressors <- function(fit, xreg) {
   if (!is.null(xreg) && is.null(fit$internal$regressors)) {
     abort("`xreg` is given, but the fit has no regressors. Leave it out.")
   }
+}
+
+# The signal at `targets`, or at the source's own times.
+source_signal <- function(fit, source, targets, xreg) {
+  check_has_regressors(fit, xreg)
   if (!is.null(source$output)) {
     return(new_data_signal(fit, source, targets, xreg))
   }
@@ -114,15 +119,17 @@ source_signal <- function(fit, source, targets, xreg) {
 }
 
 new_data_signal <- function(fit, source, targets, xreg) {
+  new <- new_auto_data(fit, source, targets, xreg)
+  signal_at(fit, new$data, if (is.null(targets)) source$positions else targets, new$further)
+}
+
+# The source's `data`, after any record that they extend, and the regressors' `further` values at `targets`.
+new_auto_data <- function(fit, source, targets, xreg) {
   if (isTRUE(source$adrift) && nrow(fit$internal$harmonics) > 0) {
     abort("`newdata` has no times and is shorter than the fit, so its season or trend is unknown. Give `times`.")
   }
-  layout <- source$layout
-  by_time <- layout$container == "long" && NROW(xreg) != length(layout$columns) + length(targets)
-  own <- seq_along(if (by_time) layout$positions else layout$columns)
-  values <- wanted_regressors(fit, xreg, length(own) + length(targets), "each time of `newdata`, and then to predict")
-  data <- source[c("output", "positions")]
-  data$values <- if (!is.null(values)) at_record_times(values[, own, drop = FALSE], layout)
+  regressors <- new_regressors(fit, source$layout, targets, xreg)
+  data <- c(source[c("output", "positions")], list(values = regressors$values))
   if (source$extends) {
     earlier <- trusted_data(fit)
     data <- list(
@@ -130,7 +137,18 @@ new_data_signal <- function(fit, source, targets, xreg) {
       values = cbind(earlier$values, data$values)
     )
   }
-  signal_at(fit, data, if (is.null(targets)) source$positions else targets, values[, -own, drop = FALSE])
+  list(data = data, further = regressors$further)
+}
+
+# The regressors' `values` at the times of new data with this `layout`, and their `further` values at `targets`.
+new_regressors <- function(fit, layout, targets, xreg) {
+  by_time <- layout$container == "long" && NROW(xreg) != length(layout$columns) + length(targets)
+  own <- seq_along(if (by_time) layout$positions else layout$columns)
+  what <- paste0("each time of `newdata`", if (length(targets) > 0) ", and then to predict")
+  values <- wanted_regressors(fit, xreg, length(own) + length(targets), what)
+  if (!is.null(values)) {
+    list(values = at_record_times(values[, own, drop = FALSE], layout), further = values[, -own, drop = FALSE])
+  }
 }
 
 wanted_regressors <- function(fit, xreg, count, what) {

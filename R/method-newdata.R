@@ -3,6 +3,12 @@
 # A list of the `factors` at `positions`, the `layout` of the new data, and the `order` of its series in the fit.
 # They are `adrift` if they could be any part of the fit's calendar.
 smooth_newdata <- function(fit, newdata, times) {
+  source <- new_source(fit, newdata, times)
+  c(source, list(factors = smooth_with(fit, source$data)))
+}
+
+# The same with the `data` in place of their factors.
+new_source <- function(fit, newdata, times) {
   record <- read_newdata(fit, newdata, times)
   order <- match_series(fit, record$output, partial = record$layout$container == "long")
   # A series that a long frame has no row for is all gaps.
@@ -18,7 +24,7 @@ smooth_newdata <- function(fit, newdata, times) {
     data <- after_own_record(fit, data)
   }
   list(
-    factors = smooth_with(fit, data), positions = data$positions, layout = record$layout, order = order,
+    data = data, positions = data$positions, layout = record$layout, order = order,
     series_noise = own_noise,
     adrift = !is.null(own$times) && !record$dated && ncol(record$output) < length(own$positions)
   )
@@ -26,7 +32,7 @@ smooth_newdata <- function(fit, newdata, times) {
 
 # Whether `times` are those of `newdata`: it has none of its own, and they are as many as its readings.
 names_own_times <- function(fit, newdata, times) {
-  if (is.null(times) || length(times) != undated_length(newdata)) {
+  if (is.null(times) || length(times) != undated_length(newdata, fit$internal$layout)) {
     return(FALSE)
   }
   if (is.null(fit$times) && !isTRUE(all(times == seq_along(times)))) {
@@ -39,18 +45,23 @@ names_own_times <- function(fit, newdata, times) {
 }
 
 # The number of times in data that do not say when they are, and -1 for other data.
-undated_length <- function(newdata) {
+undated_length <- function(newdata, own) {
   if (is.data.frame(newdata)) {
-    dated <- any(vapply(newdata, function(column) is_time_class(column) || is_date_text(column), NA))
-    return(if (dated) -1 else nrow(newdata))
+    return(if (has_own_times(newdata, own)) -1 else nrow(newdata))
   }
   if (!is.numeric(newdata) || is.object(newdata)) -1 else if (is.matrix(newdata)) ncol(newdata) else length(newdata)
+}
+
+has_own_times <- function(frame, own) {
+  length(date_columns(frame, seq_along(frame))) > 0 || isTRUE(own$time_name %in% names(frame)) ||
+    !is.null(times_in_parts(frame, column_roles(names(frame)), which(!names(frame) %in% own$names))) ||
+    (isTRUE(own$row_times) && !is.null(row_name_times(attr(frame, "row.names"), "A row name of `newdata`", own)))
 }
 
 # The record, on the fit's clock. It is `dated` if its times can be compared with the fit's.
 read_newdata <- function(fit, newdata, times) {
   own <- fit$internal$layout
-  is_model <- methods::is(newdata, "fmou")
+  is_model <- inherits(newdata, "fmou")
   if (is_blocks(if (is_model) newdata@output else newdata)) {
     abort("`newdata` is in blocks, which predict() cannot take. Give the series as one matrix, or fit the blocks.")
   }
@@ -81,8 +92,11 @@ record_like <- function(own, newdata, times) {
     if (is.data.frame(newdata) && isTRUE(column %in% names(newdata))) column
   })
   times <- if (is.null(times)) columns[[1]] else times
-  record <- as_record(newdata, times, columns[[2]], columns[[3]], "newdata", least_times = 1)
+  record <- as_record(newdata, times, columns[[2]], columns[[3]], "newdata", least_times = 1, like = own)
   record$layout$labelled <- !is.null(times)
+  if (is.null(record$layout$times)) {
+    doubt_order(time_names(colnames(record$output)), "newdata")
+  }
   if (isTRUE(own$noise_name %in% names(newdata))) {
     record$noise_var <- as_noise_var(own$noise_name, record, newdata)
   }
@@ -144,7 +158,10 @@ after_own_record <- function(fit, data) {
   data
 }
 
-smooth_with <- function(fit, data) {
+smooth_with <- function(fit, data) own_factors(do.call(core_smooth, known_model(fit, data)))
+
+# The core's arguments for `data` under the fitted parameters.
+known_model <- function(fit, data) {
   dynamics <- step_dynamics(fit)
   steps <- steps_between(data$positions, dynamics$spacing)
   if (any(dynamics$rho < 0) && !all(is_whole(steps))) {
@@ -158,5 +175,5 @@ smooth_with <- function(fit, data) {
     do.call(core_plan, c(arguments, keep = FALSE))$bytes, paste0("Smoothing `newdata`, ", shape_text(dim(output)), ","),
     "Give it fewer times at once."
   )
-  own_factors(do.call(core_smooth, c(arguments, dynamics[c("rho", "sigma2")], list(tau2 = fit$tau2))))
+  c(arguments, dynamics[c("rho", "sigma2")], list(tau2 = fit$tau2))
 }

@@ -4,6 +4,7 @@ use super::candidates::{add_factors, try_white_start};
 use super::finish::{finish, Fit};
 use super::model::Design;
 use super::readings::{log_jacobian, prepare, Prepared};
+use super::resume::Earlier;
 use super::step::Stepper;
 use super::wild;
 use crate::em::{iterate, Step, Stop, Trace};
@@ -29,6 +30,7 @@ pub struct Settings<'a> {
     pub powers: Option<&'a [f64]>,
     pub max_factors: usize,
     pub least_correlation: f64,
+    pub earlier: Option<Earlier<'a>>,
 }
 
 /// `progress` is told a share that creeps toward one, since the work to come is unknown.
@@ -47,17 +49,35 @@ pub fn fit(
     let count = values.col_iter().flat_map(|column| column.iter()).filter(|value| !value.is_nan()).count();
     // On a small panel an iteration costs next to nothing, so it is worth a smaller rise.
     let readings_worth = count as f64 * (count as f64 / 1e4).sqrt().min(1.0);
+    // The longer the record, the fainter the misfit that the next round would take for a factor.
+    let round_worth = readings_worth.min(3000.0 * modelled.len() as f64);
     let mut iterations = 0.0;
     let mut run = |stepper: &mut Stepper<'_>, (most, rise): Patience| {
         let observe = |_: &Stepper<'_>| {
             iterations += 1.0;
             progress(iterations / (iterations + 8.0));
         };
-        iterate(stepper, most, Stop::Rise(rise * readings_worth), observe, runtime)
+        iterate(
+            stepper,
+            most,
+            Stop::Rise(rise * if (most, rise) == ROUND { round_worth } else { readings_worth }),
+            observe,
+            runtime,
+        )
     };
     let mut stepper = Stepper::new(values, design, settings.least_correlation, runtime)?;
     run(&mut stepper, START)?;
-    find_factors(&mut stepper, settings.max_factors, &mut run, runtime)?;
+    if let Some(earlier) = &settings.earlier {
+        earlier.resume(&mut stepper, &modelled, settings.max_factors, runtime)?;
+        run(&mut stepper, ROUND)?;
+        if stepper.limits.white && stepper.gain_from_persistence(runtime)? >= persistence_charge(&stepper) {
+            stepper.limits.white = false;
+            run(&mut stepper, ROUND)?;
+        }
+        grow(&mut stepper, settings.max_factors, &mut run, runtime)?;
+    } else {
+        find_factors(&mut stepper, settings.max_factors, &mut run, runtime)?;
+    }
     let misfits = wild::misfits(&stepper, runtime)?;
     // Offered any sooner, the series' own trends would take the place of a slow factor.
     stepper.offer_trend();
@@ -70,6 +90,11 @@ pub fn fit(
     finish(stepper, (scalings, &modelled, wild), trace, runtime)
 }
 
+/// Akaike's charge for a correlation in every series. Chance gains half of it.
+fn persistence_charge(stepper: &Stepper<'_>) -> f64 {
+    stepper.values.nrows() as f64 + 3.0
+}
+
 /// Finds the factors under white noise where the data allow that, and otherwise under noise that persists.
 fn find_factors<'a>(
     stepper: &mut Stepper<'a>,
@@ -78,8 +103,7 @@ fn find_factors<'a>(
     runtime: &Runtime,
 ) -> Result<()> {
     let (plain, mut rival) = (stepper.estimate.clone(), None);
-    // Akaike's charge for a correlation in every series. Chance gains half of it.
-    let charge = stepper.values.nrows() as f64 + 3.0;
+    let charge = persistence_charge(stepper);
     if try_white_start(stepper, max_factors.min(2 * BATCH), runtime)? {
         run(stepper, ROUND)?;
         if stepper.gain_from_persistence(runtime)? < 4.0 * charge {
