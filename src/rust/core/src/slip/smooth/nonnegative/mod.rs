@@ -1,8 +1,8 @@
 //! Slip whose rate cannot be negative: `rate = size * max(f - threshold, 0)^2` for a Gaussian field `f` of variance one.
 //! The square keeps the many cells that noise lifts just over the threshold from adding to the moment.
 //!
-//! Hamiltonian Monte Carlo samples the field together with the threshold, the size and the field's two ranges. The
-//! noise is that of the linear fit.
+//! Hamiltonian Monte Carlo samples the field together with the threshold and the size. The noise and the field's ranges
+//! come from the linear fit.
 
 mod basis;
 mod cover;

@@ -1,23 +1,20 @@
 //! The prior, in coordinates that it makes standard normal.
 
-use super::basis::Basis;
 use faer::{Col, Mat, MatRef};
 
-/// The coordinates start with these four, and go on with the field's weights.
-pub const SETTINGS: usize = 4;
+/// The coordinates start with these two, and go on with the field's weights.
+pub const SETTINGS: usize = 2;
 pub const THRESHOLD: usize = 0;
-const SIZE: usize = 1;
-const LENGTH: usize = 2;
-const TIME: usize = 3;
+pub const SIZE: usize = 1;
 
 pub struct Prior {
-    pub space: Basis,
-    /// Over the steps between the readings.
-    pub time: Basis,
+    /// The patterns, with a column for each patch, or for each step between the readings.
+    pub space: Mat<f64>,
+    pub time: Mat<f64>,
     /// The usual threshold, and the usual root mean square of the rate.
     pub threshold: f64,
     pub rate: f64,
-    /// The standard deviations of the threshold, and of the logarithms of that rate and of the two ranges.
+    /// The standard deviations of the threshold, and of that rate's logarithm.
     pub spreads: [f64; SETTINGS],
 }
 
@@ -29,12 +26,12 @@ pub struct Field {
 
 impl Prior {
     pub fn dimension(&self) -> usize {
-        SETTINGS + self.space.patterns.nrows() * self.time.patterns.nrows()
+        SETTINGS + self.space.nrows() * self.time.nrows()
     }
 
-    /// The unit field's threshold, and the three ratios to their usual values as logarithms.
+    /// The unit field's threshold, and the logarithm of the rate's root mean square over its usual value.
     pub fn settings(&self, position: &[f64]) -> [f64; SETTINGS] {
-        std::array::from_fn(|at| self.spreads[at] * position[at] + if at == THRESHOLD { self.threshold } else { 0.0 })
+        [self.threshold + self.spreads[THRESHOLD] * position[THRESHOLD], self.spreads[SIZE] * position[SIZE]]
     }
 
     /// The field's size that gives the rate its root mean square, and its logarithm's slope in the threshold.
@@ -50,30 +47,22 @@ impl Prior {
     }
 
     pub fn field(&self, position: &[f64]) -> Field {
-        let settings = self.settings(position);
-        let (space, time) = (self.space.deviations(settings[LENGTH]).0, self.time.deviations(settings[TIME]).0);
+        let (settings, rows) = (self.settings(position), self.space.nrows());
         let size = self.size(&settings).0;
-        let weight = |a: usize, b: usize| size * space[a] * time[b] * position[SETTINGS + b * space.len() + a];
-        Field { weights: Mat::from_fn(space.len(), time.len(), weight), threshold: size * settings[THRESHOLD] }
+        let weights = Mat::from_fn(rows, self.time.nrows(), |a, b| size * position[SETTINGS + b * rows + a]);
+        Field { weights, threshold: size * settings[THRESHOLD] }
     }
 
     /// Carries the slopes in a `field`'s weights and threshold back to its `position`.
     pub fn pull_back(&self, position: &[f64], field: &Field, (by_weight, by_threshold): (MatRef<'_, f64>, f64)) -> Col<f64> {
-        let settings = self.settings(position);
-        let (space, time) = (self.space.deviations(settings[LENGTH]), self.time.deviations(settings[TIME]));
-        let ((size, lean), mut slopes) = (self.size(&settings), Col::zeros(position.len()));
-        slopes[SIZE] = by_threshold * field.threshold;
-        for (b, a) in (0..time.0.len()).flat_map(|b| (0..space.0.len()).map(move |a| (b, a))) {
-            slopes[SETTINGS + b * space.0.len() + a] = size * space.0[a] * time.0[b] * by_weight[(a, b)];
-            let by_logarithm = by_weight[(a, b)] * field.weights[(a, b)];
-            slopes[SIZE] += by_logarithm;
-            slopes[LENGTH] += by_logarithm * space.1[a];
-            slopes[TIME] += by_logarithm * time.1[b];
+        let ((size, lean), mut slopes) = (self.size(&self.settings(position)), Col::zeros(position.len()));
+        let mut by_log_size = by_threshold * field.threshold;
+        for (b, (column, weights)) in by_weight.col_iter().zip(field.weights.col_iter()).enumerate() {
+            slopes.subrows_mut(SETTINGS + b * column.nrows(), column.nrows()).copy_from(faer::Scale(size) * column);
+            by_log_size += column.transpose() * weights;
         }
-        slopes[THRESHOLD] = by_threshold * size + lean * slopes[SIZE];
-        slopes[SIZE] *= 0.5;
-        (0..SETTINGS).for_each(|at| slopes[at] *= self.spreads[at]);
+        slopes[THRESHOLD] = self.spreads[THRESHOLD] * (by_threshold * size + lean * by_log_size);
+        slopes[SIZE] = self.spreads[SIZE] * 0.5 * by_log_size;
         slopes
     }
 }
-

@@ -1,13 +1,13 @@
 //! The chains: their start, their tuning and their draws.
 
-use super::basis::Basis;
+use super::basis::patterns;
 use super::diagnostics::Diagnostics;
 use super::draws::Draws;
 use super::hamiltonian::transition;
 use super::knob;
 use super::metric::Metric;
 use super::cover::Cover;
-use super::prior::{Field, Prior, SETTINGS, THRESHOLD};
+use super::prior::{Field, Prior, SETTINGS, SIZE, THRESHOLD};
 use super::target::{Slip, Target};
 use crate::kalman::independent::Filter;
 use crate::linalg::{product, Panel};
@@ -15,6 +15,7 @@ use crate::runtime::Runtime;
 use crate::slip::smooth::completion::{normals, Completion};
 use crate::slip::smooth::covariance::Covariance;
 use crate::slip::smooth::fit::Record;
+use crate::slip::smooth::scatter::median;
 use crate::slip::smooth::{Fit, Given, Problem, Scales};
 use crate::Result;
 use faer::{Col, Mat, MatRef};
@@ -31,8 +32,8 @@ const ACCEPTANCE: f64 = 0.75;
 
 pub struct Sampling {
     pub draws: Draws,
-    /// The posterior medians of the unit field's threshold, the rate's root mean square, the length and the time.
-    pub settings: [f64; SETTINGS],
+    /// The posterior medians of the unit field's threshold and the rate's root mean square, and the field's two ranges.
+    pub settings: [f64; 4],
     /// The worst among the total slip over the whole record, and over each half of it.
     pub diagnostics: Diagnostics,
     pub acceptance: f64,
@@ -81,9 +82,9 @@ pub fn sample(
     let steps: Vec<f64> = (1..timeline.times()).filter_map(|t| timeline.step_to(t)).collect();
     let ranges = [
         given.scales.length.unwrap_or(knob("LEN", 2.0) * scales.length),
-        given.scales.time_constant.unwrap_or((knob("TM", 2.0) * scales.time_constant).max(knob("TAU", 6.0) * crate::slip::smooth::scatter::median(steps.iter().copied()))),
+        given.scales.time_constant.unwrap_or((knob("TM", 2.0) * scales.time_constant).max(knob("TAU", 6.0) * median(steps.iter().copied()))),
     ];
-    let prior = prior(problem, given, (scales.rate, ranges), &steps, runtime)?;
+    let prior = prior(problem, given, (scales.rate * knob("RS", 1.0), ranges), &steps, runtime)?;
     let greens = product(space.projection.transpose(), problem.greens, runtime)?;
     let cover = Cover::new(problem.centroids, usize::MAX, knob("RAD", 0.2) * ranges[0]);
     let target = Target::new(&prior, &cover, greens.as_ref(), Filter::new(&scales.wander(), &timeline, |_| scales.weight()), &steps);
@@ -96,7 +97,7 @@ pub fn sample(
     let mut chains = (0..CHAINS).map(|_| course.start(&mut seeds)).collect::<Result<Vec<_>>>()?;
     let mut scores: Vec<_> = chains.iter_mut().map(|chain| course.scores(chain, SCORES)).collect();
     let mut metric = Metric::identity(prior.dimension());
-    for window in WARM_UP {
+    for window in WARM_UP.map(|w| (w as f64 * knob("WARM", 1.0)) as usize) {
         let all: Vec<_> = scores.iter().flatten().collect();
         metric = Metric::new(Mat::from_fn(prior.dimension(), all.len(), |i, j| all[j][i]).as_ref(), runtime)?;
         scores = runtime.map(chains.iter_mut().collect(), |chain| course.tune(chain, &metric, window))?;
@@ -110,13 +111,14 @@ pub fn sample(
             if index == 0 {
                 progress((done + at) as f64 / moves);
             }
+            for _ in 1..knob("THIN", 1.0) as usize { course.advance(chain, &metric)?; }
             course.advance(chain, &metric).map(|chance| course.draw(chain, chance))
         };
         (0..length).map(draw).collect::<Result<Vec<_>>>()
     })?;
     if knob("TRACE", 0.0) > 0.0 {
-        eprintln!("basis {} x {} step {} active {} groups {}", prior.space.patterns.nrows(), prior.time.patterns.nrows(), step.exp(), chains[0].slip.active.len(), cover.chosen.len());
-        for a in 0..4 { eprintln!("{:?}", Diagnostics::of(&kept.iter().map(|c| c.iter().map(|d| d.settings[a]).collect()).collect::<Vec<_>>())); }
+        eprintln!("basis {} x {} step {} active {} groups {}", prior.space.nrows(), prior.time.nrows(), step.exp(), chains[0].slip.active.len(), cover.chosen.len());
+        for a in 0..2 { eprintln!("{:?}", Diagnostics::of(&kept.iter().map(|c| c.iter().map(|d| d.settings[a]).collect()).collect::<Vec<_>>())); }
     }
     Ok(gather(&prior, ranges, &kept, steps.clone()))
 }
@@ -129,21 +131,19 @@ fn prior(
     runtime: &Runtime,
 ) -> Result<Prior> {
     let middles: Vec<f64> = steps.iter().scan(0.0, |end, step| Some(std::mem::replace(end, *end + step) + 0.5 * step)).collect();
-    let free = |value: Option<f64>, spread: f64| if value.is_some() { 0.0 } else { spread };
-    let Scales { rate: given_rate, length: given_length, time_constant, .. } = given.scales;
     let middles = MatRef::from_column_major_slice(&middles, 1, steps.len());
     Ok(Prior {
-        space: Basis::new(problem.centroids, (length, 2.0), knob("MS", MOST_SPACE_PATTERNS as f64) as usize, runtime)?,
-        time: Basis::new(middles, (time, 1.0), (steps.len() / 3).clamp(24, 200), runtime)?,
+        space: patterns(problem.centroids, length, knob("MS", MOST_SPACE_PATTERNS as f64) as usize, runtime)?,
+        time: patterns(middles, time, (steps.len() / 3).clamp(24, 200), runtime)?,
         threshold: knob("B", 2.0),
         rate,
-        spreads: [knob("SB", 0.5), free(given_rate, knob("SS", 0.7)), free(given_length, knob("SL", 0.5)), free(time_constant, knob("SL", 0.5))],
+        spreads: [knob("SB", 0.5), if given.scales.rate.is_some() { 0.0 } else { knob("SS", 0.7) }],
     })
 }
 
 fn gather(prior: &Prior, ranges: [f64; 2], kept: &[Vec<Draw>], steps: Vec<f64>) -> Sampling {
-    let (all, width) = (kept.iter().flatten().collect::<Vec<_>>(), prior.time.patterns.nrows());
-    let middle = |at: usize| crate::slip::smooth::scatter::median(all.iter().map(|draw| draw.settings[at]));
+    let (all, width) = (kept.iter().flatten().collect::<Vec<_>>(), prior.time.nrows());
+    let middle = |at: usize| median(all.iter().map(|draw| draw.settings[at]));
     let along = |at: usize| kept.iter().map(|chain| chain.iter().map(|draw| draw.totals[at]).collect()).collect::<Vec<_>>();
     let worse = |a: Diagnostics, b: Diagnostics| Diagnostics {
         r_hat: a.r_hat.max(b.r_hat),
@@ -153,13 +153,13 @@ fn gather(prior: &Prior, ranges: [f64; 2], kept: &[Vec<Draw>], steps: Vec<f64>) 
     let moving = (1..3).filter(|&at| all.iter().any(|draw| draw.totals[at] > 0.0));
     let weight = |a: usize, b: usize| all[b / width].field.weights[(a, b % width)];
     Sampling {
-        settings: [middle(0), prior.rate * middle(1).exp(), ranges[0] * middle(2).exp(), ranges[1] * middle(3).exp()],
+        settings: [middle(THRESHOLD), prior.rate * middle(SIZE).exp(), ranges[0], ranges[1]],
         diagnostics: moving.map(|at| Diagnostics::of(&along(at))).fold(Diagnostics::of(&along(0)), worse),
         acceptance: all.iter().map(|draw| draw.chance).sum::<f64>() / all.len() as f64,
         draws: Draws {
-            space: prior.space.patterns.clone(),
-            time: prior.time.patterns.clone(),
-            weights: Mat::from_fn(prior.space.patterns.nrows(), width * all.len(), weight),
+            space: prior.space.clone(),
+            time: prior.time.clone(),
+            weights: Mat::from_fn(prior.space.nrows(), width * all.len(), weight),
             thresholds: all.iter().map(|draw| draw.field.threshold).collect(),
             steps,
             rate: prior.rate,

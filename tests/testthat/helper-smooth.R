@@ -1,0 +1,60 @@
+# The smooth slip model as one dense Gaussian vector.
+
+known_scales <- list(
+  rate_sd = 2e-3, length = 50, time_constant = 3, white_sd = 1e-3, flicker_sd = 6e-4, flicker_time = 4, walk_sd = 3e-4,
+  shared = 0.4
+)
+
+invert_known <- function(data, ..., scales = known_scales) {
+  do.call(invert_slip, c(list(data$output, data$G, "smooth", times = data$times, robust = FALSE, ...), scales))
+}
+
+# The noise of each time in turn. Its offsets are vague enough to count as unknown.
+dense_station_noise <- function(data, scales, series_scale) {
+  stations <- attr(data$G, "stations")[rep(seq_len(nrow(data$G) / 2), each = 2), ]
+  ring <- cospi(stations$lat / 180)
+  places <- 6371 * cbind(ring * cospi(stations$lon / 180), ring * sinpi(stations$lon / 180), sinpi(stations$lat / 180))
+  across <- scales$shared * outer(data$frame, data$frame, "==") * exp(-as.matrix(dist(places)) / 1000)
+  diag(across) <- 1
+  days <- data$days
+  in_time <- scales$white_sd^2 * (diag(length(days)) + 1e7) + scales$walk_sd^2 * outer(days, days, pmin) +
+    scales$flicker_sd^2 * exp(-as.matrix(dist(days)) / scales$flicker_time)
+  kronecker(in_time, across * tcrossprod(rep_len(series_scale, nrow(across))))
+}
+
+# The slip at each time in turn: its `prior`, and the `mean` and `cov` of its posterior.
+dense_smooth_slip <- function(data, scales = known_scales, series_scale = 1, extra = 0) {
+  patches <- data$mesh$patches
+  apart <- sqrt(3) * as.matrix(dist(cbind(fmou:::to_local(patches, data$mesh$centre), patches$depth))) / scales$length
+  tau <- scales$time_constant
+  change <- function(span) 2 * tau * (abs(span) + tau * expm1(-abs(span) / tau))
+  in_time <- outer(data$days, data$days, function(a, b) (change(a) + change(b) - change(a - b)) / 2)
+  prior <- scales$rate_sd^2 * kronecker(in_time, (1 + apart) * exp(-apart))
+  seen <- !is.na(c(data$output))
+  lift <- kronecker(diag(length(data$days)), data$G)[seen, ]
+  noise <- dense_station_noise(data, scales, series_scale) + diag(c(extra), length(seen))
+  root <- chol(lift %*% prior %*% t(lift) + noise[seen, seen])
+  white <- backsolve(root, cbind(data$output[seen], lift %*% prior), transpose = TRUE)
+  k <- nrow(data$G)
+  list(
+    prior = prior, mean = drop(crossprod(white[, -1], white[, 1])), cov = prior - crossprod(white[, -1]),
+    # That of the changes, which a flat prior on the offsets leaves.
+    log_lik = -sum(log(diag(root))) - (sum(white[, 1]^2) + (sum(seen) - k) * log(2 * pi)) / 2 +
+      c(determinant(noise[1:k, 1:k])$modulus) / 2
+  )
+}
+
+# An event with daily readings, whose 1 mm of white noise is half shared.
+draw_smooth_slip <- function(stations = 20, n = 40, seed = 1) {
+  data <- draw_slip(stations, cells = c(5, 3), n = n, seed = seed)
+  withr::local_seed(seed)
+  data$days <- seq_len(n) - 1
+  data$times <- as.Date("2011-08-01") + data$days
+  data$slip <- outer(0.05 * exp(-((data$mesh$patches$lat - 47) / 0.3)^2), plogis(data$days, n / 2, n / 12))
+  data$slip <- data$slip - data$slip[, 1]
+  common <- matrix(rnorm(2 * n), 2)[rep(1:2, stations), ]
+  data$output <- data$G %*% data$slip + 1e-3 * (sqrt(0.5) * common + rnorm(length(common), sd = sqrt(0.5)))
+  data
+}
+
+relative_change <- function(new, old) sqrt(sum((new - old)^2) / sum(old^2))

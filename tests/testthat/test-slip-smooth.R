@@ -1,0 +1,132 @@
+test_that("complete readings at uneven times give the dense posterior, with its rates and moment", {
+  data <- draw_slip()
+  sizes <- seq(0.7, 1.8, length.out = 12)
+  fit <- invert_known(data, series_scale = sizes)
+  dense <- dense_smooth_slip(data, series_scale = sizes)
+  expect_close(fit$slip, matrix(dense$mean, 12), 1e-5)
+  expect_close(fit$slip_sd^2, matrix(diag(dense$cov), 12), 1e-5)
+  expect_close(fit$log_lik, dense$log_lik, 1e-6)
+  expect_close(fit$resolution, 1 - tail(diag(dense$cov) / diag(dense$prior), 12), 1e-5)
+  for (ends in list(1:2, c(3, 7), 8:9)) {
+    contrast <- kronecker(t((1:9 == ends[2]) - (1:9 == ends[1])), diag(12))
+    rates <- slip_rate(fit, from = data$times[ends[1]], to = data$times[ends[2]], level = 0.8)
+    days <- diff(data$days[ends])
+    expect_close(days * rates$rate, contrast %*% dense$mean, 1e-5)
+    expect_close(days * (rates$upper - rates$rate), qnorm(0.9) * sqrt(diag(contrast %*% dense$cov %*% t(contrast))), 1e-5)
+    weights <- 3e16 * data$mesh$patches$area %*% contrast
+    moment <- seismic_moment(fit, from = data$times[ends[1]], level = 0.8)[diff(ends) + 1, ]
+    expect_close(moment$upper - moment$moment, qnorm(0.9) * sqrt(c(weights %*% dense$cov %*% t(weights))), 1e-5)
+  }
+})
+
+test_that("gaps and error bars are exact in the mean, and widen the intervals", {
+  data <- draw_slip(n = 11, gaps = 0.25)
+  data$output[3, ] <- NA
+  data$output[, 6] <- NA
+  data$output[1:6, 9:11] <- NA
+  ratios <- replace(array(1, dim(data$output)), c(2, 20, 41, 58), c(4, 9, 100, 2))
+  for (bars in list(NULL, 5e-6 * ratios)) {
+    fit <- invert_known(data, series_scale = 1, noise_var = bars)
+    dense <- dense_smooth_slip(data, extra = if (is.null(bars)) 0 else 1e-6 * (ratios - 1))
+    expect_close(fit$slip, matrix(dense$mean, 12), 1e-5)
+    # The gaps' part of the variance comes from a few draws.
+    expect_close(fit$slip_sd, sqrt(matrix(diag(dense$cov), 12)), 0.1)
+    expect_true(all(is.finite(fit$mean_obs)))
+  }
+})
+
+test_that("the estimated scales maximise the dense likelihood", {
+  data <- draw_smooth_slip(stations = 6, n = 24)
+  fit <- invert_slip(data$output, data$G, "smooth", times = data$times, robust = FALSE, series_scale = 1)
+  height <- function(scales) dense_smooth_slip(data, scales)$log_lik
+  expect_close(fit$log_lik, height(fit$parameters), 1e-6)
+  for (name in c("rate_sd", "length", "time_constant", "white_sd", "shared")) {
+    for (factor in c(0.6, 1.5)) {
+      # The two ranges have a faint prior.
+      expect_lt(height(`[[<-`(fit$parameters, name, factor * fit$parameters[[name]])), fit$log_lik + 0.2)
+    }
+  }
+})
+
+test_that("an event and its noise are found with no setting, in any unit and at any level", {
+  data <- draw_smooth_slip()
+  data$output[withr::with_seed(1, sample(1600, 160))] <- NA
+  expect_silent(fit <- invert_slip(data$output, data$G, "smooth", times = data$times, progress = FALSE))
+  expect_lt(relative_change(fit$slip, data$slip), 0.2)
+  expect_gt(mean(fit$slip_95lb <= data$slip & data$slip <= fit$slip_95ub), 0.9)
+  expect_close(fit$parameters$white_sd, 1e-3, 0.15)
+  expect_close(fit$parameters$shared, 0.5, 0.3)
+  expect_identical(nrow(fit$outliers), 0L)
+  expect_output(print(fit), "slip rate: [0-9.]+ mm per day.* km and .* days.*mm white")
+  moved <- invert_slip(1000 * data$output + 1:40, data$G, "smooth", times = data$times)
+  expect_lt(relative_change(moved$slip, 1000 * fit$slip), 0.01)
+  withr::local_options(fmou.threads = 1)
+  expect_identical(invert_slip(data$output, data$G, "smooth", times = data$times)$slip, fit$slip)
+})
+
+test_that("a wild reading and a wild week are listed, and leave the slip alone", {
+  data <- draw_smooth_slip()
+  invert <- function(output, ...) invert_slip(output, data$G, "smooth", times = data$times, ...)
+  wild <- data$output
+  wild[5, 12] <- 0.3
+  wild[8, 20:26] <- wild[8, 20:26] + 0.02
+  fit <- invert(wild)
+  expect_identical(fit$outliers$series, rownames(data$G)[c(5, rep(8, 7))])
+  expect_identical(fit$outliers$time, data$times[c(12, 20:26)])
+  clean <- invert(data$output)$slip
+  expect_lt(relative_change(fit$slip, clean), 0.03)
+  expect_gt(relative_change(invert(wild, robust = FALSE)$slip, clean), 0.1)
+})
+
+test_that("a finer mesh gives the same slip", {
+  data <- draw_smooth_slip()
+  meshes <- lapply(c(2, 4), function(times) {
+    planar_fault(-124, 47, 10, strike = 10, dip = 20, length = 120, width = 70, cells = times * c(5, 3))
+  })
+  moments <- lapply(meshes, function(mesh) {
+    fit <- invert_slip(data$output, greens_function(mesh, attr(data$G, "stations"), rake = 90), "smooth")
+    halves <- list(mesh$patches$depth > mean(mesh$patches$depth), NULL)
+    sapply(halves, function(patches) as.matrix(seismic_moment(fit, patches = patches)[c("moment", "lower", "upper")]))
+  })
+  expect_lt(relative_change(moments[[2]], moments[[1]]), 0.02)
+})
+
+test_that("a bare matrix works with `mesh` and `stations`, and says what it lacks", {
+  data <- draw_slip()
+  bare <- modifyList(data, list(G = unname(data$G[, ]), output = unname(data$output)))
+  fit <- invert_known(bare, mesh = data$mesh, stations = attr(data$G, "stations"))
+  expect_close(fit$slip, unname(invert_known(data)$slip), 1e-10)
+  expect_refusal(invert_known(bare), "mesh")
+  expect_warning(invert_known(bare, mesh = data$mesh), "stations are unknown", class = "fmou_warning")
+})
+
+test_that("bad settings and data are refused", {
+  data <- draw_slip()
+  invert <- function(..., output = data$output) invert_slip(output, data$G, "smooth", ...)
+  expect_refusal(invert(d = 3), "`d` has no use")
+  expect_refusal(invert(length = -1), "`length`")
+  expect_refusal(invert(shared = 1), "`shared`", "0 to 0.99")
+  expect_refusal(invert(series_scale = 1:2), "`series_scale`", "12")
+  expect_refusal(invert(sigma0_2 = 1e-6, white_sd = 1e-3), "`sigma0_2` and `white_sd`")
+  expect_refusal(invert(draws = 100), "`nonnegative = TRUE`")
+  expect_refusal(invert(nonnegative = NA), "`nonnegative`")
+  expect_refusal(invert(alpha = 1), "no argument `alpha`")
+  expect_refusal(invert(output = data$output[, 1:2]), "three readings")
+  expect_refusal(invert(output = 0 * data$output), "ever changes")
+})
+
+test_that("the league's event is found, and none is claimed in noise", {
+  league <- new.env()
+  source(shared_file("league", "events.R"), local = league)
+  setting <- league$cascadia_setting()
+  mesh <- read_cascadia(shared_file("cascadia"))$mesh
+  score <- function(name, ...) {
+    event <- league$draw_event(setting, league$events[[name]])
+    league$score_event(setting, event$slip, invert_slip(event$output, setting$G, ..., mesh = mesh))
+  }
+  north <- score("north", "smooth", stations = setting$stations)
+  expect_lt(north[["error"]], 0.4)
+  expect_gt(north[["active_coverage"]], 0.9)
+  expect_lt(score("none", "smooth", stations = setting$stations)[["claimed"]], 0.01)
+  expect_lt(score("north")[["error"]], 1)
+})
