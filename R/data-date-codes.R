@@ -44,7 +44,13 @@ are_week_codes <- function(x) {
 record_times <- function(x, label, like = NULL) {
   times <- as_times(x, label)
   dates <- if (is.null(like$times) || on_calendar(like$times)) coded_dates(times, like)
-  if (is.null(dates)) times else dates
+  if (is.null(dates) || (is.null(like$times) && are_yearly_codes(times))) times else dates
+}
+
+# Codes such as 200112, 200212 and 200312 are rightly spaced as numbers, so `rho` and `step` keep that unit.
+are_yearly_codes <- function(x) {
+  x <- unique(x[!is.na(x)])
+  length(x) > 1 && all(is_whole(x)) && length(unique(x %% if (x[1] < 1e6) 100 else 10000)) == 1
 }
 
 are_years <- function(x) is.numeric(x) && !all(is.na(x)) && all(x >= 1500 & x <= 2200, na.rm = TRUE)

@@ -33,10 +33,13 @@ without_notes <- function(columns, roles, others, name) {
 note_rows <- function(x, beside) {
   ends <- unique(c(utils::head(seq_along(x), 10), utils::tail(seq_along(x), 10)))
   text <- clean_text(x[ends])
-  words <- grepl("^[^-+.0-9]", text) & !grepl(date_pattern, date_part(text))
+  words <- are_words(text) & !grepl(date_pattern, date_part(text))
   timed <- ends[!words & !is.na(text)]
   for (column in utils::head(beside, 5)) {
-    words <- words | (is.na(text) & grepl("^[^-+.0-9]", clean_text(column[ends])))
+    words <- words | (is.na(text) & are_words(clean_text(column[ends])))
   }
   if (length(timed) > 0) ends[words & (ends < min(timed) | ends > max(timed))]
 }
+
+# A lone dash is a word too: it stands for no unit.
+are_words <- function(text) !is.na(text) & !grepl("^[-+]?[.]?[0-9]", text)

@@ -10,7 +10,7 @@ find_column <- function(columns, column, argument, name) {
 
 # The `times`, a `label` for errors, the `column` that holds them, if any, and the columns `left_out` as no series.
 # `table` is a list of the `columns`, their `roles`, the `row_names`, the columns `taken` by a long frame, the `name` of
-# the argument and the layout that it is read `like`.
+# the argument, the layout that it is read `like`, and whether it may have `row_times`.
 find_times <- function(table, times) {
   columns <- table$columns
   others <- setdiff(seq_along(columns), table$taken)
@@ -20,7 +20,8 @@ find_times <- function(table, times) {
   time <- if (is.null(times)) own_times(table, others, unsure) else given_times(table, times, others)
   rest <- setdiff(unsure, c(time$column, time$used, spare))
   if (length(table$taken) == 0) {
-    spare <- c(spare, bookkeeping_columns(columns, table$roles, rest, time$times, table$name))
+    when <- if (is.null(time$order)) time$times else time$order$columns
+    spare <- c(spare, bookkeeping_columns(columns, table$roles, rest, when, table$name))
   }
   time$left_out <- setdiff(c(spare, time$used), time$column)
   time
@@ -75,16 +76,16 @@ long_times <- function(table, others) {
 
 # The times of a wide frame that has no column of dates: its row names, or numbers that can be nothing else.
 implied_times <- function(table, unsure) {
-  like <- table$like
   label <- paste0("The row name of `", table$name, "`")
-  by_name <- !identical(like$container, "wide") || isTRUE(like$row_times) || on_calendar(like$times)
-  times <- if (by_name) row_name_times(table$row_names, label, like)
+  times <- if (table$row_times) row_name_times(table$row_names, label, table$like)
   if (!is.null(times)) {
     return(list(times = times, column = integer(), label = label, in_row_names = TRUE))
   }
-  found <- times_in_numbers(table$columns, table$roles, unsure, table$name, like)
-  if (is.null(found)) {
-    return(list(column = integer()))
+  order <- if (!table$row_times) row_order(table, label)
+  found <- times_in_numbers(table$columns, table$roles, unsure, table$name, table$like)
+  if (is.null(found) || (!is.null(order) && anyDuplicated(found$times))) {
+    doubt_row_steps(order, table$name)
+    return(list(column = integer(), order = order))
   }
   again <- anyDuplicated(found$times, incomparables = NA)
   if (again > 0) {
@@ -95,4 +96,27 @@ implied_times <- function(table, unsure) {
     )
   }
   c(time_column(table, found$column, found$times), list(used = found$used, name = found$name))
+}
+
+# The timeline of row names that are times, or NULL.
+row_order <- function(table, label) {
+  tryCatch(
+    {
+      times <- row_name_times(table$row_names, label)
+      if (!is.null(times)) new_timeline(times, length(times), label)
+    },
+    fmou_error = function(error) {
+      warn(conditionMessage(error), " The rows are taken in the order given.", class = "fmou_doubt")
+      NULL
+    }
+  )
+}
+
+doubt_row_steps <- function(order, name) {
+  if (!is.null(order) && !is_even(order)) {
+    inform(
+      "The row names of `", name, "` are unevenly spaced times, but each row counts as one step. To use their ",
+      "spacing, give `times = rownames(", name, ")`.", class = "fmou_doubt"
+    )
+  }
 }

@@ -3,6 +3,10 @@
 # The `positions` and `times` of the next `h` readings. `earlier` is the layout of a fit whose rhythm new data share.
 next_times <- function(layout, h = 1, earlier = NULL) {
   clock <- layout$clock
+  if (is.null(layout$times) && !is.null(layout$row_order)) {
+    times <- next_times(new_timeline(layout$row_order, length(layout$row_order), ""), h)$times
+    return(list(positions = future_positions(layout, seq_along(times)), times = times))
+  }
   last <- length(layout$positions)
   known <- rhythm_source(layout, earlier)
   h <- check_horizon(h, known$times)

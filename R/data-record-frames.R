@@ -1,6 +1,6 @@
 # Data frames as records: wide ones have a column for each series, and long ones a row for each reading.
 
-read_frame <- function(frame, times, series, value, name, like = NULL) {
+read_frame <- function(frame, times, series, value, name, like, row_times) {
   columns <- lapply(frame, plain_numbers, name)
   nested <- vapply(columns, function(column) NCOL(column) > 1 || (is.list(column) && !is_time_class(column)), NA)
   long <- !is.null(series) || !is.null(value)
@@ -15,7 +15,8 @@ read_frame <- function(frame, times, series, value, name, like = NULL) {
   roles <- column_roles(names(columns))
   columns <- without_notes(columns, roles, setdiff(which(!nested), taken), name)
   time <- find_times(list(
-    columns = columns, roles = roles, row_names = attr(frame, "row.names"), taken = taken, name = name, like = like
+    columns = columns, roles = roles, row_names = attr(frame, "row.names"), taken = taken, name = name, like = like,
+    row_times = row_times
   ), times)
   time_name <- names(frame)[time$column]
   if (!is.null(time$name)) {
@@ -35,6 +36,9 @@ read_wide <- function(columns, rows, time, layout, name) {
   columns[c(time$column, time$left_out)] <- NULL
   blank <- Reduce(`&`, lapply(columns, is.na), rep(TRUE, rows))
   layout <- c(list(container = "wide"), layout, new_timeline(time$times, rows, time$label, skipped = blank))
+  if (!is.null(time$order)) {
+    layout[c("columns", "row_order")] <- time$order[c("columns", "times")]
+  }
   values <- matrix(NA_real_, length(columns), rows, dimnames = list(names(columns), NULL))
   for (index in seq_along(columns)) {
     place <- function(row) paste(series_label(values, index), "at", time_label(layout, layout$columns[row]))

@@ -20,18 +20,28 @@ refuse_text <- function(values, name, place) {
   text <- clean_text(values)
   wrong <- !is.na(text) & is.na(suppressWarnings(as.numeric(text)))
   index <- which.max(if (any(wrong)) wrong else !is.na(text))
-  cure <- if (!any(wrong)) {
-    "Convert it with as.numeric(as.character())."
-  } else if (grepl("^[-+]?[0-9.]*,[0-9]+([eE][-+]?[0-9]+)?$", text[index])) {
+  cure <- if (any(wrong)) text_cure(text[index]) else "Convert it with as.numeric(as.character())."
+  abort("`", name, "` has the text ", quoted(values[index]), " in ", place(index), ", where a number belongs. ", cure)
+}
+
+# `text` is cleaned, so a typeset minus is three question marks.
+text_cure <- function(text) {
+  if (grepl("^[-+]?[1-9][0-9]{0,2}([, '][0-9]{3})+([.][0-9]+)?$", text)) {
+    paste0(
+      "That looks like a mark between thousands: remove it with gsub(), and convert with as.numeric().",
+      if (grepl("^[^,]*,[0-9]{3}$", text)) " If it is a decimal comma, read the file with dec = \",\"."
+    )
+  } else if (grepl("^[-+]?[0-9.]*,[0-9]+([eE][-+]?[0-9]+)?$", text)) {
     "That looks like a decimal comma: read the file with read.csv2() or dec = \",\"."
-  } else if (grepl("[0-9][;\t][-+0-9]", text[index])) {
+  } else if (grepl("^([(][0-9.,]+[)]|[0-9.,]+-|[?]{3}[0-9.,]+)$", text)) {
+    "If that is a negative number, write it with a plain \"-\" in front."
+  } else if (grepl("[0-9][;\t][-+0-9]", text)) {
     "That looks like a whole line of a file: read it with its own separator, as read.csv2() and read.delim() do."
-  } else if (column_roles(text[index]) %in% c("year", "time")) {
+  } else if (column_roles(text) %in% c("year", "time")) {
     "That looks like a file's header: pass over the lines above it with `skip`."
   } else {
     "Write gaps as NA. Drop a column of labels, or name it in `series` if the data frame is long."
   }
-  abort("`", name, "` has the text ", quoted(values[index]), " in ", place(index), ", where a number belongs. ", cure)
 }
 
 # Checks the values, and gives what scan_readings() does, with the `shape`, the `names` and the `unseen` series.
@@ -67,7 +77,7 @@ time_label <- function(layout, column, labels = NULL) {
   if (!is.null(layout$times)) {
     return(paste("time", format_times(layout$times[column])))
   }
-  labels <- c(labels, if (is.character(layout$row_names)) layout$row_names)
+  labels <- c(labels, if (is.character(layout$row_names)) layout$row_names[order(layout$columns)])
   paste0("time ", column, if (length(labels) > 0) paste0(" (", labels[column], ")"))
 }
 

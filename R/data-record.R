@@ -8,19 +8,21 @@
 #     clock      see data-clock.R, and `positions`, the times in its unit
 #     columns    the column of `output` for each of the caller's times or rows
 #     left_out   a frame's columns that were neither series nor the time, and `gap_codes`, the numbers read as gaps
+#     row_times  whether a frame's row names are its times. If they only order its rows, they are `row_order`, sorted
 
 # `name` is the argument that held the data. New data are read `like` the layout of their fit.
+# Without `row_times`, dates in a frame's row names only order its rows, because each row counting 1 is a promise.
 as_record <- function(output, times = NULL, series = NULL, value = NULL, name = "output", least_times = 2,
-                      like = NULL) {
-  record <- read_record(output, times, series, value, name, least_times, like)
+                      like = NULL, row_times = isTRUE(like$row_times) || on_calendar(like$times)) {
+  record <- read_record(output, times, series, value, name, least_times, like, row_times)
   record$survey <- survey_readings(record, name)
   without_gap_codes(record, name, like$gap_codes)
 }
 
 # A record whose values are not yet checked.
-read_record <- function(output, times, series, value, name, least_times = 1, like = NULL) {
+read_record <- function(output, times, series, value, name, least_times = 1, like = NULL, row_times = FALSE) {
   if (is.data.frame(output)) {
-    record <- read_frame(output, times, series, value, name, like)
+    record <- read_frame(output, times, series, value, name, like, row_times)
   } else if (!is.null(series) || !is.null(value)) {
     abort("`series` and `value` name columns of a long data frame, but `", name, "` is not one. Leave them out.")
   } else if (inherits(output, c("ts", "zoo"))) {

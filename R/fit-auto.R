@@ -79,7 +79,8 @@ auto_fmou <- function(output, times = NULL, series = NULL, value = NULL, xreg = 
   if (missing(output)) {
     abort("`output` is missing. Give the series, as a matrix, a data frame or a time series.")
   }
-  record <- as_record(if (is_blocks(output)) bind_blocks(output) else output, times, series, value)
+  readings <- if (is_blocks(output)) bind_blocks(output) else output
+  record <- as_record(readings, times, series, value, row_times = TRUE)
   doubt_orientation(record)
   regressors <- read_regressors(xreg, record$layout)
   fit_auto_record(record, regressors, list(periods = periods, lambda = lambda, d_ub = d_ub))

@@ -76,7 +76,8 @@ read_newdata <- function(fit, newdata, times) {
     record$layout$positions <- clock_positions(own$clock, record$layout$times)
     record$layout$clock <- own$clock
   } else if (!is.null(own$times)) {
-    if (length(record$layout$columns) == length(own$columns) && own$container != "long" && !anyNA(own$columns)) {
+    alike <- length(record$layout$columns) == length(own$columns) && is.null(record$layout$row_order)
+    if (alike && own$container != "long" && !anyNA(own$columns)) {
       # They are in the order in which the fit's own data came.
       record$output <- record$output[, order(own$columns), drop = FALSE]
       record$layout$columns <- own$columns

@@ -42,6 +42,9 @@ added_readings <- function(fit, newdata, times, xreg) {
   }
   if (record$dated) {
     new$times <- layout$times
+  } else if (!is.null(own$row_order) && identical(class(own$row_order), class(layout$row_order))) {
+    new$row_order <- layout$row_order
+    new$positions <- places_among(as.numeric(new$row_order), as.numeric(own$row_order))
   } else {
     new$positions <- undated_positions(fit, new$output)
     if (!is.null(times) && !isTRUE(all.equal(as.numeric(layout$times), as.numeric(new$positions)))) {
@@ -56,6 +59,9 @@ added_readings <- function(fit, newdata, times, xreg) {
   }
   new
 }
+
+# Where the increasing `new` fall among the `old`: at one's number, or between two.
+places_among <- function(new, old) findInterval(new, old) + (!new %in% old) * seq_along(new) / (length(new) + 1)
 
 check_takes_error_bars <- function(fit) {
   if (is.null(fit$noise_var)) {
@@ -111,7 +117,9 @@ longer_layout <- function(own, positions, places, new, output) {
   timeline <- new_timeline(times, length(positions), "`newdata`", own$frequency)
   layout <- own
   layout[names(timeline)] <- timeline
-  layout$row_names <- if (isTRUE(own$row_times) && own$container == "wide") make.unique(format_times(times))
+  layout$row_order <- if (!is.null(new$row_order)) sort(unique(c(own$row_order, new$row_order)))
+  labels <- if (isTRUE(own$row_times)) times else layout$row_order
+  layout$row_names <- if (!is.null(labels) && own$container == "wide") make.unique(format_times(labels))
   if (own$container == "long") {
     old <- own$rows + nrow(output) * (places$old[own$columns] - 1)
     cells <- arrayInd(union(old[!is.na(old)], which(!is.na(output))), dim(output))

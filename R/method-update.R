@@ -4,9 +4,9 @@
 #' refit, give them to [predict()][predict.fmou_fit] or [fitted()][fitted.fmou_fit] as `newdata`.
 #'
 #' @section How the readings join:
-#' If both the fit and `newdata` have times, the readings are merged by time. They may extend the record, fill its gaps
-#' or correct it, and an `NA` erases nothing. Otherwise `newdata` follows the record's end, unless it starts by
-#' repeating most of the record's readings in their places: it is then the whole record.
+#' If both the fit and `newdata` have times, or dates for row names, the readings are merged by time. They may extend
+#' the record, fill its gaps or correct it, and an `NA` erases nothing. Otherwise `newdata` follows the record's end,
+#' unless it starts by repeating most of the record's readings in their places: it is then the whole record.
 #'
 #' @section What is kept:
 #' A fit of [fit.fmou()] keeps its number of factors, its method, and whatever was given to [fmou()]. New readings

@@ -26,11 +26,14 @@ new_model <- setClass("fmou", slots = c(
 #'
 #' @section Tables:
 #' A frame without a column of dates may have its times in one of these forms. Name a column in `times` to settle it.
-#' * Row names that are dates, or codes such as 200103, 20010315 and, for a quarter, 2001.3.
-#' * A column of years or of those codes. Codes become dates, also when they are given in `times`.
+#' * A column of years, or of codes such as 200103, 20010315 and, for a quarter, 2001.3. Codes become dates, also when
+#'   they are given in `times`, where only yearly ones stay numbers.
 #' * Columns named for the year and the month, quarter or day of the year, with any day, hour and minute. Results have
 #'   one column, `date`, in their place.
 #' * A column with a name such as `time` or `day`, whose numbers move steadily one way.
+#'
+#' Row names that are dates or such codes put the rows in order. [auto_fmou()] also takes them as the times. Elsewhere
+#' each row counts as one unit of time, unless you give `times = rownames(output)`.
 #'
 #' Row numbers, as [write.csv()] leaves them, are no series. Nor are columns such as `year` beside the dates, or rows of
 #' notes above or below the readings. Where a column's name and values do not settle what it is, a message says how it

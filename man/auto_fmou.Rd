@@ -102,12 +102,15 @@ share, a leap at the time of a regressor's, and the events of a series that is n
 
 A frame without a column of dates may have its times in one of these forms. Name a column in \code{times} to settle it.
 \itemize{
-\item Row names that are dates, or codes such as 200103, 20010315 and, for a quarter, 2001.3.
-\item A column of years or of those codes. Codes become dates, also when they are given in \code{times}.
+\item A column of years, or of codes such as 200103, 20010315 and, for a quarter, 2001.3. Codes become dates, also when
+they are given in \code{times}, where only yearly ones stay numbers.
 \item Columns named for the year and the month, quarter or day of the year, with any day, hour and minute. Results have
 one column, \code{date}, in their place.
 \item A column with a name such as \code{time} or \code{day}, whose numbers move steadily one way.
 }
+
+Row names that are dates or such codes put the rows in order. \code{\link[=auto_fmou]{auto_fmou()}} also takes them as the times. Elsewhere
+each row counts as one unit of time, unless you give \code{times = rownames(output)}.
 
 Row numbers, as \code{\link[=write.csv]{write.csv()}} leaves them, are no series. Nor are columns such as \code{year} beside the dates, or rows of
 notes above or below the readings. Where a column's name and values do not settle what it is, a message says how it

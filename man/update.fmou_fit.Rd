@@ -32,9 +32,9 @@ refit, give them to \link[=predict.fmou_fit]{predict()} or \link[=fitted.fmou_fi
 }
 \section{How the readings join}{
 
-If both the fit and \code{newdata} have times, the readings are merged by time. They may extend the record, fill its gaps
-or correct it, and an \code{NA} erases nothing. Otherwise \code{newdata} follows the record's end, unless it starts by
-repeating most of the record's readings in their places: it is then the whole record.
+If both the fit and \code{newdata} have times, or dates for row names, the readings are merged by time. They may extend
+the record, fill its gaps or correct it, and an \code{NA} erases nothing. Otherwise \code{newdata} follows the record's end,
+unless it starts by repeating most of the record's readings in their places: it is then the whole record.
 }
 
 \section{What is kept}{

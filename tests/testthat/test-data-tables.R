@@ -38,7 +38,6 @@ test_that("years, codes and parts of dates are the times", {
   expect_read(beside(year = rep(1999:2007, each = 4), quarter = paste0("Q", 1:4)), quarters)
   expect_read(beside(period = rep(1999:2007, each = 4) + 1:4 / 10), quarters)
   expect_read(beside(period = 10 * rep(1999:2007, each = 4) + 1:4), quarters)
-  expect_read(`rownames<-`(clean, codes / 100), months)
   expect_refusal(fmou(beside(week = c(200131:200152, 200201:200214))), "\"week\"", "dates")
   hours <- as.POSIXct("1999-02-01", tz = "UTC") + 3600 * 0:35
   expect_read(beside(year = 1999, doy = 32 + 0:35 %/% 24, hour = 0:35 %% 24), hours)
@@ -61,12 +60,39 @@ test_that("the row numbers of a file are no series", {
 })
 
 test_that("row names that are times put the rows in order", {
-  for (names in list(format(months), format(months, "X%Y.%m.%d"), codes, as.character(codes))) {
-    expect_read(`rownames<-`(clean, names)[36:1, ], months)
+  for (names in list(format(months), format(months, "X%Y.%m.%d"), codes, as.character(codes), codes / 100)) {
+    newest_first <- `rownames<-`(clean, names)[36:1, ]
+    expect_read(newest_first, NULL)
+    expect_equal(as_record(newest_first, row_times = TRUE)$layout$times, months)
   }
-  expect_read(`rownames<-`(clean, years)[36:1, ], years)
+  expect_read(`rownames<-`(clean, format(months))[36:1, ], months, times = format(rev(months)))
+  expect_read(`rownames<-`(beside(year = years), paste(years))[36:1, ], years)
+  expect_read(`rownames<-`(beside(year = codes %/% 100), codes)[36:1, ], NULL, says = "\"year\"")
+  expect_refusal(fmou(`rownames<-`(replace(clean, 1, c(Inf, 1:35)), format(months))[36:1, ]), "time 1 (1999-01-01)")
+  expect_read(`rownames<-`(clean, years)[36:1, ], NULL)
   expect_read(`rownames<-`(clean, years), NULL)
   expect_read(`rownames<-`(clean, paste0("plot-1-", 1:36)), NULL)
+})
+
+test_that("dated row names and yearly codes keep the released units of rho and step", {
+  plain <- quiet_fit(fmou(clean[1:30, ], d = 1))
+  weeks <- months[1] + 7 * 0:37
+  weekly <- `rownames<-`(clean, format(weeks[1:36]))
+  fit <- quiet_fit(fmou(weekly[30:1, ], d = 1))
+  expect_identical(coef(fit), coef(plain))
+  expect_identical(predict(fit, step = 2), predict(plain, step = 2))
+  expect_identical(predict(fit, times = 33), predict(plain, times = 33))
+  expect_identical(predict(fit, h = 2)$mean, `rownames<-`(predict(plain, h = 2)$mean, format(weeks[31:32])))
+  expect_identical(fitted(fit), `rownames<-`(fitted(plain), format(weeks[1:30]))[30:1, ])
+  for (old in list(fit, quiet_fit(fmou(output[, 1:30], d = 1)))) {
+    expect_equal(predict(old, 1, newdata = weekly[36:31, ]), predict(plain, 1, newdata = clean[31:36, ]))
+  }
+  expect_equal(update(fit, weekly[36:31, ])$output, output)
+  uneven <- `rownames<-`(clean, format(weeks[-c(5, 9)]))
+  expect_read(uneven, NULL, says = "times = rownames(output)")
+  expect_identical(suppressMessages(dmd(uneven, 1))$mean_obs, dmd(clean, 1)$mean_obs)
+  expect_read(`rownames<-`(clean, paste0("7/1/", years)), NULL, says = "in the order given")
+  expect_read(output, 100 * years + 12, times = 100 * years + 12)
 })
 
 test_that("series that only resemble times stay series", {
@@ -93,10 +119,10 @@ test_that("every kind of fit, and its new data, read a table alike", {
       expect_equal(predict(fit, newdata = table[36, ], h = 2), expected)
       expect_equal(predict(fit, newdata = table[36, ], times = 200201)$mean, expected$mean[1, ])
     }
-    named <- `rownames<-`(clean, format(months))
-    forecast <- predict(fitter(named[35:1, ]), newdata = named[36, ], h = 2)$mean
-    expect_equal(forecast, `rownames<-`(expected$mean[-1], c("2002-01-01", "2002-02-01")))
   }
+  named <- `rownames<-`(clean, format(months))
+  forecast <- predict(auto_fmou(named[35:1, ]), newdata = named[36, ], h = 2)$mean
+  expect_equal(forecast, `rownames<-`(expected$mean[-1], c("2002-01-01", "2002-02-01")))
   expect_identical(dmd(tables[[1]], 1)$mean_obs, dmd(dated, 1)$mean_obs)
 })
 
@@ -180,10 +206,17 @@ test_that("rows of notes around the readings are left out", {
   expect_read(rbind(beside(year = years), c("Mean", 1:4)), years, says = "\"Mean\"")
   units <- through_file(rbind(c(NA, rep("mm", 4)), beside(year = years)))
   expect_read(units, years, says = "row 1")
+  expect_read(rbind(c("", rep("-", 4)), beside(day = format(months))), months, says = "row 1")
   expect_read(cbind(clean, X = NA), NULL)
   expect_refusal(fmou(data.frame(year.a = c("1981;2.5", "1982;3"))), "read.csv2()")
   expect_refusal(fmou(data.frame(title = c("year", "1981"))), "`skip`")
   expect_refusal(fmou(beside(day = replace(format(months), 5, "lost"))), "\"lost\"")
+})
+
+test_that("a number in another spelling gets its own cure", {
+  for (text in c("2,226.84", "1 200", "-1,200,300")) expect_refusal(fmou(c("1", text)), "thousands")
+  expect_refusal(fmou(c("1", "2,226")), "thousands", "decimal comma")
+  for (text in c("(0.61)", "0.61-", "\u22120.61")) expect_refusal(fmou(c("1", text)), "negative number")
 })
 
 test_that("FRED-MD is read as it is served", {

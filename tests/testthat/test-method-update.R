@@ -44,7 +44,7 @@ test_that("dated readings are merged by time, in every container", {
   expect_same_fit(quiet_update(fit_of(stale), news), fit_of(wide))
 
   by_row <- data.frame(t(output), row.names = format(days))
-  expect_same_fit(quiet_update(fit_of(by_row[1:100, ]), by_row[101:120, ]), fit_of(by_row))
+  expect_same_fit(quiet_update(fit_of(by_row[c(3:50, 53:100), ]), by_row[c(120:91, 1:2, 51:52), ]), fit_of(by_row))
 
   monthly <- ts(t(output), start = 2000, frequency = 12)
   holed <- replace(monthly, row(monthly) %in% 97:108, NA)
