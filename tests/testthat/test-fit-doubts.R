@@ -26,7 +26,7 @@ test_that("stopping at M warns, unless that was asked for", {
 test_that("levels are pointed out unless center is on", {
   for (share in c(0, 0.1)) {
     for (levels in list(10, -10, 20 * cos(1:30))) {
-      output <- with_gaps(truth$output, share) + levels
+      output <- with_gaps(truth$output[, if (share > 0) 1:80 else 1:200], share) + levels
       expect_doubt(fmou(output), "levels.*`center = TRUE`")
       expect_silent(fit.fmou(fmou(output, center = TRUE)))
     }

@@ -17,5 +17,5 @@ test_that("wrong arguments are named", {
   expect_refusal(plot(fit, which = 7), "`which`")
   expect_refusal(plot(fit, which = "z"), "`which`", "z")
   expect_refusal(plot(fit, series = 1), "`series`", "`which`")
-  expect_refusal(plot(fit.fmou(fmou(output, d = 1)), "d"), "`type`")
+  expect_refusal(plot(quiet_fit(fmou(output, d = 1)), "d"), "`type`")
 })

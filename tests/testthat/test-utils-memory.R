@@ -67,11 +67,11 @@ test_that("when R has no room for a result, the message says so and Rust's copy 
   old <- mem.maxVSize()
   withr::defer(mem.maxVSize(old))
   limit <- 2^20 * mem.maxVSize(ceiling(8 * gc()["Vcells", "gc trigger"] / 2^20) + 100)
-  ballast <- numeric((limit - 4e7) / 8 - gc()["Vcells", "used"])
+  ballast <- numeric((limit - 2e7) / 8 - gc()["Vcells", "used"])
   address_space <- function() {
-    expect_refusal(core_draw_loadings(k = 1e7, d = 1), "memory ran out", "rm()")
+    expect_refusal(core_draw_loadings(k = 5e6, d = 1), "memory ran out", "rm()")
     1024 * number_in("/proc/self/status", "VmSize:")
   }
   sizes <- replicate(4, address_space())
-  expect_lt(sizes[4] - sizes[2], 1e8)
+  expect_lt(sizes[4] - sizes[2], 5e7)
 })
