@@ -47,6 +47,7 @@ row_blocks <- function(blocks, read) {
 
 #' @export
 print.fmou_blocks <- function(x, ...) {
+  warn_of_dots(..., call_name = "print()")
   check_format(x[["format_version"]], "x")
   cat("Series in ", count_of(length(x$blocks), "block"), ", from ", block_label(x$blocks, 1), " on\n", sep = "")
   invisible(x)

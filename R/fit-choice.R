@@ -7,6 +7,7 @@
 #' worth fitting.
 #'
 #' @param x Object of class `fmou_choice`.
+#' @param digits Whole number of significant digits to print.
 #' @param ... For `plot()`, graphical parameters.
 #' @returns `x`, invisibly.
 #' @examples
@@ -40,12 +41,13 @@ choice_text <- function(choice) paste("chosen by", choice_rules[[choice$rule]][[
 
 #' @rdname fmou_choice
 #' @export
-print.fmou_choice <- function(x, ...) {
+print.fmou_choice <- function(x, digits = 5, ...) {
+  digits <- check_printing(digits, ...)
   check_format(x[["format_version"]], "x")
   target <- if (x$rule == "variance") paste0(" to ", format(x$target, digits = 4))
   cat("d = ", x$d, ", ", choice_text(x), target, "\n", sep = "")
   shown <- x$curve[abs(seq_along(x$curve$d) - match(x$d, x$curve$d)) <= 5, ]
-  table <- data.frame(shown$d, format(shown$value, digits = 5), ifelse(shown$d == x$d, "<-", ""))
+  table <- data.frame(shown$d, format(shown$value, digits = digits), ifelse(shown$d == x$d, "<-", ""))
   print(stats::setNames(table, c("d", choice_rules[[x$rule]][["value"]], "")), row.names = FALSE)
   if (nrow(shown) < nrow(x$curve)) {
     cat("All ", nrow(x$curve), " values are in $curve.\n", sep = "")

@@ -150,6 +150,7 @@ keep_usable <- function(fits) {
 #' @param ... Not used.
 #' @export
 print.gnss_series <- function(x, ...) {
+  warn_of_dots(..., call_name = "print()")
   check_format(x[["format_version"]], "x")
   cat(
     "GNSS displacements: ", toString(unique(x$frame)), " at ", count_of(nrow(x$stations), "station"), "\n",

@@ -62,7 +62,7 @@ coef.fmou_auto <- function(object, ...) coef.fmou_fit(object, ...)
 #' @rdname fitted.fmou_auto
 #' @export
 logLik.fmou_auto <- function(object, ...) {
-  check_no_dots(..., call_name = "logLik()")
+  warn_of_dots(..., call_name = "logLik()")
   fit <- open_auto(object)
   bound <- if (fit$num_iterations > 0) fit$log_lik_path[fit$num_iterations] else NA_real_
   structure(bound, df = 2 * fit$d + 4 * sum(is_modelled(fit)), nobs = nobs(fit), class = "logLik")
@@ -71,6 +71,6 @@ logLik.fmou_auto <- function(object, ...) {
 #' @rdname fitted.fmou_auto
 #' @export
 nobs.fmou_auto <- function(object, use.fallback = FALSE, ...) {
-  check_no_dots(..., call_name = "nobs()")
+  warn_of_dots(..., call_name = "nobs()")
   sum(as.double(open_auto(object)$internal$counts))
 }

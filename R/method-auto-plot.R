@@ -21,7 +21,7 @@
 plot.fmou_auto <- function(x, type = c("series", "factors", "loadings", "convergence", "d", "parts"), which = NULL,
                            newdata = NULL, xreg = NULL, ...) {
   fit <- open_auto(x, "x")
-  type <- check_plot_type(type, c("series", "factors", "loadings", "convergence", "d", "parts"), newdata, xreg)
+  type <- check_plot_type(type, c("series", "factors", "loadings", "convergence", "d", "parts"), which, newdata, xreg)
   if (type %in% c("factors", "loadings", "d")) {
     need_factors(fit, type)
   }

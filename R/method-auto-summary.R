@@ -21,7 +21,7 @@
 #' summary(auto_fmou(Seatbelts[, 1:5]))
 #' @export
 summary.fmou_auto <- function(object, ...) {
-  check_no_dots(..., call_name = "summary()")
+  warn_of_dots(..., call_name = "summary()")
   fit <- open_auto(object)
   parts <- auto_parts(fit, seq_len(nrow(fit$U)))
   variances <- lapply(parts[c("shared", "known")], function(part) rowMeans((part - rowMeans(part))^2))

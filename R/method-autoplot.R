@@ -68,11 +68,13 @@ gg_loadings <- function(fit, which) {
   chosen <- check_panels(which, factor_names(fit))
   table <- loading_table(fit, level_multiplier(0.95))[outer(seq_len(k), k * (chosen - 1), "+"), ]
   table$panel <- gg_panels(factor_names(fit)[chosen], rep(k, length(chosen)))
-  table$series <- if (!is.null(rownames(fit$U)) && k <= 30) gg_panels(rownames(fit$U), 1) else seq_len(k)
+  named <- !is.null(rownames(fit$U)) && k <= 30
+  table$series <- if (named) gg_panels(rownames(fit$U), 1) else seq_len(k)
   ggplot2::ggplot(table, gg_columns(x = "estimate", y = "series", xmin = "conf.low", xmax = "conf.high")) +
     ggplot2::geom_vline(xintercept = 0, colour = colours$data) +
     ggplot2::geom_linerange(colour = colours$line, alpha = 0.5, orientation = "y", na.rm = TRUE) +
     ggplot2::geom_point(colour = colours$line, na.rm = TRUE) +
+    (if (named) ggplot2::scale_y_discrete(limits = rev)) +
     ggplot2::facet_wrap("panel") +
     ggplot2::labs(x = "loading", y = NULL)
 }

@@ -74,7 +74,7 @@ residuals.fmou_fit <- function(object, type = c("response", "innovation", "stand
 #' @rdname fitted.fmou_fit
 #' @export
 coef.fmou_fit <- function(object, ...) {
-  check_no_dots(..., call_name = "coef()")
+  warn_of_dots(..., call_name = "coef()")
   table <- parameters_of(open_either(object))
   stats::setNames(table$estimate, parameter_names(table))
 }
@@ -82,7 +82,7 @@ coef.fmou_fit <- function(object, ...) {
 #' @rdname fitted.fmou_fit
 #' @export
 logLik.fmou_fit <- function(object, ...) {
-  check_no_dots(..., call_name = "logLik()")
+  warn_of_dots(..., call_name = "logLik()")
   fit <- open_fit(object)
   d <- as.double(fit$d)
   k <- fit$internal$seen
@@ -94,6 +94,6 @@ logLik.fmou_fit <- function(object, ...) {
 #' @rdname fitted.fmou_fit
 #' @export
 nobs.fmou_fit <- function(object, use.fallback = FALSE, ...) {
-  check_no_dots(..., call_name = "nobs()")
+  warn_of_dots(..., call_name = "nobs()")
   open_fit(object)$internal$readings
 }

@@ -48,17 +48,28 @@ forecast.fmou_fit <- function(object, h = NULL, level = c(80, 95), series = NULL
     return(forecasts[[1]])
   }
   methods <- stats::setNames(rep(method, length(names)), names)
-  structure(list(forecast = forecasts, method = methods, model = object), class = c("fmou_forecast", "mforecast"))
+  fields <- list(forecast = forecasts, method = methods, model = object, format_version = current_format)
+  structure(fields, class = c("fmou_forecast", "mforecast"))
 }
 
 #' @rdname forecast.fmou_fit
 #' @exportS3Method forecast::forecast
 forecast.fmou_auto <- forecast.fmou_fit # nolint: object_name_linter.
 
+#' @export
+print.fmou_forecast <- function(x, ...) {
+  check_format(x[["format_version"]], "x")
+  # In a new session, a saved forecast has no method to print it until that package is loaded.
+  requireNamespace("forecast", quietly = TRUE)
+  NextMethod()
+  invisible(x)
+}
+
 # The forecast package's own method for several series fails unless `d` and `D` are given, and pairs series by position.
 #' @exportS3Method forecast::accuracy
 accuracy.fmou_forecast <- function(object, x, test = NULL, d = NULL, D = NULL, ...) { # nolint: object_name_linter.
   check_no_dots(..., call_name = "accuracy()")
+  check_format(object[["format_version"]], "object")
   readings <- if (!missing(x)) test_columns(x, names(object$forecast))
   scores <- lapply(seq_along(object$forecast), function(index) {
     one <- object$forecast[[index]]

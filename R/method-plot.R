@@ -22,7 +22,7 @@
 plot.fmou_fit <- function(x, type = c("series", "factors", "loadings", "convergence", "d"), which = NULL,
                           newdata = NULL, ...) {
   fit <- open_fit(x, "x")
-  switch(check_plot_type(type, c("series", "factors", "loadings", "convergence", "d"), newdata),
+  switch(check_plot_type(type, c("series", "factors", "loadings", "convergence", "d"), which, newdata),
     residuals = plot_residuals(fit, which, newdata, NULL, ...),
     series = plot_series(fit, which, ...),
     factors = plot_factors(fit, which, ...),

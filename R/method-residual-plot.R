@@ -62,9 +62,12 @@ plot_quantiles <- function(check, ...) {
 }
 
 # The signatures' defaults are a released promise, so they do not list "residuals".
-check_plot_type <- function(type, released, newdata, xreg = NULL) {
+check_plot_type <- function(type, released, which, newdata, xreg = NULL) {
   type <- if (identical(type, released)) released[1] else check_choice(type, "type", c(released, "residuals"))
   check_residuals_only(type, newdata, xreg)
+  if (!is.null(which) && type %in% c("convergence", "d")) {
+    warn("`which` is not used, because ", quoted(type), " has one panel. Leave it out.")
+  }
   type
 }
 

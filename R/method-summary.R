@@ -18,7 +18,7 @@
 #' summary(fit)
 #' @export
 summary.fmou_fit <- function(object, ...) {
-  check_no_dots(..., call_name = "summary()")
+  warn_of_dots(..., call_name = "summary()")
   fit <- open_fit(object)
   squares <- rowMeans(fit$post_z_mean^2)
   total <- max(fit$internal$seen * fit$internal$mean_square, sum(squares), .Machine$double.xmin)
@@ -119,10 +119,4 @@ with_errors <- function(table, coefficients) {
     table <- list2DF(append(as.list(table), errors, match(term, names(table))))
   }
   table
-}
-
-# R hands the settings of print() on to each element of a list, so one that means nothing here must not stop it.
-check_printing <- function(digits, ...) {
-  tryCatch(check_no_dots(..., call_name = "print()"), fmou_error = function(error) warn(conditionMessage(error)))
-  if (is.null(digits)) 4 else check_count(digits, "digits", most = 22)
 }

@@ -34,8 +34,12 @@ generics::glance
 #' @export
 tidy.fmou_fit <- function(x, matrix = c("parameters", "loadings"),
                           conf.int = !missing(conf.level) || matrix == "loadings", conf.level = 0.95, ...) {
-  check_no_dots(..., call_name = "tidy()")
+  warn_of_dots(..., call_name = "tidy()")
   fit <- open_either(x, "x")
+  # broom's methods have `conf.int` second.
+  if (is.logical(matrix)) {
+    return(tidy.fmou_fit(fit, conf.int = matrix, conf.level = conf.level))
+  }
   matrix <- check_choice(matrix, "matrix", c("parameters", "loadings"))
   multiplier <- level_multiplier(conf.level, "conf.level")
   multiplier <- if (check_flag(conf.int, "conf.int")) multiplier
@@ -49,7 +53,7 @@ tidy.fmou_auto <- tidy.fmou_fit
 #' @rdname tidy.fmou_fit
 #' @export
 glance.fmou_fit <- function(x, ...) {
-  check_no_dots(..., call_name = "glance()")
+  warn_of_dots(..., call_name = "glance()")
   fit <- open_fit(x, "x")
   glance_row(fit, fit$sigma0_2, fit$method)
 }
@@ -57,7 +61,7 @@ glance.fmou_fit <- function(x, ...) {
 #' @rdname tidy.fmou_fit
 #' @export
 glance.fmou_auto <- function(x, ...) {
-  check_no_dots(..., call_name = "glance()")
+  warn_of_dots(..., call_name = "glance()")
   fit <- open_auto(x, "x")
   glance_row(fit, if (any(is_modelled(fit))) mean(fit$noise$white_var[is_modelled(fit)]) else NA_real_, "auto")
 }

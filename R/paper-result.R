@@ -17,6 +17,7 @@ print.fmou_reproduction <- function(x, metric = NULL, digits = 3, ...) {
     print(as_plain_frame(x), digits = digits, ...)
     return(invisible(x))
   }
+  warn_of_dots(..., call_name = "print()")
   experiment <- open_experiment(x)
   shown <- vapply(metric, check_choice, "", "metric", unique(x$metric))
   if (is.null(metric)) {

@@ -167,6 +167,7 @@ print.fmou_comparison <- function(x, digits = 3, ...) {
     print(as_plain_frame(x), digits = digits, ...)
     return(invisible(x))
   }
+  warn_of_dots(..., call_name = "print()")
   cat("Methods scored against ", attr(x, "target"), ", best first\n", sep = "")
   print(x[names(x) != "note"], digits = digits, row.names = FALSE)
   writeLines(strwrap(paste0(x$method, ": ", x$note)[nzchar(x$note)], exdent = 2))

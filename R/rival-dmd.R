@@ -54,13 +54,14 @@ dmd <- function(output, rank = NULL, times = NULL, series = NULL, value = NULL) 
 }
 
 #' @export
-print.fmou_dmd <- function(x, ...) {
+print.fmou_dmd <- function(x, digits = 4, ...) {
+  digits <- check_printing(digits, ...)
   fit <- open_rival(x, "x")
   share <- sum(fit$singular_values[seq_len(fit$rank)]) / sum(fit$singular_values)
   print_rival(
-    fit, "Exact DMD",
+    fit, "Exact DMD", digits,
     rank = paste0(fit$rank, ", with ", format(100 * share, digits = 3), "% of the sum of the singular values"),
-    eigenvalues = first_few(fit$eigenvalues), "largest modulus" = growth_text(Mod(fit$eigenvalues[1]))
+    eigenvalues = first_few(fit$eigenvalues, digits), "largest modulus" = growth_text(Mod(fit$eigenvalues[1]))
   )
 }
 

@@ -63,12 +63,13 @@ em_var1 <- function(output, iterations = 10, start_variance = 0.001, times = NUL
 }
 
 #' @export
-print.fmou_em_var1 <- function(x, ...) {
+print.fmou_em_var1 <- function(x, digits = 4, ...) {
+  digits <- check_printing(digits, ...)
   fit <- open_rival(x, "x")
   print_rival(
-    fit, "EM-VAR(1) fit",
+    fit, "EM-VAR(1) fit", digits,
     iterations = fit$num_iterations, "log-likelihood" = format(fit$log_lik_path[fit$num_iterations + 1], digits = 7),
-    "noise variances" = first_few(fit$noise_var), "largest modulus" = growth_text(fit$growth)
+    "noise variances" = first_few(fit$noise_var, digits), "largest modulus" = growth_text(fit$growth)
   )
 }
 

@@ -70,13 +70,14 @@ setMethod("fit.gppca", "gppca", function(object, sigma0_2 = NULL, d_ub = NULL) {
 setMethod("fit.gppca", "ANY", function(object, ...) refuse("object", "a model from gppca()", object))
 
 #' @export
-print.fmou_gppca <- function(x, ...) {
+print.fmou_gppca <- function(x, digits = 4, ...) {
+  digits <- check_printing(digits, ...)
   fit <- open_rival(x, "x")
   print_rival(
-    fit, "GPPCA fit",
+    fit, "GPPCA fit", digits,
     factors = paste0(fit$d, if (!is.null(fit$d_choice)) paste0(", ", choice_text(fit$d_choice))),
-    kernel = kernel_text(fit), "inverse range" = first_few(fit$est_beta), variance = first_few(fit$est_sigma2),
-    "noise variance" = first_few(fit$est_sigma0_2),
+    kernel = kernel_text(fit), "inverse range" = first_few(fit$est_beta, digits),
+    variance = first_few(fit$est_sigma2, digits), "noise variance" = first_few(fit$est_sigma0_2, digits),
     "log-likelihood" = paste0(format(fit$log_lik, digits = 7), if (!fit$converged) " (not converged)")
   )
 }

@@ -51,9 +51,13 @@ lam_yao <- function(output, d = NULL, lags = 1, d_ub = NULL, times = NULL, serie
 }
 
 #' @export
-print.fmou_lam_yao <- function(x, ...) {
+print.fmou_lam_yao <- function(x, digits = 4, ...) {
+  digits <- check_printing(digits, ...)
   fit <- open_rival(x, "x")
-  print_rival(fit, "Lam-Yao factor model", factors = fit$d, lags = fit$lags, eigenvalues = first_few(fit$eigenvalues))
+  print_rival(
+    fit, "Lam-Yao factor model", digits,
+    factors = fit$d, lags = fit$lags, eigenvalues = first_few(fit$eigenvalues, digits)
+  )
 }
 
 forecast_lam_yao <- function(fit, step, ...) {

@@ -89,14 +89,14 @@ check_optional_d <- function(d, output) {
   }
 }
 
-print_rival <- function(fit, title, ...) {
-  lines <- c(..., "residual RMS" = format(root_mean_square(fit$output - fit$mean_obs), digits = 4))
+print_rival <- function(fit, title, digits, ...) {
+  lines <- c(..., "residual RMS" = format(root_mean_square(fit$output - fit$mean_obs), digits = digits))
   cat(title, " of ", shape_text(dim(fit$output)), "\n", sep = "")
   cat(paste0("  ", format(paste0(names(lines), ":")), " ", lines, "\n"), sep = "")
   invisible(fit)
 }
 
-first_few <- function(x) paste0(toString(signif(utils::head(x, 4), 4)), if (length(x) > 4) ", ...")
+first_few <- function(x, digits) paste0(toString(signif(utils::head(x, 4), digits)), if (length(x) > 4) ", ...")
 
 is_growing <- function(growth) growth > 1 + 1e-8
 

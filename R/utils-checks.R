@@ -59,12 +59,21 @@ check_choice <- function(x, name, choices) {
 }
 
 # A misspelt argument must not vanish into the dots of a generic.
-check_no_dots <- function(..., call_name) {
+check_no_dots <- function(..., call_name, signal = abort) {
   if (...length() > 0) {
     name <- c(...names(), "")[1]
     what <- if (nzchar(name)) paste0("no argument `", name, "`") else "no further unnamed argument"
-    abort(call_name, " has ", what, ". Check the spelling against its help page.")
+    signal(call_name, " has ", what, ". Check the spelling against its help page.")
   }
+}
+
+# For the methods that a release let pass any argument, whose callers must go on running.
+warn_of_dots <- function(..., call_name) check_no_dots(..., call_name = call_name, signal = warn)
+
+# R hands the settings of print() on to each element of a list, so one that means nothing here must not stop it.
+check_printing <- function(digits, ...) {
+  warn_of_dots(..., call_name = "print()")
+  if (is.null(digits)) 4 else max(1, check_count(digits, "digits", least = 0, most = 22))
 }
 
 need_package <- function(package, name) {

@@ -6,12 +6,14 @@
 \alias{plot.fmou_choice}
 \title{How the number of factors was chosen}
 \usage{
-\method{print}{fmou_choice}(x, ...)
+\method{print}{fmou_choice}(x, digits = 5, ...)
 
 \method{plot}{fmou_choice}(x, ...)
 }
 \arguments{
 \item{x}{Object of class \code{fmou_choice}.}
+
+\item{digits}{Whole number of significant digits to print.}
 
 \item{...}{For \code{plot()}, graphical parameters.}
 }

@@ -32,6 +32,7 @@ one_of_each <- function() {
     automatic = automatic, automatic_summary = summary(automatic),
     model = fmou(output, d = 2), gppca_model = gppca(1:20, output, d = 2), blocks = row_blocks("a.rds", readRDS),
     fit = fit, summary = summary(fit), choice = fit$d_choice,
+    forecast = asNamespace("fmou")$forecast.fmou_fit(fit, h = 2),
     paper_fit = fit.fmou(fmou(ts(t(output), start = 2000, frequency = 12), d = 2), method = "paper"),
     dated_fit = fit.fmou(fmou(frame, d = 2, center = TRUE, noise_var = 1:5 / 20)),
     lean_fit = fit.fmou(fmou(output, d = 2, stationary = FALSE), keep = FALSE),
@@ -52,6 +53,7 @@ answers_from <- function(x) {
   switch(class(x)[1],
     # A forecast is solved by iteration, to about a thousandth of its error.
     fmou_auto = list(fitted = fitted(x), forecast = round(predict(x, 1:2, xreg = 0:1)$upper[-1], 1)),
+    fmou_forecast = list(scores = forecast::accuracy(x, matrix(0, 2, 5))),
     fmou = list(mean = fit.fmou(x, M = 3, threshold = 0, method = "paper")$mean_obs),
     gppca = predict.gppca(x, c(0.1, 1, 0.1), diag(5)[, 1:2]),
     fmou_slip = list(fitted = fitted(x), rate = slip_rate(x, 5)$rate, moment = seismic_moment(x)),

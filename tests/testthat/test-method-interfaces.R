@@ -27,16 +27,21 @@ test_that("augment() and as.data.frame() have a row for each series and time", {
 })
 
 test_that("no method swallows an argument", {
-  generics <- c(
-    "fitted", "residuals", "coef", "logLik", "nobs", "confint", "vcov", "tidy", "glance", "augment", "as.data.frame",
-    "summary", "update", "predict", "simulate"
-  )
+  generics <- c("fitted", "residuals", "confint", "vcov", "augment", "as.data.frame", "update", "predict", "simulate")
   for (fit in fits) {
+    # Version 0.1.0 let these pass any argument.
+    for (generic in c("coef", "logLik", "nobs", "tidy", "glance", "summary")) {
+      said <- paste0(generic, "() has no argument `bogus`")
+      expect_warning(answer <- do.call(generic, list(fit, bogus = 1)), said, fixed = TRUE)
+      expect_identical(answer, do.call(generic, list(fit)))
+    }
+    expect_identical(tidy(fit, TRUE), tidy(fit, conf.int = TRUE))
     for (generic in generics) {
       expect_refusal(do.call(generic, list(fit, bogus = 1)), paste0(generic, "() has no argument `bogus`"))
     }
     expect_warning(capture.output(print(fit, bogus = 1)), "`bogus`", class = "fmou_warning")
     expect_output(print(summary(fit), digits = 9), format(fit$rho, digits = 9)[1], fixed = TRUE)
+    expect_warning(drawn_text(plot(fit, "convergence", which = 2)), "`which` is not used")
     expect_refusal(plot(fit, newdata = monthly), "`newdata` is given", "residuals")
   }
 })

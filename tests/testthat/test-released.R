@@ -18,8 +18,7 @@ test_that("every released argument keeps its name, its place and its default", {
 test_that("every class has a released object, and new objects keep its fields", {
   now <- one_of_each()
   classes <- unlist(lapply(releases, function(release) lapply(release$objects, class)))
-  # A forecast is in the forecast package's format, and has its own class only to be scored.
-  expect_identical(setdiff(getNamespaceInfo("fmou", "S3methods")[, 2], c(classes, "fmou_forecast")), character())
+  expect_identical(setdiff(getNamespaceInfo("fmou", "S3methods")[, 2], classes), character())
   for (release in releases) {
     for (name in names(release$objects)) {
       old <- release$objects[[name]]
@@ -33,6 +32,7 @@ test_that("released objects still print, plot and predict", {
   for (release in releases) {
     for (name in names(release$objects)) {
       old <- release$objects[[name]]
+      if (inherits(old, "fmou_forecast") && !suppressMessages(requireNamespace("forecast", quietly = TRUE))) next
       expect_output(print(old), "[a-z]", label = name)
       if (any(class(old) %in% sub("^plot[.]", "", grep("^plot[.]", names(signatures()), value = TRUE)))) {
         expect_gt(length(drawn_text(plot(old))), 0, label = name)
@@ -50,4 +50,14 @@ test_that("an object of a newer format gets a clear message", {
     if (is.null(attr(old, "format_version"))) old$format_version <- 99L else attr(old, "format_version") <- 99L
     expect_refusal(print(old), "newer fmou", "Update")
   }
+})
+
+test_that("print() warns of an argument that it does not use, and goes on", {
+  objects <- do.call(c, lapply(releases, `[[`, "objects"))
+  others <- c("fmou_rival", "fmou_choice", "fmou_blocks", "fmou_comparison", "fmou_reproduction", "gnss_series")
+  for (old in Filter(function(x) !isS4(x) && inherits(x, c("fmou_fit", "fmou_auto", others)), objects)) {
+    expect_warning(text <- capture.output(print(old, bogus = 1)), "`bogus`", class = "fmou_warning")
+    expect_identical(text, capture.output(print(old)))
+  }
+  expect_output(print(objects$gppca, digits = 9), format(objects$gppca$est_sigma0_2, digits = 9), fixed = TRUE)
 })
