@@ -4,7 +4,8 @@
 #' `fmou_choice` with the `rule` (`"risk"`, `"criterion"`, `"variance"` or `"holdout"`), the chosen `d`, the `curve` (a
 #' data frame of each `d` tried and its `value`) and any `target`. For variance matching the target is the noise
 #' variance. For `"risk"` it is 1, and the value is the energy of the `d`th strongest factor over the least that is
-#' worth fitting.
+#' worth fitting. [invert_slip()] has a fifth rule, `"prominence"`, whose value is a mode's power over the mean power
+#' in the directions after it. It takes the first modes that, on the whole, have 1.5 times that power.
 #'
 #' @param x Object of class `fmou_choice`.
 #' @param digits Whole number of significant digits to print.
@@ -26,6 +27,9 @@ choice_rules <- list(
   prominence = c(name = "the modes' power", value = "power over that of the later directions")
 )
 
+# Below this multiple of the noise's power, a mode of slip brings more error than signal.
+least_prominence <- 1.5
+
 # With error bars, the core estimates a multiple of them, whose target is `core_target`.
 new_choice <- function(choice, rule, d, sigma0_2, core_target) {
   if (is.null(choice)) {
@@ -33,7 +37,7 @@ new_choice <- function(choice, rule, d, sigma0_2, core_target) {
   }
   units <- if (rule %in% c("variance", "holdout")) sigma0_2 / core_target else 1
   curve <- list2DF(list(d = choice$d, value = choice$value * units))
-  target <- switch(rule, variance = sigma0_2, risk = 1, prominence = 1)
+  target <- switch(rule, variance = sigma0_2, risk = 1, prominence = least_prominence)
   fields <- list(rule = rule, d = d, curve = curve, target = target, format_version = current_format)
   structure(fields, class = "fmou_choice")
 }

@@ -25,7 +25,14 @@ station_motion <- function(fit, span, window, unit) {
     change <- level(values, around(span$to)) - level(values, around(span$from))
     matrix(ifelse(is.na(rows), 0, change[rows]), ncol = 2, byrow = TRUE)
   })
-  c(moves, list(unit = unit))
+  labels <- c(observed = "observed", fitted = "fitted")
+  # The smooth model has no frame to take out: the whole network's motion is part of its noise.
+  if (isTRUE(fit$parameters[["shared"]] > 0)) {
+    common <- apply(moves$observed - moves$fitted, 2, stats::median, na.rm = TRUE)
+    moves$observed <- sweep(moves$observed, 2, replace(common, is.na(common), 0))
+    labels[["observed"]] <- "observed less shared"
+  }
+  c(moves, list(unit = unit, labels = labels))
 }
 
 # `stations` and `fault` hold x and y. The scale takes the corner that hides the least of them.
@@ -50,7 +57,7 @@ draw_arrows <- function(motion, stations, fault) {
   scale <- round_sizes[max(1, sum(round_sizes <= long))]
   unit <- slip_unit(scale, motion$unit)
   crowd <- rbind(in_inches(stations)[rep(which(shown), 20), ], in_inches(fault))
-  draw_arrow_scale(inches * scale, paste(format(scale * unit$factor), unit$name), crowd)
+  draw_arrow_scale(inches * scale, paste(format(scale * unit$factor), unit$name), motion$labels, crowd)
 }
 
 # Short arrows get small heads, and those too short to have a direction are left out.
@@ -65,11 +72,11 @@ arrows_from <- function(starts, inches, colour) {
   }
 }
 
-# A box with an arrow of each kind, `inches` long. `crowd` holds what it may hide, in inches from the frame's corner.
-draw_arrow_scale <- function(inches, label, crowd) {
+# A box with an arrow of both `kinds`, `inches` long. `crowd` holds what it may hide, in inches from the frame's corner.
+draw_arrow_scale <- function(inches, label, kinds, crowd) {
   step <- 0.7 * line_inches()
   width <- function(text) graphics::strwidth(text, "inches", cex = 0.7)
-  size <- c(max(inches + width("observed") + 0.4 * step, width(label)) + step, 3.6 * step)
+  size <- c(max(inches + max(width(kinds)) + 0.4 * step, width(label)) + step, 3.6 * step)
   corners <- as.matrix(expand.grid(lapply(graphics::par("pin") - size, function(free) c(0, free))))
   hidden <- apply(corners, 1, function(corner) sum(colSums(t(crowd) > corner & t(crowd) < corner + size) == 2))
   corner <- corners[which.min(hidden), ]
@@ -77,9 +84,8 @@ draw_arrow_scale <- function(inches, label, crowd) {
   y <- function(offset) graphics::grconvertY((corner[2] + offset) / graphics::par("pin")[2], "npc")
   graphics::rect(x(0), y(0), x(size[1]), y(size[2]), col = "white", border = map_colours$outline)
   rows <- y(step * c(2.8, 1.8, 0.8))
-  kinds <- c("observed", "fitted")
   for (index in 1:2) {
-    arrows_from(cbind(x(step / 2), rows[index + 1]), cbind(inches, 0), map_colours[[kinds[index]]])
+    arrows_from(cbind(x(step / 2), rows[index + 1]), cbind(inches, 0), map_colours[[names(kinds)[index]]])
   }
   graphics::text(x(c(0.5 * step, rep(0.9 * step + inches, 2))), rows, c(label, kinds), adj = 0, cex = 0.7)
 }

@@ -3,9 +3,6 @@
 # A rule that asks how well the readings are predicted takes nearly every mode, because each station's own wander can be
 # predicted. But wander spreads evenly over all directions, while slip fades from one mode of G to the next.
 
-# Below this multiple of the noise's power, a mode brings more error than slip.
-least_prominence <- 1.5
-
 choose_prominent_modes <- function(problem, modes) {
   axis <- time_axis(problem$times)
   filled <- apply(problem$output, 1, function(series) {
@@ -16,6 +13,7 @@ choose_prominent_modes <- function(problem, modes) {
   power <- colSums((filled %*% modes$U[, d, drop = FALSE])^2)
   floor <- 1e-12 * sum(filled^2)
   prominence <- pmax(power, floor) / pmax((sum(filled^2) - cumsum(power)) / pmax(ncol(filled) - d, 1), floor)
-  best <- which.max(cumsum(log(prominence / least_prominence)))
+  # A quiet mode looks fainter than noise if a strong one is still to come, and must not hide that one.
+  best <- which.max(cumsum(log(pmax(prominence, 0.5) / least_prominence)))
   new_choice(list(d = d, value = prominence), "prominence", best)
 }

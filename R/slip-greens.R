@@ -91,6 +91,7 @@ new_greens <- function(values, mesh, stations, components) {
 #' @param ... Not used.
 #' @export
 print.greens_function <- function(x, ...) {
+  warn_of_dots(..., call_name = "print()")
   check_format(attr(x, "format_version"), "x")
   cat(
     "Green's matrix, ", nrow(x), " x ", ncol(x), ": ", toString(attr(x, "components")), " at ",

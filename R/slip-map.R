@@ -110,8 +110,11 @@ section_view <- function(mesh, ...) {
   )
 }
 
-# Resolution is shared out by area, so a patch is compared with the average over the fault.
+# A patch is compared with the average over the fault. Except in the smooth model, resolution is shared out by area.
 is_unseen <- function(fit) {
+  if (identical(fit[["model"]], "smooth")) {
+    return(fit$resolution < min(0.5 * mean(fit$resolution), 0.2))
+  }
   areas <- if (is.null(fit$mesh)) 1 else fit$mesh$patches$area / mean(fit$mesh$patches$area)
   fit$resolution < pmin(0.2 * mean(fit$resolution) * areas, 0.2)
 }

@@ -174,6 +174,7 @@ open_mesh <- function(mesh, name = "mesh") {
 #' @order 1
 #' @export
 print.fault_mesh <- function(x, ...) {
+  warn_of_dots(..., call_name = "print()")
   patches <- open_mesh(x, "x")$patches
   span <- function(values) paste(unique(round(range(values), 1)), collapse = " to ")
   cat(

@@ -2,9 +2,9 @@
 #'
 #' Maps show the fault from above, with contours of its depth and, if the maps package is installed, the coast. A fault
 #' that dips over 75 degrees on average is shown from the side, as a section along strike. Triangles are stations;
-#' distant ones are off the map unless `xlim` and `ylim` bring them in. Hatched patches have under a fifth of the
-#' fault's mean resolution for their area: the stations hardly see them. Afterwards [points()] and [lines()] add to the
-#' first map, in degrees.
+#' distant ones are off the map unless `xlim` and `ylim` bring them in. The stations hardly see hatched patches.
+#' Their resolution is under 0.2, and under a fifth of the fault's mean for their area, or half of it in the smooth
+#' model. Afterwards [points()] and [lines()] add to the first map, in degrees.
 #'
 #' @section Uncertainty:
 #' Its panel shows half the width of the interval from [slip_rate()], which is 95% for a fit. That of the slip is the
@@ -20,7 +20,8 @@
 #' @param type String. For a fit:
 #' * `"slip"` maps the slip between `from` and `to`, and `"rate"` its mean rate.
 #' * `"uncertainty"` maps that of the slip alone, and `"resolution"` each patch's resolution.
-#' * `"arrows"` draws the observed and fitted horizontal displacements alone, less the frame's.
+#' * `"arrows"` draws the observed and fitted horizontal displacements alone, less the frame's. In the smooth model
+#'   the observed ones lose the shift that the network shares, which is the median misfit of each component.
 #' * `"propagation"` draws the rate against time and distance along strike.
 #' * `"series"` draws the data with their denoised mean and 95% band.
 #' * `"moment"` draws the [seismic_moment()] since `from`.
@@ -72,7 +73,7 @@ plot.fmou_slip <- function(x, type = c("slip", "rate", "resolution", "arrows", "
     scene$motion <- station_motion(fit, span, window, unit)
   }
   switch(type,
-    resolution = draw_map(scene, fit$resolution, "Resolution", "share of slip recovered", ...),
+    resolution = draw_map(scene, fit$resolution, "Resolution", resolution_label(fit), ...),
     arrows = plot_motion(scene, span_title("Motion, ", ends), ...),
     propagation = draw_propagation(running_rates(fit, span, window), tremor, unit, ...),
     series = plot_station_series(fit, span$from:span$to, which, ...),
@@ -105,6 +106,10 @@ plot.fmou_slip_rate <- function(x, which = NULL, tremor = NULL, type = c("rate",
     draw_maps(with_tremor(unclass(rates), tremor, ends[[index]]), panels, ...)
   })
   invisible(x)
+}
+
+resolution_label <- function(fit) {
+  if (fit$model == "smooth") "share of prior variance removed" else "share of slip recovered"
 }
 
 # Extras would crowd a map that shares its page.

@@ -18,7 +18,7 @@
 #' @param level Number between 0 and 1: the interval's probability.
 #' @returns A list of class `fmou_slip_rate`. `rate`, `lower` and `upper` are matrices of patches by windows, in the
 #'   units of the slip per day if the times are dates, and otherwise per unit of time. `from` and `to` are the windows'
-#'   ends. It also keeps the fit's `resolution`, `mesh` and `stations`, and a `format_version`.
+#'   ends. It also keeps the fit's `resolution`, `mesh`, `stations` and `model`, and a `format_version`.
 #' @seealso [plot()][plot.fmou_slip], [tremor_score()]
 #' @example inst/examples/slow-slip.R
 #' @examples
@@ -54,7 +54,7 @@ slip_rate <- function(fit, window = 1, from = NULL, to = NULL, nonnegative = FAL
   structure(
     c(
       bands, list(from = fit$times[spans$from], to = fit$times[spans$to]),
-      fit[c("resolution", "mesh", "stations")], list(format_version = current_format)
+      fit[c("resolution", "mesh", "stations", "model")], list(format_version = current_format)
     ),
     class = "fmou_slip_rate"
   )
@@ -77,6 +77,7 @@ rate_unit <- function(times) if (on_calendar(times)) "per day" else "per unit of
 #' @param ... Not used.
 #' @export
 print.fmou_slip_rate <- function(x, ...) {
+  warn_of_dots(..., call_name = "print()")
   rates <- open_rates(x, "x")
   cat(
     "Slip rates ", rate_unit(rates$from), " on ", count_of(nrow(rates$rate), "patch", "patches"), " over ",

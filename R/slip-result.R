@@ -32,6 +32,7 @@ open_slip <- function(fit, name = "fit") open_result(fit, name, "fmou_slip", "a 
 #' @param x,object Fit from `invert_slip()`.
 #' @export
 print.fmou_slip <- function(x, ...) {
+  warn_of_dots(..., call_name = "print()")
   fit <- open_slip(x, "x")
   number <- function(value) format(value, digits = 3)
   change <- fit$slip[, ncol(fit$slip)] - fit$slip[, 1]

@@ -11,7 +11,7 @@ new_smooth_estimate <- function(problem, fit, read, linear, posterior) {
     from_start(problem$G), replace(problem$output, wild, NA), fit$scales$white_sd * series_scale
   )
   parameters <- c(fit$scales, list(series_scale = stats::setNames(series_scale, rownames(problem$output))))
-  sampler <- fit$sampling[c("r_hat", "effective_draws", "acceptance")]
+  sampler <- fit$sampling[c("mixed", "r_hat", "effective_draws", "acceptance")]
   list(
     slip = from_start(NULL), signal = signal, posterior = posterior,
     resolution = pmin(pmax(1 - c(whole$sd)^2 / whole$prior_var, 0), 1),
@@ -19,7 +19,7 @@ new_smooth_estimate <- function(problem, fit, read, linear, posterior) {
     parameters = utils::modifyList(parameters, as.list(fit$sampling$scales)),
     own_fields = list(
       outliers = slip_outliers(problem, wild, signal$mean), converged = fit$converged,
-      sampler = if (!is.null(sampler)) c(list(mixed = has_mixed(sampler), draws = length(posterior$thresholds)), sampler)
+      sampler = if (!is.null(sampler)) c(sampler, list(draws = length(posterior$thresholds)))
     )
   )
 }

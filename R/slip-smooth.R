@@ -28,7 +28,12 @@ invert_smooth <- function(problem, options) {
     fit$scales[c("rate_sd", "length", "time_constant")]
   )
   posterior <- if (is.null(fit$sampling)) linear else c(list(kind = "sampled"), fit$sampling$draws)
-  warn_smooth_doubts(fit)
+  if (!is.null(fit$sampling) && misses_slip(posterior, linear, mesh)) {
+    fit$sampling$mixed <- FALSE
+    warn("The sampler finds far less slip than the linear model, and may be stuck. Compare `nonnegative = FALSE`.")
+  } else {
+    warn_smooth_doubts(fit)
+  }
   new_smooth_estimate(problem, fit, read, linear, posterior)
 }
 
@@ -112,19 +117,23 @@ noise_kinship <- function(problem, shared) {
   unname(together * exp(-earth_radius * as.matrix(stats::dist(places)) / shared_range))
 }
 
+# The data do not pull where nothing slips, so both chains can miss an event and still agree.
+misses_slip <- function(sampled, linear, mesh) {
+  total <- function(posterior) slip_changes(posterior, 1, length(linear$times), t(mesh$patches$area), multiplier_95)
+  drop(total(sampled)$upper < total(linear)$lower)
+}
+
 warn_smooth_doubts <- function(fit) {
   if (!fit$converged) {
     warn("The scales have not settled, as happens when most readings are gaps. Fix some, or drop the emptiest series.")
   }
-  if (!is.null(fit$sampling) && !has_mixed(fit$sampling)) {
+  if (!is.null(fit$sampling) && !fit$sampling$mixed) {
     warn(
       "The sampler has not mixed (", sampler_text(fit$sampling), "), so the slip and its intervals are rough. ",
       "Raise `draws`, or use the linear model."
     )
   }
 }
-
-has_mixed <- function(sampler) sampler$r_hat < 1.1 && sampler$effective_draws >= 30
 
 sampler_text <- function(sampler) {
   sprintf("R-hat %.2f, %.0f effective draws", sampler$r_hat, sampler$effective_draws)

@@ -1,6 +1,7 @@
-# Slip on the Cascadia data: the Green's matrix, the inversion beside the same steps through FastGaSP, and modified NIF.
-#   Rscript bench/slip.R FOLDER [--coarse] [--large]
-# FOLDER is the authors' Cascadia_data. The flags add modified NIF on 691 and on 1,978 patches, which takes minutes.
+# Slip on the Cascadia data: the Green's matrix, FMOU beside the same steps through FastGaSP, and the other models.
+#   Rscript bench/slip.R FOLDER [--coarse] [--large] [--events]
+# FOLDER is the authors' Cascadia_data. The first two flags time the smooth model beside modified NIF, on 691 and on
+# 1,978 patches, which takes minutes. `--events` runs bench/slip-events.R in place of the timings.
 
 source("bench/common.R")
 library(fmou)
@@ -8,6 +9,10 @@ library(fmou)
 arguments <- commandArgs(trailingOnly = TRUE)
 folder <- grep("^--", arguments, value = TRUE, invert = TRUE)
 data <- read_cascadia(folder)
+if ("--events" %in% arguments) {
+  source("bench/slip-events.R")
+  quit()
+}
 days <- as.numeric(data$times)
 inputs <- list(
   filled = unname(t(apply(data$output, 1, function(series) stats::approx(days, series, days, rule = 2)$y))),
@@ -64,11 +69,15 @@ if (!is.null(peer)) {
 
 for (mesh in intersect(c("coarse", "large"), sub("^--", "", arguments))) {
   full <- read_cascadia(folder, mesh, c("east", "north", "up"))
-  time <- system.time(invert_slip(full, full$G, "modified_nif", frame = TRUE))
-  peak <- if (file.exists("/proc/self/status")) grep("^VmHWM", readLines("/proc/self/status"), value = TRUE)
-  cat(sprintf(
-    "Modified NIF, %d patches: %.0f s, %.0f s of CPU, peak memory %.2f GB\n",
-    ncol(full$G), time[["elapsed"]], time[["user.self"]] + time[["sys.self"]],
-    1024e-9 * as.numeric(gsub("\\D", "", peak))[1]
-  ))
+  set.seed(1)
+  calls <- list(
+    "smooth" = list(model = "smooth"), "smooth, non-negative" = list(model = "smooth", nonnegative = TRUE),
+    "modified NIF" = list(model = "modified_nif", frame = TRUE)
+  )
+  costs <- t(sapply(calls, function(call) {
+    run <- watch(system.time(do.call(invert_slip, c(list(full, progress = FALSE), call))))
+    c(seconds = run$seconds, "CPU seconds" = sum(run$value[1:2]), "peak MB" = run$peak)
+  }))
+  cat("\n", nrow(full$G), " series and ", ncol(full$G), " patches\n", sep = "")
+  print_table(data.frame(model = names(calls), costs, "times faster" = costs[3, 1] / costs[, 1], check.names = FALSE))
 }

@@ -25,7 +25,8 @@ A fit made without \code{d} keeps the curve that it was read from, as \code{fit$
 \code{fmou_choice} with the \code{rule} (\code{"risk"}, \code{"criterion"}, \code{"variance"} or \code{"holdout"}), the chosen \code{d}, the \code{curve} (a
 data frame of each \code{d} tried and its \code{value}) and any \code{target}. For variance matching the target is the noise
 variance. For \code{"risk"} it is 1, and the value is the energy of the \code{d}th strongest factor over the least that is
-worth fitting.
+worth fitting. \code{\link[=invert_slip]{invert_slip()}} has a fifth rule, \code{"prominence"}, whose value is a mode's power over the mean power
+in the directions after it. It takes the first modes that, on the whole, have 1.5 times that power.
 }
 \examples{
 set.seed(1)

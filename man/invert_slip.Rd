@@ -33,13 +33,13 @@ FMOU and NIF take any level for slip, so each series must start from about zero.
 
 \item{G}{Numeric matrix with a row for each series and a column for each patch, usually from \code{\link[=greens_function]{greens_function()}}. If
 its row names include all those of \code{output}, rows are matched by name. Unnamed stations are matched with
-those of a \code{\link[=gnss_series]{gnss_series()}} by place.}
+those of a \code{\link[=gnss_series]{gnss_series()}} by place. It may be left out if \code{output} is from \code{\link[=read_cascadia]{read_cascadia()}}.}
 
-\item{model}{String: \code{"fmou"}, \code{"nif"} or \code{"modified_nif"}.}
+\item{model}{String: \code{"smooth"}, \code{"fmou"} (the default), \code{"nif"} or \code{"modified_nif"}.}
 
-\item{d}{Whole number of modes, at most the rank of \code{G} with the frame, or \code{NULL}. Then \code{\link[=fit.fmou]{fit.fmou()}} chooses it,
-by variance matching if the noise is given. On real GNSS data every rule is fragile, and a doubtful choice
-brings a warning: compare the maps of several \code{d}.}
+\item{d}{Whole number of modes, at most the rank of \code{G} with the frame, or \code{NULL}. FMOU and NIF then choose it
+by variance matching if the noise is given, and otherwise by the modes' power: see \link{fmou_choice}. On real GNSS data
+every rule is fragile, and a doubtful choice brings a warning.}
 
 \item{sigma0_2}{Positive number, or \code{NULL}: the noise variance, in squared units of \code{output}.}
 
@@ -49,8 +49,8 @@ brings a warning: compare the maps of several \code{d}.}
 reference frame. They are matched by name if they have names. \code{TRUE} takes the components that \code{G} or a
 \code{\link[=gnss_series]{gnss_series()}} remembers, and \code{NULL} adds no frame.}
 
-\item{mesh}{Mesh from \code{\link[=fault_mesh]{fault_mesh()}}, or \code{NULL} for the one that \code{G} remembers. Modified NIF, moments and maps need
-it.}
+\item{mesh}{Mesh from \code{\link[=fault_mesh]{fault_mesh()}}, or \code{NULL} for the one that \code{G} remembers. The smooth model, modified NIF,
+moments and maps need it.}
 
 \item{...}{\code{noise_var}, \code{series} and \code{value} as in \code{\link[=fmou]{fmou()}}, and the model's own arguments.}
 
@@ -65,9 +65,13 @@ deviation: patches by n.}
 their interval: k by n.}
 \item{\code{frame}}{The frame's motion, a row for each label, or \code{NULL}.}
 \item{\code{resolution}}{A number from 0 to 1 for each patch.}
-\item{\code{d}, \code{d_choice}}{The number of modes and its \link{fmou_choice}. \code{NULL} for modified NIF.}
+\item{\code{d}, \code{d_choice}}{The number of modes and its \link{fmou_choice}. \code{NULL} for a model that has none.}
 \item{\code{sigma0_2}, \code{parameters}, \code{log_lik}}{The noise variance, or \code{NULL} with \code{noise_var}; a list of the model's
-other parameters; and the log-likelihood, except for modified NIF.}
+other parameters; and the log-likelihood, except for modified NIF. The smooth model's is that of the readings'
+changes, and is \code{NULL} with gaps, outliers, uneven error bars or \code{nonnegative}.}
+\item{\code{outliers}, \code{converged}, \code{sampler}}{The smooth model only: a data frame of the readings set aside, with
+\code{series}, \code{time}, \code{value} and \code{fitted}; whether the scales settled; and with \code{nonnegative}, a list of \code{mixed},
+\code{r_hat}, \code{effective_draws}, \code{acceptance} and \code{draws}.}
 \item{\code{rate}, \code{walks}}{Modified NIF only: the \code{mean} and \code{sd} of the rate at each time, in the unit of
 \code{\link[=slip_rate]{slip_rate()}}, and each series' own motion.}
 \item{\code{times}, \code{mesh}, \code{stations}}{The n times, which are \code{1:n} if none were given; the mesh; and a data frame of
@@ -80,7 +84,46 @@ the stations. The last two are \code{NULL} if unknown.}
 \description{
 Estimates the slip \eqn{s(t)} on each patch from displacements \eqn{y(t) = G s(t) + \epsilon(t)}.
 }
-\section{The three models}{
+\details{
+Start with \code{model = "smooth"}, which needs no setting, and add \code{nonnegative = TRUE} for a slow slip event. The
+default, \code{"fmou"}, is the paper's model, and is quicker but less accurate on real station noise.
+}
+\section{The smooth model}{
+
+The slip rate is a Gaussian process: Matern 3/2 in the distance between patches, and Ornstein-Uhlenbeck in time.
+Slip starts from zero. Each series has an unknown offset, and its own scale times white noise, flicker noise and a
+random walk. Series of one component share part of that noise, which fades over 1,000 km. Formal errors are relative
+weights, and one below its series' median counts as the median. \code{frame} only says which series share noise.
+
+The scales are estimated by marginal likelihood, and \code{...} can fix any of them. They are in the units of \code{output},
+and count in days if the times are dates.\tabular{lll}{
+   name \tab type \tab meaning \cr
+   \code{rate_sd} \tab positive number \tab root mean square of the slip rate \cr
+   \code{length}, \code{time_constant} \tab positive numbers \tab the rate's range over the fault, in km, and in time \cr
+   \code{white_sd} \tab positive number \tab white noise, in a series of scale 1 \cr
+   \code{flicker_sd} \tab number, 0 or more \tab flicker noise, for which an Ornstein-Uhlenbeck process stands \cr
+   \code{flicker_time} \tab positive number \tab its time constant, by default half the geometric mean of step and span \cr
+   \code{walk_sd} \tab number, 0 or more \tab the random walk over one unit of time \cr
+   \code{shared} \tab number, 0 to 0.99 \tab the share of the noise's variance that near stations have in common \cr
+   \code{series_scale} \tab 1 or k positive numbers \tab each series' scale, by default from its scatter \cr
+   \code{stations} \tab data frame of \code{lon} and \code{lat} \tab for a bare \code{G}, whose rows run east, north and perhaps up for each \cr
+   \code{robust} \tab flag, \code{TRUE} \tab set aside wild readings, and wild runs of up to 14 in one series? \cr
+   \code{nonnegative} \tab flag, \code{FALSE} \tab keep the rate from going backward? \cr
+   \code{draws} \tab whole number, 300 \tab the posterior draws to keep, with \code{nonnegative} \cr
+   \code{progress} \tab flag, \code{TRUE} \tab show a progress bar? \cr
+}
+
+
+Gaps and uneven times are exact in the mean. Their part of the variance comes from twelve fixed random draws.
+
+With \code{nonnegative = TRUE} the rate is proportional to \eqn{\max(f - b, 0)^2} for a smooth Gaussian field \eqn{f}.
+Two chains of Hamiltonian Monte Carlo draw the field, its threshold \eqn{b} and its size, and repeat under
+\code{\link[=set.seed]{set.seed()}}. The noise is the linear fit's. Unless they are given, the field's ranges are 2.5 times that fit's, and
+at least eight steps in time. The chains have mixed if the total slip, over the record and each half of it, has an
+R-hat under 1.1 and 30 effective draws. Until then they run on, up to four times as long, and then warn.
+}
+
+\section{The other models}{
 
 \itemize{
 \item \code{"fmou"} takes the first \code{d} left singular vectors of \code{G} as loadings, and gives each its own Ornstein-Uhlenbeck
@@ -111,9 +154,12 @@ so NIF's \code{alpha} and \code{gamma} do not carry over. The defaults suit slow
 
 \section{What the intervals leave out}{
 
-An interval says nothing about slip that the stations cannot see. FMOU and NIF estimate only the part of the slip
+The smooth model's intervals widen where the stations see little, and its \code{resolution} is the share of the prior
+variance of a patch's last slip that the data remove. They leave out error in \code{G} and in the estimated scales.
+
+The other intervals say nothing about slip that the stations cannot see. FMOU and NIF estimate only the part
 that lies in \code{d} modes. Far from the stations that part is near zero and so is its interval, whatever the fault did.
-\code{resolution} is the share of slip on one patch alone that would be put back on that patch, and the maps hatch the
+Their \code{resolution} is the share of slip on one patch alone that would be put back on that patch. The maps hatch the
 patches where it is low. Modified NIF's intervals reflect its smoothing, but not the bound on the rates.
 }
 
@@ -130,8 +176,10 @@ days <- as.Date("2011-08-01") + 0:39
 bump <- 0.03 * exp(-((slab$patches$lat - 47) / 0.5)^2 - ((slab$patches$depth - 30) / 10)^2)
 output <- G \%*\% outer(bump, plogis(1:40, 20, 3)) + rnorm(60 * 40, sd = 0.001)
 fit <- invert_slip(output, G, d = 8, times = days)
+smooth <- invert_slip(output, G, "smooth", times = days)
+smooth
+plot(smooth)
 fit
-plot(fit)
 invert_slip(output, G, "nif", d = 8, times = days)
 invert_slip(output, G, "modified_nif", sigma0_2 = 1e-6, times = days)
 }

@@ -36,7 +36,8 @@
 \itemize{
 \item \code{"slip"} maps the slip between \code{from} and \code{to}, and \code{"rate"} its mean rate.
 \item \code{"uncertainty"} maps that of the slip alone, and \code{"resolution"} each patch's resolution.
-\item \code{"arrows"} draws the observed and fitted horizontal displacements alone, less the frame's.
+\item \code{"arrows"} draws the observed and fitted horizontal displacements alone, less the frame's. In the smooth model
+the observed ones lose the shift that the network shares, which is the median misfit of each component.
 \item \code{"propagation"} draws the rate against time and distance along strike.
 \item \code{"series"} draws the data with their denoised mean and 95\% band.
 \item \code{"moment"} draws the \code{\link[=seismic_moment]{seismic_moment()}} since \code{from}.
@@ -78,9 +79,9 @@ mm, and any other text is written as it is.}
 \description{
 Maps show the fault from above, with contours of its depth and, if the maps package is installed, the coast. A fault
 that dips over 75 degrees on average is shown from the side, as a section along strike. Triangles are stations;
-distant ones are off the map unless \code{xlim} and \code{ylim} bring them in. Hatched patches have under a fifth of the
-fault's mean resolution for their area: the stations hardly see them. Afterwards \code{\link[=points]{points()}} and \code{\link[=lines]{lines()}} add to the
-first map, in degrees.
+distant ones are off the map unless \code{xlim} and \code{ylim} bring them in. The stations hardly see hatched patches.
+Their resolution is under 0.2, and under a fifth of the fault's mean for their area, or half of it in the smooth
+model. Afterwards \code{\link[=points]{points()}} and \code{\link[=lines]{lines()}} add to the first map, in degrees.
 }
 \section{Uncertainty}{
 

@@ -31,7 +31,8 @@ which is \code{NA} unless the moment is positive.
 }
 \description{
 The moment is the rigidity times the sum over patches of area times slip, counted from one time. Backward slip counts
-against it, and slip that the stations cannot see is missing from it.
+against it. The interval allows for the correlation between patches and times, and that of the smooth model also for
+slip that the stations cannot see.
 }
 \examples{
 # A slow slip event of 3 cm under 30 stations.

@@ -36,15 +36,15 @@ moved to the nearest time of the fit. \code{NULL} is that end of the record.}
 \value{
 A list of class \code{fmou_slip_rate}. \code{rate}, \code{lower} and \code{upper} are matrices of patches by windows, in the
 units of the slip per day if the times are dates, and otherwise per unit of time. \code{from} and \code{to} are the windows'
-ends. It also keeps the fit's \code{resolution}, \code{mesh} and \code{stations}, and a \code{format_version}.
+ends. It also keeps the fit's \code{resolution}, \code{mesh}, \code{stations} and \code{model}, and a \code{format_version}.
 }
 \description{
 The mean rate of slip over each window, with an interval.
 }
 \details{
-For FMOU and NIF the rate is the change in slip over the change in time, and its interval is exact under the model.
+The rate is the change in slip over the change in time, and its interval allows for the correlation between the ends.
 Modified NIF has rates of its own, which are averaged by the trapezoid rule. So are their standard deviations, which
-errs on the wide side. An interval says nothing about slip that the stations cannot see: see \code{\link[=invert_slip]{invert_slip()}}.
+errs on the wide side. Only the smooth model's intervals allow for slip that the stations cannot see.
 
 Modified NIF's bound on the rates biases them upward: noise alone gives positive rates, and their integral can be
 many times its own slip. For an amount of slip use \code{fit$slip}, or invert with \code{nonnegative = FALSE}.

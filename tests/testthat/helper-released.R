@@ -41,7 +41,9 @@ one_of_each <- function() {
     reproduction = reproduce("table2", 1, methods = "DMD"), mesh = mesh, greens = greens, slip = slip,
     nif = invert_slip(moved, greens, "nif", d = 3, times = days),
     modified_nif = invert_slip(moved, greens, "modified_nif", sigma0_2 = 1e-6, times = days),
-    rates = slip_rate(slip, 10), series = gnss_series(gnss, components = "east", trend = FALSE, seasonal = FALSE)
+    rates = slip_rate(slip, 10), series = gnss_series(gnss, components = "east", trend = FALSE, seasonal = FALSE),
+    smooth = invert_slip(replace(moved, 14, NA), greens, "smooth", times = days),
+    sampled = suppressWarnings(invert_slip(moved, greens, "smooth", times = days, nonnegative = TRUE, draws = 20))
   )
 }
 

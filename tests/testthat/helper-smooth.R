@@ -13,7 +13,7 @@ invert_known <- function(data, ..., scales = known_scales) {
 dense_station_noise <- function(data, scales, series_scale) {
   stations <- attr(data$G, "stations")[rep(seq_len(nrow(data$G) / 2), each = 2), ]
   ring <- cospi(stations$lat / 180)
-  places <- 6371 * cbind(ring * cospi(stations$lon / 180), ring * sinpi(stations$lon / 180), sinpi(stations$lat / 180))
+  places <- 6371.0088 * cbind(ring * cospi(stations$lon / 180), ring * sinpi(stations$lon / 180), sinpi(stations$lat / 180))
   across <- scales$shared * outer(data$frame, data$frame, "==") * exp(-as.matrix(dist(places)) / 1000)
   diag(across) <- 1
   days <- data$days

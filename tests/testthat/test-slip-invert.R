@@ -64,14 +64,17 @@ test_that("resolution is the diagonal of the resolution matrix, for a wide or a 
   }
 })
 
-test_that("d is chosen as fmou() does, up to the rank of G", {
+test_that("with a rule or the noise, d is chosen as fmou() does, up to the rank of G", {
   data <- draw_slip(n = 30)
   G <- data$G[, c(1:4, 1:4)]
   loadings <- svd(G)$u[, 1:4]
   for (sigma0_2 in list(NULL, 1e-12, 2e-6)) {
     d <- quiet_fit(fmou(data$output, U0 = loadings, sigma0_2 = sigma0_2))$d
     for (model in c("fmou", "nif")) {
-      fit <- suppressWarnings(invert_slip(data$output, G, model, sigma0_2 = sigma0_2), classes = "fmou_warning")
+      fit <- suppressWarnings(
+        invert_slip(data$output, G, model, sigma0_2 = sigma0_2, d_rule = "auto"),
+        classes = "fmou_warning"
+      )
       expect_identical(fit$d, d)
     }
   }
@@ -85,7 +88,9 @@ test_that("a d that cannot draw the slip brings a warning", {
   modes <- svd(data$G)$u
   noise <- withr::with_seed(1, rnorm(30 * 60))
   expect_silent(invert_slip(modes[, 1] %o% (1:60) + noise, data$G))
-  expect_warning(invert_slip(modes[, 5] %o% (1:60) + noise, data$G), "criterion took d = 1", class = "fmou_warning")
+  fifth <- modes[, 5] %o% (1:60) + noise
+  expect_warning(invert_slip(fifth, data$G, d_rule = "criterion"), "criterion took d = 1", class = "fmou_warning")
+  expect_identical(invert_slip(fifth, data$G)$d, 5L)
   expect_warning(invert_slip(data$output, data$G, d = 2, frame = TRUE), "no slip is left", class = "fmou_warning")
 })
 

@@ -6,7 +6,7 @@ test_that("the sampler finds the posterior of one steady rate, as quadrature doe
   for (gaps in c(0, 0.3)) {
     data <- draw_slip(cells = c(1, 1), gaps = gaps)
     pattern <- rowSums(data$G) %o% data$days
-    data$output <- 0 * data$output + 5e-4 * pattern + withr::with_seed(2, rnorm(108, sd = 1e-3))
+    data$output <- 0 * data$output + 3e-3 * pattern + withr::with_seed(2, rnorm(108, sd = 1e-3))
     seen <- !is.na(c(pattern + data$output))
     pull <- solve(dense_station_noise(data, scales, 1)[seen, seen], pattern[seen])
     thresholds <- seq(0, 5, by = 0.02)
@@ -14,7 +14,7 @@ test_that("the sampler finds the posterior of one steady rate, as quadrature doe
       (thresholds^3 + 5 * thresholds) * dnorm(thresholds)
     field <- seq(-6, 8, by = 0.005)
     rates <- scales$rate_sd * pmax(-outer(thresholds, field, "-"), 0)^2 / sqrt(fourth)
-    density <- dnorm(thresholds, THRESHOLD_MEAN, THRESHOLD_SD) %o% dnorm(field) *
+    density <- dnorm(thresholds, 2.4, 0.3) %o% dnorm(field) *
       exp(rates * sum(pull * data$output[seen]) - rates^2 * sum(pull * pattern[seen]) / 2)
     exact <- c(weighted.mean(rates, density), sqrt(cov.wt(cbind(c(rates)), c(density), method = "ML")$cov))
 
@@ -22,6 +22,7 @@ test_that("the sampler finds the posterior of one steady rate, as quadrature doe
     expect_true(fit$sampler$mixed)
     expect_close(fit$slip[1, 9] / data$days[9], exact[1], 0.03)
     expect_close(fit$slip_sd[1, 9] / data$days[9], exact[2], 0.07)
+    expect_close(fit$parameters$threshold, weighted.mean(thresholds, rowSums(density)), 0.02)
     rate <- slip_rate(fit, window = 8, level = 0.8)
     expect_close(weighted.mean(rates > rate$lower[1] & rates < rate$upper[1], density), 0.8, 0.04)
   }
@@ -47,4 +48,14 @@ test_that("too few draws to mix bring a warning", {
   withr::local_seed(1)
   expect_warning(fit <- invert_known(draw_slip(), nonnegative = TRUE, draws = 20), "not mixed", class = "fmou_warning")
   expect_false(fit$sampler$mixed)
+})
+
+test_that("a sampler that finds far less slip than the linear model says so", {
+  withr::local_seed(1)
+  data <- draw_smooth_slip(stations = 10, n = 24)
+  linear <- invert_known(data)$internal$posterior
+  sampled <- quietly(invert_known(data, nonnegative = TRUE, draws = 20))$internal$posterior
+  expect_false(fmou:::misses_slip(sampled, linear, data$mesh))
+  sampled$thresholds[] <- 1e3
+  expect_true(fmou:::misses_slip(sampled, linear, data$mesh))
 })

@@ -36,12 +36,14 @@ pub fn fit(arguments: &Arguments) -> Result<List> {
     let (fit, sampling) = compute_with_progress(arguments, |progress, runtime| {
         let share = if wanted.is_some() { 0.1 } else { 1.0 };
         let fit = smooth::fit(&problem, &given, &|done| progress(share * done), runtime)?;
-        let sample = |wanted| smooth::sample((&problem, &given, &fit), wanted, &|done| progress(0.1 + 0.9 * done), runtime);
+        let sample =
+            |wanted| smooth::sample((&problem, &given, &fit), wanted, &|done| progress(0.1 + 0.9 * done), runtime);
         let sampling = wanted.map(sample).transpose()?;
         Ok((fit, sampling))
     })?;
     let Scales { rate, length, time_constant, white, walk, flicker, flicker_time, shared } = fit.scales;
-    let wild = |part: fn(&(usize, usize)) -> usize| fit.wild.iter().map(|cell| part(cell) as i32 + 1).collect::<Vec<_>>();
+    let wild =
+        |part: fn(&(usize, usize)) -> usize| fit.wild.iter().map(|cell| part(cell) as i32 + 1).collect::<Vec<_>>();
     Ok(list!(
         scales = list!(
             rate_sd = rate,
@@ -79,7 +81,9 @@ fn sampled(Sampling { draws, settings, diagnostics, acceptance }: &Sampling) -> 
             steps = draws.steps.to_r(),
             rate = draws.rate
         ),
-        scales = list!(threshold = settings[0], rate_sd = settings[1], length = settings[2], time_constant = settings[3]),
+        scales =
+            list!(threshold = settings[0], rate_sd = settings[1], length = settings[2], time_constant = settings[3]),
+        mixed = diagnostics.have_mixed(),
         r_hat = diagnostics.r_hat,
         effective_draws = diagnostics.effective_draws,
         acceptance = *acceptance
@@ -124,7 +128,8 @@ pub fn sampled_changes(arguments: &Arguments) -> Result<List> {
         steps: arguments.numbers("steps")?.to_vec(),
         rate: arguments.number("rate")?,
     };
-    let (map, spans, tail) = (arguments.optional("map", Arguments::matrix)?, spans(arguments)?, arguments.number("tail")?);
+    let (map, spans, tail) =
+        (arguments.optional("map", Arguments::matrix)?, spans(arguments)?, arguments.number("tail")?);
     let [mean, deviation, lower, upper]: [Mat<f64>; 4] =
         compute(arguments, |runtime| draws.changes(map, &spans, tail, runtime))?;
     Ok(list!(mean = mean.to_r(), sd = deviation.to_r(), lower = lower.to_r(), upper = upper.to_r()))

@@ -119,7 +119,9 @@ mod tests {
         check(Walk { initial_variance: 2.0, diffusion: 0.1 }, |s, _| 2.0 + 0.1 * s);
         for tau in [0.2, 5.0, 300.0] {
             let change = |span: f64| 0.1 * tau * tau * (span / tau + (-span / tau).exp_m1());
-            check(IntegratedOu { rate_variance: 0.1, time_constant: tau }, |s, t| change(s) + change(t) - change(t - s));
+            check(IntegratedOu { rate_variance: 0.1, time_constant: tau }, |s, t| {
+                change(s) + change(t) - change(t - s)
+            });
         }
         check::<3>(Sum(walk, ou), |s, t| walk_kernel(s, t) + ou_kernel(s, t));
         check::<3>(Sum(ou, walk), |s, t| walk_kernel(s, t) + ou_kernel(s, t));

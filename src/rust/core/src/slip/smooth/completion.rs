@@ -140,7 +140,8 @@ impl<'a> Completion<'a> {
         let mut shift = Mat::zeros(pull.nrows(), pull.ncols());
         for LoneSeries { index, white, ratio, shares, filter } in &self.lone {
             let (pulls, variance) = (pull.col_as_slice(*index).iter().zip(shares), white / ratio);
-            let readings: Vec<f64> = pulls.clone().map(|(pull, &share)| pull * share * variance / kept(share)).collect();
+            let readings: Vec<f64> =
+                pulls.clone().map(|(pull, &share)| pull * share * variance / kept(share)).collect();
             let parts = pulls.zip(filter.smooth(&readings));
             for (shift, ((pull, share), walk)) in shift.col_as_slice_mut(*index).iter_mut().zip(parts) {
                 *shift = share * (ratio * walk + white * pull);

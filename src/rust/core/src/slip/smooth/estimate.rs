@@ -79,7 +79,12 @@ impl Estimator<'_> {
 
     /// Fits the scales that leave the modes as they are, and gives the height reached. The squares of `parts` add up to
     /// the expected squares of the complete readings.
-    pub fn fit_in_time(&self, mut estimate: Estimate, parts: &[Mat<f64>], runtime: &Runtime) -> Result<(f64, Estimate)> {
+    pub fn fit_in_time(
+        &self,
+        mut estimate: Estimate,
+        parts: &[Mat<f64>],
+        runtime: &Runtime,
+    ) -> Result<(f64, Estimate)> {
         let (modes, old) = (in_modes(&estimate.space, parts, runtime)?, estimate.scales);
         let (given, step, faint) = (self.given, self.usual_step(), self.faint_rate(&estimate.space));
         // With less slip than the stations could notice, the intervals would claim that there is none.
@@ -92,15 +97,19 @@ impl Estimator<'_> {
         ];
         let bounds = limits.map(|(given, limits)| given.map_or(limits, |value| [value; 2]).map(f64::ln));
         let scales = |point: [f64; 5]| {
-            let [rate, time_constant, white, walk, flicker] = std::array::from_fn(|a| limits[a].0.unwrap_or(point[a].exp()));
+            let [rate, time_constant, white, walk, flicker] =
+                std::array::from_fn(|a| limits[a].0.unwrap_or(point[a].exp()));
             Scales { rate, time_constant, white, walk, flicker, ..old }
         };
         let height = |point: [f64; 5]| {
             let surprise = (point[1] - self.usual_time().ln()).hypot((old.length / self.usual_length()).ln());
-            runtime.check().map_or(f64::NAN, |()| log_likelihood(&estimate.space, &scales(point), self.timeline, &modes))
+            runtime
+                .check()
+                .map_or(f64::NAN, |()| log_likelihood(&estimate.space, &scales(point), self.timeline, &modes))
                 - 0.5 * (surprise / PRIOR_SPREAD).powi(2)
         };
-        let (top, height) = maximise([old.rate, old.time_constant, old.white, old.walk, old.flicker].map(f64::ln), &bounds, height);
+        let (top, height) =
+            maximise([old.rate, old.time_constant, old.white, old.walk, old.flicker].map(f64::ln), &bounds, height);
         estimate.scales = scales(top);
         runtime.check().map(|()| (height, estimate))
     }
@@ -133,7 +142,8 @@ pub fn in_modes(space: &Space, parts: &[Mat<f64>], runtime: &Runtime) -> Result<
 /// The likelihood of the readings' changes, which is that of the readings under a flat prior on the offsets.
 pub fn log_likelihood(space: &Space, scales: &Scales, timeline: &Timeline, modes: &[Mat<f64>]) -> f64 {
     let processes: Vec<_> = space.strengths.iter().map(|&strength| scales.mode(strength)).collect();
-    let (weight, series) = (Mat::full(1, 1, scales.weight()), modes.iter().map(Mat::as_ref).collect::<Vec<MatRef<_>>>());
+    let (weight, series) =
+        (Mat::full(1, 1, scales.weight()), modes.iter().map(Mat::as_ref).collect::<Vec<MatRef<_>>>());
     let terms = likelihoods::<_, 4>(&processes, timeline, weight.as_ref(), &series);
     let fit: f64 = terms.iter().map(|terms| terms.squares + terms.log_determinant / modes.len() as f64).sum();
     let (count, changes) = (processes.len() as f64, (timeline.times() - 1) as f64);

@@ -107,7 +107,8 @@ pub fn fit(problem: &Problem<'_>, given: &Given<'_>, progress: &dyn Fn(f64), run
 
 /// The typical scatter, and each series' scale.
 fn split(scatters: &[f64], given: &Given<'_>) -> (f64, Vec<f64>) {
-    let typical = median(scatters.iter().enumerate().map(|(i, own)| own / given.series_scales.map_or(1.0, |all| all[i])));
+    let typical =
+        median(scatters.iter().enumerate().map(|(i, own)| own / given.series_scales.map_or(1.0, |all| all[i])));
     let own = || scatters.iter().map(|scatter| scatter / typical).collect();
     (given.scales.white.unwrap_or(typical), given.series_scales.map_or_else(own, <[f64]>::to_vec))
 }
@@ -157,7 +158,8 @@ impl Fitter<'_> {
                 let wander = scales.walk * scales.flicker_time.sqrt();
                 [scales.white, scales.white.hypot(scales.flicker).hypot(3.0 * wander)]
             };
-            let changes = sizes(self.estimate.scales).into_iter().zip(sizes(old)).map(|(new, old)| (new / old).ln().abs());
+            let changes =
+                sizes(self.estimate.scales).into_iter().zip(sizes(old)).map(|(new, old)| (new / old).ln().abs());
             if parts.len() == 1 || changes.fold(0.0, f64::max) < if rough { 5.0 * SETTLED } else { SETTLED } {
                 self.estimate = self.estimator.fit_in_space(self.estimate.clone(), &parts, self.runtime)?;
                 searches += 1;
@@ -177,7 +179,8 @@ impl Fitter<'_> {
             self.complete(ROUGH)?;
             let (Estimate { reach, scales, .. }, runtime) = (&self.estimate, self.runtime);
             let modes = in_modes(&self.estimate.space, std::slice::from_ref(&self.record.completed), runtime)?;
-            let (patterns, posterior) = Posterior::new(&self.estimate, self.estimator.timeline, &modes[0], &[], runtime)?;
+            let (patterns, posterior) =
+                Posterior::new(&self.estimate, self.estimator.timeline, &modes[0], &[], runtime)?;
             let seen = product(self.estimator.problem.greens, patterns.as_ref(), runtime)?;
             let left = &self.record.values - product(posterior.means.transpose(), seen.transpose(), runtime)?;
             self.estimator.series_scales = split(&self.bars.scatters(left.as_ref(), floor), given).1;

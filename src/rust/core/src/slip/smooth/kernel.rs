@@ -48,7 +48,10 @@ pub fn unseen_variances(
     runtime: &Runtime,
 ) -> Result<(Vec<f64>, Mat<f64>)> {
     let Some(map) = map else {
-        return Ok((patterns.row_iter().map(|row| (1.0 - row.squared_norm_l2()).max(0.0)).collect(), patterns.to_owned()));
+        return Ok((
+            patterns.row_iter().map(|row| (1.0 - row.squared_norm_l2()).max(0.0)).collect(),
+            patterns.to_owned(),
+        ));
     };
     require(map.ncols() == patterns.nrows() && map.ncols() == centroids.ncols(), "shapes differ")?;
     let (spread, seen) = (spread(map, centroids, length, runtime)?, product(map, patterns, runtime)?);

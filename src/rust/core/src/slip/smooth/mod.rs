@@ -17,8 +17,6 @@ mod nonnegative;
 mod posterior;
 mod scatter;
 mod space;
-#[cfg(test)]
-mod tests;
 mod wild;
 
 pub use fit::{fit, Fit};

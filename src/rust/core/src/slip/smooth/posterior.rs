@@ -4,8 +4,8 @@ use super::estimate::{in_modes, Estimate};
 use crate::error::require;
 use crate::kalman::independent::{posterior, Marginal};
 use crate::kalman::Timeline;
-use crate::linalg::small::Square;
 use crate::linalg::product;
+use crate::linalg::small::Square;
 use crate::process::IntegratedOu;
 use crate::runtime::Runtime;
 use crate::slip::Chain;
@@ -80,7 +80,8 @@ impl Posterior {
         };
         let mut deviations = Mat::zeros(map.nrows(), spans.len());
         // Slip starts from zero, so a change from the first time needs no covariance.
-        let ends: Vec<_> = spans.iter().map(|&(from, to)| (Some(from).filter(|&from| 0 < from && from < to), to)).collect();
+        let ends: Vec<_> =
+            spans.iter().map(|&(from, to)| (Some(from).filter(|&from| 0 < from && from < to), to)).collect();
         let chain = Chain { size: 4, groups: rank, variances: &self.variances, covariances: &self.covariances };
         chain.deviations(deviations.as_mut(), map, &ends, runtime)?;
         for (column, &(from, to)) in spans.iter().enumerate() {

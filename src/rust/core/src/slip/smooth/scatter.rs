@@ -42,7 +42,8 @@ impl ErrorBars {
         let bends = |i: usize| {
             let seen: Vec<(f64, f64)> =
                 values.col(i).iter().copied().zip(self.ratios.col(i).iter().copied()).filter(|x| x.1 < 1e6).collect();
-            let size = |x: &[(f64, f64)]| (x[0].0 - 2.0 * x[1].0 + x[2].0).abs() / (x[0].1 + 4.0 * x[1].1 + x[2].1).sqrt();
+            let size =
+                |x: &[(f64, f64)]| (x[0].0 - 2.0 * x[1].0 + x[2].0).abs() / (x[0].1 + 4.0 * x[1].1 + x[2].1).sqrt();
             let sizes: Vec<f64> = seen.windows(3).map(size).collect();
             let most = 2.5 * SD_OVER_MEDIAN * median(sizes.iter().copied());
             (sizes.iter().map(|size| size.min(most).powi(2)).sum::<f64>(), sizes.len() as f64)

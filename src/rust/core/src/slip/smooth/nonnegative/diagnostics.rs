@@ -18,11 +18,20 @@ fn variance(values: &[f64]) -> f64 {
 }
 
 impl Diagnostics {
+    pub fn have_mixed(&self) -> bool {
+        self.r_hat < 1.1 && self.effective_draws >= 30.0
+    }
+
+    pub fn worse(self, other: Self) -> Self {
+        Self { r_hat: self.r_hat.max(other.r_hat), effective_draws: self.effective_draws.min(other.effective_draws) }
+    }
+
     /// Of one quantity along chains of equal length.
     pub fn of(chains: &[Vec<f64>]) -> Self {
         let length = chains[0].len() / 2;
         let halves: Vec<&[f64]> = chains.iter().flat_map(|chain| chain.chunks_exact(length).take(2)).collect();
-        let over_halves = |statistic: &dyn Fn(&[f64]) -> f64| halves.iter().map(|half| statistic(half)).collect::<Vec<_>>();
+        let over_halves =
+            |statistic: &dyn Fn(&[f64]) -> f64| halves.iter().map(|half| statistic(half)).collect::<Vec<_>>();
         let (within, count) = (mean(&over_halves(&variance)), (halves.len() * length) as f64);
         let pooled = within * (length - 1) as f64 / length as f64 + variance(&over_halves(&mean));
         let correlation = |lag: usize| {

@@ -28,7 +28,13 @@ pub type Summary = [Mat<f64>; 4];
 
 impl Draws {
     /// Of the slip over each span, on each patch or in each row of `map`. The interval leaves `tail` on each side.
-    pub fn changes(&self, map: Option<MatRef<'_, f64>>, spans: &[Span], tail: f64, runtime: &Runtime) -> Result<Summary> {
+    pub fn changes(
+        &self,
+        map: Option<MatRef<'_, f64>>,
+        spans: &[Span],
+        tail: f64,
+        runtime: &Runtime,
+    ) -> Result<Summary> {
         let (patches, count) = (self.space.ncols(), self.thresholds.len());
         let shapes_match = self.weights.shape() == (self.space.nrows(), count * self.time.nrows())
             && self.time.ncols() == self.steps.len()
@@ -65,7 +71,8 @@ impl Draws {
         let (width, mut rates) = (self.time.nrows(), Mat::zeros(self.steps.len(), patches.len()));
         let by_pattern = self.weights.subcols(draw * width, width).transpose() * self.space.get(.., patches);
         multiply_here(rates.as_mut(), Accum::Replace, self.time.transpose(), by_pattern.as_ref());
-        faer::zip!(&mut rates).for_each(|faer::unzip!(rate)| *rate = self.rate * (*rate - self.thresholds[draw]).max(0.0).powi(2));
+        faer::zip!(&mut rates)
+            .for_each(|faer::unzip!(rate)| *rate = self.rate * (*rate - self.thresholds[draw]).max(0.0).powi(2));
         rates
     }
 
@@ -85,7 +92,8 @@ impl Draws {
         let mut sums = Mat::<f64>::zeros(rates.nrows(), self.steps.len() + 1);
         for (t, step) in self.steps.iter().enumerate() {
             let (earlier, later) = sums.as_mut().two_cols_mut(t, t + 1);
-            faer::zip!(later, earlier, rates.col(t)).for_each(|faer::unzip!(later, earlier, rate)| *later = *earlier + step * rate);
+            faer::zip!(later, earlier, rates.col(t))
+                .for_each(|faer::unzip!(later, earlier, rate)| *later = *earlier + step * rate);
         }
         Mat::from_fn(rates.nrows(), spans.len(), |row, at| sums[(row, spans[at].1)] - sums[(row, spans[at].0)])
     }

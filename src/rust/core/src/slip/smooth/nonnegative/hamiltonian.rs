@@ -8,9 +8,11 @@ use faer::{Col, Scale};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::RngExt;
 
-/// A move lasts about a quarter of the period of a normal posterior, unless that takes too many steps.
-const DURATION: f64 = 1.5;
+/// A move lasts about half the period of the prior, since the threshold bends the paths, unless that takes too many steps.
+const DURATION: f64 = 3.0;
 const MOST_STEPS: f64 = 64.0;
+/// A longer step was tuned where little slips, and may always be refused where more does. So it is shortened at random.
+const LONG_STEP: f64 = 0.3;
 /// A rise in energy that no move comes back from.
 const DIVERGED: f64 = 1000.0;
 
@@ -27,7 +29,8 @@ pub fn transition(
         let (height, slope) = misfit(position.try_as_col_major().expect("a whole column").as_slice());
         (height + 0.5 * position.squared_norm_l2(), slope + position)
     };
-    let steps = ((super::knob("DUR", DURATION) / step).min(super::knob("MOST", MOST_STEPS)) * rng.random_range(0.6..1.4)).ceil() as usize;
+    let step = if step > LONG_STEP { step * 0.03f64.powf(rng.random()) } else { step };
+    let steps = ((DURATION / step).min(MOST_STEPS) * rng.random_range(0.6..1.4)).ceil() as usize;
     let shocks = normals(position.nrows(), 1, rng);
     let (mut proposal, mut momentum) = (position.clone(), metric.apply(0.5, shocks.col(0)));
     let (mut height, mut slope) = potential(&proposal);

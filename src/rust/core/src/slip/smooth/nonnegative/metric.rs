@@ -5,6 +5,9 @@ use crate::runtime::Runtime;
 use crate::Result;
 use faer::{Col, ColRef, Mat, MatRef};
 
+/// Over the prior's. A direction with less is mostly the scatter of the scores.
+const LEAST_INFORMATION: f64 = 2.0;
+
 pub struct Metric {
     /// Orthonormal, in columns.
     directions: Mat<f64>,
@@ -12,18 +15,14 @@ pub struct Metric {
 }
 
 impl Metric {
-    pub fn identity(dimension: usize) -> Self {
-        Self { directions: Mat::zeros(dimension, 0), masses: Vec::new() }
-    }
-
     /// From `scores` in columns, whose mean square is the Fisher information.
     pub fn new(scores: MatRef<'_, f64>, runtime: &Runtime) -> Result<Self> {
         let (squares, mixes) = symmetric_eigen(gram(scores.transpose(), runtime)?.as_ref(), runtime)?;
         let count = scores.ncols() as f64;
-        let kept = squares.partition_point(|square| *square > (super::knob("KEEP", 2.0) * count).max(1e-12 * squares[0]));
+        let kept = squares.partition_point(|square| *square > (LEAST_INFORMATION * count).max(1e-12 * squares[0]));
         let mixes = Mat::from_fn(scores.ncols(), kept, |i, j| mixes[(i, j)] / squares[j].sqrt());
-        let directions = if kept == 0 { Mat::zeros(scores.nrows(), 0) } else { product(scores, mixes.as_ref(), runtime)? };
-        if super::knob("TRACE", 0.0) > 0.0 { eprintln!("rank {kept} top {}", squares[0] / count); }
+        let directions =
+            if kept == 0 { Mat::zeros(scores.nrows(), 0) } else { product(scores, mixes.as_ref(), runtime)? };
         Ok(Self { directions, masses: squares[..kept].iter().map(|square| 1.0 + square / count).collect() })
     }
 

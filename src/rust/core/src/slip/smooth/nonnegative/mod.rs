@@ -5,6 +5,7 @@
 //! come from the linear fit.
 
 mod basis;
+mod chain;
 mod cover;
 mod diagnostics;
 mod draws;
@@ -13,11 +14,9 @@ mod metric;
 mod prior;
 mod sampler;
 mod target;
+#[cfg(test)]
+mod tests;
 
 pub use diagnostics::Diagnostics;
 pub use draws::{Draws, Summary};
 pub use sampler::{sample, Sampling};
-
-pub fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |value| value.parse().unwrap())
-}

@@ -54,7 +54,12 @@ impl Prior {
     }
 
     /// Carries the slopes in a `field`'s weights and threshold back to its `position`.
-    pub fn pull_back(&self, position: &[f64], field: &Field, (by_weight, by_threshold): (MatRef<'_, f64>, f64)) -> Col<f64> {
+    pub fn pull_back(
+        &self,
+        position: &[f64],
+        field: &Field,
+        (by_weight, by_threshold): (MatRef<'_, f64>, f64),
+    ) -> Col<f64> {
         let ((size, lean), mut slopes) = (self.size(&self.settings(position)), Col::zeros(position.len()));
         let mut by_log_size = by_threshold * field.threshold;
         for (b, (column, weights)) in by_weight.col_iter().zip(field.weights.col_iter()).enumerate() {

@@ -54,7 +54,8 @@ impl<'a> Target<'a> {
     pub fn new(prior: &'a Prior, cover: &Cover, greens: MatRef<'_, f64>, noise: Filter<2>, steps: &'a [f64]) -> Self {
         let (by_group, by_step) = (unit_columns(cover.sums(prior.space.as_ref())), &prior.time);
         let (space, time) = (single(by_group.transpose()), single(by_step.transpose()));
-        let [greens, by_group, by_step] = [&cover.sums(greens), &by_group, by_step].map(|all| Panel::copy_of(all.as_ref()));
+        let [greens, by_group, by_step] =
+            [&cover.sums(greens), &by_group, by_step].map(|all| Panel::copy_of(all.as_ref()));
         Self { prior, noise, steps, greens, by_group, by_step, space, time }
     }
 

@@ -25,7 +25,8 @@ fn the_gradient_is_the_slope_of_the_misfit() {
     let (points, middles) = (gaussian(3, 20, 1), Mat::from_fn(1, 6, |_, t| t as f64));
     let [space, time] = [&points, &middles].map(|points| patterns(points.as_ref(), 2.0, 8, &runtime).unwrap());
     let prior = Prior { space, time, threshold: 0.3, rate: 0.7, spreads: [0.4, 0.7] };
-    let [rate, length, time_constant, white, walk, flicker, flicker_time, shared] = [0.0, 1.0, 1.0, 1.0, 0.3, 0.5, 2.0, 0.0];
+    let [rate, length, time_constant, white, walk, flicker, flicker_time, shared] =
+        [0.0, 1.0, 1.0, 1.0, 0.3, 0.5, 2.0, 0.0];
     let scales = Scales { rate, length, time_constant, white, walk, flicker, flicker_time, shared };
     let (cover, greens) = (Cover::new(points.as_ref(), 12, 0.0), gaussian(11, 20, 2));
     let readings = Panel::copy_of(gaussian(11, 7, 3).as_ref());
