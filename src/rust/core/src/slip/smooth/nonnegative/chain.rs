@@ -16,6 +16,8 @@ use rand::SeedableRng;
 /// The scores that each chain adds to an estimate of the mass matrix.
 pub const SCORES: usize = 144;
 const ACCEPTANCE: f64 = 0.75;
+/// A move lasts about half the period of the prior.
+const DURATION: f64 = 3.0;
 const FIRST_THRESHOLD: f64 = 0.5;
 /// The moves between draws of the gaps, which cost much and mix at once.
 const MOVES_PER_COMPLETION: usize = 3;
@@ -61,12 +63,14 @@ impl Course<'_> {
         Ok(Panel::copy_of(product(projection.transpose(), readings.transpose(), self.runtime)?.as_ref()))
     }
 
-    /// The data pull only on cells that slip, so a chain starts with a threshold at which a third of them do.
+    /// The data pull only on cells that slip, so a chain starts with a low threshold, and a field that is mostly positive.
     pub fn start(&self, seeds: &mut Xoshiro256PlusPlus) -> Result<Chain> {
         let (mut rng, prior) = (Xoshiro256PlusPlus::from_rng(seeds), self.target.prior);
         let mut position = normals(prior.dimension(), 1, &mut rng).col(0).to_owned();
         position[SIZE] = 0.0;
         position[THRESHOLD] = (FIRST_THRESHOLD - prior.threshold) / prior.spreads[THRESHOLD];
+        // The first weight is that of the two patterns that keep one sign.
+        position[SETTINGS] = 1f64.copysign(prior.space.row(0).sum() * prior.time.row(0).sum());
         let (readings, noise) = (self.whitened(&self.record.completed)?, self.record.completed.clone());
         Ok(Chain { step: 0.05, position, moves: 0, slip: self.target.workspace(), readings, noise, rng })
     }
@@ -98,7 +102,9 @@ impl Course<'_> {
     fn advance(&self, chain: &mut Chain, metric: &Metric) -> Result<f64> {
         let Chain { step, position, moves, slip, readings, noise, rng } = chain;
         let misfit = |position: &[f64]| self.target.misfit(slip, position, readings);
-        let chance = transition(position, (metric, *step), misfit, rng, self.runtime)?;
+        // The first moves are brief, or the fall from the start could throw a chain to where nothing slips.
+        let duration = DURATION.min(0.2 + (*moves as f64 / 20.0).powi(2));
+        let chance = transition(position, (metric, *step, duration), misfit, rng, self.runtime)?;
         self.target.move_to(slip, entries(position));
         *moves += 1;
         if *moves % MOVES_PER_COMPLETION == 0 && !self.completion.is_needless() {

@@ -8,8 +8,6 @@ use faer::{Col, Scale};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::RngExt;
 
-/// A move lasts about half the period of the prior, since the threshold bends the paths, unless that takes too many steps.
-const DURATION: f64 = 3.0;
 const MOST_STEPS: f64 = 64.0;
 /// A longer step was tuned where little slips, and may always be refused where more does. So it is shortened at random.
 const LONG_STEP: f64 = 0.3;
@@ -20,7 +18,7 @@ const DIVERGED: f64 = 1000.0;
 /// and its gradient.
 pub fn transition(
     position: &mut Col<f64>,
-    (metric, step): (&Metric, f64),
+    (metric, step, duration): (&Metric, f64, f64),
     mut misfit: impl FnMut(&[f64]) -> (f64, Col<f64>),
     rng: &mut Xoshiro256PlusPlus,
     runtime: &Runtime,
@@ -30,7 +28,7 @@ pub fn transition(
         (height + 0.5 * position.squared_norm_l2(), slope + position)
     };
     let step = if step > LONG_STEP { step * 0.03f64.powf(rng.random()) } else { step };
-    let steps = ((DURATION / step).min(MOST_STEPS) * rng.random_range(0.6..1.4)).ceil() as usize;
+    let steps = ((duration / step).min(MOST_STEPS) * rng.random_range(0.6..1.4)).ceil() as usize;
     let shocks = normals(position.nrows(), 1, rng);
     let (mut proposal, mut momentum) = (position.clone(), metric.apply(0.5, shocks.col(0)));
     let (mut height, mut slope) = potential(&proposal);

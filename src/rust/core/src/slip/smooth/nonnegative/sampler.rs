@@ -22,7 +22,7 @@ use rand::SeedableRng;
 
 const CHAINS: usize = 2;
 /// The moves of each chain between one estimate of the mass matrix and the next.
-const WARM_UP: [usize; 6] = [6, 8, 12, 16, 24, 14];
+const WARM_UP: [usize; 6] = [12, 12, 12, 16, 24, 14];
 /// The moves between kept draws. Each is tried only if the one before has not mixed.
 const STRIDES: [usize; 3] = [1, 2, 4];
 
@@ -114,7 +114,7 @@ fn run(course: &Course<'_>, (length, seed): (usize, u64), progress: &(dyn Fn(f64
         done += window;
         progress(done as f64 / most);
     }
-    let step = (chains.iter().map(|chain| chain.step.ln()).sum::<f64>() / CHAINS as f64).exp();
+    let step = chains.iter().map(|chain| chain.step).fold(f64::INFINITY, f64::min);
     let mut kept: Vec<Vec<Draw>> = chains.iter().map(|_| Vec::new()).collect();
     for stride in STRIDES {
         kept = runtime.map(chains.iter_mut().zip(kept).enumerate().collect(), |(index, (chain, earlier))| {
