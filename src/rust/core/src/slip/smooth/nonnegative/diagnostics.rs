@@ -56,10 +56,10 @@ mod tests {
     fn an_autoregression_has_its_known_number_of_effective_draws_and_parted_chains_are_noticed() {
         let chain = |seed: u64, level: f64| {
             let next = |state: &mut f64, shock: &f64| Some(level + std::mem::replace(state, 0.6 * *state + shock));
-            gaussian(20_000, 1, seed).col(0).iter().scan(0.0, next).collect::<Vec<_>>()
+            gaussian(200_000, 1, seed).col(0).iter().scan(0.0, next).collect::<Vec<_>>()
         };
         let mixed = Diagnostics::of(&[chain(1, 0.0), chain(2, 0.0)]);
-        assert_close(mixed.effective_draws, 40_000.0 * 0.4 / 1.6, 0.1);
+        assert_close(mixed.effective_draws, 400_000.0 * 0.4 / 1.6, 0.1);
         assert!(mixed.r_hat < 1.01 && Diagnostics::of(&[chain(1, 0.0), chain(2, 2.0)]).r_hat > 1.2);
     }
 }
