@@ -19,10 +19,27 @@ slip_problem <- function(output, greens, sigma0_2, times, frame, mesh, options, 
   }
   # Only the smooth model needs to know where the rows of a bare matrix are.
   if (placed && !is.null(network) && length(dim(greens)) == 2 && !inherits(greens, "greens_function")) {
-    greens <- as.matrix(greens)
-    attributes(greens)[names(network)] <- network
+    greens <- with_network(as.matrix(greens), network, output)
   }
   check_slip_problem(output, greens, sigma0_2, noise_var, times, frame, mesh, options)
+}
+
+# A bare matrix that remembers its `network`. Rows that are named for its series are put in its order.
+with_network <- function(greens, network, output) {
+  labels <- component_labels(network$stations$station, network$components)
+  if (all(labels %in% rownames(greens)) && !identical(labels, rownames(greens))) {
+    # Unless `output` is matched by name, it would no longer line up with the rows.
+    if (!is.matrix(output) || !any(rownames(output) %in% labels) || !all(rownames(output) %in% rownames(greens))) {
+      row <- which.max(labels != rownames(greens))
+      abort(
+        "Row ", row, " of `G` is ", quoted(rownames(greens)[row]), ", but `stations` makes it ", quoted(labels[row]),
+        ". Give `G` the rows east, north and perhaps up for each station in turn."
+      )
+    }
+    greens <- structure(greens[labels, , drop = FALSE], mesh = attr(greens, "mesh"))
+  }
+  attributes(greens)[names(network)] <- network
+  greens
 }
 
 # The rows of a bare matrix run through the components of each station in turn.

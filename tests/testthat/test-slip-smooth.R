@@ -130,3 +130,16 @@ test_that("the league's event is found, and none is claimed in noise", {
   expect_lt(score("none", "smooth", stations = setting$stations)[["claimed"]], 0.01)
   expect_lt(score("north")[["error"]], 1)
 })
+
+test_that("a bare matrix with named rows in another order keeps each series at its own station", {
+  data <- draw_slip()
+  stations <- attr(data$G, "stations")
+  whole <- invert_known(data)$slip
+  shuffled <- data$G[order(data$frame), ]
+  invert <- function(output, ...) invert_known(list(output = output, G = shuffled, times = data$times), mesh = data$mesh, ...)
+  expect_close(invert(data$output, stations = stations[6:1, ])$slip, whole, 1e-8)
+  expect_refusal(invert(unname(data$output), stations = stations), "Row 2 of `G`", "S1 north")
+
+  series <- fmou:::new_gnss_series(data$output[1:8, ], array(1e-6, c(8, 9)), data$times, stations[1:4, ], c("east", "north"))
+  expect_close(invert(series)$slip, invert_known(modifyList(data, list(output = series)))$slip, 1e-8)
+})
