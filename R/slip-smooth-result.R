@@ -28,7 +28,9 @@ new_smooth_estimate <- function(problem, fit, read, linear, posterior) {
 with_offsets <- function(signal, readings, deviations) {
   counts <- rowSums(!is.na(readings))
   offsets <- ifelse(counts > 0, rowMeans(readings - signal$mean, na.rm = TRUE), 0)
-  widen <- function(reach) sqrt(reach^2 + ifelse(counts > 0, (multiplier_95 * deviations)^2 / counts, 0))
+  # The slip is known to start at zero, but an offset still takes on the signal's error over the whole record.
+  least <- ifelse(counts > 0, rowMeans(signal$upper - signal$lower) / 2, 0)
+  widen <- function(reach) sqrt(pmax(reach, least)^2 + ifelse(counts > 0, (multiplier_95 * deviations)^2 / counts, 0))
   mean <- signal$mean + offsets
   list(mean = mean, lower = mean - widen(signal$mean - signal$lower), upper = mean + widen(signal$upper - signal$mean))
 }

@@ -143,3 +143,11 @@ test_that("a bare matrix with named rows in another order keeps each series at i
   series <- fmou:::new_gnss_series(data$output[1:8, ], array(1e-6, c(8, 9)), data$times, stations[1:4, ], c("east", "north"))
   expect_close(invert(series)$slip, invert_known(modifyList(data, list(output = series)))$slip, 1e-8)
 })
+
+test_that("the denoised series' band covers the truth at the first time too", {
+  data <- draw_smooth_slip()
+  wander <- withr::with_seed(1, t(replicate(40, cumsum(rnorm(40, sd = 3e-4)))))
+  fit <- invert_slip(data$output + wander, data$G, "smooth")
+  truth <- data$G %*% data$slip + rowMeans(wander)
+  expect_gte(mean((fit$mean_obs_95lb < truth & truth < fit$mean_obs_95ub)[, 1]), 0.9)
+})
