@@ -28,6 +28,12 @@ invert_smooth <- function(problem, options) {
     fit$scales[c("rate_sd", "length", "time_constant")]
   )
   posterior <- if (is.null(fit$sampling)) linear else c(list(kind = "sampled"), fit$sampling$draws)
+  if (!is.null(fit$sampling) && slips_backward(linear, problem$G[read, , drop = FALSE])) {
+    warn(
+      "The data call for backward slip, which `nonnegative = TRUE` cannot fit. Check that the `azimuth` or `rake` of ",
+      "`G` is the way that the upper side moves, and that the series have no trend."
+    )
+  }
   if (!is.null(fit$sampling) && misses_slip(posterior, linear, mesh)) {
     fit$sampling$mixed <- FALSE
     warn("The sampler finds far less slip than the linear model, and may be stuck. Compare `nonnegative = FALSE`.")
@@ -115,6 +121,11 @@ noise_kinship <- function(problem, shared) {
   }
   places <- on_sphere(problem$series$lon, problem$series$lat)
   unname(together * exp(-earth_radius * as.matrix(stats::dist(places)) / shared_range))
+}
+
+# Patches count by how much they move the stations, or the unseen ones would swamp the total's interval.
+slips_backward <- function(linear, greens) {
+  drop(slip_changes(linear, 1, length(linear$times), t(sqrt(colSums(greens^2))), 3)$upper < 0)
 }
 
 # The data do not pull where nothing slips, so both chains can miss an event and still agree.

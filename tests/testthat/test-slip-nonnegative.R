@@ -59,3 +59,11 @@ test_that("a sampler that finds far less slip than the linear model says so", {
   sampled$thresholds[] <- 1e3
   expect_true(fmou:::misses_slip(sampled, linear, data$mesh))
 })
+
+test_that("slip against the sense of `G` brings a warning, and noise alone does not", {
+  withr::local_seed(1)
+  data <- draw_smooth_slip(stations = 10, n = 24)
+  invert <- function(output) invert_known(modifyList(data, list(output = output)), nonnegative = TRUE, draws = 20)
+  expect_match(capture_warnings(invert(-data$output)), "backward slip.*`azimuth`", all = FALSE)
+  expect_no_match(c("", capture_warnings(invert(data$output - data$G %*% data$slip))), "backward")
+})
