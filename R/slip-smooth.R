@@ -49,8 +49,7 @@ smooth_flag <- function(options, name, default) {
 
 check_smooth_settings <- function(problem, options) {
   scales <- options[names(options) %in% setdiff(smooth_scales, "shared")]
-  may_be_zero <- function(x, name) name %in% c("flicker_sd", "walk_sd") && is.numeric(x) && isTRUE(x == 0)
-  settings <- Map(function(x, name) if (may_be_zero(x, name)) 0 else check_scale(x, name), scales, names(scales))
+  settings <- Map(check_smooth_scale, scales, names(scales))
   if (!is.null(options[["shared"]])) {
     wanted <- "one number from 0 to 0.99"
     settings$shared <- check_numbers(options[["shared"]], "shared", wanted, function(x) x >= 0 & x <= 0.99, size = 1)
@@ -66,11 +65,38 @@ check_smooth_settings <- function(problem, options) {
   if (!is.null(sizes)) {
     k <- nrow(problem$output)
     sizes <- in_series_order(sizes, rownames(problem$output), "series_scale")
+    # A fit gives NA for a series without readings, and its scales may be passed back.
+    if (is.numeric(sizes) && length(sizes) == k) {
+      sizes[rowSums(!is.na(problem$output)) == 0] <- 1
+    }
     wanted <- paste0("a number from 1e-6 to 1e6, or one for each series (", k, ")")
     usable <- function(x) x >= 1e-6 & x <= 1e6
     settings$series_scale <- rep_len(check_numbers(sizes, "series_scale", wanted, usable, if (length(sizes) != 1) k), k)
   }
   c(settings, list(robust = smooth_flag(options, "robust", TRUE), draws = check_draws(options)))
+}
+
+check_smooth_scale <- function(x, name) {
+  if (!name %in% c("flicker_sd", "walk_sd")) {
+    return(check_scale(x, name))
+  }
+  wanted <- "0 or one positive number (1e-30 to 1e30)"
+  check_numbers(x, name, wanted, function(x) x == 0 | (x >= 1e-30 & x <= 1e30), size = 1)
+}
+
+# Far beyond the data's own changes, a scale leaves the filter no digits to work with.
+check_fixed_sizes <- function(problem, settings, change) {
+  span <- diff(range(time_axis(problem$times)))
+  motions <- c(rate_sd = span * max(rowSums(abs(problem$G))), flicker_sd = 1, walk_sd = sqrt(span))
+  for (name in intersect(names(motions), names(settings))) {
+    excess <- settings[[name]] * motions[[name]] / change
+    if (excess > 1e6) {
+      abort(
+        "`", name, "` would move the stations ", format(excess, digits = 1), " times as far as any series of `output` ",
+        "moves. Give it in the units of `output` and its times, or leave it out."
+      )
+    }
+  }
 }
 
 check_draws <- function(options) {
@@ -88,12 +114,14 @@ check_smooth_data <- function(problem, k, settings) {
   if (max(rowSums(!is.na(output))) < 3) {
     abort("No series of `output` has three readings, so slip cannot be told from noise. Give a longer record.")
   }
-  if (all(apply(output, 1, function(series) length(unique(series[!is.na(series)])) < 2))) {
+  change <- max(apply(output, 1, function(series) if (all(is.na(series))) 0 else diff(range(series, na.rm = TRUE))))
+  if (change == 0) {
     abort("No series of `output` ever changes, so there is neither slip nor noise to fit. Check the data.")
   }
   if (!any(problem$G[rowSums(!is.na(output)) > 0, ] != 0)) {
     abort("`G` is zero for every series that has readings. Check that it belongs to `output`.")
   }
+  check_fixed_sizes(problem, settings, change)
   shape <- as.double(c(k, ncol(output), ncol(problem$G)))
   sampled <- if (!is.null(settings$draws)) (3 * settings$draws + 900) * 200 * min(shape[2], 200) + 2e7 else 0
   check_memory(

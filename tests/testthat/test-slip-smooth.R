@@ -105,6 +105,9 @@ test_that("bad settings and data are refused", {
   invert <- function(..., output = data$output) invert_slip(output, data$G, "smooth", ...)
   expect_refusal(invert(d = 3), "`d` has no use")
   expect_refusal(invert(length = -1), "`length`")
+  expect_refusal(invert(walk_sd = -1), "`walk_sd`", "0 or one positive")
+  expect_refusal(invert(rate_sd = 1e7), "`rate_sd`", "units of `output`")
+  expect_refusal(invert(flicker_sd = 1e29), "`flicker_sd`", "units of `output`")
   expect_refusal(invert(shared = 1), "`shared`", "0 to 0.99")
   expect_refusal(invert(series_scale = 1:2), "`series_scale`", "12")
   expect_refusal(invert(sigma0_2 = 1e-6, white_sd = 1e-3), "`sigma0_2` and `white_sd`")
@@ -150,4 +153,11 @@ test_that("the denoised series' band covers the truth at the first time too", {
   fit <- invert_slip(data$output + wander, data$G, "smooth")
   truth <- data$G %*% data$slip + rowMeans(wander)
   expect_gte(mean((fit$mean_obs_95lb < truth & truth < fit$mean_obs_95ub)[, 1]), 0.9)
+})
+
+test_that("a fit's scales can be passed back, also with an empty series", {
+  data <- draw_slip()
+  data$output[3, ] <- NA
+  fit <- invert_known(data)
+  expect_close(invert_known(data, scales = fit$parameters)$slip, fit$slip, 1e-6)
 })
