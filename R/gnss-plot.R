@@ -101,8 +101,12 @@ plot_readings <- function(dates, metres, outlier, title, ..., shaded = NULL, spa
   }
   size <- min(max(14 / sqrt(sum(good)), 0.3), 0.8)
   graphics::points(dates[good], values[good], pch = 16, cex = size, col = colours$data)
-  edges <- grDevices::extendrange(edges, f = -0.025)
-  wild <- values[outlier]
-  held <- pmin(pmax(wild, edges[1]), edges[2])
-  graphics::points(dates[outlier], held, pch = c(6, 4, 2)[sign(wild - held) + 2], cex = 0.7, col = colours$warning)
+  draw_outliers(dates[outlier], values[outlier])
+}
+
+# Crosses, or triangles at the edge for those off the scale.
+draw_outliers <- function(times, values) {
+  edges <- grDevices::extendrange(graphics::par("usr")[3:4], f = -0.025)
+  held <- pmin(pmax(values, edges[1]), edges[2])
+  graphics::points(times, held, pch = c(6, 4, 2)[sign(values - held) + 2], cex = 0.7, col = colours$warning)
 }

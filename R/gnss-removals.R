@@ -48,7 +48,7 @@ report_removals <- function(series) {
   inform(
     "Removed ", removal_counts(series), " from the stations' whole records.",
     by_station("Steps in the window", steps$station[inside], notes[inside]),
-    by_station("Steps outside it", steps$station[!inside], notes[!inside]),
+    by_station("Steps outside the window", steps$station[!inside], notes[!inside]),
     by_station("Outliers in the window", outliers$station, format(outliers$date)),
     "\n`$steps` and `$outliers` list them all, plot() shows them, and `clean = FALSE` leaves them in.",
     class = "fmou_removals"

@@ -9,6 +9,7 @@ station_motion <- function(fit, span, window, unit) {
     abort("Drawing arrows needs the stations and a horizontal component. Make `G` with greens_function().")
   }
   series <- fit$internal$series
+  readings <- kept_readings(fit)
   middle <- (span$from + span$to) / 2
   around <- function(end) {
     columns <- seq_along(fit$times)
@@ -16,12 +17,12 @@ station_motion <- function(fit, span, window, unit) {
   }
   level <- function(values, columns) {
     common <- if (is.null(fit$frame)) 0 else fit$frame[series$frame, columns, drop = FALSE]
-    unread <- is.na(fit$output[, columns, drop = FALSE])
+    unread <- is.na(readings[, columns, drop = FALSE])
     # The fit needs no readings, so it keeps its arrow where a station has none.
     rowMeans(replace(values[, columns, drop = FALSE] - common, unread & rowSums(!unread) > 0, NA), na.rm = TRUE)
   }
   rows <- match(component_labels(fit$stations$station, c("east", "north")), series$name)
-  moves <- lapply(list(observed = fit$output, fitted = fit$mean_obs), function(values) {
+  moves <- lapply(list(observed = readings, fitted = fit$mean_obs), function(values) {
     change <- level(values, around(span$to)) - level(values, around(span$from))
     matrix(ifelse(is.na(rows), 0, change[rows]), ncol = 2, byrow = TRUE)
   })

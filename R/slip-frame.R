@@ -121,7 +121,8 @@ draw_key <- function(key, label, factor = 1) {
 # A catalogue holds thousands of epicentres, which would hide the slip. One dot stands for those close together.
 draw_tremor <- function(dots) {
   apart <- !duplicated(round(sweep(dots, 2, graphics::xyinch(0.035), "/")))
-  graphics::points(dots[apart, , drop = FALSE], pch = 16, cex = 0.25, col = map_colours$tremor)
+  size <- min(max(8 / sqrt(sum(apart)), 0.25), 0.6)
+  graphics::points(dots[apart, , drop = FALSE], pch = 16, cex = size, col = map_colours$tremor)
 }
 
 tremor_during <- function(tremor, ends) tremor[tremor$date > time_axis(ends[1]) & tremor$date <= time_axis(ends[2]), ]

@@ -30,13 +30,19 @@
 #' | `draws` | whole number, 300 | the posterior draws to keep, with `nonnegative` |
 #' | `progress` | flag, `TRUE` | show a progress bar? |
 #'
-#' Gaps and uneven times are exact in the mean. Their part of the variance comes from twelve fixed random draws.
+#' Gaps and uneven times are exact in the mean. The gaps' part of the variance comes from twelve fixed random draws.
+#' A lasting step in one series can pass for slip, so remove steps first, as [gnss_series()] does. The denoised series
+#' are the slip's signal at the level of each series' readings, and the residuals hold all the noise. Their band is
+#' approximate.
 #'
 #' With `nonnegative = TRUE` the rate is proportional to \eqn{\max(f - b, 0)^2} for a smooth Gaussian field \eqn{f}.
 #' Two chains of Hamiltonian Monte Carlo draw the field, its threshold \eqn{b} and its size, and repeat under
 #' [set.seed()]. The noise is the linear fit's. Unless they are given, the field's ranges are 2.5 times that fit's, and
 #' at least eight steps in time. The chains have mixed if the total slip, over the record and each half of it, has an
-#' R-hat under 1.1 and 30 effective draws. Until then they run on, up to four times as long, and then warn.
+#' R-hat under 1.1 and 30 effective draws, so fewer `draws` never mix. Until then they run on, up to four times as long,
+#' and then warn. In the fit's `parameters`, `length` and `time_constant` are then the field's ranges, and `rate_sd` and
+#' `threshold` are posterior medians. Forward is the direction of slip in `G`, and data that go the other way bring a
+#' warning.
 #'
 #' @section The other models:
 #' * `"fmou"` takes the first `d` left singular vectors of `G` as loadings, and gives each its own Ornstein-Uhlenbeck
@@ -66,7 +72,8 @@
 #'
 #' @section What the intervals leave out:
 #' The smooth model's intervals widen where the stations see little, and its `resolution` is the share of the prior
-#' variance of a patch's last slip that the data remove. They leave out error in `G` and in the estimated scales.
+#' variance of a patch's last slip that the data remove in the linear model. They leave out error in `G` and in the
+#' estimated scales.
 #'
 #' The other intervals say nothing about slip that the stations cannot see. FMOU and NIF estimate only the part
 #' that lies in `d` modes. Far from the stations that part is near zero and so is its interval, whatever the fault did.

@@ -23,7 +23,8 @@
 #' * `"arrows"` draws the observed and fitted horizontal displacements alone, less the frame's. In the smooth model
 #'   the observed ones lose the shift that the network shares, which is the median misfit of each component.
 #' * `"propagation"` draws the rate against time and distance along strike.
-#' * `"series"` draws the data with their denoised mean and 95% band.
+#' * `"series"` draws the data with their denoised mean and 95% band, in their own unit. The smooth model's outliers
+#'   are crosses, or triangles at the edge if off the scale. The arrows leave them out.
 #' * `"moment"` draws the [seismic_moment()] since `from`.
 #'
 #' For rates it is `"rate"`, `"uncertainty"` or `"propagation"`.
@@ -37,7 +38,7 @@
 #'   page to itself and no `tremor`. A section has none.
 #' @param window Odd whole number of times. Both kinds of arrow run between means over the readings in this window about
 #'   `from` and about `to`, and `"propagation"` shows running means over this many steps. 1 averages nothing.
-#' @param unit String: the unit of the displacements that were inverted. Amounts under a metre of `"m"` are labelled in
+#' @param unit String: the unit of the displacements that were inverted. Maps label amounts under a metre of `"m"` in
 #'   mm, and any other text is written as it is.
 #' @param ... Graphical parameters, such as `main` or `xlim`, and these:
 #' * `limits`, two numbers in the units of `x`: the range of the colours.
@@ -76,7 +77,7 @@ plot.fmou_slip <- function(x, type = c("slip", "rate", "resolution", "arrows", "
     resolution = draw_map(scene, fit$resolution, "Resolution", resolution_label(fit), ...),
     arrows = plot_motion(scene, span_title("Motion, ", ends), ...),
     propagation = draw_propagation(running_rates(fit, span, window), tremor, unit, ...),
-    series = plot_station_series(fit, span$from:span$to, which, ...),
+    series = plot_station_series(fit, span$from:span$to, which, unit, ...),
     moment = plot_moment(seismic_moment(fit, ends[1])[seq_len(span$to - span$from + 1), ], ...),
     draw_maps(scene, span_panels(fit, span, type, uncertainty, unit), ...)
   )
@@ -169,13 +170,17 @@ plot_motion <- function(scene, title, ..., section) {
   draw_map(scene, NULL, title, NULL, ..., section = FALSE)
 }
 
-plot_station_series <- function(fit, columns, which, ...) {
+plot_station_series <- function(fit, columns, which, unit, ...,
+                                ylab = paste("displacement,", slip_unit(1, unit)$name)) {
+  readings <- kept_readings(fit)
   named <- !is.null(rownames(fit$output)) || is.null(fit$internal$series)
   titles <- if (named) series_names(fit$output) else fit$internal$series$name
   for_each_panel(which, titles, function(i, title) {
     row <- function(field) fit[[field]][i, columns]
     bands <- list(mean = row("mean_obs"), lower = row("mean_obs_95lb"), upper = row("mean_obs_95ub"))
-    plot_band(fit$times[columns], bands, row("output"), title, ...)
+    plot_band(fit$times[columns], bands, readings[i, columns], title, ylab = ylab, ...)
+    wild <- which(is.na(readings[i, columns]) & !is.na(row("output")))
+    draw_outliers(fit$times[columns][wild], row("output")[wild])
   })
 }
 

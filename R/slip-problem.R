@@ -1,27 +1,35 @@
 # The checked inputs of an inversion, which all the models share.
 
-# A gnss_series brings what the call leaves out.
 slip_problem <- function(output, greens, sigma0_2, times, frame, mesh, options, placed) {
-  noise_var <- options[["noise_var"]]
-  network <- NULL
+  given <- list(
+    output = output, greens = greens, sigma0_2 = sigma0_2, noise_var = options[["noise_var"]], times = times,
+    frame = frame, mesh = mesh, network = NULL
+  )
   if (inherits(output, "gnss_series")) {
-    check_format(output[["format_version"]], "output")
-    times <- if (is.null(times)) output$times else times
-    noise_var <- if (is.null(noise_var) && is.null(sigma0_2)) output$noise_var else noise_var
-    frame <- if (isTRUE(frame) && !inherits(greens, "greens_function")) output$frame else frame
-    greens <- if (inherits(greens, "greens_function")) named_like(greens, output) else greens
-    mesh <- if (is.null(mesh) && is.null(attr(greens, "mesh"))) output[["mesh"]] else mesh
-    network <- list(stations = output$stations, components = unique(output$frame))
-    output <- output$output
+    given <- filled_from(output, given)
   }
-  if (!is.null(options[["stations"]])) {
-    network <- given_network(options[["stations"]], greens)
-  }
+  network <- if (is.null(options[["stations"]])) given$network else given_network(options[["stations"]], given$greens)
   # Only the smooth model needs to know where the rows of a bare matrix are.
   if (placed && !is.null(network) && length(dim(greens)) == 2 && !inherits(greens, "greens_function")) {
-    greens <- with_network(as.matrix(greens), network, output)
+    given$greens <- with_network(as.matrix(greens), network, given$output)
   }
-  check_slip_problem(output, greens, sigma0_2, noise_var, times, frame, mesh, options)
+  check_slip_problem(
+    given$output, given$greens, sigma0_2, given$noise_var, given$times, given$frame, given$mesh, options
+  )
+}
+
+# A gnss_series brings what the call leaves out.
+filled_from <- function(series, given) {
+  check_format(series[["format_version"]], "output")
+  bare <- !inherits(given$greens, "greens_function")
+  list(
+    output = series$output, greens = if (bare) given$greens else named_like(given$greens, series),
+    noise_var = if (is.null(given$noise_var) && is.null(given$sigma0_2)) series$noise_var else given$noise_var,
+    times = if (is.null(given$times)) series$times else given$times,
+    frame = if (isTRUE(given$frame) && bare) series$frame else given$frame,
+    mesh = if (is.null(given$mesh) && is.null(attr(given$greens, "mesh"))) series[["mesh"]] else given$mesh,
+    network = list(stations = series$stations, components = unique(series$frame))
+  )
 }
 
 # A bare matrix that remembers its `network`. Rows that are named for its series are put in its order.

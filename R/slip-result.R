@@ -20,7 +20,7 @@ new_slip_fit <- function(problem, model, estimate) {
     problem[c("times", "mesh", "stations")],
     list(
       format_version = current_format,
-      internal = c(problem[c("series", "layout")], list(posterior = estimate[["posterior"]]))
+      internal = c(problem[c("series", "layout")], list(posterior = estimate[["posterior"]], wild = estimate[["wild"]]))
     )
   )
   structure(fit, class = "fmou_slip")
@@ -34,7 +34,8 @@ open_slip <- function(fit, name = "fit") open_result(fit, name, "fmou_slip", "a 
 print.fmou_slip <- function(x, ...) {
   warn_of_dots(..., call_name = "print()")
   fit <- open_slip(x, "x")
-  number <- function(value) format(value, digits = 3)
+  smooth <- fit$model == "smooth"
+  size <- if (smooth) smooth_size(fit) else function(value) format(value, digits = 3)
   change <- fit$slip[, ncol(fit$slip)] - fit$slip[, 1]
   peak <- which.max(abs(change))
   chosen <- if (!is.null(fit$d_choice)) c(", ", choice_text(fit$d_choice))
@@ -45,11 +46,12 @@ print.fmou_slip <- function(x, ...) {
     shape_text(dim(fit$output)), "\n",
     if (!is.null(fit$d)) c("  modes:     ", fit$d, chosen, "\n"),
     if (!is.null(fit$frame)) c("  frame:     ", toString(rownames(fit$frame)), "\n"),
-    if (fit$model == "smooth") smooth_lines(fit),
-    "  residuals: root mean square ", number(sqrt(mean((fit$output - fit$mean_obs)^2, na.rm = TRUE))), "\n",
-    "  most slip: ", number(change[[peak]]), " from first time to last, on patch ", peak, place, "\n",
+    if (smooth) smooth_lines(fit),
+    "  residuals: root mean square ", size(sqrt(mean((kept_readings(fit) - fit$mean_obs)^2, na.rm = TRUE))),
+    if (NROW(fit[["outliers"]]) > 0) ", without the outliers", "\n",
+    "  most slip: ", size(change[[peak]]), " from first time to last, on patch ", peak, place, "\n",
     "  unseen:    ", count_of(sum(is_unseen(fit)), "patch", "patches"), " of low resolution\n",
-    if (fit$model == "smooth") {
+    if (smooth) {
       "Sizes assume displacements in metres.\n"
     } else {
       "The intervals say nothing about slip that the stations cannot see.\n"

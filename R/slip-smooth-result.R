@@ -13,7 +13,7 @@ new_smooth_estimate <- function(problem, fit, read, linear, posterior) {
   parameters <- c(fit$scales, list(series_scale = stats::setNames(series_scale, rownames(problem$output))))
   sampler <- fit$sampling[c("mixed", "r_hat", "effective_draws", "acceptance")]
   list(
-    slip = from_start(NULL), signal = signal, posterior = posterior,
+    slip = from_start(NULL), signal = signal, posterior = posterior, wild = wild,
     resolution = pmin(pmax(1 - c(whole$sd)^2 / whole$prior_var, 0), 1),
     sigma0_2 = if (is.null(problem$noise_var)) fit$scales$white_sd^2, log_lik = if (is.null(sampler)) fit$log_lik,
     parameters = utils::modifyList(parameters, as.list(fit$sampling$scales)),
@@ -42,16 +42,25 @@ slip_outliers <- function(problem, wild, fitted) {
   ))
 }
 
+# The readings, with gaps for those that the fit set aside.
+kept_readings <- function(fit) replace(fit$output, fit$internal[["wild"]], NA)
+
+three_digits <- function(value) format(signif(value, 3), scientific = 4)
+
+# A function that writes any length in the one unit of a fit's printout.
+smooth_size <- function(fit) {
+  unit <- slip_unit(fit$parameters$white_sd, "m")
+  function(value) paste(three_digits(unit$factor * value), unit$name)
+}
+
 smooth_lines <- function(fit) {
   scales <- fit$parameters
-  number <- function(value) format(signif(value, 3), scientific = FALSE)
-  unit <- slip_unit(scales$white_sd, "m")
-  size <- function(value) paste(number(unit$factor * value), unit$name)
+  size <- smooth_size(fit)
   time <- if (on_calendar(fit$times)) c("day", "days") else c("unit of time", "units of time")
   wild <- sort(table(fit$outliers$series), decreasing = TRUE)
   c(
-    "  slip rate: ", size(scales$rate_sd), " per ", time[1], " (root mean square), over ", number(scales$length),
-    " km and ", number(scales$time_constant), " ", time[2], "\n",
+    "  slip rate: ", size(scales$rate_sd), " per ", time[1], " (root mean square), over ", three_digits(scales$length),
+    " km and ", three_digits(scales$time_constant), " ", time[2], "\n",
     "  noise:     ", size(scales$white_sd), " white, ", size(scales$flicker_sd), " flicker and ",
     size(scales$walk_sd), " per root ", time[1], " of random walk; ", round(100 * scales$shared), "% shared\n",
     if (length(wild) > 0) {

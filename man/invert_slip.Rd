@@ -114,13 +114,19 @@ and count in days if the times are dates.\tabular{lll}{
 }
 
 
-Gaps and uneven times are exact in the mean. Their part of the variance comes from twelve fixed random draws.
+Gaps and uneven times are exact in the mean. The gaps' part of the variance comes from twelve fixed random draws.
+A lasting step in one series can pass for slip, so remove steps first, as \code{\link[=gnss_series]{gnss_series()}} does. The denoised series
+are the slip's signal at the level of each series' readings, and the residuals hold all the noise. Their band is
+approximate.
 
 With \code{nonnegative = TRUE} the rate is proportional to \eqn{\max(f - b, 0)^2} for a smooth Gaussian field \eqn{f}.
 Two chains of Hamiltonian Monte Carlo draw the field, its threshold \eqn{b} and its size, and repeat under
 \code{\link[=set.seed]{set.seed()}}. The noise is the linear fit's. Unless they are given, the field's ranges are 2.5 times that fit's, and
 at least eight steps in time. The chains have mixed if the total slip, over the record and each half of it, has an
-R-hat under 1.1 and 30 effective draws. Until then they run on, up to four times as long, and then warn.
+R-hat under 1.1 and 30 effective draws, so fewer \code{draws} never mix. Until then they run on, up to four times as long,
+and then warn. In the fit's \code{parameters}, \code{length} and \code{time_constant} are then the field's ranges, and \code{rate_sd} and
+\code{threshold} are posterior medians. Forward is the direction of slip in \code{G}, and data that go the other way bring a
+warning.
 }
 
 \section{The other models}{
@@ -155,7 +161,8 @@ so NIF's \code{alpha} and \code{gamma} do not carry over. The defaults suit slow
 \section{What the intervals leave out}{
 
 The smooth model's intervals widen where the stations see little, and its \code{resolution} is the share of the prior
-variance of a patch's last slip that the data remove. They leave out error in \code{G} and in the estimated scales.
+variance of a patch's last slip that the data remove in the linear model. They leave out error in \code{G} and in the
+estimated scales.
 
 The other intervals say nothing about slip that the stations cannot see. FMOU and NIF estimate only the part
 that lies in \code{d} modes. Far from the stations that part is near zero and so is its interval, whatever the fault did.

@@ -39,7 +39,8 @@
 \item \code{"arrows"} draws the observed and fitted horizontal displacements alone, less the frame's. In the smooth model
 the observed ones lose the shift that the network shares, which is the median misfit of each component.
 \item \code{"propagation"} draws the rate against time and distance along strike.
-\item \code{"series"} draws the data with their denoised mean and 95\% band.
+\item \code{"series"} draws the data with their denoised mean and 95\% band, in their own unit. The smooth model's outliers
+are crosses, or triangles at the edge if off the scale. The arrows leave them out.
 \item \code{"moment"} draws the \code{\link[=seismic_moment]{seismic_moment()}} since \code{from}.
 }
 
@@ -61,7 +62,7 @@ page to itself and no \code{tremor}. A section has none.}
 \item{window}{Odd whole number of times. Both kinds of arrow run between means over the readings in this window about
 \code{from} and about \code{to}, and \code{"propagation"} shows running means over this many steps. 1 averages nothing.}
 
-\item{unit}{String: the unit of the displacements that were inverted. Amounts under a metre of \code{"m"} are labelled in
+\item{unit}{String: the unit of the displacements that were inverted. Maps label amounts under a metre of \code{"m"} in
 mm, and any other text is written as it is.}
 
 \item{...}{Graphical parameters, such as \code{main} or \code{xlim}, and these:

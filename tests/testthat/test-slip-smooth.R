@@ -12,7 +12,8 @@ test_that("complete readings at uneven times give the dense posterior, with its 
     rates <- slip_rate(fit, from = data$times[ends[1]], to = data$times[ends[2]], level = 0.8)
     days <- diff(data$days[ends])
     expect_close(days * rates$rate, contrast %*% dense$mean, 1e-5)
-    expect_close(days * (rates$upper - rates$rate), qnorm(0.9) * sqrt(diag(contrast %*% dense$cov %*% t(contrast))), 1e-5)
+    deviations <- sqrt(diag(contrast %*% dense$cov %*% t(contrast)))
+    expect_close(days * (rates$upper - rates$rate), qnorm(0.9) * deviations, 1e-5)
     weights <- 3e16 * data$mesh$patches$area %*% contrast
     moment <- seismic_moment(fit, from = data$times[ends[1]], level = 0.8)[diff(ends) + 1, ]
     expect_close(moment$upper - moment$moment, qnorm(0.9) * sqrt(c(weights %*% dense$cov %*% t(weights))), 1e-5)
@@ -138,12 +139,13 @@ test_that("a bare matrix with named rows in another order keeps each series at i
   data <- draw_slip()
   stations <- attr(data$G, "stations")
   whole <- invert_known(data)$slip
-  shuffled <- data$G[order(data$frame), ]
-  invert <- function(output, ...) invert_known(list(output = output, G = shuffled, times = data$times), mesh = data$mesh, ...)
+  shuffled <- list(G = data$G[order(data$frame), ], times = data$times)
+  invert <- function(output, ...) invert_known(c(shuffled, list(output = output)), mesh = data$mesh, ...)
   expect_close(invert(data$output, stations = stations[6:1, ])$slip, whole, 1e-8)
   expect_refusal(invert(unname(data$output), stations = stations), "Row 2 of `G`", "S1 north")
 
-  series <- fmou:::new_gnss_series(data$output[1:8, ], array(1e-6, c(8, 9)), data$times, stations[1:4, ], c("east", "north"))
+  bars <- array(1e-6, c(8, 9))
+  series <- fmou:::new_gnss_series(data$output[1:8, ], bars, data$times, stations[1:4, ], c("east", "north"))
   expect_close(invert(series)$slip, invert_known(modifyList(data, list(output = series)))$slip, 1e-8)
 })
 
@@ -160,4 +162,15 @@ test_that("a fit's scales can be passed back, also with an empty series", {
   data$output[3, ] <- NA
   fit <- invert_known(data)
   expect_close(invert_known(data, scales = fit$parameters)$slip, fit$slip, 1e-6)
+})
+
+test_that("outliers stay out of the printed residuals, the arrows and a panel's scale", {
+  data <- draw_smooth_slip(stations = 10, n = 24)
+  data$output[1, 24] <- 5
+  fit <- invert_slip(data$output, data$G, "smooth", times = data$times)
+  expect_output(print(fit), "root mean square 0[.][0-9]+ mm, without the outliers.*most slip: [0-9.]+ mm")
+  motion <- fmou:::station_motion(fit, list(from = 1, to = 24), 5, "m")
+  expect_lt(max(abs(motion$observed - motion$fitted)), 0.005)
+  expect_lt(max(drawn_calls(plot(fit, "series", which = 1))$plot_window[[1]][[2]]), 0.1)
+  expect_true("displacement, cm" %in% drawn_text(plot(fit, "series", unit = "cm")))
 })
