@@ -74,3 +74,7 @@ smooth_lines <- function(fit) {
     }
   )
 }
+
+sampler_text <- function(sampler) {
+  sprintf("R-hat %.2f, %.0f effective draws", sampler$r_hat, sampler$effective_draws)
+}

@@ -173,7 +173,3 @@ warn_smooth_doubts <- function(fit) {
     )
   }
 }
-
-sampler_text <- function(sampler) {
-  sprintf("R-hat %.2f, %.0f effective draws", sampler$r_hat, sampler$effective_draws)
-}

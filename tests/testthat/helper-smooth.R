@@ -13,7 +13,8 @@ invert_known <- function(data, ..., scales = known_scales) {
 dense_station_noise <- function(data, scales, series_scale) {
   stations <- attr(data$G, "stations")[rep(seq_len(nrow(data$G) / 2), each = 2), ]
   ring <- cospi(stations$lat / 180)
-  places <- 6371.0088 * cbind(ring * cospi(stations$lon / 180), ring * sinpi(stations$lon / 180), sinpi(stations$lat / 180))
+  places <- 6371.0088 *
+    cbind(ring * cospi(stations$lon / 180), ring * sinpi(stations$lon / 180), sinpi(stations$lat / 180))
   across <- scales$shared * outer(data$frame, data$frame, "==") * exp(-as.matrix(dist(places)) / 1000)
   diag(across) <- 1
   days <- data$days
@@ -46,7 +47,7 @@ dense_smooth_slip <- function(data, scales = known_scales, series_scale = 1, ext
 
 # An event with daily readings, whose 1 mm of white noise is half shared.
 draw_smooth_slip <- function(stations = 20, n = 40, seed = 1) {
-  data <- draw_slip(stations, cells = c(5, 3), n = n, seed = seed)
+  data <- draw_slip(stations, cells = c(5, 3), n = n, seed = seed) # nolint: object_usage_linter.
   withr::local_seed(seed)
   data$days <- seq_len(n) - 1
   data$times <- as.Date("2011-08-01") + data$days
