@@ -7,7 +7,8 @@ map_colours <- list(
 
 # Calls draw(index) in each of `count` frames, whose height is `shape` times their width, or all that is free if it is
 # NULL. They take one figure of the page, and leave it with the first one's coordinates, so that a user can add to it.
-in_frames <- function(count, shape, draw) {
+# The `numbers` on their keys decide the room at the right.
+in_frames <- function(count, shape, numbers, draw) {
   graphics::plot.new()
   old <- graphics::par(c("mar", "plt", "mgp", "tcl"))
   on.exit({
@@ -16,7 +17,7 @@ in_frames <- function(count, shape, draw) {
     if (!is.null(corners)) graphics::par(usr = corners)
   })
   corners <- NULL
-  boxes <- frame_boxes(count, shape)
+  boxes <- frame_boxes(count, shape, numbers)
   for (index in rev(seq_len(count))) {
     graphics::par(plt = boxes[[index]], new = TRUE, mgp = c(1.5, 0.35, 0), tcl = -0.25)
     draw(index)
@@ -27,12 +28,12 @@ in_frames <- function(count, shape, draw) {
 line_inches <- function() graphics::par("cin")[2] * graphics::par("cex")
 
 # The frames as par("plt") takes them: in a row or in a column, whichever makes them larger.
-frame_boxes <- function(count, shape) {
+frame_boxes <- function(count, shape, numbers) {
   figure <- graphics::par("fin")
   line <- line_inches()
   # Axes take the left and the bottom, and the key and the title the right and the top.
   before <- c(2.6, 2.6) * line
-  around <- before + c(3.5, 2.1) * line
+  around <- before + c(max(3.5, key_label_line(numbers) + 0.5), 2.1) * line
   fit <- function(grid) {
     free <- pmax(figure / grid - around, 0.1 * figure / grid)
     if (is.null(shape)) free else min(free[1], free[2] / shape) * c(1, shape)
@@ -97,7 +98,18 @@ colour_key <- function(limits, ramp = "warm") {
 
 key_colours <- function(key, values) key$colours[findInterval(values, key$breaks, all.inside = TRUE)]
 
-# The ticks are the key's values times `factor`.
+# The `values` at a key's ticks, and the `numbers` to write there, which are those times `factor`.
+key_ticks <- function(key, factor) {
+  ticks <- pretty(key$breaks, 5)
+  ticks <- ticks[abs(ticks - mean(range(key$breaks))) <= 0.5001 * diff(range(key$breaks))]
+  list(values = ticks, numbers = format(factor * ticks, trim = TRUE, scientific = 3))
+}
+
+# How many lines from the frame a key's label stands.
+key_label_line <- function(numbers) {
+  1.95 + max(graphics::strwidth(c("", numbers), "inches", cex = 0.75)) / line_inches()
+}
+
 draw_key <- function(key, label, factor = 1) {
   line <- line_inches()
   across <- function(lines) graphics::grconvertX(graphics::grconvertX(1, "npc", "inches") + lines * line, "inches")
@@ -109,13 +121,10 @@ draw_key <- function(key, label, factor = 1) {
   y <- height(key$breaks)
   graphics::rect(x[1], y[-length(y)], x[2], y[-1], col = key$colours, border = NA, xpd = NA)
   graphics::rect(x[1], y[1], x[2], y[length(y)], border = map_colours$outline, xpd = NA)
-  ticks <- pretty(key$breaks, 5)
-  ticks <- ticks[abs(ticks - mean(range(key$breaks))) <= 0.5001 * diff(range(key$breaks))]
-  numbers <- format(factor * ticks, trim = TRUE, scientific = 3)
-  graphics::segments(x[2], height(ticks), across(1.2), col = map_colours$outline, xpd = NA)
-  graphics::text(across(1.3), height(ticks), numbers, adj = 0, cex = 0.75, xpd = NA)
-  widest <- max(graphics::strwidth(numbers, "inches", cex = 0.75)) / line
-  graphics::text(across(1.95 + widest), mean(range(y)), label, srt = 90, cex = 0.8, xpd = NA)
+  ticks <- key_ticks(key, factor)
+  graphics::segments(x[2], height(ticks$values), across(1.2), col = map_colours$outline, xpd = NA)
+  graphics::text(across(1.3), height(ticks$values), ticks$numbers, adj = 0, cex = 0.75, xpd = NA)
+  graphics::text(across(key_label_line(ticks$numbers)), mean(range(y)), label, srt = 90, cex = 0.8, xpd = NA)
 }
 
 # A catalogue holds thousands of epicentres, which would hide the slip. One dot stands for those close together.

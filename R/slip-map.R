@@ -17,7 +17,8 @@ draw_maps <- function(scene, panels, ..., main = panels[[1]]$title, limits = pan
   view <- if (check_flag(section, "section")) section_view(scene$mesh, ...) else map_view(scene, ...)
   view$coast <- check_flag(coast, "coast") && view$from_above
   view$contours <- if (view$from_above) check_contours(contours, scene$mesh)
-  in_frames(length(panels), view$shape, function(index) {
+  numbers <- Map(function(key, panel) if (!is.null(key)) key_ticks(key, panel$factor)$numbers, keys, panels)
+  in_frames(length(panels), view$shape, unlist(numbers), function(index) {
     panel <- panels[[index]]
     open_view(view, panel$title, ...)
     fill <- if (!is.null(panel$values)) key_colours(keys[[index]], panel$values)

@@ -2,7 +2,8 @@
 #'
 #' The moment is the rigidity times the sum over patches of area times slip, counted from one time. Backward slip counts
 #' against it. The interval allows for the correlation between patches and times, and that of the smooth model also for
-#' slip that the stations cannot see.
+#' slip that the stations cannot see. Where the fault reaches far beyond them, that can swamp an event, so choose
+#' `patches`, such as `fit$resolution > 0.2`.
 #'
 #' @param fit Fit from [invert_slip()] with a mesh, of displacements in metres.
 #' @param from One time of the fit's kind, from which slip is counted, or `NULL` for the first.

@@ -20,7 +20,7 @@ draw_propagation <- function(rates, tremor, unit, ..., depths = NULL, limits = N
     ylab = paste("km along strike, toward azimuth", round(line$azimuth) %% 360),
     main = span_title("Slip rate, ", range(rates$from, rates$to))
   )
-  in_frames(1, NULL, function(index) {
+  in_frames(1, NULL, key_ticks(key, unit$factor)$numbers, function(index) {
     open_frame(axes, ...)
     fill <- key_colours(key, means)
     strip <- strips[row(means)]

@@ -108,7 +108,7 @@ test_that("a map keeps to one figure of the page, and what is added lands on it"
   during <- NULL
   inches <- function() c(graphics::grconvertX(-123.5, to = "inches"), graphics::grconvertY(47, to = "inches"))
   drawn_calls({
-    in_frames(2, 1.5, function(index) {
+    in_frames(2, 1.5, NULL, function(index) {
       open_frame(list(xlim = c(-124, -123), ylim = c(46, 48), main = ""))
       during <<- inches()
     })
@@ -171,4 +171,15 @@ test_that("wrong settings of a plot are named", {
   expect_refusal(plot(fit, "propagation", tremor = data.frame(lon = 1, lat = 1)), "`date`")
   undated <- invert_slip(data$output, data$G, d = 2)
   expect_refusal(plot(undated, "propagation", tremor = data.frame(date = "2011-08-02", lon = 1, lat = 1)), "`times`")
+})
+
+test_that("a key's label stays on the page beside long numbers", {
+  data <- draw_slip()
+  fit <- invert_slip(data$output, data$G, d = 3, times = data$times)
+  calls <- drawn_calls(width = 5, height = 7, {
+    plot(fit, "propagation", limits = c(-2e-7, 5e-7))
+    edge <- graphics::grconvertX(5 - 0.05, "inches")
+  })
+  label <- Filter(function(call) any(grepl("mean slip rate", call[[2]])), calls$text)
+  expect_lt(label[[1]][[1]]$x, edge)
 })
