@@ -12,7 +12,8 @@ test_that("complete readings at uneven times give the dense posterior, with its 
     rates <- slip_rate(fit, from = data$times[ends[1]], to = data$times[ends[2]], level = 0.8)
     days <- diff(data$days[ends])
     expect_close(days * rates$rate, contrast %*% dense$mean, 1e-5)
-    expect_close(days * (rates$upper - rates$rate), qnorm(0.9) * sqrt(diag(contrast %*% dense$cov %*% t(contrast))), 1e-5)
+    deviations <- sqrt(diag(contrast %*% dense$cov %*% t(contrast)))
+    expect_close(days * (rates$upper - rates$rate), qnorm(0.9) * deviations, 1e-5)
     weights <- 3e16 * data$mesh$patches$area %*% contrast
     moment <- seismic_moment(fit, from = data$times[ends[1]], level = 0.8)[diff(ends) + 1, ]
     expect_close(moment$upper - moment$moment, qnorm(0.9) * sqrt(c(weights %*% dense$cov %*% t(weights))), 1e-5)
@@ -105,6 +106,9 @@ test_that("bad settings and data are refused", {
   invert <- function(..., output = data$output) invert_slip(output, data$G, "smooth", ...)
   expect_refusal(invert(d = 3), "`d` has no use")
   expect_refusal(invert(length = -1), "`length`")
+  expect_refusal(invert(walk_sd = -1), "`walk_sd`", "0 or one positive")
+  expect_refusal(invert(rate_sd = 1e7), "`rate_sd`", "units of `output`")
+  expect_refusal(invert(flicker_sd = 1e29), "`flicker_sd`", "units of `output`")
   expect_refusal(invert(shared = 1), "`shared`", "0 to 0.99")
   expect_refusal(invert(series_scale = 1:2), "`series_scale`", "12")
   expect_refusal(invert(sigma0_2 = 1e-6, white_sd = 1e-3), "`sigma0_2` and `white_sd`")
@@ -129,4 +133,44 @@ test_that("the league's event is found, and none is claimed in noise", {
   expect_gt(north[["active_coverage"]], 0.9)
   expect_lt(score("none", "smooth", stations = setting$stations)[["claimed"]], 0.01)
   expect_lt(score("north")[["error"]], 1)
+})
+
+test_that("a bare matrix with named rows in another order keeps each series at its own station", {
+  data <- draw_slip()
+  stations <- attr(data$G, "stations")
+  whole <- invert_known(data)$slip
+  shuffled <- list(G = data$G[order(data$frame), ], times = data$times)
+  invert <- function(output, ...) invert_known(c(shuffled, list(output = output)), mesh = data$mesh, ...)
+  expect_close(invert(data$output, stations = stations[6:1, ])$slip, whole, 1e-8)
+  expect_refusal(invert(unname(data$output), stations = stations), "Row 2 of `G`", "S1 north")
+
+  bars <- array(1e-6, c(8, 9))
+  series <- fmou:::new_gnss_series(data$output[1:8, ], bars, data$times, stations[1:4, ], c("east", "north"))
+  expect_close(invert(series)$slip, invert_known(modifyList(data, list(output = series)))$slip, 1e-8)
+})
+
+test_that("the denoised series' band covers the truth at the first time too", {
+  data <- draw_smooth_slip()
+  wander <- withr::with_seed(1, t(replicate(40, cumsum(rnorm(40, sd = 3e-4)))))
+  fit <- invert_slip(data$output + wander, data$G, "smooth")
+  truth <- data$G %*% data$slip + rowMeans(wander)
+  expect_gte(mean((fit$mean_obs_95lb < truth & truth < fit$mean_obs_95ub)[, 1]), 0.9)
+})
+
+test_that("a fit's scales can be passed back, also with an empty series", {
+  data <- draw_slip()
+  data$output[3, ] <- NA
+  fit <- invert_known(data)
+  expect_close(invert_known(data, scales = fit$parameters)$slip, fit$slip, 1e-6)
+})
+
+test_that("outliers stay out of the printed residuals, the arrows and a panel's scale", {
+  data <- draw_smooth_slip(stations = 10, n = 24)
+  data$output[1, 24] <- 5
+  fit <- invert_slip(data$output, data$G, "smooth", times = data$times)
+  expect_output(print(fit), "root mean square 0[.][0-9]+ mm, without the outliers.*most slip: [0-9.]+ mm")
+  motion <- fmou:::station_motion(fit, list(from = 1, to = 24), 5, "m")
+  expect_lt(max(abs(motion$observed - motion$fitted)), 0.005)
+  expect_lt(max(drawn_calls(plot(fit, "series", which = 1))$plot_window[[1]][[2]]), 0.1)
+  expect_true("displacement, cm" %in% drawn_text(plot(fit, "series", unit = "cm")))
 })
