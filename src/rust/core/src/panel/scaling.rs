@@ -42,6 +42,8 @@ impl Scaling {
     pub fn restore(&self, standard: f64) -> f64 {
         let value = self.center + self.scale * standard;
         match self.power {
+            // A series without readings has no centre, and `max` would turn that into zero.
+            _ if value.is_nan() => value,
             1.0 => value,
             0.0 => value.exp(),
             0.5 => (0.5 * value).max(0.0).powi(2),
