@@ -33,6 +33,10 @@ test_that("it finds no factor, season or transform in pure noise", {
   }
 })
 
+test_that("among many series, the waves of their own parts are no factors", {
+  expect_identical(auto_fmou(draw_panel(600, 80)$output)$d, 2L)
+})
+
 test_that("a series' units, and without a transform its origin, change nothing else", {
   output <- with_gaps(draw_panel(8, 120)$output, 0.1)
   units <- 10^c(-9, 0, 0, 3, 12, 0, 1, -2)
@@ -110,6 +114,15 @@ test_that("constant, twin and nearly empty series work beside the others", {
   expect_equal(fit$mean_obs[-7, ], auto_fmou(output)$mean_obs)
   expect_warning(fit <- auto_fmou(rbind(output, sparse(1))), "one reading of series 7", class = "fmou_warning")
   expect_equal(fit$mean_obs[7, ], rep(output[2, 9], 100))
+})
+
+test_that("a series without readings is NA under every power", {
+  output <- rbind(exp(draw_panel(2, 30)$output), NA)
+  for (lambda in c(0, 0.25, 0.5, 0.7, 1)) {
+    expect_warning(fit <- auto_fmou(output, lambda = lambda), "no readings of series 3", class = "fmou_warning")
+    forecast <- vapply(predict(fit, interval = "prediction"), `[`, 0, 3, USE.NAMES = FALSE)
+    expect_identical(c(fit$mean_obs[3, 1], fit$mean_obs_95ub[3, 1], forecast), rep(NA_real_, 5))
+  }
 })
 
 test_that("one series, two times, only constants and more series than times all work", {

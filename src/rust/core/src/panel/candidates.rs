@@ -17,9 +17,22 @@ const MOST_PAIRED: usize = 1000;
 
 /// Margins for a component. Normal noise passes the first about once in twenty times. The others are for real data,
 /// whose heavy tails bring in factors that only die again: for their innovations, and for sums of those over time.
-const KEEN: f64 = 0.5;
-const WARY: f64 = 4.0;
-const WARY_OF_SUMS: f64 = 2.0;
+const KEEN: Margin = Margin { scales: 0.5, waves: 0.0 };
+const WARY: Margin = Margin { scales: 4.0, waves: 1.0 };
+const WARY_OF_SUMS: Margin = Margin { scales: 2.0, waves: 6.0 };
+
+/// A wave earns a little from each series, and among fewer than this it seldom pays for its path.
+pub const FEW_FOR_WAVES: usize = 200;
+
+/// How far a component must pass the largest that white noise gives.
+#[derive(Clone, Copy)]
+struct Margin {
+    /// In units of that one's spread (Johnstone 2001).
+    scales: f64,
+    /// In units of the noise's mean power. A noise that is no first-order autoregression has more at some frequencies,
+    /// and among many series one wave of those, with chance loadings, would pass for a factor.
+    waves: f64,
+}
 
 /// A pattern of unit length over the series, and its variance among innovations that are summed over a `window`.
 struct Candidate {
@@ -143,9 +156,8 @@ fn set_factor(estimate: &mut Estimate, l: usize, factor: Ou, loadings: &[f64]) {
     estimate.means.row_mut(l).iter_mut().zip(loadings).for_each(|(entry, loading)| *entry = scale * loading);
 }
 
-/// Up to `most` principal components of `rows` that stand out from the rest, by `margin` times the scale of
-/// the largest that noise gives (Johnstone 2001).
-fn components(rows: MatRef<'_, f64>, most: usize, margin: f64, runtime: &Runtime) -> Result<Vec<Candidate>> {
+/// Up to `most` principal components of `rows` that stand out from the rest by `margin`.
+fn components(rows: MatRef<'_, f64>, most: usize, margin: Margin, runtime: &Runtime) -> Result<Vec<Candidate>> {
     let ((times, series), rank) = (rows.shape(), rows.nrows().min(rows.ncols()));
     let (count, wide) = (most.min(rank), times < series);
     if count == 0 {
@@ -165,8 +177,9 @@ fn components(rows: MatRef<'_, f64>, most: usize, margin: f64, runtime: &Runtime
     let (mut found, mut rest) = (Vec::new(), rows.squared_norm_l2());
     for (l, square) in squares.into_iter().enumerate() {
         let [a, b] = [times - l, series - l].map(|side| (side as f64).sqrt());
-        let (noise, edge) = (rest / (a * b).powi(2), (a + b) * (a + b + margin * (a.recip() + b.recip()).cbrt()));
-        if square <= (noise * edge).max(1e-6) {
+        let (noise, edge) =
+            (rest / (a * b).powi(2), (a + b) * (a + b + margin.scales * (a.recip() + b.recip()).cbrt()));
+        if square <= (noise * (edge + margin.waves * series.saturating_sub(FEW_FOR_WAVES) as f64)).max(1e-6) {
             break;
         }
         found.push(Candidate {

@@ -1,6 +1,6 @@
 //! The whole fit, from raw readings: it adds factors in rounds until no more survive, and then runs to convergence.
 
-use super::candidates::{add_factors, try_white_start};
+use super::candidates::{add_factors, try_white_start, FEW_FOR_WAVES};
 use super::finish::{finish, Fit};
 use super::model::Design;
 use super::readings::{log_jacobian, prepare, Prepared};
@@ -57,13 +57,8 @@ pub fn fit(
             iterations += 1.0;
             progress(iterations / (iterations + 8.0));
         };
-        iterate(
-            stepper,
-            most,
-            Stop::Rise(rise * if (most, rise) == ROUND { round_worth } else { readings_worth }),
-            observe,
-            runtime,
-        )
+        let worth = if (most, rise) == ROUND { round_worth } else { readings_worth };
+        iterate(stepper, most, Stop::Rise(rise * worth), observe, runtime)
     };
     let mut stepper = Stepper::new(values, design, settings.least_correlation, runtime)?;
     run(&mut stepper, START)?;
@@ -95,6 +90,13 @@ fn persistence_charge(stepper: &Stepper<'_>) -> f64 {
     stepper.values.nrows() as f64 + 3.0
 }
 
+/// The most that those correlations gain by chance: four standard deviations above the mean. Among many series this is
+/// well below the charge, and slow factors can soak up all but that much of a noise's persistence.
+fn chance_gain(stepper: &Stepper<'_>) -> f64 {
+    let mean = 0.5 * stepper.values.nrows() as f64;
+    mean + 4.0 * mean.sqrt() + 3.0
+}
+
 /// Finds the factors under white noise where the data allow that, and otherwise under noise that persists.
 fn find_factors<'a>(
     stepper: &mut Stepper<'a>,
@@ -108,7 +110,8 @@ fn find_factors<'a>(
         run(stepper, ROUND)?;
         if stepper.gain_from_persistence(runtime)? < 4.0 * charge {
             grow(stepper, max_factors, run, runtime)?;
-            if stepper.gain_from_persistence(runtime)? < charge {
+            let allowed = if stepper.values.nrows() > FEW_FOR_WAVES { chance_gain(stepper) } else { charge };
+            if stepper.gain_from_persistence(runtime)? < allowed {
                 return Ok(());
             }
             stepper.limits.white = false;
