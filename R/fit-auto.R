@@ -71,7 +71,7 @@
 #' fit <- auto_fmou(casualties, xreg = data.frame(law = c(Seatbelts[, "law"])))
 #' fit
 #' fit$effects
-#' predict(fit, step = 1:3, xreg = c(1, 1, 1), interval = "prediction")
+#' predict(fit, h = 3, xreg = c(1, 1, 1), interval = "prediction")
 #' plot(fit, "parts", which = "front")
 #' @export
 auto_fmou <- function(output, times = NULL, series = NULL, value = NULL, xreg = NULL, periods = NULL, lambda = NULL,

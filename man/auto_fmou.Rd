@@ -123,7 +123,7 @@ casualties <- Seatbelts[, c("DriversKilled", "drivers", "front", "rear", "VanKil
 fit <- auto_fmou(casualties, xreg = data.frame(law = c(Seatbelts[, "law"])))
 fit
 fit$effects
-predict(fit, step = 1:3, xreg = c(1, 1, 1), interval = "prediction")
+predict(fit, h = 3, xreg = c(1, 1, 1), interval = "prediction")
 plot(fit, "parts", which = "front")
 }
 \seealso{

@@ -1,12 +1,13 @@
 library(fmou)
 
-# Monthly road casualties in Great Britain, 1969-1984.
-casualties <- datasets::Seatbelts[, c("DriversKilled", "drivers", "front", "rear")]
+# Daily air quality in New York in the summer of 1973, with its real gaps.
+air <- data.frame(day = as.Date("1973-05-01") + 0:152, datasets::airquality[1:4])
 
-fit <- auto_fmou(casualties)
+fit <- auto_fmou(air)
 print(summary(fit))
 
-grDevices::png("fmou-demo.png", width = 1100, height = 750, res = 110)
+# A copy of this picture is man/figures/README-fit.png.
+grDevices::png("fmou-demo.png", width = 1100, height = 650, res = 110)
 plot(fit)
 invisible(grDevices::dev.off())
 cat("Wrote", normalizePath("fmou-demo.png"), "\n")

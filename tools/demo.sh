@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Builds the package, fits road casualty counts that ship with R, prints the summary and writes fmou-demo.png.
+# Builds the package, fits air quality readings that ship with R, prints the summary and writes fmou-demo.png.
 set -euo pipefail
 source "$(dirname "$0")/prepare.sh"
 
