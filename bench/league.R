@@ -10,9 +10,6 @@ source("bench/panels.R", league)
 source("bench/peers.R", league)
 options(cli.progress_show_after = Inf)
 
-# Times are CPU seconds on one thread, which a busy machine changes less than it does the clock's.
-Sys.setenv(OPENBLAS_NUM_THREADS = 1, OMP_NUM_THREADS = 1)
-
 automatic <- league$as_method(function(seen) auto_fmou(seen, times = "time"))
 
 geometric_mean <- function(x) exp(mean(log(x)))
@@ -42,13 +39,11 @@ run_others <- function() {
 
 # The fit and its predictions for the first trial of each task. The peer's time leaves out starting Python.
 run_speed <- function() {
-  old <- options(fmou.threads = 1)
-  on.exit(options(old))
   table <- do.call(rbind, lapply(names(league$panels), function(name) {
     seconds <- sapply(c("scattered", "outages", "forecast"), function(task) {
       seen <- league$trials(league$panels[[name]](), task)[[1]]$seen
       ahead <- if (task == "forecast") 6 else 0
-      ours <- stats::median(replicate(3, sum(system.time(automatic(seen, ahead))[1:2])))
+      ours <- stats::median(time_calls(function() automatic(seen, ahead), 1))
       c(ours, league$peer_methods$dfmq(seen, ahead)$seconds)
     })
     means <- apply(seconds, 1, geometric_mean)
@@ -89,9 +84,8 @@ run_growth <- function() {
       paths <- function(count, rho) t(stats::filter(matrix(stats::rnorm(count * shape[2]), shape[2]), rho, "recursive"))
       output <- matrix(stats::rnorm(5 * shape[1], sd = 0.3), shape[1]) %*% paths(5, 0.95) + paths(shape[1], 0.5)
       output[sample(length(output), length(output) / 20)] <- NA
-      options(fmou.threads = 1)
-      run <- watch(system.time(fit <- auto_fmou(output), gcFirst = FALSE))
-      data.frame(k = shape[1], n = shape[2], d = fit$d, seconds = sum(run$value[1:2]), MB = run$peak - run$before)
+      run <- watch(auto_fmou(output))
+      data.frame(k = shape[1], n = shape[2], d = run$value$d, seconds = run$seconds, MB = run$peak - run$before)
     })
   }))
   print_table(table)
