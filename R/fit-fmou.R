@@ -27,7 +27,8 @@
 #' * `"criterion"`, if there are no gaps, minimises Bai and Ng's information criterion. It tends to take too many
 #'   factors among few series, and too few among many.
 #' * `"holdout"` hides a tenth of each series, and takes the fewest factors that predict it within 0.3% of the least
-#'   mean squared error. It leaves R's random numbers alone, and always hides the same readings of the same data.
+#'   mean squared error. From 30 factors on it stops at the first rise, and comes within an eighth of the best `d`. It
+#'   leaves R's random numbers alone, and always hides the same readings of the same data.
 #'
 #' @section Doubts:
 #' With `"refined"`, a fit that was cut short gives a warning of class `fmou_warning`: when it stops at `M` without
@@ -49,7 +50,9 @@
 #' @param object Model from [fmou()].
 #' @param ... The method's arguments.
 #' @param M Whole number: the most iterations to run. If it is left out and `threshold` is positive, `"refined"` runs up
-#'   to 1,000. Most fits need under 50, but gaps or faint factors can take some hundreds.
+#'   to 1,000. Most fits need under 50, but faint factors can take some hundreds. Where gaps, error bars or uneven times
+#'   make iterations dear, it stops after about ten seconds' worth of arithmetic, or 50 if that is more. Over 10,000
+#'   readings with scattered gaps first get up to `M` cheap iterations as a start, which `num_iterations` leaves out.
 #' @param threshold Non-negative number. `"refined"` stops when an iteration raises the log-likelihood by at most this
 #'   much for each factor. `"paper"` stops when the root mean square change in the fitted mean, in the units of the
 #'   data, is at most this. Zero runs all `M` iterations.
@@ -122,7 +125,8 @@ setMethod("fit.fmou", "fmou", function(object, M = 50, threshold = 1e-4, track_i
   track_iterations <- check_flag(track_iterations, "track_iterations")
   track_neg_log_lik <- check_flag(track_neg_log_lik, "track_neg_log_lik")
   threshold <- check_numbers(threshold, "threshold", "one number, zero or more", function(x) x >= 0, size = 1)
-  iterations <- if (missing(M) && method == "refined" && threshold > 0) 1000L else check_count(M, "M")
+  sparing <- missing(M) && method == "refined" && threshold > 0
+  iterations <- if (sparing) 1000L else check_count(M, "M")
   keep <- check_flag(keep, "keep")
   model <- checked_model(object)
   keep <- keep && is.null(model$blocks)
@@ -132,7 +136,9 @@ setMethod("fit.fmou", "fmou", function(object, M = 50, threshold = 1e-4, track_i
   model$d_ub <- check_d_ub(model, d_ub, model$d_rule)
 
   model <- with_standard_data(model)
-  settings <- list(refined = method == "refined", M = iterations, threshold = threshold, track = track_iterations)
+  settings <- list(
+    refined = method == "refined", M = iterations, sparing = sparing, threshold = threshold, track = track_iterations
+  )
   estimate <- estimate_model(model, c(start, settings), keep)
   doubts <- if (settings$refined) find_doubts(model, estimate)
   model$standard$output <- NULL

@@ -24,8 +24,9 @@ for (workload in split(workloads, seq_len(nrow(workloads)))) {
     gaps = function() fit.fmou(do.call(fmou, gappy), M = 3)
   )
   ratios <- lapply(runs, function(run) {
-    one <- on_threads(1, run)
-    two <- on_threads(2, run)
+    quiet <- function() suppressMessages(suppressWarnings(run()))
+    one <- on_threads(1, quiet)
+    two <- on_threads(2, quiet)
     stopifnot(all.equal(one(), two(), tolerance = 1e-10))
     seconds <- race(list(one = timer(one), two = timer(two)), rounds = 3)
     seconds[["one"]] / seconds[["two"]]

@@ -30,7 +30,9 @@ fit.fmou(object, ...)
 \item{...}{The method's arguments.}
 
 \item{M}{Whole number: the most iterations to run. If it is left out and \code{threshold} is positive, \code{"refined"} runs up
-to 1,000. Most fits need under 50, but gaps or faint factors can take some hundreds.}
+to 1,000. Most fits need under 50, but faint factors can take some hundreds. Where gaps, error bars or uneven times
+make iterations dear, it stops after about ten seconds' worth of arithmetic, or 50 if that is more. Over 10,000
+readings with scattered gaps first get up to \code{M} cheap iterations as a start, which \code{num_iterations} leaves out.}
 
 \item{threshold}{Non-negative number. \code{"refined"} stops when an iteration raises the log-likelihood by at most this
 much for each factor. \code{"paper"} stops when the root mean square change in the fitted mean, in the units of the
@@ -121,7 +123,8 @@ the model's, and \code{"holdout"} decides instead.
 \item \code{"criterion"}, if there are no gaps, minimises Bai and Ng's information criterion. It tends to take too many
 factors among few series, and too few among many.
 \item \code{"holdout"} hides a tenth of each series, and takes the fewest factors that predict it within 0.3\% of the least
-mean squared error. It leaves R's random numbers alone, and always hides the same readings of the same data.
+mean squared error. From 30 factors on it stops at the first rise, and comes within an eighth of the best \code{d}. It
+leaves R's random numbers alone, and always hides the same readings of the same data.
 }
 }
 

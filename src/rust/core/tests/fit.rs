@@ -41,7 +41,7 @@ fn free(data: &Mat<f64>) -> Model<'_> {
 }
 
 fn iterations(method: Method, max_iterations: usize) -> Settings<'static> {
-    Settings { method, max_iterations, threshold: 0.0, track_dynamics: false, start: Start::default() }
+    Settings { method, max_iterations, sparing: false, threshold: 0.0, track_dynamics: false, start: Start::default() }
 }
 
 fn fitted(model: &Model<'_>, count: usize, settings: &Settings<'_>) -> Fit {

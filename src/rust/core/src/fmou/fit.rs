@@ -1,14 +1,14 @@
 //! A whole fit: choose the number of factors, and run EM along the planned path.
 
-use super::coupled::{with_row, Local, Remote, Source};
+use super::coupled::{with_row, Beginning, Local, Remote, Source};
 use super::decoupled::Router;
 use super::dimension::{by_criterion, by_risk, by_variance, worth_fitting};
 use super::independent::Pooled;
 use super::matrix::LoadingMatrix;
 use super::model::variance_floor;
-use super::plan::{plan, Path};
+use super::plan::{affordable_iterations, plan, Path};
 use super::strength::Strengths;
-use super::{canonical, coupled, decoupled, holdout, independent, shares};
+use super::{canonical, coupled, decoupled, filled, holdout, independent, shares};
 use super::{Choice, FactorCount, Fit, Method, Model, Rule, Settings};
 use crate::data::{Blocks, Split};
 use crate::error::require;
@@ -120,13 +120,36 @@ impl<'a> Weighted<'a> {
     }
 
     fn fit(&self, model: &Model<'_>, count: usize, settings: &Settings<'_>, runtime: &Runtime) -> Result<Fit> {
+        self.fit_from(model, (count, self.beginning(model, count, settings, runtime)?), settings, runtime)
+    }
+
+    /// A close and cheap start, where there is one.
+    fn beginning(
+        &self,
+        model: &Model<'_>,
+        count: usize,
+        settings: &Settings<'_>,
+        runtime: &Runtime,
+    ) -> Result<Option<Beginning>> {
         match self {
-            Self::Independent(local) => {
-                independent::fit(model, local, &disjoint(model, count), count, settings, runtime)
-            }
-            Self::Coupled(local) => coupled::fit(model, local, count, settings, runtime),
-            Self::InBlocks(remote) => coupled::fit(model, remote, count, settings, runtime),
+            Self::Coupled(local) => filled::beginning(model, local, count, settings, runtime),
+            _ => Ok(None),
         }
+    }
+
+    fn fit_from(
+        &self,
+        model: &Model<'_>,
+        (count, beginning): (usize, Option<Beginning>),
+        settings: &Settings<'_>,
+        runtime: &Runtime,
+    ) -> Result<Fit> {
+        if let Self::Independent(local) = self {
+            return independent::fit(model, local, &disjoint(model, count), count, settings, runtime);
+        }
+        let most = if settings.sparing { affordable_iterations(model, count) } else { usize::MAX };
+        let settings = Settings { max_iterations: settings.max_iterations.min(most), ..*settings };
+        coupled::fit(model, self.source(), (count, beginning), &settings, runtime)
     }
 }
 
@@ -155,7 +178,7 @@ fn by_trials(
         // Many faint factors suggest noise that is not the model's, and fitting that would spoil the gaps.
         let trusted = if model.complete { most } else { (side / 4).max(8) };
         return by_risk(2, most, side, trusted, |count| {
-            let fit = weighted.fit(&free, count, &rough, runtime)?;
+            let fit = weighted.fit_from(&free, (count, None), &rough, runtime)?;
             Ok(coupled::strengths(&free, weighted.source(), &fit))
         });
     }
@@ -182,7 +205,12 @@ fn by_holdout(
     let model = &Model { readings: split.visible(), complete: false, ..*model };
     let visible = Weighted::new(model, blocks, true, runtime)?;
     holdout::choose(model.count.most(), settings, |count, settings| {
-        let Fit { loadings, levels, posterior, .. } = visible.fit(model, count, settings, runtime)?;
+        let beginning = visible.beginning(model, count, settings, runtime)?;
+        // From a close start, the fitted mean needs only the exact smoother.
+        let most = if beginning.is_some() { 1 } else { holdout::MAX_ITERATIONS };
+        let settings = Settings { max_iterations: settings.max_iterations.min(most), ..*settings };
+        let Fit { loadings, levels, posterior, .. } =
+            visible.fit_from(model, (count, beginning), &settings, runtime)?;
         let level = |i: usize| levels.as_ref().map_or(0.0, |levels| levels[i]);
         let (sum, readings) = if let Weighted::Independent(_) = visible {
             let loadings = disjoint(model, count);

@@ -6,8 +6,10 @@ use std::collections::BTreeMap;
 
 /// More factors must lower the error by this share to be worth having.
 const MARGIN: f64 = 0.003;
-/// The fitted mean settles long before the single factors do.
-const MAX_ITERATIONS: usize = 20;
+/// From a rough start, the fitted mean settles long before the single factors do.
+pub const MAX_ITERATIONS: usize = 20;
+/// From this many factors on, a fit is dear and one factor more matters little, so the search is coarser.
+const DEAR: usize = 30;
 
 /// Tries ever more factors, up to `most`, until they stop helping, and then looks closely around the best.
 /// `error` fits a number of factors to the visible readings, and scores it on the hidden ones.
@@ -16,22 +18,22 @@ pub fn choose(
     settings: &Settings<'_>,
     error: impl Fn(usize, &Settings<'_>) -> Result<f64>,
 ) -> Result<Choice> {
-    let max_iterations = settings.max_iterations.min(MAX_ITERATIONS);
-    let settings =
-        Settings { method: Method::Refined, max_iterations, threshold: 1e-3, track_dynamics: false, ..*settings };
+    let settings = Settings { method: Method::Refined, threshold: 1e-3, track_dynamics: false, ..*settings };
     let error = |count: usize| error(count, &settings);
     let (mut errors, mut count) = (BTreeMap::new(), 1);
     loop {
         errors.insert(count, error(count)?);
-        if count == most || errors.range(best(&errors)..).count() > 3 {
+        let patience = if count < DEAR { 3 } else { 1 };
+        if count == most || errors.range(best(&errors) + 1..).count() >= patience {
             break;
         }
         count = (count + (count / 3).max(1)).min(most);
     }
     loop {
         let chosen = best(&errors);
+        let closest = if chosen < DEAR { 1 } else { chosen / 8 };
         let neighbours = [errors.range(..chosen).next_back(), errors.range(chosen + 1..).next()];
-        let untried = neighbours.iter().flatten().map(|point| *point.0).find(|other| other.abs_diff(chosen) > 1);
+        let untried = neighbours.iter().flatten().map(|point| *point.0).find(|other| other.abs_diff(chosen) > closest);
         let Some(other) = untried else {
             return Ok(Choice { rule: Rule::HeldOut, chosen, curve: errors.into_iter().collect() });
         };

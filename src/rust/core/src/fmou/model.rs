@@ -75,6 +75,8 @@ pub struct Start<'a> {
 pub struct Settings<'a> {
     pub method: Method,
     pub max_iterations: usize,
+    /// Whether to run fewer where they are dear.
+    pub sparing: bool,
     /// Zero runs every iteration.
     pub threshold: f64,
     /// Whether the history keeps each iteration's dynamics.

@@ -60,3 +60,10 @@ pub fn plan(model: &Model<'_>, keeps_means: bool) -> Plan {
         count,
     }
 }
+
+/// The iterations with `count` coupled factors that a fit may spend unasked.
+pub fn affordable_iterations(model: &Model<'_>, count: usize) -> usize {
+    const OPERATIONS: f64 = 5e10;
+    let [k, n, d] = [model.series, model.readings.times(), count].map(|size| size as f64);
+    ((OPERATIONS / (n * d * d * (k + 8.0 * d))) as usize).max(50)
+}

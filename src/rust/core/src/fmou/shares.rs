@@ -1,6 +1,7 @@
 //! Each factor's share of the sum of squares of readings with gaps.
 
 use super::LoadingMatrix;
+use crate::linalg::product;
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::{Mat, MatRef};
@@ -20,6 +21,10 @@ pub fn sums(
     let ((series, times), count) = (values.shape(), means.nrows());
     let width = TASK.div_ceil(series).max(times / 64);
     let parts = runtime.map((0..times).step_by(width).collect(), |first| {
+        if let LoadingMatrix::Dense(dense) = loadings {
+            let width = width.min(times - first);
+            return dense_sums(values.subcols(first, width), dense, levels, means.subcols(first, width), runtime);
+        }
         let (mut sums, mut signal) = (Mat::<f64>::zeros(count + 2, 1), vec![0.0; series]);
         for t in first..times.min(first + width) {
             runtime.check()?;
@@ -37,6 +42,35 @@ pub fn sums(
         Ok(sums)
     })?;
     Ok(parts.into_iter().fold(Mat::<f64>::zeros(count + 2, 1), |total, part| total + part))
+}
+
+/// The same through products.
+fn dense_sums(
+    values: MatRef<'_, f64>,
+    loadings: MatRef<'_, f64>,
+    levels: Option<&[f64]>,
+    means: MatRef<'_, f64>,
+    runtime: &Runtime,
+) -> Result<Mat<f64>> {
+    let (count, mut signal) = (means.nrows(), product(loadings, means, runtime)?);
+    let mut sums = Mat::<f64>::zeros(count + 2, 1);
+    for (mut signal, values) in signal.col_iter_mut().zip(values.col_iter()) {
+        let (mut fitted, mut total) = (0.0, 0.0);
+        for (i, (signal, value)) in signal.as_mut().iter_mut().zip(values.iter()).enumerate() {
+            let (present, value) =
+                if value.is_nan() { (0.0, 0.0) } else { (1.0, value - levels.map_or(0.0, |all| all[i])) };
+            (fitted, total) = (fitted + present * *signal * *signal, total + value * value);
+            *signal = present;
+        }
+        sums[(count, 0)] += fitted;
+        sums[(count + 1, 0)] += total;
+    }
+    let squares = Mat::from_fn(count, means.ncols(), |l, t| means[(l, t)] * means[(l, t)]);
+    let by_series = product(signal.as_ref(), squares.transpose(), runtime)?;
+    for l in 0..count {
+        sums[(l, 0)] = loadings.col(l).iter().zip(by_series.col(l).iter()).map(|(u, sum)| u * u * sum).sum();
+    }
+    Ok(sums)
 }
 
 /// Gaps make the factors' parts overlap, so they divide the signal's share in proportion.

@@ -44,9 +44,7 @@ pub fn weighted_start(
     total: f64,
 ) -> (State, Limits) {
     let (readings, weight) = (summary.count() as f64, summary.mean_weight());
-    // The information form squares the condition number, most of all where a time cannot see every factor.
-    let share = if summary.by_time.iter().any(|present| (1..inside.nrows()).contains(present)) { 1e-9 } else { 1e-14 };
-    let floor = share * if summary.squares > 0.0 { summary.mean_square() } else { 1e-10 };
+    let floor = weighted_floor(summary, inside.nrows());
     let mut projection = Projection::by_subtraction(Panel::copy_of(inside), total);
     // An interpolated gap holds less noise than a reading.
     projection.outside *= (model.series * model.readings.times()) as f64 / readings;
@@ -56,15 +54,27 @@ pub fn weighted_start(
     // The paper's start ignores units, and one far above the data would cost the filter all its digits.
     let most = (100.0 * summary.mean_square() * model.series as f64).max(floor);
     let tamed = |factor: &Ou| Ou::stationary(factor.correlation, factor.innovation_variance.min(most));
+    weighted_state(model, summary, noise * weight, factors.iter().map(tamed).collect())
+}
+
+/// The state for weighted readings at these values. A noise that the model gives wins.
+pub fn weighted_state(model: &Model<'_>, summary: &Summary, noise_variance: f64, factors: Vec<Ou>) -> (State, Limits) {
+    let (floor, weight) = (weighted_floor(summary, factors.len()), summary.mean_weight());
     let state = State {
-        noise_variance: model.noise_variance.unwrap_or(noise * weight),
-        factors: factors.iter().map(tamed).collect(),
-        readings,
+        noise_variance: model.noise_variance.unwrap_or(noise_variance.max(floor * weight)),
+        factors,
+        readings: summary.count() as f64,
         mean_square: summary.mean_square() * weight,
         noise_floor: floor * weight,
         ..State::default()
     };
     (state, model.limits(floor))
+}
+
+fn weighted_floor(summary: &Summary, count: usize) -> f64 {
+    // The information form squares the condition number, most of all where a time cannot see every factor.
+    let share = if summary.by_time.iter().any(|present| (1..count).contains(present)) { 1e-9 } else { 1e-14 };
+    share * if summary.squares > 0.0 { summary.mean_square() } else { 1e-10 }
 }
 
 /// What the projection discards. Where it discards nothing, half of what the calmest factor could allow.

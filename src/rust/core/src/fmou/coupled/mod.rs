@@ -14,6 +14,7 @@ mod step;
 pub use blocks::{answer, Remote};
 pub use levels::with_row;
 pub use source::{Local, Source};
+pub use start::{rough_start, Beginning};
 
 use super::estimate::{iterate, Fit};
 use super::strength::{Strengths, Weights};
@@ -26,11 +27,11 @@ use step::Stepper;
 pub fn fit(
     model: &Model<'_>,
     source: &dyn Source,
-    count: usize,
+    (count, beginning): (usize, Option<Beginning>),
     settings: &Settings<'_>,
     runtime: &Runtime,
 ) -> Result<Fit> {
-    let mut stepper = Stepper::new(model, source, count, settings, runtime)?;
+    let mut stepper = Stepper::new(model, source, (count, beginning), settings, runtime)?;
     let history = iterate(&mut stepper, |stepper| &stepper.state, settings, runtime)?;
     let Stepper { state, transposed, levels, posterior, .. } = { stepper };
     let estimated = model.loadings.is_none();

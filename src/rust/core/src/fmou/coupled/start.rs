@@ -1,10 +1,41 @@
 //! Starting loadings, from a rough copy of the data with its gaps interpolated. The copy plays no part after that.
 
 use super::source::{weigh, Source, SLAB};
-use crate::linalg::{product, Krylov, Spectrum};
+use crate::fmou::loadings::nearest_orthonormal;
+use crate::fmou::start::weighted_start;
+use crate::fmou::{Model, Settings};
+use crate::linalg::{product, Krylov, Panel, Spectrum};
+use crate::process::Ou;
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::{Mat, MatRef};
+
+/// Every parameter's first value.
+pub struct Beginning {
+    /// `U'`.
+    pub transposed: Panel,
+    pub levels: Option<Vec<f64>>,
+    pub factors: Vec<Ou>,
+    pub noise_variance: f64,
+}
+
+pub fn rough_beginning(
+    model: &Model<'_>,
+    source: &dyn Source,
+    count: usize,
+    settings: &Settings<'_>,
+    runtime: &Runtime,
+) -> Result<Beginning> {
+    let given = match model.loadings {
+        Some(given) => Some(given.first(count).to_dense()),
+        None => settings.start.loadings.map(|start| nearest_orthonormal(start, runtime)).transpose()?,
+    };
+    let (loadings, inside, total) = rough_start(source, count, given, runtime)?;
+    let state = weighted_start(model, settings, source.summary(), inside.as_ref(), total).0;
+    let (transposed, levels) =
+        (Panel::copy_of(loadings.transpose()), model.free_levels.then(|| vec![0.0; model.series]));
+    Ok(Beginning { transposed, levels, factors: state.factors, noise_variance: state.noise_variance })
+}
 
 /// The loadings, unless they are `given`, with the copy's projection on them and its sum of squares.
 ///

@@ -4,14 +4,14 @@ use super::levels::{given_levels, profile, with_constant, with_row};
 use super::loadings::{rise_between, Ascent};
 use super::proposal::{self, Lagrangian, Proposal, ProposedInformation};
 use super::source::{Fitted, NextStep, Residuals, Source};
-use super::start::rough_start;
+use super::start::{rough_beginning, Beginning};
 use crate::data::Regressions;
 use crate::dynamics::Limits;
 use crate::em::{Objective, Step};
 use crate::fmou::estimate::State;
-use crate::fmou::loadings::{nearest_orthonormal, squared_change, Drift};
+use crate::fmou::loadings::{squared_change, Drift};
 use crate::fmou::moments::{second_moments, PairMoments};
-use crate::fmou::start::weighted_start;
+use crate::fmou::start::weighted_state;
 use crate::fmou::{Method, Model, Settings};
 use crate::kalman::{JointPosterior, Timeline};
 use crate::linalg::{packed, product, Panel, Polar};
@@ -46,22 +46,20 @@ impl<'a> Stepper<'a> {
     pub fn new(
         model: &'a Model<'a>,
         source: &'a dyn Source,
-        count: usize,
+        (count, beginning): (usize, Option<Beginning>),
         settings: &Settings<'_>,
         runtime: &Runtime,
     ) -> Result<Self> {
-        let given = match model.loadings {
-            Some(given) => Some(given.first(count).to_dense()),
-            None => settings.start.loadings.map(|start| nearest_orthonormal(start, runtime)).transpose()?,
+        let summary = source.summary();
+        let Beginning { transposed, levels, factors, noise_variance } = match beginning {
+            Some(beginning) => beginning,
+            None => rough_beginning(model, source, count, settings, runtime)?,
         };
-        let ((loadings, inside, total), summary) = (rough_start(source, count, given, runtime)?, source.summary());
-        let (state, limits) = weighted_start(model, settings, summary, inside.as_ref(), total);
-        let transposed = Panel::copy_of(loadings.transpose());
-        drop((loadings, inside));
+        let (state, limits) = weighted_state(model, summary, noise_variance, factors);
         let mut stepper = Self {
             state,
             transposed,
-            levels: model.free_levels.then(|| vec![0.0; model.series]),
+            levels,
             posterior: JointPosterior::zeros(count, model.readings.times()),
             seconds: Panel::zeros(0, 0),
             regressions: None,

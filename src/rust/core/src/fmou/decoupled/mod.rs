@@ -8,6 +8,7 @@ mod route;
 mod step;
 
 pub use route::Router;
+pub use step::Stepper;
 
 use crate::kalman::{posterior_variances, smooth, JointPosterior};
 use crate::linalg::Panel;

@@ -1,0 +1,154 @@
+//! A start for data with scattered gaps, at the price of complete data.
+//!
+//! If the share `p` of the readings is present, each time tells the factors about `p` times what a complete one would.
+//! Taking that as exact, they decouple. They see complete data with the noise over `p`: the fitted mean, plus the
+//! residuals over `p` where there are readings. EM on those ends close to the true maximum, which exact EM then finds.
+
+use super::coupled::{rough_start, Beginning, Local, Source};
+use super::decoupled::Stepper;
+use super::estimate::iterate;
+use super::loadings::{Drift, Loadings, Projection};
+use super::momentum::Momentum;
+use super::{Method, Model, Settings};
+use crate::data::Variances;
+use crate::em::Step;
+use crate::lanes::dispatch;
+use crate::linalg::{column_blocks, multiply_here, Panel, Polar};
+use crate::runtime::Runtime;
+use crate::Result;
+use faer::{Accum, Mat, MatRef};
+use pulp::{Simd, WithSimd};
+
+/// With fewer readings present, dividing the residuals by their share overshoots.
+const LEAST_SHARE: f64 = 0.7;
+/// The readings below which exact EM is quick enough.
+const LEAST_READINGS: usize = 10_000;
+/// The readings that are fitted and filled while they are in cache.
+const TILE: usize = 16_384;
+
+/// Where exact EM should begin, if these data suit the method.
+pub fn beginning(
+    model: &Model<'_>,
+    local: &Local<'_>,
+    count: usize,
+    settings: &Settings<'_>,
+    runtime: &Runtime,
+) -> Result<Option<Beginning>> {
+    let (readings, summary, start) = (model.readings, local.summary(), settings.start);
+    let (series, times) = readings.values.shape();
+    let share = summary.count() as f64 / (series * times) as f64;
+    let plain = matches!(readings.variances, Variances::Equal) && readings.steps.is_none() && model.loadings.is_none();
+    let unstarted = start.loadings.is_none() && start.correlations.is_none() && start.innovation_variances.is_none();
+    let suits = share >= LEAST_SHARE && summary.count() >= LEAST_READINGS && 2 * count <= series.min(times);
+    if !(plain && unstarted && suits && settings.method == Method::Refined && settings.threshold > 0.0) {
+        return Ok(None);
+    }
+    let (loadings, inside, total) = rough_start(local, count, None, runtime)?;
+    let mut filled = Filled {
+        values: readings.values,
+        share,
+        data: readings.interpolated(summary, 0..series, runtime)?,
+        transposed: Panel::copy_of(loadings.transpose()),
+        levels: model.free_levels.then(|| vec![0.0; series]),
+        cross: Panel::zeros(count, series),
+        polar: Polar::new(count),
+        momentum: Momentum::new(count),
+    };
+    let mut projection = Projection::by_subtraction(Panel::copy_of(inside.as_ref()), total);
+    projection.outside /= share * share;
+    let noisier = Model { noise_variance: model.noise_variance.map(|noise| noise / share), ..*model };
+    let mut stepper = Stepper::new(&noisier, settings, &mut filled, projection, total, runtime)?;
+    stepper.state.readings = summary.count() as f64;
+    // The objective counts from the first filling, so that step must not be compared with the start.
+    stepper.step(false, runtime)?;
+    iterate(&mut stepper, |stepper| &stepper.state, &Settings { track_dynamics: false, ..*settings }, runtime)?;
+    let (factors, noise_variance) = (stepper.state.factors, share * stepper.state.noise_variance);
+    Ok(Some(Beginning { transposed: filled.transposed, levels: filled.levels, factors, noise_variance }))
+}
+
+struct Filled<'a> {
+    values: MatRef<'a, f64>,
+    share: f64,
+    /// The complete data that the factors see, less any levels.
+    data: Panel,
+    /// `U'`.
+    transposed: Panel,
+    levels: Option<Vec<f64>>,
+    cross: Panel,
+    polar: Polar,
+    momentum: Momentum,
+}
+
+impl Loadings for Filled<'_> {
+    fn update(
+        &mut self,
+        factors: &Panel,
+        projection: &mut Projection,
+        _: bool,
+        runtime: &Runtime,
+    ) -> Result<Option<Drift>> {
+        self.cross.set_product(factors, self.data.view().transpose(), runtime)?;
+        self.polar.factor(&mut self.transposed, &self.cross, runtime)?;
+        self.momentum.carry(&mut self.transposed, runtime)?;
+        let (series, times) = self.values.shape();
+        let loadings: Mat<f64> = self.transposed.view().transpose().to_owned();
+        let (width, zeros) = ((TILE / series).max(16), vec![0.0; series]);
+        let (values, share, transposed, levels) = (self.values, self.share, &self.transposed, self.levels.as_ref());
+        let blocks = column_blocks(self.data.view_mut(), width).into_iter();
+        let tasks = blocks.zip(column_blocks(projection.inside.padded_mut(), width)).collect();
+        let parts = runtime.map(tasks, |((first, mut data), (_, inside))| {
+            multiply_here(
+                data.as_mut(),
+                Accum::Replace,
+                loadings.as_ref(),
+                factors.view().subcols(first, inside.ncols()),
+            );
+            let mut sums = Sums { residuals: vec![0.0; series], squares: vec![0.0; series] };
+            for (t, column) in (first..).zip(data.as_mut().col_iter_mut()) {
+                let fitted = column.try_as_col_major_mut().expect("column-major").as_slice_mut();
+                let values = values.col(t).try_as_col_major().expect("column-major").as_slice();
+                dispatch(Fill { values, levels: levels.unwrap_or(&zeros), share, fitted, sums: &mut sums });
+            }
+            multiply_here(inside, Accum::Replace, transposed.padded(), data.as_ref());
+            Ok((sums.squares.iter().sum::<f64>(), levels.map(|_| sums.residuals)))
+        })?;
+        let squares: f64 = parts.iter().map(|part| part.0).sum();
+        // With this, the smoother's own sum of squares comes to that of the real readings, over the share.
+        projection.outside = squares / share - projection.inside.squared_distance(factors, runtime)?;
+        if let Some(levels) = &mut self.levels {
+            for residuals in parts.iter().flat_map(|part| &part.1) {
+                levels.iter_mut().zip(residuals).for_each(|(level, sum)| *level += sum / times as f64);
+            }
+        }
+        Ok(None)
+    }
+}
+
+/// For each series.
+struct Sums {
+    residuals: Vec<f64>,
+    squares: Vec<f64>,
+}
+
+/// Adds the residuals of one time, over the share, to its `fitted` values.
+struct Fill<'a> {
+    values: &'a [f64],
+    levels: &'a [f64],
+    share: f64,
+    fitted: &'a mut [f64],
+    sums: &'a mut Sums,
+}
+
+impl WithSimd for Fill<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) {
+        let (stretch, sums) = (self.share.recip(), self.sums.residuals.iter_mut().zip(&mut self.sums.squares));
+        for (((value, level), fitted), (sum, squares)) in self.values.iter().zip(self.levels).zip(self.fitted).zip(sums)
+        {
+            let residual = if value.is_nan() { 0.0 } else { value - level - *fitted };
+            (*fitted, *sum, *squares) = (*fitted + stretch * residual, *sum + residual, *squares + residual * residual);
+        }
+    }
+}

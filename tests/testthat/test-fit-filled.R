@@ -1,0 +1,42 @@
+# Any starting value turns off the start from filled data.
+from_rough_start <- function(model) quiet_fit(model, rho_init = rep(0.9, model@d), threshold = 1e-6)
+
+test_that("scattered gaps reach exact EM's maximum in a fraction of its iterations", {
+  withr::local_seed(1)
+  output <- simulate_fmou(100, 150, 4)$output
+  output[runif(length(output)) < 0.15] <- NA
+  models <- list(
+    fmou(output, d = 4), fmou(output + 1:100, d = 4, center = TRUE), fmou(output, d = 4, stationary = FALSE),
+    fmou(output, d = 4, est_sigma0_2 = FALSE, sigma0_2 = 1.1)
+  )
+  for (model in models) {
+    fit <- quiet_fit(model)
+    exact <- from_rough_start(model)
+    expect_true(fit$converged)
+    expect_lt(fit$num_iterations, exact$num_iterations / 3)
+    expect_gt(c(logLik(fit)), c(logLik(exact)) - 0.1)
+    expect_lt(max(abs(fit$mean_obs - exact$mean_obs)), 0.03)
+  }
+})
+
+test_that("outages, empty times, faint noise and any thread count end at the same maximum", {
+  withr::local_seed(2)
+  truth <- simulate_fmou(60, 300, 3, sigma0_2 = 0.2)
+  outages <- truth$output
+  outages[1:20, 1:200] <- NA
+  outages[, 250:260] <- NA
+  faint <- replace(truth$U %*% truth$z + rnorm(18000, sd = 1e-5), runif(18000) < 0.25, NA)
+  for (output in list(outages, faint)) {
+    fit <- quiet_fit(fmou(output, d = 3))
+    expect_gt(c(logLik(fit)), c(logLik(from_rough_start(fmou(output, d = 3)))) - 0.1)
+    expect_identical(withr::with_options(list(fmou.threads = 1), quiet_fit(fmou(output, d = 3)))$U, fit$U)
+  }
+})
+
+test_that("data with gaps and no noise, or no signal, still fit", {
+  withr::local_seed(3)
+  gaps <- runif(15000) < 0.1
+  exact <- outer(rnorm(100), cumsum(rnorm(150)))
+  expect_close(quiet_fit(fmou(replace(exact, gaps, NA), d = 2))$mean_obs, exact, 1e-4)
+  expect_lt(max(abs(quiet_fit(fmou(replace(0 * exact, gaps, NA), d = 2))$mean_obs)), 1e-8)
+})
