@@ -8,11 +8,14 @@ use crate::lanes::dispatch;
 use crate::linalg::{column_blocks, multiply_here, packed, Panel};
 use crate::runtime::Runtime;
 use crate::Result;
-use faer::{Accum, Mat, MatRef};
+use faer::{unzip, zip, Accum, Mat, MatRef};
 use pulp::{Simd, WithSimd};
+use std::ops::Range;
 
 const TILE_SERIES: usize = 96;
 const TILE_TIMES: usize = 48;
+/// The tasks that a pass over time should make, where the record is long enough.
+const TASKS: usize = 8;
 
 /// The weighted regression of each series on the factors, a column for each series.
 pub struct Regressions {
@@ -46,14 +49,15 @@ impl<'a> Readings<'a> {
 
     /// The sum of `w (y - U z)^2` at the factors' `means`.
     pub fn misfit(&self, transposed: &Panel, means: &Panel, noise_variance: f64, runtime: &Runtime) -> Result<f64> {
-        let (series, times) = self.values.shape();
-        let sums = runtime.map((0..series).step_by(TILE_SERIES).collect(), |i| {
+        let series = self.values.nrows();
+        let tasks = self.spans().flat_map(|span| (0..series).step_by(TILE_SERIES).map(move |i| (i, span.clone())));
+        let sums = runtime.map(tasks.collect(), |(i, span)| {
             let height = TILE_SERIES.min(series - i);
             let loadings = transposed.view().subcols(i, height).transpose().to_owned();
             let (mut fitted, mut variances, mut sum) = (Mat::zeros(height, TILE_TIMES), [0.0; TILE_SERIES], 0.0);
-            for t in (0..times).step_by(TILE_TIMES) {
+            for t in span.clone().step_by(TILE_TIMES) {
                 runtime.check()?;
-                let width = TILE_TIMES.min(times - t);
+                let width = TILE_TIMES.min(span.end - t);
                 multiply_here(
                     fitted.subcols_mut(0, width),
                     Accum::Replace,
@@ -78,16 +82,41 @@ impl<'a> Readings<'a> {
         noise_variance: f64,
         runtime: &Runtime,
     ) -> Result<Regressions> {
+        let over = |span| self.regressions_over(span, (means, second_moments), noise_variance, runtime);
+        let mut parts = runtime.map(self.spans().collect(), over)?.into_iter();
+        let mut sums = parts.next().expect("there is a time");
+        for Regressions { squares, products } in parts {
+            zip!(sums.squares.view_mut(), squares.view()).for_each(|unzip!(sum, part)| *sum += *part);
+            zip!(sums.products.view_mut(), products.view()).for_each(|unzip!(sum, part)| *sum += *part);
+        }
+        Ok(sums)
+    }
+
+    /// The record in stretches, so that few series still give work to several threads.
+    fn spans(&self) -> impl Iterator<Item = Range<usize>> {
         let (series, times) = self.values.shape();
+        let count = TASKS.div_ceil(series.div_ceil(TILE_SERIES).max(1));
+        let length = times.div_ceil(count).next_multiple_of(TILE_TIMES).max(8 * TILE_TIMES);
+        (0..times).step_by(length).map(move |start| start..times.min(start + length))
+    }
+
+    fn regressions_over(
+        &self,
+        span: Range<usize>,
+        (means, second_moments): (&Panel, &Panel),
+        noise_variance: f64,
+        runtime: &Runtime,
+    ) -> Result<Regressions> {
+        let series = self.values.nrows();
         let (mut squares, mut products) =
             (Panel::zeros(second_moments.nrows(), series), Panel::zeros(means.nrows(), series));
         let blocks = column_blocks(squares.padded_mut(), TILE_SERIES).into_iter();
         let tasks = blocks.zip(column_blocks(products.padded_mut(), TILE_SERIES)).collect();
         runtime.map(tasks, |((i, mut squares), (_, mut products))| {
             let mut tile = Tile::new();
-            for t in (0..times).step_by(TILE_TIMES) {
+            for t in span.clone().step_by(TILE_TIMES) {
                 runtime.check()?;
-                let width = TILE_TIMES.min(times - t);
+                let width = TILE_TIMES.min(span.end - t);
                 let (weights, weighted) = tile.load(self, (i, t), (squares.ncols(), width), noise_variance);
                 multiply_here(
                     squares.as_mut(),

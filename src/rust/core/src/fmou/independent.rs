@@ -167,7 +167,8 @@ impl Step for Stepper<'_> {
             );
             self.state.noise_variance = (misfit / self.state.readings).max(self.state.noise_floor);
         }
-        let moments = PairMoments::new(&self.posterior, &second_moments(&self.posterior), &self.timeline, runtime)?;
+        let moments =
+            PairMoments::new(&self.posterior, &second_moments(&self.posterior, runtime)?, &self.timeline, runtime)?;
         moments.fit_dynamics(&mut self.state.factors, &self.limits, runtime)?;
         let (old, cells) = (self.smooth(runtime)?, self.model.series as f64 * readings.times() as f64);
         measure.then(|| Ok((squared_change(&old, &self.posterior.means, None, runtime)? / cells).sqrt())).transpose()

@@ -3,11 +3,14 @@
 use crate::dynamics::uneven::{self, StepMoments};
 use crate::dynamics::{self, best_angle, Limits};
 use crate::kalman::{JointPosterior, Moments, PairForms, Timeline};
-use crate::linalg::{packed, Panel};
+use crate::linalg::{column_blocks, packed, Panel};
 use crate::process::Ou;
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::Mat;
+
+/// Enough moments to be worth a task.
+const TASK: usize = 16_384;
 
 /// The pairs `(i, j)` whose covariance the posterior holds, and the `stride` that puts it in row `j * stride + i`.
 fn pairs_of(posterior: &JointPosterior) -> (Vec<(usize, usize)>, usize) {
@@ -19,16 +22,19 @@ fn pairs_of(posterior: &JointPosterior) -> (Vec<(usize, usize)>, usize) {
 }
 
 /// The packed `E zz'` at each time, or its diagonal where the factors are independent.
-pub fn second_moments(posterior: &JointPosterior) -> Panel {
+pub fn second_moments(posterior: &JointPosterior, runtime: &Runtime) -> Result<Panel> {
     let (pairs, stride) = pairs_of(posterior);
     let mut seconds = Panel::zeros(pairs.len(), posterior.means.ncols());
-    for t in 0..seconds.ncols() {
-        let (mean, variance) = (posterior.means.column(t), posterior.variances.column(t));
-        for (second, &(i, j)) in seconds.column_mut(t).iter_mut().zip(&pairs) {
-            *second = mean[i] * mean[j] + variance[j * stride + i];
+    runtime.map(column_blocks(seconds.view_mut(), TASK.div_ceil(pairs.len())), |(start, block)| {
+        for (t, column) in (start..).zip(block.col_iter_mut()) {
+            let (mean, variance) = (posterior.means.column(t), posterior.variances.column(t));
+            for (second, &(i, j)) in column.iter_mut().zip(&pairs) {
+                *second = mean[i] * mean[j] + variance[j * stride + i];
+            }
         }
-    }
-    seconds
+        Ok(())
+    })?;
+    Ok(seconds)
 }
 
 /// A column for each packed pair of factors. Row 0 is `E z(1) z(1)'`. Three rows follow for each length of step, from
@@ -44,24 +50,27 @@ impl<'a> PairMoments<'a> {
     pub fn new(posterior: &JointPosterior, seconds: &Panel, timeline: &'a Timeline, runtime: &Runtime) -> Result<Self> {
         let (count, times) = (posterior.means.nrows(), posterior.means.ncols());
         let (pairs, stride) = pairs_of(posterior);
-        let mut sums = Mat::zeros(pairs.len(), 1 + 3 * timeline.lengths.len());
-        for t in 0..times {
-            runtime.check()?;
-            let (b, later) = (posterior.means.column(t), posterior.variances.column(t));
-            let Some(before) = t.checked_sub(1) else {
-                sums.col_as_slice_mut(0).copy_from_slice(seconds.column(0));
-                continue;
-            };
-            let (a, earlier) = (posterior.means.column(before), posterior.variances.column(before));
-            let (lagged, row) = (posterior.covariances.column(before), 1 + 3 * timeline.groups[before]);
-            for (pair, &(i, j)) in pairs.iter().enumerate() {
-                let (at, step_i, step_j) = (j * stride + i, b[i] - a[i], b[j] - a[j]);
-                sums[(pair, row)] += seconds.column(before)[pair];
-                sums[(pair, row + 1)] += step_i * b[j] + a[i] * step_j + (later[at] - earlier[at]);
-                sums[(pair, row + 2)] +=
-                    step_i * step_j + (later[at] - lagged[at]) + (earlier[at] - lagged[i * stride + j]);
+        // Each task has a copy of the sums, which must not outgrow its share of the record.
+        let length = TASK.div_ceil(pairs.len()).max(64 * timeline.lengths.len());
+        let parts = runtime.map((1..times).step_by(length).collect(), |start| {
+            let mut sums = Mat::<f64>::zeros(pairs.len(), 1 + 3 * timeline.lengths.len());
+            for t in start..times.min(start + length) {
+                runtime.check()?;
+                let (b, later) = (posterior.means.column(t), posterior.variances.column(t));
+                let (a, earlier) = (posterior.means.column(t - 1), posterior.variances.column(t - 1));
+                let (lagged, row) = (posterior.covariances.column(t - 1), 1 + 3 * timeline.groups[t - 1]);
+                sums.col_as_slice_mut(row).iter_mut().zip(seconds.column(t - 1)).for_each(|(sum, own)| *sum += own);
+                let (growths, steps) = sums.as_mut().two_cols_mut(row + 1, row + 2);
+                for ((growth, step), &(i, j)) in growths.iter_mut().zip(steps.iter_mut()).zip(&pairs) {
+                    let (at, step_i, step_j) = (j * stride + i, b[i] - a[i], b[j] - a[j]);
+                    *growth += step_i * b[j] + a[i] * step_j + (later[at] - earlier[at]);
+                    *step += step_i * step_j + (later[at] - lagged[at]) + (earlier[at] - lagged[i * stride + j]);
+                }
             }
-        }
+            Ok(sums)
+        })?;
+        let mut sums = parts.into_iter().reduce(|sums, part| sums + part).expect("there are two times");
+        sums.col_as_slice_mut(0).copy_from_slice(seconds.column(0));
         Ok(Self { sums: sums.transpose().to_owned(), count, timeline })
     }
 

@@ -95,7 +95,7 @@ impl<'a> Stepper<'a> {
             information = given_levels(information);
         }
         let sums = self.posterior.smooth(&information, &self.state.factors, &self.timeline, runtime)?;
-        self.seconds = second_moments(&self.posterior);
+        self.seconds = second_moments(&self.posterior, runtime)?;
         self.lagrangian.total = total(&self.seconds, count);
         self.lagrangian.greatest = self.source.summary().greatest_weight() / noise;
 
