@@ -4,7 +4,8 @@
 source("bench/common.R")
 library(fmou)
 
-sizes <- data.frame(k = c(100, 300, 2000, 30), n = c(2000, 300, 200, 20000), d = c(10, 20, 10, 5), given_loadings = FALSE)
+sizes <- data.frame(k = c(100, 300, 2000, 30), n = c(2000, 300, 200, 20000), d = c(10, 20, 10, 5))
+sizes$given_loadings <- FALSE
 table <- do.call(rbind, lapply(split(sizes, seq_len(nrow(sizes))), function(size) {
   complete <- draw_workload(size)$model$output
   gappy <- replace(complete, runif(length(complete)) < 0.1, NA)

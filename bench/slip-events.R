@@ -8,7 +8,9 @@ events <- c(league$events, list(
   broad = function(s) league$slip_front(s, -200, 250, 5, 12, 0.04, depth = 30, width = 10, rise = 25),
   south = function(s) league$slip_front(s, 50, -200, 10, 5, 0.035, depth = 42, width = 6, rise = 5)
 ))
-models <- list(FMOU = list(), linear = list(model = "smooth"), "non-negative" = list(model = "smooth", nonnegative = TRUE))
+models <- list(
+  FMOU = list(), linear = list(model = "smooth"), "non-negative" = list(model = "smooth", nonnegative = TRUE)
+)
 
 invert <- function(model, output, G, ...) {
   set.seed(1)

@@ -77,7 +77,7 @@ fn settings(arguments: &Arguments) -> Result<Settings<'_>> {
     Ok(Settings {
         method: if arguments.flag("refined")? { Method::Refined } else { Method::Paper },
         max_iterations: arguments.count("M")?,
-        sparing: arguments.flag("sparing")?,
+        sparing: arguments.optional("sparing", Arguments::flag)?.unwrap_or(false),
         threshold: arguments.number("threshold")?,
         track_dynamics: arguments.flag("track")?,
         start: Start {

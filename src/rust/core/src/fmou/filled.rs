@@ -23,6 +23,8 @@ use pulp::{Simd, WithSimd};
 const LEAST_SHARE: f64 = 0.7;
 /// The readings below which exact EM is quick enough.
 const LEAST_READINGS: usize = 10_000;
+/// With fewer allowed it would not get close, and the caller wants to see plain EM.
+const LEAST_ITERATIONS: usize = 20;
 /// The readings that are fitted and filled while they are in cache.
 const TILE: usize = 16_384;
 
@@ -40,7 +42,8 @@ pub fn beginning(
     let plain = matches!(readings.variances, Variances::Equal) && readings.steps.is_none() && model.loadings.is_none();
     let unstarted = start.loadings.is_none() && start.correlations.is_none() && start.innovation_variances.is_none();
     let suits = share >= LEAST_SHARE && summary.count() >= LEAST_READINGS && 2 * count <= series.min(times);
-    if !(plain && unstarted && suits && settings.method == Method::Refined && settings.threshold > 0.0) {
+    let converges = settings.threshold > 0.0 && settings.max_iterations >= LEAST_ITERATIONS;
+    if !(plain && unstarted && suits && converges && settings.method == Method::Refined) {
         return Ok(None);
     }
     let (loadings, inside, total) = rough_start(local, count, None, runtime)?;

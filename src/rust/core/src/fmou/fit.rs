@@ -178,7 +178,7 @@ fn by_trials(
         // Many faint factors suggest noise that is not the model's, and fitting that would spoil the gaps.
         let trusted = if model.complete { most } else { (side / 4).max(8) };
         return by_risk(2, most, side, trusted, |count| {
-            let fit = weighted.fit_from(&free, (count, None), &rough, runtime)?;
+            let fit = weighted.fit(&free, count, &rough, runtime)?;
             Ok(coupled::strengths(&free, weighted.source(), &fit))
         });
     }
