@@ -137,6 +137,7 @@ test_that("one series, two times, only constants and more series than times all 
 })
 
 test_that("every container gives the same fit", {
+  skip_if_not_installed("future")
   output <- with_gaps(draw_panel(4, 60)$output, 0.1)
   expected <- auto_fmou(output)$mean_obs
   days <- as.Date("2021-03-01") + 0:59
