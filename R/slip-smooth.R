@@ -8,9 +8,9 @@ shared_range <- 1000
 
 invert_smooth <- function(problem, options) {
   mesh <- need_mesh(problem, "The smooth model")
-  settings <- check_smooth_settings(problem, options)
   read <- rowSums(!is.na(problem$output)) > 0
-  check_smooth_data(problem, sum(read), settings)
+  settings <- check_smooth_settings(problem, read, options)
+  check_smooth_data(problem, read, settings)
   kinship <- noise_kinship(problem, settings$shared)[read, read, drop = FALSE]
   settings$shared <- if (sum(kinship) == nrow(kinship) && is.null(settings$shared)) 0 else settings$shared
   settings$series_scale <- settings$series_scale[read]
@@ -47,7 +47,7 @@ smooth_flag <- function(options, name, default) {
   if (is.null(options[[name]])) default else check_flag(options[[name]], name)
 }
 
-check_smooth_settings <- function(problem, options) {
+check_smooth_settings <- function(problem, read, options) {
   scales <- options[names(options) %in% setdiff(smooth_scales, "shared")]
   settings <- Map(check_smooth_scale, scales, names(scales))
   if (!is.null(options[["shared"]])) {
@@ -67,7 +67,7 @@ check_smooth_settings <- function(problem, options) {
     sizes <- in_series_order(sizes, rownames(problem$output), "series_scale")
     # A fit gives NA for a series without readings, and its scales may be passed back.
     if (is.numeric(sizes) && length(sizes) == k) {
-      sizes[rowSums(!is.na(problem$output)) == 0] <- 1
+      sizes[!read] <- 1
     }
     wanted <- paste0("a number from 1e-6 to 1e6, or one for each series (", k, ")")
     usable <- function(x) x >= 1e-6 & x <= 1e6
@@ -108,8 +108,8 @@ check_draws <- function(options) {
   }
 }
 
-# `k` series have readings.
-check_smooth_data <- function(problem, k, settings) {
+# `read` flags the series that have readings.
+check_smooth_data <- function(problem, read, settings) {
   output <- problem$output
   if (max(rowSums(!is.na(output))) < 3) {
     abort("No series of `output` has three readings, so slip cannot be told from noise. Give a longer record.")
@@ -118,11 +118,11 @@ check_smooth_data <- function(problem, k, settings) {
   if (change == 0) {
     abort("No series of `output` ever changes, so there is neither slip nor noise to fit. Check the data.")
   }
-  if (!any(problem$G[rowSums(!is.na(output)) > 0, ] != 0)) {
+  if (!any(problem$G[read, ] != 0)) {
     abort("`G` is zero for every series that has readings. Check that it belongs to `output`.")
   }
   check_fixed_sizes(problem, settings, change)
-  shape <- as.double(c(k, ncol(output), ncol(problem$G)))
+  shape <- as.double(c(sum(read), ncol(output), ncol(problem$G)))
   sampled <- if (!is.null(settings$draws)) (3 * settings$draws + 900) * 200 * min(shape[2], 200) + 2e7 else 0
   check_memory(
     8 * (16 * shape[1]^2 + 6 * shape[1] * shape[3] + 130 * shape[1] * shape[2] + 12 * shape[2] * shape[3] + sampled),
