@@ -9,6 +9,7 @@ use super::decoupled::Stepper;
 use super::estimate::iterate;
 use super::loadings::{Drift, Loadings, Projection};
 use super::momentum::Momentum;
+use super::start::weighted_floor;
 use super::{Method, Model, Settings};
 use crate::data::Variances;
 use crate::em::Step;
@@ -65,7 +66,9 @@ pub fn beginning(
     // The objective counts from the first filling, so that step must not be compared with the start.
     stepper.step(false, runtime)?;
     iterate(&mut stepper, |stepper| &stepper.state, &Settings { track_dynamics: false, ..*settings }, runtime)?;
-    let (factors, noise_variance) = (stepper.state.factors, share * stepper.state.noise_variance);
+    // The joint filter needs more noise than the scalar ones do.
+    let noise_variance = (share * stepper.state.noise_variance).max(weighted_floor(summary, count));
+    let factors = stepper.state.factors;
     Ok(Some(Beginning { transposed: filled.transposed, levels: filled.levels, factors, noise_variance }))
 }
 

@@ -7,7 +7,7 @@ use super::coupled::{Local, Source};
 use super::estimate::{iterate, Fit, State};
 use super::loadings::squared_change;
 use super::moments::{second_moments, PairMoments};
-use super::start::weighted_start;
+use super::start::{weighted_start, weighted_state};
 use super::{Model, Settings};
 use crate::data::Readings;
 use crate::dynamics::Limits;
@@ -115,7 +115,8 @@ pub fn fit(
         }
         slab.sum_of_squares(runtime).map(|squares| total += squares)
     })?;
-    let (state, limits) = weighted_start(model, settings, local.summary(), { inside }.as_ref(), total);
+    let (noise, factors) = weighted_start(model, settings, local.summary(), { inside }.as_ref(), total);
+    let (state, limits) = weighted_state(model, local.summary(), noise, factors);
     let (pooled, timeline) = (Pooled::new(local.readings, loadings, None, count, runtime)?, local.readings.timeline());
     let (levels, posterior) = (model.free_levels.then(|| vec![0.0; model.series]), JointPosterior::zeros(0, 1));
     let mut stepper = Stepper { state, levels, pooled, posterior, model, local, loadings, timeline, limits };

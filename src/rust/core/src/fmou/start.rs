@@ -35,14 +35,14 @@ pub fn start(model: &Model<'_>, settings: &Settings<'_>, projection: &Projection
     (noise_variance, factors.collect())
 }
 
-/// The start for weighted readings, from the projection `inside` and the sum of squares `total` of their rough copy.
+/// [`start`] for weighted readings, from the projection `inside` and the sum of squares `total` of their rough copy.
 pub fn weighted_start(
     model: &Model<'_>,
     settings: &Settings<'_>,
     summary: &Summary,
     inside: MatRef<'_, f64>,
     total: f64,
-) -> (State, Limits) {
+) -> (f64, Vec<Ou>) {
     let (readings, weight) = (summary.count() as f64, summary.mean_weight());
     let floor = weighted_floor(summary, inside.nrows());
     let mut projection = Projection::by_subtraction(Panel::copy_of(inside), total);
@@ -54,14 +54,14 @@ pub fn weighted_start(
     // The paper's start ignores units, and one far above the data would cost the filter all its digits.
     let most = (100.0 * summary.mean_square() * model.series as f64).max(floor);
     let tamed = |factor: &Ou| Ou::stationary(factor.correlation, factor.innovation_variance.min(most));
-    weighted_state(model, summary, noise * weight, factors.iter().map(tamed).collect())
+    (noise * weight, factors.iter().map(tamed).collect())
 }
 
 /// The state for weighted readings at these values. A noise that the model gives wins.
 pub fn weighted_state(model: &Model<'_>, summary: &Summary, noise_variance: f64, factors: Vec<Ou>) -> (State, Limits) {
     let (floor, weight) = (weighted_floor(summary, factors.len()), summary.mean_weight());
     let state = State {
-        noise_variance: model.noise_variance.unwrap_or(noise_variance.max(floor * weight)),
+        noise_variance: model.noise_variance.unwrap_or(noise_variance),
         factors,
         readings: summary.count() as f64,
         mean_square: summary.mean_square() * weight,
@@ -71,7 +71,8 @@ pub fn weighted_state(model: &Model<'_>, summary: &Summary, noise_variance: f64,
     (state, model.limits(floor))
 }
 
-fn weighted_floor(summary: &Summary, count: usize) -> f64 {
+/// The least variance that these readings support, with `count` factors.
+pub fn weighted_floor(summary: &Summary, count: usize) -> f64 {
     // The information form squares the condition number, most of all where a time cannot see every factor.
     let share = if summary.by_time.iter().any(|present| (1..count).contains(present)) { 1e-9 } else { 1e-14 };
     share * if summary.squares > 0.0 { summary.mean_square() } else { 1e-10 }

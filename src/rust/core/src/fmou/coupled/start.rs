@@ -31,10 +31,10 @@ pub fn rough_beginning(
         None => settings.start.loadings.map(|start| nearest_orthonormal(start, runtime)).transpose()?,
     };
     let (loadings, inside, total) = rough_start(source, count, given, runtime)?;
-    let state = weighted_start(model, settings, source.summary(), inside.as_ref(), total).0;
+    let (noise_variance, factors) = weighted_start(model, settings, source.summary(), inside.as_ref(), total);
     let (transposed, levels) =
         (Panel::copy_of(loadings.transpose()), model.free_levels.then(|| vec![0.0; model.series]));
-    Ok(Beginning { transposed, levels, factors: state.factors, noise_variance: state.noise_variance })
+    Ok(Beginning { transposed, levels, factors, noise_variance })
 }
 
 /// The loadings, unless they are `given`, with the copy's projection on them and its sum of squares.
