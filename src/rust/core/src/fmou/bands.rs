@@ -65,11 +65,11 @@ impl TermRight<'_> {
     }
 }
 
-/// Sets `mean` to the series' means at the factors' means, and fills `band` around it. All are column-major.
+/// Sets `mean` to the series' means at the factors' means, and fills `band` around them. All are column-major.
 pub fn bands(
     series: Series<'_>,
     factors: Marginals<'_>,
-    mean: MatMut<'_, f64>,
+    mean: Option<MatMut<'_, f64>>,
     band: Option<Band<'_>>,
     runtime: &Runtime,
 ) -> Result<()> {
@@ -98,7 +98,7 @@ pub fn bands(
             fill_mean(i, t, mean);
             Ok(())
         };
-        return runtime.map(cut(mean, loadings), work).map(drop);
+        return runtime.map(mean.map_or(Vec::new(), |mean| cut(mean, loadings)), work).map(drop);
     };
 
     let mut terms = Vec::new();
@@ -106,10 +106,15 @@ pub fn bands(
         terms.push(factor_term(dense, factors)?);
         terms.extend(loading_error.map(|error| loading_term(loadings, factors, error, runtime)).transpose()?);
     }
-    let tasks = cut(mean, loadings).into_iter().zip(cut(lower, loadings)).zip(cut(upper, loadings)).collect();
-    runtime.map(tasks, |(((i, t, mut mean), (_, _, lower)), (_, _, mut upper))| {
-        let (height, width) = mean.shape();
-        fill_mean(i, t, mean.as_mut());
+    let mut means = mean.into_iter().flat_map(|mean| cut(mean, loadings));
+    let tasks =
+        cut(lower, loadings).into_iter().zip(cut(upper, loadings)).map(|bounds| (means.next(), bounds)).collect();
+    runtime.map(tasks, |(mean, ((i, t, mut lower), (_, _, mut upper)))| {
+        let (height, width) = lower.shape();
+        fill_mean(i, t, lower.as_mut());
+        if let Some((_, _, mut mean)) = mean {
+            mean.copy_from(&lower);
+        }
         if let LoadingMatrix::Sparse(sparse) = loadings {
             let (variances, stride) = (factors.variances.subcols(t, width), if joint { count + 1 } else { 1 });
             sparse.sum_into(upper.as_mut(), |u, l, t| u * u * variances[(l * stride, t)]);
@@ -123,7 +128,7 @@ pub fn bands(
             multiply_here(upper.as_mut().subcols_mut(0, width), mode, left.subrows(i, height), right.subcols(0, width));
         }
         let (added, scale) = (&added_variances[i..], &series.scale[i..]);
-        dispatch(Widen { mean: mean.as_ref(), lower, upper, added, scale, multiplier, settled });
+        dispatch(Widen { lower, upper, added, scale, multiplier, settled });
         Ok(())
     })?;
     Ok(())
@@ -228,9 +233,8 @@ impl WithSimd for Restore<'_> {
     }
 }
 
-/// Turns the variances in `upper` into both bounds.
+/// Turns the means in `lower` and the variances in `upper` into the bounds.
 struct Widen<'a> {
-    mean: MatRef<'a, f64>,
     lower: MatMut<'a, f64>,
     upper: MatMut<'a, f64>,
     added: &'a [f64],
@@ -245,8 +249,8 @@ impl WithSimd for Widen<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, _: S) {
-        let mut half_widths = vec![0.0; self.mean.nrows()];
-        for t in 0..self.mean.ncols() {
+        let mut half_widths = vec![0.0; self.lower.nrows()];
+        for t in 0..self.lower.ncols() {
             let upper = column_mut(self.upper.as_mut(), t);
             if t == 0 || !self.settled {
                 let series = upper.iter().zip(self.added.iter().zip(self.scale));
@@ -255,10 +259,9 @@ impl WithSimd for Widen<'_> {
                     *half_width = self.multiplier * scale * (variance + added).sqrt();
                 }
             }
-            let mean = self.mean.col(t).try_as_col_major().expect("column-major").as_slice();
             let bounds = column_mut(self.lower.as_mut(), t).iter_mut().zip(upper);
-            for ((lower, upper), (mean, half_width)) in bounds.zip(mean.iter().zip(&half_widths)) {
-                (*lower, *upper) = (mean - half_width, mean + half_width);
+            for ((lower, upper), half_width) in bounds.zip(&half_widths) {
+                (*lower, *upper) = (*lower - half_width, *lower + half_width);
             }
         }
     }

@@ -2,7 +2,7 @@
 
 use super::{Choice, Method, Settings};
 use crate::em::{self, Objective, Step, Stop, Trace};
-use crate::kalman::JointPosterior;
+use crate::kalman::{JointPosterior, Moments};
 use crate::linalg::Panel;
 use crate::process::Ou;
 use crate::runtime::Runtime;
@@ -60,7 +60,7 @@ pub struct History {
 }
 
 /// The parameters other than the loadings, with the parts of their likelihood.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct State {
     pub noise_variance: f64,
     pub factors: Vec<Ou>,
@@ -77,6 +77,12 @@ pub struct State {
 }
 
 impl State {
+    /// From the scalar smoothers' `moments`, and the sum of squares `outside` the span of the loadings.
+    pub fn set_likelihood(&mut self, outside: f64, moments: &[Moments]) {
+        self.log_determinant = moments.iter().map(|moments| moments.log_determinant).sum();
+        self.squares = outside + moments.iter().map(|moments| moments.errors).sum::<f64>();
+    }
+
     pub fn log_likelihood(&self) -> Objective {
         let noise = self.noise_variance;
         let terms = [self.readings * (std::f64::consts::TAU * noise).ln(), self.log_determinant, self.squares / noise];

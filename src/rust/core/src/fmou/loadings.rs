@@ -87,7 +87,7 @@ pub fn squared_change(old: &Panel, new: &Panel, drift: Option<Drift>, runtime: &
     Ok(change.max(0.0))
 }
 
-fn inner_product(first: MatRef<'_, f64>, second: MatRef<'_, f64>) -> f64 {
+pub fn inner_product(first: MatRef<'_, f64>, second: MatRef<'_, f64>) -> f64 {
     first.col_iter().zip(second.col_iter()).map(|(first, second)| first.transpose() * second).sum()
 }
 

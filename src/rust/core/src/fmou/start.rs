@@ -2,6 +2,7 @@
 
 use super::estimate::State;
 use super::loadings::Projection;
+use super::model::variance_floor;
 use super::{Method, Model, Settings};
 use crate::data::Summary;
 use crate::dynamics::Limits;
@@ -33,6 +34,15 @@ pub fn start(model: &Model<'_>, settings: &Settings<'_>, projection: &Projection
         )
     });
     (noise_variance, factors.collect())
+}
+
+/// The state at [`start`], for complete data whose sum of squares is `total`.
+pub fn first_state(model: &Model<'_>, settings: &Settings<'_>, projection: &Projection, total: f64) -> (State, Limits) {
+    let readings = model.series as f64 * projection.inside.ncols() as f64;
+    let (mean_square, floor) = (total / readings, variance_floor(total / readings));
+    let (noise_variance, factors) = start(model, settings, projection, floor);
+    let state = State { noise_variance, factors, readings, mean_square, noise_floor: floor, ..State::default() };
+    (state, model.limits(floor))
 }
 
 /// [`start`] for weighted readings, from the projection `inside` and the sum of squares `total` of their rough copy.

@@ -23,7 +23,7 @@ pub use forward::{Forward, Running};
 pub use joint::{Chain, Information, JointPosterior, JointSums};
 pub use moments::Moments;
 pub use pair_forms::{pair_forms, PairForms};
-pub use segments::Segments;
+pub use segments::{forgetting, Segments};
 pub use smoother::smooth;
 pub use timeline::Timeline;
 pub use variances::posterior_variances;

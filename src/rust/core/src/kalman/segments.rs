@@ -27,16 +27,16 @@ impl Segments {
         if times < 4 * LEAST_LENGTH {
             return None;
         }
-        let forgetting = |factor: &Ou| {
-            // The settled filter's memory is the smaller root of `rho m^2 - sum m + rho`.
-            let (rho, ratio) = (factor.correlation.abs(), factor.innovation_variance / noise_variance);
-            let root = (((1.0 - rho).powi(2) + ratio) * ((1.0 + rho).powi(2) + ratio)).sqrt();
-            ((1.0 + rho * rho + ratio + root) / (2.0 * rho)).ln()
-        };
-        let reach = (45.0 / factors.iter().map(forgetting).fold(45.0, f64::min).max(1e-9)) as usize + 2;
+        let reach = (45.0 / forgetting(factors, noise_variance)) as usize + 2;
         let count = times / LEAST_LENGTH.max(16 * reach) / 2 * 2;
         (count >= 2).then(|| Self { length: times.div_ceil(count), reach })
     }
+}
+
+/// The powers of e by which the slowest of the settled filters fades in one step.
+pub fn forgetting(factors: &[Ou], noise_variance: f64) -> f64 {
+    let rate = |factor: &Ou| (factor.settled_reading_variance(noise_variance) / factor.correlation.abs()).ln();
+    factors.iter().map(rate).fold(45.0, f64::min).max(1e-9)
 }
 
 /// The smoothed mean at the first of `count` more `readings`, which the settled `filter` has `predicted`.

@@ -71,7 +71,7 @@ impl Krylov {
                 continue;
             }
             next_check = step + 1 + step / 3;
-            let reduced = Tridiagonal::new(projected.clone(), runtime)?;
+            let reduced = Tridiagonal::new(projected.as_ref(), runtime)?;
             let values = reduced.leading_values(self.count, runtime)?;
             let mixtures = reduced.leading_vectors(&values, runtime)?;
             let residuals = product(fresh.as_ref(), mixtures.subrows(old, block), runtime)?;

@@ -5,12 +5,14 @@ mod blocks;
 mod inverse;
 mod inverse_root;
 mod krylov;
+mod lags;
 mod norms;
 pub mod packed;
 mod pages;
 mod panel;
 mod polar;
 mod product;
+mod reflections;
 mod skinny;
 pub mod small;
 mod spectrum;
@@ -20,6 +22,7 @@ pub use blocks::{column_blocks, row_blocks, tiles};
 pub use inverse::invert_positive;
 pub use inverse_root::InverseRoot;
 pub use krylov::{orthonormal, Krylov};
+pub use lags::lagged_products;
 pub use norms::{
     largest_sign, orthonormality_error, readings_sum_of_squares, residual_sum_of_squares, sum_of_squares,
     total_of_squares,

@@ -41,7 +41,7 @@ impl Spectrum {
     }
 
     pub fn of_gram(square: Mat<f64>, runtime: &Runtime) -> Result<Self> {
-        Ok(Self { solver: Solver::OnDemand(Tridiagonal::new(square.clone(), runtime)?), square: Square::Gram(square) })
+        Ok(Self { solver: Solver::OnDemand(Tridiagonal::new(square.as_ref(), runtime)?), square: Square::Gram(square) })
     }
 
     /// Decomposes `tall` through its triangular factor.

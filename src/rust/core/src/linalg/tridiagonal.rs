@@ -1,18 +1,14 @@
 //! Leading eigenvectors of a symmetric matrix, without paying for the others.
 //!
-//! faer reduces the matrix to tridiagonal form. It offers all eigenpairs or none, so the few that are wanted come from
-//! bisection and inverse iteration. For a tenth of them, that is two to three times as fast.
+//! faer offers all eigenpairs or none. Here the matrix is reduced to tridiagonal form, and the few that are wanted come
+//! from bisection and inverse iteration.
 
 use super::bisection::largest_eigenvalues;
-use super::column_blocks;
+use super::reflections::Reflections;
 use crate::runtime::Runtime;
 use crate::{Error, Result};
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::linalg::evd::tridiag;
-use faer::linalg::householder;
 use faer::linalg::matmul::matmul;
-use faer::linalg::qr::no_pivoting::factor::recommended_block_size;
-use faer::{Accum, Col, Conj, Mat, MatRef, Par};
+use faer::{Accum, Col, Mat, MatRef, Par};
 use rand::{rngs::Xoshiro256PlusPlus, RngExt, SeedableRng};
 
 /// Eigenvalues nearer than this share of the matrix's size may lead inverse iteration to the same vector.
@@ -20,35 +16,17 @@ const CLOSE: f64 = 1e-7;
 
 /// A symmetric matrix, scaled to unit size and reduced by reflections.
 pub struct Tridiagonal {
-    reflections: Mat<f64>,
-    coefficients: Mat<f64>,
+    reflections: Reflections,
     diagonal: Vec<f64>,
     subdiagonal: Vec<f64>,
     scale: f64,
 }
 
-impl Drop for Tridiagonal {
-    fn drop(&mut self) {
-        super::pages::give_back(std::mem::replace(&mut self.reflections, Mat::new()));
-    }
-}
-
 impl Tridiagonal {
-    pub fn new(mut matrix: Mat<f64>, runtime: &Runtime) -> Result<Self> {
-        let size = matrix.nrows();
+    pub fn new(matrix: MatRef<'_, f64>, runtime: &Runtime) -> Result<Self> {
         let scale = matrix.norm_max().max(f64::MIN_POSITIVE);
-        matrix *= faer::Scale(scale.recip());
-        runtime.unstoppable(4 * size.pow(3), move || {
-            let mut coefficients = Mat::zeros(recommended_block_size::<f64>(size, size), size - 1);
-            let reduction = tridiag::tridiag_in_place_scratch::<f64>(size, Par::Seq, Default::default());
-            let mut buffer = MemBuffer::new(reduction);
-            let stack = MemStack::new(&mut buffer);
-            tridiag::tridiag_in_place(matrix.as_mut(), coefficients.as_mut(), Par::Seq, stack, Default::default());
-
-            let diagonal: Vec<f64> = (0..size).map(|i| matrix[(i, i)]).collect();
-            let subdiagonal: Vec<f64> = (1..size).map(|i| matrix[(i, i - 1)]).chain([0.0]).collect();
-            Ok(Self { reflections: matrix, coefficients, diagonal, subdiagonal, scale })
-        })
+        let (reflections, [diagonal, subdiagonal]) = Reflections::reduce(matrix, scale, runtime)?;
+        Ok(Self { reflections, diagonal, subdiagonal, scale })
     }
 
     pub fn trace(&self) -> f64 {
@@ -63,25 +41,8 @@ impl Tridiagonal {
 
     /// The eigenvectors of the leading eigenvalues `values`, as columns.
     pub fn leading_vectors(&self, values: &[f64], runtime: &Runtime) -> Result<Mat<f64>> {
-        let size = self.diagonal.len();
         let mut vectors = self.tridiagonal_vectors(values, runtime)?;
-        let reflections = self.reflections.submatrix(1, 0, size - 1, size - 1);
-        runtime.map(column_blocks(vectors.subrows_mut(1, size - 1), 32), |(_, block)| {
-            let scratch = householder::apply_block_householder_sequence_on_the_left_in_place_scratch::<f64>(
-                size - 1,
-                self.coefficients.nrows(),
-                block.ncols(),
-            );
-            householder::apply_block_householder_sequence_on_the_left_in_place_with_conj(
-                reflections,
-                self.coefficients.as_ref(),
-                Conj::No,
-                block,
-                Par::Seq,
-                MemStack::new(&mut MemBuffer::new(scratch)),
-            );
-            Ok(())
-        })?;
+        self.reflections.apply(vectors.as_mut(), runtime)?;
         Ok(vectors)
     }
 
@@ -200,7 +161,7 @@ mod tests {
             values.sort_by(|a, b| b.total_cmp(a));
 
             let runtime = Runtime::default();
-            let reduced = Tridiagonal::new(matrix.clone(), &runtime).unwrap();
+            let reduced = Tridiagonal::new(matrix.as_ref(), &runtime).unwrap();
             let found = reduced.leading_values(size, &runtime).unwrap();
             for (actual, expected) in found.iter().zip(&values) {
                 prop_assert!((actual - expected).abs() < 1e-13 * values[0]);

@@ -48,6 +48,12 @@ impl Ou {
         sum / times as f64
     }
 
+    /// The variance of the next reading given all the earlier ones, once the filter has settled, over the noise's.
+    pub fn settled_reading_variance(&self, noise_variance: f64) -> f64 {
+        let (rho, ratio) = (self.correlation.abs(), self.innovation_variance / noise_variance);
+        0.5 * (1.0 + rho * rho + ratio + (((1.0 - rho).powi(2) + ratio) * ((1.0 + rho).powi(2) + ratio)).sqrt())
+    }
+
     /// The sign of the correlation. Steps are measured as `z(t + 1) - sign * z(t)`, which is small near either limit.
     pub fn sign(&self) -> f64 {
         1f64.copysign(self.correlation)

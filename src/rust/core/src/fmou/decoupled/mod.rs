@@ -3,6 +3,8 @@
 //! Because `U'U = I`, row `l` of the projected data `U'Y` is factor `l` plus white noise, and the E step is one scalar
 //! smoother for each factor.
 
+mod condensed;
+mod middle;
 mod rotation;
 mod route;
 mod step;

@@ -6,6 +6,7 @@
 //!
 //! Only the projected data are rotated. The next polar step brings the loadings along.
 
+use super::middle::Pairs;
 use crate::dynamics::best_angle;
 use crate::kalman::{pair_forms, PairForms, Segments};
 use crate::lanes::{dispatch, width, Lanes, StripMut, MAX_LANES};
@@ -37,17 +38,19 @@ impl Rotations {
         Self { seats: (0..factors).collect(), round: 0, even, odd: Panel::zeros(factors / 2, times) }
     }
 
-    /// Rotates pairs of rows of `projected`, each so that the likelihood rises most.
+    /// Rotates pairs of rows of `projected`, each so that the likelihood rises most. If they are the ends of a record,
+    /// its `middle` turns with them.
     pub fn sweep(
         &mut self,
         projected: &mut Panel,
+        mut middle: Option<&mut Pairs<'_>>,
         factors: &[Ou],
         noise_variance: f64,
         runtime: &Runtime,
     ) -> Result<()> {
         self.each_seat(projected, runtime, |factor, seat| *seat = *factor)?;
         for _ in 0..factors.len().min(MAX_ROUNDS) {
-            self.play_round(factors, noise_variance, runtime)?;
+            self.play_round(middle.as_deref_mut(), factors, noise_variance, runtime)?;
         }
         self.each_seat(projected, runtime, |factor, seat| *factor = *seat)
     }
@@ -77,18 +80,36 @@ impl Rotations {
         runtime.map(all.zip(even).zip(odd).collect(), work).map(drop)
     }
 
-    fn play_round(&mut self, factors: &[Ou], noise_variance: f64, runtime: &Runtime) -> Result<()> {
+    fn play_round(
+        &mut self,
+        middle: Option<&mut Pairs<'_>>,
+        factors: &[Ou],
+        noise_variance: f64,
+        runtime: &Runtime,
+    ) -> Result<()> {
         let first_seat = self.round % 2;
         self.round += 1;
         let (even, odd) = (self.even.padded_mut(), self.odd.padded_mut());
         let (left, right) = if first_seat == 0 { (even, odd) } else { (odd, even.split_at_row_mut(1).1) };
         let pairs = self.seats[first_seat..].chunks_exact(2);
         let (firsts, seconds): (Vec<_>, Vec<_>) = pairs.map(|pair| (factors[pair[0]], factors[pair[1]])).unzip();
-        match Segments::new(factors, noise_variance, left.ncols()) {
-            Some(segments) => {
+        match (middle, Segments::new(factors, noise_variance, left.ncols())) {
+            (Some(middle), _) => {
+                let forms = pair_forms([left.as_ref(), right.as_ref()], [&firsts, &seconds], noise_variance, 0);
+                let turn = |(mut forms, pair): (PairForms, &[usize])| {
+                    forms += middle.forms(pair[0], pair[1]);
+                    let angle = best_angle(&forms);
+                    middle.rotate(pair[0], pair[1], angle);
+                    angle
+                };
+                let angles: Vec<_> =
+                    forms.into_iter().zip(self.seats[first_seat..].chunks_exact(2)).map(turn).collect();
+                dispatch(RotateAndSwap { left, right, angles: &angles });
+            }
+            (None, Some(segments)) => {
                 rotate_by_segments([left, right], [&firsts, &seconds], noise_variance, segments, runtime)?
             }
-            None => rotate_by_pairs([left, right], [&firsts, &seconds], noise_variance, runtime)?,
+            (None, None) => rotate_by_pairs([left, right], [&firsts, &seconds], noise_variance, runtime)?,
         }
         for pair in self.seats[first_seat..].chunks_exact_mut(2) {
             pair.swap(0, 1);
@@ -203,7 +224,9 @@ mod tests {
 
     fn swept(rows: &Mat<f64>, factors: &[Ou]) -> Panel {
         let mut projected = Panel::copy_of(rows.as_ref());
-        Rotations::new(factors.len(), rows.ncols()).sweep(&mut projected, factors, 1.0, &Runtime::default()).unwrap();
+        Rotations::new(factors.len(), rows.ncols())
+            .sweep(&mut projected, None, factors, 1.0, &Runtime::default())
+            .unwrap();
         projected
     }
 

@@ -1,13 +1,15 @@
 //! Picks the cheapest accurate way to hold the loadings, and runs EM along it.
 
+use super::condensed;
 use super::step::Stepper;
 use crate::data::Blocks;
 use crate::fmou::coupled::Remote;
 use crate::fmou::estimate::{iterate, State};
 use crate::fmou::loadings::{self, Explicit, Given, Implicit, Loadings, Projection, CANCELLING_SHARE, ILL_CONDITIONED};
+use crate::fmou::start::first_state;
 use crate::fmou::strength::Strengths;
 use crate::fmou::{Fit, History, LoadingMatrix, Marginals, Method, Model, Path, Settings};
-use crate::kalman::{posterior_variances, JointPosterior};
+use crate::kalman::{posterior_variances, smooth, JointPosterior};
 use crate::linalg::{
     gram, orthonormal, orthonormality_error, product, sum_of_squares, total_of_squares, Krylov, Leading, Panel,
     Spectrum, Square,
@@ -192,7 +194,20 @@ impl<'a> Router<'a> {
     }
 
     fn run_explicit(&self, model: &Model<'_>, data: MatRef<'_, f64>, start: MatRef<'_, f64>) -> Result<Estimate> {
-        let (mut loadings, projection) = Explicit::new(data, self.total, start, self.runtime)?;
+        let (mut loadings, mut projection) = Explicit::new(data, self.total, start, self.runtime)?;
+        // The loadings of blocks are fitted to the earlier means, which condensed data do not give.
+        if self.blocks.is_none() && condensed::may_pay(data.shape(), start.ncols(), &self.settings) {
+            let (state, limits) = first_state(model, &self.settings, &projection, self.total);
+            let mut transposed = Panel::copy_of(start.transpose());
+            let ended = condensed::run((model, &self.settings), data, &mut transposed, (&state, limits), self.runtime)?;
+            if let Some((state, history)) = ended {
+                let mut means = Panel::zeros(start.ncols(), data.ncols());
+                projection.inside.set_product(&transposed, data, self.runtime)?;
+                smooth(&projection.inside, &state.factors, state.noise_variance, &mut means, self.runtime)?;
+                let loadings = Some(transposed.view().transpose().to_owned());
+                return Ok(Estimate { state, history, means, earlier_means: Panel::zeros(0, 0), loadings });
+            }
+        }
         let estimate = self.run(model, &mut loadings, projection)?;
         Ok(Estimate { loadings: Some(loadings.loadings().to_owned()), ..estimate })
     }

@@ -5,8 +5,7 @@ use crate::dynamics::{maximise, Limits};
 use crate::em::{Objective, Step};
 use crate::fmou::estimate::State;
 use crate::fmou::loadings::{squared_change, Loadings, Projection};
-use crate::fmou::model::variance_floor;
-use crate::fmou::start::start;
+use crate::fmou::start::first_state;
 use crate::fmou::{Method, Model, Settings};
 use crate::kalman::{smooth, Moments};
 use crate::linalg::Panel;
@@ -37,19 +36,17 @@ impl<'a> Stepper<'a> {
         runtime: &Runtime,
     ) -> Result<Self> {
         let (count, times) = (projection.inside.nrows(), projection.inside.ncols());
-        let readings = model.series as f64 * times as f64;
-        let (mean_square, floor) = (total / readings, variance_floor(total / readings));
-        let (noise_variance, factors) = start(model, settings, &projection, floor);
+        let (state, limits) = first_state(model, settings, &projection, total);
         let rotates = settings.method == Method::Refined && model.loadings.is_none() && count > 1;
         let mut stepper = Self {
-            state: State { noise_variance, factors, readings, mean_square, noise_floor: floor, ..State::default() },
+            state,
             means: Panel::zeros(count, times),
             earlier_means: Panel::zeros(count, times),
             loadings,
             projection,
             moments: Vec::new(),
             rotations: rotates.then(|| Rotations::new(count, times)),
-            limits: model.limits(floor),
+            limits,
             estimates_noise: model.noise_variance.is_none(),
         };
         stepper.smooth(runtime)?;
@@ -59,8 +56,7 @@ impl<'a> Stepper<'a> {
     fn smooth(&mut self, runtime: &Runtime) -> Result<()> {
         let state = &mut self.state;
         self.moments = smooth(&self.projection.inside, &state.factors, state.noise_variance, &mut self.means, runtime)?;
-        state.log_determinant = self.moments.iter().map(|moments| moments.log_determinant).sum();
-        state.squares = self.projection.outside + self.moments.iter().map(|moments| moments.errors).sum::<f64>();
+        state.set_likelihood(self.projection.outside, &self.moments);
         Ok(())
     }
 
@@ -76,7 +72,8 @@ impl Step for Stepper<'_> {
         if let Some(mut rotations) = self.rotations.take() {
             // The last smoothing would otherwise go unused.
             self.fit_dynamics();
-            rotations.sweep(&mut self.projection.inside, &self.state.factors, self.state.noise_variance, runtime)?;
+            let State { factors, noise_variance, .. } = &self.state;
+            rotations.sweep(&mut self.projection.inside, None, factors, *noise_variance, runtime)?;
             self.smooth(runtime)?;
             self.rotations = Some(rotations);
         }

@@ -127,7 +127,7 @@ impl Problem<'_> {
     ) -> Result<Mat<f64>> {
         let mut errors = Panel::copy_of(self.data);
         filter.whiten(&mut errors);
-        let reduced = Tridiagonal::new(self.square - gram(errors.view(), runtime)?, runtime)?;
+        let reduced = Tridiagonal::new((self.square - gram(errors.view(), runtime)?).as_ref(), runtime)?;
         reduced.leading_vectors(&reduced.leading_values(count, runtime)?, runtime)
     }
 

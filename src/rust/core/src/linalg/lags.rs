@@ -1,0 +1,181 @@
+//! The lagged cross-products of the rows of a long matrix, for about the cost of three Gram matrices.
+//!
+//! The record is cut into windows that overlap by the longest lag, and the overlaps are taken off again. Within a
+//! window the products are those of its Fourier transform. The transform has a row in each SIMD lane, so unlike a
+//! library's it needs no transposition.
+
+use super::{column_blocks, packed, product, Panel};
+use crate::lanes::{dispatch, Lanes};
+use crate::runtime::Runtime;
+use crate::Result;
+use faer::linalg::matmul::triangular::{self, BlockStructure};
+use faer::{Accum, Mat, MatRef, Par};
+use pulp::{Simd, WithSimd};
+use std::f64::consts::TAU;
+
+/// The pairs of windows whose transforms are held at once.
+const BATCH: usize = 14;
+
+/// The symmetric part of the sum of `y(t) y(t + lag)'` over `record`, less that over the brief record `less`. Each
+/// column is one lag's, packed. `lags` is a power of two, and `less` is at most seven times as long.
+pub fn lagged_products(
+    record: MatRef<'_, f64>,
+    less: MatRef<'_, f64>,
+    lags: usize,
+    runtime: &Runtime,
+) -> Result<Mat<f64>> {
+    let (rows, times, hop) = (record.nrows(), record.ncols(), 6 * lags);
+    let windows = |first: usize, length: usize| -> Vec<_> {
+        (first..times).step_by(hop).map(|start| record.subcols(start, length.min(times - start))).collect()
+    };
+    let (mut whole, mut overlaps) = (Periodogram::new(rows, 8 * lags), Periodogram::new(rows, 2 * lags));
+    let mut room = Vec::new();
+    whole.add(&windows(0, hop + lags), 1.0, &mut room, runtime)?;
+    whole.add(&[less], -1.0, &mut room, runtime)?;
+    overlaps.add(&windows(hop, lags), -1.0, &mut room, runtime)?;
+    drop(room);
+    let mut products = whole.at_lags(lags, runtime)?;
+    products += overlaps.at_lags(lags, runtime)?;
+    Ok(products)
+}
+
+/// The real cross-products of windows' transforms, summed.
+struct Periodogram {
+    rows: usize,
+    /// The sine and cosine of each share of a turn. There are as many as a window's length with its padding.
+    turns: Vec<(f64, f64)>,
+    /// A packed column for each frequency up to half a turn, with its mirror image added.
+    sums: Mat<f64>,
+}
+
+impl Periodogram {
+    fn new(rows: usize, length: usize) -> Self {
+        let turns = (0..length).map(|share| (TAU * share as f64 / length as f64).sin_cos()).collect();
+        Self { rows, turns, sums: Mat::zeros(packed::length(rows), length / 2 + 1) }
+    }
+
+    /// Two windows share a transform, as its real and imaginary parts. What they add to each other cancels between a
+    /// frequency and its mirror image.
+    fn add(&mut self, windows: &[MatRef<'_, f64>], sign: f64, room: &mut Vec<Panel>, runtime: &Runtime) -> Result<()> {
+        let (rows, turns, length) = (self.rows, &self.turns[..], self.turns.len());
+        for batch in windows.chunks(2 * BATCH) {
+            let pairs = batch.len().div_ceil(2);
+            room.resize_with(room.len().max(pairs), || Panel::zeros(rows, 2 * length));
+            runtime.map(batch.chunks(2).zip(room.iter_mut()).collect(), |(windows, points)| {
+                dispatch(Transform { windows, points, turns });
+                Ok(())
+            })?;
+            runtime.map(column_blocks(self.sums.as_mut(), 16), |(first, sums)| {
+                let (mut parts, mut square) = (Panel::zeros(rows, 4 * pairs), Panel::zeros(rows, rows));
+                for (frequency, sum) in (first..).zip(sums.col_iter_mut()) {
+                    let places = [frequency, (length - frequency) % length].map(|place| reversed(place, length));
+                    let columns = places.into_iter().flat_map(|place| [2 * place, 2 * place + 1]);
+                    let sources =
+                        columns.flat_map(|column| room[..pairs].iter().map(move |points| points.column(column)));
+                    parts.columns_mut().zip(sources).for_each(|(part, source)| part.copy_from_slice(source));
+                    let weight = if places[0] == places[1] { 0.5 * sign } else { sign };
+                    set_lower_gram(&mut square, parts.view(), weight);
+                    let mut sum = sum.try_as_col_major_mut().expect("column-major").as_slice_mut();
+                    for j in 0..rows {
+                        let column;
+                        (column, sum) = sum.split_at_mut(rows - j);
+                        column.iter_mut().zip(&square.column(j)[j..]).for_each(|(sum, entry)| *sum += entry);
+                    }
+                }
+                Ok(())
+            })?;
+        }
+        Ok(())
+    }
+
+    fn at_lags(self, lags: usize, runtime: &Runtime) -> Result<Mat<f64>> {
+        let length = self.turns.len();
+        let wave = |frequency: usize, lag: usize| self.turns[frequency * lag % length].1 / length as f64;
+        product(self.sums.as_ref(), Mat::from_fn(self.sums.ncols(), lags, wave).as_ref(), runtime)
+    }
+}
+
+fn set_lower_gram(square: &mut Panel, rows: MatRef<'_, f64>, weight: f64) {
+    use BlockStructure::{Rectangular, TriangularLower};
+    let (into, across) = (square.view_mut(), rows.transpose());
+    triangular::matmul(into, TriangularLower, Accum::Replace, rows, Rectangular, across, Rectangular, weight, Par::Seq);
+}
+
+/// Where [`Transform`] leaves a frequency.
+fn reversed(frequency: usize, length: usize) -> usize {
+    frequency.reverse_bits() >> (usize::BITS - length.ilog2())
+}
+
+/// A radix-2 transform of one or two windows. Each point is two columns: its real part, and its imaginary part.
+struct Transform<'a> {
+    windows: &'a [MatRef<'a, f64>],
+    points: &'a mut Panel,
+    turns: &'a [(f64, f64)],
+}
+
+impl WithSimd for Transform<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let length = self.turns.len();
+        for (index, column) in self.points.columns_mut().take(2 * length).enumerate() {
+            match self.windows.get(index % 2).filter(|window| index / 2 < window.ncols()) {
+                Some(window) => faer::ColMut::from_slice_mut(column).copy_from(window.col(index / 2)),
+                None => column.fill(0.0),
+            }
+        }
+        let (height, (entries, stride)) = (self.points.padded().nrows(), self.points.entries_mut());
+        // Depth first, so that the later rounds stay in cache.
+        let mut pending = vec![&mut entries[..2 * length * stride]];
+        while let Some(part) = pending.pop() {
+            let (early, late) = part.split_at_mut(part.len() / 2);
+            let half = early.len() / (2 * stride);
+            let butterflies = early.chunks_exact_mut(2 * stride).zip(late.chunks_exact_mut(2 * stride));
+            for ((early, late), &(sin, cos)) in butterflies.zip(self.turns.iter().step_by(length / (2 * half))) {
+                let (sin, cos) = (Lanes::splat(simd, sin), Lanes::splat(simd, cos));
+                let (early, late) = (early.as_mut_ptr(), late.as_mut_ptr());
+                for i in (0..height).step_by(S::F64_LANES) {
+                    // SAFETY: each point is two columns of `stride` entries, and `height` is whole vectors of them.
+                    unsafe {
+                        let (a, b) = (Lanes::read(simd, early.add(i)), Lanes::read(simd, early.add(stride + i)));
+                        let (c, d) = (Lanes::read(simd, late.add(i)), Lanes::read(simd, late.add(stride + i)));
+                        (a + c).write(early.add(i));
+                        (b + d).write(early.add(stride + i));
+                        (a - c).mul_add(cos, (b - d) * sin).write(late.add(i));
+                        (b - d).mul_add(cos, (c - a) * sin).write(late.add(stride + i));
+                    }
+                }
+            }
+            if half > 1 {
+                pending.extend([late, early]);
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{assert_matrices_close, at_every_width, gaussian};
+
+    #[test]
+    fn they_are_the_direct_sums() {
+        for (rows, times, lags) in [(1, 3, 4), (3, 48, 4), (5, 49, 8), (9, 2000, 8)] {
+            let (record, less) = (gaussian(rows, times, 1), gaussian(rows, 2 * lags, 2));
+            let pairs: Vec<_> = packed::pairs(rows).collect();
+            let direct = |y: &Mat<f64>| {
+                Mat::from_fn(pairs.len(), lags, |pair, lag| {
+                    let (i, j) = pairs[pair];
+                    (lag..y.ncols())
+                        .map(|t| 0.5 * (y[(i, t)] * y[(j, t - lag)] + y[(j, t)] * y[(i, t - lag)]))
+                        .sum::<f64>()
+                })
+            };
+            at_every_width(|| {
+                let actual = lagged_products(record.as_ref(), less.as_ref(), lags, &Runtime::default()).unwrap();
+                assert_matrices_close(actual.as_ref(), (direct(&record) - direct(&less)).as_ref(), 1e-13);
+            });
+        }
+    }
+}
