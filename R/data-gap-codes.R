@@ -35,6 +35,9 @@ suspect_codes <- function(output, survey) {
   }
   cells <- if (length(output) <= 1e4) which(output <= -99 | output >= 999) else likely_cells(output, survey)
   cells <- cells[output[cells] %in% gap_codes]
+  if (length(cells) == 0) {
+    return(NULL)
+  }
   cells <- cells[!duplicated(output[cells]) | seq_along(cells) <= 20]
   far <- vapply(cells, function(cell) is_far(output[cell], output[(cell - 1) %% nrow(output) + 1, ]), NA)
   unique(output[cells[far]])

@@ -5,8 +5,8 @@ with_standard_data <- function(model) {
   warn_unseen(model)
   if (is.null(model$blocks)) {
     copies <- !isFALSE(model$center) || !isFALSE(model$scale)
-    what <- paste0("A standardised copy of `output`, ", shape_text(dim(model$output)), ",")
-    check_memory(8 * copies * length(model$output), what, "Pass the series in row_blocks().")
+    what <- function() paste0("A standardised copy of `output`, ", shape_text(dim(model$output)), ",")
+    check_memory(8 * copies * length(model$output), what(), "Pass the series in row_blocks().")
     model$standard <- standard_data(model$output, model$survey, model)
   }
   model

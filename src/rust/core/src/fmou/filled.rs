@@ -62,6 +62,8 @@ pub fn beginning(
     projection.outside /= share * share;
     let noisier = Model { noise_variance: model.noise_variance.map(|noise| noise / share), ..*model };
     let mut stepper = Stepper::new(&noisier, settings, &mut filled, projection, total, runtime)?;
+    // A filling cannot be undone, so the loadings have a momentum of their own.
+    stepper.inertia = None;
     stepper.state.readings = summary.count() as f64;
     // The objective counts from the first filling, so that step must not be compared with the start.
     stepper.step(false, runtime)?;

@@ -13,6 +13,8 @@ use pulp::{Simd, WithSimd};
 
 /// A step must shrink the error this much, or a new basis is cheaper.
 const WARM_CONTRACTION: f64 = 0.15;
+/// A new basis costs about as much as this many steps.
+const STEPS_FOR_A_BASIS: usize = 40;
 const FRESH_CONTRACTION: f64 = 0.7;
 const TOLERANCE: f64 = 1e-14;
 /// Beyond this loss to cancellation, the root would be wrong in the ninth digit.
@@ -21,6 +23,7 @@ const MAX_CANCELLATION: f64 = 1e7;
 /// Keeps the basis and the last answer as the start of the next call.
 pub struct InverseRoot {
     basis: Panel,
+    transposed: Panel,
     /// `F`.
     correction: Panel,
     /// `E`, and at the end the answer.
@@ -32,18 +35,34 @@ pub struct InverseRoot {
     work: Panel,
     scales: Vec<f64>,
     cancellation: f64,
+    /// The fewest steps that a call has taken in this basis, and how many more than that they have taken in all.
+    fewest_steps: usize,
+    extra_steps: usize,
 }
 
 impl InverseRoot {
     pub fn new(size: usize) -> Self {
         let [correction, target, divisors, weights, work] = std::array::from_fn(|_| Panel::zeros(size, size));
         let basis = Panel::copy_of(Mat::identity(size, size).as_ref());
-        Self { basis, correction, target, divisors, weights, work, scales: vec![0.0; size], cancellation: 1.0 }
+        let (scales, cancellation, fewest_steps, extra_steps) = (vec![0.0; size], 1.0, usize::MAX, 0);
+        Self {
+            transposed: basis.clone(),
+            basis,
+            correction,
+            target,
+            divisors,
+            weights,
+            work,
+            scales,
+            cancellation,
+            fewest_steps,
+            extra_steps,
+        }
     }
 
     /// `matrix^(-1/2)` for a symmetric matrix, or `None` where it is too ill-conditioned to trust.
     pub fn of(&mut self, matrix: &Panel, runtime: &Runtime) -> Result<Option<&Panel>> {
-        let found = self.refine(matrix, WARM_CONTRACTION, runtime)?
+        let found = (self.extra_steps < STEPS_FOR_A_BASIS && self.refine(matrix, WARM_CONTRACTION, runtime)?)
             || (self.renew_basis(matrix, runtime)? && self.refine(matrix, FRESH_CONTRACTION, runtime)?);
         Ok(found.then_some(&self.target))
     }
@@ -55,6 +74,7 @@ impl InverseRoot {
 
     fn renew_basis(&mut self, matrix: &Panel, runtime: &Runtime) -> Result<bool> {
         self.correction.padded_mut().fill(0.0);
+        (self.fewest_steps, self.extra_steps) = (usize::MAX, 0);
         // Scaled, because faer's tolerances are absolute for tiny entries.
         let scaled = matrix.view() * faer::Scale(1.0 / matrix.view().norm_max().max(f64::MIN_POSITIVE));
         if !scaled.is_all_finite() {
@@ -62,16 +82,19 @@ impl InverseRoot {
         }
         let eigen =
             runtime.unstoppable(10 * matrix.nrows().pow(3), move || Ok(scaled.self_adjoint_eigen(Side::Lower)))?;
-        Ok(eigen.map(|eigen| self.basis.view_mut().copy_from(eigen.U())).is_ok())
+        let Ok(eigen) = eigen else { return Ok(false) };
+        self.basis.view_mut().copy_from(eigen.U());
+        self.transposed.view_mut().copy_from(eigen.U().transpose());
+        Ok(true)
     }
 
     fn refine(&mut self, matrix: &Panel, contraction: f64, runtime: &Runtime) -> Result<bool> {
-        self.work.set_product(matrix, self.basis.view(), runtime)?;
-        super::multiply(self.target.view_mut(), self.basis.view().transpose(), self.work.view(), runtime)?;
+        self.work.set_product(&self.transposed, matrix.view(), runtime)?;
+        self.target.set_product(&self.work, self.basis.view(), runtime)?;
         if !self.split_diagonal(matrix) || !self.solve(contraction, runtime)? {
             return Ok(false);
         }
-        self.target.padded_mut().copy_from(self.correction.padded());
+        self.target.entries_mut().0.copy_from_slice(self.correction.entries().0);
         for (i, scale) in self.scales.iter().enumerate() {
             self.target.column_mut(i)[i] += scale;
         }
@@ -79,7 +102,7 @@ impl InverseRoot {
             return Ok(false);
         }
         self.work.set_product(&self.basis, self.target.view(), runtime)?;
-        self.target.set_product(&self.work, self.basis.view().transpose(), runtime)?;
+        self.target.set_product(&self.work, self.transposed.view(), runtime)?;
         Ok(true)
     }
 
@@ -118,11 +141,16 @@ impl InverseRoot {
 
     /// Iterates `F = (E - F^2) / (d_i + d_j)`, and says whether it converged fast enough.
     fn solve(&mut self, contraction: f64, runtime: &Runtime) -> Result<bool> {
-        let mut last_change = f64::INFINITY;
+        let (mut last_change, mut steps) = (f64::INFINITY, 0);
         loop {
+            steps += 1;
             self.work.set_product(&self.correction, self.correction.view(), runtime)?;
             let change = (dispatch(Step(self)) / self.scales.len() as f64).sqrt();
-            if change <= TOLERANCE {
+            // The first steps shrink faster than the rest, so their rate says nothing of the error that is left.
+            let left = if steps > 2 { change * (2.0 * change / last_change).min(1.0) } else { change };
+            if left <= TOLERANCE {
+                self.fewest_steps = self.fewest_steps.min(steps.max(4));
+                self.extra_steps += steps.saturating_sub(self.fewest_steps);
                 return Ok(true);
             }
             if change.is_nan() || change >= contraction * last_change {

@@ -45,13 +45,13 @@ struct Periodogram {
     /// The sine and cosine of each share of a turn. There are as many as a window's length with its padding.
     turns: Vec<(f64, f64)>,
     /// A packed column for each frequency up to half a turn, with its mirror image added.
-    sums: Mat<f64>,
+    sums: Panel,
 }
 
 impl Periodogram {
     fn new(rows: usize, length: usize) -> Self {
         let turns = (0..length).map(|share| (TAU * share as f64 / length as f64).sin_cos()).collect();
-        Self { rows, turns, sums: Mat::zeros(packed::length(rows), length / 2 + 1) }
+        Self { rows, turns, sums: Panel::zeros(packed::length(rows), length / 2 + 1) }
     }
 
     /// Two windows share a transform, as its real and imaginary parts. What they add to each other cancels between a
@@ -65,7 +65,7 @@ impl Periodogram {
                 dispatch(Transform { windows, points, turns });
                 Ok(())
             })?;
-            runtime.map(column_blocks(self.sums.as_mut(), 16), |(first, sums)| {
+            runtime.map(column_blocks(self.sums.view_mut(), 16), |(first, sums)| {
                 let (mut parts, mut square) = (Panel::zeros(rows, 4 * pairs), Panel::zeros(rows, rows));
                 for (frequency, sum) in (first..).zip(sums.col_iter_mut()) {
                     let places = [frequency, (length - frequency) % length].map(|place| reversed(place, length));
@@ -91,7 +91,7 @@ impl Periodogram {
     fn at_lags(self, lags: usize, runtime: &Runtime) -> Result<Mat<f64>> {
         let length = self.turns.len();
         let wave = |frequency: usize, lag: usize| self.turns[frequency * lag % length].1 / length as f64;
-        product(self.sums.as_ref(), Mat::from_fn(self.sums.ncols(), lags, wave).as_ref(), runtime)
+        product(self.sums.view(), Mat::from_fn(self.sums.ncols(), lags, wave).as_ref(), runtime)
     }
 }
 

@@ -111,6 +111,8 @@ impl Panel {
 
 impl Clone for Panel {
     fn clone(&self) -> Self {
-        Self::copy_of(self.view())
+        let mut copy = Self::zeros(self.rows, self.columns);
+        copy.entries_mut().0.copy_from_slice(self.entries().0);
+        copy
     }
 }

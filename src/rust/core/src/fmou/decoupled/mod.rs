@@ -4,6 +4,7 @@
 //! smoother for each factor.
 
 mod condensed;
+mod inertia;
 mod middle;
 mod rotation;
 mod route;

@@ -1,10 +1,11 @@
 //! One iteration on projected data.
 
+use super::inertia::Inertia;
 use super::rotation::Rotations;
 use crate::dynamics::{maximise, Limits};
 use crate::em::{Objective, Step};
 use crate::fmou::estimate::State;
-use crate::fmou::loadings::{squared_change, Loadings, Projection};
+use crate::fmou::loadings::{squared_change, Drift, Loadings, Projection};
 use crate::fmou::start::first_state;
 use crate::fmou::{Method, Model, Settings};
 use crate::kalman::{smooth, Moments};
@@ -21,6 +22,8 @@ pub struct Stepper<'a> {
     projection: Projection,
     moments: Vec<Moments>,
     rotations: Option<Rotations>,
+    /// With the rise in the likelihood at which EM stops.
+    pub inertia: Option<(Inertia, f64)>,
     limits: Limits,
     estimates_noise: bool,
 }
@@ -37,7 +40,7 @@ impl<'a> Stepper<'a> {
     ) -> Result<Self> {
         let (count, times) = (projection.inside.nrows(), projection.inside.ncols());
         let (state, limits) = first_state(model, settings, &projection, total);
-        let rotates = settings.method == Method::Refined && model.loadings.is_none() && count > 1;
+        let hastens = settings.method == Method::Refined && model.loadings.is_none();
         let mut stepper = Self {
             state,
             means: Panel::zeros(count, times),
@@ -45,7 +48,9 @@ impl<'a> Stepper<'a> {
             loadings,
             projection,
             moments: Vec::new(),
-            rotations: rotates.then(|| Rotations::new(count, times)),
+            rotations: (hastens && count > 1).then(|| Rotations::new(count, times)),
+            inertia: (hastens && settings.threshold > 0.0)
+                .then(|| (Inertia::default(), settings.threshold * count as f64)),
             limits,
             estimates_noise: model.noise_variance.is_none(),
         };
@@ -65,10 +70,42 @@ impl<'a> Stepper<'a> {
             *factor = maximise(factor, moments, self.means.ncols(), &self.limits);
         }
     }
+
+    /// The M step and the E step. The loadings are fitted to the `carried` means, if there are any.
+    fn advance(&mut self, carried: Option<&Panel>, measure: bool, runtime: &Runtime) -> Result<Option<Drift>> {
+        let drift = self.loadings.update(carried.unwrap_or(&self.means), &mut self.projection, measure, runtime)?;
+        if self.estimates_noise {
+            let misfit = self.projection.outside + self.projection.inside.squared_distance(&self.means, runtime)?;
+            let uncertainty: f64 = self.moments.iter().map(|moments| moments.variance).sum();
+            self.state.noise_variance = ((misfit + uncertainty) / self.state.readings).max(self.limits.floor);
+        }
+        self.fit_dynamics();
+        std::mem::swap(&mut self.means, &mut self.earlier_means);
+        self.smooth(runtime)?;
+        Ok(drift)
+    }
+
+    /// Advances with inertia, and says whether that raised the likelihood above `before` by enough to go on. If not it
+    /// is undone, so that only a plain step can end the fit.
+    fn advance_further(&mut self, before: f64, runtime: &Runtime) -> Result<bool> {
+        let Some((inertia, least)) = &mut self.inertia else { return Ok(false) };
+        let Some(carried) = inertia.carry(&self.means) else { return Ok(false) };
+        let (wanted, state, moments) = (before + *least, self.state.clone(), self.moments.clone());
+        self.advance(Some(&carried), false, runtime)?;
+        if self.objective().value > wanted {
+            self.earlier_means = carried;
+            return Ok(true);
+        }
+        std::mem::swap(&mut self.means, &mut self.earlier_means);
+        (self.state, self.moments) = (state, moments);
+        self.inertia.iter_mut().for_each(|(inertia, _)| inertia.rest());
+        Ok(false)
+    }
 }
 
 impl Step for Stepper<'_> {
     fn step(&mut self, measure: bool, runtime: &Runtime) -> Result<Option<f64>> {
+        let before = self.objective().value;
         if let Some(mut rotations) = self.rotations.take() {
             // The last smoothing would otherwise go unused.
             self.fit_dynamics();
@@ -77,17 +114,10 @@ impl Step for Stepper<'_> {
             self.smooth(runtime)?;
             self.rotations = Some(rotations);
         }
-
-        let drift = self.loadings.update(&self.means, &mut self.projection, measure, runtime)?;
-        if self.estimates_noise {
-            let misfit = self.projection.outside + self.projection.inside.squared_distance(&self.means, runtime)?;
-            let uncertainty: f64 = self.moments.iter().map(|moments| moments.variance).sum();
-            self.state.noise_variance = ((misfit + uncertainty) / self.state.readings).max(self.limits.floor);
+        if self.advance_further(before, runtime)? {
+            return Ok(None);
         }
-        self.fit_dynamics();
-
-        std::mem::swap(&mut self.means, &mut self.earlier_means);
-        self.smooth(runtime)?;
+        let drift = self.advance(None, measure, runtime)?;
         let change = measure.then(|| squared_change(&self.earlier_means, &self.means, drift, runtime)).transpose()?;
         Ok(change.map(|change| (change / self.state.readings).sqrt()))
     }
