@@ -14,6 +14,7 @@ mod product;
 mod skinny;
 pub mod small;
 mod spectrum;
+pub(crate) mod squares;
 mod tridiagonal;
 
 pub use blocks::{column_blocks, row_blocks, tiles};

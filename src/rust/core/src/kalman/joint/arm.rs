@@ -1,162 +1,326 @@
-//! The times on one side of a root time, from the root outward.
+//! The times on one side of a root time, for processes of one number each.
 //!
 //! An information filter runs inward, at one inversion a time. Given what it found, the state is again a Markov chain,
-//! which is run outward.
+//! `x(t) = offset + gain * (the next state inward) + a draw of variance spread`, which is run outward.
 
-use super::arrival::{map_vector, sandwich, set_gain, Arrival, Blocks};
-use super::links::Links;
-use super::squares::{add_product, dot, invert_into, set_complement, store, store_symmetric, store_transposed};
-use super::Information;
-use crate::linalg::small::{self, transposed};
-use crate::linalg::Panel;
+use super::squares::LIFTS;
+use super::{Information, JointSums, Leave};
+use crate::kalman::Timeline;
+use crate::lanes::MAX_LANES;
+use crate::linalg::squares::{dispatch_by_size, Part, Shape, Square, WithShape};
+use crate::linalg::{packed, Panel};
+use crate::process::{Move, Process};
 use crate::runtime::Runtime;
-use crate::Result;
-use std::array::from_fn;
+use crate::{Error, Result};
+use faer::Accum;
+use pulp::Simd;
 
-/// One time's share of the posterior, which holds the filter's findings until the way out.
-pub struct Node<'a, const N: usize> {
-    pub time: usize,
-    /// From the next time inward.
-    pub arrival: &'a Arrival<N>,
-    /// First the mean of the time's draw.
-    pub mean: &'a mut [f64],
-    /// First what is learnt of the draw: `I` less its variance, given the next state inward and the readings outward.
-    pub variance: &'a mut [f64],
-    /// The diagonal of that variance.
-    pub diagonal: &'a mut [f64],
-    /// With the next state inward. First, how any link shifts the draw.
-    pub covariance: &'a mut [f64],
+/// The processes and their readings.
+pub struct Problem<'a> {
+    information: &'a Information,
+    /// What persistent noise adds: a term `-x(t - 1)' C x(t)` in the log density.
+    links: Option<&'a Panel>,
+    timeline: &'a Timeline,
+    /// Each process's transition and its innovation's precision: a column for the start, then one for each length.
+    decays: Panel,
+    precisions: Panel,
+    /// Of each column of those precisions.
+    log_determinants: Vec<f64>,
 }
 
-/// What the readings say of one time's draw.
+impl<'a> Problem<'a> {
+    pub fn new<const N: usize>(
+        (information, links): (&'a Information, Option<&'a Panel>),
+        processes: &[impl Process<N>],
+        timeline: &'a Timeline,
+    ) -> Self {
+        let [mut decays, mut precisions] = [(); 2].map(|()| Panel::zeros(processes.len(), timeline.lengths.len() + 1));
+        let mut log_determinants = Vec::new();
+        for (column, step) in [None].into_iter().chain(timeline.lengths.iter().copied().map(Some)).enumerate() {
+            for (l, process) in processes.iter().enumerate() {
+                let Move { transition, innovation } = Move::into_time(process, step);
+                decays.column_mut(column)[l] = transition[0][0];
+                precisions.column_mut(column)[l] = innovation[0][0].max(1e-250).recip();
+            }
+            log_determinants.push(precisions.column(column).iter().map(|precision| precision.ln()).sum());
+        }
+        Self { information, links, timeline, decays, precisions, log_determinants }
+    }
+
+    /// The sums of the root, at time `t`.
+    pub fn at_root(&self, t: usize, [mean, variance]: [&[f64]; 2], log_determinant: f64) -> JointSums {
+        let (priors, read) = (self.precisions.column(0), self.information.matrices.column(t));
+        let innovations = priors.iter().zip(mean).map(|(prior, mean)| prior * mean * mean).sum();
+        let uncertainty = packed::inner_product(priors.len(), read, variance, priors.len());
+        JointSums { log_determinant, innovations, uncertainty }
+    }
+
+    /// The column of the move between times `t - 1` and `t`.
+    #[inline(always)]
+    fn arrival(&self, t: usize) -> usize {
+        t.checked_sub(1).map_or(0, |before| self.timeline.groups[before] + 1)
+    }
+}
+
+/// A panel's columns, each with all that follows it, so that a vector may be read across its end.
+#[derive(Clone, Copy)]
+struct Tails<'a>(&'a [f64], usize);
+
+impl<'a> Tails<'a> {
+    fn of(panel: &'a Panel) -> Self {
+        Self(panel.entries().0, panel.entries().1)
+    }
+
+    #[inline(always)]
+    fn at(self, column: usize) -> &'a [f64] {
+        &self.0[column * self.1..]
+    }
+}
+
+/// What the readings say of one time's state.
 pub struct Message {
-    precision: Panel,
+    /// Its columns follow one another, and only its lower triangle counts.
+    precision: Vec<f64>,
+    /// Padded.
     pull: Vec<f64>,
     /// Of the times that have been passed.
     pub log_determinant: f64,
 }
 
 impl Message {
-    pub fn add(&mut self, other: &Self) {
-        let precisions = self.precision.entries_mut().0.iter_mut().zip(other.precision.entries().0);
+    pub fn none(size: usize) -> Self {
+        Self { precision: vec![0.0; size * size], pull: vec![0.0; size + MAX_LANES], log_determinant: 0.0 }
+    }
+
+    pub fn plus(mut self, other: &Self) -> Self {
+        let precisions = self.precision.iter_mut().zip(&other.precision);
         precisions.chain(self.pull.iter_mut().zip(&other.pull)).for_each(|(sum, part)| *sum += part);
-        self.log_determinant += other.log_determinant;
+        Self { log_determinant: self.log_determinant + other.log_determinant, ..self }
     }
 }
 
-impl<const N: usize> Node<'_, N> {
-    /// Adds the time's own readings to `message`, and finds the draw, whose variance it leaves in `inverse`.
-    pub fn condition(&mut self, message: &mut Message, inverse: &mut Panel, information: &Information) -> Result<()> {
-        let (Message { precision, pull, log_determinant }, roots) = (message, &self.arrival.roots);
-        let ((entries, stride), mut read) = (precision.entries_mut(), information.matrices.column(self.time));
-        for (j, (root, value)) in roots.iter().zip(information.vectors.column(self.time)).enumerate() {
-            pull[j] += root[0][0] * value;
-            let (column, rest) = read.split_at(roots.len() - j);
-            for ((sum, entry), other) in entries[j * stride + j..].iter_mut().zip(column).zip(&roots[j..]) {
-                *sum += entry * root[0][0] * other[0][0];
-            }
-            read = rest;
-        }
-        *log_determinant += invert_into(inverse, precision)?;
-        self.mean.fill(0.0);
-        add_product(self.mean, inverse.entries(), pull);
-        self.diagonal.iter_mut().enumerate().for_each(|(i, entry)| *entry = inverse.column(i)[i]);
-        // Where little is learnt the difference cancels, and the equal product does not. Only the precision's lower
-        // triangle is complete.
-        let learnt = |i: usize| match inverse.column(i) {
-            spread if spread[i] < 0.99 => 1.0 - spread[i],
-            spread => {
-                (0..i).map(|j| spread[j] * precision.column(j)[i]).sum::<f64>()
-                    + dot(&spread[i..], &precision.column(i)[i..])
-            }
-        };
-        set_complement(self.variance, inverse.entries(), learnt);
-        Ok(())
+/// Which way an arm runs from the root.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Side {
+    Earlier,
+    /// The root itself, which is an arm of one time that follows nothing.
+    Root,
+    Later,
+}
+
+/// Neighbouring columns of a panel, with their padding.
+pub struct Columns<'a>(&'a mut [f64], usize);
+
+impl<'a> Columns<'a> {
+    /// Those before `first`, the `count` from there, and the rest.
+    pub fn split(panel: &'a mut Panel, first: usize, count: usize) -> [Self; 3] {
+        let (entries, stride) = panel.entries_mut();
+        let (before, rest) = entries.split_at_mut(first * stride);
+        let (own, after) = rest.split_at_mut(count * stride);
+        [before, own, after].map(|part| Self(part, stride))
     }
 
-    /// Sets `spread` to the variance of the draw.
-    pub fn set_spread(&self, spread: &mut [f64]) {
-        set_complement(spread, (self.variance, self.mean.len()), |i| self.diagonal[i]);
-    }
-
-    /// Becomes the state's variance, of which `carried` comes from the time inward. It is left in `variance` too.
-    pub fn finish_variance(&mut self, variance: &mut Panel, spread: &[f64], carried: &Panel) {
-        sandwich(variance, &self.arrival.roots, spread, &self.arrival.roots);
-        variance.entries_mut().0.iter_mut().zip(carried.entries().0).for_each(|(own, carried)| *own += carried);
-        (0..self.mean.len()).for_each(|i| variance.column_mut(i)[i] = variance.column(i)[i].max(0.0));
-        store_symmetric(self.variance, variance);
+    #[inline(always)]
+    pub fn at(&mut self, column: usize) -> &mut [f64] {
+        &mut self.0[column * self.1..][..self.1]
     }
 }
 
-pub struct Arm<'a, const N: usize> {
-    pub nodes: Vec<Node<'a, N>>,
-    /// Whether it runs back in time.
-    pub reversed: bool,
-    pub links: Option<&'a Panel>,
+/// An arm's columns of the posterior, in order of time. They hold the chain until the way out.
+pub struct Arm<'a> {
+    pub problem: &'a Problem<'a>,
+    pub side: Side,
+    pub times: std::ops::Range<usize>,
+    pub means: Columns<'a>,
+    pub variances: Columns<'a>,
+    /// With the next time inward.
+    pub covariances: Columns<'a>,
 }
 
-impl<const N: usize> Arm<'_, N> {
-    /// Runs inward, and gives the message to the `root`.
-    pub fn filter(&mut self, root: &Arrival<N>, information: &Information, runtime: &Runtime) -> Result<Message> {
-        let size = N * root.roots.len();
-        let mut message = Message { precision: Panel::zeros(size, size), pull: vec![0.0; size], log_determinant: 0.0 };
-        let (mut inverse, mut back) = (Panel::zeros(size, size), Blocks::<N>::new());
-        let mut links = self.links.map(|blocks| Links::new(blocks, size));
-        for at in (0..self.nodes.len()).rev() {
+impl Arm<'_> {
+    /// Carries `message` from the arm's far end to the root.
+    pub fn filter(&mut self, message: Message, runtime: &Runtime) -> Result<Message> {
+        dispatch_by_size(self.problem.decays.nrows(), Inward { arm: self, message, runtime })
+    }
+
+    /// Runs the chain from the `root`'s mean and variance, and gives the arm's innovations and uncertainty.
+    pub fn spread(&mut self, root: [&[f64]; 2], leave: Leave, runtime: &Runtime) -> Result<JointSums> {
+        dispatch_by_size(self.problem.decays.nrows(), Outward { arm: self, root, leave, runtime })
+    }
+
+    /// The place in the arm that is `distance` from the root, its time, and the later time of its step inward.
+    #[inline(always)]
+    fn node(&self, distance: usize) -> (usize, usize, usize) {
+        let at = if self.side == Side::Earlier { self.times.len() - 1 - distance } else { distance };
+        let t = self.times.start + at;
+        (at, t, if self.side == Side::Root { 0 } else { t + usize::from(self.side == Side::Earlier) })
+    }
+}
+
+struct Inward<'a, 'b> {
+    arm: &'a mut Arm<'b>,
+    message: Message,
+    runtime: &'a Runtime,
+}
+
+impl WithShape for Inward<'_, '_> {
+    type Output = Result<Message>;
+
+    /// With `B` the transition times its precision, less any link, the gain is `spread * B`. The precision that is
+    /// passed on is the prior's share less `B * gain`.
+    #[inline(always)]
+    fn with_shape<S: Simd, const HEIGHT: usize>(self, shape: Shape<S, HEIGHT>) -> Result<Message> {
+        let (Self { arm, mut message, runtime }, mut room) = (self, Vec::new());
+        let (problem, size, height) = (arm.problem, shape.size, shape.height());
+        let (Information { matrices, vectors }, links) = (problem.information, problem.links.map(Tails::of));
+        let [matrices, vectors, decays, priors] =
+            [matrices, vectors, &problem.decays, &problem.precisions].map(Tails::of);
+        let [mut precision, mut spread, mut gain, mut link, mut shift] = shape.squares(&mut room);
+        let [mut ties, mut diagonal] = [(); 2].map(|()| message.pull.clone());
+        let (pull, ties, diagonal) = (&mut message.pull[..], &mut ties[..], &mut diagonal[..size]);
+        precision.load(&message.precision);
+        for distance in (0..arm.times.len()).rev() {
             runtime.check()?;
-            let inner = &at.checked_sub(1).map_or(root, |inner| self.nodes[inner].arrival).roots;
-            let node = &mut self.nodes[at];
-            node.condition(&mut message, &mut inverse, information)?;
-            let Arrival { roots, whitened, .. } = node.arrival;
-            back.clear();
-            back.extend(whitened.iter().zip(inner).map(|(whitened, root)| transposed(&small::product(whitened, root))));
-            sandwich(&mut message.precision, &back, node.variance, &back);
-            map_vector(&mut message.pull, &back, node.mean);
-            if let Some(links) = &mut links {
-                links.arrive(node.time + usize::from(self.reversed), &inverse, |l| roots[l][0][0]);
-                let scales = |l: usize| (inner[l][0][0], whitened[l][0][0]);
-                links.pass_back(&mut message.precision, &mut message.pull, node.mean, scales);
-                store(node.covariance, links.shift());
+            let (at, t, later) = arm.node(distance);
+            let (arrival, offset) = (problem.arrival(later), arm.means.at(at));
+            let (decays, priors) = (decays.at(arrival), priors.at(arrival));
+            spread.load_lower(matrices.at(t));
+            for j in 0..size {
+                for v in shape.lower(j) {
+                    precision.set(v, j, precision.get(v, j) + spread.get(v, j));
+                }
+            }
+            message.log_determinant +=
+                set_spread(shape, &mut spread, &precision, priors)? - problem.log_determinants[arrival];
+            for v in 0..height {
+                shape.set(pull, v, shape.get(pull, v) + shape.get(vectors.at(t), v));
+                shape.set(ties, v, shape.get(decays, v) * shape.get(priors, v));
+            }
+            for v in 0..height {
+                shape.set(offset, v, spread.apply(pull, v));
+            }
+            spread.store(arm.variances.at(at));
+            if arm.side == Side::Root {
+                break;
+            }
+            if let Some(links) = links {
+                link.load_lower(links.at(later));
+                link.mirror();
+                shift.multiply(Part::Whole, Accum::Replace, &spread, link.view());
+            }
+            for v in 0..height {
+                let linked = if links.is_some() { link.apply(offset, v) } else { shape.splat(0.0) };
+                shape.set(pull, v, shape.get(ties, v) * shape.get(offset, v) - linked);
+            }
+            for (j, diagonal) in diagonal.iter_mut().enumerate() {
+                let learnt = match spread.entry(j, j) * priors[j] {
+                    left if left < 0.99 => 1.0 - left,
+                    // Where little is learnt the difference cancels, and the equal product does not.
+                    _ => (0..size).map(|i| spread.entry(i, j) * precision.entry(i.max(j), i.min(j))).sum(),
+                };
+                *diagonal = ties[j] * (decays[j] * learnt + shift.entry(j, j));
+            }
+            for v in 0..height {
+                let rows = shape.splat(0.0) - shape.get(ties, v);
+                for (j, &tie) in ties[..size].iter().enumerate() {
+                    let own = spread.get(v, j) * shape.splat(tie) - shift.get(v, j);
+                    gain.set(v, j, own);
+                    precision.set(v, j, rows * own);
+                }
+            }
+            for (j, &diagonal) in diagonal.iter().enumerate() {
+                precision.set_entry(j, j, diagonal);
+            }
+            gain.store(arm.covariances.at(at));
+            if links.is_some() {
+                precision.multiply(Part::Lower, Accum::Add, &link, gain.view());
             }
         }
+        precision.store(&mut message.precision);
         Ok(message)
     }
+}
 
-    /// Runs the means outward from the `root`'s, and gives their squared standardised innovations.
-    pub fn find_means(&mut self, root: &[f64]) -> f64 {
-        let (size, mut inner, mut innovations) = (root.len(), root, 0.0);
-        let [mut expected, mut pull] = from_fn(|_| vec![0.0; size]);
-        for node in &mut self.nodes {
-            map_vector(&mut expected, &node.arrival.whitened, inner);
-            pull.fill(0.0);
-            add_product(&mut pull, (node.variance, size), &expected);
-            if self.links.is_some() {
-                add_product(&mut pull, (node.covariance, size), inner);
-            }
-            for ((state, shift), pull) in expected.iter_mut().zip(&*node.mean).zip(&pull) {
-                innovations += (shift - pull).powi(2);
-                *state += shift - pull;
-            }
-            map_vector(node.mean, &node.arrival.roots, &expected);
-            inner = node.mean;
+/// Sets `spread` to the inverse of `precision` plus the diagonal `priors`, and gives that sum's log determinant.
+#[inline(always)]
+fn set_spread<'a, S: Simd, const HEIGHT: usize>(
+    shape: Shape<S, HEIGHT>,
+    spread: &mut Square<'a, S, HEIGHT>,
+    precision: &Square<'a, S, HEIGHT>,
+    priors: &[f64],
+) -> Result<f64> {
+    for lift in &LIFTS {
+        let lift = lift.max(shape.size as f64 * f64::EPSILON);
+        spread.copy_from(precision);
+        for (j, prior) in priors[..shape.size].iter().enumerate() {
+            let own = precision.entry(j, j);
+            spread.set_entry(j, j, own + (lift * own.abs() + prior));
         }
-        innovations
+        if let Some(log_determinant) = spread.invert() {
+            return Ok(log_determinant);
+        }
     }
+    Err(Error::Decomposition("filter's inverse"))
+}
 
-    /// Runs the variances outward from the root's `variance`.
-    pub fn find_variances(&mut self, mut variance: Panel, runtime: &Runtime) -> Result<()> {
-        let size = variance.nrows();
-        let ([mut gain, mut carried, mut lagged], mut spread) =
-            (from_fn(|_| Panel::zeros(size, size)), vec![0.0; size * size]);
-        for node in &mut self.nodes {
+struct Outward<'a, 'b> {
+    arm: &'a mut Arm<'b>,
+    root: [&'a [f64]; 2],
+    leave: Leave,
+    runtime: &'a Runtime,
+}
+
+impl WithShape for Outward<'_, '_> {
+    type Output = Result<JointSums>;
+
+    #[inline(always)]
+    fn with_shape<S: Simd, const HEIGHT: usize>(self, shape: Shape<S, HEIGHT>) -> Result<JointSums> {
+        let (Self { arm, root, leave, runtime }, mut room) = (self, Vec::new());
+        let (problem, [mut variance, mut gain, mut lagged]) = (arm.problem, shape.squares(&mut room));
+        let [matrices, decays, priors] =
+            [&problem.information.matrices, &problem.decays, &problem.precisions].map(Tails::of);
+        let (mut inner, [mut innovations, mut uncertainty]) = (root[0].to_vec(), [shape.splat(0.0); 2]);
+        variance.load(root[1]);
+        for distance in 0..arm.times.len() {
             runtime.check()?;
-            node.set_spread(&mut spread);
-            set_gain(&mut gain, node.arrival, &spread, self.links.map(|_| &*node.covariance));
-            lagged.set_product(&variance, gain.view().transpose(), runtime)?;
-            carried.set_product(&gain, lagged.view(), runtime)?;
-            (if self.reversed { store_transposed } else { store })(node.covariance, &lagged);
-            node.finish_variance(&mut variance, &spread, &carried);
+            let (at, t, later) = arm.node(distance);
+            let (arrival, mean) = (problem.arrival(later), arm.means.at(at));
+            gain.load(arm.covariances.at(at));
+            for v in 0..shape.height() {
+                let state = shape.get(mean, v) + gain.apply(&inner, v);
+                let step = state - shape.get(decays.at(arrival), v) * shape.get(&inner, v);
+                innovations = (step * shape.get(priors.at(arrival), v)).mul_add(step, innovations);
+                shape.set(mean, v, state);
+            }
+            for v in 0..shape.height() {
+                shape.set(&mut inner, v, shape.get(mean, v));
+            }
+            if leave != Leave::Marginals {
+                continue;
+            }
+            // The covariance has the earlier time in its rows.
+            if arm.side == Side::Earlier {
+                lagged.multiply(Part::Whole, Accum::Replace, &gain, variance.view());
+                variance.load(arm.variances.at(at));
+                variance.multiply(Part::Lower, Accum::Add, &lagged, gain.view().transpose());
+            } else {
+                lagged.multiply(Part::Whole, Accum::Replace, &variance, gain.view().transpose());
+                variance.load(arm.variances.at(at));
+                variance.multiply(Part::Lower, Accum::Add, &gain, lagged.view());
+            }
+            for j in 0..shape.size {
+                if variance.entry(j, j) < 0.0 {
+                    variance.set_entry(j, j, 0.0);
+                }
+            }
+            if problem.links.is_none() {
+                gain.load_lower(matrices.at(t));
+                uncertainty = uncertainty + gain.trace_with(&variance);
+            }
+            variance.mirror();
+            lagged.store(arm.covariances.at(at));
+            variance.store(arm.variances.at(at));
         }
-        Ok(())
+        Ok(JointSums { log_determinant: 0.0, innovations: innovations.sum(), uncertainty: uncertainty.sum() })
     }
 }

@@ -13,7 +13,7 @@ pub struct Arrival<const N: usize> {
     pub roots: Blocks<N>,
     pub whitened: Blocks<N>,
     /// The transpose of `whitened`.
-    backward: Blocks<N>,
+    pub backward: Blocks<N>,
 }
 
 /// The arrival at the first time, and then one for each length of step.
@@ -56,16 +56,6 @@ pub fn sandwich<const N: usize>(result: &mut Panel, left: &[Square<f64, N>], mid
                 let mapped = apply(left, &from_fn(|a| small::dot(mix, &from_fn(|c| parts[a][c][k]))));
                 (0..N).for_each(|a| targets[a][k] = mapped[a]);
             }
-        }
-    }
-}
-
-/// Sets `gain` to the posterior's transition into a time whose draw has the variance `spread`, and any links' `shifts`.
-pub fn set_gain<const N: usize>(gain: &mut Panel, arrival: &Arrival<N>, spread: &[f64], shifts: Option<&[f64]>) {
-    sandwich(gain, &arrival.roots, spread, &arrival.backward);
-    for (j, shifts) in shifts.unwrap_or_default().chunks_exact(gain.nrows()).enumerate() {
-        for ((gain, shift), root) in gain.column_mut(j).iter_mut().zip(shifts).zip(&arrival.roots) {
-            *gain -= root[0][0] * shift;
         }
     }
 }

@@ -1,26 +1,26 @@
 //! The filter and smoother for processes that the readings couple.
 //!
 //! The readings enter in information form, so a time costs the cube of the state's size however many series there are.
-//! A state counts in units of its innovation, `x = L u`, and holds the first number of every process, then the second
-//! of every process, and so on.
+//! A state holds the first number of every process, then the second of every process, and so on.
 //!
-//! Processes that look the same backward in time are smoothed from both ends to the middle and back, on two threads.
+//! Processes of one number that look the same backward in time are smoothed from both ends to the middle and back, on
+//! two threads.
 
 mod arm;
 mod arrival;
 mod chain;
-mod links;
 mod squares;
+mod stacked;
+#[cfg(test)]
+mod tests;
 
 use super::Timeline;
-use crate::linalg::{packed, Panel};
+use crate::linalg::Panel;
 use crate::process::Process;
 use crate::runtime::Runtime;
 use crate::Result;
-use arm::{Arm, Node};
-use arrival::{map_vector, sandwich, set_gain, Arrivals};
+use arm::{Arm, Columns, Message, Problem, Side};
 pub use chain::Chain;
-use squares::store;
 
 /// With fewer times, a second thread costs more than it saves.
 const LEAST_HALVED: usize = 32;
@@ -75,10 +75,7 @@ impl JointPosterior {
         timeline: &Timeline,
         runtime: &Runtime,
     ) -> Result<JointSums> {
-        let sums = self.run((information, None), processes, timeline, Leave::Marginals, runtime)?;
-        let (count, size) = (processes.len(), self.means.nrows());
-        let trace = |t| packed::inner_product(count, information.matrices.column(t), self.variances.column(t), size);
-        Ok(JointSums { uncertainty: (0..timeline.times()).map(trace).sum(), ..sums })
+        self.run((information, None), processes, timeline, Leave::Marginals, runtime)
     }
 
     /// As much of [`Self::smooth`] as the likelihood needs: it leaves the variances and the uncertainty meaningless.
@@ -124,56 +121,41 @@ impl JointPosterior {
         leave: Leave,
         runtime: &Runtime,
     ) -> Result<JointSums> {
-        let ((size, times), arrivals) = (self.means.view().shape(), Arrivals::new(processes, timeline));
+        if N > 1 {
+            return stacked::smooth(self, information, (processes, timeline), leave, runtime);
+        }
+        let times = timeline.times();
         let halved = leave != Leave::Chain && times >= LEAST_HALVED && processes.iter().all(Process::is_reversible);
-        let (middle, mut diagonals) = (if halved { times / 2 } else { 0 }, Panel::zeros(size, times));
-        let mut covariances = self.covariances.columns_mut();
-        let columns = self.means.columns_mut().zip(self.variances.columns_mut()).zip(diagonals.columns_mut());
-        let mut nodes = columns.enumerate().map(|(time, ((mean, variance), diagonal))| {
-            let (arrival, covariance) = match time == middle {
-                true => (arrivals.at(0), None),
-                false => (arrivals.at(time + usize::from(time < middle)), covariances.next()),
-            };
-            Node { time, arrival, mean, variance, diagonal, covariance: covariance.unwrap_or_default() }
-        });
-        let mut earlier = Arm { nodes: nodes.by_ref().take(middle).collect(), reversed: true, links };
-        earlier.nodes.reverse();
-        let mut root = nodes.next().expect("there is a time");
-        let mut arms = vec![Arm { nodes: nodes.collect(), reversed: false, links }];
-        arms.extend(halved.then_some(earlier));
-
-        let mut messages =
-            runtime.map(arms.iter_mut().collect(), |arm| arm.filter(root.arrival, information, runtime))?;
-        let (mut message, mut square) = (messages.swap_remove(0), Panel::zeros(size, size));
-        messages.iter().for_each(|other| message.add(other));
-        root.condition(&mut message, &mut square, information)?;
-        let (draw, mut spread) = (root.mean.to_vec(), vec![0.0; size * size]);
-        map_vector(root.mean, &root.arrival.roots, &draw);
-        root.set_spread(&mut spread);
-        root.finish_variance(&mut square, &spread, &Panel::zeros(size, size));
-        let innovations = runtime.map(arms.iter_mut().collect(), |arm| {
-            let innovations = arm.find_means(root.mean);
-            match leave {
-                Leave::Nothing => {}
-                Leave::Marginals => arm.find_variances(square.clone(), runtime)?,
-                Leave::Chain => drop(runtime.map(arm.nodes.chunks_mut(128).collect(), |nodes| link_up(nodes, size))?),
-            }
-            Ok(innovations)
-        })?;
-        let innovations = innovations.iter().sum::<f64>() + squares::dot(&draw, &draw);
-        Ok(JointSums { log_determinant: message.log_determinant, innovations, uncertainty: f64::NAN })
+        let problem = Problem::new((information, links), processes, timeline);
+        self.run_arms(&problem, if halved { times / 2 } else { 0 }, leave, runtime)
     }
-}
 
-/// Turns what the filter found into a chain's spreads and gains.
-fn link_up<const N: usize>(nodes: &mut [Node<'_, N>], size: usize) -> Result<()> {
-    let (mut square, mut spread) = (Panel::zeros(size, size), vec![0.0; size * size]);
-    for node in nodes {
-        node.set_spread(&mut spread);
-        set_gain(&mut square, node.arrival, &spread, Some(node.covariance));
-        store(node.covariance, &square);
-        sandwich(&mut square, &node.arrival.roots, &spread, &node.arrival.roots);
-        store(node.variance, &square);
+    /// Filters from both ends to the time `root`, and smooths back from there.
+    fn run_arms(&mut self, problem: &Problem<'_>, root: usize, leave: Leave, runtime: &Runtime) -> Result<JointSums> {
+        let (size, times) = self.means.view().shape();
+        let sides = [(Side::Earlier, 0..root), (Side::Root, root..root + 1), (Side::Later, root + 1..times)];
+        let [means, variances] = [&mut self.means, &mut self.variances].map(|all| Columns::split(all, root, 1));
+        let columns = means.into_iter().zip(variances).zip(Columns::split(&mut self.covariances, root, 0));
+        let arm = |((side, times), ((means, variances), covariances))| Arm {
+            problem,
+            side,
+            times,
+            means,
+            variances,
+            covariances,
+        };
+        let mut arms: Vec<_> = sides.into_iter().zip(columns).map(arm).collect();
+        let mut middle = arms.remove(1);
+        arms.retain(|arm| !arm.times.is_empty());
+
+        let messages = runtime.map(arms.iter_mut().collect(), |arm| arm.filter(Message::none(size), runtime))?;
+        let message = middle.filter(messages.iter().fold(Message::none(size), Message::plus), runtime)?;
+        let state = [&*middle.means.at(0), &*middle.variances.at(0)];
+        let mut sums = problem.at_root(root, state, message.log_determinant);
+        for part in runtime.map(arms.iter_mut().collect(), |arm| arm.spread(state, leave, runtime))? {
+            sums.innovations += part.innovations;
+            sums.uncertainty += part.uncertainty;
+        }
+        Ok(sums)
     }
-    Ok(())
 }

@@ -9,13 +9,6 @@ pub fn store(column: &mut [f64], matrix: &Panel) {
     }
 }
 
-pub fn store_transposed(column: &mut [f64], matrix: &Panel) {
-    let (entries, stride) = matrix.entries();
-    for (j, target) in column.chunks_exact_mut(matrix.nrows()).enumerate() {
-        target.iter_mut().zip(entries.chunks_exact(stride)).for_each(|(target, mirrored)| *target = mirrored[j]);
-    }
-}
-
 /// Stores the mean of `matrix` and its transpose, which rounding keeps apart.
 pub fn store_symmetric(column: &mut [f64], matrix: &Panel) {
     let (entries, stride) = matrix.entries();
@@ -38,10 +31,13 @@ pub fn add_product(result: &mut [f64], (matrix, stride): (&[f64], usize), vector
     }
 }
 
-/// Sets `result` to the inverse of `I + matrix`, and gives its log determinant. The diagonal is raised by its
-/// rounding error, or further if need be, so that a nearly singular matrix does not count as negative information.
+/// A precision's diagonal is raised by its rounding error, or by these shares in turn if need be, so that a nearly
+/// singular one does not count as negative information.
+pub const LIFTS: [f64; 5] = [0.0, 1e-13, 1e-10, 1e-7, 1e-4];
+
+/// Sets `result` to the inverse of `I + matrix`, and gives its log determinant.
 pub fn invert_into(result: &mut Panel, matrix: &Panel) -> Result<f64> {
-    for lift in [matrix.nrows() as f64 * f64::EPSILON, 1e-13, 1e-10, 1e-7, 1e-4] {
+    for lift in LIFTS.map(|lift| lift.max(matrix.nrows() as f64 * f64::EPSILON)) {
         result.entries_mut().0.copy_from_slice(matrix.entries().0);
         (0..matrix.nrows()).for_each(|i| result.column_mut(i)[i] += 1.0 + lift * matrix.column(i)[i].abs());
         if let Some(log_determinant) = invert_positive(result) {

@@ -1,0 +1,383 @@
+//! Small square matrices inside a SIMD loop over times or series, where a general routine's setting up would cost more
+//! than its arithmetic.
+
+use super::inverse::invert_columns;
+use super::{multiply_here, packed};
+use crate::lanes::{apart, dispatch, Lanes};
+use faer::{Accum, MatMut, MatRef};
+use pulp::{Simd, WithSimd};
+use std::ops::Range;
+
+/// Beyond this depth, a product must be blocked for the cache.
+const SMALL: usize = 128;
+
+/// The size of a matrix. A column takes `HEIGHT` vectors, so that its loops unroll, or any number if that is zero.
+#[derive(Clone, Copy)]
+pub struct Shape<S: Simd, const HEIGHT: usize = 0> {
+    pub simd: S,
+    pub size: usize,
+}
+
+/// A loop that is compiled for each small height.
+pub trait WithShape {
+    type Output;
+    fn with_shape<S: Simd, const HEIGHT: usize>(self, shape: Shape<S, HEIGHT>) -> Self::Output;
+}
+
+/// Runs `kernel` on matrices of this `size`.
+pub fn dispatch_by_size<K: WithShape>(size: usize, kernel: K) -> K::Output {
+    struct Sized<K>(usize, K);
+    impl<K: WithShape> WithSimd for Sized<K> {
+        type Output = K::Output;
+        #[inline(always)]
+        fn with_simd<S: Simd>(self, simd: S) -> K::Output {
+            let Self(size, kernel) = self;
+            if const { S::F64_LANES > 1 } {
+                match size.div_ceil(S::F64_LANES) {
+                    1 => return kernel.with_shape(Shape::<S, 1> { simd, size }),
+                    2 => return kernel.with_shape(Shape::<S, 2> { simd, size }),
+                    3 => return kernel.with_shape(Shape::<S, 3> { simd, size }),
+                    _ => {}
+                }
+            }
+            kernel.with_shape(Shape::<S> { simd, size })
+        }
+    }
+    dispatch(Sized(size, kernel))
+}
+
+impl<S: Simd, const HEIGHT: usize> Shape<S, HEIGHT> {
+    /// The vectors of a column.
+    #[inline(always)]
+    pub fn height(self) -> usize {
+        if HEIGHT > 0 {
+            HEIGHT
+        } else {
+            self.size.div_ceil(S::F64_LANES)
+        }
+    }
+
+    /// Vectors that cover column `j` from the diagonal down. Short columns are quicker whole.
+    #[inline(always)]
+    pub fn lower(self, j: usize) -> Range<usize> {
+        (if HEIGHT > 0 { 0 } else { j / S::F64_LANES })..self.height()
+    }
+
+    #[inline(always)]
+    pub fn splat(self, value: f64) -> Lanes<S> {
+        Lanes::splat(self.simd, value)
+    }
+
+    /// Vector `v` of a padded column.
+    #[inline(always)]
+    pub fn get(self, column: &[f64], v: usize) -> Lanes<S> {
+        Lanes::load(self.simd, &column[v * S::F64_LANES..(v + 1) * S::F64_LANES])
+    }
+
+    #[inline(always)]
+    pub fn set(self, column: &mut [f64], v: usize, lanes: Lanes<S>) {
+        lanes.store(&mut column[v * S::F64_LANES..(v + 1) * S::F64_LANES]);
+    }
+
+    /// `COUNT` matrices of zeros, which live in `room`.
+    #[inline(always)]
+    pub fn squares<const COUNT: usize>(self, room: &mut Vec<Lanes<S>>) -> [Square<'_, S, HEIGHT>; COUNT] {
+        let length = self.size * self.height();
+        *room = vec![self.splat(0.0); COUNT * length];
+        let inside = Lanes::from_fn(self.simd, |lane| f64::from((self.height() - 1) * S::F64_LANES + lane < self.size));
+        let mut parts = room.chunks_exact_mut(length);
+        std::array::from_fn(|_| Square { shape: self, inside, vectors: parts.next().expect("there is room") })
+    }
+}
+
+#[inline(always)]
+pub fn numbers<S: Simd>(vectors: &[Lanes<S>]) -> &[f64] {
+    const { assert!(size_of::<Lanes<S>>() == 8 * S::F64_LANES) };
+    // SAFETY: a vector is its doubles and nothing else.
+    unsafe { std::slice::from_raw_parts(vectors.as_ptr().cast(), vectors.len() * S::F64_LANES) }
+}
+
+#[inline(always)]
+pub fn numbers_mut<S: Simd>(vectors: &mut [Lanes<S>]) -> &mut [f64] {
+    // SAFETY: as above, and any doubles make a vector.
+    unsafe { std::slice::from_raw_parts_mut(vectors.as_mut_ptr().cast(), numbers(vectors).len()) }
+}
+
+/// Its columns are filled up to whole vectors with zeros.
+pub struct Square<'a, S: Simd, const HEIGHT: usize = 0> {
+    shape: Shape<S, HEIGHT>,
+    /// One in the rows of a column's last vector that exist, and zero in the rest.
+    inside: Lanes<S>,
+    /// Always `size * height` of them.
+    vectors: &'a mut [Lanes<S>],
+}
+
+impl<S: Simd, const HEIGHT: usize> Square<'_, S, HEIGHT> {
+    /// Vector `v` of column `j`.
+    #[inline(always)]
+    pub fn get(&self, v: usize, j: usize) -> Lanes<S> {
+        self.vectors[j * self.shape.height() + v]
+    }
+
+    #[inline(always)]
+    pub fn set(&mut self, v: usize, j: usize, lanes: Lanes<S>) {
+        self.vectors[j * self.shape.height() + v] = lanes;
+    }
+
+    #[inline(always)]
+    fn stride(&self) -> usize {
+        self.shape.height() * S::F64_LANES
+    }
+
+    #[inline(always)]
+    pub fn entry(&self, i: usize, j: usize) -> f64 {
+        numbers(self.vectors)[j * self.stride() + i]
+    }
+
+    #[inline(always)]
+    pub fn set_entry(&mut self, i: usize, j: usize, value: f64) {
+        let at = j * self.stride() + i;
+        numbers_mut(self.vectors)[at] = value;
+    }
+
+    #[inline(always)]
+    pub fn view(&self) -> MatRef<'_, f64> {
+        let Shape { size, .. } = self.shape;
+        // SAFETY: there are `size` columns of this stride.
+        unsafe { MatRef::from_raw_parts(self.vectors.as_ptr().cast(), size, size, 1, self.stride() as isize) }
+    }
+
+    #[inline(always)]
+    pub fn copy_from(&mut self, other: &Self) {
+        self.vectors.copy_from_slice(other.vectors);
+    }
+
+    /// Becomes the start of `values`, where the columns follow one another. Any further values make it quicker.
+    #[inline(always)]
+    pub fn load(&mut self, values: &[f64]) {
+        self.load_part::<false>(values);
+    }
+
+    /// The same for a packed matrix. Only the lower triangle means anything afterwards.
+    #[inline(always)]
+    pub fn load_lower(&mut self, packed: &[f64]) {
+        self.load_part::<true>(packed);
+    }
+
+    #[inline(always)]
+    fn load_part<const PACKED: bool>(&mut self, values: &[f64]) {
+        let (shape @ Shape { simd, size }, stride) = (self.shape, self.stride());
+        let length = if PACKED { packed::length(size) } else { size * size };
+        if values.len() < length - size + stride {
+            return load_slowly(numbers_mut(self.vectors), (size, stride), values, PACKED);
+        }
+        let (mut from, mut to, last) = (values.as_ptr(), self.vectors.as_mut_ptr(), shape.height() - 1);
+        for j in 0..size {
+            // SAFETY: `from` is where column `j` would have its first row, which is at most `length - size` in.
+            unsafe {
+                for v in if PACKED { shape.lower(j).start } else { 0 }..last {
+                    *to.add(v) = Lanes::read(simd, from.add(v * S::F64_LANES));
+                }
+                *to.add(last) = Lanes::read(simd, from.add(last * S::F64_LANES)) * self.inside;
+                (from, to) = (from.add(if PACKED { size - j - 1 } else { size }), to.add(last + 1));
+            }
+        }
+    }
+
+    /// The reverse of [`Self::load`]. It may write zeros after the last column.
+    #[inline(always)]
+    pub fn store(&self, values: &mut [f64]) {
+        let (Shape { size, .. }, height) = (self.shape, self.shape.height());
+        if values.len() < size * size - size + self.stride() {
+            let columns = values.chunks_exact_mut(size).zip(numbers(self.vectors).chunks_exact(self.stride()));
+            return columns.for_each(|(target, column)| target.copy_from_slice(&column[..size]));
+        }
+        for j in 0..size {
+            for v in 0..height {
+                // SAFETY: the last column's padding fits.
+                unsafe {
+                    self.vectors
+                        .get_unchecked(j * height + v)
+                        .write(values.as_mut_ptr().add(j * size + v * S::F64_LANES))
+                }
+            }
+        }
+    }
+
+    /// Copies the lower triangle over the upper.
+    #[inline(always)]
+    pub fn mirror(&mut self) {
+        let (Shape { simd, size }, stride) = (self.shape, self.stride());
+        let entries = numbers_mut(self.vectors).as_mut_ptr();
+        for j in 1..size {
+            let whole = j / S::F64_LANES;
+            // SAFETY: no row or column is beyond `j`.
+            unsafe {
+                let (row, column) = (entries.add(j), entries.add(j * stride));
+                for v in 0..whole {
+                    let top = v * S::F64_LANES;
+                    Lanes::from_fn(simd, |lane| *row.add((top + lane) * stride)).write(column.add(top));
+                }
+                for lane in 0..S::F64_LANES - 1 {
+                    let i = j.min(whole * S::F64_LANES + lane);
+                    *column.add(i) = *row.add(i * stride);
+                }
+            }
+        }
+    }
+
+    /// Vector `v` of `self * vector`.
+    #[inline(always)]
+    pub fn apply(&self, vector: &[f64], v: usize) -> Lanes<S> {
+        let mut sums = [self.shape.splat(0.0); 2];
+        for (j, &scale) in vector[..self.shape.size].iter().enumerate() {
+            // Two sums in turn halve the wait for the last addition.
+            sums = [sums[1], self.get(v, j).mul_add(self.shape.splat(scale), sums[0])];
+        }
+        sums[0] + sums[1]
+    }
+
+    /// Parts of the trace of a product of symmetric matrices, from their lower triangles.
+    #[inline(always)]
+    pub fn trace_with(&self, other: &Self) -> Lanes<S> {
+        const COUNTS: [f64; 16] = [0., 0., 0., 0., 0., 0., 0., 0., 1., 2., 2., 2., 2., 2., 2., 2.];
+        let [mut near, mut far] = [self.shape.splat(0.0); 2];
+        for j in 0..self.shape.size {
+            let (first, counts) = (j / S::F64_LANES, Lanes::load(self.shape.simd, &COUNTS[8 - j % S::F64_LANES..]));
+            near = (self.get(first, j) * counts).mul_add(other.get(first, j), near);
+            for v in first + 1..self.shape.height() {
+                far = self.get(v, j).mul_add(other.get(v, j), far);
+            }
+        }
+        near + far + far
+    }
+
+    /// As [`super::invert_positive`].
+    #[inline(always)]
+    pub fn invert(&mut self) -> Option<f64> {
+        let stride = self.stride();
+        invert_columns(self.shape.simd, numbers_mut(self.vectors), self.shape.size, stride)
+    }
+
+    /// Sets `part` to `left * right`, or adds that to it.
+    #[inline(always)]
+    pub fn multiply(&mut self, part: Part, mode: Accum, left: &Self, right: MatRef<'_, f64>) {
+        let (Shape { simd, size }, stride) = (self.shape, self.stride());
+        assert!(left.shape.size == size && right.shape() == (size, size));
+        let (result, left) = (numbers_mut(self.vectors), numbers(left.vectors));
+        Product { result, left, right, height: self.shape.height(), stride, part, mode }.run(simd);
+    }
+}
+
+#[cold]
+fn load_slowly(entries: &mut [f64], (size, stride): (usize, usize), mut values: &[f64], packed: bool) {
+    for (j, column) in entries.chunks_exact_mut(stride).enumerate() {
+        let first = if packed { j } else { 0 };
+        column[first..size].copy_from_slice(&values[..size - first]);
+        values = &values[size - first..];
+    }
+}
+
+/// The part of a product that is wanted. The rest is left meaningless.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Part {
+    Whole,
+    Lower,
+}
+
+/// `left * right`, where the columns of `left` and `result` are `height` vectors that start every `stride` doubles.
+pub struct Product<'a> {
+    pub result: &'a mut [f64],
+    pub left: &'a [f64],
+    pub right: MatRef<'a, f64>,
+    pub height: usize,
+    pub stride: usize,
+    pub part: Part,
+    pub mode: Accum,
+}
+
+impl Product<'_> {
+    #[inline(always)]
+    pub fn run<S: Simd>(mut self, simd: S) {
+        let ((depth, columns), rows) = (self.right.shape(), self.height * S::F64_LANES);
+        assert!(
+            rows <= self.stride && self.left.len() >= depth * self.stride && self.result.len() >= columns * self.stride
+        );
+        if depth > SMALL {
+            let result = MatMut::from_column_major_slice_with_stride_mut(self.result, rows, columns, self.stride);
+            let left = MatRef::from_column_major_slice_with_stride(self.left, rows, depth, self.stride);
+            return multiply_here(result, self.mode, left, self.right);
+        }
+        apart(
+            simd,
+            #[inline(always)]
+            || {
+                let mut v = 0;
+                while v < self.height {
+                    v += match self.height - v {
+                        1 => self.band::<S, 1, 4>(simd, v),
+                        2 | 4 => self.band::<S, 2, 4>(simd, v),
+                        _ => self.band::<S, 3, 3>(simd, v),
+                    };
+                }
+            },
+        );
+    }
+
+    /// Does `VECTORS` vectors of rows from the `first`, and says how many. The sums for `COLUMNS` must fit in registers.
+    #[inline(always)]
+    fn band<S: Simd, const VECTORS: usize, const COLUMNS: usize>(&mut self, simd: S, first: usize) -> usize {
+        let (top, mut column) = (first * S::F64_LANES, 0);
+        let end =
+            self.right.ncols().min(if self.part == Part::Lower { top + VECTORS * S::F64_LANES } else { usize::MAX });
+        while column + COLUMNS <= end {
+            self.tile::<S, VECTORS, COLUMNS>(simd, top, column);
+            column += COLUMNS;
+        }
+        if column + 2 <= end {
+            self.tile::<S, VECTORS, 2>(simd, top, column);
+            column += 2;
+        }
+        if column < end {
+            self.tile::<S, VECTORS, 1>(simd, top, column);
+        }
+        VECTORS
+    }
+
+    #[inline(always)]
+    #[allow(clippy::needless_range_loop)]
+    fn tile<S: Simd, const VECTORS: usize, const WIDTH: usize>(&mut self, simd: S, top: usize, column: usize) {
+        let (mut sums, stride) = ([[Lanes::splat(simd, 0.0); VECTORS]; WIDTH], self.stride);
+        let (mut left, mut right) = (self.left.as_ptr().wrapping_add(top), self.right.ptr_at(0, column));
+        let (result, down, across) = (self.result.as_mut_ptr(), self.right.row_stride(), self.right.col_stride());
+        // SAFETY: `run` checked the shapes, and `band` keeps within them.
+        unsafe {
+            let result = result.add(column * stride + top);
+            if self.mode == Accum::Add {
+                for j in 0..WIDTH {
+                    for v in 0..VECTORS {
+                        sums[j][v] = Lanes::read(simd, result.add(j * stride + v * S::F64_LANES));
+                    }
+                }
+            }
+            for _ in 0..self.right.nrows() {
+                let mut values = [Lanes::splat(simd, 0.0); VECTORS];
+                for v in 0..VECTORS {
+                    values[v] = Lanes::read(simd, left.add(v * S::F64_LANES));
+                }
+                for j in 0..WIDTH {
+                    let entry = Lanes::splat(simd, *right.offset(j as isize * across));
+                    for v in 0..VECTORS {
+                        sums[j][v] = values[v].mul_add(entry, sums[j][v]);
+                    }
+                }
+                (left, right) = (left.wrapping_add(stride), right.wrapping_offset(down));
+            }
+            for j in 0..WIDTH {
+                for v in 0..VECTORS {
+                    sums[j][v].write(result.add(j * stride + v * S::F64_LANES));
+                }
+            }
+        }
+    }
+}
