@@ -16,6 +16,7 @@ mod reflections;
 mod skinny;
 pub mod small;
 mod spectrum;
+pub(crate) mod squares;
 mod tridiagonal;
 
 pub use blocks::{column_blocks, row_blocks, tiles};
