@@ -6,7 +6,8 @@
 #' `"paper"` is the published algorithm, and gives the numbers of `FastGaSP::fit.fmou()`. `"refined"` fits the same
 #' model and differs in these ways.
 #' * Its start and its stop have no units, so rescaled data give a rescaled fit.
-#' * It also rotates pairs of loadings, which reaches the maximum in tens of iterations instead of thousands.
+#' * It also rotates pairs of loadings, which reaches the maximum in tens of iterations instead of thousands. Unless
+#'   `threshold` is zero, it extrapolates slow iterations wherever that raises the likelihood.
 #' * Its intervals allow for the error in estimated loadings. The paper's are too narrow without it. With gaps they
 #'   also allow for the noise that faint factors take for signal.
 #' * Variance matching takes the `d` whose noise estimate is nearest, not the last one tried.
@@ -77,7 +78,8 @@
 #'   \item{`U`}{The k by d loadings.}
 #'   \item{`post_z_mean`, `post_z_var`}{The factors' posterior means and variances, d by n.}
 #'   \item{`post_z_cov`}{The posterior covariance of each factor with its next value, d by n - 1.}
-#'   \item{`mean_obs`, `mean_obs_95lb`, `mean_obs_95ub`}{The denoised series and their 95% interval, k by n.}
+#'   \item{`mean_obs`, `mean_obs_95lb`, `mean_obs_95ub`}{The denoised series and their 95% interval, k by n.
+#'     Large bounds take their time and memory when they are first read or saved.}
 #'   \item{`sigma0_2`}{The noise variance, or the mean of `noise_var`. With `scale`, it and the factors are those of
 #'     the scaled series.}
 #'   \item{`rho`, `sigma2`, `tau2`}{Each factor's correlation, innovation variance and initial variance.}

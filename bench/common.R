@@ -5,8 +5,7 @@ workloads <- data.frame(
   n = c(400, 300, 600, 200, 20000, 1000),
   d = c(5, 20, 60, 20, 10, 100),
   iterations = c(1000, 50, 50, 50, 50, 50),
-  given_loadings = c(FALSE, FALSE, FALSE, FALSE, FALSE, TRUE),
-  floor = c(10, 25, 25, 60, 12, 30)
+  given_loadings = c(FALSE, FALSE, FALSE, FALSE, FALSE, TRUE)
 )
 
 # The arguments of fmou() for one row of `workloads`, and the truth behind them.

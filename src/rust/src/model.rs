@@ -79,11 +79,9 @@ pub fn posterior_to_r(posterior: &JointPosterior) -> List {
             return (spread.to_r(), r!(NULL));
         }
         let mut diagonals = Output::new(count, spread.ncols());
-        diagonals
-            .view()
-            .row_iter_mut()
-            .enumerate()
-            .for_each(|(l, mut row)| row.copy_from(spread.view().row(l * (count + 1))));
+        for (t, diagonal) in diagonals.view().col_iter_mut().enumerate() {
+            diagonal.iter_mut().zip(spread.column(t).iter().step_by(count + 1)).for_each(|(to, from)| *to = *from);
+        }
         (diagonals.into_r(), shaped(spread.to_r(), &[count, count, spread.ncols()]))
     });
     list!(

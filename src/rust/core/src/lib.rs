@@ -3,6 +3,7 @@
 //! Matrices have a column for each time. [`linalg`], [`process`] and [`kalman`] know no model;
 //! [`fmou`], [`panel`], [`rivals`] and [`slip`] build theirs on them.
 
+mod anderson;
 pub mod data;
 mod dynamics;
 pub mod em;

@@ -190,6 +190,29 @@ fn a_condensed_fit_stops_and_ends_where_the_coupled_one_does() {
 }
 
 #[test]
+fn extrapolation_climbs_as_high_as_plain_steps_in_far_fewer() {
+    for (series, times, missing) in [(90, 50, 0.0), (30, 60, 0.4)] {
+        let ((mut data, _), mut rng) = (draw(series, times, 5, 3.0, 7), Xoshiro256PlusPlus::seed_from_u64(1));
+        data.col_iter_mut()
+            .flat_map(|time| time.iter_mut())
+            .filter(|_| rng.random_bool(missing))
+            .for_each(|gap| *gap = f64::NAN);
+        let plain = iterations(Method::Refined, 600);
+        let [quick, plain] =
+            [Settings { threshold: 1e-5, ..plain }, plain].map(|settings| fitted(&free(&data), 5, &settings));
+        let (path, plain) = (&quick.history.trace.objectives, &plain.history.trace.objectives);
+        let end = path[path.len() - 1];
+        assert!(quick.history.trace.converged && path.windows(2).all(|pair| pair[1] >= pair[0]));
+        assert!(plain[3 * path.len() / 2] < end && plain[599] < end + 0.05, "{} {end} {}", path.len(), plain[599]);
+        // The Gram route forms the loadings only at the end, and they must be the ones that were smoothed on.
+        let loadings = quick.loadings.as_ref().map(|loadings| LoadingMatrix::Dense(loadings.as_ref()));
+        let known = Model { loadings, noise_variance: Some(quick.noise_variance), ..free(&data) };
+        let again = fmou_core::fmou::smooth(&known, &quick.factors, &Runtime::default()).unwrap();
+        assert!((again.means.view() - quick.posterior.means.view()).norm_max() < 1e-9);
+    }
+}
+
+#[test]
 fn the_gram_route_agrees_with_the_data_themselves() {
     let (data, _) = draw(90, 40, 5, 0.3, 1);
     let svd = data.thin_svd().unwrap();

@@ -5,10 +5,10 @@
 use super::{Readings, Variances};
 use crate::kalman::Information;
 use crate::lanes::dispatch;
-use crate::linalg::{column_blocks, multiply_here, packed, Panel};
+use crate::linalg::{add_masked_product, column_blocks, multiply_here, packed, Panel};
 use crate::runtime::Runtime;
 use crate::Result;
-use faer::{unzip, zip, Accum, Mat, MatRef};
+use faer::{unzip, zip, Accum, Mat, MatMut, MatRef};
 use pulp::{Simd, WithSimd};
 use std::ops::Range;
 
@@ -30,17 +30,23 @@ impl<'a> Readings<'a> {
     pub fn information(&self, transposed: &Panel, noise_variance: f64, runtime: &Runtime) -> Result<Information> {
         let (count, (series, times)) = (transposed.nrows(), self.values.shape());
         let (mut matrices, mut vectors) = (Panel::zeros(packed::length(count), times), Panel::zeros(count, times));
-        let blocks = column_blocks(matrices.padded_mut(), TILE_TIMES).into_iter();
-        let tasks = blocks.zip(column_blocks(vectors.padded_mut(), TILE_TIMES)).collect();
+        // A task's outer products serve several tiles, where there are tiles enough.
+        let span = TILE_TIMES * (times / (TASKS * TILE_TIMES)).clamp(1, 8);
+        let blocks = column_blocks(matrices.padded_mut(), span).into_iter();
+        let tasks = blocks.zip(column_blocks(vectors.padded_mut(), span)).collect();
         runtime.map(tasks, |((t, mut matrices), (_, mut vectors))| {
             let (mut tile, mut outer) = (Tile::new(), Panel::zeros(packed::length(count), TILE_SERIES));
             for i in (0..series).step_by(TILE_SERIES) {
                 runtime.check()?;
                 let height = TILE_SERIES.min(series - i);
-                let (weights, weighted) = tile.load(self, (i, t), (height, matrices.ncols()), noise_variance);
                 (0..height).for_each(|row| packed::set_outer(outer.column_mut(row), transposed.column(i + row)));
-                multiply_here(matrices.as_mut(), Accum::Add, outer.padded().subcols(0, height), weights);
-                multiply_here(vectors.as_mut(), Accum::Add, transposed.padded().subcols(i, height), weighted);
+                let tiles = column_blocks(matrices.as_mut(), TILE_TIMES).into_iter();
+                for ((offset, matrices), (_, vectors)) in tiles.zip(column_blocks(vectors.as_mut(), TILE_TIMES)) {
+                    let (weights, weighted) =
+                        tile.load(self, (i, t + offset), (height, matrices.ncols()), noise_variance);
+                    self.add_weighted(matrices, outer.padded().subcols(0, height), weights, noise_variance);
+                    multiply_here(vectors, Accum::Add, transposed.padded().subcols(i, height), weighted);
+                }
             }
             Ok(())
         })?;
@@ -118,17 +124,29 @@ impl<'a> Readings<'a> {
                 runtime.check()?;
                 let width = TILE_TIMES.min(span.end - t);
                 let (weights, weighted) = tile.load(self, (i, t), (squares.ncols(), width), noise_variance);
-                multiply_here(
-                    squares.as_mut(),
-                    Accum::Add,
-                    second_moments.padded().subcols(t, width),
-                    weights.transpose(),
-                );
+                let seconds = second_moments.padded().subcols(t, width);
+                self.add_weighted(squares.as_mut(), seconds, weights.transpose(), noise_variance);
                 multiply_here(products.as_mut(), Accum::Add, means.padded().subcols(t, width), weighted.transpose());
             }
             Ok(())
         })?;
         Ok(Regressions { squares, products })
+    }
+
+    /// Adds `terms * weights` to `sums`.
+    fn add_weighted(
+        &self,
+        sums: MatMut<'_, f64>,
+        terms: MatRef<'_, f64>,
+        weights: MatRef<'_, f64>,
+        noise_variance: f64,
+    ) {
+        // With fewer rows, finding the gaps takes as long as the product.
+        if matches!(self.variances, Variances::Equal) && terms.nrows() >= 32 {
+            add_masked_product(sums, terms, weights, noise_variance.recip());
+        } else {
+            multiply_here(sums, Accum::Add, terms, weights);
+        }
     }
 
     /// As many readings from series `i` on, at time `t`, as `spare` is long, with their relative variances.

@@ -34,6 +34,10 @@ impl Summary {
         let (mut squares, mut log_variances, mut by_time) = (0.0, 0.0, Vec::new());
         for (t, column) in values.col_iter().enumerate() {
             runtime.check()?;
+            if let Variances::Equal = variances {
+                by_time.push(count_present(column.iter().copied(), &mut by_series, &mut squares));
+                continue;
+            }
             let mut present = 0;
             for (i, (value, series)) in column.iter().zip(&mut by_series).enumerate().filter(|cell| !cell.1 .0.is_nan())
             {
@@ -49,6 +53,11 @@ impl Summary {
                 (squares, present) = (squares + value * value, present + 1);
             }
             by_time.push(present);
+        }
+        if let Variances::Equal = variances {
+            for series in &mut by_series {
+                (series.total, series.greatest) = (series.count as f64, series.count.min(1) as f64);
+            }
         }
         if let Variances::BySeries(_) = variances {
             log_variances = by_series
@@ -78,4 +87,15 @@ impl Summary {
     pub fn mean_weight(&self) -> f64 {
         self.by_series.iter().map(|series| series.total).sum::<f64>() / self.count() as f64
     }
+}
+
+/// Counts one time's readings and adds their `squares`, without a branch that scattered gaps would defeat.
+fn count_present(values: impl Iterator<Item = f64>, by_series: &mut [SeriesWeight], squares: &mut f64) -> usize {
+    let (mut present, mut sum) = (0, 0.0);
+    for (value, series) in values.zip(by_series) {
+        series.count += usize::from(!value.is_nan());
+        (present, sum) = (present + usize::from(!value.is_nan()), sum + (value * value).max(0.0));
+    }
+    *squares += sum;
+    present
 }

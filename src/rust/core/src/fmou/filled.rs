@@ -4,7 +4,7 @@
 //! Taking that as exact, they decouple. They see complete data with the noise over `p`: the fitted mean, plus the
 //! residuals over `p` where there are readings. EM on those ends close to the true maximum, which exact EM then finds.
 
-use super::coupled::{rough_start, Beginning, Local, Source};
+use super::coupled::{start_of_copy, Local, Parameters, Source};
 use super::decoupled::Stepper;
 use super::estimate::iterate;
 use super::loadings::{Drift, Loadings, Projection};
@@ -36,7 +36,7 @@ pub fn beginning(
     count: usize,
     settings: &Settings<'_>,
     runtime: &Runtime,
-) -> Result<Option<Beginning>> {
+) -> Result<Option<Parameters>> {
     let (readings, summary, start) = (model.readings, local.summary(), settings.start);
     let (series, times) = readings.values.shape();
     let share = summary.count() as f64 / (series * times) as f64;
@@ -47,11 +47,12 @@ pub fn beginning(
     if !(plain && unstarted && suits && converges && settings.method == Method::Refined) {
         return Ok(None);
     }
-    let (loadings, inside, total) = rough_start(local, count, None, runtime)?;
+    let mut data = readings.interpolated(summary, 0..series, runtime)?;
+    let (loadings, inside, total) = start_of_copy(&mut data, summary, count, runtime)?;
     let mut filled = Filled {
         values: readings.values,
         share,
-        data: readings.interpolated(summary, 0..series, runtime)?,
+        data,
         transposed: Panel::copy_of(loadings.transpose()),
         levels: model.free_levels.then(|| vec![0.0; series]),
         cross: Panel::zeros(count, series),
@@ -71,7 +72,7 @@ pub fn beginning(
     // The joint filter needs more noise than the scalar ones do.
     let noise_variance = (share * stepper.state.noise_variance).max(weighted_floor(summary, count));
     let factors = stepper.state.factors;
-    Ok(Some(Beginning { transposed: filled.transposed, levels: filled.levels, factors, noise_variance }))
+    Ok(Some(Parameters { transposed: filled.transposed, levels: filled.levels, factors, noise_variance }))
 }
 
 struct Filled<'a> {

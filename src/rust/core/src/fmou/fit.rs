@@ -1,6 +1,6 @@
 //! A whole fit: choose the number of factors, and run EM along the planned path.
 
-use super::coupled::{with_row, Beginning, Local, Remote, Source};
+use super::coupled::{with_row, Local, Parameters, Remote, Source};
 use super::decoupled::Router;
 use super::dimension::{by_criterion, by_risk, by_variance, worth_fitting};
 use super::independent::Pooled;
@@ -120,7 +120,7 @@ impl<'a> Weighted<'a> {
     }
 
     fn fit(&self, model: &Model<'_>, count: usize, settings: &Settings<'_>, runtime: &Runtime) -> Result<Fit> {
-        self.fit_from(model, (count, self.beginning(model, count, settings, runtime)?), settings, runtime)
+        self.fit_from(model, (count, self.beginning(model, count, settings, runtime)?), (settings, true), runtime)
     }
 
     /// A close and cheap start, where there is one.
@@ -130,7 +130,7 @@ impl<'a> Weighted<'a> {
         count: usize,
         settings: &Settings<'_>,
         runtime: &Runtime,
-    ) -> Result<Option<Beginning>> {
+    ) -> Result<Option<Parameters>> {
         match self {
             Self::Coupled(local) => filled::beginning(model, local, count, settings, runtime),
             _ => Ok(None),
@@ -140,8 +140,8 @@ impl<'a> Weighted<'a> {
     fn fit_from(
         &self,
         model: &Model<'_>,
-        (count, beginning): (usize, Option<Beginning>),
-        settings: &Settings<'_>,
+        (count, beginning): (usize, Option<Parameters>),
+        (settings, intervals): (&Settings<'_>, bool),
         runtime: &Runtime,
     ) -> Result<Fit> {
         if let Self::Independent(local) = self {
@@ -149,7 +149,7 @@ impl<'a> Weighted<'a> {
         }
         let most = if settings.sparing { affordable_iterations(model, count) } else { usize::MAX };
         let settings = Settings { max_iterations: settings.max_iterations.min(most), ..*settings };
-        coupled::fit(model, self.source(), (count, beginning), &settings, runtime)
+        coupled::fit(model, self.source(), (count, beginning), (&settings, intervals), runtime)
     }
 }
 
@@ -178,8 +178,7 @@ fn by_trials(
         // Many faint factors suggest noise that is not the model's, and fitting that would spoil the gaps.
         let trusted = if model.complete { most } else { (side / 4).max(8) };
         return by_risk(2, most, side, trusted, |count| {
-            let fit = weighted.fit(&free, count, &rough, runtime)?;
-            Ok(coupled::strengths(&free, weighted.source(), &fit))
+            coupled::trial(&free, weighted.source(), (count, count == most), &rough, runtime)
         });
     }
     let total = router.total;
@@ -205,12 +204,12 @@ fn by_holdout(
     let model = &Model { readings: split.visible(), complete: false, ..*model };
     let visible = Weighted::new(model, blocks, true, runtime)?;
     holdout::choose(model.count.most(), settings, |count, settings| {
-        let beginning = visible.beginning(model, count, settings, runtime)?;
+        let beginning = visible.beginning(model, count, &Settings { threshold: 1e-2, ..*settings }, runtime)?;
         // From a close start, the fitted mean needs only the exact smoother.
         let most = if beginning.is_some() { 1 } else { holdout::MAX_ITERATIONS };
         let settings = Settings { max_iterations: settings.max_iterations.min(most), ..*settings };
         let Fit { loadings, levels, posterior, .. } =
-            visible.fit_from(model, (count, beginning), &settings, runtime)?;
+            visible.fit_from(model, (count, beginning), (&settings, false), runtime)?;
         let level = |i: usize| levels.as_ref().map_or(0.0, |levels| levels[i]);
         let (sum, readings) = if let Weighted::Independent(_) = visible {
             let loadings = disjoint(model, count);

@@ -6,7 +6,7 @@
 use super::coupled::{Local, Source};
 use super::estimate::{iterate, Fit, State};
 use super::loadings::squared_change;
-use super::moments::{second_moments, PairMoments};
+use super::moments::{set_second_moments, PairMoments};
 use super::start::{weighted_start, weighted_state};
 use super::{Model, Settings};
 use crate::data::Readings;
@@ -168,8 +168,10 @@ impl Step for Stepper<'_> {
             );
             self.state.noise_variance = (misfit / self.state.readings).max(self.state.noise_floor);
         }
-        let moments =
-            PairMoments::new(&self.posterior, &second_moments(&self.posterior, runtime)?, &self.timeline, runtime)?;
+        let mut seconds = Panel::zeros(0, 0);
+        set_second_moments(&mut seconds, &self.posterior, runtime)?;
+        let moments = PairMoments::new(&self.posterior, &seconds, &self.timeline, runtime)?;
+        drop(seconds);
         moments.fit_dynamics(&mut self.state.factors, &self.limits, runtime)?;
         let (old, cells) = (self.smooth(runtime)?, self.model.series as f64 * readings.times() as f64);
         measure.then(|| Ok((squared_change(&old, &self.posterior.means, None, runtime)? / cells).sqrt())).transpose()

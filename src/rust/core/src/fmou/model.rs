@@ -113,3 +113,10 @@ impl Model<'_> {
 pub(super) fn variance_floor(mean_square: f64) -> f64 {
     1e-24 * if mean_square > 0.0 { mean_square } else { 1.0 }
 }
+
+impl Settings<'_> {
+    /// Whether only the end of EM matters, so that it may leave the path of plain steps.
+    pub(super) fn hastens(&self) -> bool {
+        self.method == Method::Refined && self.threshold > 0.0
+    }
+}

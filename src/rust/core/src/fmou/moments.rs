@@ -12,29 +12,46 @@ use faer::Mat;
 /// Enough moments to be worth a task.
 const TASK: usize = 16_384;
 
-/// The pairs `(i, j)` whose covariance the posterior holds, and the `stride` that puts it in row `j * stride + i`.
-fn pairs_of(posterior: &JointPosterior) -> (Vec<(usize, usize)>, usize) {
-    let count = posterior.means.nrows();
-    if posterior.variances.nrows() == count {
-        return ((0..count).map(|l| (l, l)).collect(), 0);
-    }
-    (packed::pairs(count).collect(), count)
+/// The pairs of factors whose covariance the posterior holds, as runs of `(i, j)` from `(j, j)` down.
+struct Runs {
+    /// Each run's first place among the pairs, its `j` and its length.
+    runs: Vec<[usize; 3]>,
+    /// `(i, j)` is in row `j * stride + i` of the posterior's matrices.
+    stride: usize,
+    pairs: usize,
 }
 
-/// The packed `E zz'` at each time, or its diagonal where the factors are independent.
-pub fn second_moments(posterior: &JointPosterior, runtime: &Runtime) -> Result<Panel> {
-    let (pairs, stride) = pairs_of(posterior);
-    let mut seconds = Panel::zeros(pairs.len(), posterior.means.ncols());
-    runtime.map(column_blocks(seconds.view_mut(), TASK.div_ceil(pairs.len())), |(start, block)| {
+impl Runs {
+    fn of(posterior: &JointPosterior) -> Self {
+        let count = posterior.means.nrows();
+        if posterior.variances.nrows() == count {
+            return Self { runs: (0..count).map(|l| [l, l, 1]).collect(), stride: 0, pairs: count };
+        }
+        let runs = (0..count).map(|j| [packed::index(count, j, j), j, count - j]).collect();
+        Self { runs, stride: count, pairs: packed::length(count) }
+    }
+}
+
+/// Sets `seconds` to the packed `E zz'` at each time, or its diagonal where the factors are independent.
+pub fn set_second_moments(seconds: &mut Panel, posterior: &JointPosterior, runtime: &Runtime) -> Result<()> {
+    let Runs { runs, stride, pairs } = Runs::of(posterior);
+    if seconds.view().shape() != (pairs, posterior.means.ncols()) {
+        *seconds = Panel::zeros(pairs, posterior.means.ncols());
+    }
+    runtime.map(column_blocks(seconds.view_mut(), TASK.div_ceil(pairs)), |(start, block)| {
         for (t, column) in (start..).zip(block.col_iter_mut()) {
+            let column = column.try_as_col_major_mut().expect("column-major").as_slice_mut();
             let (mean, variance) = (posterior.means.column(t), posterior.variances.column(t));
-            for (second, &(i, j)) in column.iter_mut().zip(&pairs) {
-                *second = mean[i] * mean[j] + variance[j * stride + i];
+            for &[at, j, length] in &runs {
+                let parts = mean[j..].iter().zip(&variance[j * stride + j..]);
+                for (second, (other, covariance)) in column[at..at + length].iter_mut().zip(parts) {
+                    *second = other * mean[j] + covariance;
+                }
             }
         }
         Ok(())
     })?;
-    Ok(seconds)
+    Ok(())
 }
 
 /// A column for each packed pair of factors. Row 0 is `E z(1) z(1)'`. Three rows follow for each length of step, from
@@ -46,14 +63,14 @@ pub struct PairMoments<'a> {
 }
 
 impl<'a> PairMoments<'a> {
-    /// `seconds` are the [`second_moments`] of `posterior`.
+    /// `seconds` are from [`set_second_moments`].
     pub fn new(posterior: &JointPosterior, seconds: &Panel, timeline: &'a Timeline, runtime: &Runtime) -> Result<Self> {
         let (count, times) = (posterior.means.nrows(), posterior.means.ncols());
-        let (pairs, stride) = pairs_of(posterior);
+        let Runs { runs, stride, pairs } = Runs::of(posterior);
         // Each task has a copy of the sums, which must not outgrow its share of the record.
-        let length = TASK.div_ceil(pairs.len()).max(64 * timeline.lengths.len());
+        let length = TASK.div_ceil(pairs).max(64 * timeline.lengths.len());
         let parts = runtime.map((1..times).step_by(length).collect(), |start| {
-            let mut sums = Mat::<f64>::zeros(pairs.len(), 1 + 3 * timeline.lengths.len());
+            let mut sums = Mat::<f64>::zeros(pairs, 1 + 3 * timeline.lengths.len());
             for t in start..times.min(start + length) {
                 runtime.check()?;
                 let (b, later) = (posterior.means.column(t), posterior.variances.column(t));
@@ -61,10 +78,17 @@ impl<'a> PairMoments<'a> {
                 let (lagged, row) = (posterior.covariances.column(t - 1), 1 + 3 * timeline.groups[t - 1]);
                 sums.col_as_slice_mut(row).iter_mut().zip(seconds.column(t - 1)).for_each(|(sum, own)| *sum += own);
                 let (growths, steps) = sums.as_mut().two_cols_mut(row + 1, row + 2);
-                for ((growth, step), &(i, j)) in growths.iter_mut().zip(steps.iter_mut()).zip(&pairs) {
-                    let (at, step_i, step_j) = (j * stride + i, b[i] - a[i], b[j] - a[j]);
-                    *growth += step_i * b[j] + a[i] * step_j + (later[at] - earlier[at]);
-                    *step += step_i * step_j + (later[at] - lagged[at]) + (earlier[at] - lagged[i * stride + j]);
+                let [growths, steps] =
+                    [growths, steps].map(|sums| sums.try_as_col_major_mut().expect("column-major").as_slice_mut());
+                for &[at, j, length] in &runs {
+                    let (growths, steps) = (&mut growths[at..at + length], &mut steps[at..at + length]);
+                    let [later, earlier, own] = [later, earlier, lagged].map(|all| &all[j * stride + j..][..length]);
+                    let (a, b) = (&a[j..j + length], &b[j..j + length]);
+                    for i in 0..length {
+                        let (step_i, step_j, mirrored) = (b[i] - a[i], b[0] - a[0], lagged[(j + i) * stride + j]);
+                        growths[i] += step_i * b[0] + a[i] * step_j + (later[i] - earlier[i]);
+                        steps[i] += step_i * step_j + (later[i] - own[i]) + (earlier[i] - mirrored);
+                    }
                 }
             }
             Ok(sums)

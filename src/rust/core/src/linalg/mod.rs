@@ -6,6 +6,7 @@ mod inverse;
 mod inverse_root;
 mod krylov;
 mod lags;
+mod masked;
 mod norms;
 pub mod packed;
 mod pages;
@@ -24,6 +25,7 @@ pub use inverse::invert_positive;
 pub use inverse_root::InverseRoot;
 pub use krylov::{orthonormal, Krylov};
 pub use lags::lagged_products;
+pub use masked::add_masked_product;
 pub use norms::{
     largest_sign, orthonormality_error, readings_sum_of_squares, residual_sum_of_squares, sum_of_squares,
     total_of_squares,

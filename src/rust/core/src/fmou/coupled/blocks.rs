@@ -11,6 +11,7 @@ use crate::linalg::{product, Panel};
 use crate::runtime::Runtime;
 use crate::{Error, Result};
 use faer::{Mat, MatRef};
+use std::cell::OnceCell;
 
 /// One block's answer.
 pub fn answer(block: Readings<'_>, request: &Request<'_>, runtime: &Runtime) -> Result<Answer> {
@@ -110,12 +111,14 @@ pub struct Remote<'a> {
     blocks: &'a dyn Blocks,
     hide: bool,
     summary: Summary,
+    /// Every number of factors starts from it.
+    rough_gram: OnceCell<Mat<f64>>,
 }
 
 impl<'a> Remote<'a> {
     /// For complete data, which need no summary.
     pub fn complete(blocks: &'a dyn Blocks) -> Self {
-        Self { blocks, hide: false, summary: Summary::default() }
+        Self { blocks, hide: false, summary: Summary::default(), rough_gram: OnceCell::new() }
     }
 
     pub fn new(blocks: &'a dyn Blocks, hide: bool) -> Result<Self> {
@@ -204,8 +207,12 @@ impl Source for Remote<'_> {
     }
 
     fn rough_gram(&self, typical: f64, _: &Runtime) -> Result<Mat<f64>> {
-        let shared = Fields::default().with_number("weight", typical);
-        Ok(self.ask("rough gram", None, shared)?.sums.matrix("gram")?.to_owned())
+        if let Some(known) = self.rough_gram.get() {
+            return Ok(known.clone());
+        }
+        let answer = self.ask("rough gram", None, Fields::default().with_number("weight", typical))?;
+        let square = answer.sums.matrix("gram")?;
+        Ok(self.rough_gram.get_or_init(|| square.to_owned()).clone())
     }
 
     fn rough_cross(&self, patterns: MatRef<'_, f64>, _: &Runtime) -> Result<Mat<f64>> {

@@ -4,6 +4,7 @@
 
 mod blocks;
 mod covariances;
+mod leap;
 mod levels;
 mod loadings;
 mod proposal;
@@ -14,7 +15,7 @@ mod step;
 pub use blocks::{answer, Remote};
 pub use levels::with_row;
 pub use source::{Local, Source};
-pub use start::{rough_start, Beginning};
+pub use start::{start_of_copy, Parameters};
 
 use super::estimate::{iterate, Fit};
 use super::strength::{Strengths, Weights};
@@ -24,34 +25,53 @@ use crate::Result;
 use covariances::covariances;
 use step::Stepper;
 
+/// Without `intervals` it leaves out the loadings' covariances, which take a pass over the data.
 pub fn fit(
     model: &Model<'_>,
     source: &dyn Source,
-    (count, beginning): (usize, Option<Beginning>),
-    settings: &Settings<'_>,
+    (count, beginning): (usize, Option<Parameters>),
+    (settings, intervals): (&Settings<'_>, bool),
     runtime: &Runtime,
 ) -> Result<Fit> {
     let mut stepper = Stepper::new(model, source, (count, beginning), settings, runtime)?;
     let history = iterate(&mut stepper, |stepper| &stepper.state, settings, runtime)?;
-    let Stepper { state, transposed, levels, posterior, .. } = { stepper };
     let estimated = model.loadings.is_none();
-    let loading_covariances = (estimated && settings.method == Method::Refined)
-        .then(|| covariances(source, &transposed, &posterior.means, levels.is_some(), state.noise_variance, runtime))
-        .transpose()?;
-    let loadings = estimated.then(|| transposed.view().transpose().to_owned());
-    let mut fit = Fit { loadings, levels, ..Fit::new(state, posterior, history) };
-    fit.loading_covariances = loading_covariances.map(|mut covariances| {
-        let shortfall = strengths(model, source, &fit).shortfall_in_gaps(model.noise_variance.is_some());
+    let shortfall = (intervals && estimated && settings.method == Method::Refined)
+        .then(|| strengths(model, source, &stepper).shortfall_in_gaps(model.noise_variance.is_some()));
+    let Stepper { state, transposed, levels, posterior, .. } = { stepper };
+    let widened = |shortfall: f64| {
+        let mut covariances =
+            covariances(source, &transposed, &posterior.means, levels.is_some(), state.noise_variance, runtime)?;
         covariances.entries_mut().0.iter_mut().for_each(|entry| *entry *= shortfall);
-        covariances
-    });
-    Ok(fit)
+        Ok(covariances)
+    };
+    let loading_covariances = shortfall.map(widened).transpose()?;
+    let loadings = estimated.then(|| transposed.view().transpose().to_owned());
+    Ok(Fit { loadings, levels, loading_covariances, ..Fit::new(state, posterior, history) })
 }
 
-/// Of a fit with estimated loadings.
-pub fn strengths(model: &Model<'_>, source: &dyn Source, fit: &Fit) -> Strengths {
-    let weights =
-        fit.loadings.as_ref().map(|loadings| Weights { summary: source.summary(), loadings: loadings.as_ref() });
-    let posterior = Marginals { means: fit.posterior.means.view(), variances: fit.posterior.variances.view() };
-    Strengths::of_fit(model, &fit.factors, fit.noise_variance, posterior, weights)
+/// How strong `count` factors with estimated loadings are. Unless this is the `last` number that may be tried, no
+/// iterations are spent on factors that are all clear from the start.
+pub fn trial(
+    model: &Model<'_>,
+    source: &dyn Source,
+    (count, last): (usize, bool),
+    settings: &Settings<'_>,
+    runtime: &Runtime,
+) -> Result<Strengths> {
+    const CLEAR: f64 = 3.0;
+    let mut stepper = Stepper::new(model, source, (count, None), settings, runtime)?;
+    let first = strengths(model, source, &stepper);
+    if !last && first.over_thresholds()[count - 1] > CLEAR {
+        return Ok(first);
+    }
+    iterate(&mut stepper, |stepper| &stepper.state, settings, runtime)?;
+    Ok(strengths(model, source, &stepper))
+}
+
+fn strengths(model: &Model<'_>, source: &dyn Source, stepper: &Stepper<'_>) -> Strengths {
+    let Stepper { state, transposed, posterior, .. } = stepper;
+    let weights = Weights { summary: source.summary(), loadings: transposed.view().transpose() };
+    let posterior = Marginals { means: posterior.means.view(), variances: posterior.variances.view() };
+    Strengths::of_fit(model, &state.factors, state.noise_variance, posterior, Some(weights))
 }

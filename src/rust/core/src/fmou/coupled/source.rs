@@ -126,6 +126,9 @@ impl Source for Local<'_> {
 pub fn weigh(values: &mut Panel, by_series: &[SeriesWeight], typical: f64, power: i32) {
     let scale = |series: &SeriesWeight| (series.mean() / typical).max(1e-200).sqrt().powi(power);
     let scales: Vec<f64> = by_series[..values.nrows()].iter().map(scale).collect();
+    if scales.iter().all(|&scale| scale == 1.0) {
+        return;
+    }
     for t in 0..values.ncols() {
         values.column_mut(t).iter_mut().zip(&scales).for_each(|(value, scale)| *value *= scale);
     }

@@ -1,23 +1,27 @@
 //! One iteration on weighted readings.
 
+use super::leap::{Leaps, Precision};
 use super::levels::{given_levels, profile, with_constant, with_row};
 use super::loadings::{rise_between, Ascent};
 use super::proposal::{self, Lagrangian, Proposal, ProposedInformation};
 use super::source::{Fitted, NextStep, Residuals, Source};
-use super::start::{rough_beginning, Beginning};
+use super::start::{rough_beginning, Parameters};
 use crate::data::Regressions;
 use crate::dynamics::Limits;
 use crate::em::{Objective, Step};
 use crate::fmou::estimate::State;
 use crate::fmou::loadings::{squared_change, Drift};
-use crate::fmou::moments::{second_moments, PairMoments};
+use crate::fmou::moments::{set_second_moments, PairMoments};
 use crate::fmou::start::weighted_state;
 use crate::fmou::{Method, Model, Settings};
 use crate::kalman::{JointPosterior, Timeline};
 use crate::linalg::{packed, product, Panel, Polar};
 use crate::runtime::Runtime;
-use crate::Result;
-use faer::Scale;
+use crate::{Error, Result};
+use faer::{Mat, Scale};
+
+/// A fit of at most this many iterations is a rough one, and takes plain steps.
+const PLAIN_FIT: usize = 20;
 
 pub struct Stepper<'a> {
     pub state: State,
@@ -40,18 +44,19 @@ pub struct Stepper<'a> {
     polar: Polar,
     limits: Limits,
     rotates: bool,
+    leaps: Option<Leaps>,
 }
 
 impl<'a> Stepper<'a> {
     pub fn new(
         model: &'a Model<'a>,
         source: &'a dyn Source,
-        (count, beginning): (usize, Option<Beginning>),
+        (count, beginning): (usize, Option<Parameters>),
         settings: &Settings<'_>,
         runtime: &Runtime,
     ) -> Result<Self> {
         let summary = source.summary();
-        let Beginning { transposed, levels, factors, noise_variance } = match beginning {
+        let Parameters { transposed, levels, factors, noise_variance } = match beginning {
             Some(beginning) => beginning,
             None => rough_beginning(model, source, count, settings, runtime)?,
         };
@@ -77,6 +82,8 @@ impl<'a> Stepper<'a> {
             polar: Polar::new(count),
             limits,
             rotates: settings.method == Method::Refined && model.loadings.is_none() && count > 1,
+            leaps: (settings.hastens() && settings.max_iterations > PLAIN_FIT)
+                .then(|| Leaps::new(settings.threshold * count as f64, model.loadings.is_none())),
         };
         stepper.smooth(runtime)?;
         Ok(stepper)
@@ -95,8 +102,8 @@ impl<'a> Stepper<'a> {
             information = given_levels(information);
         }
         let sums = self.posterior.smooth(&information, &self.state.factors, &self.timeline, runtime)?;
-        self.seconds = second_moments(&self.posterior, runtime)?;
-        self.lagrangian.total = total(&self.seconds, count);
+        set_second_moments(&mut self.seconds, &self.posterior, runtime)?;
+        self.lagrangian.total = total(&self.seconds, count, runtime)?;
         self.lagrangian.greatest = self.source.summary().greatest_weight() / noise;
 
         let (means, estimated) = (&self.posterior.means, self.model.loadings.is_none());
@@ -177,21 +184,67 @@ impl<'a> Stepper<'a> {
         self.lagrangian.multipliers.entries_mut().0.iter_mut().for_each(|multiplier| *multiplier *= rescaling);
         Ok(())
     }
+
+    fn parameters(&self) -> Parameters {
+        let (transposed, levels) = (self.transposed.clone(), self.levels.clone());
+        Parameters {
+            transposed,
+            levels,
+            factors: self.state.factors.clone(),
+            noise_variance: self.state.noise_variance,
+        }
+    }
+
+    fn smooth_at(&mut self, parameters: Parameters, runtime: &Runtime) -> Result<()> {
+        Parameters {
+            transposed: self.transposed,
+            levels: self.levels,
+            factors: self.state.factors,
+            noise_variance: self.state.noise_variance,
+        } = parameters;
+        self.smooth(runtime)
+    }
+
+    /// Goes beyond the M step where that raises the likelihood by enough to go on. Only a plain step can end the fit.
+    fn leap(&mut self, leaps: &mut Leaps, runtime: &Runtime) -> Result<()> {
+        let (before, start) = (self.objective().value, self.parameters());
+        self.maximise(runtime)?;
+        let (end, times, readings) = (self.parameters(), self.model.readings.times(), self.state.readings);
+        let share = readings / (self.model.series as f64 * times as f64);
+        let weight = share * self.source.summary().mean_weight() / end.noise_variance;
+        let precision = Precision { total: &self.lagrangian.total, weight, times, readings };
+        if let Some(mut further) = leaps.beyond([&start, &end], &precision, &self.limits, runtime)? {
+            further.noise_variance = further.noise_variance.max(self.state.noise_floor.min(end.noise_variance));
+            let rose = match self.smooth_at(further, runtime) {
+                Err(Error::Decomposition(_) | Error::NotFinite) => false,
+                outcome => outcome.map(|()| self.objective().value > before + leaps.least_rise)?,
+            };
+            leaps.note_leap(rose);
+            if rose {
+                return Ok(());
+            }
+        }
+        self.smooth_at(end, runtime)?;
+        leaps.note_plain_step(self.objective().value - before);
+        Ok(())
+    }
 }
 
 /// The sum over time of packed `seconds`, as a whole matrix.
-fn total(seconds: &Panel, count: usize) -> Panel {
-    let mut sum = vec![0.0; seconds.nrows()];
-    for t in 0..seconds.ncols() {
-        sum.iter_mut().zip(seconds.column(t)).for_each(|(sum, moment)| *sum += moment);
-    }
-    let mut total = Panel::zeros(count, count);
-    packed::add_to(&mut total, &sum);
-    total
+fn total(seconds: &Panel, count: usize, runtime: &Runtime) -> Result<Panel> {
+    let (mut sum, mut total) = (Panel::zeros(seconds.nrows(), 1), Panel::zeros(count, count));
+    sum.set_product(seconds, Mat::ones(seconds.ncols(), 1).as_ref(), runtime)?;
+    packed::add_to(&mut total, sum.column(0));
+    Ok(total)
 }
 
 impl Step for Stepper<'_> {
     fn step(&mut self, measure: bool, runtime: &Runtime) -> Result<Option<f64>> {
+        if let Some(mut leaps) = self.leaps.take() {
+            self.leap(&mut leaps, runtime)?;
+            self.leaps = Some(leaps);
+            return Ok(None);
+        }
         let old = measure.then(|| (self.transposed.clone(), self.posterior.means.clone()));
         self.maximise(runtime)?;
         self.smooth(runtime)?;

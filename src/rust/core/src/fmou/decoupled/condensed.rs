@@ -54,8 +54,7 @@ pub fn may_pay(shape: (usize, usize), count: usize, settings: &Settings<'_>) -> 
 
 /// Whether the iterations would be far cheaper, and enough of them to repay the condensing.
 fn pays((series, times): (usize, usize), count: usize, reach: usize, settings: &Settings<'_>) -> bool {
-    let refined = settings.method == Method::Refined && settings.threshold > 0.0;
-    let iterations = if refined { settings.max_iterations.min(20) } else { settings.max_iterations };
+    let iterations = if settings.hastens() { settings.max_iterations.min(20) } else { settings.max_iterations };
     times / reach >= (2 * series).max(16) && iterations.saturating_mul(count + 2) >= series + 50
 }
 

@@ -40,7 +40,7 @@ impl<'a> Stepper<'a> {
     ) -> Result<Self> {
         let (count, times) = (projection.inside.nrows(), projection.inside.ncols());
         let (state, limits) = first_state(model, settings, &projection, total);
-        let hastens = settings.method == Method::Refined && model.loadings.is_none();
+        let rotates = settings.method == Method::Refined && model.loadings.is_none() && count > 1;
         let mut stepper = Self {
             state,
             means: Panel::zeros(count, times),
@@ -48,8 +48,8 @@ impl<'a> Stepper<'a> {
             loadings,
             projection,
             moments: Vec::new(),
-            rotations: (hastens && count > 1).then(|| Rotations::new(count, times)),
-            inertia: (hastens && settings.threshold > 0.0)
+            rotations: rotates.then(|| Rotations::new(count, times)),
+            inertia: (settings.hastens() && model.loadings.is_none())
                 .then(|| (Inertia::default(), settings.threshold * count as f64)),
             limits,
             estimates_noise: model.noise_variance.is_none(),
