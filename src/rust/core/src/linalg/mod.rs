@@ -2,6 +2,7 @@
 
 mod bisection;
 mod blocks;
+mod exponential;
 mod inverse;
 mod inverse_root;
 mod krylov;
@@ -11,12 +12,14 @@ mod pages;
 mod panel;
 mod polar;
 mod product;
+mod rounded;
 mod skinny;
 pub mod small;
 mod spectrum;
 mod tridiagonal;
 
 pub use blocks::{column_blocks, row_blocks, tiles};
+pub use exponential::exponential;
 pub use inverse::invert_positive;
 pub use inverse_root::InverseRoot;
 pub use krylov::{orthonormal, Krylov};
@@ -28,5 +31,6 @@ pub use pages::prefer_huge_pages;
 pub use panel::Panel;
 pub use polar::Polar;
 pub use product::{gram, mirror, multiply, multiply_here, product};
+pub use rounded::Rounded;
 pub use spectrum::{quick_factor, symmetric_eigen, thin_svd, Leading, Spectrum, Square};
 pub(crate) use tridiagonal::Tridiagonal;

@@ -1,10 +1,10 @@
 //! The covariance `C` of complete readings, through its modes.
 
+use super::filters::Filters;
 use super::model::Scales;
-use super::space::Space;
-use crate::kalman::independent::Filter;
+use super::space::{times, Space};
 use crate::kalman::Timeline;
-use crate::linalg::product;
+use crate::linalg::{gram, Panel};
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::{Mat, MatRef};
@@ -13,40 +13,47 @@ pub struct Covariance<'a> {
     pub space: &'a Space,
     pub scales: Scales,
     pub timeline: &'a Timeline,
-    filters: Vec<Filter<4>>,
+    pub filters: Filters,
+    /// Without slip the modes are alike, so one product with the noise's precision across the series replaces two.
+    across: Option<Mat<f64>>,
 }
 
 impl<'a> Covariance<'a> {
     pub fn new(space: &'a Space, scales: Scales, timeline: &'a Timeline) -> Self {
-        let filter = |&strength: &f64| Filter::new(&scales.mode(strength), timeline, |_| scales.weight());
-        Self { space, scales, timeline, filters: space.strengths.iter().map(filter).collect() }
+        let weights = Panel::copy_of(Mat::full(space.strengths.len(), 1, scales.weight()).as_ref());
+        let filters = Filters::new(&scales, timeline, &space.strengths, &weights);
+        Self { space, scales, timeline, filters, across: None }
     }
 
-    /// `inv(C) * readings`.
-    pub fn solve(&self, readings: MatRef<'_, f64>, runtime: &Runtime) -> Result<Mat<f64>> {
-        self.through_modes(product(readings, self.space.projection.as_ref(), runtime)?, Filter::solve, runtime)
+    /// That of the noise alone.
+    pub fn of_noise(space: &'a Space, scales: Scales, timeline: &'a Timeline, runtime: &Runtime) -> Result<Self> {
+        let across = Some(gram(space.projection.as_ref(), runtime)?);
+        Ok(Self { across, ..Self::new(space, Scales { rate: 0.0, ..scales }, timeline) })
+    }
+
+    /// `inv(C) * readings`, which have a row for each series.
+    pub fn solve(&self, readings: MatRef<'_, f64>, runtime: &Runtime) -> Result<Panel> {
+        let projection = self.space.projection.as_ref();
+        let mut rows = times(self.across.as_ref().map_or(projection.transpose(), Mat::as_ref), readings, runtime)?;
+        self.filters.solve(&mut rows);
+        match self.across {
+            Some(_) => Ok(rows),
+            None => times(projection, rows.view(), runtime),
+        }
     }
 
     /// Turns standard `normals` into a draw whose covariance is `inv(C)`.
-    pub fn colour_inversely(&self, normals: Mat<f64>, runtime: &Runtime) -> Result<Mat<f64>> {
-        self.through_modes(normals, Filter::colour_inversely, runtime)
-    }
-
-    fn through_modes(
-        &self,
-        mut modes: Mat<f64>,
-        work: impl Fn(&Filter<4>, &mut [f64]),
-        runtime: &Runtime,
-    ) -> Result<Mat<f64>> {
-        self.filters.iter().enumerate().for_each(|(l, filter)| work(filter, modes.col_as_slice_mut(l)));
-        product(modes.as_ref(), self.space.projection.transpose(), runtime)
+    pub fn colour_inversely(&self, mut normals: Panel, runtime: &Runtime) -> Result<Panel> {
+        self.filters.colour_inversely(&mut normals);
+        times(self.space.projection.as_ref(), normals.view(), runtime)
     }
 
     /// For each series, the precision of a shift of its `width` middle readings alone.
     pub fn shift_precisions(&self, width: usize) -> Vec<f64> {
         let (times, first) = (self.timeline.times(), (self.timeline.times() - width) / 2);
-        let shift: Vec<f64> = (0..times).map(|t| f64::from((first..first + width).contains(&t))).collect();
-        let by_mode: Vec<f64> = self.filters.iter().map(|filter| filter.contrasts(&shift, &shift)[1]).collect();
-        self.space.by_series(&by_mode)
+        let mut shifts = Panel::zeros(self.space.strengths.len(), times);
+        shifts.view_mut().subcols_mut(first, width).fill(1.0);
+        self.filters.solve(&mut shifts);
+        self.space.by_series(&shifts.view().subcols(first, width).row_iter().map(|row| row.sum()).collect::<Vec<_>>())
     }
 }

@@ -2,20 +2,19 @@
 //!
 //! The two ranges have a faint prior, which decides them only where there is next to no slip.
 
-use super::model::{Problem, Scales, VAGUE};
+use super::likelihood::log_likelihood;
+use super::model::{Problem, Scales};
 use super::newton::{climb_line, maximise};
 use super::space::{Reach, Space};
-use crate::kalman::independent::likelihoods;
 use crate::kalman::Timeline;
-use crate::linalg::product;
 use crate::runtime::Runtime;
 use crate::Result;
-use faer::{Mat, MatRef};
-use std::f64::consts::TAU;
-use std::sync::Arc;
+use faer::Mat;
+use std::sync::{Arc, Mutex, PoisonError};
 
 /// The standard deviation of a range's logarithm under its prior.
 const PRIOR_SPREAD: f64 = 2.0;
+const USUAL_SHARED: f64 = 0.4;
 const MOST_SHARED: f64 = 0.95;
 
 #[derive(Clone)]
@@ -32,6 +31,8 @@ pub struct Estimator<'a> {
     pub series_scales: Vec<f64>,
     /// A rough size of the white noise.
     pub scatter: f64,
+    /// Every reach so far. They are dear, and later searches return to the same lengths.
+    pub reaches: Mutex<Vec<Arc<Reach>>>,
 }
 
 impl Estimator<'_> {
@@ -52,9 +53,19 @@ impl Estimator<'_> {
         self.scatter / (space.strengths[0].sqrt() * self.timeline.span())
     }
 
+    fn reach(&self, length: f64, runtime: &Runtime) -> Result<Arc<Reach>> {
+        let known = || self.reaches.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(reach) = known().iter().find(|reach| reach.length == length) {
+            return Ok(reach.clone());
+        }
+        let reach = Arc::new(Reach::new(self.problem, length, runtime)?);
+        known().push(reach.clone());
+        Ok(reach)
+    }
+
     pub fn start(&self, runtime: &Runtime) -> Result<Estimate> {
         let (given, length) = (self.given, self.given.length.unwrap_or(self.usual_length()));
-        let (reach, shared) = (Arc::new(Reach::new(self.problem, length, runtime)?), given.shared.unwrap_or(0.4));
+        let (reach, shared) = (self.reach(length, runtime)?, given.shared.unwrap_or(USUAL_SHARED));
         let space = Arc::new(Space::new(self.problem, &reach, (&self.series_scales, shared), runtime)?);
         let scales = Scales {
             rate: given.rate.unwrap_or(100.0 * self.faint_rate(&space)),
@@ -85,7 +96,8 @@ impl Estimator<'_> {
         parts: &[Mat<f64>],
         runtime: &Runtime,
     ) -> Result<(f64, Estimate)> {
-        let (modes, old) = (in_modes(&estimate.space, parts, runtime)?, estimate.scales);
+        let modes = runtime.map(parts.iter().collect(), |part| estimate.space.in_modes(part, runtime))?;
+        let old = estimate.scales;
         let (given, step, faint) = (self.given, self.usual_step(), self.faint_rate(&estimate.space));
         // With less slip than the stations could notice, the intervals would claim that there is none.
         let limits = [
@@ -103,9 +115,7 @@ impl Estimator<'_> {
         };
         let height = |point: [f64; 5]| {
             let surprise = (point[1] - self.usual_time().ln()).hypot((old.length / self.usual_length()).ln());
-            runtime
-                .check()
-                .map_or(f64::NAN, |()| log_likelihood(&estimate.space, &scales(point), self.timeline, &modes))
+            log_likelihood(&estimate.space, &scales(point), self.timeline, &modes, runtime).unwrap_or(f64::NAN)
                 - 0.5 * (surprise / PRIOR_SPREAD).powi(2)
         };
         let (top, height) =
@@ -114,39 +124,29 @@ impl Estimator<'_> {
         runtime.check().map(|()| (height, estimate))
     }
 
-    /// Fits the noise's shared part and then the length, with the other scales following them.
-    pub fn fit_in_space(&self, estimate: Estimate, parts: &[Mat<f64>], runtime: &Runtime) -> Result<Estimate> {
-        let mut best = self.fit_in_time(estimate, parts, runtime)?;
-        let visit = |near: &Estimate, reach: Arc<Reach>, shared: f64| {
-            self.fit_in_time(self.moved(near, reach, shared, runtime)?, parts, runtime)
+    /// Fits the noise's shared part, with the other scales following it. `best` is from [`Self::fit_in_time`].
+    pub fn fit_shared(&self, best: (f64, Estimate), parts: &[Mat<f64>], runtime: &Runtime) -> Result<(f64, Estimate)> {
+        if self.given.shared.is_some() || self.problem.kinship.norm_l1() <= self.series_scales.len() as f64 {
+            return Ok(best);
+        }
+        let place = |shared: f64| (1.0 - USUAL_SHARED).ln() - (1.0 - shared).ln();
+        let visit = |x: f64, near: &Estimate| {
+            let shared = -(place(0.0) - x).exp_m1();
+            self.fit_in_time(self.moved(near, near.reach.clone(), shared, runtime)?, parts, runtime)
         };
-        if self.given.shared.is_none() && self.problem.kinship.norm_l1() > self.series_scales.len() as f64 {
-            let (start, bounds) = (-(1.0 - best.1.scales.shared).ln(), [0.0, -(1.0 - MOST_SHARED).ln()]);
-            best = climb_line((start, best), 0.4, bounds, |x, near| visit(near, near.reach.clone(), -(-x).exp_m1()))?;
-        }
-        if self.given.length.is_none() {
-            let bounds = [0.05, 100.0].map(|share| (share * self.usual_length()).ln());
-            best = climb_line((best.1.scales.length.ln(), best), 0.5, bounds, |x, near| {
-                visit(near, Arc::new(Reach::new(self.problem, x.exp(), runtime)?), near.scales.shared)
-            })?;
-        }
-        Ok(best.1)
+        climb_line((place(best.1.scales.shared), best), 0.4, [0.0, MOST_SHARED].map(place), visit, runtime)
     }
-}
 
-/// Each of `parts` with a row for each mode.
-pub fn in_modes(space: &Space, parts: &[Mat<f64>], runtime: &Runtime) -> Result<Vec<Mat<f64>>> {
-    parts.iter().map(|part| product(space.projection.transpose(), part.transpose(), runtime)).collect()
-}
-
-/// The likelihood of the readings' changes, which is that of the readings under a flat prior on the offsets.
-pub fn log_likelihood(space: &Space, scales: &Scales, timeline: &Timeline, modes: &[Mat<f64>]) -> f64 {
-    let processes: Vec<_> = space.strengths.iter().map(|&strength| scales.mode(strength)).collect();
-    let (weight, series) =
-        (Mat::full(1, 1, scales.weight()), modes.iter().map(Mat::as_ref).collect::<Vec<MatRef<_>>>());
-    let terms = likelihoods::<_, 4>(&processes, timeline, weight.as_ref(), &series);
-    let fit: f64 = terms.iter().map(|terms| terms.squares + terms.log_determinant / modes.len() as f64).sum();
-    let (count, changes) = (processes.len() as f64, (timeline.times() - 1) as f64);
-    let offsets = count * VAGUE.ln();
-    -0.5 * (fit - offsets + changes * (space.log_determinant + count * (TAU / scales.weight()).ln()))
+    /// Likewise for the length.
+    pub fn fit_length(&self, best: (f64, Estimate), parts: &[Mat<f64>], runtime: &Runtime) -> Result<(f64, Estimate)> {
+        if self.given.length.is_some() {
+            return Ok(best);
+        }
+        let visit = |x: f64, near: &Estimate| {
+            let reach = self.reach(self.usual_length() * x.exp(), runtime)?;
+            self.fit_in_time(self.moved(near, reach, near.scales.shared, runtime)?, parts, runtime)
+        };
+        let start = (best.1.scales.length / self.usual_length()).ln();
+        climb_line((start, best), 0.5, [0.05, 100.0].map(f64::ln), visit, runtime)
+    }
 }

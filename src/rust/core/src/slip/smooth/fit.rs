@@ -2,7 +2,8 @@
 
 use super::completion::{Completion, ROUGH};
 use super::covariance::Covariance;
-use super::estimate::{in_modes, log_likelihood, Estimate, Estimator};
+use super::estimate::{Estimate, Estimator};
+use super::likelihood::log_likelihood;
 use super::model::{Given, Problem, Scales};
 use super::posterior::Posterior;
 use super::scatter::{median, ErrorBars};
@@ -68,13 +69,15 @@ pub fn fit(problem: &Problem<'_>, given: &Given<'_>, progress: &dyn Fn(f64), run
     let floor = Some(1e-4 * median(largest)).filter(|floor| *floor > 0.0).unwrap_or(1e-4 * values.norm_max());
     let scatters = bars.scatters(values.as_ref(), floor);
     let (scatter, series_scales) = split(&scatters, given);
-    let estimator = Estimator { problem, timeline: &timeline, given: given.scales, series_scales, scatter };
-    let record = Record { completed: values.clone(), extras: bars.ratios.clone(), values };
+    let reaches = Default::default();
+    let estimator = Estimator { problem, timeline: &timeline, given: given.scales, series_scales, scatter, reaches };
+    let values = values.transpose().to_owned();
+    let record = Record { completed: values.clone(), extras: Mat::new(), values };
     let mut fitter = Fitter { estimate: estimator.start(runtime)?, estimator, bars, record, runtime };
 
     let (mut wild, ratios) = (Vec::new(), fitter.bars.ratios.clone());
     if given.robust {
-        fitter.drop(&wild::suspects(fitter.record.values.as_ref(), ratios.as_ref(), &scatters));
+        fitter.drop(&wild::suspects(fitter.record.values.transpose(), ratios.as_ref(), &scatters));
     }
     fitter.settle(true)?;
     progress(0.4);
@@ -89,11 +92,12 @@ pub fn fit(problem: &Problem<'_>, given: &Given<'_>, progress: &dyn Fn(f64), run
     let solved = fitter.complete(1e-7)?;
     let errors = fitter.errors(INTERVAL_DRAWS)?;
 
+    let modes = fitter.estimate.space.in_modes(&fitter.record.completed, runtime)?;
+    let (patterns, posterior) = Posterior::new(problem, &fitter.covariance(), &modes, &errors, runtime)?;
     let Fitter { estimator, estimate, record, .. } = fitter;
-    let modes = in_modes(&estimate.space, std::slice::from_ref(&record.completed), runtime)?;
-    let (patterns, posterior) = Posterior::new(&estimate, &timeline, &modes[0], &errors, runtime)?;
+    let height = || log_likelihood(&estimate.space, &estimate.scales, &timeline, &[modes], runtime);
     Ok(Fit {
-        log_likelihood: errors.is_empty().then(|| log_likelihood(&estimate.space, &estimate.scales, &timeline, &modes)),
+        log_likelihood: errors.is_empty().then(height).transpose()?,
         scales: estimate.scales,
         series_scales: estimator.series_scales,
         converged: settled && solved,
@@ -126,20 +130,23 @@ impl Fitter<'_> {
     fn complete(&mut self, tolerance: f64) -> Result<bool> {
         let (white, sizes, ratios) = (self.estimate.scales.white, &self.estimator.series_scales, &self.bars.ratios);
         self.record.extras =
-            Mat::from_fn(ratios.nrows(), ratios.ncols(), |t, i| (white * sizes[i]).powi(2) * (ratios[(t, i)] - 1.0));
+            Mat::from_fn(ratios.ncols(), ratios.nrows(), |i, t| (white * sizes[i]).powi(2) * (ratios[(t, i)] - 1.0));
         let covariance = Covariance::new(&self.estimate.space, self.estimate.scales, self.estimator.timeline);
         let Record { values, extras, completed } = &mut self.record;
-        Completion::new(&covariance, extras.as_ref()).refine(completed, values.as_ref(), tolerance, self.runtime)
+        Completion::new(&covariance, extras.as_ref()).refine(
+            completed.as_mut(),
+            values.as_ref(),
+            tolerance,
+            self.runtime,
+        )
     }
 
     /// Draws of the completed readings' error, whose squares add up to its variance. They are the same on every run.
     fn errors(&self, count: u64) -> Result<Vec<Mat<f64>>> {
         let covariance = self.covariance();
         let completion = Completion::new(&covariance, self.record.extras.as_ref());
-        let zeros = Mat::zeros(self.record.values.nrows(), self.record.values.ncols());
         self.runtime.map((0..if completion.is_needless() { 0 } else { count }).collect(), |seed| {
-            let mut error = zeros.clone();
-            completion.draw(&mut error, zeros.as_ref(), &mut Xoshiro256PlusPlus::seed_from_u64(seed), self.runtime)?;
+            let error = completion.error(&mut Xoshiro256PlusPlus::seed_from_u64(seed), self.runtime)?;
             Ok(error * Scale((count as f64).sqrt().recip()))
         })
     }
@@ -147,12 +154,13 @@ impl Fitter<'_> {
     /// Runs EM over the completion, and says whether it settled. A `rough` run is only a start.
     fn settle(&mut self, rough: bool) -> Result<bool> {
         // The modes are dear to change, so they wait for the other scales.
-        let mut searches = 0;
+        let (mut searches, mut length_moved) = (0, true);
         for round in 0..MAX_ROUNDS {
             self.complete(ROUGH)?;
             let (mut parts, old) = (self.errors(SCALE_DRAWS)?, self.estimate.scales);
             parts.push(self.record.completed.clone());
-            self.estimate = self.estimator.fit_in_time(self.estimate.clone(), &parts, self.runtime)?.1;
+            let best = self.estimator.fit_in_time(self.estimate.clone(), &parts, self.runtime)?;
+            self.estimate = best.1.clone();
             // The parts of the wander can stand in for one another, so it is their sum that has to settle.
             let sizes = |scales: Scales| {
                 let wander = scales.walk * scales.flicker_time.sqrt();
@@ -161,10 +169,12 @@ impl Fitter<'_> {
             let changes =
                 sizes(self.estimate.scales).into_iter().zip(sizes(old)).map(|(new, old)| (new / old).ln().abs());
             if parts.len() == 1 || changes.fold(0.0, f64::max) < if rough { 5.0 * SETTLED } else { SETTLED } {
-                self.estimate = self.estimator.fit_in_space(self.estimate.clone(), &parts, self.runtime)?;
+                let best = self.estimator.fit_shared(best, &parts, self.runtime)?;
+                self.estimate =
+                    if length_moved { self.estimator.fit_length(best, &parts, self.runtime)? } else { best }.1;
                 searches += 1;
-                let moved = (self.estimate.scales.length / old.length).ln().abs() > 0.3
-                    || (self.estimate.scales.shared - old.shared).abs() > 0.05;
+                length_moved = (self.estimate.scales.length / old.length).ln().abs() > 0.3;
+                let moved = length_moved || (self.estimate.scales.shared - old.shared).abs() > 0.05;
                 if rough || !moved || searches == 4 || round + 1 == MAX_ROUNDS {
                     return Ok(true);
                 }
@@ -177,13 +187,13 @@ impl Fitter<'_> {
     fn rescale(&mut self, given: &Given<'_>, floor: f64) -> Result<()> {
         if given.series_scales.is_none() {
             self.complete(ROUGH)?;
-            let (Estimate { reach, scales, .. }, runtime) = (&self.estimate, self.runtime);
-            let modes = in_modes(&self.estimate.space, std::slice::from_ref(&self.record.completed), runtime)?;
-            let (patterns, posterior) =
-                Posterior::new(&self.estimate, self.estimator.timeline, &modes[0], &[], runtime)?;
-            let seen = product(self.estimator.problem.greens, patterns.as_ref(), runtime)?;
-            let left = &self.record.values - product(posterior.means.transpose(), seen.transpose(), runtime)?;
-            self.estimator.series_scales = split(&self.bars.scatters(left.as_ref(), floor), given).1;
+            let (Estimate { reach, scales, space }, runtime) = (&self.estimate, self.runtime);
+            let (mut slip, rank) = (space.in_modes(&self.record.completed, runtime)?, space.rank());
+            self.covariance().filters.find_slip(&mut slip);
+            let scaled = Mat::from_fn(slip.nrows(), rank, |i, l| space.projection[(i, l)] / space.strengths[l]);
+            let pulls = product(scaled.as_ref(), slip.view().subrows(0, rank), runtime)?;
+            let left = &self.record.values - product(reach.signal.as_ref(), pulls.as_ref(), runtime)?;
+            self.estimator.series_scales = split(&self.bars.scatters(left.transpose(), floor), given).1;
             self.estimate = self.estimator.moved(&self.estimate, reach.clone(), scales.shared, runtime)?;
         }
         Ok(())

@@ -4,17 +4,20 @@
 //! its own scale times white noise, a wander and an unknown offset, and is partly shared between stations. One
 //! change of basis then makes complete data independent four-state processes, which are called modes.
 //!
-//! Matrices of readings have a column for each series here, so that a filter reads adjacent numbers.
+//! Matrices of readings have a row for each series or mode, except in `scatter` and `wild`, which work along a series.
 
 mod completion;
 mod covariance;
 mod estimate;
+mod filters;
 mod fit;
 mod kernel;
+mod likelihood;
 mod model;
 mod newton;
 mod nonnegative;
 mod posterior;
+mod recursion;
 mod scatter;
 mod space;
 mod wild;

@@ -1,6 +1,8 @@
 //! Maximising a smooth function of a few logarithms within bounds, from a nearby start.
 
 use crate::linalg::small::{apply, dot, inverse, Square};
+use crate::runtime::Runtime;
+use crate::Result;
 use std::array::from_fn;
 
 const DIFFERENCE: f64 = 2e-3;
@@ -55,28 +57,32 @@ pub fn maximise<const N: usize>(
     (point, height)
 }
 
-/// Walks in strides until the function falls, and then tries the top of a parabola. `visit` gives a height with
-/// whatever it worked out there, and the best visit is returned.
-pub fn climb_line<T, E>(
+/// Walks over the multiples of `stride` until the function falls, and then tries the top of a parabola. `visit` gives a
+/// height with whatever it worked out there, and the best visit is returned.
+pub fn climb_line<T: Send + Sync>(
     (start, first): (f64, (f64, T)),
     stride: f64,
     [low, high]: [f64; 2],
-    mut visit: impl FnMut(f64, &T) -> Result<(f64, T), E>,
-) -> Result<(f64, T), E> {
+    visit: impl Fn(f64, &T) -> Result<(f64, T)> + Sync,
+    runtime: &Runtime,
+) -> Result<(f64, T)> {
+    let beside = |place: f64, side: usize, near: &T| {
+        let next = (((place / stride).round() + [-1.0, 1.0][side]) * stride).clamp(low, high);
+        ((next - place).abs() > 1e-9).then(|| Ok((next, visit(next, near)?))).transpose()
+    };
+    // Both neighbours are nearly always needed, so they are visited at once.
+    let mut ahead = runtime.map(vec![0, 1], |side| beside(start, side, &first.1))?;
     let (mut place, mut best, mut sides) = (start, first, [None; 2]);
-    for (side, sign) in [(1, 1.0), (0, -1.0)] {
-        while sides[side].is_none() {
-            let next = (place + sign * stride).clamp(low, high);
-            if (next - place).abs() < 1e-9 {
-                break;
-            }
-            let tried = visit(next, &best.1)?;
-            if tried.0 > best.0 {
-                sides[1 - side] = Some((place, best.0));
-                (place, best) = (next, tried);
-            } else {
-                sides[side] = Some((next, tried.0));
-            }
+    let [below, above] = [0, 1].map(|side| ahead[side].as_ref().map_or(f64::NEG_INFINITY, |(_, tried)| tried.0));
+    let side = usize::from(above >= below);
+    sides[1 - side] = ahead[1 - side].take().map(|(next, tried)| (next, tried.0));
+    while let Some((next, tried)) = ahead[side].take() {
+        if tried.0 > best.0 {
+            sides[1 - side] = Some((place, best.0));
+            (place, best) = (next, tried);
+            ahead[side] = beside(place, side, &best.1)?;
+        } else {
+            sides[side] = Some((next, tried.0));
         }
     }
     if let [Some(below), Some(above)] = sides {
@@ -108,7 +114,8 @@ mod tests {
     fn a_line_search_finds_the_top_of_a_parabola_on_either_side() {
         for (top, found) in [(2.3, 2.3), (-1.4, -1.4), (0.2, 0.2), (9.0, 4.5)] {
             let height = |x: f64| (-100.0 * (x - top) * (x - top), x);
-            let best = climb_line((0.0, height(0.0)), 1.0, [-4.5, 4.5], |x, _| Ok::<_, ()>(height(x))).unwrap();
+            let best =
+                climb_line((0.0, height(0.0)), 1.0, [-4.5, 4.5], |x, _| Ok(height(x)), &Runtime::default()).unwrap();
             assert!((best.1 - found).abs() < 1e-9);
         }
     }

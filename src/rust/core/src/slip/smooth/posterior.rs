@@ -1,11 +1,12 @@
 //! The linear model's posterior. Slip is the modes' patterns times their values, plus a part that no station sees.
 
-use super::estimate::{in_modes, Estimate};
+use super::covariance::Covariance;
+use super::kernel::spread;
+use super::model::Problem;
 use crate::error::require;
-use crate::kalman::independent::{posterior, Marginal};
-use crate::kalman::Timeline;
-use crate::linalg::product;
+use crate::kalman::independent::posterior;
 use crate::linalg::small::Square;
+use crate::linalg::{product, Panel};
 use crate::process::IntegratedOu;
 use crate::runtime::Runtime;
 use crate::slip::Chain;
@@ -29,37 +30,41 @@ pub struct Posterior {
 impl Posterior {
     /// The patterns and the posterior, from the completed readings' `modes` and draws of those readings' `errors`.
     pub(super) fn new(
-        Estimate { scales, reach, space }: &Estimate,
-        timeline: &Timeline,
-        modes: &Mat<f64>,
+        problem: &Problem<'_>,
+        Covariance { space, scales, timeline, filters, .. }: &Covariance<'_>,
+        modes: &Panel,
         errors: &[Mat<f64>],
         runtime: &Runtime,
     ) -> Result<(Mat<f64>, Self)> {
-        let (rank, times, errors) = (space.rank(), timeline.times(), in_modes(space, errors, runtime)?);
+        let (rank, times) = (space.rank(), timeline.times());
+        let errors = runtime.map(errors.iter().collect(), |error| {
+            let mut modes = space.in_modes(error, runtime)?;
+            filters.find_slip(&mut modes);
+            Ok(modes)
+        })?;
         let size = |l: usize| space.strengths[l].sqrt();
         let chains = runtime.map((0..rank).collect(), |l| {
             let (mode, unit) = (scales.mode(space.strengths[l]), size(l).recip());
-            let smooth = |rows: &Mat<f64>| posterior::<4>(&mode, timeline, |t| (rows[(l, t)], scales.weight()));
-            let value = |marginal: &Marginal<4>| unit * marginal.mean[2];
-            let (marginals, places) = (smooth(modes), [(2, unit), (3, unit), (0, 1.0), (1, 1.0)]);
+            let marginals = posterior::<4>(&mode, timeline, |t| (modes.column(t)[l], scales.weight()));
+            let places = [(2, unit), (3, unit), (0, 1.0), (1, 1.0)];
             let changed = |square: &Square<f64, 4>| places.map(|(j, b)| places.map(|(i, a)| a * b * square[i][j]));
             let squares: Vec<_> = marginals.iter().map(|at| [changed(&at.variance), changed(&at.covariance)]).collect();
-            let mut values: Vec<f64> = marginals.iter().map(value).collect();
-            errors.iter().for_each(|error| values.extend(smooth(error).iter().map(value)));
-            Ok((values, squares))
+            Ok((marginals.iter().map(|at| unit * at.mean[2]).collect::<Vec<_>>(), squares))
         })?;
         let stacked = |part: usize, times: usize| {
-            let cells = (0..times).flat_map(|t| chains.iter().map(move |chain| chain.1[t][part]));
-            cells.flatten().flatten().collect()
+            let mut entries = Vec::with_capacity(16 * rank * times);
+            (0..times).for_each(|t| chains.iter().for_each(|chain| entries.extend(chain.1[t][part].as_flattened())));
+            entries
         };
         let posterior = Self {
             means: Mat::from_fn(rank, times, |l, t| if t == 0 { 0.0 } else { chains[l].0[t] }),
             variances: stacked(0, times),
             covariances: stacked(1, times - 1),
-            errors: Mat::from_fn(rank, times * errors.len(), |l, t| chains[l].0[times + t]),
+            errors: Mat::from_fn(rank, times * errors.len(), |l, t| errors[t / times].column(t % times)[l] / size(l)),
         };
         let scaled = Mat::from_fn(space.projection.nrows(), rank, |i, l| space.projection[(i, l)] / size(l));
-        Ok((product(reach.spread.transpose(), scaled.as_ref(), runtime)?, posterior))
+        let spread = spread(problem.greens, (problem.centroids, scales.length), runtime)?;
+        Ok((product(spread.transpose(), scaled.as_ref(), runtime)?, posterior))
     }
 
     /// The mean and standard deviation of the change over each span, in `map` times the modes plus a part whose

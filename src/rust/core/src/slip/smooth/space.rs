@@ -1,30 +1,33 @@
 //! The change of basis that whitens the noise across the series and makes the slip's signal diagonal.
 
-use super::kernel::spread;
+use super::kernel::between_rows;
 use super::model::Problem;
-use crate::linalg::{product, symmetric_eigen};
+use crate::linalg::{multiply, symmetric_eigen, Panel};
 use crate::runtime::Runtime;
 use crate::{Error, Result};
-use faer::{Mat, Side};
+use faer::{Mat, MatRef, Side};
+
+/// `left * right`.
+pub fn times(left: MatRef<'_, f64>, right: MatRef<'_, f64>, runtime: &Runtime) -> Result<Panel> {
+    let mut result = Panel::zeros(left.nrows(), right.ncols());
+    multiply(result.view_mut(), left, right, runtime).map(|()| result)
+}
 
 /// What the stations see of slip with one range.
 pub struct Reach {
     pub length: f64,
     /// `G K G'`.
-    signal: Mat<f64>,
-    /// `G K`.
-    pub spread: Mat<f64>,
+    pub signal: Mat<f64>,
 }
 
 impl Reach {
     pub fn new(problem: &Problem<'_>, length: f64, runtime: &Runtime) -> Result<Self> {
-        let spread = spread(problem.greens, problem.centroids, length, runtime)?;
-        Ok(Self { length, signal: product(spread.as_ref(), problem.greens.transpose(), runtime)?, spread })
+        Ok(Self { length, signal: between_rows(problem.greens, (problem.centroids, length), runtime)? })
     }
 }
 
 pub struct Space {
-    /// Series by modes: readings times this are the modes' readings.
+    /// Series by modes: its transpose times the readings gives the modes' readings.
     pub projection: Mat<f64>,
     /// The variance of each mode's signal over that of a patch's slip, largest first.
     pub strengths: Vec<f64>,
@@ -43,16 +46,24 @@ impl Space {
         let noise = Mat::from_fn(count, count, |i, j| {
             series_scales[i] * series_scales[j] * if i == j { 1.0 } else { shared * problem.kinship[(i, j)] }
         });
-        let (whitener, log_determinant) = runtime.unstoppable(2 * count.pow(3), move || {
+        let mut whitened = reach.signal.clone();
+        let (root, whitened) = runtime.unstoppable(3 * count.pow(3), move || {
             let root = noise.llt(Side::Lower).map_err(|_| Error::Decomposition("factorisation of the noise"))?;
-            let mut whitener = Mat::<f64>::identity(count, count);
-            root.L().solve_lower_triangular_in_place(whitener.as_mut());
-            Ok((whitener, root.L().diagonal().column_vector().iter().map(|pivot| 2.0 * pivot.ln()).sum()))
+            root.L().solve_lower_triangular_in_place(whitened.as_mut());
+            root.L().solve_lower_triangular_in_place(whitened.transpose_mut());
+            Ok((root, whitened))
         })?;
-        let half = product(whitener.as_ref(), reach.signal.as_ref(), runtime)?;
-        let (strengths, vectors) =
-            symmetric_eigen(product(half.as_ref(), whitener.transpose(), runtime)?.as_ref(), runtime)?;
-        Ok(Self { projection: product(whitener.transpose(), vectors.as_ref(), runtime)?, strengths, log_determinant })
+        let log_determinant = root.L().diagonal().column_vector().iter().map(|pivot| 2.0 * pivot.ln()).sum();
+        let (strengths, mut projection) = symmetric_eigen(whitened.as_ref(), runtime)?;
+        runtime.unstoppable(count.pow(3), move || {
+            root.L().transpose().solve_upper_triangular_in_place(projection.as_mut());
+            Ok(Self { projection, strengths, log_determinant })
+        })
+    }
+
+    /// `readings` with a row for each mode.
+    pub fn in_modes(&self, readings: &Mat<f64>, runtime: &Runtime) -> Result<Panel> {
+        times(self.projection.transpose(), readings.as_ref(), runtime)
     }
 
     /// The modes whose signal is more than rounding.
@@ -62,7 +73,10 @@ impl Space {
 
     /// For each series, the sum of `values` over the modes, weighted by the squares of its part in them.
     pub fn by_series(&self, values: &[f64]) -> Vec<f64> {
-        let sum = |row: faer::RowRef<'_, f64>| row.iter().zip(values).map(|(part, value)| part * part * value).sum();
-        self.projection.row_iter().map(sum).collect()
+        let mut sums = vec![0.0; self.projection.nrows()];
+        for (l, value) in values.iter().enumerate() {
+            sums.iter_mut().zip(self.projection.col_as_slice(l)).for_each(|(sum, part)| *sum += part * part * value);
+        }
+        sums
     }
 }

@@ -39,7 +39,7 @@ struct Run {
     score: f64,
 }
 
-/// The runs that all the other readings contradict. `completed` is the posterior mean of the complete readings.
+/// The runs that all the other readings contradict. `completed` is the posterior mean of the complete readings, by rows.
 ///
 /// A wild run makes its neighbours look wild too, so those are left for another call.
 pub fn misfits(
@@ -48,7 +48,8 @@ pub fn misfits(
     ratios: MatRef<'_, f64>,
     runtime: &Runtime,
 ) -> Result<Vec<Cell>> {
-    let (pulls, (times, series)) = (covariance.solve(completed, runtime)?, completed.shape());
+    let (pulls, (series, times)) =
+        (covariance.solve(completed, runtime)?.view().transpose().to_owned(), completed.shape());
     let mut runs = Vec::new();
     for width in WIDTHS.into_iter().filter(|&width| 4 * width <= times) {
         runtime.check()?;

@@ -1,10 +1,10 @@
 //! One move of Hamiltonian Monte Carlo, for a standard normal prior times a likelihood.
 
 use super::metric::Metric;
+use super::prior::dot;
 use crate::runtime::Runtime;
 use crate::slip::smooth::completion::normals;
 use crate::Result;
-use faer::{Col, Scale};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::RngExt;
 
@@ -17,33 +17,33 @@ const DIVERGED: f64 = 1000.0;
 /// Moves `position` or leaves it, and gives the chance that it had of moving. `misfit` gives minus the log-likelihood
 /// and its gradient.
 pub fn transition(
-    position: &mut Col<f64>,
+    position: &mut Vec<f64>,
     (metric, step, duration): (&Metric, f64, f64),
-    mut misfit: impl FnMut(&[f64]) -> (f64, Col<f64>),
+    mut misfit: impl FnMut(&[f64]) -> (f64, Vec<f64>),
     rng: &mut Xoshiro256PlusPlus,
     runtime: &Runtime,
 ) -> Result<f64> {
-    let mut potential = |position: &Col<f64>| {
-        let (height, slope) = misfit(position.try_as_col_major().expect("a whole column").as_slice());
-        (height + 0.5 * position.squared_norm_l2(), slope + position)
-    };
     let step = if step > LONG_STEP { step * 0.03f64.powf(rng.random()) } else { step };
     let steps = ((duration / step).min(MOST_STEPS) * rng.random_range(0.6..1.4)).ceil() as usize;
-    let shocks = normals(position.nrows(), 1, rng);
-    let (mut proposal, mut momentum) = (position.clone(), metric.apply(0.5, shocks.col(0)));
-    let (mut height, mut slope) = potential(&proposal);
-    let start = height + 0.5 * shocks.squared_norm_l2();
-    for _ in 0..steps {
+    let (shocks, mut proposal) = (normals(position.len(), 1, rng), position.clone());
+    let (mut momentum, (height, slope)) = (metric.momentum(shocks.column(0)), misfit(position));
+    let mut height = height + 0.5 * dot(position, position);
+    let start = height + 0.5 * dot(shocks.column(0), shocks.column(0));
+    let kick = |momentum: &mut [f64], time: f64, slope: &[f64], at: &[f64]| {
+        momentum.iter_mut().zip(slope).zip(at).for_each(|((momentum, slope), at)| *momentum -= time * (slope + at));
+    };
+    kick(&mut momentum, 0.5 * step, &slope, position);
+    for left in (0..steps).rev() {
         runtime.check()?;
-        momentum -= Scale(0.5 * step) * &slope;
-        proposal += Scale(step) * metric.apply(-1.0, momentum.as_ref());
-        (height, slope) = potential(&proposal);
+        proposal.iter_mut().zip(metric.velocity(&momentum)).for_each(|(at, velocity)| *at += step * velocity);
+        let (misfit, slope) = misfit(&proposal);
+        height = misfit + 0.5 * dot(&proposal, &proposal);
         if height.is_nan() || height - start > DIVERGED {
             return Ok(0.0);
         }
-        momentum -= Scale(0.5 * step) * &slope;
+        kick(&mut momentum, if left == 0 { 0.5 * step } else { step }, &slope, &proposal);
     }
-    let gain = start - height - 0.5 * (momentum.transpose() * metric.apply(-1.0, momentum.as_ref()));
+    let gain = start - height - 0.5 * dot(&momentum, &metric.velocity(&momentum));
     let chance = if gain.is_nan() { 0.0 } else { gain.exp().min(1.0) };
     if rng.random::<f64>() < chance {
         *position = proposal;

@@ -1,17 +1,24 @@
 //! The sampler's mass matrix: the prior's identity, plus the few directions in which the data say much.
 
-use crate::linalg::{gram, product, symmetric_eigen};
+use crate::linalg::{gram, product, symmetric_eigen, Rounded};
 use crate::runtime::Runtime;
 use crate::Result;
-use faer::{Col, ColRef, Mat, MatRef};
+use faer::{Mat, MatRef};
 
 /// Over the prior's. A direction with less is mostly the scatter of the scores.
 const LEAST_INFORMATION: f64 = 2.0;
 
 pub struct Metric {
-    /// Orthonormal, in columns.
-    directions: Mat<f64>,
-    masses: Vec<f64>,
+    /// In columns.
+    directions: Rounded,
+    /// What the matrix's square root and its inverse add to the identity, between those directions.
+    root: Mat<f64>,
+    inverse: Mat<f64>,
+}
+
+/// `vectors * diag(values) * vectors'`.
+fn with_values(vectors: &Mat<f64>, values: impl Fn(usize) -> f64) -> Mat<f64> {
+    vectors * faer::Col::from_fn(vectors.ncols(), values).as_diagonal() * vectors.transpose()
 }
 
 impl Metric {
@@ -20,16 +27,25 @@ impl Metric {
         let (squares, mixes) = symmetric_eigen(gram(scores.transpose(), runtime)?.as_ref(), runtime)?;
         let count = scores.ncols() as f64;
         let kept = squares.partition_point(|square| *square > (LEAST_INFORMATION * count).max(1e-12 * squares[0]));
+        if kept == 0 {
+            return Ok(Self { directions: Rounded::of(scores.subcols(0, 0)), root: Mat::new(), inverse: Mat::new() });
+        }
         let mixes = Mat::from_fn(scores.ncols(), kept, |i, j| mixes[(i, j)] / squares[j].sqrt());
-        let directions =
-            if kept == 0 { Mat::zeros(scores.nrows(), 0) } else { product(scores, mixes.as_ref(), runtime)? };
-        Ok(Self { directions, masses: squares[..kept].iter().map(|square| 1.0 + square / count).collect() })
+        let directions = Rounded::of(product(scores, mixes.as_ref(), runtime)?.as_ref());
+        // This makes the rounded directions orthonormal again, so that the two matrices agree however large a mass is.
+        let (lengths, axes) = symmetric_eigen(gram(directions.to_mat().transpose(), runtime)?.as_ref(), runtime)?;
+        let mend = with_values(&axes, |j| lengths[j].sqrt().recip());
+        let [root, inverse] =
+            [0.5, -1.0].map(|power| with_values(&mend, |j| (1.0 + squares[j] / count).powf(power) - 1.0));
+        Ok(Self { directions, root, inverse })
     }
 
-    /// The matrix to this `power`, times `vector`.
-    pub fn apply(&self, power: f64, vector: ColRef<'_, f64>) -> Col<f64> {
-        let mut parts = self.directions.transpose() * vector;
-        parts.iter_mut().zip(&self.masses).for_each(|(part, mass)| *part *= mass.powf(power) - 1.0);
-        vector + &self.directions * parts
+    /// A draw of the momentum, from standard `normals`.
+    pub fn momentum(&self, normals: &[f64]) -> Vec<f64> {
+        self.directions.update(self.root.as_ref(), normals)
+    }
+
+    pub fn velocity(&self, momentum: &[f64]) -> Vec<f64> {
+        self.directions.update(self.inverse.as_ref(), momentum)
     }
 }

@@ -11,6 +11,7 @@ mod diagnostics;
 mod draws;
 mod hamiltonian;
 mod metric;
+mod noise;
 mod prior;
 mod sampler;
 mod target;

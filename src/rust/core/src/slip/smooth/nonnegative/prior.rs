@@ -1,6 +1,6 @@
 //! The prior, in coordinates that it makes standard normal.
 
-use faer::{Col, Mat, MatRef};
+use faer::{ColRef, Mat, MatRef, Scale};
 
 /// The coordinates start with these two, and go on with the field's weights.
 pub const SETTINGS: usize = 2;
@@ -46,28 +46,38 @@ impl Prior {
         ((0.5 * settings[SIZE]).exp() / mean_square.sqrt().sqrt(), 0.25 * moments[1] / moments[0])
     }
 
-    pub fn field(&self, position: &[f64]) -> Field {
-        let (settings, rows) = (self.settings(position), self.space.nrows());
+    /// The field's size, and its threshold at that size.
+    pub fn size_and_threshold(&self, position: &[f64]) -> (f64, f64) {
+        let settings = self.settings(position);
         let size = self.size(&settings).0;
-        let weights = Mat::from_fn(rows, self.time.nrows(), |a, b| size * position[SETTINGS + b * rows + a]);
-        Field { weights, threshold: size * settings[THRESHOLD] }
+        (size, size * settings[THRESHOLD])
     }
 
-    /// Carries the slopes in a `field`'s weights and threshold back to its `position`.
-    pub fn pull_back(
-        &self,
-        position: &[f64],
-        field: &Field,
-        (by_weight, by_threshold): (MatRef<'_, f64>, f64),
-    ) -> Col<f64> {
-        let ((size, lean), mut slopes) = (self.size(&self.settings(position)), Col::zeros(position.len()));
-        let mut by_log_size = by_threshold * field.threshold;
-        for (b, (column, weights)) in by_weight.col_iter().zip(field.weights.col_iter()).enumerate() {
-            slopes.subrows_mut(SETTINGS + b * column.nrows(), column.nrows()).copy_from(faer::Scale(size) * column);
-            by_log_size += column.transpose() * weights;
+    /// The weights of the field of size one.
+    pub fn unit_weights<'a>(&self, position: &'a [f64]) -> MatRef<'a, f64> {
+        MatRef::from_column_major_slice(&position[SETTINGS..], self.space.nrows(), self.time.nrows())
+    }
+
+    pub fn field(&self, position: &[f64]) -> Field {
+        let (size, threshold) = self.size_and_threshold(position);
+        Field { weights: Scale(size) * self.unit_weights(position), threshold }
+    }
+
+    /// Carries the slopes in a field's weights and threshold back to its `position`.
+    pub fn pull_back(&self, position: &[f64], by_weight: &Mat<f32>, by_threshold: f64) -> Vec<f64> {
+        let (settings, mut slopes) = (self.settings(position), Vec::with_capacity(position.len()));
+        let (size, lean) = self.size(&settings);
+        slopes.extend([0.0; SETTINGS]);
+        for b in 0..by_weight.ncols() {
+            slopes.extend(by_weight.col_as_slice(b).iter().map(|slope| size * f64::from(*slope)));
         }
+        let by_log_size = by_threshold * size * settings[THRESHOLD] + dot(&slopes, position);
         slopes[THRESHOLD] = self.spreads[THRESHOLD] * (by_threshold * size + lean * by_log_size);
         slopes[SIZE] = self.spreads[SIZE] * 0.5 * by_log_size;
         slopes
     }
+}
+
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    ColRef::from_slice(a).transpose() * ColRef::from_slice(b)
 }

@@ -1,28 +1,30 @@
 //! The whole run: the prior, the warm-up, and draws until the chains have mixed.
 
 use super::basis::patterns;
-use super::chain::{Course, Draw, SCORES};
+use super::chain::{Course, Draw};
 use super::cover::Cover;
 use super::diagnostics::Diagnostics;
 use super::draws::Draws;
 use super::metric::Metric;
+use super::noise::Noise;
 use super::prior::{Prior, SIZE, THRESHOLD};
 use super::target::Target;
-use crate::kalman::independent::Filter;
-use crate::linalg::{product, Panel};
+use crate::linalg::product;
 use crate::runtime::Runtime;
 use crate::slip::smooth::completion::Completion;
 use crate::slip::smooth::covariance::Covariance;
 use crate::slip::smooth::scatter::median;
-use crate::slip::smooth::{Fit, Given, Problem, Scales};
+use crate::slip::smooth::{Fit, Given, Problem};
 use crate::Result;
-use faer::{Col, Mat, MatRef};
+use faer::{Mat, MatRef};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::SeedableRng;
 
 const CHAINS: usize = 2;
 /// The moves of each chain between one estimate of the mass matrix and the next.
 const WARM_UP: [usize; 6] = [12, 12, 12, 16, 24, 14];
+/// The scores that each chain adds to an estimate of the mass matrix.
+const SCORES: usize = 144;
 /// The moves between kept draws. Each is tried only if the one before has not mixed.
 const STRIDES: [usize; 3] = [1, 2, 4];
 
@@ -36,6 +38,8 @@ const SIZE_SPREAD: f64 = 0.7;
 const MOST_SPACE_PATTERNS: usize = 128;
 /// The radius of a group of patches, over the field's range.
 const GROUP_RADIUS: f64 = 0.17;
+/// The patterns could not tell more apart, and the likelihood holds a number for each pair.
+const MOST_GROUPS: usize = 16 * MOST_SPACE_PATTERNS;
 
 pub struct Sampling {
     pub draws: Draws,
@@ -61,15 +65,16 @@ pub fn sample(
         given.scales.time_constant.unwrap_or(least_time.max(STRETCH * scales.time_constant)),
     ];
     let prior = prior(problem, given, (scales.rate, ranges), &steps, runtime)?;
-    let cover = Cover::new(problem.centroids, usize::MAX, GROUP_RADIUS * ranges[0]);
-    let whitened = product(space.projection.transpose(), problem.greens, runtime)?;
-    let noise = Filter::new(&scales.wander(), &timeline, |_| scales.weight());
-    let covariance = Covariance::new(space, Scales { rate: 0.0, ..scales }, &timeline);
+    let cover = Cover::new(problem.centroids, MOST_GROUPS, GROUP_RADIUS * ranges[0]);
+    let greens = cover.sums(problem.greens);
+    let whitened = product(space.projection.transpose(), greens.as_ref(), runtime)?;
+    let covariance = Covariance::of_noise(space, scales, &timeline, runtime)?;
     let course = Course {
-        target: Target::new(&prior, &cover, whitened.as_ref(), noise, &steps),
+        weighted: product(whitened.transpose(), space.projection.transpose(), runtime)?,
+        target: Target::new(&prior, (&cover, whitened), (Noise::new(&scales, &timeline), &steps), runtime)?,
         completion: Completion::new(&covariance, fit.record.extras.as_ref()),
         record: &fit.record,
-        greens: Panel::copy_of(cover.sums(problem.greens).as_ref()),
+        greens,
         runtime,
     };
     let kept = run(&course, (count.div_ceil(CHAINS), seed), progress)?;
@@ -99,16 +104,17 @@ fn prior(
 fn run(course: &Course<'_>, (length, seed): (usize, u64), progress: &(dyn Fn(f64) + Sync)) -> Result<Vec<Vec<Draw>>> {
     let (runtime, mut seeds) = (course.runtime, Xoshiro256PlusPlus::seed_from_u64(seed));
     let (mut done, most) = (0, (WARM_UP.iter().sum::<usize>() + STRIDES[STRIDES.len() - 1] * length) as f64);
-    let metric_of = |scores: Vec<Vec<Col<f64>>>| {
+    let metric_of = |scores: Vec<Vec<Vec<f64>>>| {
         let all: Vec<_> = scores.iter().flatten().collect();
-        Metric::new(Mat::from_fn(all[0].nrows(), all.len(), |i, j| all[j][i]).as_ref(), runtime)
+        Metric::new(Mat::from_fn(all[0].len(), all.len(), |i, j| all[j][i]).as_ref(), runtime)
     };
     let mut chains = (0..CHAINS).map(|_| course.start(&mut seeds)).collect::<Result<Vec<_>>>()?;
     let mut metric = metric_of(runtime.map(chains.iter_mut().collect(), |chain| Ok(course.scores(chain, SCORES)))?)?;
     for (turn, window) in WARM_UP.into_iter().enumerate() {
-        let scores = runtime.map(chains.iter_mut().collect(), |chain| course.tune(chain, &metric, window))?;
         // The last window fits the step to the last matrix.
-        if turn + 1 < WARM_UP.len() {
+        let count = if turn + 1 < WARM_UP.len() { SCORES } else { 0 };
+        let scores = runtime.map(chains.iter_mut().collect(), |chain| course.tune(chain, &metric, window, count))?;
+        if count > 0 {
             metric = metric_of(scores)?;
         }
         done += window;

@@ -1,29 +1,33 @@
 //! The likelihood of a position, and its gradient.
 //!
 //! Patches that lie much closer together than the field's range slip as one group here. Few groups slip at any time,
-//! so only the field itself takes a dense product.
+//! so only the field itself takes a dense product. No displacement is formed: with `A` the slip of each group in each
+//! step, minus the log-likelihood is the sum of `A * (overlaps A Q / 2 - evidence)` over the cells that slip.
 
 use super::cover::{unit_columns, Cover};
-use super::prior::{Field, Prior};
-use crate::kalman::independent::Filter;
+use super::noise::Noise;
+use super::prior::Prior;
 use crate::lanes::{dispatch, Lanes};
-use crate::linalg::{multiply_here, Panel};
+use crate::linalg::{gram, multiply_here, Panel};
+use crate::runtime::Runtime;
+use crate::slip::smooth::space::times;
+use crate::Result;
 use faer::linalg::matmul::matmul;
-use faer::{Accum, Col, Mat, MatRef, Par};
+use faer::{Accum, Mat, MatRef, Par};
 use pulp::{Simd, WithSimd};
 
 /// The series here are whitened, so that each has the same `noise` and shares none of it.
 pub struct Target<'a> {
     pub prior: &'a Prior,
-    pub noise: Filter<2>,
     pub steps: &'a [f64],
-    /// With a column for each group.
-    greens: Panel,
-    /// The prior's patterns, with a column for each group or step.
-    by_group: Panel,
+    noise: Noise,
+    /// With a column for each group, and the products of those columns.
+    greens: Mat<f64>,
+    overlaps: Mat<f64>,
+    /// The prior's patterns, with a column for each group or step, and their transposes. Single precision makes the
+    /// density a slightly different one, and leaves the sampler exact for that.
+    by_group: Mat<f32>,
     by_step: Panel,
-    /// Their transposes in single precision. Rounding makes the density a slightly different one, and leaves the
-    /// sampler exact for that.
     space: Mat<f32>,
     time: Mat<f32>,
 }
@@ -31,43 +35,51 @@ pub struct Target<'a> {
 /// A group and a step at which the field is over the threshold.
 #[derive(Clone, Copy)]
 pub struct Cell {
-    group: usize,
+    pub group: usize,
     pub step: usize,
     excess: f64,
 }
 
 /// A chain's working memory, which describes the last position that it was given.
 pub struct Slip {
-    field: Field,
     by_time_pattern: Mat<f32>,
     values: Mat<f32>,
+    /// Group by group.
     pub active: Vec<Cell>,
-    signal: Panel,
-    pulls: Panel,
+    /// The groups that ever slip.
+    groups: Vec<usize>,
 }
 
 fn single(matrix: MatRef<'_, f64>) -> Mat<f32> {
-    Mat::from_fn(matrix.nrows(), matrix.ncols(), |i, j| matrix[(i, j)] as f32)
+    faer::zip!(matrix).map(|faer::unzip!(entry)| *entry as f32)
+}
+
+impl Slip {
+    fn by_group(&self) -> impl Iterator<Item = &[Cell]> {
+        self.active.chunk_by(|a, b| a.group == b.group)
+    }
 }
 
 impl<'a> Target<'a> {
-    pub fn new(prior: &'a Prior, cover: &Cover, greens: MatRef<'_, f64>, noise: Filter<2>, steps: &'a [f64]) -> Self {
-        let (by_group, by_step) = (unit_columns(cover.sums(prior.space.as_ref())), &prior.time);
-        let (space, time) = (single(by_group.transpose()), single(by_step.transpose()));
-        let [greens, by_group, by_step] =
-            [&cover.sums(greens), &by_group, by_step].map(|all| Panel::copy_of(all.as_ref()));
-        Self { prior, noise, steps, greens, by_group, by_step, space, time }
+    /// `greens` has a column for each of the `cover`'s groups.
+    pub fn new(
+        prior: &'a Prior,
+        (cover, greens): (&Cover, Mat<f64>),
+        (noise, steps): (Noise, &'a [f64]),
+        runtime: &Runtime,
+    ) -> Result<Self> {
+        let by_group = single(unit_columns(cover.sums(prior.space.as_ref())).as_ref());
+        let (space, time) = (by_group.transpose().to_owned(), single(prior.time.transpose()));
+        let (overlaps, by_step) = (gram(greens.transpose(), runtime)?, Panel::copy_of(prior.time.as_ref()));
+        Ok(Self { prior, steps, noise, greens, overlaps, by_group, by_step, space, time })
     }
 
     pub fn workspace(&self) -> Slip {
-        let [signal, pulls] = [(); 2].map(|()| Panel::zeros(self.greens.nrows(), self.steps.len() + 1));
         Slip {
-            field: Field { weights: Mat::new(), threshold: 0.0 },
             by_time_pattern: Mat::zeros(self.space.nrows(), self.time.ncols()),
             values: Mat::zeros(self.steps.len(), self.space.nrows()),
             active: Vec::new(),
-            signal,
-            pulls,
+            groups: Vec::new(),
         }
     }
 
@@ -77,70 +89,89 @@ impl<'a> Target<'a> {
         self.prior.rate * cell.excess * cell.excess * self.steps[cell.step]
     }
 
+    /// All that the likelihood needs of complete `readings`, by group and step. `weighted` carries them to the groups:
+    /// it whitens them, and applies the transpose of the Green's functions.
+    pub fn evidence(
+        &self,
+        weighted: MatRef<'_, f64>,
+        readings: MatRef<'_, f64>,
+        runtime: &Runtime,
+    ) -> Result<Mat<f64>> {
+        let changes = readings.subcols(1, self.steps.len()) - readings.subcols(0, self.steps.len());
+        let mut evidence = times(weighted, changes.as_ref(), runtime)?;
+        self.noise.solve(&mut evidence);
+        Ok(evidence.view().transpose().to_owned())
+    }
+
     pub fn move_to(&self, slip: &mut Slip, position: &[f64]) {
-        slip.field = self.prior.field(position);
-        let (weights, floor) = (single(slip.field.weights.as_ref()), slip.field.threshold as f32);
-        matmul(&mut slip.by_time_pattern, Accum::Replace, &self.space, &weights, 1.0, Par::Seq);
+        let (size, threshold) = self.prior.size_and_threshold(position);
+        let (weights, floor) = (single(self.prior.unit_weights(position)), threshold as f32);
+        matmul(&mut slip.by_time_pattern, Accum::Replace, &self.space, &weights, size as f32, Par::Seq);
         matmul(&mut slip.values, Accum::Replace, &self.time, slip.by_time_pattern.transpose(), 1.0, Par::Seq);
         slip.active.clear();
-        for group in 0..self.space.nrows() {
-            let values = slip.values.col_as_slice(group);
-            if values.iter().fold(false, |any, value| any | (*value > floor)) {
-                let above = values.iter().enumerate().filter(|cell| *cell.1 > floor);
-                slip.active.extend(above.map(|(step, value)| Cell { group, step, excess: f64::from(value - floor) }));
-            }
-        }
+        slip.groups.clear();
+        dispatch(
+            #[inline(always)]
+            || {
+                for group in 0..self.space.nrows() {
+                    let (values, before) = (slip.values.col_as_slice(group), slip.active.len());
+                    for (word, values) in values.chunks(32).enumerate() {
+                        let flag = |bits: u32, (at, value): (usize, &f32)| bits | u32::from(*value > floor) << at;
+                        let mut above = values.iter().enumerate().fold(0, flag);
+                        while above != 0 {
+                            let at = above.trailing_zeros() as usize;
+                            slip.active.push(Cell {
+                                group,
+                                step: 32 * word + at,
+                                excess: f64::from(values[at] - floor),
+                            });
+                            above &= above - 1;
+                        }
+                    }
+                    slip.groups.extend((slip.active.len() > before).then_some(group));
+                }
+            },
+        );
     }
 
-    /// Sets `signal` to the displacements that the `active` cells cause through `greens`.
-    pub fn displace(&self, signal: &mut Panel, greens: &Panel, active: &[Cell]) {
-        signal.entries_mut().0.fill(0.0);
-        dispatch(Displace { target: self, greens, active, signal });
-        let (entries, stride) = signal.entries_mut();
-        for t in 1..self.steps.len() {
-            let (earlier, later) = entries[t * stride..].split_at_mut(stride);
-            later.iter_mut().zip(earlier).for_each(|(later, earlier)| *later += *earlier);
-        }
-    }
-
-    /// Minus the log-likelihood of whitened, complete `readings`, and its gradient.
-    pub fn misfit(&self, slip: &mut Slip, position: &[f64], readings: &Panel) -> (f64, Col<f64>) {
+    /// Minus the log-likelihood less a constant, and its gradient.
+    pub fn misfit(&self, slip: &mut Slip, position: &[f64], evidence: &Mat<f64>) -> (f64, Vec<f64>) {
         self.move_to(slip, position);
-        self.displace(&mut slip.signal, &self.greens, &slip.active);
-        let mut residuals = slip.signal.view_mut();
-        residuals -= readings.view();
-        slip.pulls.entries_mut().0.copy_from_slice(slip.signal.entries().0);
-        self.noise.solve_rows(&mut slip.pulls);
-        let [pulls, residuals] = [&slip.pulls, &slip.signal].map(|all| faer::ColRef::from_slice(all.entries().0));
-        (0.5 * (pulls.transpose() * residuals), self.gradient(slip, position))
+        let mut solved = Panel::zeros(slip.groups.len(), self.steps.len());
+        for (row, cells) in slip.by_group().enumerate() {
+            cells.iter().for_each(|cell| solved.column_mut(cell.step)[row] = self.amount(cell));
+        }
+        self.noise.solve(&mut solved);
+        let (mut pulls, mut misfit) = (dispatch(Overlap { target: self, slip, solved: &solved }), 0.0);
+        for (pull, cell) in pulls.iter_mut().zip(&slip.active) {
+            let evidence = evidence[(cell.step, cell.group)];
+            misfit += self.amount(cell) * (0.5 * *pull - evidence);
+            *pull -= evidence;
+        }
+        (misfit, self.gradient(slip, position, &pulls))
     }
 
-    /// The gradient at `slip`, for readings that the model draws there from standard `normals`, a column for each series.
-    pub fn score(&self, slip: &mut Slip, position: &[f64], mut normals: Mat<f64>) -> Col<f64> {
-        (0..normals.ncols()).for_each(|i| self.noise.colour_inversely(normals.col_as_slice_mut(i)));
-        slip.pulls.view_mut().copy_from(normals.transpose());
-        self.gradient(slip, position)
+    /// The gradient at `slip`, for readings that the model draws there from standard `normals`, series by steps.
+    pub fn score(&self, slip: &Slip, position: &[f64], normals: &Panel) -> Vec<f64> {
+        let (mut greens, mut pulls) =
+            (Mat::zeros(normals.nrows(), slip.groups.len()), Panel::zeros(slip.groups.len(), self.steps.len()));
+        greens.col_iter_mut().zip(&slip.groups).for_each(|(mut copy, &group)| copy.copy_from(self.greens.col(group)));
+        multiply_here(pulls.view_mut(), Accum::Replace, greens.transpose(), normals.view());
+        self.noise.colour(&mut pulls);
+        let cells = slip.by_group().enumerate().flat_map(|(row, cells)| cells.iter().map(move |cell| (row, cell.step)));
+        self.gradient(slip, position, &cells.map(|(row, step)| pulls.column(step)[row]).collect::<Vec<_>>())
     }
 
-    /// Carries the pulls on the displacements back to the position.
-    fn gradient(&self, slip: &mut Slip, position: &[f64]) -> Col<f64> {
-        let (entries, stride) = slip.pulls.entries_mut();
-        for t in (1..self.steps.len()).rev() {
-            let (earlier, later) = entries[t * stride..].split_at_mut(stride);
-            earlier.iter_mut().zip(later).for_each(|(earlier, later)| *earlier += *later);
+    /// Carries the `pulls` on the active cells' slip back to the position.
+    fn gradient(&self, slip: &Slip, position: &[f64], pulls: &[f64]) -> Vec<f64> {
+        let mut columns = Panel::zeros(self.by_step.nrows(), slip.groups.len());
+        let total = dispatch(Gather { target: self, slip, pulls, columns: &mut columns });
+        let mut rows = Mat::<f32>::zeros(self.by_group.nrows(), slip.groups.len());
+        for (at, &group) in slip.groups.iter().enumerate() {
+            rows.col_as_slice_mut(at).copy_from_slice(self.by_group.col_as_slice(group));
         }
-        let groups: Vec<_> = slip.active.chunk_by(|a, b| a.group == b.group).collect();
-        let [mut rows, mut columns] =
-            [&self.by_group, &self.by_step].map(|patterns| Panel::zeros(patterns.nrows(), groups.len()));
-        let total = dispatch(Gather { target: self, groups: &groups, pulls: &slip.pulls, columns: &mut columns });
-        for (at, cells) in groups.iter().enumerate() {
-            rows.column_mut(at).copy_from_slice(self.by_group.column(cells[0].group));
-        }
-        let mut by_weight = Panel::zeros(rows.nrows(), columns.nrows());
-        if !groups.is_empty() {
-            multiply_here(by_weight.padded_mut(), Accum::Replace, rows.padded(), columns.view().transpose());
-        }
-        self.prior.pull_back(position, &slip.field, (by_weight.view(), -total))
+        let by_weight = rows * single(columns.view()).transpose();
+        self.prior.pull_back(position, &by_weight, -total)
     }
 }
 
@@ -150,40 +181,41 @@ fn padded_column(panel: &Panel, column: usize) -> &[f64] {
     &entries[column * stride..][..stride]
 }
 
-#[inline(always)]
-fn add_multiple<S: Simd>(simd: S, (panel, column): (&mut Panel, usize), multiple: f64, values: &[f64]) {
-    let ((entries, stride), multiple) = (panel.entries_mut(), Lanes::splat(simd, multiple));
-    let sums = entries[column * stride..][..stride].chunks_exact_mut(S::F64_LANES);
-    for (sums, values) in sums.zip(values.chunks_exact(S::F64_LANES)) {
-        Lanes::load(simd, values).mul_add(multiple, Lanes::load(simd, sums)).store(sums);
-    }
-}
-
-/// Adds each step's motion to the time after it.
-struct Displace<'a> {
+/// The overlaps times `solved`, which has a row for each group that slips, at the active cells.
+struct Overlap<'a> {
     target: &'a Target<'a>,
-    greens: &'a Panel,
-    active: &'a [Cell],
-    signal: &'a mut Panel,
+    slip: &'a Slip,
+    solved: &'a Panel,
 }
 
-impl WithSimd for Displace<'_> {
-    type Output = ();
+impl WithSimd for Overlap<'_> {
+    type Output = Vec<f64>;
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        for cell in self.active {
-            let response = padded_column(self.greens, cell.group);
-            add_multiple(simd, (&mut *self.signal, cell.step + 1), self.target.amount(cell), response);
+    fn with_simd<S: Simd>(self, simd: S) -> Vec<f64> {
+        let (Self { target, slip, solved }, lanes) = (self, S::F64_LANES);
+        let (mut products, mut overlaps) = (Vec::with_capacity(slip.active.len()), vec![0.0; solved.entries().1]);
+        for cells in slip.by_group() {
+            let all = target.overlaps.col_as_slice(cells[0].group);
+            overlaps.iter_mut().zip(&slip.groups).for_each(|(overlap, &other)| *overlap = all[other]);
+            for cell in cells {
+                let mut sums = [Lanes::splat(simd, 0.0); 2];
+                for (a, b) in overlaps.chunks_exact(lanes).zip(padded_column(solved, cell.step).chunks_exact(lanes)) {
+                    sums = [sums[1], Lanes::load(simd, a).mul_add(Lanes::load(simd, b), sums[0])];
+                }
+                products.push((sums[0] + sums[1]).sum());
+            }
         }
+        products
     }
 }
 
-/// The transpose of [`Displace`], and then of the time's patterns. It gives the sum of the slopes in the field.
+/// Carries the pulls to the field, and through the time's patterns to a column for each group that slips. It gives the
+/// sum of the slopes in the field.
 struct Gather<'a> {
     target: &'a Target<'a>,
-    groups: &'a [&'a [Cell]],
-    pulls: &'a Panel,
+    slip: &'a Slip,
+    pulls: &'a [f64],
     columns: &'a mut Panel,
 }
 
@@ -192,16 +224,15 @@ impl WithSimd for Gather<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> f64 {
-        let (mut total, lanes) = (0.0, S::F64_LANES);
-        for (at, cells) in self.groups.iter().enumerate() {
-            for &Cell { group, step, excess } in *cells {
-                let (response, pull) = (padded_column(&self.target.greens, group), padded_column(self.pulls, step + 1));
-                let mut sums = [Lanes::splat(simd, 0.0); 2];
-                for (response, pull) in response.chunks_exact(lanes).zip(pull.chunks_exact(lanes)) {
-                    sums = [sums[1], Lanes::load(simd, response).mul_add(Lanes::load(simd, pull), sums[0])];
+        let (Self { target, slip, pulls, columns }, lanes) = (self, S::F64_LANES);
+        let ((entries, stride), mut pulls, mut total) = (columns.entries_mut(), pulls.iter(), 0.0);
+        for (cells, sums) in slip.by_group().zip(entries.chunks_exact_mut(stride)) {
+            for (cell, pull) in cells.iter().zip(&mut pulls) {
+                let slope = 2.0 * cell.excess * target.prior.rate * target.steps[cell.step] * pull;
+                let (multiple, patterns) = (Lanes::splat(simd, slope), padded_column(&target.by_step, cell.step));
+                for (sums, values) in sums.chunks_exact_mut(lanes).zip(patterns.chunks_exact(lanes)) {
+                    Lanes::load(simd, values).mul_add(multiple, Lanes::load(simd, sums)).store(sums);
                 }
-                let slope = 2.0 * excess * self.target.prior.rate * self.target.steps[step] * (sums[0] + sums[1]).sum();
-                add_multiple(simd, (&mut *self.columns, at), slope, padded_column(&self.target.by_step, step));
                 total += slope;
             }
         }

@@ -1,10 +1,9 @@
 use super::basis::patterns;
 use super::cover::Cover;
+use super::noise::Noise;
 use super::prior::Prior;
 use super::target::Target;
-use crate::kalman::independent::Filter;
 use crate::kalman::Timeline;
-use crate::linalg::Panel;
 use crate::runtime::Runtime;
 use crate::slip::smooth::kernel::correlations;
 use crate::slip::smooth::Scales;
@@ -29,18 +28,19 @@ fn the_gradient_is_the_slope_of_the_misfit() {
         [0.0, 1.0, 1.0, 1.0, 0.3, 0.5, 2.0, 0.0];
     let scales = Scales { rate, length, time_constant, white, walk, flicker, flicker_time, shared };
     let (cover, greens) = (Cover::new(points.as_ref(), 12, 0.0), gaussian(11, 20, 2));
-    let readings = Panel::copy_of(gaussian(11, 7, 3).as_ref());
+    let readings = gaussian(11, 7, 3);
     let position: Vec<f64> = gaussian(prior.dimension(), 1, 4).col_as_slice(0).to_vec();
     at_every_width(|| {
-        let noise = Filter::new(&scales.wander(), &Timeline::new(7, Some(&steps)), |_| scales.weight());
-        let target = Target::new(&prior, &cover, greens.as_ref(), noise, &steps);
+        let (noise, greens) = (Noise::new(&scales, &Timeline::new(7, Some(&steps))), cover.sums(greens.as_ref()));
+        let target = Target::new(&prior, (&cover, greens.clone()), (noise, &steps), &runtime).unwrap();
+        let evidence = target.evidence(greens.transpose(), readings.as_ref(), &runtime).unwrap();
         let mut slip = target.workspace();
-        let gradient = target.misfit(&mut slip, &position, &readings).1;
+        let gradient = target.misfit(&mut slip, &position, &evidence).1;
         for axis in [0, 1, 2, 5, 13] {
             let [below, above] = [-1e-3, 1e-3].map(|nudge| {
                 let mut moved = position.clone();
                 moved[axis] += nudge;
-                target.misfit(&mut slip, &moved, &readings).0
+                target.misfit(&mut slip, &moved, &evidence).0
             });
             assert_close(gradient[axis], (above - below) / 2e-3, 2e-3);
         }
