@@ -2,14 +2,15 @@
 
 # The `mean`, `sd`, `lower` and `upper` of the change from the columns `from` to the columns `to`: on each patch, or in
 # each row of `map` times the slip. A normal interval would reach `multiplier` standard deviations each way.
-slip_changes <- function(posterior, from, to, map = NULL, multiplier = 0) {
+# `spanned` says that the rows are Green's functions that the fit read, so that its modes hold all their variance.
+slip_changes <- function(posterior, from, to, map = NULL, multiplier = 0, spanned = FALSE) {
   spans <- list(from = as.double(from), to = as.double(to), map = map)
   parts <- posterior[names(posterior) != "kind"]
   if (identical(posterior[["kind"]], "sampled")) {
     return(do.call(core_sampled_changes, c(parts, spans, list(tail = stats::pnorm(-multiplier)))))
   }
   change <- if (identical(posterior[["kind"]], "smooth")) {
-    do.call(core_smooth_changes, c(parts, spans))
+    do.call(core_smooth_changes, c(parts, spans, list(spanned = spanned)))
   } else {
     combine_modes(posterior, if (is.null(map)) posterior$patterns else map %*% posterior$patterns, to, from)
   }

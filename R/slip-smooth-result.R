@@ -3,12 +3,13 @@
 # The core's `fit` is of the series that are `read`. `posterior` is the `linear` one, or the sampled one.
 new_smooth_estimate <- function(problem, fit, read, linear, posterior) {
   columns <- seq_along(problem$times)
-  from_start <- function(map) slip_changes(posterior, 0 * columns + 1, columns, map, multiplier_95)
+  from_start <- function(map, ...) slip_changes(posterior, 0 * columns + 1, columns, map, multiplier_95, ...)
   whole <- slip_changes(linear, 1, length(columns))
   series_scale <- replace(rep(NA_real_, length(read)), read, fit$series_scale)
   wild <- cbind(which(read)[fit$wild_series], fit$wild_times)
   signal <- with_offsets(
-    from_start(problem$G), replace(problem$output, wild, NA), fit$scales$white_sd * series_scale
+    from_start(problem$G, spanned = all(read)), replace(problem$output, wild, NA),
+    fit$scales$white_sd * series_scale
   )
   parameters <- c(fit$scales, list(series_scale = stats::setNames(series_scale, rownames(problem$output))))
   sampler <- fit$sampling[c("mixed", "r_hat", "effective_draws", "acceptance")]

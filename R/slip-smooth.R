@@ -28,13 +28,14 @@ invert_smooth <- function(problem, options) {
     fit$scales[c("rate_sd", "length", "time_constant")]
   )
   posterior <- if (is.null(fit$sampling)) linear else c(list(kind = "sampled"), fit$sampling$draws)
-  if (!is.null(fit$sampling) && slips_backward(linear, problem$G[read, , drop = FALSE])) {
+  totals <- if (!is.null(fit$sampling)) linear_totals(linear, problem$G[read, , drop = FALSE], mesh)
+  if (!is.null(totals) && totals$most_seen < 0) {
     warn(
       "The data call for backward slip, which `nonnegative = TRUE` cannot fit. Check that the `azimuth` or `rake` of ",
       "`G` is the way that the upper side moves, and that the series have no trend."
     )
   }
-  if (!is.null(fit$sampling) && misses_slip(posterior, linear, mesh)) {
+  if (!is.null(totals) && misses_slip(posterior, totals$least, mesh)) {
     fit$sampling$mixed <- FALSE
     warn("The sampler finds far less slip than the linear model, and may be stuck. Compare `nonnegative = FALSE`.")
   } else {
@@ -151,15 +152,16 @@ noise_kinship <- function(problem, shared) {
   unname(together * exp(-earth_radius * as.matrix(stats::dist(places)) / shared_range))
 }
 
-# Patches count by how much they move the stations, or the unseen ones would swamp the total's interval.
-slips_backward <- function(linear, greens) {
-  drop(slip_changes(linear, 1, length(linear$times), t(sqrt(colSums(greens^2))), 3)$upper < 0)
+# Bounds on the linear model's whole slip. In `most_seen`, patches count by how much they move the stations, or the
+# unseen ones would swamp the interval. In `least` they count by their area.
+linear_totals <- function(linear, greens, mesh) {
+  totals <- slip_changes(linear, 1, length(linear$times), rbind(sqrt(colSums(greens^2)), mesh$patches$area))
+  list(most_seen = totals$mean[1] + 3 * totals$sd[1], least = totals$mean[2] - multiplier_95 * totals$sd[2])
 }
 
 # The data do not pull where nothing slips, so both chains can miss an event and still agree.
-misses_slip <- function(sampled, linear, mesh) {
-  total <- function(posterior) slip_changes(posterior, 1, length(linear$times), t(mesh$patches$area), multiplier_95)
-  drop(total(sampled)$upper < total(linear)$lower)
+misses_slip <- function(sampled, least, mesh) {
+  least > 0 && slip_changes(sampled, 1, length(sampled$steps) + 1, t(mesh$patches$area), multiplier_95)$upper[1] < least
 }
 
 warn_smooth_doubts <- function(fit) {

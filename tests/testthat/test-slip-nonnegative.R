@@ -53,11 +53,11 @@ test_that("too few draws to mix bring a warning", {
 test_that("a sampler that finds far less slip than the linear model says so", {
   withr::local_seed(1)
   data <- draw_smooth_slip(stations = 10, n = 24)
-  linear <- invert_known(data)$internal$posterior
+  least <- fmou:::linear_totals(invert_known(data)$internal$posterior, data$G, data$mesh)$least
   sampled <- quietly(invert_known(data, nonnegative = TRUE, draws = 20))$internal$posterior
-  expect_false(fmou:::misses_slip(sampled, linear, data$mesh))
+  expect_false(fmou:::misses_slip(sampled, least, data$mesh))
   sampled$thresholds[] <- 1e3
-  expect_true(fmou:::misses_slip(sampled, linear, data$mesh))
+  expect_true(fmou:::misses_slip(sampled, least, data$mesh))
 })
 
 test_that("slip against the sense of `G` brings a warning, and noise alone does not", {

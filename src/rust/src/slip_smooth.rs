@@ -109,6 +109,7 @@ pub fn changes(arguments: &Arguments) -> Result<List> {
     };
     let (times, spans) = (arguments.numbers("times")?, spans(arguments)?);
     let kernel = (arguments.matrix("centroids")?, arguments.number("length")?);
+    let kernel = (arguments.optional("spanned", Arguments::flag)? != Some(true)).then_some(kernel);
     let [mean, deviation] = compute(arguments, |runtime| {
         let (unseen, seen) = smooth::unseen_variances(map, patterns, kernel, runtime)?;
         posterior.changes((seen.as_ref(), &unseen), (slip, times), &spans, runtime)

@@ -80,12 +80,24 @@ impl Estimator<'_> {
         Ok(Estimate { scales, reach, space })
     }
 
-    /// `estimate` with another reach or share, or new series' scales. The signal keeps its size at the stations.
+    /// `estimate` with another reach or share, or new series' scales. The signal keeps its size at the stations,
+    /// and the noise its determinant.
     pub fn moved(&self, estimate: &Estimate, reach: Arc<Reach>, shared: f64, runtime: &Runtime) -> Result<Estimate> {
         let space = Arc::new(Space::new(self.problem, &reach, (&self.series_scales, shared), runtime)?);
         let growth = space.strengths.iter().sum::<f64>() / estimate.space.strengths.iter().sum::<f64>();
-        let rate = self.given.rate.unwrap_or(estimate.scales.rate / growth.sqrt());
-        Ok(Estimate { scales: Scales { rate, length: reach.length, shared, ..estimate.scales }, reach, space })
+        let (given, old) = (self.given, estimate.scales);
+        let noise =
+            (0.5 * (estimate.space.log_determinant - space.log_determinant) / space.strengths.len() as f64).exp();
+        let scales = Scales {
+            rate: given.rate.unwrap_or(old.rate / growth.sqrt()),
+            white: given.white.unwrap_or(noise * old.white),
+            walk: given.walk.unwrap_or(noise * old.walk),
+            flicker: given.flicker.unwrap_or(noise * old.flicker),
+            length: reach.length,
+            shared,
+            ..old
+        };
+        Ok(Estimate { scales, reach, space })
     }
 
     /// Fits the scales that leave the modes as they are, and gives the height reached. The squares of `parts` add up to
@@ -131,7 +143,7 @@ impl Estimator<'_> {
         }
         let place = |shared: f64| (1.0 - USUAL_SHARED).ln() - (1.0 - shared).ln();
         let visit = |x: f64, near: &Estimate| {
-            let shared = -(place(0.0) - x).exp_m1();
+            let shared = 1.0 - (place(0.0) - x).exp();
             self.fit_in_time(self.moved(near, near.reach.clone(), shared, runtime)?, parts, runtime)
         };
         climb_line((place(best.1.scales.shared), best), 0.4, [0.0, MOST_SHARED].map(place), visit, runtime)

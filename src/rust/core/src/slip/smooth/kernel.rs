@@ -6,33 +6,47 @@ use crate::linalg::{column_blocks, exponential, multiply_here, product};
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::{Accum, Mat, MatRef};
+use pulp::{Simd, WithSimd};
 
 /// The patches' centroids, and the range.
 pub type Kernel<'a> = (MatRef<'a, f64>, f64);
 
 /// The Matern 3/2 correlations between two sets of points, each a column.
 pub fn correlations(rows: MatRef<'_, f64>, columns: MatRef<'_, f64>, length: f64) -> Mat<f64> {
-    let (mut result, by_axis) = (Mat::<f64>::zeros(rows.ncols(), columns.ncols()), rows.transpose().to_owned());
-    let stretch = 3f64.sqrt() / length;
-    dispatch(
-        #[inline(always)]
-        || {
-            for (j, point) in columns.col_iter().enumerate() {
-                let entries = result.col_as_slice_mut(j);
-                for (axis, &place) in point.iter().enumerate() {
-                    for (square, other) in entries.iter_mut().zip(by_axis.col_as_slice(axis)) {
-                        *square += (other - place) * (other - place);
-                    }
-                }
-                for entry in entries {
-                    // Further out the correlation is nothing, and its products would be slow subnormal numbers.
-                    let distance = (stretch * entry.sqrt()).min(100.0);
-                    *entry = (1.0 + distance) * exponential(-distance);
+    dispatch(Correlations { rows, columns, length })
+}
+
+struct Correlations<'a> {
+    rows: MatRef<'a, f64>,
+    columns: MatRef<'a, f64>,
+    length: f64,
+}
+
+impl WithSimd for Correlations<'_> {
+    type Output = Mat<f64>;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) -> Mat<f64> {
+        let Self { rows, columns, length } = self;
+        let (mut result, by_axis) = (Mat::<f64>::zeros(rows.ncols(), columns.ncols()), rows.transpose().to_owned());
+        let stretch = 3f64.sqrt() / length;
+        for (j, point) in columns.col_iter().enumerate() {
+            let entries = result.col_as_slice_mut(j);
+            for (axis, &place) in point.iter().enumerate() {
+                for (square, other) in entries.iter_mut().zip(by_axis.col_as_slice(axis)) {
+                    *square += (other - place) * (other - place);
                 }
             }
-        },
-    );
-    result
+            // Further out the correlation is nothing, and its products would be slow subnormal numbers.
+            for entry in entries.iter_mut() {
+                *entry = (stretch * entry.sqrt()).min(100.0);
+            }
+            for entry in entries {
+                *entry = (1.0 + *entry) * exponential(-*entry);
+            }
+        }
+        result
+    }
 }
 
 /// `map * K`.
@@ -71,21 +85,25 @@ fn spread_part(
 }
 
 /// For each row of `map`, the part of `map * K * map'` that the modes' `patterns` leave, and `map * patterns`. Without
-/// a map, each patch is a row.
+/// a map, each patch is a row. Without a `kernel`, the rows are among the Green's functions, and the modes leave nothing.
 pub fn unseen_variances(
     map: Option<MatRef<'_, f64>>,
     patterns: MatRef<'_, f64>,
-    kernel: Kernel<'_>,
+    kernel: Option<Kernel<'_>>,
     runtime: &Runtime,
 ) -> Result<(Vec<f64>, Mat<f64>)> {
     let Some(map) = map else {
-        return Ok((
-            patterns.row_iter().map(|row| (1.0 - row.squared_norm_l2()).max(0.0)).collect(),
-            patterns.to_owned(),
-        ));
+        let mut left = vec![1.0; patterns.nrows()];
+        for pattern in patterns.col_iter() {
+            left.iter_mut().zip(pattern.iter()).for_each(|(left, part)| *left = f64::max(*left - part * part, 0.0));
+        }
+        return Ok((left, patterns.to_owned()));
     };
-    require(map.ncols() == patterns.nrows() && map.ncols() == kernel.0.ncols(), "shapes differ")?;
-    let (half, seen) = (spread_part(map, kernel, true, runtime)?, product(map, patterns, runtime)?);
+    let shapes_match = map.ncols() == patterns.nrows() && kernel.is_none_or(|kernel| map.ncols() == kernel.0.ncols());
+    require(shapes_match, "shapes differ")?;
+    let seen = product(map, patterns, runtime)?;
+    let Some(kernel) = kernel else { return Ok((vec![0.0; map.nrows()], seen)) };
+    let half = spread_part(map, kernel, true, runtime)?;
     let left = |i: usize| (2.0 * (half.row(i) * map.row(i).transpose()) - seen.row(i).squared_norm_l2()).max(0.0);
     Ok(((0..map.nrows()).map(left).collect(), seen))
 }

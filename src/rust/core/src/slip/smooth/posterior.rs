@@ -6,12 +6,14 @@ use super::model::Problem;
 use crate::error::require;
 use crate::kalman::independent::posterior;
 use crate::linalg::small::Square;
-use crate::linalg::{product, Panel};
+use crate::linalg::{multiply_here, product, row_blocks, Panel};
 use crate::process::IntegratedOu;
 use crate::runtime::Runtime;
 use crate::slip::Chain;
 use crate::Result;
-use faer::{unzip, zip, Mat, MatRef};
+use faer::{unzip, zip, Accum, Mat, MatRef};
+
+const TASK_ROWS: usize = 128;
 
 /// The first and last time of a stretch.
 pub type Span = (usize, usize);
@@ -42,9 +44,9 @@ impl Posterior {
             filters.find_slip(&mut modes);
             Ok(modes)
         })?;
-        let size = |l: usize| space.strengths[l].sqrt();
+        let units: Vec<f64> = space.strengths[..rank].iter().map(|strength| strength.sqrt().recip()).collect();
         let chains = runtime.map((0..rank).collect(), |l| {
-            let (mode, unit) = (scales.mode(space.strengths[l]), size(l).recip());
+            let (mode, unit) = (scales.mode(space.strengths[l]), units[l]);
             let marginals = posterior::<4>(&mode, timeline, |t| (modes.column(t)[l], scales.weight()));
             let places = [(2, unit), (3, unit), (0, 1.0), (1, 1.0)];
             let changed = |square: &Square<f64, 4>| places.map(|(j, b)| places.map(|(i, a)| a * b * square[i][j]));
@@ -56,13 +58,14 @@ impl Posterior {
             (0..times).for_each(|t| chains.iter().for_each(|chain| entries.extend(chain.1[t][part].as_flattened())));
             entries
         };
+        let errors: Vec<&[f64]> = errors.iter().flat_map(|error| (0..times).map(|t| error.column(t))).collect();
         let posterior = Self {
             means: Mat::from_fn(rank, times, |l, t| if t == 0 { 0.0 } else { chains[l].0[t] }),
             variances: stacked(0, times),
             covariances: stacked(1, times - 1),
-            errors: Mat::from_fn(rank, times * errors.len(), |l, t| errors[t / times].column(t % times)[l] / size(l)),
+            errors: Mat::from_fn(rank, errors.len(), |l, t| errors[t][l] * units[l]),
         };
-        let scaled = Mat::from_fn(space.projection.nrows(), rank, |i, l| space.projection[(i, l)] / size(l));
+        let scaled = Mat::from_fn(space.projection.nrows(), rank, |i, l| space.projection[(i, l)] * units[l]);
         let spread = spread(problem.greens, (problem.centroids, scales.length), runtime)?;
         Ok((product(spread.transpose(), scaled.as_ref(), runtime)?, posterior))
     }
@@ -79,10 +82,11 @@ impl Posterior {
         let (rank, count) = self.means.shape();
         let shapes_match = map.shape() == (unseen.len(), rank) && times.len() == count && self.errors.nrows() == rank;
         require(shapes_match && spans.iter().all(|span| span.0 <= span.1 && span.1 < count), "shapes differ")?;
-        let change = |paths: MatRef<'_, f64>| {
-            let steps = Mat::from_fn(rank, spans.len(), |l, at| paths[(l, spans[at].1)] - paths[(l, spans[at].0)]);
-            product(map, steps.as_ref(), runtime)
+        let steps = |paths: MatRef<'_, f64>| {
+            Mat::from_fn(rank, spans.len(), |l, at| paths[(l, spans[at].1)] - paths[(l, spans[at].0)])
         };
+        let errors: Vec<_> =
+            (0..self.errors.ncols() / count).map(|draw| steps(self.errors.subcols(draw * count, count))).collect();
         let mut deviations = Mat::zeros(map.nrows(), spans.len());
         // Slip starts from zero, so a change from the first time needs no covariance.
         let ends: Vec<_> =
@@ -94,11 +98,16 @@ impl Posterior {
             let entries = deviations.col_as_slice_mut(column).iter_mut().zip(unseen);
             entries.for_each(|(entry, unseen)| *entry = f64::from(from < to) * *entry * *entry + unseen * prior);
         }
-        for draw in 0..self.errors.ncols() / count {
-            let error = change(self.errors.subcols(draw * count, count))?;
-            zip!(&mut deviations, &error).for_each(|unzip!(variance, error)| *variance += error * error);
-        }
+        runtime.map(row_blocks(deviations.as_mut(), TASK_ROWS), |(first, mut variances)| {
+            let (map, mut error) = (map.subrows(first, variances.nrows()), variances.to_owned());
+            for steps in &errors {
+                runtime.check()?;
+                multiply_here(error.as_mut(), Accum::Replace, map, steps.as_ref());
+                zip!(&mut variances, &error).for_each(|unzip!(variance, error)| *variance += error * error);
+            }
+            Ok(())
+        })?;
         zip!(&mut deviations).for_each(|unzip!(entry)| *entry = entry.sqrt());
-        Ok([change(self.means.as_ref())?, deviations])
+        Ok([product(map, steps(self.means.as_ref()).as_ref(), runtime)?, deviations])
     }
 }

@@ -1,5 +1,6 @@
 //! One chain: its start, its tuning and its moves.
 
+use super::draws::accumulate;
 use super::hamiltonian::transition;
 use super::metric::Metric;
 use super::prior::{Field, SETTINGS, SIZE, THRESHOLD};
@@ -65,10 +66,7 @@ impl Course<'_> {
             let motions = signal.col_as_slice_mut(cell.step + 1).iter_mut().zip(responses);
             motions.for_each(|(motion, response)| *motion += amount * response);
         }
-        for t in 1..self.target.steps.len() {
-            let (earlier, mut later) = signal.as_mut().two_cols_mut(t, t + 1);
-            later += earlier;
-        }
+        accumulate(&mut signal);
         signal
     }
 

@@ -14,6 +14,7 @@ mod metric;
 mod noise;
 mod prior;
 mod sampler;
+mod summary;
 mod target;
 #[cfg(test)]
 mod tests;

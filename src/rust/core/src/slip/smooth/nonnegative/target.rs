@@ -16,6 +16,9 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatRef, Par};
 use pulp::{Simd, WithSimd};
 
+/// The steps that are compared with the threshold at once.
+const WORD: usize = u32::BITS as usize;
+
 /// The series here are whitened, so that each has the same `noise` and shares none of it.
 pub struct Target<'a> {
     pub prior: &'a Prior,
@@ -43,20 +46,24 @@ pub struct Cell {
 /// A chain's working memory, which describes the last position that it was given.
 pub struct Slip {
     by_time_pattern: Mat<f32>,
+    /// Steps by groups. The rows that fill the last word are below any threshold.
     values: Mat<f32>,
     /// Group by group.
     pub active: Vec<Cell>,
-    /// The groups that ever slip.
+    /// The groups that ever slip, and the bounds of their cells.
+    starts: Vec<usize>,
     groups: Vec<usize>,
 }
 
 fn single(matrix: MatRef<'_, f64>) -> Mat<f32> {
-    faer::zip!(matrix).map(|faer::unzip!(entry)| *entry as f32)
+    let mut result = Mat::zeros(matrix.nrows(), matrix.ncols());
+    faer::zip!(&mut result, matrix).for_each(|faer::unzip!(result, entry)| *result = *entry as f32);
+    result
 }
 
 impl Slip {
     fn by_group(&self) -> impl Iterator<Item = &[Cell]> {
-        self.active.chunk_by(|a, b| a.group == b.group)
+        self.starts.windows(2).map(|ends| &self.active[ends[0]..ends[1]])
     }
 }
 
@@ -77,7 +84,8 @@ impl<'a> Target<'a> {
     pub fn workspace(&self) -> Slip {
         Slip {
             by_time_pattern: Mat::zeros(self.space.nrows(), self.time.ncols()),
-            values: Mat::zeros(self.steps.len(), self.space.nrows()),
+            values: Mat::full(self.steps.len().next_multiple_of(WORD), self.space.nrows(), f32::NEG_INFINITY),
+            starts: vec![0],
             active: Vec::new(),
             groups: Vec::new(),
         }
@@ -107,31 +115,9 @@ impl<'a> Target<'a> {
         let (size, threshold) = self.prior.size_and_threshold(position);
         let (weights, floor) = (single(self.prior.unit_weights(position)), threshold as f32);
         matmul(&mut slip.by_time_pattern, Accum::Replace, &self.space, &weights, size as f32, Par::Seq);
-        matmul(&mut slip.values, Accum::Replace, &self.time, slip.by_time_pattern.transpose(), 1.0, Par::Seq);
-        slip.active.clear();
-        slip.groups.clear();
-        dispatch(
-            #[inline(always)]
-            || {
-                for group in 0..self.space.nrows() {
-                    let (values, before) = (slip.values.col_as_slice(group), slip.active.len());
-                    for (word, values) in values.chunks(32).enumerate() {
-                        let flag = |bits: u32, (at, value): (usize, &f32)| bits | u32::from(*value > floor) << at;
-                        let mut above = values.iter().enumerate().fold(0, flag);
-                        while above != 0 {
-                            let at = above.trailing_zeros() as usize;
-                            slip.active.push(Cell {
-                                group,
-                                step: 32 * word + at,
-                                excess: f64::from(values[at] - floor),
-                            });
-                            above &= above - 1;
-                        }
-                    }
-                    slip.groups.extend((slip.active.len() > before).then_some(group));
-                }
-            },
-        );
+        let values = slip.values.subrows_mut(0, self.steps.len());
+        matmul(values, Accum::Replace, &self.time, slip.by_time_pattern.transpose(), 1.0, Par::Seq);
+        dispatch(FindActive { slip, floor });
     }
 
     /// Minus the log-likelihood less a constant, and its gradient.
@@ -181,6 +167,42 @@ fn padded_column(panel: &Panel, column: usize) -> &[f64] {
     &entries[column * stride..][..stride]
 }
 
+/// Lists the cells whose values are over the `floor`.
+struct FindActive<'a> {
+    slip: &'a mut Slip,
+    floor: f32,
+}
+
+impl WithSimd for FindActive<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) {
+        let Self { slip: Slip { values, active, starts, groups, .. }, floor } = self;
+        active.clear();
+        groups.clear();
+        starts.truncate(1);
+        for group in 0..values.ncols() {
+            // A branch for each cell would often be guessed wrong.
+            for (word, values) in values.col_as_slice(group).chunks_exact(WORD).enumerate() {
+                let mut above = 0u32;
+                for (at, value) in values.iter().enumerate() {
+                    above |= u32::from(*value > floor) << at;
+                }
+                while above != 0 {
+                    let at = above.trailing_zeros() as usize;
+                    active.push(Cell { group, step: WORD * word + at, excess: f64::from(values[at] - floor) });
+                    above &= above - 1;
+                }
+            }
+            if active.len() > starts[groups.len()] {
+                groups.push(group);
+                starts.push(active.len());
+            }
+        }
+    }
+}
+
 /// The overlaps times `solved`, which has a row for each group that slips, at the active cells.
 struct Overlap<'a> {
     target: &'a Target<'a>,
@@ -194,16 +216,26 @@ impl WithSimd for Overlap<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Vec<f64> {
         let (Self { target, slip, solved }, lanes) = (self, S::F64_LANES);
-        let (mut products, mut overlaps) = (Vec::with_capacity(slip.active.len()), vec![0.0; solved.entries().1]);
+        let (mut products, mut row) = (Vec::with_capacity(slip.active.len()), Panel::zeros(solved.nrows(), 1));
+        let overlaps = row.entries_mut().0;
         for cells in slip.by_group() {
             let all = target.overlaps.col_as_slice(cells[0].group);
             overlaps.iter_mut().zip(&slip.groups).for_each(|(overlap, &other)| *overlap = all[other]);
-            for cell in cells {
-                let mut sums = [Lanes::splat(simd, 0.0); 2];
-                for (a, b) in overlaps.chunks_exact(lanes).zip(padded_column(solved, cell.step).chunks_exact(lanes)) {
-                    sums = [sums[1], Lanes::load(simd, a).mul_add(Lanes::load(simd, b), sums[0])];
+            // Several cells share each pass, and their sums do not wait for one another.
+            for cells in cells.chunks(4) {
+                let (mut sums, mut columns) = ([Lanes::splat(simd, 0.0); 4], [&*overlaps; 4]);
+                for (column, cell) in columns.iter_mut().zip(cells) {
+                    *column = padded_column(solved, cell.step);
                 }
-                products.push((sums[0] + sums[1]).sum());
+                let [a, b, c, d] = columns.map(|column| column.chunks_exact(lanes));
+                for (overlaps, ((a, b), (c, d))) in overlaps.chunks_exact(lanes).zip(a.zip(b).zip(c.zip(d))) {
+                    for (sum, values) in sums.iter_mut().zip([a, b, c, d]) {
+                        *sum = Lanes::load(simd, values).mul_add(Lanes::load(simd, overlaps), *sum);
+                    }
+                }
+                for sum in &sums[..cells.len()] {
+                    products.push(sum.sum());
+                }
             }
         }
         products
