@@ -126,7 +126,7 @@ check_smooth_data <- function(problem, read, settings) {
   shape <- as.double(c(sum(read), ncol(output), ncol(problem$G)))
   sampled <- if (!is.null(settings$draws)) (3 * settings$draws + 900) * 200 * min(shape[2], 200) + 2e7 else 0
   check_memory(
-    8 * (16 * shape[1]^2 + 6 * shape[1] * shape[3] + 130 * shape[1] * shape[2] + 12 * shape[2] * shape[3] + sampled),
+    8 * (28 * shape[1]^2 + 6 * shape[1] * shape[3] + 130 * shape[1] * shape[2] + 12 * shape[2] * shape[3] + sampled),
     paste0("The smooth model of ", shape_text(dim(output)), " on ", count_of(shape[3], "patch", "patches")),
     "Use fewer stations, times, patches or `draws`."
   )

@@ -34,37 +34,7 @@ impl<const N: usize> Filter<N> {
 
     /// Replaces each row `y` by its standardised prediction errors, whose products are those of `y' inv(C) y`.
     pub fn whiten(&self, rows: &mut Panel) {
-        dispatch(AlongRows::<N, false>(self, rows));
-    }
-
-    /// [`Self::solve`] for every row at once.
-    pub fn solve_rows(&self, rows: &mut Panel) {
-        dispatch(AlongRows::<N, true>(self, rows));
-    }
-
-    /// Replaces `series` by `inv(C) * series`.
-    pub fn solve(&self, series: &mut [f64]) {
-        let mut state = [0.0; N];
-        for ((transition, update), entry) in self.0.iter().zip(&mut *series) {
-            *entry = track(&mut state, transition, &update.gain, *entry) * update.precision;
-        }
-        self.pass_back(series);
-    }
-
-    /// Turns standard `normals` into a draw whose covariance is `inv(C)`.
-    pub fn colour_inversely(&self, normals: &mut [f64]) {
-        self.0.iter().zip(&mut *normals).for_each(|((_, update), entry)| *entry *= update.precision.sqrt());
-        self.pass_back(normals);
-    }
-
-    /// The transpose of the map from readings to their prediction errors.
-    fn pass_back(&self, scores: &mut [f64]) {
-        let mut adjoint = [0.0; N];
-        for ((transition, update), score) in self.0.iter().zip(scores).rev() {
-            *score -= dot(&update.gain, &adjoint);
-            adjoint[0] += *score;
-            adjoint = apply(&transposed(transition), &adjoint);
-        }
+        dispatch(Whiten(self, rows));
     }
 
     /// The posterior mean of the process, by the disturbance smoother.
@@ -85,8 +55,7 @@ impl<const N: usize> Filter<N> {
     }
 }
 
-/// Whitens the rows, or else solves for them.
-struct AlongRows<'a, const N: usize, const SOLVE: bool>(&'a Filter<N>, &'a mut Panel);
+struct Whiten<'a, const N: usize>(&'a Filter<N>, &'a mut Panel);
 
 /// A transition and a gain, the same in every lane.
 #[inline(always)]
@@ -104,7 +73,7 @@ fn in_lanes<S: Simd, const N: usize>(
     (transition, gain)
 }
 
-impl<const N: usize, const SOLVE: bool> WithSimd for AlongRows<'_, N, SOLVE> {
+impl<const N: usize> WithSimd for Whiten<'_, N> {
     type Output = ();
 
     #[inline(always)]
@@ -114,22 +83,11 @@ impl<const N: usize, const SOLVE: bool> WithSimd for AlongRows<'_, N, SOLVE> {
         let mut rows = rows.padded_mut();
         for (t, (shared, update)) in steps.iter().enumerate() {
             let (transition, gain) = in_lanes(simd, shared, update);
-            let scale = Lanes::splat(simd, if SOLVE { update.precision } else { update.precision.sqrt() });
+            let scale = Lanes::splat(simd, update.precision.sqrt());
             for (index, state) in states.iter_mut().enumerate() {
                 let reading = Strip::new(simd, rows.as_ref(), index * S::F64_LANES).get(t);
                 let error = track(state, &transition, &gain, reading);
                 StripMut::new(simd, rows.as_mut(), index * S::F64_LANES).set(t, error * scale);
-            }
-        }
-        states.fill([zero; N]);
-        for (t, (shared, update)) in steps.iter().enumerate().rev().filter(|_| SOLVE) {
-            let (backward, gain) = in_lanes(simd, &transposed(shared), update);
-            for (index, adjoint) in states.iter_mut().enumerate() {
-                let mut strip = StripMut::new(simd, rows.as_mut(), index * S::F64_LANES);
-                let score = strip.get(t) - dot(&gain, adjoint);
-                strip.set(t, score);
-                adjoint[0] = adjoint[0] + score;
-                *adjoint = apply(&backward, adjoint);
             }
         }
     }

@@ -81,18 +81,13 @@ mod tests {
                 assert_close(terms.squares, y.transpose() * &precision * y, 1e-9);
             });
             let series: Vec<f64> = y.iter().copied().collect();
-            let (filter, mut solved) = (Filter::new(&process, &timeline, |t| weight[t]), series.clone());
+            let filter = Filter::new(&process, &timeline, |t| weight[t]);
             let quick = filter.smooth(&series);
-            filter.solve(&mut solved);
-            assert!((faer::ColRef::from_slice(&solved) - &precision * y).norm_max() < 1e-8);
             at_every_width(|| {
                 let mut rows = crate::linalg::Panel::copy_of(Mat::<f64>::identity(40, 40).as_ref());
-                filter.solve_rows(&mut rows);
-                assert!((rows.view() - &precision).norm_max() < 1e-8);
+                filter.whiten(&mut rows);
+                assert!((rows.view() * rows.view().transpose() - &precision).norm_max() < 1e-8);
             });
-            let mut root = Mat::<f64>::identity(40, 40);
-            (0..40).for_each(|t| filter.colour_inversely(root.col_as_slice_mut(t)));
-            assert!((&root * root.transpose() - &precision).norm_max() < 1e-8);
             for (t, marginal) in posterior(&process, &timeline, |t| (y[t], weight[t])).iter().enumerate() {
                 let next = if t < 39 { covariance[(t, t + 1)] } else { 0.0 };
                 assert!((marginal.mean[0] - mean[t]).abs() < 1e-8 && (quick[t] - mean[t]).abs() < 1e-8);

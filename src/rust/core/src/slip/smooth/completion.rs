@@ -22,7 +22,7 @@ const LEAST_KEPT: f64 = 1e-6;
 
 pub fn normals(rows: usize, columns: usize, rng: &mut Xoshiro256PlusPlus) -> Panel {
     let mut normals = Panel::zeros(rows, columns);
-    normals.columns_mut().flatten().for_each(|entry| *entry = StandardNormal.sample(rng));
+    normals.columns_mut().for_each(|column| column.fill_with(|| StandardNormal.sample(rng)));
     normals
 }
 

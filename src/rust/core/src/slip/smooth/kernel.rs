@@ -85,7 +85,7 @@ fn spread_part(
 }
 
 /// For each row of `map`, the part of `map * K * map'` that the modes' `patterns` leave, and `map * patterns`. Without
-/// a map, each patch is a row. Without a `kernel`, the rows are among the Green's functions, and the modes leave nothing.
+/// a map, each patch is a row. Without a `kernel`, the rows are Green's functions that the modes span.
 pub fn unseen_variances(
     map: Option<MatRef<'_, f64>>,
     patterns: MatRef<'_, f64>,

@@ -20,6 +20,8 @@ mod posterior;
 mod recursion;
 mod scatter;
 mod space;
+#[cfg(test)]
+mod tests;
 mod wild;
 
 pub use fit::{fit, Fit};

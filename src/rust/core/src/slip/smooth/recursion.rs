@@ -1,7 +1,7 @@
 //! One time of a mode's Kalman filter, written out.
 //!
 //! Slip reaches a reading only through the sum, so the state is the sum, the flicker and the slip rate. Most of the
-//! transition is then zeros, and it is the same in every mode. That makes this eight times as fast as the general filter.
+//! transition is then zeros, and it is the same in every mode. So this takes a fraction of the general filter's time.
 
 use super::model::Scales;
 use crate::kalman::Timeline;

@@ -39,7 +39,7 @@ struct Run {
     score: f64,
 }
 
-/// The runs that all the other readings contradict. `completed` is the posterior mean of the complete readings, by rows.
+/// The runs that all the other readings contradict. `completed` is the posterior mean, with a row for each series.
 ///
 /// A wild run makes its neighbours look wild too, so those are left for another call.
 pub fn misfits(

@@ -5,8 +5,11 @@ use crate::runtime::Runtime;
 use crate::Result;
 use faer::{Mat, MatRef};
 
-/// Over the prior's. A direction with less is mostly the scatter of the scores.
-const LEAST_INFORMATION: f64 = 2.0;
+/// The share of the information that counts as mass. The posterior is a curved ridge, whose stiff directions at one
+/// place are free ones at the next. With their whole mass a chain crawls along it, in steps that are not much longer.
+const MASS_SHARE: f64 = 0.125;
+/// Over the prior's. A direction that would gain less is not worth its cost in every step.
+const LEAST_MASS: f64 = 1.5;
 
 pub struct Metric {
     /// In columns.
@@ -25,8 +28,8 @@ impl Metric {
     /// From `scores` in columns, whose mean square is the Fisher information.
     pub fn new(scores: MatRef<'_, f64>, runtime: &Runtime) -> Result<Self> {
         let (squares, mixes) = symmetric_eigen(gram(scores.transpose(), runtime)?.as_ref(), runtime)?;
-        let count = scores.ncols() as f64;
-        let kept = squares.partition_point(|square| *square > (LEAST_INFORMATION * count).max(1e-12 * squares[0]));
+        let to_mass = MASS_SHARE / scores.ncols() as f64;
+        let kept = squares.partition_point(|square| *square > (LEAST_MASS / to_mass).max(1e-12 * squares[0]));
         if kept == 0 {
             return Ok(Self { directions: Rounded::of(scores.subcols(0, 0)), root: Mat::new(), inverse: Mat::new() });
         }
@@ -36,7 +39,7 @@ impl Metric {
         let (lengths, axes) = symmetric_eigen(gram(directions.to_mat().transpose(), runtime)?.as_ref(), runtime)?;
         let mend = with_values(&axes, |j| lengths[j].sqrt().recip());
         let [root, inverse] =
-            [0.5, -1.0].map(|power| with_values(&mend, |j| (1.0 + squares[j] / count).powf(power) - 1.0));
+            [0.5, -1.0].map(|power| with_values(&mend, |j| (1.0 + to_mass * squares[j]).powf(power) - 1.0));
         Ok(Self { directions, root, inverse })
     }
 

@@ -24,7 +24,7 @@ const CHAINS: usize = 2;
 /// The moves of each chain between one estimate of the mass matrix and the next.
 const WARM_UP: [usize; 6] = [12, 12, 12, 16, 24, 14];
 /// The scores that each chain adds to an estimate of the mass matrix.
-const SCORES: usize = 144;
+const SCORES: usize = 96;
 /// The moves between kept draws. Each is tried only if the one before has not mixed.
 const STRIDES: [usize; 3] = [1, 2, 4];
 

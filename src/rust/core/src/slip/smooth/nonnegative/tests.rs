@@ -1,14 +1,18 @@
 use super::basis::patterns;
 use super::cover::Cover;
+use super::metric::Metric;
 use super::noise::Noise;
-use super::prior::Prior;
+use super::prior::{dot, Prior};
+use super::summary::summarise;
 use super::target::Target;
 use crate::kalman::Timeline;
+use crate::linalg::Panel;
 use crate::runtime::Runtime;
 use crate::slip::smooth::kernel::correlations;
+use crate::slip::smooth::tests::{dense_covariance, timeline, SCALES, TIMES};
 use crate::slip::smooth::Scales;
 use crate::testing::{assert_close, assert_matrices_close, at_every_width, gaussian};
-use faer::Mat;
+use faer::{Mat, Scale};
 
 #[test]
 fn the_patterns_have_the_kernel_as_their_covariance() {
@@ -45,4 +49,40 @@ fn the_gradient_is_the_slope_of_the_misfit() {
             assert_close(gradient[axis], (above - below) / 2e-3, 2e-3);
         }
     });
+}
+
+#[test]
+fn the_noise_weighs_changes_by_the_inverse_of_their_covariance() {
+    let differences = Mat::from_fn(TIMES.len() - 1, TIMES.len(), |s, t| f64::from(t == s + 1) - f64::from(t == s));
+    let covariance = &differences * dense_covariance(0.0) * differences.transpose();
+    let (noise, identity) = (Noise::new(&SCALES, &timeline()), Mat::<f64>::identity(TIMES.len() - 1, TIMES.len() - 1));
+    at_every_width(|| {
+        let [mut solved, mut root] = [(); 2].map(|()| Panel::copy_of(identity.as_ref()));
+        noise.solve(&mut solved);
+        noise.colour(&mut root);
+        assert_matrices_close((solved.view() * &covariance).as_ref(), identity.as_ref(), 1e-7);
+        assert_matrices_close((root.view().transpose() * root.view()).as_ref(), solved.view(), 1e-12);
+    });
+}
+
+#[test]
+fn a_momentum_has_the_energy_of_its_normals_however_large_the_masses() {
+    let scores = gaussian(50, 3, 1) * gaussian(3, 20, 2) * Scale(1e4);
+    let (metric, normals) = (Metric::new(scores.as_ref(), &Runtime::default()).unwrap(), gaussian(50, 1, 3));
+    let momentum = metric.momentum(normals.col_as_slice(0));
+    assert!(dot(&momentum, &momentum) > 1e6);
+    assert_close(dot(&momentum, &metric.velocity(&momentum)), normals.squared_norm_l2(), 1e-6);
+}
+
+#[test]
+fn a_summary_is_that_of_the_sorted_draws_whatever_their_zeros() {
+    for (least, most) in [(-9.0, 9.0), (0.0, 9.0), (-9.0, 0.0), (0.0, 0.0)] {
+        let cut = |x: &f64| if x.abs() < 0.3 { 0.0 } else { x.clamp(least, most) };
+        let mut draws: Vec<f64> = gaussian(99, 1, 1).col(0).iter().map(cut).collect();
+        let (summary, mean) = (summarise(draws.clone(), 0.025), draws.iter().sum::<f64>() / 99.0);
+        draws.sort_by(f64::total_cmp);
+        let deviation = (draws.iter().map(|draw| (draw - mean).powi(2)).sum::<f64>() / 98.0).sqrt();
+        let expected = [mean, deviation, 0.5 * (draws[1] + draws[2]), 0.5 * (draws[96] + draws[97])];
+        assert!(summary.iter().zip(expected).all(|(actual, expected)| (actual - expected).abs() < 1e-12));
+    }
 }
