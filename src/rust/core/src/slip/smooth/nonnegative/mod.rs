@@ -11,8 +11,10 @@ mod diagnostics;
 mod draws;
 mod hamiltonian;
 mod metric;
+mod noise;
 mod prior;
 mod sampler;
+mod summary;
 mod target;
 #[cfg(test)]
 mod tests;
