@@ -4,12 +4,15 @@
 //! it in a factor, which cannot forecast it.
 
 use super::coefficients::transform;
-use super::model::{Design, Estimate};
-use crate::linalg::{invert_positive, packed, Panel};
+use super::model::{arrival, arrivals, Design, Estimate};
+use crate::lanes::{dispatch, Lanes, Strip, StripMut};
+use crate::linalg::{invert_positive, multiply_here, packed, Panel};
 use crate::process::Ou;
 use crate::runtime::Runtime;
 use crate::Result;
-use faer::{Mat, MatMut, MatRef};
+use faer::{Accum, Mat};
+use pulp::{Simd, WithSimd};
+use std::ops::Range;
 
 /// What the prior charges for a harmonic among `count` factors, in nats: Akaike's two for each factor, and
 /// a part that grows with the record, so that chance seldom finds a season.
@@ -37,36 +40,22 @@ impl Whitener {
 }
 
 /// The M step for `C`, a harmonic or a regressor at a time. It moves `path`, the factors less `C f`, to match.
-///
-/// `known` has a column for each row of the design.
-pub fn update(
-    estimate: &mut Estimate,
-    mut path: MatMut<'_, f64>,
-    (design, known): (&Design<'_>, &Mat<f64>),
-    runtime: &Runtime,
-) -> Result<()> {
-    let ((count, times), rows) = (path.shape(), known.ncols());
+pub fn update(estimate: &mut Estimate, path: &mut Panel, design: &Design<'_>, runtime: &Runtime) -> Result<()> {
+    let ((count, times), rows) = (path.view().shape(), design.known.nrows());
     if rows == 1 || count == 0 {
         return Ok(());
     }
-    let whiteners: Vec<Whitener> = estimate.factors.iter().map(|factor| Whitener::new(factor, design)).collect();
-    let (transposed, mut innovations) = (path.as_ref().transpose().to_owned(), Mat::zeros(times, count));
-    (0..count).for_each(|l| whiteners[l].apply(transposed.col_as_slice(l), innovations.col_as_slice_mut(l)));
-    let (before, mut columns) = (estimate.cycles.clone(), Mat::<f64>::zeros(times, 2));
+    let [decays, mut scales] = arrivals(design.timeline, &estimate.factors);
+    faer::zip!(&mut scales).for_each(|faer::unzip!(added)| *added = added.sqrt().recip());
+    let dynamics = [decays, scales].map(|table| Panel::copy_of(table.as_ref()));
     let harmonics = (1..2 * design.harmonics).step_by(2).map(|row| row..row + 2);
     for group in harmonics.chain((2 * design.harmonics + 1..rows).map(|row| row..row + 1)) {
         runtime.check()?;
-        let whiten = |l: usize, columns: &mut Mat<f64>| {
-            group
-                .clone()
-                .enumerate()
-                .for_each(|(at, row)| whiteners[l].apply(known.col_as_slice(row), columns.col_as_slice_mut(at)));
-        };
+        let sums = dispatch(InnovationProducts { path, dynamics: &dynamics, design, rows: group.clone() });
         let (mut fitted, mut gain) = (Mat::zeros(count, group.len()), 0.0);
         for l in 0..count {
-            whiten(l, &mut columns);
             let old = |at: usize| if at < group.len() { estimate.cycles[(l, group.start + at)] } else { 0.0 };
-            let (new, explained) = regress(columns.subcols(0, group.len()), innovations.col(l), [old(0), old(1)]);
+            let (new, explained) = regress(std::array::from_fn(|kind| sums.column(kind)[l]), [old(0), old(1)]);
             (0..group.len()).for_each(|at| fitted[(l, at)] = new[at]);
             gain += 0.5 * explained;
         }
@@ -75,25 +64,63 @@ pub fn update(
             fitted.fill(0.0);
         }
         if active || estimate.is_shared(group.start) {
-            for l in 0..count {
-                whiten(l, &mut columns);
-                for (at, row) in group.clone().enumerate() {
-                    let change = fitted[(l, at)] - std::mem::replace(&mut estimate.cycles[(l, row)], fitted[(l, at)]);
-                    faer::zip!(innovations.col_mut(l), columns.col(at)).for_each(|faer::unzip!(a, b)| *a -= change * b);
-                }
-            }
+            let fall = Panel::copy_of((estimate.cycles.get(.., group.clone()) - &fitted).as_ref());
+            multiply_here(path.padded_mut(), Accum::Add, fall.padded(), design.known.get(group.clone(), ..));
+            estimate.cycles.get_mut(.., group).copy_from(fitted);
         }
     }
-    path -= (&estimate.cycles - before) * design.known;
     Ok(())
 }
 
-/// Least squares on one or two `columns` for `residuals` from the coefficients `old`: the new ones, and the sum of
+/// With `a` and `b` the first and last of some `rows` of the design, and `r` the `path`, the sums of the products of their
+/// standardised innovations under each factor's `dynamics`: columns of `aa`, `ab`, `bb`, `ar` and `br`.
+struct InnovationProducts<'a> {
+    path: &'a Panel,
+    /// The correlations and the inverse sizes of the innovations, for each arrival.
+    dynamics: &'a [Panel; 2],
+    design: &'a Design<'a>,
+    rows: Range<usize>,
+}
+
+impl WithSimd for InnovationProducts<'_> {
+    type Output = Panel;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Panel {
+        let (mut result, zero) = (Panel::zeros(self.path.nrows(), 5), Lanes::splat(simd, 0.0));
+        let [first, last] = [self.rows.start, self.rows.end - 1].map(|row| self.design.known.row(row));
+        for top in (0..self.path.nrows()).step_by(S::F64_LANES) {
+            let [path, decays, scales] =
+                [self.path, &self.dynamics[0], &self.dynamics[1]].map(|all| Strip::new(simd, all.padded(), top));
+            let (mut sums, mut before) = ([zero; 5], [zero; 3]);
+            for t in 0..self.path.ncols() {
+                let column = arrival(self.design.timeline, t);
+                let (decay, scale) = (decays.get(column), scales.get(column));
+                let now = [Lanes::splat(simd, first[t]), Lanes::splat(simd, last[t]), path.get(t)];
+                let a = (now[0] - decay * before[0]) * scale;
+                let b = (now[1] - decay * before[1]) * scale;
+                let r = (now[2] - decay * before[2]) * scale;
+                sums = [
+                    a.mul_add(a, sums[0]),
+                    a.mul_add(b, sums[1]),
+                    b.mul_add(b, sums[2]),
+                    a.mul_add(r, sums[3]),
+                    b.mul_add(r, sums[4]),
+                ];
+                before = now;
+            }
+            for (kind, sum) in sums.into_iter().enumerate() {
+                StripMut::new(simd, result.padded_mut(), top).set(kind, sum);
+            }
+        }
+        result
+    }
+}
+
+/// Least squares on one or two columns for the residuals from the coefficients `old`: the new ones, and the sum of
 /// squares that they explain. A column that vanishes or repeats the other, as a sine may, keeps its coefficient.
-fn regress(columns: MatRef<'_, f64>, residuals: faer::ColRef<'_, f64>, old: [f64; 2]) -> ([f64; 2], f64) {
-    let (a, b) = (columns.col(0), columns.col(columns.ncols() - 1));
-    let (aa, ab, bb) = (a.transpose() * a, a.transpose() * b, b.transpose() * b);
-    let (ar, br, determinant) = (a.transpose() * residuals, b.transpose() * residuals, aa * bb - ab * ab);
+fn regress([aa, ab, bb, ar, br]: [f64; 5], old: [f64; 2]) -> ([f64; 2], f64) {
+    let determinant = aa * bb - ab * ab;
     let change = match determinant > 1e-3 * (aa + bb).powi(2) {
         true => [(bb * ar - ab * br) / determinant, (aa * br - ab * ar) / determinant],
         false if aa >= bb => [ar / aa, 0.0],

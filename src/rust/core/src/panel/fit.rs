@@ -76,7 +76,7 @@ pub fn fit(
     let misfits = wild::misfits(&stepper, runtime)?;
     // Offered any sooner, the series' own trends would take the place of a slow factor.
     stepper.offer_trend();
-    misfits.iter().for_each(|&cell| stepper.values[cell] = f64::NAN);
+    stepper.hide(&misfits);
     wild.extend(misfits.iter().map(|&(i, t)| (modelled[i], t)));
     stepper.restart(runtime)?;
     let mut trace = run(&mut stepper, CONVERGENCE)?;

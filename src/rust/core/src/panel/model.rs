@@ -1,7 +1,7 @@
 //! What is given, and what is estimated.
 
 use crate::kalman::Timeline;
-use crate::linalg::packed;
+use crate::linalg::{packed, Panel};
 use crate::process::Ou;
 use faer::{ColMut, Mat, MatRef};
 use rand::{rngs::Xoshiro256PlusPlus, SeedableRng};
@@ -73,23 +73,28 @@ impl Estimate {
 
     /// The predictors at every time, given the factors' `path`.
     pub fn predictors_along(&self, path: MatRef<'_, f64>, design: &Design<'_>) -> Mat<f64> {
-        Mat::from_fn(self.predictors(), path.ncols(), |j, t| match j.checked_sub(path.nrows()) {
-            Some(at) => design.known[(self.known[at], t)],
-            None => path[(j, t)],
-        })
+        let mut predictors = Mat::zeros(self.predictors(), path.ncols());
+        predictors.subrows_mut(0, path.nrows()).copy_from(path);
+        (path.nrows()..).zip(&self.known).for_each(|(j, &row)| predictors.row_mut(j).copy_from(design.known.row(row)));
+        predictors
     }
 
     pub fn covariance(&self, series: usize) -> Mat<f64> {
         unpack(self.covariances.col_as_slice(series), self.predictors())
     }
 
-    /// The first `rows` of the packed `E ww'` of the coefficients `w`, for each of `series`.
-    pub fn seconds(&self, series: Range<usize>, rows: usize) -> Mat<f64> {
-        let (mut seconds, mut outer) = (Mat::zeros(rows, series.len()), vec![0.0; self.covariances.nrows()]);
-        for (column, i) in series.enumerate() {
-            packed::set_outer(&mut outer, self.means.col_as_slice(i));
-            let parts = outer.iter().zip(self.covariances.col_as_slice(i));
-            seconds.col_as_slice_mut(column).iter_mut().zip(parts).for_each(|(sum, (a, b))| *sum = a + b);
+    /// These `pairs` of `E ww'` for the coefficients `w` of each of `series`. Those off the diagonal count `across` times.
+    pub fn seconds(&self, series: Range<usize>, pairs: &[(usize, usize)], across: f64) -> Panel {
+        let place = |&(a, b): &(usize, usize)| {
+            (a, b, packed::index(self.predictors(), a, b), if a == b { 1.0 } else { across })
+        };
+        let (places, mut seconds) =
+            (pairs.iter().map(place).collect::<Vec<_>>(), Panel::zeros(pairs.len(), series.len()));
+        for (column, i) in seconds.columns_mut().zip(series) {
+            let (mean, covariance) = (self.means.col_as_slice(i), self.covariances.col_as_slice(i));
+            for (entry, &(a, b, at, count)) in column.iter_mut().zip(&places) {
+                *entry = count * (mean[a] * mean[b] + covariance[at]);
+            }
         }
         seconds
     }
@@ -129,6 +134,20 @@ impl Estimate {
     }
 }
 
+/// How time `t` is reached: 0 for the start, and otherwise one more than its step's place among the lengths. The time
+/// after the last is a new start.
+#[inline(always)]
+pub fn arrival(timeline: &Timeline, t: usize) -> usize {
+    timeline.groups.get(t.wrapping_sub(1)).map_or(0, |group| group + 1)
+}
+
+/// The correlation and the added variance of each of `processes`, with a column for each [`arrival`].
+pub fn arrivals(timeline: &Timeline, processes: &[Ou]) -> [Mat<f64>; 2] {
+    let [decays, added] = timeline.transitions(processes);
+    let starts = Mat::from_fn(processes.len(), 1, |l, _| processes[l].initial_variance);
+    [faer::concat![[Mat::<f64>::zeros(processes.len(), 1), decays]], faer::concat![[starts, added]]]
+}
+
 pub fn unpack(entries: &[f64], size: usize) -> Mat<f64> {
     let mut matrix = Mat::zeros(size, size);
     for ((i, j), &entry) in packed::pairs(size).zip(entries) {
@@ -143,8 +162,9 @@ pub fn runs(count: usize, longest: usize) -> Vec<Range<usize>> {
     (0..count).step_by(length).map(|start| start..count.min(start + length)).collect()
 }
 
+/// Runs fill the usual SIMD vectors.
 pub fn run_length(count: usize, longest: usize) -> usize {
-    count.div_ceil(count.div_ceil(longest).next_multiple_of(2).max(1)).max(2)
+    count.div_ceil(count.div_ceil(longest).next_multiple_of(2).max(1)).max(1).next_multiple_of(4)
 }
 
 /// The same standard normal draws on every run.

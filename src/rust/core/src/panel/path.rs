@@ -3,15 +3,19 @@
 //! That noise's precision `inv(C)` is dense in time, but close to the autoregression's `Q`. So conjugate gradients find the mean,
 //! with the autoregression's posterior to precondition them.
 
+use super::gaps::Gaps;
 use super::information::Linked;
-use super::model::{runs, Design, Estimate, Own};
+use super::model::{arrival, arrivals, runs, Design, Estimate, Own};
 use super::momentum::Momenta;
-use super::noise::Precision;
-use crate::kalman::independent::Filter;
-use crate::kalman::{Chain, JointPosterior};
+use super::precision::Precision;
+use super::rows::{if_read, Rows};
+use crate::kalman::{Chain, JointPosterior, Timeline};
+use crate::lanes::{dispatch, Lanes, StripMut};
+use crate::linalg::{multiply_here, Panel};
 use crate::runtime::Runtime;
 use crate::Result;
-use faer::{Mat, MatRef, Scale};
+use faer::{Accum, Mat, MatRef, Scale};
+use pulp::{Simd, WithSimd};
 
 const MAX_STEPS: usize = 300;
 /// The root mean square error that is left in the mean, in posterior standard deviations.
@@ -36,7 +40,7 @@ impl<'a> Solver<'a> {
         let (precision, mut chain) = (Precision::new(values, design.timeline, &estimate.noise), None);
         if !estimate.factors.is_empty() {
             let mut linked = Linked::zeros(estimate.factors.len(), values.ncols());
-            linked.set(estimate, &precision, design, runtime)?;
+            linked.set(estimate, (&precision, &Gaps::of(values)), design, runtime)?;
             chain = Some(JointPosterior::chain(linked.parts(), &estimate.factors, design.timeline, runtime)?);
         }
         Ok(Self { estimate, values, design, precision, chain })
@@ -89,29 +93,78 @@ impl<'a> Solver<'a> {
         let (count, (series, times)) = (self.estimate.factors.len(), self.values.shape());
         let parts = runtime.map(runs(series, series.div_ceil(16).max(32)), |share| {
             let mut pull = Mat::zeros(count, times);
-            for start in share.clone().step_by(32) {
+            // Few series at once keep a long record in cache.
+            let step = if times > 1024 { 8 } else { 32 };
+            for start in share.clone().step_by(step) {
                 runtime.check()?;
-                let means = self.estimate.means.get(.., start..share.end.min(start + 32));
-                let mut columns = predictors.transpose() * means.subrows(0, predictors.nrows());
-                for (column, i) in (start..).take(means.ncols()).enumerate() {
-                    let (seen, weight) = (self.values.row(i), own[i].white_variance.recip());
-                    let weight = |t: usize| if seen[t].is_nan() { 0.0 } else { weight };
-                    let residual = |(fit, value): (&f64, &f64)| match from_values {
-                        true if value.is_nan() => 0.0,
-                        true => value - fit,
-                        false => *fit,
-                    };
-                    let column = columns.col_as_slice_mut(column);
-                    let residuals: Vec<f64> = column.iter().zip(seen.iter()).map(residual).collect();
-                    let smooth = Filter::new(&own[i].process, self.design.timeline, weight).smooth(&residuals);
-                    (0..times).for_each(|t| column[t] = weight(t) * (residuals[t] - smooth[t]));
-                    self.precision.subtract_product(i, column, &residuals);
-                }
-                pull += means.subrows(0, count) * columns.transpose();
+                let series = start..share.end.min(start + step);
+                let (means, values) =
+                    (self.estimate.means.get(.., series.clone()), self.values.get(series.clone(), ..));
+                let (mut residuals, coefficients) = (
+                    Panel::zeros(series.len(), times),
+                    Panel::copy_of(means.get(..predictors.nrows(), ..).transpose()),
+                );
+                multiply_here(residuals.padded_mut(), Accum::Replace, coefficients.padded(), predictors);
+                // Either way, they are NaN in the gaps.
+                let (kept, sign) = if from_values { (1.0, -1.0) } else { (0.0, 1.0) };
+                faer::zip!(residuals.view_mut(), values)
+                    .for_each(|faer::unzip!(fit, value)| *fit = kept * value + sign * *fit);
+                let mut excess = self.precision.times_rows(residuals.view(), start, 0..times);
+                dispatch(LessFromSolved {
+                    result: &mut excess,
+                    residuals: &residuals,
+                    own: &own[series],
+                    timeline: self.design.timeline,
+                });
+                multiply_here(pull.as_mut(), Accum::Add, means.subrows(0, count), excess.view());
             }
             Ok(pull)
         })?;
         Ok(parts.into_iter().reduce(|sum, part| sum + part).expect("there are series"))
+    }
+}
+
+/// Replaces each row of `result` by `inv(C) r` less it, by the disturbance smoother.
+struct LessFromSolved<'a> {
+    result: &'a mut Panel,
+    residuals: &'a Panel,
+    own: &'a [Own],
+    timeline: &'a Timeline,
+}
+
+impl WithSimd for LessFromSolved<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let (Self { result, residuals, own, timeline }, [zero, one]) =
+            (self, [Lanes::splat(simd, 0.0), Lanes::splat(simd, 1.0)]);
+        let tables = arrivals(timeline, &own.iter().map(|own| own.process).collect::<Vec<_>>());
+        // Each time's gain, and its prediction error times that error's precision.
+        let mut filtered = crate::memory::collect((0..timeline.times()).map(|_| [zero; 2]));
+        for top in (0..own.len()).step_by(S::F64_LANES) {
+            let [residuals, decays, added] =
+                [residuals.padded(), tables[0].as_ref(), tables[1].as_ref()].map(|all| Rows::new(simd, all, top));
+            let white = Lanes::from_fn(simd, |lane| own.get(top + lane).map_or(1.0, |own| own.white_variance));
+            let (mut mean, mut variance, mut adjoint) = (zero, zero, zero);
+            for (t, filtered) in filtered.iter_mut().enumerate() {
+                let (decay, reading) = (decays.get(arrival(timeline, t)), residuals.get(t));
+                (mean, variance) = (decay * mean, (decay * decay).mul_add(variance, added.get(arrival(timeline, t))));
+                let (precision, error) = (
+                    if_read(simd, reading, one / (variance + white), zero),
+                    if_read(simd, reading, reading - mean, zero),
+                );
+                let gain = variance * precision;
+                *filtered = [gain, error * precision];
+                (mean, variance) = (gain.mul_add(error, mean), if_read(simd, reading, gain * white, variance));
+            }
+            let mut result = StripMut::new(simd, result.padded_mut(), top);
+            for (t, &[gain, score]) in filtered.iter().enumerate().rev() {
+                let solved = score - gain * adjoint;
+                result.set(t, solved - result.get(t));
+                adjoint = decays.get(arrival(timeline, t)) * (adjoint + solved);
+            }
+        }
     }
 }
 

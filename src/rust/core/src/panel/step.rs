@@ -1,9 +1,11 @@
 //! One iteration of variational EM.
 
+use super::gaps::Gaps;
 use super::information::Linked;
 use super::model::{entries_of, Design, Estimate};
 use super::moments::{Moments, StepSums};
-use super::noise::{self, NoiseLimits, Precision};
+use super::noise::{self, NoiseLimits};
+use super::precision::Precision;
 use super::{coefficients, cycles, pruning, rotation};
 use crate::em::{Objective, Step};
 use crate::kalman::{Chain, JointPosterior};
@@ -20,13 +22,13 @@ pub const WIDE_PRIOR: f64 = 4.0;
 const OVERSHOOT: f64 = 1.5;
 
 pub struct Stepper<'a> {
-    /// Standardised, with NaN for gaps. Call [`Self::restart`] after a change to these or to the estimate.
+    /// Standardised, with NaN for gaps.
     pub values: Mat<f64>,
+    /// Call [`Self::restart`] after a change to it.
     pub estimate: Estimate,
     pub design: Design<'a>,
     pub limits: NoiseLimits,
-    /// The design's known columns, transposed.
-    known: Mat<f64>,
+    gaps: Gaps,
     linked: Linked,
     pub posterior: JointPosterior,
     pub moments: Moments,
@@ -50,11 +52,11 @@ impl<'a> Stepper<'a> {
             cycles: Mat::zeros(0, design.known.nrows()),
         };
         let mut stepper = Self {
+            gaps: Gaps::of(values.as_ref()),
             values,
             estimate,
             design,
             limits: NoiseLimits { floors: vec![1e-9; series], least_correlation, white: false },
-            known: design.known.transpose().to_owned(),
             linked: Linked::zeros(0, times),
             posterior: JointPosterior::zeros(0, times),
             moments: Moments::empty(),
@@ -68,7 +70,15 @@ impl<'a> Stepper<'a> {
         Ok(stepper)
     }
 
-    /// Takes up new values or a new estimate. The bound is unknown until the next step.
+    /// Turns some readings into gaps. Call [`Self::restart`] afterwards.
+    pub fn hide(&mut self, cells: &[(usize, usize)]) {
+        if !cells.is_empty() {
+            cells.iter().for_each(|&cell| self.values[cell] = f64::NAN);
+            self.gaps = Gaps::of(self.values.as_ref());
+        }
+    }
+
+    /// Takes up new gaps or a new estimate. The bound is unknown until the next step.
     pub fn restart(&mut self, runtime: &Runtime) -> Result<()> {
         self.bound = f64::NEG_INFINITY;
         self.expect(runtime).map(drop)
@@ -125,7 +135,13 @@ impl<'a> Stepper<'a> {
         let density = |white: bool| {
             let (mut estimate, limits) =
                 (self.estimate.clone(), NoiseLimits { floors: self.limits.floors.clone(), white, ..self.limits });
-            noise::update(&mut estimate, (self.values.as_ref(), self.design.timeline), &self.moments, &limits, runtime)
+            noise::update(
+                &mut estimate,
+                (self.values.as_ref(), &self.gaps, self.design.timeline),
+                &self.moments,
+                &limits,
+                runtime,
+            )
         };
         Ok(density(false)? - density(true)?)
     }
@@ -147,11 +163,11 @@ impl<'a> Stepper<'a> {
         let mut log_determinant = 0.0;
         if count > 0 {
             let precision = Precision::new(self.values.as_ref(), timeline, &self.estimate.noise);
-            self.linked.set(&self.estimate, &precision, &self.design, runtime)?;
+            self.linked.set(&self.estimate, (&precision, &self.gaps), &self.design, runtime)?;
             log_determinant =
                 self.posterior.smooth_linked(self.linked.parts(), &self.estimate.factors, timeline, runtime)?;
         }
-        cycles::update(&mut self.estimate, self.posterior.means.view_mut(), (&self.design, &self.known), runtime)?;
+        cycles::update(&mut self.estimate, &mut self.posterior.means, &self.design, runtime)?;
         let about_cycles = self.estimate.predictors_along(self.posterior.means.view(), &self.design);
         let (factors, posterior) = (self.estimate.factors.clone(), &self.posterior);
         let for_dynamics = || {
@@ -162,8 +178,14 @@ impl<'a> Stepper<'a> {
             let mut means = about_cycles.clone();
             let mut factors = means.subrows_mut(0, count);
             factors += &self.estimate.cycles * self.design.known;
-            self.moments.set(means, posterior, runtime)?;
-            noise::update(&mut self.estimate, (self.values.as_ref(), timeline), &self.moments, &self.limits, runtime)
+            self.moments.set(means, posterior, timeline, runtime)?;
+            noise::update(
+                &mut self.estimate,
+                (self.values.as_ref(), &self.gaps, timeline),
+                &self.moments,
+                &self.limits,
+                runtime,
+            )
         };
         let (density, (factor_costs, sums)) = runtime.join(for_noise, for_dynamics)?;
         let weights = sums.weights(&self.estimate.factors);
@@ -178,7 +200,7 @@ impl Step for Stepper<'_> {
         let (estimate, design) = (&mut self.estimate, &self.design);
         let precision = Precision::new(self.values.as_ref(), design.timeline, &estimate.noise);
         let old = estimate.means.clone();
-        let mut log_determinant = coefficients::update(estimate, &precision, &self.moments, runtime)?;
+        let mut log_determinant = coefficients::update(estimate, (&precision, &self.gaps), &self.moments, runtime)?;
         let mut sums = self.sums.take().expect("an E step came before");
         // A start's priors are guesses, and would condemn what the data support.
         if self.bound.is_finite() {

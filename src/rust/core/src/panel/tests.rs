@@ -1,7 +1,8 @@
 //! The E step, the signal and the bound, against dense Gaussian algebra.
 
+use super::gaps::Gaps;
 use super::information::Linked;
-use super::noise::Precision;
+use super::precision::Precision;
 use super::step::Stepper;
 use super::{candidates, smooth, Design, Estimate, Own};
 use crate::em::{iterate, Step, Stop};
@@ -138,7 +139,7 @@ fn the_e_step_is_the_dense_posterior() {
     at_every_width(|| {
         let (mut linked, mut posterior) = (Linked::zeros(3, n), JointPosterior::zeros(3, n));
         let precision = Precision::new(case.values.as_ref(), &case.timeline, &estimate.noise);
-        linked.set(&estimate, &precision, &case.design(), &runtime).unwrap();
+        linked.set(&estimate, (&precision, &Gaps::of(case.values.as_ref())), &case.design(), &runtime).unwrap();
         let learnt = posterior.smooth_linked(linked.parts(), &estimate.factors, &case.timeline, &runtime).unwrap();
         assert_matrices_close(posterior.means.view(), Mat::from_fn(3, n, |l, t| mean[(l * n + t, 0)]).as_ref(), 1e-10);
         assert_matrices_close(posterior.variances.view(), blocks(0).as_ref(), 1e-10);

@@ -1,10 +1,12 @@
 //! A joint posterior as a Markov chain, from which its covariance between any two times follows.
 
-use super::squares::add_product;
+use crate::lanes::{dispatch, Lanes, MAX_LANES};
+use crate::linalg::squares::{Part, Shape};
 use crate::linalg::Panel;
 use crate::runtime::Runtime;
 use crate::Result;
-use faer::{Mat, MatRef, Side};
+use faer::{Accum, Mat, MatRef};
+use pulp::{Simd, WithSimd};
 
 /// About its mean, `x(t) = gain(t) x(t - 1) + a draw of variance spread(t)`. A square matrix is one column.
 pub struct Chain {
@@ -24,61 +26,145 @@ impl Chain {
     }
 
     /// The covariance of the whole path, times `pulls`.
-    pub fn covariance_times(&self, mut pulls: Mat<f64>) -> Mat<f64> {
-        let (size, times) = pulls.shape();
-        let mut carried = vec![0.0; size];
-        for t in (1..times).rev() {
-            carried.copy_from_slice(pulls.col_as_slice(t));
-            for (pull, gains) in pulls.col_as_slice_mut(t - 1).iter_mut().zip(self.gains.column(t - 1).chunks(size)) {
-                *pull += gains.iter().zip(&carried).map(|(gain, later)| gain * later).sum::<f64>();
-            }
-        }
-        self.run(|t, shift| add_product(shift, (self.spreads.column(t), size), pulls.col_as_slice(t)))
+    pub fn covariance_times(&self, pulls: Mat<f64>) -> Mat<f64> {
+        dispatch(Walk { chain: self, path: Panel::copy_of(pulls.as_ref()), from_pulls: true })
     }
 
     /// Paths about the mean, one for each matrix of standard `normals`.
     pub fn draw<const N: usize>(&self, normals: [Mat<f64>; N], runtime: &Runtime) -> Result<[Mat<f64>; N]> {
-        let mut shocks = normals;
-        for t in 0..self.means.ncols() {
-            runtime.check()?;
-            let root = self.square(self.spreads.column(t)).llt(Side::Lower);
-            for shocks in &mut shocks {
-                // Only rounding can defeat the factorisation, and then the draw is all but certain.
-                let shock =
-                    root.as_ref().map_or_else(|_| faer::Col::zeros(shocks.nrows()), |root| root.L() * shocks.col(t));
-                shocks.col_mut(t).copy_from(shock);
-            }
+        let mut shocks = normals.map(|normals| Panel::copy_of(normals.as_ref()));
+        let length = self.means.ncols().div_ceil(2).min(512);
+        let mut tasks: Vec<_> = (0..self.means.ncols()).step_by(length).map(|start| (start, Vec::new())).collect();
+        for (entries, stride) in shocks.iter_mut().map(Panel::entries_mut) {
+            tasks.iter_mut().zip(entries.chunks_mut(length * stride)).for_each(|(task, block)| task.1.push(block));
         }
-        Ok(shocks.map(|shocks| self.run(|t, shift| shift.copy_from_slice(shocks.col_as_slice(t)))))
-    }
-
-    /// The path whose draws `fill` writes over zeros.
-    fn run(&self, fill: impl Fn(usize, &mut [f64])) -> Mat<f64> {
-        let mut path = Mat::zeros(self.means.nrows(), self.means.ncols());
-        let mut earlier = vec![0.0; path.nrows()];
-        for t in 0..path.ncols() {
-            let state = path.col_as_slice_mut(t);
-            fill(t, state);
-            if t > 0 {
-                add_product(state, (self.gains.column(t - 1), earlier.len()), &earlier);
-            }
-            earlier.copy_from_slice(state);
-        }
-        path
+        runtime.map(tasks, |(start, blocks)| dispatch(Colour { chain: self, start, blocks, runtime }))?;
+        Ok(shocks.map(|path| dispatch(Walk { chain: self, path, from_pulls: false })))
     }
 
     /// The state's variance at each time.
     pub fn variances(&self, runtime: &Runtime) -> Result<Panel> {
-        let (size, mut variances) = (self.means.nrows(), self.spreads.clone());
-        let [mut gain, mut lagged, mut carried] = std::array::from_fn(|_| Panel::zeros(size, size));
-        for t in 1..self.means.ncols() {
-            runtime.check()?;
-            gain.view_mut().copy_from(self.gain(t));
-            lagged.set_product(&gain, self.square(variances.column(t - 1)), runtime)?;
-            carried.set_product(&gain, lagged.view().transpose(), runtime)?;
-            for (j, column) in variances.column_mut(t).chunks_exact_mut(size).enumerate() {
-                column.iter_mut().zip(carried.column(j)).for_each(|(own, carried)| *own += carried);
+        dispatch(Variances { chain: self, runtime })
+    }
+}
+
+/// Turns each time's draw in `path` into its state. With `from_pulls`, the draws are first found from pulls.
+struct Walk<'a> {
+    chain: &'a Chain,
+    path: Panel,
+    from_pulls: bool,
+}
+
+impl WithSimd for Walk<'_> {
+    type Output = Mat<f64>;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(mut self, simd: S) -> Mat<f64> {
+        let ((size, times), mut room) = (self.path.view().shape(), Vec::new());
+        let (shape, (path, stride)) = (Shape::<S> { simd, size }, self.path.entries_mut());
+        let ([mut square], mut draw) = (shape.squares(&mut room), vec![0.0; stride]);
+        let ((gains, step), spreads) = (self.chain.gains.entries(), self.chain.spreads.entries().0);
+        for t in (0..if self.from_pulls { times } else { 0 }).rev() {
+            let (earlier, own) = path.split_at_mut(t * stride);
+            if t > 0 {
+                square.load(&gains[(t - 1) * step..]);
+                for (j, pull) in earlier[(t - 1) * stride..][..size].iter_mut().enumerate() {
+                    let mut sum = shape.splat(0.0);
+                    for v in 0..shape.height() {
+                        sum = square.get(v, j).mul_add(shape.get(own, v), sum);
+                    }
+                    *pull += sum.sum();
+                }
             }
+            square.load(&spreads[t * step..]);
+            for v in 0..shape.height() {
+                shape.set(&mut draw, v, square.apply(own, v));
+            }
+            own[..stride].copy_from_slice(&draw);
+        }
+        for t in 1..times {
+            let (earlier, own) = path[(t - 1) * stride..].split_at_mut(stride);
+            square.load(&gains[(t - 1) * step..]);
+            for v in 0..shape.height() {
+                shape.set(own, v, shape.get(own, v) + square.apply(earlier, v));
+            }
+        }
+        self.path.view().to_owned()
+    }
+}
+
+/// Multiplies the standard normals in `blocks`, of the times from `start`, by the Cholesky factors of the spreads.
+struct Colour<'a> {
+    chain: &'a Chain,
+    start: usize,
+    blocks: Vec<&'a mut [f64]>,
+    runtime: &'a Runtime,
+}
+
+impl WithSimd for Colour<'_> {
+    type Output = Result<()>;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(mut self, simd: S) -> Result<()> {
+        let (shape, stride) = (Shape::<S> { simd, size: self.chain.means.nrows() }, self.chain.means.entries().1);
+        let ((spreads, step), mut room, mut shock) = (self.chain.spreads.entries(), Vec::new(), vec![0.0; stride]);
+        let [mut root] = shape.squares(&mut room);
+        let from_row: Vec<f64> = (0..2 * MAX_LANES).map(|at| f64::from(at >= MAX_LANES)).collect();
+        for column in 0..self.blocks.first().map_or(0, |block| block.len() / stride) {
+            self.runtime.check()?;
+            root.load(&spreads[(self.start + column) * step..]);
+            for j in 0..shape.size {
+                let first = j / S::F64_LANES;
+                for v in first..shape.height() {
+                    let mut rest = root.get(v, j);
+                    for before in 0..j {
+                        rest = rest - root.get(v, before) * shape.splat(root.entry(j, before));
+                    }
+                    root.set(v, j, rest);
+                }
+                // Only rounding can leave no variance, and then this part of the draw is all but certain.
+                let scale = if root.entry(j, j) > 0.0 { root.entry(j, j).sqrt().recip() } else { 0.0 };
+                root.set(first, j, root.get(first, j) * Lanes::load(simd, &from_row[MAX_LANES - j % S::F64_LANES..]));
+                for v in 0..shape.height() {
+                    root.set(v, j, root.get(v, j) * shape.splat(if v < first { 0.0 } else { scale }));
+                }
+            }
+            for block in &mut self.blocks {
+                let normals = &mut block[column * stride..][..stride];
+                for v in 0..shape.height() {
+                    shape.set(&mut shock, v, root.apply(normals, v));
+                }
+                normals.copy_from_slice(&shock);
+            }
+        }
+        Ok(())
+    }
+}
+
+struct Variances<'a> {
+    chain: &'a Chain,
+    runtime: &'a Runtime,
+}
+
+impl WithSimd for Variances<'_> {
+    type Output = Result<Panel>;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Result<Panel> {
+        let ((size, times), mut room) = (self.chain.means.view().shape(), Vec::new());
+        let [mut variance, mut gain, mut lagged] = Shape::<S> { simd, size }.squares(&mut room);
+        let ((gains, step), spreads) = (self.chain.gains.entries(), self.chain.spreads.entries().0);
+        let mut variances = Panel::zeros(size * size, times);
+        for (t, column) in variances.entries_mut().0.chunks_exact_mut(step).enumerate() {
+            self.runtime.check()?;
+            if t > 0 {
+                gain.load(&gains[(t - 1) * step..]);
+            }
+            lagged.multiply(Part::Whole, Accum::Replace, &gain, variance.view());
+            variance.load(&spreads[t * step..]);
+            variance.multiply(Part::Lower, Accum::Add, &lagged, gain.view().transpose());
+            variance.mirror();
+            variance.store(column);
         }
         Ok(variances)
     }
