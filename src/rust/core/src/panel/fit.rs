@@ -23,7 +23,7 @@ const START: Patience = (2, 3e-3);
 /// Enough for the noise to settle, or else the next round would find its misfit.
 const ROUND: Patience = (8, 2e-2);
 /// Further iterations trade factors against own parts, and leave the predictions as they are.
-const CONVERGENCE: Patience = (2000, 1e-3);
+const CONVERGENCE: Patience = (2000, 2e-3);
 
 pub struct Settings<'a> {
     /// Each series' Box-Cox power, unless they are to be chosen.
