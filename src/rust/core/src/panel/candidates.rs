@@ -44,11 +44,9 @@ struct Candidate {
 /// Adds up to `most` factors, and says how many.
 pub fn add_factors(stepper: &mut Stepper<'_>, most: usize, runtime: &Runtime) -> Result<usize> {
     let (count, mut predictors) = (stepper.estimate.factors.len(), stepper.moments.means.clone());
-    if let Some(chain) = stepper.chain(runtime)? {
-        let ([error], mut factors) =
-            (chain.draw([normals(count, predictors.ncols(), count)], runtime)?, predictors.subrows_mut(0, count));
-        factors += error;
-    }
+    let ([error], mut factors) =
+        (stepper.draw([normals(count, predictors.ncols(), count)], runtime)?, predictors.subrows_mut(0, count));
+    factors += error;
     let quick = standardised(stepper.innovations(predictors.as_ref(), runtime)?);
     let white = stepper.limits.white;
     let mut found = components(quick.as_ref(), most, if white { KEEN } else { WARY }, runtime)?;

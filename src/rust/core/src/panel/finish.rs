@@ -3,7 +3,7 @@
 use super::coefficients::transform;
 use super::cycles::Whitener;
 use super::model::{normals, Design, Estimate, Own};
-use super::path::Solver;
+use super::path::rough_draws;
 use super::scaling::Scaling;
 use super::step::{Stepper, WIDE_PRIOR};
 use super::wild::Cell;
@@ -49,12 +49,8 @@ pub fn finish(
     let (values, estimate) = stepper.into_parts();
     let (mut estimate, span) = (cycles::fold(estimate, runtime)?, design.timeline.span());
     estimate.factors.iter_mut().for_each(|factor| *factor = less_biased(factor, span));
-    let solver = Solver::new(&estimate, values.as_ref(), &design, runtime)?;
-    let path = solver.rough_path();
-    let mut errors = std::array::from_fn(|draw| normals(path.nrows(), path.ncols(), draw));
-    if let Some(chain) = solver.chain {
-        errors = chain.draw(errors, runtime)?;
-    }
+    let normals = std::array::from_fn(|draw| normals(estimate.factors.len(), values.ncols(), draw));
+    let (path, errors) = rough_draws(&estimate, (values.as_ref(), &design), normals, runtime)?;
     let mut own =
         own::split(&estimate, (values.as_ref(), &design), (path.as_ref(), &errors), least_correlation, runtime)?;
     own.iter_mut().for_each(|own| own.process = less_biased(&own.process, span));

@@ -41,6 +41,10 @@ impl Moments {
         runtime: &Runtime,
     ) -> Result<()> {
         let ((size, times), stride) = (means.shape(), product_stride(means.nrows()));
+        // Without factors, the products change only when the known columns do.
+        if posterior.means.nrows() == 0 && means == self.means {
+            return Ok(());
+        }
         if self.room.nrows() < 2 * times * stride {
             self.room = Panel::zeros(0, 1);
             self.room = Panel::zeros(2 * times * stride, 1);

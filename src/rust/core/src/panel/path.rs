@@ -21,6 +21,28 @@ const MAX_STEPS: usize = 300;
 /// The root mean square error that is left in the mean, in posterior standard deviations.
 const TOLERANCE: f64 = 1e-3;
 
+/// The mean under `Q`, and an error about it for each matrix of standard `normals`.
+pub fn rough_draws<const N: usize>(
+    estimate: &Estimate,
+    (values, design): (MatRef<'_, f64>, &Design<'_>),
+    normals: [Mat<f64>; N],
+    runtime: &Runtime,
+) -> Result<(Mat<f64>, [Mat<f64>; N])> {
+    let (count, times) = (estimate.factors.len(), values.ncols());
+    if count == 0 {
+        return Ok((Mat::zeros(0, times), normals));
+    }
+    let (mut linked, mut posterior) = (Linked::zeros(count, times), JointPosterior::zeros(count, times));
+    linked.set(
+        estimate,
+        (&Precision::new(values, design.timeline, &estimate.noise), &Gaps::of(values)),
+        design,
+        runtime,
+    )?;
+    let errors = posterior.draw_linked(linked.parts(), (&estimate.factors, design.timeline), normals, runtime)?;
+    Ok((posterior.means.view().to_owned(), errors))
+}
+
 pub struct Solver<'a> {
     estimate: &'a Estimate,
     values: MatRef<'a, f64>,
@@ -46,15 +68,10 @@ impl<'a> Solver<'a> {
         Ok(Self { estimate, values, design, precision, chain })
     }
 
-    /// The mean under `Q`.
-    pub fn rough_path(&self) -> Mat<f64> {
-        self.chain.as_ref().map_or(Mat::zeros(0, self.values.ncols()), |chain| chain.means.view().to_owned())
-    }
-
     /// The mean under `own` and `momenta`.
     pub fn path(&self, own: &[Own], momenta: &Momenta<'_>, runtime: &Runtime) -> Result<Mat<f64>> {
-        let mut path = self.rough_path();
-        let Some(chain) = &self.chain else { return Ok(path) };
+        let Some(chain) = &self.chain else { return Ok(Mat::zeros(0, self.values.ncols())) };
+        let mut path = chain.means.view().to_owned();
         let predictors = self.estimate.predictors_along(path.as_ref(), self.design);
         let mut pull = self.excess_pull(own, predictors.as_ref(), true, runtime)? - momenta.excess_pull(&path);
         // `direction`, and the chain's precision times it, which therefore never has to be formed.

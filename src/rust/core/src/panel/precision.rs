@@ -68,12 +68,17 @@ impl<'a> Precision<'a> {
         dispatch(Weigh { precision: self, rows, first, times })
     }
 
-    /// Replaces series `i`'s `residuals` by their standardised innovations, which are 0 in gaps.
+    /// Replaces series `i`'s `residuals`, which are NaN in gaps, by their standardised innovations, which are 0 there.
     pub fn whiten(&self, i: usize, residuals: &mut [f64]) {
-        for t in (0..residuals.len()).rev() {
-            let (decay, precision) = self.arrival(i, t);
-            let expected = if decay == 0.0 { 0.0 } else { decay * residuals[t - 1] };
-            residuals[t] = if precision == 0.0 { 0.0 } else { precision.sqrt() * (residuals[t] - expected) };
+        let (scales, mut before) =
+            (self.linked.row(i).iter().map(|linked| linked.sqrt()).collect::<Vec<_>>(), f64::NAN);
+        for (t, residual) in residuals.iter_mut().enumerate() {
+            let (column, expected) = match arrival(self.timeline, t) {
+                _ if before.is_nan() => (0, 0.0),
+                column => (column, self.decays[(i, column)] * before),
+            };
+            before = *residual;
+            *residual = if before.is_nan() { 0.0 } else { scales[column] * (before - expected) };
         }
     }
 }

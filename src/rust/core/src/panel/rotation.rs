@@ -83,7 +83,7 @@ pub fn rotate(
     let mut whole = super::cycles::absorb(estimate, &mut scatter);
     let (mut mixed, mut log_determinant) = (Mixed { sums, scatter }, 0.0);
     follow(estimate, &mixed);
-    for _ in 0..rounds {
+    for _ in 0..if count == 0 { 0 } else { rounds } {
         runtime.check()?;
         let weights = mixed.sums.weights(&estimate.factors);
         let (direction, before) = (mixed.direction(estimate, &weights), mixed.value(estimate, &groups, &weights));

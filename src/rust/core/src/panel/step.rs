@@ -8,7 +8,7 @@ use super::noise::{self, NoiseLimits};
 use super::precision::Precision;
 use super::{coefficients, cycles, pruning, rotation};
 use crate::em::{Objective, Step};
-use crate::kalman::{Chain, JointPosterior};
+use crate::kalman::JointPosterior;
 use crate::linalg::{column_blocks, packed, product};
 use crate::process::Ou;
 use crate::runtime::Runtime;
@@ -30,7 +30,8 @@ pub struct Stepper<'a> {
     pub limits: NoiseLimits,
     gaps: Gaps,
     linked: Linked,
-    pub posterior: JointPosterior,
+    /// Working memory.
+    posterior: JointPosterior,
     pub moments: Moments,
     sums: Option<StepSums<'a>>,
     factor_costs: Vec<f64>,
@@ -105,12 +106,13 @@ impl<'a> Stepper<'a> {
         Precision::new(self.values.as_ref(), self.design.timeline, &self.estimate.noise)
     }
 
-    /// The last E step's posterior as a Markov chain, unless there are no factors.
-    pub fn chain(&self, runtime: &Runtime) -> Result<Option<Chain>> {
-        let (factors, timeline) = (&self.estimate.factors, self.design.timeline);
-        (!factors.is_empty())
-            .then(|| JointPosterior::chain(self.linked.parts(), factors, timeline, runtime))
-            .transpose()
+    /// Errors about the last E step's mean, one for each matrix of standard `normals`.
+    pub fn draw<const N: usize>(&mut self, normals: [Mat<f64>; N], runtime: &Runtime) -> Result<[Mat<f64>; N]> {
+        let dynamics = (&self.estimate.factors[..], self.design.timeline);
+        match self.estimate.factors.len() {
+            0 => Ok(normals),
+            _ => self.posterior.draw_linked(self.linked.parts(), dynamics, normals, runtime),
+        }
     }
 
     /// The residuals from `predictors`, with a column for each series.

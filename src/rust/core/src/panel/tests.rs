@@ -2,9 +2,11 @@
 
 use super::gaps::Gaps;
 use super::information::Linked;
+use super::moments::Moments;
+use super::noise::{self, NoiseLimits};
 use super::precision::Precision;
 use super::step::Stepper;
-use super::{candidates, smooth, Design, Estimate, Own};
+use super::{candidates, coefficients, smooth, Design, Estimate, Own};
 use crate::em::{iterate, Step, Stop};
 use crate::kalman::{JointPosterior, Timeline};
 use crate::linalg::packed;
@@ -13,6 +15,7 @@ use crate::runtime::Runtime;
 use crate::testing::{assert_close, assert_matrices_close, at_every_width, gaussian};
 use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, Scale, Side};
+use std::f64::consts::TAU;
 
 /// Series that share slow waves and a season, at uneven times and with gaps.
 struct Case {
@@ -152,6 +155,58 @@ fn the_e_step_is_the_dense_posterior() {
     });
 }
 
+#[test]
+fn totals_with_corrections_are_the_dense_sums_for_any_gaps() {
+    let (mut case, mut estimate, runtime, n) =
+        (Case::new(6, 40, 1), any_estimate(6, 0.05, 0.0), Runtime::default(), 40);
+    estimate.noise[5] = Ou::stationary(0.4, 0.7);
+    // Series with few readings, with no gap, and with gaps at both ends.
+    let hidden = [|t| t % 9 > 1, |t| t > 2 && t < 39, |_| false, |t: usize| !(2..38).contains(&t)];
+    let complete = gaussian(4, n, 7);
+    for (i, t) in (0..4).flat_map(|i| (0..n).map(move |t| (i, t))) {
+        case.values[(i, t)] = if hidden[i](t) { f64::NAN } else { complete[(i, t)] };
+    }
+    let (gaps, precisions) = (Gaps::of(case.values.as_ref()), case.noise_precisions(&estimate));
+    assert_eq!(gaps.from_total[..4], [false, false, true, true]);
+    let (path, covariance) = case.posterior(&estimate, &precisions);
+    let predictors =
+        estimate.predictors_along(Mat::from_fn(3, n, |l, t| path[(l * n + t, 0)]).as_ref(), &case.design());
+    let normal = |precision: &Mat<f64>| {
+        let error = |a: usize, b: usize| {
+            (covariance.submatrix(a * n, b * n, n, n) * precision).diagonal().column_vector().sum()
+        };
+        &predictors * precision * predictors.transpose()
+            + Mat::from_fn(6, 6, |a, b| if a.max(b) < 3 { error(a, b) } else { 0.0 })
+    };
+    at_every_width(|| {
+        let (mut linked, mut posterior, mut moments) =
+            (Linked::zeros(3, n), JointPosterior::zeros(3, n), Moments::empty());
+        let (precision, mut fitted) =
+            (Precision::new(case.values.as_ref(), &case.timeline, &estimate.noise), estimate.clone());
+        linked.set(&estimate, (&precision, &gaps), &case.design(), &runtime).unwrap();
+        posterior.smooth_linked(linked.parts(), &estimate.factors, &case.timeline, &runtime).unwrap();
+        let means = estimate.predictors_along(posterior.means.view(), &case.design());
+        moments.set(means, &posterior, &case.timeline, &runtime).unwrap();
+        coefficients::update(&mut fitted, (&precision, &gaps), &moments, &runtime).unwrap();
+        let limits = NoiseLimits { floors: vec![1e-9; 6], least_correlation: 0.0, white: false };
+        let readings = (case.values.as_ref(), &gaps, &case.timeline);
+        let (density, mut loss) = (noise::update(&mut fitted, readings, &moments, &limits, &runtime).unwrap(), 0.0);
+        for (i, noise) in fitted.noise.iter().enumerate() {
+            let (doubt, y) = (invert(&(normal(&precisions[i]) + Mat::<f64>::identity(6, 6))), case.readings(i));
+            let mean = &doubt * &predictors * &precisions[i] * &y;
+            assert_matrices_close(fitted.covariance(i).as_ref(), doubt.as_ref(), 1e-9);
+            assert_matrices_close(fitted.means.subcols(i, 1), mean.as_ref(), 1e-9);
+            let (precision, spread) = case.precision(i, &case.covariance(noise), false);
+            loss += ((doubt + &mean * mean.transpose()) * normal(&precision)).diagonal().column_vector().sum() + spread;
+            loss += (y.transpose() * &precision * (&y - Scale(2.0) * predictors.transpose() * &mean))[(0, 0)];
+            let (count, variance) =
+                (case.values.row(i).iter().filter(|y| !y.is_nan()).count() as f64, noise.initial_variance);
+            loss += count * TAU.ln() + noise::prior_weight(count) * ((TAU * variance).ln() + variance.recip());
+        }
+        assert_close(density, -0.5 * loss, 1e-9);
+    });
+}
+
 /// The signal's mean and variance, at the end of the data.
 fn signal(case: &Case, estimate: &Estimate, own: &[Own]) -> [Mat<f64>; 2] {
     let (mut means, mut variances, last) = (case.values.clone(), case.values.clone(), case.times.len() - 1);
@@ -258,11 +313,11 @@ fn the_bound_is_the_dense_one() {
         loss += trace(&precision, &(&residual * residual.transpose() + predictors.transpose() * &doubt * &predictors));
         loss += trace(&second.get(..count, ..count).kron(&precision), &covariance) + spread - log_determinant(&doubt);
         let readings = case.values.row(i).iter().filter(|value| !value.is_nan()).count() as f64;
-        loss += readings * std::f64::consts::TAU.ln();
+        loss += readings * TAU.ln();
         loss += estimate.precisions.iter().enumerate().map(|(j, a)| a * second[(j, j)] - 1.0 - a.ln()).sum::<f64>();
         // The noise's prior is a share of one more fresh reading, of size one.
         let variance = noise.initial_variance;
-        loss += super::noise::prior_weight(readings) * ((std::f64::consts::TAU * variance).ln() + variance.recip());
+        loss += noise::prior_weight(readings) * ((TAU * variance).ln() + variance.recip());
     }
     assert_close(stepper.objective().value + stepper.charges(), -0.5 * loss, 1e-6);
 }

@@ -27,19 +27,8 @@ impl Chain {
 
     /// The covariance of the whole path, times `pulls`.
     pub fn covariance_times(&self, pulls: Mat<f64>) -> Mat<f64> {
-        dispatch(Walk { chain: self, path: Panel::copy_of(pulls.as_ref()), from_pulls: true })
-    }
-
-    /// Paths about the mean, one for each matrix of standard `normals`.
-    pub fn draw<const N: usize>(&self, normals: [Mat<f64>; N], runtime: &Runtime) -> Result<[Mat<f64>; N]> {
-        let mut shocks = normals.map(|normals| Panel::copy_of(normals.as_ref()));
-        let length = self.means.ncols().div_ceil(2).min(512);
-        let mut tasks: Vec<_> = (0..self.means.ncols()).step_by(length).map(|start| (start, Vec::new())).collect();
-        for (entries, stride) in shocks.iter_mut().map(Panel::entries_mut) {
-            tasks.iter_mut().zip(entries.chunks_mut(length * stride)).for_each(|(task, block)| task.1.push(block));
-        }
-        runtime.map(tasks, |(start, blocks)| dispatch(Colour { chain: self, start, blocks, runtime }))?;
-        Ok(shocks.map(|path| dispatch(Walk { chain: self, path, from_pulls: false })))
+        let path = Panel::copy_of(pulls.as_ref());
+        dispatch(Walk { gains: &self.gains, root: 0, path, spreads: Some(&self.spreads) })
     }
 
     /// The state's variance at each time.
@@ -48,11 +37,33 @@ impl Chain {
     }
 }
 
-/// Turns each time's draw in `path` into its state. With `from_pulls`, the draws are first found from pulls.
+/// Paths about the mean of a chain that runs outward from the time `root`, one for each matrix of standard `normals`.
+pub(super) fn draw<const N: usize>(
+    (spreads, gains): (&Panel, &Panel),
+    root: usize,
+    normals: [Mat<f64>; N],
+    runtime: &Runtime,
+) -> Result<[Mat<f64>; N]> {
+    let ((size, times), mut shocks) = (normals[0].shape(), normals.map(|normals| Panel::copy_of(normals.as_ref())));
+    let (length, stride) = (times.div_ceil(2).min(512), shocks[0].entries().1);
+    let mut tasks: Vec<_> = (0..times).step_by(length).map(|start| (start, Vec::new())).collect();
+    for shocks in &mut shocks {
+        tasks
+            .iter_mut()
+            .zip(shocks.entries_mut().0.chunks_mut(length * stride))
+            .for_each(|(task, block)| task.1.push(block));
+    }
+    runtime.map(tasks, |(start, blocks)| dispatch(Colour { spreads, size, stride, start, blocks, runtime }))?;
+    Ok(shocks.map(|path| dispatch(Walk { gains, root, path, spreads: None })))
+}
+
+/// Turns each time's draw in `path` into its state, outward from the `root`.
 struct Walk<'a> {
-    chain: &'a Chain,
+    gains: &'a Panel,
+    root: usize,
     path: Panel,
-    from_pulls: bool,
+    /// With these `path` holds pulls, from which the draws are found first. The root is then the first time.
+    spreads: Option<&'a Panel>,
 }
 
 impl WithSimd for Walk<'_> {
@@ -63,8 +74,8 @@ impl WithSimd for Walk<'_> {
         let ((size, times), mut room) = (self.path.view().shape(), Vec::new());
         let (shape, (path, stride)) = (Shape::<S> { simd, size }, self.path.entries_mut());
         let ([mut square], mut draw) = (shape.squares(&mut room), vec![0.0; stride]);
-        let ((gains, step), spreads) = (self.chain.gains.entries(), self.chain.spreads.entries().0);
-        for t in (0..if self.from_pulls { times } else { 0 }).rev() {
+        let ((gains, step), spreads) = (self.gains.entries(), self.spreads.map_or(&[][..], |all| all.entries().0));
+        for t in (0..spreads.len() / step).rev() {
             let (earlier, own) = path.split_at_mut(t * stride);
             if t > 0 {
                 square.load(&gains[(t - 1) * step..]);
@@ -82,11 +93,12 @@ impl WithSimd for Walk<'_> {
             }
             own[..stride].copy_from_slice(&draw);
         }
-        for t in 1..times {
-            let (earlier, own) = path[(t - 1) * stride..].split_at_mut(stride);
-            square.load(&gains[(t - 1) * step..]);
+        for before in (0..self.root).rev().chain(self.root..times - 1) {
+            let (earlier, later) = path[before * stride..].split_at_mut(stride);
+            let (inner, own) = if before < self.root { (later, earlier) } else { (earlier, later) };
+            square.load(&gains[before * step..]);
             for v in 0..shape.height() {
-                shape.set(own, v, shape.get(own, v) + square.apply(earlier, v));
+                shape.set(own, v, shape.get(own, v) + square.apply(inner, v));
             }
         }
         self.path.view().to_owned()
@@ -95,7 +107,10 @@ impl WithSimd for Walk<'_> {
 
 /// Multiplies the standard normals in `blocks`, of the times from `start`, by the Cholesky factors of the spreads.
 struct Colour<'a> {
-    chain: &'a Chain,
+    spreads: &'a Panel,
+    size: usize,
+    /// Of the blocks' columns.
+    stride: usize,
     start: usize,
     blocks: Vec<&'a mut [f64]>,
     runtime: &'a Runtime,
@@ -106,8 +121,8 @@ impl WithSimd for Colour<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) -> Result<()> {
-        let (shape, stride) = (Shape::<S> { simd, size: self.chain.means.nrows() }, self.chain.means.entries().1);
-        let ((spreads, step), mut room, mut shock) = (self.chain.spreads.entries(), Vec::new(), vec![0.0; stride]);
+        let (shape, stride) = (Shape::<S> { simd, size: self.size }, self.stride);
+        let ((spreads, step), mut room, mut shock) = (self.spreads.entries(), Vec::new(), vec![0.0; stride]);
         let [mut root] = shape.squares(&mut room);
         let from_row: Vec<f64> = (0..2 * MAX_LANES).map(|at| f64::from(at >= MAX_LANES)).collect();
         for column in 0..self.blocks.first().map_or(0, |block| block.len() / stride) {

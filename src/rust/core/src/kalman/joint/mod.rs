@@ -21,6 +21,7 @@ use crate::runtime::Runtime;
 use crate::Result;
 use arm::{Arm, Columns, Message, Problem, Side};
 pub use chain::Chain;
+use faer::Mat;
 
 /// With fewer times, a second thread costs more than it saves.
 const LEAST_HALVED: usize = 32;
@@ -57,8 +58,8 @@ pub struct JointSums {
 enum Leave {
     Nothing,
     Marginals,
-    /// The spreads and gains of a [`Chain`].
-    Chain,
+    /// The spreads and gains of a [`Chain`] that runs outward from this time.
+    Chain(usize),
 }
 
 impl JointPosterior {
@@ -109,8 +110,22 @@ impl JointPosterior {
         runtime: &Runtime,
     ) -> Result<Chain> {
         let mut posterior = Self::zeros(processes.len(), timeline.times());
-        posterior.run((information, Some(links)), processes, timeline, Leave::Chain, runtime)?;
+        posterior.run((information, Some(links)), processes, timeline, Leave::Chain(0), runtime)?;
         Ok(Chain { means: posterior.means, spreads: posterior.variances, gains: posterior.covariances })
+    }
+
+    /// Errors about the mean of [`Self::smooth_linked`], one for each matrix of standard `normals`. It leaves that mean,
+    /// and meaningless variances.
+    pub fn draw_linked<const DRAWS: usize>(
+        &mut self,
+        (information, links): (&Information, &Panel),
+        (processes, timeline): (&[impl Process<1>], &Timeline),
+        normals: [Mat<f64>; DRAWS],
+        runtime: &Runtime,
+    ) -> Result<[Mat<f64>; DRAWS]> {
+        let root = best_root(processes, timeline);
+        self.run((information, Some(links)), processes, timeline, Leave::Chain(root), runtime)?;
+        chain::draw((&self.variances, &self.covariances), root, normals, runtime)
     }
 
     fn run<const N: usize>(
@@ -124,10 +139,8 @@ impl JointPosterior {
         if N > 1 {
             return stacked::smooth(self, information, (processes, timeline), leave, runtime);
         }
-        let times = timeline.times();
-        let halved = leave != Leave::Chain && times >= LEAST_HALVED && processes.iter().all(Process::is_reversible);
-        let problem = Problem::new((information, links), processes, timeline);
-        self.run_arms(&problem, if halved { times / 2 } else { 0 }, leave, runtime)
+        let root = if let Leave::Chain(root) = leave { root } else { best_root(processes, timeline) };
+        self.run_arms(&Problem::new((information, links), processes, timeline), root, leave, runtime)
     }
 
     /// Filters from both ends to the time `root`, and smooths back from there.
@@ -157,5 +170,15 @@ impl JointPosterior {
             sums.uncertainty += part.uncertainty;
         }
         Ok(sums)
+    }
+}
+
+/// The middle time, if two threads can share the work from there, and otherwise the first.
+fn best_root<const N: usize>(processes: &[impl Process<N>], timeline: &Timeline) -> usize {
+    let halved = timeline.times() >= LEAST_HALVED && processes.iter().all(Process::is_reversible);
+    if halved {
+        timeline.times() / 2
+    } else {
+        0
     }
 }

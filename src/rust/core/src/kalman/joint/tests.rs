@@ -70,3 +70,31 @@ fn every_size_has_the_dense_posterior_with_and_without_links() {
         check(size, times, 0.6);
     }
 }
+
+/// A draw is linear in its normals, so the draws from a basis of them multiply out to the covariance.
+#[test]
+fn draws_have_the_posterior_covariance() {
+    let (size, n, runtime) = (5, 33, &Runtime::default());
+    let (timeline, factors) = (Timeline::new(n, None), vec![Ou::stationary(0.9, 1.0); size]);
+    let (mut matrices, loadings) = (Panel::zeros(packed::length(size), n), gaussian(size, n, 1));
+    (0..n).for_each(|t| packed::set_outer(matrices.column_mut(t), loadings.col_as_slice(t)));
+    let precision = Mat::from_fn(size * n, size * n, |a, b| {
+        let ((i, s), (j, t)) = ((a % size, a / size), (b % size, b / size));
+        let prior = [if s == 0 || s == n - 1 { 1.0 } else { 1.81 }, -0.9, 0.0][s.abs_diff(t).min(2)];
+        f64::from(i == j) * prior + f64::from(s == t) * loadings[(i, s)] * loadings[(j, t)]
+    });
+    let (information, links) =
+        (Information { matrices, vectors: Panel::zeros(size, n) }, Panel::zeros(packed::length(size), n));
+    at_every_width(|| {
+        let basis: [_; 165] = std::array::from_fn(|at| Mat::from_fn(size, n, |l, t| f64::from(t * size + l == at)));
+        let draws = JointPosterior::zeros(size, n)
+            .draw_linked((&information, &links), (&factors, &timeline), basis, runtime)
+            .unwrap();
+        let root = Mat::from_fn(size * n, size * n, |a, at| draws[at][(a % size, a / size)]);
+        assert_matrices_close(
+            (&root * root.transpose()).as_ref(),
+            inverse_and_log_determinant(&precision).0.as_ref(),
+            1e-11,
+        );
+    });
+}
