@@ -19,7 +19,7 @@ test_that("stopping at M warns, unless that was asked for", {
   expect_silent(fit.fmou(model, M = 2, method = "paper"))
   expect_identical(fit.fmou(model, threshold = 0, method = "paper")$num_iterations, 50L)
   expect_identical(fit.fmou(model, threshold = 0)$num_iterations, 50L)
-  slow <- expect_silent(fit.fmou(fmou(with_gaps(draw(60, 50, 5)$output, 0.3), d = 5)))
+  slow <- expect_silent(fit.fmou(fmou(with_gaps(draw(60, 50, 5)$output, 0.3), d = 12)))
   expect_true(slow$converged && slow$num_iterations > 50)
 })
 

@@ -19,6 +19,19 @@ test_that("scattered gaps reach exact EM's maximum in a fraction of its iteratio
   }
 })
 
+test_that("with gaps, the level of a slow factor is its generalised least squares mean", {
+  withr::local_seed(3)
+  slow <- stats::filter(rnorm(80), 0.95, "recursive")
+  output <- replace(outer(1:6, c(slow)) + rnorm(480) + 10, runif(480) < 0.2, NA)
+  fit <- quiet_fit(fmou(output, d = 1, center = TRUE))
+  seen <- which(!is.na(output))
+  signal <- kronecker(fit$tau2 * fit$rho^abs(outer(1:80, 1:80, "-")), tcrossprod(fit$U))
+  weighted <- solve(signal[seen, seen] + diag(fit$sigma0_2, length(seen)), diag(6)[row(output)[seen], ])
+  expected <- solve(crossprod(weighted, diag(6)[row(output)[seen], ]), crossprod(weighted, output[seen]))
+  expect_equal(fit$center, c(expected), tolerance = 1e-3)
+  expect_lt(fit$num_iterations, 30)
+})
+
 test_that("outages, empty times, faint noise and any thread count end at the same maximum", {
   withr::local_seed(2)
   truth <- simulate_fmou(60, 300, 3, sigma0_2 = 0.2)

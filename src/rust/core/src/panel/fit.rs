@@ -23,7 +23,7 @@ const START: Patience = (2, 3e-3);
 /// Enough for the noise to settle, or else the next round would find its misfit.
 const ROUND: Patience = (8, 2e-2);
 /// Further iterations trade factors against own parts, and leave the predictions as they are.
-const CONVERGENCE: Patience = (2000, 1e-3);
+const CONVERGENCE: Patience = (2000, 2e-3);
 
 pub struct Settings<'a> {
     /// Each series' Box-Cox power, unless they are to be chosen.
@@ -76,7 +76,7 @@ pub fn fit(
     let misfits = wild::misfits(&stepper, runtime)?;
     // Offered any sooner, the series' own trends would take the place of a slow factor.
     stepper.offer_trend();
-    misfits.iter().for_each(|&cell| stepper.values[cell] = f64::NAN);
+    stepper.hide(&misfits);
     wild.extend(misfits.iter().map(|&(i, t)| (modelled[i], t)));
     stepper.restart(runtime)?;
     let mut trace = run(&mut stepper, CONVERGENCE)?;

@@ -4,8 +4,10 @@
 //! too. So the level rides along as the loading on one more factor, which is always one.
 
 use crate::data::Regressions;
-use crate::kalman::Information;
+use crate::kalman::{Information, Timeline};
 use crate::linalg::{packed, Panel};
+use crate::process::Ou;
+use faer::MatRef;
 
 /// `panel` with one more row, whose entries are `last(column)`.
 pub fn with_row(panel: &Panel, last: impl Fn(usize) -> f64) -> Panel {
@@ -52,6 +54,26 @@ pub fn given_levels(information: Information) -> Information {
     let (matrices, border) = split(&information.matrices, count);
     let vectors = information.vectors.view().subrows(0, count) - border.view().subrows(0, count);
     Information { matrices, vectors: Panel::copy_of(vectors.as_ref()) }
+}
+
+/// Moves each factor's own level, as its dynamics weigh its `means`, into the series' `levels`.
+///
+/// The fitted mean stays as it was, so the likelihood cannot fall. EM alone crawls that way where a factor is slow.
+pub fn absorb(levels: &mut [f64], transposed: &Panel, means: MatRef<'_, f64>, factors: &[Ou], timeline: &Timeline) {
+    let [decays, added] = timeline.transitions(factors);
+    let own_level = |(l, factor): (usize, &Ou)| {
+        let (mut sum, mut weight) = (means[(l, 0)] / factor.initial_variance, factor.initial_variance.recip());
+        for (t, &group) in timeline.groups.iter().enumerate() {
+            let (decay, pull) = (decays[(l, group)], (1.0 - decays[(l, group)]) / added[(l, group)]);
+            sum += pull * (means[(l, t + 1)] - decay * means[(l, t)]);
+            weight += pull * (1.0 - decay);
+        }
+        Some(sum / weight).filter(|level| level.is_finite()).unwrap_or(0.0)
+    };
+    let own: Vec<f64> = factors.iter().enumerate().map(own_level).collect();
+    for (i, level) in levels.iter_mut().enumerate() {
+        *level += transposed.column(i).iter().zip(&own).map(|(loading, own)| loading * own).sum::<f64>();
+    }
 }
 
 /// What sets each series' best level, whatever its loadings.

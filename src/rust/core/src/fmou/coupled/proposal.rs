@@ -10,7 +10,7 @@ use crate::kalman::Information;
 use crate::linalg::{gram, invert_positive, packed, product, Panel};
 use crate::runtime::Runtime;
 use crate::Result;
-use faer::{Mat, MatRef, Scale};
+use faer::{Mat, Scale};
 
 /// The terms that tie each series to the others, since the loadings must stay orthonormal.
 pub struct Lagrangian {
@@ -87,7 +87,8 @@ pub struct ProposedInformation {
 }
 
 impl ProposedInformation {
-    /// The information under `stacked`, if its first `count` rows are a map of ours and any levels are the same.
+    /// The information under `stacked`, if its first `count` rows are a map of ours and any levels have moved only
+    /// along them.
     pub fn carry(
         self,
         stacked: &Panel,
@@ -95,20 +96,23 @@ impl ProposedInformation {
         noise_variance: f64,
         runtime: &Runtime,
     ) -> Result<Option<Information>> {
-        let ((old, old_levels), (new, levels)) =
-            (self.stacked.view().split_at_row(count), stacked.view().split_at_row(count));
+        let (size, old) = (stacked.nrows(), self.stacked.view().subrows(0, count));
         let mut inverse = Panel::copy_of(gram(old, runtime)?.as_ref());
         if invert_positive(&mut inverse).is_none() || inverse.view().norm_max() > 4.0 {
             return Ok(None);
         }
-        let turn = product(new, old.transpose(), runtime)? * inverse.view();
-        let same = |a: MatRef<'_, f64>, b: MatRef<'_, f64>| (a - b).norm_max() <= 1e-12 * a.norm_max();
-        if !same(new, product(turn.as_ref(), old, runtime)?.as_ref()) || !same(levels, old_levels) {
+        let mut map = Mat::<f64>::identity(size, size);
+        let moved = stacked.view() - self.stacked.view();
+        let turn = product(moved.as_ref(), old.transpose(), runtime)? * inverse.view();
+        let left = moved - product(turn.as_ref(), old, runtime)?;
+        let explained = |first, rows| {
+            left.subrows(first, rows).norm_max() <= 1e-12 * stacked.view().subrows(first, rows).norm_max()
+        };
+        if !explained(0, count) || !explained(count, size - count) {
             return Ok(None);
         }
-        let size = stacked.nrows();
-        let mut map = Mat::<f64>::identity(size, size);
-        map.submatrix_mut(0, 0, count, count).copy_from(&turn);
+        let mut changed = map.subcols_mut(0, count);
+        changed += turn;
         let weighted = &map * Scale(self.noise_variance / noise_variance);
         let Information { mut matrices, vectors } = self.information;
         for t in 0..matrices.ncols() {

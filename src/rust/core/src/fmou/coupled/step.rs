@@ -1,7 +1,7 @@
 //! One iteration on weighted readings.
 
 use super::leap::{Leaps, Precision};
-use super::levels::{given_levels, profile, with_constant, with_row};
+use super::levels::{absorb, given_levels, profile, with_constant, with_row};
 use super::loadings::{rise_between, Ascent};
 use super::proposal::{self, Lagrangian, Proposal, ProposedInformation};
 use super::source::{Fitted, NextStep, Residuals, Source};
@@ -162,7 +162,8 @@ impl<'a> Stepper<'a> {
         Ok(fall)
     }
 
-    fn maximise(&mut self, runtime: &Runtime) -> Result<()> {
+    /// Gives the rotation of the factors, if there was one.
+    fn maximise(&mut self, runtime: &Runtime) -> Result<Option<Panel>> {
         if let Some(regressions) = self.regressions.take() {
             self.expected_misfit -= self.fit_loadings(regressions, runtime)?;
         }
@@ -173,16 +174,17 @@ impl<'a> Stepper<'a> {
                 (noise * self.expected_misfit / self.state.readings).max(self.state.noise_floor);
         }
         moments.fit_dynamics(&mut self.state.factors, &self.limits, runtime)?;
-        if self.rotates {
-            let (rotation, unturned) = (moments.rotate(&self.state.factors, runtime)?, self.transposed.clone());
-            self.transposed.set_product(&rotation, unturned.view(), runtime)?;
+        let rotation = self.rotates.then(|| moments.rotate(&self.state.factors, runtime)).transpose()?;
+        if let Some(rotation) = &rotation {
+            let unturned = self.transposed.clone();
+            self.transposed.set_product(rotation, unturned.view(), runtime)?;
             let turned = rotation.view() * self.lagrangian.multipliers.view() * rotation.view().transpose();
             self.lagrangian.multipliers = Panel::copy_of(turned.as_ref());
             moments.fit_dynamics(&mut self.state.factors, &self.limits, runtime)?;
         }
         let rescaling = noise / self.state.noise_variance;
         self.lagrangian.multipliers.entries_mut().0.iter_mut().for_each(|multiplier| *multiplier *= rescaling);
-        Ok(())
+        Ok(rotation)
     }
 
     fn parameters(&self) -> Parameters {
@@ -208,7 +210,13 @@ impl<'a> Stepper<'a> {
     /// Goes beyond the M step where that raises the likelihood by enough to go on. Only a plain step can end the fit.
     fn leap(&mut self, leaps: &mut Leaps, runtime: &Runtime) -> Result<()> {
         let (before, start) = (self.objective().value, self.parameters());
-        self.maximise(runtime)?;
+        let rotation = self.maximise(runtime)?;
+        if let Some(levels) = &mut self.levels {
+            let means = self.posterior.means.view();
+            let turned = rotation.map(|rotation| product(rotation.view(), means, runtime)).transpose()?;
+            let means = turned.as_ref().map_or(means, Mat::as_ref);
+            absorb(levels, &self.transposed, means, &self.state.factors, &self.timeline);
+        }
         let (end, times, readings) = (self.parameters(), self.model.readings.times(), self.state.readings);
         let share = readings / (self.model.series as f64 * times as f64);
         let weight = share * self.source.summary().mean_weight() / end.noise_variance;
