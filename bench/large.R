@@ -75,8 +75,8 @@ with(runs[[2]]$last, {
 })
 
 runs <- run_cases(
-  k = c(5e4, 5e5, 50, 50, 1e4, 1e5, 100, 100), n = c(200, 200, 5e4, 5e5, 200, 200, 1e4, 1e5), d = 10,
-  missing = rep(c(0, 0.2), each = 4), fixed_work = TRUE
+  k = c(5e4, 5e5, 50, 50, 20, 20, 1e4, 1e5, 100, 100), n = c(200, 200, 5e4, 5e5, 2e4, 2e5, 200, 200, 1e4, 1e5), d = 10,
+  missing = rep(c(0, 0.2), c(6, 4)), fixed_work = TRUE
 )
 growth <- function(small, large) {
   data.frame(
@@ -84,4 +84,4 @@ growth <- function(small, large) {
     memory = (large$data + large$extra) / (small$data + small$extra)
   )
 }
-print_table(do.call(rbind, Map(growth, runs[c(1, 3, 5, 7)], runs[c(2, 4, 6, 8)])))
+print_table(do.call(rbind, Map(growth, runs[c(TRUE, FALSE)], runs[c(FALSE, TRUE)])))

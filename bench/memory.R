@@ -6,7 +6,9 @@ source("bench/common.R")
 measure <- function(file) {
   model <- readRDS(file)
   run <- watch(fit.fmou(do.call(fmou, model)))
-  run$peak - run$before - as.numeric(utils::object.size(run$value[names(run$value) != "output"])) / 1e6
+  # Bounds that have not been read take no memory.
+  result <- run$value[!names(run$value) %in% c("output", "mean_obs_95lb", "mean_obs_95ub")]
+  run$peak - run$before - as.numeric(utils::object.size(result)) / 1e6
 }
 
 larger <- data.frame(k = c(2000, 1e5, 50), n = c(2000, 200, 4e5), d = c(20, 20, 10), given_loadings = FALSE)
@@ -17,7 +19,7 @@ rows <- lapply(split(cases, seq_len(nrow(cases))), function(case) {
   on.exit(unlink(file))
   data.frame(
     "k x n" = workload_label(case), d = case$d, "extra, MB" = in_new_process(measure, file),
-    "allowed, MB" = with(case, k * n + d * n + min(k, n)^2) * 8 / 1e6, check.names = FALSE
+    "data, MB" = case$k * case$n * 8 / 1e6, check.names = FALSE
   )
 })
 print_table(do.call(rbind, rows))
