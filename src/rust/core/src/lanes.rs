@@ -150,6 +150,12 @@ impl<'a, S: Simd> Strip<'a, S> {
         Self { simd, rows: matrix.subrows(first_row, S::F64_LANES) }
     }
 
+    /// The same up to `end`. A loop that stops there needs no further checks.
+    #[inline(always)]
+    pub fn until(self, end: usize) -> Self {
+        Self { rows: self.rows.subcols(0, end), ..self }
+    }
+
     #[inline(always)]
     pub fn get(&self, column: usize) -> Lanes<S> {
         assert!(column < self.rows.ncols());
@@ -174,6 +180,12 @@ impl<'a, S: Simd> StripMut<'a, S> {
     #[inline(always)]
     pub fn get(&self, column: usize) -> Lanes<S> {
         Strip { simd: self.simd, rows: self.rows.as_ref() }.get(column)
+    }
+
+    /// As [`Strip::until`].
+    #[inline(always)]
+    pub fn until(self, end: usize) -> Self {
+        Self { rows: self.rows.subcols_mut(0, end), ..self }
     }
 
     /// A copy of the view that a loop can keep in registers.

@@ -83,6 +83,7 @@ pub fn bands(
         joint && matches!(series.loadings, LoadingMatrix::Sparse(_)) && series.loadings.disjoint().is_none();
     let dense = needs_dense.then(|| series.loadings.to_dense());
     let loadings = dense.as_ref().map_or(series.loadings, |dense| LoadingMatrix::Dense(dense.as_ref()));
+    let standardised = series.center.iter().zip(series.scale).any(|(&center, &scale)| center != 0.0 || scale != 1.0);
     let fill_mean = |i: usize, t: usize, mut mean: MatMut<'_, f64>| {
         let (height, means) = (mean.nrows(), factors.means.subcols(t, mean.ncols()));
         match loadings {
@@ -91,7 +92,9 @@ pub fn bands(
             }
             LoadingMatrix::Sparse(sparse) => sparse.sum_into(mean.as_mut(), |u, l, t| u * means[(l, t)]),
         }
-        dispatch(Restore { mean, center: &series.center[i..], scale: &series.scale[i..] });
+        if standardised {
+            dispatch(Restore { mean, center: &series.center[i..], scale: &series.scale[i..] });
+        }
     };
     let Some(Band { lower, upper, multiplier, added_variances, loading_error }) = band else {
         let work = |(i, t, mean)| {

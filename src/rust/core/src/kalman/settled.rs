@@ -50,14 +50,17 @@ pub fn filter_settled<S: Simd>(
     simd: S,
     filter: Gain<S>,
     readings: Strip<'_, S>,
-    mut means: StripMut<'_, S>,
+    means: StripMut<'_, S>,
     times: Range<usize>,
-    mut predicted: Lanes<S>,
+    predicted: Lanes<S>,
 ) -> [Lanes<S>; 2] {
     apart(
         simd,
         #[inline(always)]
         move || {
+            // Copies, which unlike the closure's own fields can stay in registers.
+            let (filter, times, mut predicted) = (filter, times, predicted);
+            let (readings, mut means) = (readings.until(times.end), means.until(times.end));
             let (memory, uptake) = (filter.correlation * filter.precision, filter.correlation * filter.gain);
             let (mut errors, mut odd_errors, mut t) = (Lanes::splat(simd, 0.0), Lanes::splat(simd, 0.0), times.start);
             // Two times for each link of the chain.
@@ -91,14 +94,16 @@ pub fn smooth_settled<S: Simd>(
     simd: S,
     back: BackStep<S>,
     minus_sign: Lanes<S>,
-    mut means: StripMut<'_, S>,
+    means: StripMut<'_, S>,
     times: Range<usize>,
-    mut mean: Lanes<S>,
+    mean: Lanes<S>,
 ) -> [Lanes<S>; 3] {
     apart(
         simd,
         #[inline(always)]
         move || {
+            let (back, minus_sign, mut mean) = (back, minus_sign, mean);
+            let (mut means, times) = (means.until(times.end), times);
             let [mut squares, mut odd_squares, mut steps, mut odd_steps] = [Lanes::splat(simd, 0.0); 4];
             let (long_next, mut end) = (back.next * back.next, times.end);
             while end >= times.start + 2 {
