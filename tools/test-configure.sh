@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Runs a copy of `configure` with stand-ins for Rust: missing, too old, and only in ~/.cargo/bin.
+# Runs a copy of `configure` with stand-ins for Rust: missing, too old, only in ~/.cargo/bin, and with a target set.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 work=$(mktemp -d)
@@ -18,7 +18,7 @@ pretend_rust() {
     chmod +x "$1/$tool"
   done
 }
-run() { env -i HOME="$work/my home" PATH="$work/bin" ./configure >log 2>&1; }
+run() { env -i HOME="$work/my home" PATH="$work/bin" "$@" ./configure >log 2>&1; }
 expect() { grep -qF -- "$1" "$2" || { echo "Expected \"$1\" in:" && cat "$2" && exit 1; }; }
 expect_refusal() {
   if run; then echo "configure went on without a usable Rust." && exit 1; fi
@@ -35,3 +35,7 @@ expect --no-default-features src/Makevars
 rm bin/cargo bin/rustc
 run
 expect "rustc 1.85.0" log
+expect '"rust/target/release/libfmou.a"' src/Makevars
+run CARGO_BUILD_TARGET=aarch64-unknown-linux-gnu
+expect '"rust/target/aarch64-unknown-linux-gnu/release/libfmou.a"' src/Makevars
+expect "--target aarch64-unknown-linux-gnu" src/Makevars
