@@ -25,12 +25,17 @@ group_v1 <- function(path, limit, used) {
 }
 
 test_that("the tightest control group above the process sets the limit, in version 2", {
-  task <- c(member_of("0::/slurm/job:7/task"), group_v2("slurm/job:7/task", "max", 1e9), group_v2("slurm/other", 1, 0))
+  task <- c(member_of("0::/slurm/job_7/task"), group_v2("slurm/job_7/task", "max", 1e9), group_v2("slurm/other", 1, 0))
   expect_identical(free_with(task), 5e10)
-  expect_identical(free_with(task, group_v2("slurm/job:7", 4e9, 1e9)), 3e9)
-  expect_identical(free_with(task, group_v2("slurm/job:7", 4e9, 1e9), group_v2("slurm", 9e9, 7e9)), 2e9)
-  expect_identical(free_with(task, group_v2("slurm/job:7", 4e9, 5e9)), 0)
+  expect_identical(free_with(task, group_v2("slurm/job_7", 4e9, 1e9)), 3e9)
+  expect_identical(free_with(task, group_v2("slurm/job_7", 4e9, 1e9), group_v2("slurm", 9e9, 7e9)), 2e9)
+  expect_identical(free_with(task, group_v2("slurm/job_7", 4e9, 5e9)), 0)
   expect_identical(free_with(member_of("0::/job"), group_v2("job", 4e9, 1e9)), 3e9)
+})
+
+test_that("a group's name may hold a colon", {
+  skip_on_os("windows")
+  expect_identical(free_with(member_of("0::/slurm/job:7/task"), group_v2("slurm/job:7", 4e9, 1e9)), 3e9)
 })
 
 test_that("in version 1 it is the memory controller's group that counts", {
