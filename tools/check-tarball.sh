@@ -1,12 +1,14 @@
 #!/usr/bin/env bash
 # R CMD check --as-cran on a tarball, without the reference files, the suggested packages, a network or LaTeX.
 # Any error or warning fails, and so does any note but those on a first submission and the library's size.
+#   tools/check-tarball.sh <tarball> <output folder> [options for R CMD check]
 set -euo pipefail
 tarball=$1 output=$2
+shift 2
 
 env -u FMOU_SHARED -u FMOU_REQUIRE_SHARED -u NOT_CRAN \
   _R_CHECK_DEPENDS_ONLY_=true _R_CHECK_CRAN_INCOMING_REMOTE_=false _R_CHECK_SYSTEM_CLOCK_=false \
-  R CMD check --as-cran --no-manual --output="$output" "$tarball"
+  R CMD check --as-cran --no-manual --output="$output" "$@" "$tarball"
 
 ! grep -E '(NOTE|WARNING|ERROR)$' "$output/fmou.Rcheck/00check.log" |
   grep -vE '^Status|(CRAN incoming feasibility|installed package size) .* NOTE$'

@@ -1,7 +1,8 @@
 # Sourced by the other scripts: installs what is missing, and builds the package into .build/.
+# shellcheck shell=bash
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
-cd "$root"
+cd "$root" || exit
 export PATH="$PATH:$HOME/.cargo/bin"
 export FMOU_TARGET_DIR="${FMOU_TARGET_DIR:-$root/.build/target}"
 export CARGO_TARGET_DIR="$FMOU_TARGET_DIR"
