@@ -75,5 +75,9 @@ plot.fmou_choice <- function(x, ...) {
   )
   graphics::abline(h = x$target, lty = 2, col = colours$data)
   graphics::points(x$d, x$curve$value[x$curve$d == x$d], pch = 19, cex = 1.4, col = colours$line)
+  draw_legend(rbind(
+    key_entry("tried", "black", pch = 1), key_entry("chosen", colours$line, pch = 19, size = 1.4),
+    if (!is.null(x$target)) key_entry(if (x$rule == "variance") "target" else "threshold", colours$data, lty = 2)
+  ))
   invisible(x)
 }

@@ -36,13 +36,10 @@ plot.gnss_series <- function(x, which = NULL, ask = grDevices::dev.interactive(o
   }
   for (page in split(stations, (seq_along(stations) - 1) %/% per_page)) {
     in_panels(per_page * if (whole) count else 1, if (whole) 2 else count, {
-      for (row in outer(seq_len(count), count * (page - 1), "+")) {
+      entries <- lapply(outer(seq_len(count), count * (page - 1), "+"), function(row) {
         plot_component(x, row, x$stations$station[(row - 1) %/% count + 1], ...)
-      }
-      if (whole) {
-        key <- "line: fitted motion    vertical: step (dashed if given)    cross or triangle: outlier    shade: window"
-        graphics::mtext(key, side = 1, outer = TRUE, line = 0.2, cex = 0.7)
-      }
+      })
+      draw_legend(do.call(rbind, entries), page = TRUE)
     })
   }
   invisible(x)
@@ -75,7 +72,7 @@ plot_component <- function(series, row, station, ...) {
   window <- range(series$times)
   mark_steps <- function() graphics::abline(v = steps$date, col = colours$warning, lty = ifelse(steps$found, 1, 2))
 
-  plot_readings(record$date, record$position, outlier, paste0(title, ", less its trend"), ..., shaded = window)
+  left <- plot_readings(record$date, record$position, outlier, paste0(title, ", less its trend"), ..., shaded = window)
   # Across a long gap the line would be a guess.
   breaks <- sort(c(seq_along(outlier), which(diff(as.numeric(record$date)) > 30) + 0.5))
   breaks[!is_whole(breaks)] <- NA
@@ -84,29 +81,43 @@ plot_component <- function(series, row, station, ...) {
 
   shown <- record$date >= window[1] & record$date <= window[2]
   values <- record$position - record$motion - series$internal$levels[row]
-  plot_readings(record$date[shown], values[shown], outlier[shown], paste0(title, ", series"), ..., span = window)
+  title <- paste0(title, ", series")
+  right <- plot_readings(record$date[shown], values[shown], outlier[shown], title, ..., span = window)
   mark_steps()
+  rbind(
+    left, right, key_entry("fitted motion", colours$line, lty = 1),
+    if (any(steps$found)) key_entry("step found", colours$warning, lty = 1),
+    if (!all(steps$found)) key_entry("step given", colours$warning, lty = 2)
+  )
 }
 
-# The scale is that of the good readings, since one outlier can be metres away.
+# The scale is that of the good readings, since one outlier can be metres away. Gives the entries of its key.
 plot_readings <- function(dates, metres, outlier, title, ..., shaded = NULL, span = range(dates)) {
   values <- 1000 * metres
   good <- !outlier & !is.na(values)
   limits <- grDevices::extendrange(if (any(good)) values[good] else c(-1, 1), f = 0.1)
-  plot_with(list(x = span, y = limits, type = "n", xlab = "", ylab = "mm", main = title, cex.main = 1), ...)
+  axes <- list(x = span, y = limits, type = "n", xlab = "date", ylab = "position, mm", main = title, cex.main = 1)
+  plot_with(axes, ...)
   edges <- graphics::par("usr")[3:4]
-  if (!is.null(shaded) && (shaded[1] > span[1] || shaded[2] < span[2])) {
+  partial <- !is.null(shaded) && (shaded[1] > span[1] || shaded[2] < span[2])
+  if (partial) {
     graphics::rect(shaded[1], edges[1], shaded[2], edges[2], col = colours$band, border = NA)
     graphics::box()
   }
   size <- min(max(14 / sqrt(sum(good)), 0.3), 0.8)
   graphics::points(dates[good], values[good], pch = 16, cex = size, col = colours$data)
-  draw_outliers(dates[outlier], values[outlier])
+  outliers <- draw_outliers(dates[outlier], values[outlier])
+  rbind(key_entry("reading", colours$data, pch = 20), outliers, if (partial) band_entry("window"))
 }
 
-# Crosses, or triangles at the edge for those off the scale.
+# Crosses, or triangles at the edge for those off the scale. Gives the entries of their key.
 draw_outliers <- function(times, values) {
   edges <- grDevices::extendrange(graphics::par("usr")[3:4], f = -0.025)
   held <- pmin(pmax(values, edges[1]), edges[2])
   graphics::points(times, held, pch = c(6, 4, 2)[sign(values - held) + 2], cex = 0.7, col = colours$warning)
+  rbind(
+    if (any(values == held)) key_entry("outlier", colours$warning, pch = 4),
+    if (any(values > held)) key_entry("outlier above", colours$warning, pch = 2),
+    if (any(values < held)) key_entry("outlier below", colours$warning, pch = 6)
+  )
 }

@@ -10,7 +10,8 @@
 #'   `"parts"` the first series.
 #' @param newdata,xreg For `"residuals"`, other data and their regressors as for [predict()][predict.fmou_auto], or
 #'   `NULL`.
-#' @param ... Graphical parameters for each panel, such as `xlab` or `ylim`.
+#' @param ... Graphical parameters for each panel, such as `ylim`. A fit does not know the data's units, so name
+#'   them in `xlab` and `ylab`.
 #' @returns `x`, invisibly.
 #' @examples
 #' fit <- auto_fmou(Seatbelts[, 1:5])
@@ -41,11 +42,12 @@ plot_auto_series <- function(fit, i, title, ...) {
   times <- plot_times(fit$internal$layout)
   bands <- series_panel(fit, i)
   wild <- fit$internal$wild[fit$internal$wild[, 1] == i, 2]
-  plot_band(times, bands, replace(fit$output[i, ], wild, NA), title, ...)
+  entries <- plot_band(times, bands, replace(fit$output[i, ], wild, NA), title, ...)
   # A wild reading must not set the scale, so one beyond it is drawn at the edge.
   limits <- graphics::par("usr")[3:4]
   heights <- pmin(pmax(fit$output[i, wild], limits[1]), limits[2])
   graphics::points(times[wild], heights, pch = 4, lwd = 2, col = colours$warning, xpd = TRUE)
+  rbind(entries, if (length(wild) > 0) key_entry("distrusted reading", colours$warning, pch = 4))
 }
 
 plot_parts <- function(fit, which, ...) {
@@ -58,14 +60,15 @@ plot_parts <- function(fit, which, ...) {
   known <- c("Seasons", if (fit$trend) "trend", if (!is.null(fit$effects)) "regressors")
   known <- sub(",([^,]*)$", " and\\1", toString(known))
   names(parts) <- c("Shared with other series", known, "Own")
-  unit <- if (fit$lambda[i] == 1) "" else transform_text(fit$lambda[i])
+  unit <- if (fit$lambda[i] == 1) "value" else transform_text(fit$lambda[i])
   # One scale for all three shows which matters.
   common <- list(x = plot_times(fit$internal$layout), ylim = range(parts, 0), type = "l", col = colours$line)
   in_panels(4, 1, {
-    plot_auto_series(fit, i, titles[i], ...)
+    entries <- plot_auto_series(fit, i, titles[i], ...)
     for (name in names(parts)) {
-      plot_with(c(common, list(y = parts[[name]], xlab = "time", ylab = unit, main = name)), ...)
+      plot_with(c(common, list(y = parts[[name]], xlab = time_label(common$x), ylab = unit, main = name)), ...)
     }
+    draw_legend(entries, page = TRUE)
   })
 }
 

@@ -11,7 +11,8 @@
 #' @param which Vector of up to 16 numbers or names, or 8 for `"residuals"`: the series or factors to draw. `NULL` draws
 #'   the first four.
 #' @param ... Not used. Add layers, scales and themes with `+`.
-#' @returns A `ggplot` with a facet for each series or factor.
+#' @returns A `ggplot` with a facet for each series or factor, and a key below. A fit does not know the data's units, so
+#'   name them with `ggplot2::labs()`.
 #' @examplesIf requireNamespace("ggplot2", quietly = TRUE)
 #' fit <- auto_fmou(Seatbelts[, 1:5])
 #' ggplot2::autoplot(fit, which = c("front", "rear")) + ggplot2::theme_bw()
@@ -30,7 +31,7 @@ autoplot.fmou_fit <- function(object, type = c("series", "factors", "loadings", 
   }
   switch(type,
     series = gg_bands(fit, which, series_names(fit$U), series_panel),
-    factors = gg_bands(fit, which, factor_names(fit), factor_panel),
+    factors = gg_bands(fit, which, factor_names(fit), factor_panel, "estimated factor"),
     loadings = gg_loadings(fit, which),
     residuals = gg_residuals(residual_checks(fit, which, newdata, xreg))
   )
@@ -40,27 +41,41 @@ autoplot.fmou_fit <- function(object, type = c("series", "factors", "loadings", 
 #' @exportS3Method ggplot2::autoplot
 autoplot.fmou_auto <- autoplot.fmou_fit # nolint: object_name_linter.
 
-# aes() for columns that are named by strings.
-gg_columns <- function(...) do.call(ggplot2::aes, lapply(list(...), as.name))
+# aes() for columns that are named by strings. `key` holds the layer's entry in the key, named by its aesthetic.
+gg_columns <- function(..., key = NULL) do.call(ggplot2::aes, c(lapply(list(...), as.name), key))
+
+# The key to the `inks`, which are named by their entries. `...` says how each is drawn there.
+gg_key <- function(inks, ...) {
+  guide <- ggplot2::guide_legend(order = 1, override.aes = list(...))
+  list(
+    ggplot2::scale_colour_manual(NULL, values = inks, limits = names(inks), guide = guide),
+    ggplot2::theme(legend.position = "bottom")
+  )
+}
 
 # Facets in the order given, even where two have one title.
 gg_panels <- function(titles, counts) rep(factor(make.unique(titles), make.unique(titles)), counts)
 
 # `panel(fit, index)` gives a `mean`, `lower` and `upper`, and any `readings`.
-gg_bands <- function(fit, which, titles, panel) {
+gg_bands <- function(fit, which, titles, panel, label = "denoised mean") {
   chosen <- check_panels(which, titles)
   times <- plot_times(fit$internal$layout)
   table <- do.call(rbind, lapply(chosen, function(index) list2DF(c(list(time = times), panel(fit, index)))))
   table$panel <- gg_panels(titles[chosen], rep(length(times), length(chosen)))
   readings <- if (!is.null(table$readings)) {
-    ggplot2::geom_point(gg_columns(y = "readings"), colour = colours$data, size = 0.5, na.rm = TRUE)
+    ggplot2::geom_point(gg_columns(y = "readings", key = c(colour = "reading")), size = 0.5, na.rm = TRUE)
   }
+  inks <- c(reading = if (!is.null(readings)) colours$data, stats::setNames(colours$line, label))
+  is_line <- names(inks) == label
+  band <- gg_columns(ymin = "lower", ymax = "upper", key = c(fill = "95% interval"))
   ggplot2::ggplot(table, gg_columns(x = "time", y = "mean")) +
-    ggplot2::geom_ribbon(gg_columns(ymin = "lower", ymax = "upper"), table[!is.na(table$mean), ], fill = colours$band) +
+    ggplot2::geom_ribbon(band, table[!is.na(table$mean), ]) +
     readings +
-    ggplot2::geom_line(colour = colours$line, na.rm = TRUE) +
+    ggplot2::geom_line(gg_columns(key = c(colour = label)), na.rm = TRUE) +
+    gg_key(inks, linetype = ifelse(is_line, 1, 0), shape = ifelse(is_line, NA, 19)) +
+    ggplot2::scale_fill_manual(NULL, values = colours$band) +
     ggplot2::facet_wrap("panel", ncol = grDevices::n2mfrow(length(chosen))[2], scales = "free_y") +
-    ggplot2::labs(y = NULL)
+    ggplot2::labs(x = time_label(times), y = "value")
 }
 
 gg_loadings <- function(fit, which) {
@@ -70,13 +85,15 @@ gg_loadings <- function(fit, which) {
   table$panel <- gg_panels(factor_names(fit)[chosen], rep(k, length(chosen)))
   named <- !is.null(rownames(fit$U)) && k <= 30
   table$series <- if (named) gg_panels(rownames(fit$U), 1) else seq_len(k)
+  interval <- gg_columns(key = c(colour = "95% interval"))
   ggplot2::ggplot(table, gg_columns(x = "estimate", y = "series", xmin = "conf.low", xmax = "conf.high")) +
     ggplot2::geom_vline(xintercept = 0, colour = colours$data) +
-    ggplot2::geom_linerange(colour = colours$line, alpha = 0.5, orientation = "y", na.rm = TRUE) +
-    ggplot2::geom_point(colour = colours$line, na.rm = TRUE) +
+    ggplot2::geom_linerange(interval, alpha = 0.5, orientation = "y", na.rm = TRUE, key_glyph = "path") +
+    ggplot2::geom_point(gg_columns(key = c(colour = "estimate")), na.rm = TRUE) +
+    gg_key(c(estimate = colours$line, "95% interval" = colours$line), linetype = 0:1, shape = c(19, NA)) +
     (if (named) ggplot2::scale_y_discrete(limits = rev)) +
     ggplot2::facet_wrap("panel") +
-    ggplot2::labs(x = "loading", y = NULL)
+    ggplot2::labs(x = "loading", y = "series")
 }
 
 gg_residuals <- function(checks) {
@@ -91,11 +108,17 @@ gg_residuals <- function(checks) {
   bars <- gather(1, function(check) list(x = seq_along(check$correlations), y = check$correlations))
   limits <- gather(1, function(check) list(y = c(-1, 1) * check$limit))
   diagonals <- gather(2, function(check) list(start = 0, slope = 1))
+  inks <- c(innovations = colours$line, "95% limits for white noise" = colours$data, "standard normal" = colours$data)
+  entry <- function(index, ...) gg_columns(..., key = c(colour = names(inks)[index]))
   ggplot2::ggplot(mapping = gg_columns(x = "x", y = "y")) +
     ggplot2::geom_col(data = bars, fill = colours$line, width = 0.4) +
-    ggplot2::geom_hline(gg_columns(yintercept = "y"), limits, colour = colours$data, linetype = 2) +
-    ggplot2::geom_abline(gg_columns(intercept = "start", slope = "slope"), diagonals, colour = colours$data) +
-    ggplot2::geom_point(data = gather(2, function(check) check$quantiles), colour = colours$line, size = 0.6) +
+    ggplot2::geom_hline(entry(2, yintercept = "y"), limits, linetype = 2) +
+    ggplot2::geom_abline(entry(3, intercept = "start", slope = "slope"), diagonals, key_glyph = "path") +
+    ggplot2::geom_point(entry(1), gather(2, function(check) check$quantiles), size = 0.6) +
+    gg_key(inks, linetype = c(0, 2, 1), shape = c(19, NA, NA)) +
     ggplot2::facet_wrap("panel", ncol = if (length(checks) > 4) 4 else 2, scales = "free") +
-    ggplot2::labs(x = "lag in readings, or normal quantile", y = NULL, title = "Standardised innovations")
+    ggplot2::labs(
+      x = "lag in readings, or normal quantile", y = "autocorrelation, or standardised innovation",
+      title = "Standardised innovations"
+    )
 }

@@ -8,7 +8,8 @@
 #' @param which Vector of up to 16 numbers or names, or 8 for `"residuals"`: the series or factors to draw. `NULL` draws
 #'   the first four.
 #' @param newdata For `"residuals"`, other data for the same series, as for [predict()][predict.fmou_fit], or `NULL`.
-#' @param ... Graphical parameters for each panel, such as `xlab` or `ylim`.
+#' @param ... Graphical parameters for each panel, such as `ylim`. A fit does not know the data's units, so name
+#'   them in `xlab` and `ylab`.
 #' @returns `x`, invisibly.
 #' @examples
 #' set.seed(1)
@@ -63,7 +64,8 @@ factor_panel <- function(fit, l) {
 plot_factors <- function(fit, which, ...) {
   for_each_panel(which, factor_names(fit), function(l, title) {
     bands <- factor_panel(fit, l)
-    plot_band(plot_times(fit$internal$layout), bands, NULL, paste0(title, ", rho = ", signif(fit$rho[l], 4)), ...)
+    title <- paste0(title, ", rho = ", signif(fit$rho[l], 4))
+    plot_band(plot_times(fit$internal$layout), bands, NULL, title, ..., label = "estimated factor")
   })
 }
 

@@ -35,6 +35,10 @@ plot_residuals <- function(fit, which, newdata, xreg, ...) {
       plot_correlations(check, ...)
       plot_quantiles(check, ...)
     }
+    draw_legend(page = TRUE, rbind(
+      key_entry("innovations", colours$line, pch = 20), key_entry("95% limits for white noise", colours$data, lty = 2),
+      key_entry("expected under the model", colours$data, lty = 1)
+    ))
   })
 }
 

@@ -21,21 +21,25 @@ plot_fitted_series <- function(fit, which, ...) {
     bands <- lapply(c(mean = "mean_obs", lower = "mean_obs_95lb", upper = "mean_obs_95ub"), function(field) {
       fit[[if (field %in% names(fit)) field else "mean_obs"]][i, ]
     })
-    plot_band(plot_times(fit$internal$layout), bands, fit$output[i, ], title, ...)
+    plot_band(plot_times(fit$internal$layout), bands, fit$output[i, ], title, ..., label = "fitted mean")
   })
 }
 
 plot_unit_circle <- function(fit, which, ...) {
   reach <- c(-1, 1) * max(1, Mod(fit$eigenvalues))
+  grows <- is_growing(Mod(fit$eigenvalues))
   plot_with(
     list(
       x = Re(fit$eigenvalues), y = Im(fit$eigenvalues), asp = 1, xlim = reach, ylim = reach, col = colours$line,
-      pch = ifelse(is_growing(Mod(fit$eigenvalues)), 4, 19), xlab = "real part", ylab = "imaginary part",
-      main = if (is_growing(Mod(fit$eigenvalues[1]))) "Eigenvalues (crosses grow)" else "Eigenvalues"
+      pch = ifelse(grows, 4, 19), xlab = "real part", ylab = "imaginary part", main = "Eigenvalues"
     ),
     ...
   )
   graphics::lines(exp(1i * seq(0, 2 * pi, length.out = 200)), col = colours$data)
+  draw_legend(rbind(
+    if (!all(grows)) key_entry("steady or fading mode", colours$line, pch = 19),
+    if (any(grows)) key_entry("growing mode", colours$line, pch = 4), key_entry("unit circle", colours$data, lty = 1)
+  ))
 }
 
 plot_scree <- function(fit, which, ...) {
@@ -48,6 +52,7 @@ plot_scree <- function(fit, which, ...) {
     ),
     ...
   )
+  draw_legend(rbind(key_entry("kept", colours$line, pch = 19), key_entry("left out", colours$line, pch = 1)))
 }
 
 plot_em_path <- function(fit, which, ...) {

@@ -32,7 +32,7 @@ frame_boxes <- function(count, shape, numbers) {
   figure <- graphics::par("fin")
   line <- line_inches()
   # Axes take the left and the bottom, and the key and the title the right and the top.
-  before <- c(2.6, 2.6) * line
+  before <- c(2.6, 3.4) * line
   around <- before + c(max(3.5, key_label_line(numbers) + 0.5), 2.1) * line
   fit <- function(grid) {
     free <- pmax(figure / grid - around, 0.1 * figure / grid)
@@ -63,11 +63,11 @@ open_frame <- function(defaults, ...) {
   chosen
 }
 
-# Says under the title what the marks mean.
-draw_notes <- function(notes) {
+# Says what the marks mean: under the title, or `below` the axis.
+draw_notes <- function(notes, below = FALSE) {
   text <- paste(notes, collapse = "; ")
   size <- min(0.7, (graphics::par("pin")[1] + 4 * line_inches()) / graphics::strwidth(text, "inches"))
-  graphics::mtext(text, line = 0.1, cex = size * graphics::par("cex"))
+  graphics::mtext(text, side = if (below) 1 else 3, line = if (below) 2.35 else 0.1, cex = size * graphics::par("cex"))
 }
 
 # The name to write for amounts of slip as large as `values`, and the `factor` that converts to it.

@@ -22,11 +22,13 @@ world_in_frame <- function(layer = c("land", "coast")) {
   }))
 }
 
+# Says whether there was any to draw.
 draw_land <- function() {
   land <- world_in_frame("land")
   if (NROW(land) > 0) {
     graphics::polygon(land, col = map_colours$land, border = map_colours$land)
   }
+  NROW(land) > 0
 }
 
 draw_coast <- function() {

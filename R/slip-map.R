@@ -43,7 +43,7 @@ draw_scene <- function(scene, view, fill) {
   mesh <- scene$mesh
   nodes <- view$locate(mesh$nodes)
   unseen <- if (!is.null(scene$resolution) && !is.null(fill)) which(is_unseen(scene))
-  if (view$coast) draw_land()
+  land <- view$coast && draw_land()
   if (!is.null(fill)) draw_patches(nodes, mesh$triangles, col = fill, border = fill)
   if (length(unseen) > 0) {
     hatched <- mesh$triangles[unseen, , drop = FALSE]
@@ -56,6 +56,10 @@ draw_scene <- function(scene, view, fill) {
   if (!is.null(scene$stations)) draw_stations(scene, view)
   graphics::box()
   draw_notes(c(if (length(unseen) > 0) "hatched: poorly resolved", if (!is.null(scene$tremor)) "dots: tremor"))
+  draw_notes(below = TRUE, c(
+    if (!is.null(scene$stations)) "triangles: stations", if (length(view$contours) > 0) "dotted: depth",
+    if (land) "grey: land"
+  ))
 }
 
 draw_stations <- function(scene, view) {

@@ -178,15 +178,16 @@ plot_station_series <- function(fit, columns, which, unit, ...,
   for_each_panel(which, titles, function(i, title) {
     row <- function(field) fit[[field]][i, columns]
     bands <- list(mean = row("mean_obs"), lower = row("mean_obs_95lb"), upper = row("mean_obs_95ub"))
-    plot_band(fit$times[columns], bands, readings[i, columns], title, ylab = ylab, ...)
+    entries <- plot_band(fit$times[columns], bands, readings[i, columns], title, ylab = ylab, ...)
     wild <- which(is.na(readings[i, columns]) & !is.na(row("output")))
-    draw_outliers(fit$times[columns][wild], row("output")[wild])
+    rbind(entries, draw_outliers(fit$times[columns][wild], row("output")[wild]))
   })
 }
 
-plot_moment <- function(table, ...) {
+plot_moment <- function(table, ..., ylab = "moment, N m") {
   magnitude <- table$magnitude[nrow(table)]
-  title <- paste0("Moment in N m", if (!is.na(magnitude)) sprintf(", to magnitude %.2f", magnitude))
+  title <- paste0("Moment", if (!is.na(magnitude)) sprintf(", to magnitude %.2f", magnitude))
   bands <- table[if (anyNA(table$lower)) rep("moment", 3) else c("moment", "lower", "upper")]
-  plot_band(table$time, stats::setNames(bands, c("mean", "lower", "upper")), NULL, title, ...)
+  names(bands) <- c("mean", "lower", "upper")
+  draw_legend(plot_band(table$time, bands, NULL, title, ylab = ylab, ..., label = "estimate"))
 }

@@ -1,4 +1,4 @@
-# Colours, panels and bands, for every plot method.
+# Colours, keys, panels and bands, for every plot method.
 
 colours <- list(data = "grey45", line = "#0B5394", band = "#B7D3EE", warning = "#DB4A1E")
 
@@ -11,28 +11,68 @@ plot_with <- function(defaults, ...) {
   do.call(plot, utils::modifyList(defaults, list(...)), quote = TRUE)
 }
 
-plot_band <- function(times, bands, readings, title, ...) {
+# One row of a key. Rows are joined with rbind().
+key_entry <- function(label, col, pch = NA_real_, lty = 0, size = 1) {
+  list2DF(list(label = label, col = col, pch = pch, lty = lty, size = size))
+}
+
+band_entry <- function(label) key_entry(label, colours$band, pch = 15, size = 2)
+
+# Draws the `entries` in one line that hides no data: over the frame, or at the foot of a `page` of panels.
+draw_legend <- function(entries, page = FALSE) {
+  if (NROW(entries) == 0) {
+    return(invisible())
+  }
+  entries <- unique(entries)
+  system <- if (page) "ndc" else "npc"
+  place <- function(size, ...) {
+    graphics::legend(
+      graphics::grconvertX(0.5, system), graphics::grconvertY(if (page) 0 else 1, system), entries$label,
+      col = entries$col, pch = entries$pch, lty = entries$lty, lwd = 1.5, pt.lwd = 1, pt.cex = size * entries$size,
+      cex = size, horiz = TRUE, xjust = 0.5, bty = "n", xpd = NA, seg.len = 1.5, x.intersp = 0.4,
+      text.width = abs(graphics::strwidth(paste0(entries$label, "M"), cex = size)),
+      # A narrow margin has room only for the title.
+      yjust = if (page || graphics::par("mar")[3] >= 3) 0.15 else 0.85, ...
+    )
+  }
+  size <- if (page) 0.8 / sqrt(graphics::par("cex")) else 0.8
+  inches <- abs(place(size, plot = FALSE)$rect$w / diff(graphics::par("usr")[1:2])) * graphics::par("pin")[1]
+  place(size * min(1, 0.95 * graphics::par(if (page) "din" else "pin")[1] / inches))
+  invisible()
+}
+
+time_label <- function(times) if (inherits(times, "Date")) "date" else "time"
+
+# Gives the entries of its key, in which the line is called `label`.
+plot_band <- function(times, bands, readings, title, ..., label = "denoised mean") {
   mean <- bands$mean
   limits <- if (anyNA(mean)) c(-1, 1) else range(bands$lower, bands$upper, readings, na.rm = TRUE)
-  plot_with(list(x = times, y = mean, type = "n", ylim = limits, xlab = "time", ylab = "", main = title), ...)
+  axes <- list(x = times, y = mean, type = "n", ylim = limits, xlab = time_label(times), ylab = "value", main = title)
+  plot_with(axes, ...)
   graphics::polygon(c(times, rev(times)), c(bands$lower, rev(bands$upper)), col = colours$band, border = NA)
   if (!is.null(readings)) {
     graphics::points(times, readings, pch = 20, cex = 0.5, col = colours$data)
   }
   graphics::lines(times, mean, col = colours$line, lwd = 1.5)
+  rbind(
+    if (!is.null(readings)) key_entry("reading", colours$data, pch = 20),
+    key_entry(label, colours$line, lty = 1),
+    if (any(bands$upper > bands$lower, na.rm = TRUE)) band_entry("95% interval")
+  )
 }
 
-# Calls draw(index, title) for each chosen panel, and leaves the device's settings as they were.
+# Calls draw(index, title) for each chosen panel, and leaves the device's settings as they were. The entries that
+# draw() gives, if any, make one key.
 for_each_panel <- function(which, titles, draw) {
   chosen <- check_panels(which, titles)
   if (length(chosen) > 1) {
-    old <- graphics::par(c("mfrow", "cex", "mex", "mar", "mgp"))
+    old <- graphics::par(c("mfrow", "cex", "mex", "mar", "mgp", "oma"))
     on.exit(graphics::par(old))
     graphics::par(mfrow = grDevices::n2mfrow(length(chosen)), mar = c(3, 3, 2, 1), mgp = c(1.8, 0.6, 0))
+    graphics::par(oma = pmax(old$oma, c(1.5, 0, 0, 0)))
   }
-  for (index in chosen) {
-    draw(index, titles[index])
-  }
+  entries <- lapply(chosen, function(index) draw(index, titles[index]))
+  draw_legend(do.call(rbind, Filter(is.data.frame, entries)), page = length(chosen) > 1)
 }
 
 check_panels <- function(which, titles) {

@@ -123,7 +123,7 @@ test_that("short, sparse and constant records, and a patchy vertical, give finit
 test_that("plot() draws every station, or those chosen", {
   gnss <- do.call(rbind, lapply(c("A", "B", "C"), function(name) transform(still, station = name)))
   series <- around_onset(moved(function(days) 20 * (days >= 0) + 500 * (days == 9), gnss))
-  titles <- function(...) grep(", ", drawn_text(plot(...)), value = TRUE)
+  titles <- function(...) grep("^[ABC] .*, ", drawn_text(plot(...)), value = TRUE)
   panels <- paste0("B ", rep(c("east", "north"), each = 2), c(", less its trend", ", series"))
   expect_identical(titles(series, "B"), panels)
   expect_length(titles(series, ylim = c(-5, 5)), 12)
