@@ -39,6 +39,31 @@ test_that("a map paints the slip in mm on its patches, beside the half-width of 
   expect_true("slip rate, 100% cm per day" %in% labels_of(calls))
 })
 
+test_that("maps of resolution and depth paint those, mark the stations and name their marks", {
+  calls <- map_calls(fit, "resolution")
+  expect_shown(read_key(calls, patch_fills(calls)[[1]]), fit$resolution)
+  expect_marks(Find(function(call) identical(call[[3]], 24), calls$plotXY)[[1]], fit$stations$lon, fit$stations$lat)
+  expect_true("triangles: stations; dotted: depth" %in% lapply(calls$mtext, `[[`, 1))
+  calls <- drawn_calls(plot(data$mesh, coast = FALSE))
+  depths <- rowMeans(matrix(data$mesh$nodes$depth[data$mesh$triangles], ncol = 3))
+  expect_shown(read_key(calls, patch_fills(calls)[[1]]), depths)
+})
+
+test_that("a series and the moment are drawn over the span, with their units", {
+  calls <- drawn_calls(plot(fit, "series", from = data$times[3], to = data$times[10], which = 5))
+  row <- function(values) values[5, 3:10]
+  bounds <- lapply(fit[c("mean_obs_95lb", "mean_obs_95ub")], row)
+  expect_band(calls, 1, data$times[3:10], row(fit$mean_obs), bounds[[1]], bounds[[2]], row(data$output))
+  expect_identical(drawn_labels(calls), c("date", "displacement, m"))
+
+  calls <- drawn_calls(plot(fit, "moment", from = data$times[3], to = data$times[10]))
+  moment <- 3e10 * colSums(1e6 * data$mesh$patches$area * (fit$slip[, 3:10] - fit$slip[, 3]))
+  bounds <- seismic_moment(fit, data$times[3])[1:8, ]
+  expect_band(calls, 1, data$times[3:10], moment, bounds$lower, bounds$upper)
+  expect_identical(drawn_labels(calls), c("date", "moment, N m"))
+  expect_identical(drawn_key(calls), c("estimate", "95% interval"))
+})
+
 test_that("maps of rates show lopsided bounds, and share their key", {
   rates <- slip_rate(fit, 6)
   rates$lower[] <- 0
