@@ -66,7 +66,7 @@ plot_parts <- function(fit, which, ...) {
   in_panels(4, 1, {
     entries <- plot_auto_series(fit, i, titles[i], ...)
     for (name in names(parts)) {
-      plot_with(c(common, list(y = parts[[name]], xlab = time_label(common$x), ylab = unit, main = name)), ...)
+      plot_with(c(common, list(y = parts[[name]], xlab = time_axis_label(common$x), ylab = unit, main = name)), ...)
     }
     draw_legend(entries, page = TRUE)
   })

@@ -75,7 +75,7 @@ gg_bands <- function(fit, which, titles, panel, label = "denoised mean") {
     gg_key(inks, linetype = ifelse(is_line, 1, 0), shape = ifelse(is_line, NA, 19)) +
     ggplot2::scale_fill_manual(NULL, values = colours$band) +
     ggplot2::facet_wrap("panel", ncol = grDevices::n2mfrow(length(chosen))[2], scales = "free_y") +
-    ggplot2::labs(x = time_label(times), y = "value")
+    ggplot2::labs(x = time_axis_label(times), y = "value")
 }
 
 gg_loadings <- function(fit, which) {

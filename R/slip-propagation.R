@@ -17,7 +17,7 @@ draw_propagation <- function(rates, tremor, unit, ..., depths = NULL, limits = N
   dots <- if (!is.null(tremor)) tremor_along(tremor, rates, line, extent)
   axes <- list(
     x = range(rates$from, rates$to), xlim = as.numeric(range(rates$from, rates$to)), ylim = range(edges),
-    xlab = time_label(rates$from), ylab = paste("km along strike, toward azimuth", round(line$azimuth) %% 360),
+    xlab = time_axis_label(rates$from), ylab = paste("km along strike, toward azimuth", round(line$azimuth) %% 360),
     main = span_title("Slip rate, ", range(rates$from, rates$to))
   )
   in_frames(1, NULL, key_ticks(key, unit$factor)$numbers, function(index) {

@@ -41,14 +41,14 @@ draw_legend <- function(entries, page = FALSE) {
   invisible()
 }
 
-time_label <- function(times) if (inherits(times, "Date")) "date" else "time"
+time_axis_label <- function(times) if (inherits(times, "Date")) "date" else "time"
 
 # Gives the entries of its key, in which the line is called `label`.
 plot_band <- function(times, bands, readings, title, ..., label = "denoised mean") {
   mean <- bands$mean
   limits <- if (anyNA(mean)) c(-1, 1) else range(bands$lower, bands$upper, readings, na.rm = TRUE)
-  axes <- list(x = times, y = mean, type = "n", ylim = limits, xlab = time_label(times), ylab = "value", main = title)
-  plot_with(axes, ...)
+  labels <- list(xlab = time_axis_label(times), ylab = "value", main = title)
+  plot_with(c(list(x = times, y = mean, type = "n", ylim = limits), labels), ...)
   graphics::polygon(c(times, rev(times)), c(bands$lower, rev(bands$upper)), col = colours$band, border = NA)
   if (!is.null(readings)) {
     graphics::points(times, readings, pch = 20, cex = 0.5, col = colours$data)
