@@ -55,7 +55,11 @@ draw_scene <- function(scene, view, fill) {
   if (NROW(scene$tremor) > 0) draw_tremor(view$locate(scene$tremor))
   if (!is.null(scene$stations)) draw_stations(scene, view)
   graphics::box()
-  draw_notes(c(if (length(unseen) > 0) "hatched: poorly resolved", if (!is.null(scene$tremor)) "dots: tremor"))
+  name_marks(scene, view, length(unseen) > 0, land)
+}
+
+name_marks <- function(scene, view, hatched, land) {
+  draw_notes(c(if (hatched) "hatched: poorly resolved", if (!is.null(scene$tremor)) "dots: tremor"))
   draw_notes(below = TRUE, c(
     if (!is.null(scene$stations)) "triangles: stations", if (length(view$contours) > 0) "dotted: depth",
     if (land) "grey: land"

@@ -1,5 +1,6 @@
 # What plot() and autoplot() draw for both kinds of fit, against the data and the fits' documented fields.
-output <- `rownames<-`(with_gaps(draw_panel(4, 60, own_sd = 0.1, white_sd = 0.2)$output, 0.05), c("north", "east", "south", "west"))
+output <- with_gaps(draw_panel(4, 60, own_sd = 0.1, white_sd = 0.2)$output, 0.05)
+rownames(output) <- c("north", "east", "south", "west")
 days <- as.Date("2020-01-01") + 0:59
 fits <- list(quiet_fit(fmou(output, d = 2, times = days, center = TRUE)), auto_fmou(output, times = days))
 factor_spread <- function(fit, l) 1.96 * sqrt(fit$post_z_var[l, ])
