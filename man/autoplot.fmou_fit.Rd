@@ -39,7 +39,8 @@ the first four.}
 \item{...}{Not used. Add layers, scales and themes with \code{+}.}
 }
 \value{
-A \code{ggplot} with a facet for each series or factor.
+A \code{ggplot} with a facet for each series or factor, and a key below. A fit does not know the data's units, so
+name them with \code{ggplot2::labs()}.
 }
 \description{
 The main plots of \link[=plot.fmou_fit]{plot()}, as objects to restyle or add to. The method is there whenever ggplot2 is

@@ -28,7 +28,8 @@ variance. \code{"residuals"} checks the standardised innovations, as for \link[=
 \item{newdata, xreg}{For \code{"residuals"}, other data and their regressors as for \link[=predict.fmou_auto]{predict()}, or
 \code{NULL}.}
 
-\item{...}{Graphical parameters for each panel, such as \code{xlab} or \code{ylim}.}
+\item{...}{Graphical parameters for each panel, such as \code{ylim}. A fit does not know the data's units, so name
+them in \code{xlab} and \code{ylab}.}
 }
 \value{
 \code{x}, invisibly.

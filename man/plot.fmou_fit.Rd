@@ -25,7 +25,8 @@ the first four.}
 
 \item{newdata}{For \code{"residuals"}, other data for the same series, as for \link[=predict.fmou_fit]{predict()}, or \code{NULL}.}
 
-\item{...}{Graphical parameters for each panel, such as \code{xlab} or \code{ylim}.}
+\item{...}{Graphical parameters for each panel, such as \code{ylim}. A fit does not know the data's units, so name
+them in \code{xlab} and \code{ylab}.}
 }
 \value{
 \code{x}, invisibly.
