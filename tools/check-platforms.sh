@@ -3,7 +3,7 @@
 #   tools/check-platforms.sh [stage...]
 #
 # scripts       shellcheck and actionlint
-# newest-r      R CMD check and testthat on the release, under conda-forge's newest R
+# newest-r      R CMD check and testthat on the release, under conda-forge's newest R. FMOU_TARBALL names a ready one
 # oldest-rust   an install with the oldest Rust that we claim and with CARGO_BUILD_TARGET set, and a few tests
 # arm           the core's tests with NEON, under qemu
 # windows       the core's tests under wine
@@ -77,8 +77,8 @@ need_windows_rust() {
   mkdir -p "$work/std/src" "$library"
   printf '[package]\nname = "empty"\nedition = "2021"\n[workspace]\n' >"$work/std/Cargo.toml"
   : >"$work/std/src/lib.rs"
-  RUSTC_BOOTSTRAP=1 cargo build --release -Zbuild-std=std,panic_unwind,test --target "$windows" \
-    --manifest-path "$work/std/Cargo.toml" --target-dir "$work/std/target"
+  RUSTC_BOOTSTRAP=1 CARGO_PROFILE_RELEASE_OPT_LEVEL=1 cargo build --release -Zbuild-std=std,panic_unwind,test \
+    --target "$windows" --manifest-path "$work/std/Cargo.toml" --target-dir "$work/std/target"
   cp "$work/std/target/$windows/release/deps/"*.rlib "$library"
   for object in rsbegin rsend; do
     RUSTC_BOOTSTRAP=1 rustc --target "$windows" --emit=obj -o "$library/$object.o" \
@@ -107,11 +107,13 @@ stage_newest_r() {
   gcc -shared -fPIC tools/platforms/resize.c -o "$check/resize.so"
 
   need qpdf checkbashisms
-  tools/release.sh "$check"
+  if [ -n "${FMOU_TARBALL:-}" ]; then cp "$FMOU_TARBALL" "$check"; else tools/release.sh "$check"; fi
   export PATH="$work/r/bin:$PATH" R_LIBS=$check/fmou.Rcheck:$check/borrowed
   R --version
   local status=0
-  tools/check-tarball.sh "$check"/fmou_*.tar.gz "$check" --no-tests --no-vignettes || status=1
+  # data.table cannot be borrowed, and the incoming checks would ask CRAN for its index.
+  _R_CHECK_FORCE_SUGGESTS_=false _R_CHECK_CRAN_INCOMING_=false \
+    tools/check-tarball.sh "$check"/fmou_*.tar.gz "$check" --no-tests --no-vignettes || status=1
   # fmou is loaded first, so that it cannot lean on resize.so.
   Rscript -e 'library(fmou); dyn.load(commandArgs(TRUE), local = FALSE); source("tools/testthat.R")' "$check/resize.so"
   return "$status"
