@@ -111,8 +111,8 @@ stage_newest_r() {
   export PATH="$work/r/bin:$PATH" R_LIBS=$check/fmou.Rcheck:$check/borrowed
   R --version
   local status=0
-  # data.table cannot be borrowed, and the incoming checks would ask CRAN for its index.
-  _R_CHECK_FORCE_SUGGESTS_=false _R_CHECK_CRAN_INCOMING_=false \
+  # data.table calls more of what R has withdrawn than resize.c gives back.
+  _R_CHECK_FORCE_SUGGESTS_=false \
     tools/check-tarball.sh "$check"/fmou_*.tar.gz "$check" --no-tests --no-vignettes || status=1
   # fmou is loaded first, so that it cannot lean on resize.so.
   Rscript -e 'library(fmou); dyn.load(commandArgs(TRUE), local = FALSE); source("tools/testthat.R")' "$check/resize.so"
