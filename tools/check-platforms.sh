@@ -111,8 +111,8 @@ stage_newest_r() {
   export PATH="$work/r/bin:$PATH" R_LIBS=$check/fmou.Rcheck:$check/borrowed
   R --version
   local status=0
-  # data.table calls more of what R has withdrawn than resize.c gives back.
-  _R_CHECK_FORCE_SUGGESTS_=false \
+  # data.table calls more of what R has withdrawn than resize.c gives back. The flag is conda-forge's own.
+  _R_CHECK_FORCE_SUGGESTS_=false _R_CHECK_COMPILATION_FLAGS_KNOWN_=-march=nocona \
     tools/check-tarball.sh "$check"/fmou_*.tar.gz "$check" --no-tests --no-vignettes || status=1
   # fmou is loaded first, so that it cannot lean on resize.so.
   Rscript -e 'library(fmou); dyn.load(commandArgs(TRUE), local = FALSE); source("tools/testthat.R")' "$check/resize.so"
