@@ -55,7 +55,10 @@ series_bands <- function(fit, factors, multiplier, with_noise, dimnames = row_na
   k <- NROW(fit$U)
   scaling <- full_scaling(fit)
   times <- ncol(factors$z_mean)
-  check_memory(24 * k * times, paste0("The answer, ", shape_text(c(k, times)), ","), "Ask for fewer times at once.")
+  # The bounds of a fit were allowed for when it was made.
+  if (!only_bounds) {
+    check_memory(24 * k * times, paste0("The answer, ", shape_text(c(k, times)), ","), "Ask for fewer times at once.")
+  }
   added <- if (with_noise) reading_noise(fit) else numeric(k)
   if (!is.null(fit$internal$level_var)) {
     added <- added + fit$internal$level_var

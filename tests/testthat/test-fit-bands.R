@@ -39,8 +39,8 @@ test_that("changing a fit changes neither its unread bounds nor those of a copy"
 
 test_that("bounds that could not be computed can be read later", {
   fit <- large_fit()
-  old <- options(fmou.memory = 1000)
-  expect_error(sum(fit$mean_obs_95lb), "memory", class = "fmou_error")
+  old <- options(fmou.threads = 0)
+  expect_error(sum(fit$mean_obs_95lb), "fmou.threads", class = "fmou_error")
   options(old)
   expect_equal(fit$mean_obs_95lb, fit$mean_obs - half_widths(fit))
 })

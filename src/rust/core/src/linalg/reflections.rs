@@ -56,8 +56,9 @@ impl Reflections {
                 *u = entry - other_v * w[j] - other_w * v[j];
             }
             diagonal[j] = std::mem::take(&mut u[j]);
-            if j + 1 == size {
-                break;
+            if j + 2 >= size {
+                subdiagonal[j] = if j + 1 < size { u[j + 1] } else { 0.0 };
+                continue;
             }
             let weight;
             (subdiagonal[j], weight) = reflect_onto_first(&mut u[j + 1..]);
@@ -76,21 +77,24 @@ impl Reflections {
 
     /// Multiplies `vectors` by `Q`.
     pub fn apply(&self, vectors: MatMut<'_, f64>, runtime: &Runtime) -> Result<()> {
-        let count = self.size - 1;
-        let normals = self.normals.submatrix(1, 0, count, count);
+        let (height, count) = (self.size - 1, self.size.saturating_sub(2));
+        if count == 0 {
+            return Ok(());
+        }
+        let normals = self.normals.submatrix(1, 0, height, count);
         // faer undoes a bundle with the inner products of its normals, halved on the diagonal.
         let mut products = Mat::zeros(BUNDLE, count);
         runtime.map(column_blocks(products.as_mut(), BUNDLE), |(start, block)| {
             let width = block.ncols();
             let (bundle, mut block) =
-                (normals.submatrix(start, start, count - start, width), block.subrows_mut(0, width));
+                (normals.submatrix(start, start, height - start, width), block.subrows_mut(0, width));
             multiply_here(block.as_mut(), Accum::Replace, bundle.transpose(), bundle);
             (0..width).for_each(|j| block[(j, j)] *= 0.5);
             Ok(())
         })?;
-        runtime.map(column_blocks(vectors.subrows_mut(1, count), 32), |(_, block)| {
+        runtime.map(column_blocks(vectors.subrows_mut(1, height), 32), |(_, block)| {
             let scratch = householder::apply_block_householder_sequence_on_the_left_in_place_scratch::<f64>(
-                count,
+                height,
                 BUNDLE,
                 block.ncols(),
             );
@@ -213,7 +217,7 @@ mod tests {
 
     #[test]
     fn the_reflections_turn_the_tridiagonal_form_back_into_the_matrix() {
-        for (size, rank) in [(1, 1), (2, 2), (9, 3), (16, 16), (37, 50), (230, 230)] {
+        for (size, rank) in (1..=36).map(|size| (size, 2 + size % 3 * size)).chain([(230, 230)]) {
             let mut rows = gaussian(size, rank, 1);
             rows.row_mut(0).fill(if size == 9 { 0.0 } else { 1.0 });
             let (matrix, runtime) = (&rows * rows.transpose(), Runtime::default());
