@@ -6,7 +6,6 @@ air <- data.frame(day = as.Date("1973-05-01") + 0:152, datasets::airquality[1:4]
 fit <- auto_fmou(air)
 print(summary(fit))
 
-# A copy of this picture is man/figures/README-fit.png.
 grDevices::png("fmou-demo.png", width = 1100, height = 650, res = 110)
 plot(fit)
 invisible(grDevices::dev.off())
