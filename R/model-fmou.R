@@ -191,5 +191,15 @@ setMethod("show", "fmou", function(object) {
 })
 
 span_text <- function(layout) {
-  if (!is.null(layout$times)) paste0(", ", paste(format_times(range(layout$times)), collapse = " to "))
+  if (is.null(layout$times)) {
+    return(NULL)
+  }
+  ends <- range(layout$times)
+  text <- format_times(ends)
+  if (identical(layout$container, "ts") && layout$frequency %in% c(4, 12)) {
+    periods <- round(ends * layout$frequency)
+    names <- if (layout$frequency == 12) month.abb else paste0("Q", 1:4)
+    text <- paste(names[periods %% layout$frequency + 1], periods %/% layout$frequency)
+  }
+  paste0(", ", text[1], " to ", text[2])
 }

@@ -69,7 +69,8 @@ A list of class \code{fmou_fit}. It is plain data, which \code{\link[=saveRDS]{s
 \item{\code{U}}{The k by d loadings.}
 \item{\code{post_z_mean}, \code{post_z_var}}{The factors' posterior means and variances, d by n.}
 \item{\code{post_z_cov}}{The posterior covariance of each factor with its next value, d by n - 1.}
-\item{\code{mean_obs}, \code{mean_obs_95lb}, \code{mean_obs_95ub}}{The denoised series and their 95\% interval, k by n.}
+\item{\code{mean_obs}, \code{mean_obs_95lb}, \code{mean_obs_95ub}}{The denoised series and their 95\% interval, k by n.
+Large bounds take their time and memory when they are first read or saved.}
 \item{\code{sigma0_2}}{The noise variance, or the mean of \code{noise_var}. With \code{scale}, it and the factors are those of
 the scaled series.}
 \item{\code{rho}, \code{sigma2}, \code{tau2}}{Each factor's correlation, innovation variance and initial variance.}
@@ -99,7 +100,8 @@ Maximises the marginal likelihood of a model from \code{\link[=fmou]{fmou()}}, a
 model and differs in these ways.
 \itemize{
 \item Its start and its stop have no units, so rescaled data give a rescaled fit.
-\item It also rotates pairs of loadings, which reaches the maximum in tens of iterations instead of thousands.
+\item It also rotates pairs of loadings, which reaches the maximum in tens of iterations instead of thousands. Unless
+\code{threshold} is zero, it extrapolates slow iterations wherever that raises the likelihood.
 \item Its intervals allow for the error in estimated loadings. The paper's are too narrow without it. With gaps they
 also allow for the noise that faint factors take for signal.
 \item Variance matching takes the \code{d} whose noise estimate is nearest, not the last one tried.

@@ -51,3 +51,8 @@ test_that("names are kept as text, and the caller's data are not changed", {
   output[1, 3] <- Inf
   expect_refusal(fmou(output), "`output`", "100%s", "time 3")
 })
+
+test_that("a monthly or quarterly series prints its span by the calendar", {
+  expect_output(print(fmou(ts(sin(1:15), start = c(1969, 10), frequency = 12))), "Oct 1969 to Dec 1970")
+  expect_output(print(fmou(ts(sin(1:6), start = c(2001, 2), frequency = 4))), "Q2 2001 to Q3 2002")
+})
