@@ -206,7 +206,8 @@ fn extrapolation_climbs_as_high_as_plain_steps_in_far_fewer() {
         assert!(plain[3 * path.len() / 2] < end && plain[599] < end + 0.05, "{} {end} {}", path.len(), plain[599]);
         // The Gram route forms the loadings only at the end, and they must be the ones that were smoothed on.
         let loadings = quick.loadings.as_ref().map(|loadings| LoadingMatrix::Dense(loadings.as_ref()));
-        let known = Model { loadings, noise_variance: Some(quick.noise_variance), ..free(&data) };
+        let (count, noise_variance) = (FactorCount::Given(5), Some(quick.noise_variance));
+        let known = Model { count, loadings, noise_variance, ..free(&data) };
         let again = fmou_core::fmou::smooth(&known, &quick.factors, &Runtime::default()).unwrap();
         assert!((again.means.view() - quick.posterior.means.view()).norm_max() < 1e-9);
     }
