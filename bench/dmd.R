@@ -27,7 +27,7 @@ rows <- Map(k = c(300, 300, 1e4, 1e4), n = c(300, 300, 200, 200), rank = list(20
   data.frame(
     "k x n" = workload_label(list(k = k, n = n, given_loadings = FALSE)), rank = fit$rank,
     "dmd(), ms" = 1000 * seconds[["ours"]], "PyDMD, ms" = 1000 * seconds[["theirs"]],
-    "times faster" = seconds[["theirs"]] / seconds[["ours"]], floor = 1, check.names = FALSE
+    "times faster" = seconds[["theirs"]] / seconds[["ours"]], check.names = FALSE
   )
 })
 

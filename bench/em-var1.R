@@ -72,7 +72,7 @@ compare <- function(name, data, iterations) {
   stopifnot(max(abs(mean - ours$mean)) < 1e-3 * sqrt(data$sigma0_2))
   data.frame(
     data = name, iterations = iterations, "em_var1(), s" = ours$seconds, "plain R, s" = seconds,
-    "times faster" = seconds / ours$seconds, goal = 3, "peak of the process, MB" = ours$peak, check.names = FALSE
+    "times faster" = seconds / ours$seconds, "peak memory, MB" = ours$peak, check.names = FALSE
   )
 }
 

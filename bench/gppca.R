@@ -34,7 +34,7 @@ for (case in split(cases, seq_len(nrow(cases)))) {
   rows[[length(rows) + 1]] <- data.frame(
     "k x n" = paste(case$k, "x", case$n), d = case$d, parameters = if (case$shared) "shared" else "distinct",
     kernel = case$kernel, "fmou, ms" = 1000 * seconds[["ours"]], "FastGaSP, ms" = 1000 * seconds[["theirs"]],
-    "times faster" = seconds[["theirs"]] / seconds[["ours"]], floor = 5, "largest difference" = difference,
+    "times faster" = seconds[["theirs"]] / seconds[["ours"]], "largest difference" = difference,
     check.names = FALSE
   )
 }
