@@ -12,8 +12,10 @@
 #   slow             the most replicates of each named method, unless the caller asks for it by name
 #   most_replicates  the most replicates of any method
 #   needs_dir        TRUE if it reads a data folder
+# It also needs a row in catalogue() and an entry in departures(). Saved results hold these names, so they stay.
 experiments <- function() {
   list(
+    table1 = experiment_table_1,
     experiment1 = experiment_1,
     table2 = experiment_table_2,
     table3 = experiment_table_3,

@@ -1,7 +1,7 @@
 # The names of the experiments' metrics, and their published values.
 
 metric_titles <- c(
-  rmse_mean = "RMSE of the mean", rmse_mean_own_d = "RMSE with own d", angle = "Largest principal angle",
+  rmse_mean = "RMSE of the mean", rmse_mean_own_d = "RMSE with own d", angle = "Largest angle, radians",
   d = "Chosen d", coverage = "Coverage of the 95% interval", interval_length = "Length of the 95% interval",
   seconds = "Seconds", rmse_slip = "RMSE of the slip", correlation = "Correlation with the authors' slip",
   detected_0.0125 = "Share of tremor cells flagged at 0.0125", flagged_0.0125 = "Cells flagged at 0.0125"

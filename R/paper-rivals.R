@@ -14,12 +14,13 @@ experiment_1 <- function() {
   )
 }
 
+table_2_choices <- list(M = 1000, threshold = 1e-6, lam_yao_d_ub = 20)
+
 experiment_table_2 <- function() {
   settings <- data.frame(sigma0_2 = rep(1:2, each = 3), n = c(100, 200, 400))
   settings$setting <- sprintf("sigma0_2 = %d, n = %d", settings$sigma0_2, settings$n)
-  choices <- list(M = 1000, threshold = 1e-6, lam_yao_d_ub = 20)
   list(
-    title = "Table 2: 20 series from FMOU's model, with the true d = 5",
+    title = "Experiment 2, Table 2: 20 series from FMOU's model, with the true d = 5",
     settings = settings, methods = c("FMOU", "FMOU refined", "DMD", "LY1", "LY5"), shown = "rmse_mean",
     paper = paper_cells(
       "rmse_mean", settings$setting,
@@ -31,18 +32,60 @@ experiment_table_2 <- function() {
     run = function(setting, methods, dir) {
       data <- simulate_fmou(20, setting$n, 5, setting$sigma0_2)
       lapply(methods, function(method) {
-        own <- contenders[[method]](data$output, NULL, choices)
+        own <- contenders[[method]](data$output, NULL, table_2_choices)
         own_error <- root_mean_square(own$mean_obs - data$mean_obs)
-        c(score_contender(method, data, 5, choices), d = fitted_dimension(own), rmse_mean_own_d = own_error)
+        c(score_contender(method, data, 5, table_2_choices), d = fitted_dimension(own), rmse_mean_own_d = own_error)
       })
     },
     plot = function(result, ...) plot_boxes(result, "angle", ...)
   )
 }
 
+figure_means <- function(seed, dir, methods = c("FMOU", "DMD", "LY1", "LY5"), ...) {
+  panels <- with_own_seed(seed, lapply(c("noise variance 1" = 1, "noise variance 2" = 2), function(variance) {
+    data <- simulate_fmou(20, 100, 5, variance)
+    fits <- lapply(contenders[methods], function(fit) fit(data$output, 5, table_2_choices))
+    means <- lapply(fits, function(fit) fit$mean_obs[1, ])
+    panel <- data.frame(time = 1:100, data = data$output[1, ], truth = data$mean_obs[1, ], means, check.names = FALSE)
+    panel$lower <- fits[[1]]$mean_obs_95lb[1, ]
+    panel$upper <- fits[[1]]$mean_obs_95ub[1, ]
+    panel
+  }))
+  banded <- "lower" %in% names(panels[[1]])
+  curves <- c("truth", methods)
+  inks <- c("black", unname(method_colours[methods]))
+  dashes <- 1 + curves %in% c("DMD", "LY5")
+  widths <- ifelse(curves %in% c("truth", "FMOU", "FMOU refined"), 2, 1.2)
+  in_panels(2, 1, {
+    graphics::par(oma = c(2.5, 0, 0, 0))
+    for (title in names(panels)) {
+      panel <- panels[[title]]
+      axes <- list(x = panel$time, y = panel$data, ylim = range(panel[-1]), type = "n", main = title)
+      plot_with(c(axes, xlab = "time, steps", ylab = "first series"), ...)
+      if (banded) {
+        graphics::polygon(c(1:100, 100:1), c(panel$lower, rev(panel$upper)), col = colours$band, border = NA)
+      }
+      graphics::points(panel$time, panel$data, cex = 0.6)
+      graphics::matlines(panel$time, panel[rev(curves)], col = rev(inks), lty = rev(dashes), lwd = rev(widths))
+    }
+    page_legend(
+      c("data", "true mean", methods, if (banded) paste("95% interval of", methods[1])),
+      col = c("black", inks, colours$band), lty = c(NA, dashes, 1), lwd = c(1, widths, 8),
+      pch = c(1, rep(NA, length(curves) + 1)), rows = 2, cex = 0.9
+    )
+  })
+  panels
+}
+
 table_3_signals <- list(
-  diffusion = list(draw = function(...) simulate_diffusion(...), M = 1000, em_iterations = 8, axes = c("x", "t")),
-  Branin = list(draw = function(...) simulate_branin(...), M = 100, em_iterations = 10, axes = c("x1", "x2"))
+  diffusion = list(
+    draw = function(...) simulate_diffusion(...), M = 1000, em_iterations = 8, axes = c("position, x", "time, t"),
+    quantity = "concentration"
+  ),
+  Branin = list(
+    draw = function(...) simulate_branin(...), M = 100, em_iterations = 10, axes = c("input x1", "input x2"),
+    quantity = "value of the function"
+  )
 )
 
 table_3_choices <- function(signal) c(signal, threshold = 1e-6, lam_yao_d_ub = 300, em_start = 0.001)
@@ -51,7 +94,7 @@ experiment_table_3 <- function() {
   settings <- data.frame(signal = rep(names(table_3_signals), each = 3), sd = c(0.01, 0.05, 0.3, 1, 5, 20))
   settings$setting <- paste0(settings$signal, ", noise sd ", settings$sd)
   list(
-    title = "Table 3: linear diffusion and the Branin function, 300 x 300",
+    title = "Experiment 3, Table 3: linear diffusion and the Branin function, 300 x 300",
     settings = settings, methods = c("FMOU", "FMOU refined", "DMD", "LY1", "LY5", "EM-VAR(1)"),
     slow = c("EM-VAR(1)" = 2), shown = c("rmse_mean", "seconds"),
     footnote = paste(
@@ -70,21 +113,32 @@ experiment_table_3 <- function() {
       signal <- table_3_signals[[setting$signal]]
       lapply(methods, score_contender, signal$draw(sigma0_2 = setting$sd^2), NULL, table_3_choices(signal))
     },
-    plot = plot_table_3
+    plot = function(result, ...) figure_fields(attr(result, "seed"), NULL, methods = c("FMOU", "DMD"), ...)
   )
 }
 
 # The generators' default noise is that of the paper's figure.
-plot_table_3 <- function(result, ...) {
-  in_panels(2, 4, for (name in names(table_3_signals)) {
-    signal <- table_3_signals[[name]]
-    data <- with_own_seed(attr(result, "seed"), signal$draw())
-    fits <- lapply(contenders[c("FMOU", "DMD")], function(fit) fit(data$output, NULL, table_3_choices(signal)))
-    plot_field(data$mean_obs, data, signal$axes, paste("True", name), ...)
-    for (method in names(fits)) {
-      plot_field(fits[[method]]$mean_obs, data, signal$axes, method, ...)
-    }
-    path <- utils::head(fits$FMOU$log_lik_path, 20)
-    plot_convergence(list(log_lik_path = path, converged = TRUE), main = "FMOU's EM")
+figure_fields <- function(seed, dir, methods = c("FMOU", "DMD"), ...) {
+  count <- length(methods) + 2
+  in_panels(2, count, {
+    # The empty column holds the key.
+    cells <- matrix(seq_len(2 * count), 2, byrow = TRUE)
+    graphics::layout(cbind(cells[, -count], 0, cells[, count]), widths = c(rep(1, count - 1), 0.35, 1))
+    graphics::par(oma = rep(0, 4))
+    Map(name = names(table_3_signals), signal = table_3_signals, function(name, signal) {
+      data <- with_own_seed(seed, signal$draw())
+      fits <- lapply(contenders[union("FMOU", methods)], function(fit) fit(data$output, NULL, table_3_choices(signal)))
+      fields <- c(list(truth = data$mean_obs), lapply(fits[methods], `[[`, "mean_obs"))
+      limits <- zapsmall(range(fields$truth))
+      key <- list(breaks = seq(limits[1], limits[2], length.out = 65))
+      key$colours <- grDevices::hcl.colors(64)
+      for (index in seq_along(fields)) {
+        plot_field(fields[[index]], data, key, signal$axes, c(paste("True", name), methods)[index], ...)
+      }
+      draw_key(key, signal$quantity)
+      path <- utils::head(fits$FMOU$log_lik_path, 20)
+      plot_convergence(list(log_lik_path = path, converged = TRUE), main = "FMOU's EM")
+      c(fields, list(log_lik_path = path))
+    })
   })
 }

@@ -1,4 +1,4 @@
-# The paper's experiments on fault slip. See paper-experiments.R for what an experiment holds.
+# The paper's simulations of fault slip. See paper-experiments.R for what an experiment holds.
 
 # A fit of `input` by the method with that label, and its `seconds`. `...` reaches FMOU, and NIF's choice of d.
 timed_inversion <- function(method, input, ...) {
@@ -58,7 +58,7 @@ experiment_table_4 <- function() {
   cascadia <- NULL
   cells <- function(metric, ...) paper_cells(metric, settings$setting, ...)
   list(
-    title = "Table 4: a growing ellipse of slip on the Cascadia mesh, in cm",
+    title = "Experiment 5, Table 4: a growing ellipse of slip on the Cascadia mesh, in cm",
     settings = settings, methods = c("FMOU", "FMOU refined", "NIF", "NIF all modes"), needs_dir = TRUE,
     shown = c("d", "rmse_mean", "rmse_slip", "seconds"),
     footnote = paste(
@@ -82,15 +82,19 @@ experiment_table_4 <- function() {
         c(d = fit$d, slip_errors(fit, data))
       })
     },
-    plot = plot_ellipse
+    plot = function(result, ...) figure_ellipse(attr(result, "seed"), attr(result, "dir"), c("FMOU", "NIF"), ...)
   )
 }
 
 # The authors measure the ellipse in degrees, and its growth in degrees a year.
+ellipse_shape <- function(times) {
+  list(lon = -123.2, lat = 46, width = 0.7, reach = 0.7 / 3 + 8 * as.numeric(times - times[1]) / 365)
+}
+
 draw_ellipse <- function(data, sd) {
   patches <- data$mesh$patches
-  reach <- 0.7 / 3 + 8 * as.numeric(data$times - data$times[1]) / 365
-  ellipse <- ((patches$lon + 123.2) / 0.7)^2 + outer(patches$lat - 46, reach, "/")^2
+  shape <- ellipse_shape(data$times)
+  ellipse <- ((patches$lon - shape$lon) / shape$width)^2 + outer(patches$lat - shape$lat, shape$reach, "/")^2
   data$slip <- 3 * pmax(1 - ellipse^2, 0)
   data$mean_obs <- data$G %*% data$slip
   data$output <- data$mean_obs + stats::rnorm(length(data$mean_obs), sd = sd)
@@ -104,83 +108,18 @@ invert_ellipse <- function(method, data) {
   timed_inversion(method, data, d = d, sigma0_2 = data$sigma0_2, M = 50, threshold = 1e-6)
 }
 
-plot_ellipse <- function(result, ...) {
-  data <- with_own_seed(attr(result, "seed"), draw_ellipse(read_cascadia(attr(result, "dir")), 0.01))
-  slips <- list(FMOU = invert_ellipse("FMOU", data)$slip, NIF = invert_ellipse("NIF", data)$slip, Truth = data$slip)
-  limits <- range(slips)
-  in_panels(3, 3, for (first in c(1, 35, 70)) {
-    for (name in names(slips)) {
-      title <- paste0(name, ", days ", first, " to ", first + 6)
-      draw_map(data["mesh"], rowMeans(slips[[name]][, first + 0:6]), title, "cm", ..., limits = limits)
-    }
+figure_ellipse <- function(seed, dir, methods = c("FMOU", "NIF"), ...) {
+  data <- with_own_seed(seed, draw_ellipse(read_cascadia(dir), 0.01))
+  slips <- lapply(stats::setNames(nm = methods), function(method) invert_ellipse(method, data)$slip)
+  last <- c("days 1 to 7" = 7, "days 35 to 41" = 41, "days 70 to 76" = 76)
+  means <- lapply(c(slips, list(Truth = data$slip)), function(slip) {
+    vapply(last, function(day) rowMeans(slip[, day - 6:0]), slip[, 1])
   })
-}
-
-tremor_thresholds <- 1:8 * 0.0025
-
-experiment_cascadia <- function() {
-  list(
-    title = "Cascadia 2011: slip rates against tremor, with thresholds in cm a day",
-    settings = data.frame(setting = "2011"), most_replicates = 1, needs_dir = TRUE, slow = c("modified NIF" = 0),
-    methods = c(
-      "FMOU", "FMOU refined", "NIF", "modified NIF", "coarse modified NIF", "published FMOU", "published modified NIF"
-    ),
-    shown = c("detected_0.0125", "flagged_0.0125", "correlation", "seconds"),
-    footnote = paste(
-      "The gaps are left in, and d = 33 is the rank of the authors' slip. The correlation is with their slip by",
-      "FMOU or by modified NIF. On the paper's mesh that takes minutes, so it runs only if `methods` names it."
-    ),
-    run = function(setting, methods, dir) {
-      data <- read_cascadia(dir)
-      if (is.null(data$tremor)) {
-        abort("`dir` holds no tremor_2011.csv. Download the whole folder.")
-      }
-      lapply(methods, score_cascadia, data, cascadia_folder(dir))
-    },
-    plot = plot_tremor_scores
-  )
-}
-
-# The authors' file keeps its negative rates, so ours too are averaged over a window as they are.
-score_cascadia <- function(method, data, dir) {
-  published <- function(name) read_numbers(file.path(dir, paste0(name, ".csv")))
-  score <- function(rates, ...) {
-    table <- tremor_score(rates, data$tremor, tremor_thresholds / 100, windows = 16, omit = 3, ...)
-    stats::setNames(unlist(table[-1]), paste0(rep(names(table)[-1], each = nrow(table)), "_", tremor_thresholds))
+  shape <- ellipse_shape(data$times)
+  turn <- seq(0, 2, length.out = 101)
+  front <- function(period) {
+    graphics::lines(shape$lon + shape$width * cospi(turn), shape$lat + shape$reach[last[period]] * sinpi(turn))
   }
-  if (startsWith(method, "published")) {
-    rates <- published(if (method == "published FMOU") "slip_rate_FMOU_large_mesh" else "est_slip_rate_large_mesh")
-    return(score(rates / 365.25, mesh = data$mesh, start = "2011-06-04"))
-  }
-  if (endsWith(method, "modified NIF")) {
-    coarse <- startsWith(method, "coarse")
-    full <- read_cascadia(dir, if (coarse) "coarse" else "large", component_names)
-    seconds <- system.time(fit <- invert_slip(full, full$G, "modified_nif", frame = TRUE))[["elapsed"]]
-    theirs <- published(if (coarse) "est_slip" else "est_slip_large_mesh")
-  } else {
-    fit <- timed_inversion(
-      method, data, d = 33, sigma0_2 = data$sigma0_2, times = data$times, frame = TRUE, M = 100, threshold = 1e-6
-    )
-    seconds <- fit$seconds
-    theirs <- if (method != "NIF") published("slip_FMOU_large_mesh")
-  }
-  correlation <- if (!is.null(theirs)) stats::cor(c(theirs), c(fit$slip))
-  c(score(slip_rate(fit)), correlation = correlation, seconds = seconds)
-}
-
-plot_tremor_scores <- function(result, ...) {
-  methods <- unique(result$method)
-  inks <- grDevices::palette.colors(9)[-5][seq_along(methods)]
-  dashes <- 1 + startsWith(methods, "published")
-  titles <- c(detected = "Share of tremor cells flagged", flagged = "Cells flagged")
-  in_panels(1, 2, {
-    for (metric in names(titles)) {
-      rows <- result[startsWith(result$metric, metric), ]
-      axes <- list(x = range(tremor_thresholds), y = range(0, rows$value), type = "n", main = titles[[metric]])
-      plot_with(c(axes, xlab = "threshold, cm a day", ylab = ""), ...)
-      curves <- do.call(cbind, split(rows$value, factor(rows$method, methods)))
-      graphics::matlines(tremor_thresholds, curves, col = inks, lty = dashes, lwd = 2)
-    }
-    graphics::legend("bottomleft", methods, col = inks, lty = dashes, lwd = 2, bty = "n", cex = 0.8)
-  })
+  plot_map_grid(means, function(...) data["mesh"], "slip, cm", front, "solid ellipse: the true front of the slip", ...)
+  means
 }

@@ -4,7 +4,7 @@
 \alias{reproduce}
 \alias{print.fmou_reproduction}
 \alias{plot.fmou_reproduction}
-\title{Reproduce the paper's experiments}
+\title{Reproduce the paper's experiments, tables and figures}
 \usage{
 reproduce(what, replicates = 20, seed = 1, methods = NULL, dir = NULL)
 
@@ -13,13 +13,15 @@ reproduce(what, replicates = 20, seed = 1, methods = NULL, dir = NULL)
 \method{plot}{fmou_reproduction}(x, ...)
 }
 \arguments{
-\item{what}{String: the experiment.}
+\item{what}{String: the experiment, table or figure, by the paper's number. Case, spaces and short forms do not
+matter, so \code{"Table 2"} and \code{"Fig. 3"} work. Leave it out for the list.}
 
 \item{replicates}{Whole number of data sets for each setting.}
 
 \item{seed}{Whole number.}
 
-\item{methods}{Character vector of the experiment's methods to run, or \code{NULL} for all.}
+\item{methods}{Character vector of the experiment's methods to run, or \code{NULL} for all. For a figure of one data
+set, \code{NULL} is those that the paper draws.}
 
 \item{dir}{String: the data folder, for an experiment that reads one.}
 
@@ -32,41 +34,66 @@ reproduce(what, replicates = 20, seed = 1, methods = NULL, dir = NULL)
 \item{...}{For \code{plot()}, graphical parameters for each panel.}
 }
 \value{
-A data frame of class \code{fmou_reproduction}, with a row for each method, setting and metric.
+For an experiment or a table, a data frame of class \code{fmou_reproduction}, with a row for each method, setting
+and metric.
 \describe{
 \item{\code{method}, \code{setting}}{Labels.}
 \item{\code{metric}}{\code{"rmse_mean"}, the root mean square error of the estimated mean; \code{"angle"}, the largest
 \code{\link[=principal_angle]{principal_angle()}} to the true loadings, in radians; \code{"d"}, the chosen number of factors;
 \code{"coverage"} and \code{"interval_length"} of the 95\% interval; or \code{"seconds"}. Each appears where it has a
 meaning.}
-\item{\code{value}, \code{se}}{The mean over replicates, and its standard error, which is \code{NA} for one replicate.}
+\item{\code{value}, \code{se}}{The mean over replicates, and its Monte Carlo standard error, which is \code{NA} for one
+replicate.}
 \item{\code{paper}}{The published figure, or \code{NA} if there is none.}
 }
 The attribute \code{draws} holds each replicate's values. A subset is a plain data frame.
+
+With no argument, the list as a data frame of \code{what}, \code{also}, \code{shows}, \code{needs_dir} and \code{seconds}, invisibly.
 }
 \description{
-Runs one of the experiments of Lin, Liu, Segall and Gu (2025), and sets the result beside the published figures.
+Runs an experiment of Lin, Liu, Segall and Gu (2025) and sets the result beside the published one, or draws one of
+their figures. Each printed result says where it departs from the paper's text. With no argument, \code{reproduce()} lists
+what there is and about how long each call takes.
 }
-\section{The experiments}{
+\section{The experiments and tables}{
 
 \describe{
+\item{\code{"table1"}}{The paper states each method's order of cost. This times the methods as the data grow.}
 \item{\code{"experiment1"}}{FMOU and GPPCA (exponential kernel, distinct parameters) on FMOU's own model, with the true
-d. \code{plot()} draws the principal angles, errors and times.}
-\item{\code{"table2"}}{FMOU, DMD, LY1 and LY5 on that model, with the true d. The metrics \code{"d"} and \code{"rmse_mean_own_d"}
-come from a second fit, with each method's own choice. \code{plot()} draws the principal angles.}
-\item{\code{"table3"}}{Those methods and EM-VAR(1) on \code{\link[=simulate_diffusion]{simulate_diffusion()}} and \code{\link[=simulate_branin]{simulate_branin()}}, each with its own
-choice of d. EM-VAR(1) takes minutes, so it gets at most two replicates unless \code{methods} names it. \code{plot()} draws
-heat maps of one more replicate.}
+d. \code{plot()} draws Figure 1.}
+\item{\code{"experiment2"} or \code{"table2"}}{FMOU, DMD, LY1 and LY5 on that model, with the true d. The metrics \code{"d"} and
+\code{"rmse_mean_own_d"} come from a second fit, with each method's own choice. \code{plot()} draws Figure 2.}
+\item{\code{"experiment3"} or \code{"table3"}}{Those methods and EM-VAR(1) on \code{\link[=simulate_diffusion]{simulate_diffusion()}} and \code{\link[=simulate_branin]{simulate_branin()}},
+each with its own choice of d. EM-VAR(1) takes minutes, so it gets at most two replicates unless \code{methods} names
+it. \code{plot()} draws Figure 4.}
 \item{\code{"experiment4"}}{FMOU and NIF by \code{\link[=invert_slip]{invert_slip()}}, on FMOU's model with a random Green's matrix. \code{"rmse_slip"}
-is the error of the slip, and \code{"coverage"} is the slip's too. \code{plot()} draws the errors.}
-\item{\code{"table4"}}{FMOU and NIF on a growing ellipse of slip. It needs the folder of \code{\link[=read_cascadia]{read_cascadia()}} as \code{dir}.
-\code{plot()} maps one more replicate.}
+is the error of the slip, and \code{"coverage"} is the slip's too. \code{plot()} draws Figure 5.}
+\item{\code{"experiment5"} or \code{"table4"}}{FMOU and NIF on a growing ellipse of slip. It needs the folder of
+\code{\link[=read_cascadia]{read_cascadia()}} as \code{dir}. \code{plot()} draws Figure 6.}
 \item{\code{"cascadia"}}{The real data in \code{dir}, once. The metrics are \code{\link[=tremor_score]{tremor_score()}}'s at each threshold, in cm a
 day, and the correlation with the authors' slip. \code{"coarse modified NIF"} takes about a minute. \code{"modified NIF"}
-takes ten, and runs only if \code{methods} names it. \code{plot()} draws the scores.}
+takes about 12, and runs only if \code{methods} names it. \code{plot()} draws Figure 8.}
 }
 \code{"FMOU"} is \code{fit.fmou(method = "paper")}, and \code{"FMOU refined"} the default. \code{vignette("reproduce")} says where and
 why the results differ from the paper's.
+}
+
+\section{The figures}{
+
+A figure's call draws it, and returns the numbers behind it invisibly. \code{"figure1"}, \code{"figure2"}, \code{"figure5"} and
+\code{"figure8"} run their experiment and return its result. The others show one data set, so they take no \code{replicates},
+and return a list. Figures 6 to 9 need \code{dir}, and Figures 6, 7 and 9 a page of about 9 by 9 inches.
+\describe{
+\item{\code{"figure3"}}{Predictive means in Experiment 2. For each noise variance, a data frame of the \code{time}, \code{data},
+\code{truth}, each method's mean, and FMOU's interval from \code{lower} to \code{upper}.}
+\item{\code{"figure4"}}{The fields of Experiment 3. For each signal, the \code{truth} and each method's estimate, which are
+300 by 300 matrices, and FMOU's \code{log_lik_path}.}
+\item{\code{"figure6"}}{Maps of the ellipse. For each method and the truth, a matrix of patches by weeks, in cm.}
+\item{\code{"figure7"}}{Cascadia's displacements. For each of 12 series, a data frame of the \code{time}, \code{data}, \code{mean},
+\code{lower} and \code{upper}, in cm.}
+\item{\code{"figure9"}}{Maps of Cascadia's slip rate. For each method, a matrix of patches by weeks, in cm a day.
+Modified NIF's rates are the authors', unless \code{methods} asks for a fit.}
+}
 }
 
 \section{Seeds and workers}{
@@ -77,8 +104,10 @@ seconds, the result is the same with any plan and any number of threads.
 }
 
 \examples{
-result <- reproduce("table2", replicates = 2, methods = c("FMOU", "DMD"))
+reproduce()
+result <- reproduce("Table 2", replicates = 2, methods = c("FMOU", "DMD"))
 result
 head(result)
 plot(result)
+reproduce("figure3")
 }
