@@ -19,11 +19,11 @@ if (length(chosen) == 0) {
 }
 items <- items[items$what %in% chosen | items$also %in% chosen, ]
 
-# The cells that the paper prints, with methods down and settings across.
+# The cells of a metric that the paper prints, with methods down and settings across.
 published_table <- function(cells) {
   number <- function(x, digits) sub("[.]$", "", trimws(formatC(x, digits = digits, format = "fg", flag = "#")))
-  paper <- ifelse(cells$paper >= 100, cells$paper, number(cells$paper, 2))
-  text <- paste0(number(cells$value, 3), " (", number(cells$se, 1), ") [", paper, "]")
+  paper <- paste0(" [", ifelse(cells$paper >= 100, cells$paper, number(cells$paper, 2)), "]")
+  text <- paste0(number(cells$value, 3), " (", number(cells$se, 1), ")", ifelse(is.na(cells$paper), "", paper))
   table <- tapply(text, lapply(cells[c("method", "setting")], function(x) factor(x, unique(x))), identity)
   data.frame(method = rownames(table), table, check.names = FALSE)
 }
@@ -33,7 +33,7 @@ for (item in split(items, seq_len(nrow(items)))) {
   time <- system.time(result <- reproduce(item$what, dir = if (item$needs_dir) dir))
   if (!startsWith(item$what, "figure")) {
     print(result)
-    published <- result[!is.na(result$paper), ]
+    published <- result[result$metric %in% result$metric[!is.na(result$paper)], ]
     for (cells in split(published, published$metric)) {
       cat("\n", cells$metric[1], "\n", sep = "")
       print_table(published_table(cells))
