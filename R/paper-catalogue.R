@@ -11,7 +11,7 @@ catalogue <- function() {
     row("experiment3", "table3", "table3", 100, "diffusion and the Branin function"),
     row("experiment4", "", "experiment4", 2, "FMOU and NIF with known loadings"),
     row("experiment5", "table4", "table4", 20, "a growing ellipse of slip"),
-    row("cascadia", "", "cascadia", 1, "slip rates against tremor in 2011"),
+    row("cascadia", "", "cascadia", 70, "slip rates against tremor in 2011"),
     row("figure1", "", "figure1", 4, "Experiment 1's angles, errors and times"),
     row("figure2", "", "figure2", 7, "Experiment 2's angles"),
     row("figure3", "", "figure3", 0.1, "Experiment 2's predictive means"),
@@ -19,7 +19,7 @@ catalogue <- function() {
     row("figure5", "", "figure5", 2, "Experiment 4's errors"),
     row("figure6", "", "figure6", 2, "Experiment 5's maps of slip"),
     row("figure7", "", "figure7", 1, "Cascadia's displacements"),
-    row("figure8", "", "figure8", 1, "Cascadia's tremor scores and times"),
+    row("figure8", "", "figure8", 70, "Cascadia's tremor scores and times"),
     row("figure9", "", "figure9", 2, "Cascadia's maps of slip rate")
   )
 }
