@@ -6,7 +6,7 @@ drawn_text <- function(code) {
     force(code)
     testthat::expect_identical(graphics::par(names(before)), before)
   })
-  lines <- grep(") Tj$", readLines(file, warn = FALSE), value = TRUE, useBytes = TRUE)
+  lines <- grep(") Tj$", iconv(readLines(file, warn = FALSE), "latin1", "UTF-8"), value = TRUE, useBytes = TRUE)
   sub("^[^(]*[(](.*)[)] Tj$", "\\1", lines, useBytes = TRUE)
 }
 

@@ -21,7 +21,7 @@ test_that("a fault that leans both ways slips like one that leans one way", {
 
 test_that("a rake, and azimuths that turn with the strikes, are taken as given", {
   expect_close(expect_silent(moves(wavy, wavy$patches$strike)), expect_silent(moves(wavy, rake = 0)), 1e-12)
-  expect_warning(moves(wavy, rake = 90), "opposite side", "azimuth", class = "fmou_warning")
+  expect_warning(moves(wavy, rake = 90), "opposite side.*azimuth", class = "fmou_warning")
 })
 
 test_that("separate steep segments agree, and the limbs of a fold or of a graben keep their own upper sides", {
