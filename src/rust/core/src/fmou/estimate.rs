@@ -1,6 +1,7 @@
 //! What EM holds at each iteration, and what it leaves.
 
 use super::{Choice, Method, Settings};
+use crate::dynamics::{maximise, Limits};
 use crate::em::{self, Objective, Step, Stop, Trace};
 use crate::kalman::{JointPosterior, Moments};
 use crate::linalg::Panel;
@@ -83,6 +84,13 @@ impl State {
         self.squares = outside + moments.iter().map(|moments| moments.errors).sum::<f64>();
     }
 
+    /// The M step for the dynamics, from the scalar smoothers' `moments` over `times`.
+    pub fn fit_dynamics(&mut self, moments: &[Moments], times: usize, limits: &Limits) {
+        for (factor, moments) in self.factors.iter_mut().zip(moments) {
+            *factor = maximise(factor, moments, times, limits);
+        }
+    }
+
     pub fn log_likelihood(&self) -> Objective {
         let noise = self.noise_variance;
         let terms = [self.readings * (std::f64::consts::TAU * noise).ln(), self.log_determinant, self.squares / noise];
@@ -103,7 +111,7 @@ pub fn iterate<S: Step>(
     let stop = match settings.method {
         _ if settings.threshold == 0.0 => Stop::Never,
         Method::Paper => Stop::Change(settings.threshold),
-        Method::Refined => Stop::Rise(settings.threshold * state(stepper).factors.len() as f64),
+        Method::Refined => Stop::Rise(settings.least_rise(state(stepper).factors.len())),
     };
     let mut history = History::default();
     let observe = |stepper: &S| {

@@ -119,4 +119,9 @@ impl Settings<'_> {
     pub(super) fn hastens(&self) -> bool {
         self.method == Method::Refined && self.threshold > 0.0
     }
+
+    /// The rise in the log-likelihood at which the refined method stops, with `count` factors.
+    pub(super) fn least_rise(&self, count: usize) -> f64 {
+        self.threshold * count as f64
+    }
 }

@@ -1,9 +1,11 @@
 //! The Kalman filters and smoothers.
 //!
-//! [`smooth`] is the scalar one, for complete and evenly spaced readings of Ornstein-Uhlenbeck processes.
+//! [`smooth`] is the scalar one, for complete and evenly spaced readings of Ornstein-Uhlenbeck processes, and
+//! [`Waves`] the same on their cosine transform.
 //! [`independent`] takes many small states, and [`JointPosterior`] states that the readings couple.
 //! [`Forward`] gives what was known at each time, and [`fisher`] how well the readings pin the parameters down.
 
+mod cosine;
 #[cfg(test)]
 pub(crate) mod dense;
 pub mod fisher;
@@ -19,6 +21,7 @@ mod smoother;
 mod timeline;
 mod variances;
 
+pub use cosine::{WaveSums, Waves};
 pub use forward::{Forward, Running};
 pub use joint::{Chain, Information, JointPosterior, JointSums};
 pub use moments::Moments;

@@ -21,6 +21,7 @@ const TOLERANCE: f64 = 1e-14;
 const MAX_CANCELLATION: f64 = 1e7;
 
 /// Keeps the basis and the last answer as the start of the next call.
+#[derive(Clone)]
 pub struct InverseRoot {
     basis: Panel,
     transposed: Panel,

@@ -8,6 +8,7 @@ mod inverse_root;
 mod krylov;
 mod lags;
 mod masked;
+mod narrow;
 mod norms;
 pub mod packed;
 mod pages;
@@ -30,6 +31,7 @@ pub use inverse_root::InverseRoot;
 pub use krylov::{orthonormal, Krylov};
 pub use lags::lagged_products;
 pub use masked::add_masked_product;
+pub use narrow::{combine_columns, inner_products};
 pub use norms::{
     largest_sign, orthonormality_error, readings_sum_of_squares, residual_sum_of_squares, sum_of_squares,
     total_of_squares,

@@ -4,7 +4,7 @@ use super::multiply;
 use crate::lanes::{self, MAX_LANES};
 use crate::runtime::Runtime;
 use crate::{memory, Result};
-use faer::{MatMut, MatRef};
+use faer::{ColRef, MatMut, MatRef, RowRef};
 
 /// A matrix with a row for each factor, followed by rows of zeros that fill the last vector.
 pub struct Panel {
@@ -100,6 +100,12 @@ impl Panel {
     pub fn squared_distance(&self, other: &Panel, runtime: &Runtime) -> Result<f64> {
         assert_eq!(self.view().shape(), other.view().shape());
         super::norms::shared_squared_distance(self.entries().0, Some(other.entries().0), runtime)
+    }
+
+    /// The sum of the products of its entries with those of a panel of the same shape.
+    pub fn inner_product(&self, other: &Panel) -> f64 {
+        assert_eq!(self.view().shape(), other.view().shape());
+        RowRef::from_slice(self.entries().0) * ColRef::from_slice(other.entries().0)
     }
 
     /// Becomes `left * right`. Whole vectors are faster than masked ones, so the padding is multiplied too.

@@ -83,7 +83,7 @@ impl<'a> Stepper<'a> {
             limits,
             rotates: settings.method == Method::Refined && model.loadings.is_none() && count > 1,
             leaps: (settings.hastens() && settings.max_iterations > PLAIN_FIT)
-                .then(|| Leaps::new(settings.threshold * count as f64, model.loadings.is_none())),
+                .then(|| Leaps::new(settings.least_rise(count), model.loadings.is_none())),
         };
         stepper.smooth(runtime)?;
         Ok(stepper)

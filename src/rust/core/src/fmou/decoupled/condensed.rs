@@ -2,13 +2,13 @@
 
 use super::middle::Middle;
 use super::rotation::Rotations;
-use crate::dynamics::{maximise, Limits};
+use super::shortcut::Parameters;
 use crate::em::{Objective, Step};
-use crate::fmou::estimate::{iterate, State};
+use crate::fmou::estimate::iterate;
 use crate::fmou::loadings::{inner_product, squared_change, Drift, Projection, ILL_CONDITIONED};
-use crate::fmou::{History, Method, Model, Settings};
-use crate::kalman::{forgetting, smooth, Moments};
-use crate::linalg::{Panel, Polar};
+use crate::fmou::{History, Method, Settings};
+use crate::kalman::{forgetting, smooth};
+use crate::linalg::Panel;
 use crate::runtime::Runtime;
 use crate::{Error, Result};
 use faer::{Mat, MatRef};
@@ -16,32 +16,26 @@ use faer::{Mat, MatRef};
 /// Within the reach, every smoother fades by this many powers of e.
 const FADING: f64 = 33.0;
 const LEAST_REACH: usize = 64;
-/// The errors are found by subtraction, so they must be this share of the data's sum of squares.
-const LEAST_SHARE: f64 = 1e-4;
 const OUT_OF_REACH: Error = Error::Decomposition("spectrum");
 
-/// Runs EM on the condensed `data` from the transposed `loadings`, and leaves there the ones that it ends with. Where
-/// that would be slower or less exact than EM on the data themselves, it changes nothing and gives `None`.
+/// Runs EM on the condensed `data`. `None` means that this would be slower or less exact than EM on the data themselves.
 pub fn run(
-    (model, settings): (&Model<'_>, &Settings<'_>),
     data: MatRef<'_, f64>,
-    loadings: &mut Panel,
-    (start, limits): (&State, Limits),
+    start: &Parameters,
+    settings: &Settings<'_>,
     runtime: &Runtime,
-) -> Result<Option<(State, History)>> {
-    let mut reach =
-        ((FADING / forgetting(&start.factors, start.noise_variance)) as usize).next_power_of_two().max(LEAST_REACH);
-    while pays(data.shape(), loadings.nrows(), reach, settings) {
-        let attempt = Condensed::new((model, settings), data, reach, loadings, (start, limits), runtime)
-            .and_then(|mut stepper| Ok((iterate(&mut stepper, |stepper| &stepper.state, settings, runtime)?, stepper)));
+) -> Result<Option<(Parameters, History)>> {
+    let fading = forgetting(&start.state.factors, start.state.noise_variance);
+    let mut reach = ((FADING / fading) as usize).next_power_of_two().max(LEAST_REACH);
+    while pays(data.shape(), start.loadings.nrows(), reach, settings) {
+        let attempt = Condensed::new(data, reach, start.clone(), settings, runtime).and_then(|mut stepper| {
+            let history = iterate(&mut stepper, |stepper| &stepper.parameters.state, settings, runtime)?;
+            Ok((stepper.parameters, history))
+        });
         match attempt {
-            Ok((history, stepper)) => {
-                *loadings = stepper.loadings;
-                return Ok(Some((stepper.state, history)));
-            }
             Err(error) if error == OUT_OF_REACH => reach *= 4,
             Err(error) if error == ILL_CONDITIONED => break,
-            Err(error) => return Err(error),
+            ended => return ended.map(Some),
         }
     }
     Ok(None)
@@ -59,13 +53,7 @@ fn pays((series, times): (usize, usize), count: usize, reach: usize, settings: &
 }
 
 struct Condensed {
-    state: State,
-    limits: Limits,
-    estimates_noise: bool,
-    /// `U'`.
-    loadings: Panel,
-    cross: Panel,
-    polar: Polar,
+    parameters: Parameters,
     rotations: Option<Rotations>,
     /// The first and last times of the data. The projection and the means are theirs alone.
     ends: Mat<f64>,
@@ -74,108 +62,79 @@ struct Condensed {
     middle: Middle,
     /// [`Middle::fitted`], while the change is measured.
     fitted: Option<[Mat<f64>; 2]>,
-    moments: Vec<Moments>,
-    times: usize,
 }
 
 impl Condensed {
     fn new(
-        (model, settings): (&Model<'_>, &Settings<'_>),
         data: MatRef<'_, f64>,
         reach: usize,
-        loadings: &Panel,
-        (start, limits): (&State, Limits),
+        parameters: Parameters,
+        settings: &Settings<'_>,
         runtime: &Runtime,
     ) -> Result<Self> {
-        let (count, times) = (loadings.nrows(), data.ncols());
-        let ends = faer::concat![[data.subcols(0, reach), data.subcols(times - reach, reach)]];
+        let count = parameters.loadings.nrows();
+        let ends = faer::concat![[data.subcols(0, reach), data.subcols(data.ncols() - reach, reach)]];
         let mut stepper = Self {
-            state: start.clone(),
-            limits,
-            estimates_noise: model.noise_variance.is_none(),
-            loadings: loadings.clone(),
-            cross: loadings.clone(),
-            polar: Polar::new(count),
+            parameters,
             rotations: (settings.method == Method::Refined && count > 1).then(|| Rotations::new(count, 2 * reach)),
             middle: Middle::new(data, ends.as_ref(), count, runtime)?,
             ends,
             projection: Projection { inside: Panel::zeros(count, 2 * reach), outside: 0.0 },
             means: Panel::zeros(count, 2 * reach),
             fitted: None,
-            moments: Vec::new(),
-            times,
         };
         stepper.project_and_smooth(runtime)?;
         Ok(stepper)
     }
 
-    fn total(&self) -> f64 {
-        self.state.mean_square * self.state.readings
-    }
-
     fn project_and_smooth(&mut self, runtime: &Runtime) -> Result<()> {
-        let total = self.total();
-        let Self { state, projection: Projection { inside, outside }, loadings, middle, .. } = self;
+        let Self { parameters, projection: Projection { inside, outside }, middle, .. } = self;
+        let (total, Parameters { state, loadings, moments, .. }) = (parameters.total(), &mut *parameters);
         if forgetting(&state.factors, state.noise_variance) * (middle.reach() as f64) < FADING {
             return Err(OUT_OF_REACH);
         }
         inside.set_product(loadings, self.ends.as_ref(), runtime)?;
         *outside = total - inside.sum_of_squares(runtime)?;
         middle.project(loadings, runtime)?;
-        self.moments = smooth(inside, &state.factors, state.noise_variance, &mut self.means, runtime)?;
-        middle.smooth(loadings, &state.factors, state.noise_variance, &mut self.moments);
-        state.set_likelihood(*outside, &self.moments);
-        if state.squares < LEAST_SHARE * total {
-            return Err(ILL_CONDITIONED);
-        }
-        Ok(())
-    }
-
-    fn fit_dynamics(&mut self) {
-        for (factor, moments) in self.state.factors.iter_mut().zip(&self.moments) {
-            *factor = maximise(factor, moments, self.times, &self.limits);
-        }
+        *moments = smooth(inside, &state.factors, state.noise_variance, &mut self.means, runtime)?;
+        middle.smooth(loadings, &state.factors, state.noise_variance, moments);
+        parameters.set_likelihood(*outside)
     }
 }
 
 impl Step for Condensed {
     fn step(&mut self, measure: bool, runtime: &Runtime) -> Result<Option<f64>> {
         if let Some(mut rotations) = self.rotations.take() {
-            self.fit_dynamics();
-            let State { factors, noise_variance, .. } = &self.state;
-            let mut pairs = self.middle.pairs(&mut self.loadings, factors, *noise_variance);
-            rotations.sweep(&mut self.projection.inside, Some(&mut pairs), factors, *noise_variance, runtime)?;
+            self.parameters.fit_dynamics();
+            let Parameters { state, loadings, .. } = &mut self.parameters;
+            let (factors, noise_variance) = (&state.factors, state.noise_variance);
+            let mut pairs = self.middle.pairs(loadings, factors, noise_variance);
+            rotations.sweep(&mut self.projection.inside, Some(&mut pairs), factors, noise_variance, runtime)?;
             self.project_and_smooth(runtime)?;
             self.rotations = Some(rotations);
         }
-        let before = measure.then(|| (self.loadings.clone(), self.means.clone()));
+        let before = measure.then(|| (self.parameters.loadings.clone(), self.means.clone()));
         if measure && self.fitted.is_none() {
-            self.fitted = Some(self.middle.fitted(&self.loadings, runtime)?);
+            self.fitted = Some(self.middle.fitted(&self.parameters.loadings, runtime)?);
         }
 
-        self.cross.set_product(&self.means, self.ends.transpose(), runtime)?;
-        self.middle.add_cross(&mut self.cross);
-        self.polar.factor(&mut self.loadings, &self.cross, runtime)?;
-        if self.estimates_noise {
-            let squares: f64 = self.moments.iter().map(|moments| moments.first + moments.inner + moments.last).sum();
-            let misfit = self.total() - 2.0 * inner_product(self.loadings.view(), self.cross.view()) + squares;
-            self.state.noise_variance = (misfit / self.state.readings).max(self.limits.floor);
-        }
-        self.fit_dynamics();
+        self.parameters.cross.set_product(&self.means, self.ends.transpose(), runtime)?;
+        self.middle.add_cross(&mut self.parameters.cross);
+        self.parameters.maximise(runtime)?;
         self.project_and_smooth(runtime)?;
 
         let (Some((loadings, means)), Some(old)) = (before, self.fitted.take()) else { return Ok(None) };
-        let drift = Drift::between(loadings.view(), self.loadings.view(), runtime)?;
-        let new = self.fitted.insert(self.middle.fitted(&self.loadings, runtime)?);
+        let drift = Drift::between(loadings.view(), self.parameters.loadings.view(), runtime)?;
+        let new = self.fitted.insert(self.middle.fitted(&self.parameters.loadings, runtime)?);
         let [mut map, mut weighted] = old;
         map -= &new[0];
         weighted -= &new[1];
         let change =
             squared_change(&means, &self.means, Some(drift), runtime)? + inner_product(map.as_ref(), weighted.as_ref());
-        Ok(Some((change.max(0.0) / self.state.readings).sqrt()))
+        Ok(Some((change.max(0.0) / self.parameters.state.readings).sqrt()))
     }
 
     fn objective(&self) -> Objective {
-        self.state.log_likelihood()
+        self.parameters.state.log_likelihood()
     }
 }

@@ -8,6 +8,8 @@ mod inertia;
 mod middle;
 mod rotation;
 mod route;
+mod shortcut;
+mod spectral;
 mod step;
 
 pub use route::Router;

@@ -1,7 +1,8 @@
 //! Picks the cheapest accurate way to hold the loadings, and runs EM along it.
 
-use super::condensed;
+use super::shortcut::Parameters;
 use super::step::Stepper;
+use super::{condensed, spectral};
 use crate::data::Blocks;
 use crate::fmou::coupled::Remote;
 use crate::fmou::estimate::{iterate, State};
@@ -194,22 +195,46 @@ impl<'a> Router<'a> {
     }
 
     fn run_explicit(&self, model: &Model<'_>, data: MatRef<'_, f64>, start: MatRef<'_, f64>) -> Result<Estimate> {
-        let (mut loadings, mut projection) = Explicit::new(data, self.total, start, self.runtime)?;
-        // The loadings of blocks are fitted to the earlier means, which condensed data do not give.
-        if self.blocks.is_none() && condensed::may_pay(data.shape(), start.ncols(), &self.settings) {
-            let (state, limits) = first_state(model, &self.settings, &projection, self.total);
-            let mut transposed = Panel::copy_of(start.transpose());
-            let ended = condensed::run((model, &self.settings), data, &mut transposed, (&state, limits), self.runtime)?;
-            if let Some((state, history)) = ended {
-                let mut means = Panel::zeros(start.ncols(), data.ncols());
-                projection.inside.set_product(&transposed, data, self.runtime)?;
-                smooth(&projection.inside, &state.factors, state.noise_variance, &mut means, self.runtime)?;
-                let loadings = Some(transposed.view().transpose().to_owned());
-                return Ok(Estimate { state, history, means, earlier_means: Panel::zeros(0, 0), loadings });
+        // The loadings of blocks are fitted to the earlier means, which a shortcut does not give.
+        if self.blocks.is_none() {
+            if let Some(estimate) = self.run_shortcut(model, data, start)? {
+                return Ok(estimate);
             }
         }
+        let (mut loadings, projection) = Explicit::new(data, self.total, start, self.runtime)?;
         let estimate = self.run(model, &mut loadings, projection)?;
         Ok(Estimate { loadings: Some(loadings.loadings().to_owned()), ..estimate })
+    }
+
+    /// Runs on a transform of the data, where there is one that pays and keeps enough digits.
+    fn run_shortcut(
+        &self,
+        model: &Model<'_>,
+        data: MatRef<'_, f64>,
+        start: MatRef<'_, f64>,
+    ) -> Result<Option<Estimate>> {
+        let (Self { settings, total, runtime, .. }, (count, times)) = (self, (start.ncols(), data.ncols()));
+        let run = match condensed::may_pay(data.shape(), count, settings) {
+            true => condensed::run,
+            false if data.nrows() == model.series && spectral::pays(model, count, settings) => spectral::run,
+            false => return Ok(None),
+        };
+        let transposed = Panel::copy_of(start.transpose());
+        let mut projection = match settings.method {
+            // The paper's start reads only its shape.
+            Method::Paper => Projection { inside: Panel::zeros(count, times), outside: 0.0 },
+            Method::Refined => Projection::of(data, *total, &transposed, CANCELLING_SHARE, runtime)?,
+        };
+        let first = first_state(model, settings, &projection, *total);
+        let first = Parameters::new(first, transposed, times, model.noise_variance.is_none());
+        let Some((Parameters { state, loadings, .. }, history)) = run(data, &first, settings, runtime)? else {
+            return Ok(None);
+        };
+        let mut means = Panel::zeros(count, times);
+        projection.inside.set_product(&loadings, data, runtime)?;
+        smooth(&projection.inside, &state.factors, state.noise_variance, &mut means, runtime)?;
+        let loadings = Some(loadings.view().transpose().to_owned());
+        Ok(Some(Estimate { state, history, means, earlier_means: Panel::zeros(0, 0), loadings }))
     }
 
     fn run(&self, model: &Model<'_>, loadings: &mut dyn Loadings, projection: Projection) -> Result<Estimate> {

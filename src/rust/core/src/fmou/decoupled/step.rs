@@ -2,7 +2,7 @@
 
 use super::inertia::Inertia;
 use super::rotation::Rotations;
-use crate::dynamics::{maximise, Limits};
+use crate::dynamics::Limits;
 use crate::em::{Objective, Step};
 use crate::fmou::estimate::State;
 use crate::fmou::loadings::{squared_change, Drift, Loadings, Projection};
@@ -50,7 +50,7 @@ impl<'a> Stepper<'a> {
             moments: Vec::new(),
             rotations: rotates.then(|| Rotations::new(count, times)),
             inertia: (settings.hastens() && model.loadings.is_none())
-                .then(|| (Inertia::default(), settings.threshold * count as f64)),
+                .then(|| (Inertia::default(), settings.least_rise(count))),
             limits,
             estimates_noise: model.noise_variance.is_none(),
         };
@@ -66,9 +66,7 @@ impl<'a> Stepper<'a> {
     }
 
     fn fit_dynamics(&mut self) {
-        for (factor, moments) in self.state.factors.iter_mut().zip(&self.moments) {
-            *factor = maximise(factor, moments, self.means.ncols(), &self.limits);
-        }
+        self.state.fit_dynamics(&self.moments, self.means.ncols(), &self.limits);
     }
 
     /// The M step and the E step. The loadings are fitted to the `carried` means, if there are any.
