@@ -17,11 +17,20 @@ test_that("a fit works in forked children after one in the parent", {
 
 test_that("Ctrl-C ends an endless fit as an interrupt, and R carries on", {
   skip_on_os("windows")
+  ready <- withr::local_tempfile()
   job <- parallel::mcparallel({
-    system(paste("(sleep 0.5; kill -INT", Sys.getpid(), ")"), wait = FALSE)
-    list(tryCatch(endless(), interrupt = function(condition) "interrupted"), fit.fmou(threaded, M = 1)$d)
+    outcome <- tryCatch(interrupt = function(condition) "interrupted", {
+      file.create(ready)
+      endless()
+    })
+    list(outcome, quiet_fit(threaded, M = 1)$d)
   })
   withr::defer(tools::pskill(job$pid, tools::SIGKILL))
+  deadline <- Sys.time() + 60
+  while (!file.exists(ready) && Sys.time() < deadline) Sys.sleep(0.01)
+  # The handler is now in place, so any moment would pass. The pause lets the signal find the fit in Rust.
+  Sys.sleep(0.4)
+  tools::pskill(job$pid, tools::SIGINT)
   expect_identical(parallel::mccollect(job, wait = FALSE, timeout = 60)[[1]], list("interrupted", 20L))
 })
 
