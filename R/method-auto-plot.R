@@ -38,10 +38,12 @@ plot.fmou_auto <- function(x, type = c("series", "factors", "loadings", "converg
   invisible(x)
 }
 
+wild_times <- function(fit, i) fit$internal$wild[fit$internal$wild[, 1] == i, 2]
+
 plot_auto_series <- function(fit, i, title, ...) {
   times <- plot_times(fit$internal$layout)
   bands <- series_panel(fit, i)
-  wild <- fit$internal$wild[fit$internal$wild[, 1] == i, 2]
+  wild <- wild_times(fit, i)
   entries <- plot_band(times, bands, replace(fit$output[i, ], wild, NA), title, ...)
   # A wild reading must not set the scale, so one beyond it is drawn at the edge.
   limits <- graphics::par("usr")[3:4]

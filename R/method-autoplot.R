@@ -7,7 +7,8 @@
 #' @param object Fit from [fit.fmou()] or [auto_fmou()].
 #' @param type String. `"series"` draws the data with their denoised mean and its 95% band, `"factors"` the factors with
 #'   theirs, `"loadings"` each factor's loadings with theirs, and `"residuals"` the autocorrelation and the normal
-#'   quantiles of the standardised innovations.
+#'   quantiles of the standardised innovations. A reading that [auto_fmou()] distrusted is a cross, at the edge if it is
+#'   off the scale.
 #' @param which Vector of up to 16 numbers or names, or 8 for `"residuals"`: the series or factors to draw. `NULL` draws
 #'   the first four.
 #' @param ... Not used. Add layers, scales and themes with `+`.
@@ -30,7 +31,7 @@ autoplot.fmou_fit <- function(object, type = c("series", "factors", "loadings", 
     need_factors(fit, type)
   }
   switch(type,
-    series = gg_bands(fit, which, series_names(fit$U), series_panel),
+    series = gg_bands(fit, which, series_names(fit$U), gg_series_panel),
     factors = gg_bands(fit, which, factor_names(fit), factor_panel, "estimated factor"),
     loadings = gg_loadings(fit, which),
     residuals = gg_residuals(residual_checks(fit, which, newdata, xreg))
@@ -56,7 +57,20 @@ gg_key <- function(inks, ...) {
 # Facets in the order given, even where two have one title.
 gg_panels <- function(titles, counts) rep(factor(make.unique(titles), make.unique(titles)), counts)
 
-# `panel(fit, index)` gives a `mean`, `lower` and `upper`, and any `readings`.
+# Moves distrusted readings to `wild`. They must not set the scale, so those beyond it go to its edge.
+gg_series_panel <- function(fit, i) {
+  panel <- series_panel(fit, i)
+  if (is_auto(fit)) {
+    wild <- wild_times(fit, i)
+    values <- panel$readings[wild]
+    panel$readings[wild] <- NA
+    limits <- band_limits(panel, panel$readings)
+    panel$wild <- replace(rep(NA_real_, length(panel$mean)), wild, pmin(pmax(values, limits[1]), limits[2]))
+  }
+  panel
+}
+
+# `panel(fit, index)` gives a `mean`, `lower` and `upper`, and any `readings` and `wild` ones.
 gg_bands <- function(fit, which, titles, panel, label = "denoised mean") {
   chosen <- check_panels(which, titles)
   times <- plot_times(fit$internal$layout)
@@ -65,14 +79,19 @@ gg_bands <- function(fit, which, titles, panel, label = "denoised mean") {
   readings <- if (!is.null(table$readings)) {
     ggplot2::geom_point(gg_columns(y = "readings", key = c(colour = "reading")), size = 0.5, na.rm = TRUE)
   }
-  inks <- c(reading = if (!is.null(readings)) colours$data, stats::setNames(colours$line, label))
-  is_line <- names(inks) == label
+  wild <- if (!all(is.na(table$wild))) {
+    crosses <- gg_columns(y = "wild", key = c(colour = "distrusted reading"))
+    ggplot2::geom_point(crosses, table[!is.na(table$wild), ], shape = 4, stroke = 1)
+  }
+  shown <- c(!is.null(readings), TRUE, !is.null(wild))
+  inks <- stats::setNames(c(colours$data, colours$line, colours$warning), c("reading", label, "distrusted reading"))
   band <- gg_columns(ymin = "lower", ymax = "upper", key = c(fill = "95% interval"))
   ggplot2::ggplot(table, gg_columns(x = "time", y = "mean")) +
     ggplot2::geom_ribbon(band, table[!is.na(table$mean), ]) +
     readings +
     ggplot2::geom_line(gg_columns(key = c(colour = label)), na.rm = TRUE) +
-    gg_key(inks, linetype = ifelse(is_line, 1, 0), shape = ifelse(is_line, NA, 19)) +
+    wild +
+    gg_key(inks[shown], linetype = c(0, 1, 0)[shown], shape = c(19, NA, 4)[shown]) +
     ggplot2::scale_fill_manual(NULL, values = colours$band) +
     ggplot2::facet_wrap("panel", ncol = grDevices::n2mfrow(length(chosen))[2], scales = "free_y") +
     ggplot2::labs(x = time_axis_label(times), y = "value")

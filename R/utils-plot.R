@@ -43,12 +43,15 @@ draw_legend <- function(entries, page = FALSE) {
 
 time_axis_label <- function(times) if (inherits(times, "Date")) "date" else "time"
 
+band_limits <- function(bands, readings) {
+  if (anyNA(bands$mean)) c(-1, 1) else range(bands$lower, bands$upper, readings, na.rm = TRUE)
+}
+
 # Gives the entries of its key, in which the line is called `label`.
 plot_band <- function(times, bands, readings, title, ..., label = "denoised mean") {
   mean <- bands$mean
-  limits <- if (anyNA(mean)) c(-1, 1) else range(bands$lower, bands$upper, readings, na.rm = TRUE)
   labels <- list(xlab = time_axis_label(times), ylab = "value", main = title)
-  plot_with(c(list(x = times, y = mean, type = "n", ylim = limits), labels), ...)
+  plot_with(c(list(x = times, y = mean, type = "n", ylim = band_limits(bands, readings)), labels), ...)
   graphics::polygon(c(times, rev(times)), c(bands$lower, rev(bands$upper)), col = colours$band, border = NA)
   if (!is.null(readings)) {
     graphics::points(times, readings, pch = 20, cex = 0.5, col = colours$data)

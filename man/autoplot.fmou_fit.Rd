@@ -28,7 +28,8 @@ autoplot.fmou_auto(
 
 \item{type}{String. \code{"series"} draws the data with their denoised mean and its 95\% band, \code{"factors"} the factors with
 theirs, \code{"loadings"} each factor's loadings with theirs, and \code{"residuals"} the autocorrelation and the normal
-quantiles of the standardised innovations.}
+quantiles of the standardised innovations. A reading that \code{\link[=auto_fmou]{auto_fmou()}} distrusted is a cross, at the edge if it is
+off the scale.}
 
 \item{which}{Vector of up to 16 numbers or names, or 8 for \code{"residuals"}: the series or factors to draw. \code{NULL} draws
 the first four.}

@@ -109,3 +109,15 @@ test_that("autoplot() draws the same values, with labels and a key", {
   expect_equal(drawn[[1]]$ymin + drawn[[1]]$ymax, lagged(scores, 1:17))
   expect_equal(drawn[[2]]$yintercept, c(-1.96, 1.96) / sqrt(sum(!is.na(scores))))
 })
+
+test_that("autoplot() crosses a wild reading at the edge of a scale that it does not set", {
+  skip_if_not_installed("ggplot2")
+  withr::local_pdf(NULL)
+  fit <- auto_fmou(replace(output, cbind(2, 30), 999), times = days)
+  built <- ggplot2::ggplot_build(ggplot2::autoplot(fit, which = 1:2))
+  limits <- drawn_calls(plot(fit, which = 2))$plot_window[[1]][[2]]
+  expect_equal(built$layout$panel_scales_y[[2]]$get_limits(), limits)
+  expect_equal(built$data[[2]]$y, unname(c(output[1, ], replace(output[2, ], 30, NA))))
+  expect_marks(as.list(built$data[[4]]), days[30], limits[2])
+  expect_identical(built$plot$scales$get_scales("colour")$get_limits()[3], "distrusted reading")
+})
