@@ -70,6 +70,6 @@ plot_map_grid <- function(values, scene, label, after, note, ..., limits = range
         after(period)
       }
     }
-    graphics::mtext(paste0(note, "; dotted lines: the fault's depth"), side = 1, outer = TRUE, line = 0.2, cex = 0.7)
+    graphics::mtext(note, side = 1, outer = TRUE, line = 0.2, cex = 0.7)
   })
 }

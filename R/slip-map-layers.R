@@ -74,7 +74,7 @@ draw_contours <- function(nodes, mesh, levels) {
   for (ends in contours) {
     graphics::segments(ends[, 1], ends[, 2], ends[, 3], ends[, 4], col = map_colours$contour, lwd = 0.8, lty = "13")
   }
-  label_contours(contours, paste0(levels, ifelse(levels == max(levels), " km", "")))
+  label_contours(contours, as.character(levels))
 }
 
 # Each label goes as far toward the fault's end as it can, inside the frame and clear of the others.
@@ -100,6 +100,12 @@ label_contours <- function(contours, labels) {
   }
 }
 
+# Which upright labels of the left axis would rise out of the frame, where the title and the notes are.
+above_frame <- function(at, labels) {
+  below_top <- (1 - graphics::grconvertY(at, "user", "npc")) * graphics::par("pin")[2]
+  below_top < graphics::strwidth(labels, "inches", cex = 0.8) / 2 - 0.1 * line_inches()
+}
+
 # Ticks in degrees with their hemisphere, in place of the axes that plot() leaves out.
 draw_degree_axes <- function(parameters) {
   style <- parameters[names(parameters) %in% c("cex.axis", "col.axis", "font.axis", "las", "family", "tcl", "mgp")]
@@ -109,7 +115,9 @@ draw_degree_axes <- function(parameters) {
       at <- pretty(graphics::par("usr")[2 * side - 1:0], count)
       degrees <- round(wrap_longitude(at), 8)
       hemisphere <- list(c("W", "", "E"), c("S", "", "N"))[[side]][2 + sign(degrees) * (abs(degrees) != 180)]
-      ticks <- list(side, at, paste0(format(abs(degrees), trim = TRUE), "\u00b0", hemisphere), cex.axis = 0.8)
+      labels <- paste0(format(abs(degrees), trim = TRUE), "\u00b0", hemisphere)
+      if (side == 2) labels[above_frame(at, labels)] <- ""
+      ticks <- list(side, at, labels, cex.axis = 0.8)
       do.call(graphics::axis, utils::modifyList(ticks, style))
     }
   }

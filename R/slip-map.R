@@ -61,7 +61,7 @@ draw_scene <- function(scene, view, fill) {
 name_marks <- function(scene, view, hatched, land) {
   draw_notes(c(if (hatched) "hatched: poorly resolved", if (!is.null(scene$tremor)) "dots: tremor"))
   draw_notes(below = TRUE, c(
-    if (!is.null(scene$stations)) "triangles: stations", if (length(view$contours) > 0) "dotted: depth",
+    if (!is.null(scene$stations)) "triangles: stations", if (length(view$contours) > 0) "dotted: depth in km",
     if (land) "grey: land"
   ))
 }

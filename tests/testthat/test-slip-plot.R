@@ -43,10 +43,19 @@ test_that("maps of resolution and depth paint those, mark the stations and name 
   calls <- map_calls(fit, "resolution")
   expect_shown(read_key(calls, patch_fills(calls)[[1]]), fit$resolution)
   expect_marks(Find(function(call) identical(call[[3]], 24), calls$plotXY)[[1]], fit$stations$lon, fit$stations$lat)
-  expect_true("triangles: stations; dotted: depth" %in% lapply(calls$mtext, `[[`, 1))
+  expect_true("triangles: stations; dotted: depth in km" %in% lapply(calls$mtext, `[[`, 1))
   calls <- drawn_calls(plot(data$mesh, coast = FALSE))
   depths <- rowMeans(matrix(data$mesh$nodes$depth[data$mesh$triangles], ncol = 3))
   expect_shown(read_key(calls, patch_fills(calls)[[1]]), depths)
+})
+
+test_that("a latitude at the top of a map has no label to run into the title", {
+  labels <- function(top) {
+    axes <- map_calls(fit, uncertainty = FALSE, ylim = c(45.5, top))$axis
+    with(stats::setNames(axes[[length(axes)]][2:3], c("at", "text")), text[match(c(48, 48.5), at)])
+  }
+  expect_identical(labels(48.5), c("48.0\u00b0N", ""))
+  expect_identical(labels(48.7), c("48.0\u00b0N", "48.5\u00b0N"))
 })
 
 test_that("a series and the moment are drawn over the span, with their units", {
@@ -107,9 +116,9 @@ test_that("contours lie at their depths, and the coast where it is in either cou
   contours <- Filter(function(call) identical(call$col, map_colours$contour), calls$segments)
   expect_equal(sapply(contours, function(call) range(call[[1]], call[[3]])), rbind(-499 + 0:3 * 2, -499 + 0:3 * 2) / 4)
   expect_equal(range(contours[[2]][c(2, 4)]), c(44, 46))
-  expect_identical(labels_of(calls)[1:4], c("10", "20", "30", "40 km"))
+  expect_identical(labels_of(calls)[1:4], c("10", "20", "30", "40"))
   chosen <- drawn_calls(plot(slab, contours = 25))$text[[1]]
-  expect_equal(list(chosen[[1]]$x, chosen[[2]]), list(-124, "25 km"))
+  expect_equal(list(chosen[[1]]$x, chosen[[2]]), list(-124, "25"))
 
   skip_if_not_installed("maps")
   for (turn in c(0, 360)) {
