@@ -23,12 +23,24 @@ pub fn maximise(old: &Ou, moments: &Moments, times: usize, limits: &Limits) -> O
     }
     let (earlier, growth) = (moments.first + moments.inner, moments.last - moments.first);
     let reversion = rounded((moments.steps - growth) / (2.0 * earlier));
-    let squares = (1.0 - reversion) * moments.steps + reversion * (growth + reversion * earlier);
+    let squares = later_innovations(moments, reversion);
     Ou {
         correlation: moments.sign * (1.0 - reversion),
         innovation_variance: (squares / (times - 1) as f64).max(floor),
         initial_variance: moments.first.max(floor),
     }
+}
+
+/// The expected sum of the squared innovations of `factor`, each over its variance, the first value included.
+pub fn standardised_squares(factor: &Ou, moments: &Moments) -> f64 {
+    let reversion = 1.0 - moments.sign * factor.correlation;
+    later_innovations(moments, reversion) / factor.innovation_variance + moments.first / factor.initial_variance
+}
+
+/// The expected sum of the squared innovations after the first value.
+fn later_innovations(moments: &Moments, reversion: f64) -> f64 {
+    let (earlier, growth) = (moments.first + moments.inner, moments.last - moments.first);
+    (1.0 - reversion) * moments.steps + reversion * (growth + reversion * earlier)
 }
 
 /// The sine and cosine that minimise `cos^2 own + sin^2 swapped + 2 sin cos cross`.

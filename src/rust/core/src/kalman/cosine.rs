@@ -95,9 +95,13 @@ impl WaveSums {
 
         // The product of the diagonal has a closed form.
         let (rho, settled) = (factor.correlation, factor.settled_reading_variance(noise_variance));
-        let (fading, n) = (2.0 * (rho.abs() / settled).ln(), times as f64);
+        let (memory, n) = ((rho / settled).powi(2), times as f64);
+        let geometric_sum = match (1.0 - memory) * n > 40.0 {
+            true => (1.0 - memory).recip(),
+            false => (n * memory.ln()).exp_m1() / (memory - 1.0),
+        };
         let constant = (1.0 - rho).powi(2) + factor.innovation_variance / noise_variance;
-        let rest = constant * ((n * fading).exp_m1() / fading.exp_m1()) / ((1.0 - rho) * (1.0 + rho));
+        let rest = constant * geometric_sum / ((1.0 - rho) * (1.0 + rho));
         Some(Moments {
             first,
             last,

@@ -2,7 +2,7 @@
 
 use super::inertia::Inertia;
 use super::rotation::Rotations;
-use crate::dynamics::Limits;
+use crate::dynamics::{standardised_squares, Limits};
 use crate::em::{Objective, Step};
 use crate::fmou::estimate::State;
 use crate::fmou::loadings::{squared_change, Drift, Loadings, Projection};
@@ -26,6 +26,7 @@ pub struct Stepper<'a> {
     pub inertia: Option<(Inertia, f64)>,
     limits: Limits,
     estimates_noise: bool,
+    fixed_loadings: bool,
 }
 
 impl<'a> Stepper<'a> {
@@ -53,6 +54,7 @@ impl<'a> Stepper<'a> {
                 .then(|| (Inertia::default(), settings.least_rise(count))),
             limits,
             estimates_noise: model.noise_variance.is_none(),
+            fixed_loadings: model.loadings.is_some(),
         };
         stepper.smooth(runtime)?;
         Ok(stepper)
@@ -69,13 +71,27 @@ impl<'a> Stepper<'a> {
         self.state.fit_dynamics(&self.moments, self.means.ncols(), &self.limits);
     }
 
+    /// The expected sum of squares of `Y - U Z`.
+    fn expected_misfit(&self, runtime: &Runtime) -> Result<f64> {
+        let State { factors, noise_variance, squares, readings, mean_square, .. } = &self.state;
+        let prior = noise_variance * (factors.len() * self.means.ncols()) as f64;
+        // On fixed loadings it is what the prior leaves of the smoother's own objective, where that keeps its digits.
+        if self.fixed_loadings && *squares > 1e-3 * prior.max(readings * mean_square) {
+            let used = factors.iter().zip(&self.moments).map(|(factor, moments)| standardised_squares(factor, moments));
+            let misfit = squares + prior - noise_variance * used.sum::<f64>();
+            if misfit > 1e-3 * (squares + prior) {
+                return Ok(misfit);
+            }
+        }
+        let uncertainty: f64 = self.moments.iter().map(|moments| moments.variance).sum();
+        Ok(self.projection.outside + self.projection.inside.squared_distance(&self.means, runtime)? + uncertainty)
+    }
+
     /// The M step and the E step. The loadings are fitted to the `carried` means, if there are any.
     fn advance(&mut self, carried: Option<&Panel>, measure: bool, runtime: &Runtime) -> Result<Option<Drift>> {
         let drift = self.loadings.update(carried.unwrap_or(&self.means), &mut self.projection, measure, runtime)?;
         if self.estimates_noise {
-            let misfit = self.projection.outside + self.projection.inside.squared_distance(&self.means, runtime)?;
-            let uncertainty: f64 = self.moments.iter().map(|moments| moments.variance).sum();
-            self.state.noise_variance = ((misfit + uncertainty) / self.state.readings).max(self.limits.floor);
+            self.state.noise_variance = (self.expected_misfit(runtime)? / self.state.readings).max(self.limits.floor);
         }
         self.fit_dynamics();
         std::mem::swap(&mut self.means, &mut self.earlier_means);
