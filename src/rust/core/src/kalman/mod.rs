@@ -1,11 +1,11 @@
 //! The Kalman filters and smoothers.
 //!
 //! [`smooth`] is the scalar one, for complete and evenly spaced readings of Ornstein-Uhlenbeck processes, and
-//! [`Waves`] the same on their cosine transform.
+//! [`condensed`] the same on their spectrum.
 //! [`independent`] takes many small states, and [`JointPosterior`] states that the readings couple.
 //! [`Forward`] gives what was known at each time, and [`fisher`] how well the readings pin the parameters down.
 
-mod cosine;
+pub mod condensed;
 #[cfg(test)]
 pub(crate) mod dense;
 pub mod fisher;
@@ -21,12 +21,11 @@ mod smoother;
 mod timeline;
 mod variances;
 
-pub use cosine::{WaveSums, Waves};
 pub use forward::{Forward, Running};
 pub use joint::{Chain, Information, JointPosterior, JointSums};
 pub use moments::Moments;
 pub use pair_forms::{pair_forms, PairForms};
-pub use segments::{forgetting, Segments};
+pub use segments::Segments;
 pub use smoother::smooth;
 pub use timeline::Timeline;
 pub use variances::posterior_variances;

@@ -34,7 +34,7 @@ impl Segments {
 }
 
 /// The powers of e by which the slowest of the settled filters fades in one step.
-pub fn forgetting(factors: &[Ou], noise_variance: f64) -> f64 {
+fn forgetting(factors: &[Ou], noise_variance: f64) -> f64 {
     let rate = |factor: &Ou| (factor.settled_reading_variance(noise_variance) / factor.correlation.abs()).ln();
     factors.iter().map(rate).fold(45.0, f64::min).max(1e-9)
 }

@@ -26,7 +26,6 @@ const MIRRORED: usize = 32;
 const THREADED: usize = 112;
 
 /// Keeps the basis and the last answer as the start of the next call.
-#[derive(Clone)]
 pub struct InverseRoot {
     basis: Panel,
     transposed: Panel,

@@ -9,30 +9,28 @@ use crate::lanes::{dispatch, Lanes};
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::linalg::matmul::triangular::{self, BlockStructure};
-use faer::{Accum, Mat, MatRef, Par};
+use faer::{Accum, Mat, MatRef, Par, Scale};
 use pulp::{Simd, WithSimd};
-use std::f64::consts::TAU;
+use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 
 /// The pairs of windows whose transforms are held at once.
 const BATCH: usize = 14;
 
-/// The symmetric part of the sum of `y(t) y(t + lag)'` over `record`, less that over the brief record `less`. Each
-/// column is one lag's, packed. `lags` is a power of two, and `less` is at most seven times as long.
-pub fn lagged_products(
-    record: MatRef<'_, f64>,
-    less: MatRef<'_, f64>,
-    lags: usize,
-    runtime: &Runtime,
-) -> Result<Mat<f64>> {
+/// The sum over `record` of `y(t) (y(t + lag) + y(t - lag))' / 2`, where it is reflected beyond its ends. Each column is
+/// one lag's, packed. `lags` is a power of two, and at most the number of times.
+pub fn reflected_products(record: MatRef<'_, f64>, lags: usize, runtime: &Runtime) -> Result<Mat<f64>> {
     let (rows, times, hop) = (record.nrows(), record.ncols(), 6 * lags);
-    let windows = |first: usize, length: usize| -> Vec<_> {
-        (first..times).step_by(hop).map(|start| record.subcols(start, length.min(times - start))).collect()
+    let windows = |first: usize, length: usize| {
+        (first..times).step_by(hop).map(move |start| record.subcols(start, length.min(times - start)))
     };
+    // Half the products of an end beside its reflection are its own, and those that reach across.
+    let ends = [record.subcols(0, lags), record.reverse_cols().subcols(0, lags)];
+    let mirrors = ends.map(|end| faer::concat![[end.reverse_cols(), end]] * Scale(FRAC_1_SQRT_2));
     let (mut whole, mut overlaps) = (Periodogram::new(rows, 8 * lags), Periodogram::new(rows, 2 * lags));
     let mut room = Vec::new();
-    whole.add(&windows(0, hop + lags), 1.0, &mut room, runtime)?;
-    whole.add(&[less], -1.0, &mut room, runtime)?;
-    overlaps.add(&windows(hop, lags), -1.0, &mut room, runtime)?;
+    let added: Vec<_> = windows(0, hop + lags).chain(mirrors.iter().map(Mat::as_ref)).collect();
+    whole.add(&added, 1.0, &mut room, runtime)?;
+    overlaps.add(&windows(hop, lags).chain(ends).collect::<Vec<_>>(), -1.0, &mut room, runtime)?;
     drop(room);
     let mut products = whole.at_lags(lags, runtime)?;
     products += overlaps.at_lags(lags, runtime)?;
@@ -161,20 +159,16 @@ mod tests {
 
     #[test]
     fn they_are_the_direct_sums() {
-        for (rows, times, lags) in [(1, 3, 4), (3, 48, 4), (5, 49, 8), (9, 2000, 8)] {
-            let (record, less) = (gaussian(rows, times, 1), gaussian(rows, 2 * lags, 2));
-            let pairs: Vec<_> = packed::pairs(rows).collect();
-            let direct = |y: &Mat<f64>| {
-                Mat::from_fn(pairs.len(), lags, |pair, lag| {
-                    let (i, j) = pairs[pair];
-                    (lag..y.ncols())
-                        .map(|t| 0.5 * (y[(i, t)] * y[(j, t - lag)] + y[(j, t)] * y[(i, t - lag)]))
-                        .sum::<f64>()
-                })
-            };
+        for (rows, times, lags) in [(1, 4, 4), (3, 48, 4), (5, 49, 8), (9, 2000, 8)] {
+            let (record, pairs) = (gaussian(rows, times, 1), packed::pairs(rows).collect::<Vec<_>>());
+            let long = faer::concat![[record.reverse_cols(), record, record.reverse_cols()]];
+            let direct = Mat::from_fn(pairs.len(), lags, |pair, lag| {
+                let (i, j) = pairs[pair];
+                (times..2 * times).map(|t| 0.5 * long[(i, t)] * (long[(j, t + lag)] + long[(j, t - lag)])).sum::<f64>()
+            });
             at_every_width(|| {
-                let actual = lagged_products(record.as_ref(), less.as_ref(), lags, &Runtime::default()).unwrap();
-                assert_matrices_close(actual.as_ref(), (direct(&record) - direct(&less)).as_ref(), 1e-13);
+                let actual = reflected_products(record.as_ref(), lags, &Runtime::default()).unwrap();
+                assert_matrices_close(actual.as_ref(), direct.as_ref(), 1e-13);
             });
         }
     }

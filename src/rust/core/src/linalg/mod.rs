@@ -29,9 +29,9 @@ pub use exponential::exponential;
 pub use inverse::invert_positive;
 pub use inverse_root::InverseRoot;
 pub use krylov::{orthonormal, Krylov};
-pub use lags::lagged_products;
+pub use lags::reflected_products;
 pub use masked::add_masked_product;
-pub use narrow::{combine_columns, inner_products};
+pub use narrow::combine_columns;
 pub use norms::{
     largest_sign, orthonormality_error, readings_sum_of_squares, residual_sum_of_squares, sum_of_squares,
     total_of_squares,

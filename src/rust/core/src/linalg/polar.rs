@@ -5,7 +5,6 @@ use crate::runtime::Runtime;
 use crate::Result;
 
 /// Takes polar factors of a sequence of similar matrices.
-#[derive(Clone)]
 pub struct Polar {
     square: Panel,
     root: InverseRoot,

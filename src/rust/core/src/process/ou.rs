@@ -54,6 +54,11 @@ impl Ou {
         0.5 * (1.0 + rho * rho + ratio + (((1.0 - rho).powi(2) + ratio) * ((1.0 + rho).powi(2) + ratio)).sqrt())
     }
 
+    /// The share of its last prediction that the settled filter carries into the next. It has the correlation's sign.
+    pub fn memory(&self, noise_variance: f64) -> f64 {
+        self.correlation / self.settled_reading_variance(noise_variance)
+    }
+
     /// The sign of the correlation. Steps are measured as `z(t + 1) - sign * z(t)`, which is small near either limit.
     pub fn sign(&self) -> f64 {
         1f64.copysign(self.correlation)

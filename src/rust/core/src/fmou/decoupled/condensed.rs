@@ -1,140 +1,248 @@
-//! The iterations of [`super::Stepper`] on a long record, at a cost that does not depend on its length.
+//! The iterations of [`super::Stepper`] on a condensed record, at a cost that does not depend on its length.
 
-use super::middle::Middle;
-use super::rotation::Rotations;
-use super::shortcut::Parameters;
+use super::rotation::Seats;
+use crate::dynamics::Limits;
 use crate::em::{Objective, Step};
-use crate::fmou::estimate::iterate;
-use crate::fmou::loadings::{inner_product, squared_change, Drift, Projection, ILL_CONDITIONED};
-use crate::fmou::{History, Method, Settings};
-use crate::kalman::{forgetting, smooth};
-use crate::linalg::Panel;
+use crate::fmou::estimate::{iterate, State};
+use crate::fmou::loadings::{inner_product, Drift, ILL_CONDITIONED};
+use crate::fmou::{History, Method, Model, Settings};
+use crate::kalman::condensed::{Condensed, Lags, Nodes, Pairs, Smoothed};
+use crate::linalg::{product, Panel, Polar};
 use crate::runtime::Runtime;
 use crate::{Error, Result};
-use faer::{Mat, MatRef};
+use faer::MatRef;
 
 /// Within the reach, every smoother fades by this many powers of e.
 const FADING: f64 = 33.0;
 const LEAST_REACH: usize = 64;
-const OUT_OF_REACH: Error = Error::Decomposition("spectrum");
+const MOST_REACH: usize = 1024;
+const LEAST_NODES: usize = 12;
+/// The errors are found by subtraction, so they must be this share of the data's sum of squares.
+const LEAST_SHARE: f64 = 1e-4;
+/// The way out of EM when condensing no longer pays.
+const TOO_DEAR: Error = Error::Decomposition("spectrum");
 
-/// Runs EM on the condensed `data`. `None` means that this would be slower or less exact than EM on the data themselves.
-pub fn run(
-    data: MatRef<'_, f64>,
-    start: &Parameters,
-    settings: &Settings<'_>,
-    runtime: &Runtime,
-) -> Result<Option<(Parameters, History)>> {
-    let fading = forgetting(&start.state.factors, start.state.noise_variance);
-    let mut reach = ((FADING / fading) as usize).next_power_of_two().max(LEAST_REACH);
-    while pays(data.shape(), start.loadings.nrows(), reach, settings) {
-        let attempt = Condensed::new(data, reach, start.clone(), settings, runtime).and_then(|mut stepper| {
-            let history = iterate(&mut stepper, |stepper| &stepper.parameters.state, settings, runtime)?;
-            Ok((stepper.parameters, history))
+/// A fit that may be condensed.
+#[derive(Clone, Copy)]
+pub struct Task<'a> {
+    pub data: MatRef<'a, f64>,
+    pub count: usize,
+    pub settings: &'a Settings<'a>,
+}
+
+impl Task<'_> {
+    /// Whether [`Self::run`] is worth asking.
+    pub fn may_pay(&self) -> bool {
+        self.pays(LEAST_REACH, LEAST_NODES)
+    }
+
+    /// Whether the iterations would be far cheaper, and enough of them to repay the condensing. Costs are multiplications.
+    fn pays(&self, reach: usize, nodes: usize) -> bool {
+        let Self { data, settings, .. } = *self;
+        let [k, n, d, reach, nodes] = [data.nrows(), data.ncols(), self.count, reach, nodes].map(|size| size as f64);
+        let (square, hastens) = ((k + 2.0).powi(2), settings.hastens());
+        let (direct, condensed) = ((d + 2.0) * n * (2.0 * k + 25.0), (d + 2.0) * square * (nodes + 4.0));
+        let condensing = square * (3.0 * n + 150.0 * reach) + (2.5 * square + 100.0) * reach * reach;
+        let iterations = if hastens { settings.max_iterations.min(20) } else { settings.max_iterations } as f64;
+        // Its steps have no inertia, which only a long record makes up for.
+        let long = n >= reach * if hastens { (2.0 * k).max(16.0) } else { 2.0 };
+        let fits = reach <= MOST_REACH as f64 && square * reach <= (k * n).max(5e5);
+        long && fits && 1.5 * condensed < direct && iterations * (direct - condensed) > condensing
+    }
+
+    /// Runs EM from the transposed `loadings`, and gives those that it ends with. `None` means that this would be slower
+    /// or less exact than EM on the data themselves.
+    pub fn run(
+        self,
+        model: &Model<'_>,
+        loadings: Panel,
+        start: (State, Limits),
+        runtime: &Runtime,
+    ) -> Result<Option<(Panel, State, History)>> {
+        let attempt = Stepper::new(self, model, loadings, start, runtime).and_then(|mut stepper| {
+            let history = iterate(&mut stepper, |stepper| &stepper.state, self.settings, runtime)?;
+            Ok((stepper.loadings, stepper.state, history))
         });
         match attempt {
-            Err(error) if error == OUT_OF_REACH => reach *= 4,
-            Err(error) if error == ILL_CONDITIONED => break,
-            ended => return ended.map(Some),
+            Err(error) if error == TOO_DEAR || error == ILL_CONDITIONED => Ok(None),
+            ended => ended.map(Some),
         }
     }
-    Ok(None)
+
+    /// The record for filters with these `memories`. It takes longer `lags` where it must.
+    fn condense(&self, lags: &mut Option<Lags>, memories: &[f64], runtime: &Runtime) -> Result<Condensed> {
+        let (needed, nodes) = (reach_for(memories), Nodes::covering(memories));
+        let reach = match lags {
+            Some(lags) if lags.reach() >= needed => lags.reach(),
+            // A memory that has grown may go on growing.
+            Some(_) if self.pays(2 * needed, nodes.count) => 2 * needed,
+            _ => needed,
+        };
+        if !self.pays(reach, nodes.count) {
+            return Err(TOO_DEAR);
+        }
+        let kept = lags.take().filter(|lags| lags.reach() == reach);
+        lags.insert(kept.map_or_else(|| Lags::of(self.data, reach, runtime), Ok)?).at(nodes, runtime)
+    }
 }
 
-/// Whether [`run`] is worth asking, for data of this `shape` with `count` factors.
-pub fn may_pay(shape: (usize, usize), count: usize, settings: &Settings<'_>) -> bool {
-    pays(shape, count, LEAST_REACH, settings)
+fn reach_for(memories: &[f64]) -> usize {
+    let longest = memories.iter().fold(0.0, |longest: f64, memory| longest.max(memory.abs()));
+    ((FADING / (-longest.ln()).max(1e-6)).ceil() as usize).next_power_of_two().max(LEAST_REACH)
 }
 
-/// Whether the iterations would be far cheaper, and enough of them to repay the condensing.
-fn pays((series, times): (usize, usize), count: usize, reach: usize, settings: &Settings<'_>) -> bool {
-    let iterations = if settings.hastens() { settings.max_iterations.min(20) } else { settings.max_iterations };
-    times / reach >= (2 * series).max(16) && iterations.saturating_mul(count + 2) >= series + 50
+fn memories(state: &State) -> impl Iterator<Item = f64> + '_ {
+    state.factors.iter().map(|factor| factor.memory(state.noise_variance))
 }
 
-struct Condensed {
-    parameters: Parameters,
-    rotations: Option<Rotations>,
-    /// The first and last times of the data. The projection and the means are theirs alone.
-    ends: Mat<f64>,
-    projection: Projection,
-    means: Panel,
-    middle: Middle,
-    /// [`Middle::fitted`], while the change is measured.
-    fitted: Option<[Mat<f64>; 2]>,
+struct Stepper<'a> {
+    task: Task<'a>,
+    state: State,
+    limits: Limits,
+    estimates_noise: bool,
+    /// `U'`.
+    loadings: Panel,
+    polar: Polar,
+    seats: Option<Seats>,
+    lags: Option<Lags>,
+    record: Condensed,
+    /// The longest memory that fades within the lags.
+    longest: f64,
+    projected: Panel,
+    smoothed: Smoothed,
+    steps: usize,
 }
 
-impl Condensed {
+impl<'a> Stepper<'a> {
     fn new(
-        data: MatRef<'_, f64>,
-        reach: usize,
-        parameters: Parameters,
-        settings: &Settings<'_>,
+        task: Task<'a>,
+        model: &Model<'_>,
+        loadings: Panel,
+        (state, limits): (State, Limits),
         runtime: &Runtime,
     ) -> Result<Self> {
-        let count = parameters.loadings.nrows();
-        let ends = faer::concat![[data.subcols(0, reach), data.subcols(data.ncols() - reach, reach)]];
+        let mut lags = None;
+        let record = task.condense(&mut lags, &memories(&state).collect::<Vec<_>>(), runtime)?;
         let mut stepper = Self {
-            parameters,
-            rotations: (settings.method == Method::Refined && count > 1).then(|| Rotations::new(count, 2 * reach)),
-            middle: Middle::new(data, ends.as_ref(), count, runtime)?,
-            ends,
-            projection: Projection { inside: Panel::zeros(count, 2 * reach), outside: 0.0 },
-            means: Panel::zeros(count, 2 * reach),
-            fitted: None,
+            task,
+            state,
+            limits,
+            estimates_noise: model.noise_variance.is_none(),
+            loadings,
+            polar: Polar::new(task.count),
+            seats: (task.settings.method == Method::Refined && task.count > 1).then(|| Seats::new(task.count)),
+            longest: longest_memory(&lags),
+            lags,
+            projected: Panel::zeros(0, 0),
+            smoothed: Smoothed::new(&record, task.count),
+            record,
+            steps: 0,
         };
-        stepper.project_and_smooth(runtime)?;
+        stepper.smooth(runtime)?;
         Ok(stepper)
     }
 
-    fn project_and_smooth(&mut self, runtime: &Runtime) -> Result<()> {
-        let Self { parameters, projection: Projection { inside, outside }, middle, .. } = self;
-        let (total, Parameters { state, loadings, moments, .. }) = (parameters.total(), &mut *parameters);
-        if forgetting(&state.factors, state.noise_variance) * (middle.reach() as f64) < FADING {
-            return Err(OUT_OF_REACH);
+    /// Makes the record serve the present filters, and those of an `earlier` state. Says whether it has changed.
+    fn cover(&mut self, earlier: Option<&State>, runtime: &Runtime) -> Result<bool> {
+        let all = || memories(&self.state).chain(earlier.into_iter().flat_map(memories));
+        let served = all().all(|memory| self.record.nodes.memories.contains(&memory) && memory.abs() <= self.longest);
+        // The first steps are long, and may leave more nodes than are needed.
+        let wasteful = || Nodes::covering(&all().collect::<Vec<_>>()).count + 8 <= self.record.nodes.count;
+        if served && !(self.steps.is_power_of_two() && wasteful()) {
+            return Ok(false);
         }
-        inside.set_product(loadings, self.ends.as_ref(), runtime)?;
-        *outside = total - inside.sum_of_squares(runtime)?;
-        middle.project(loadings, runtime)?;
-        *moments = smooth(inside, &state.factors, state.noise_variance, &mut self.means, runtime)?;
-        middle.smooth(loadings, &state.factors, state.noise_variance, moments);
-        parameters.set_likelihood(*outside)
+        self.record = self.task.condense(&mut self.lags, &all().collect::<Vec<_>>(), runtime)?;
+        (self.smoothed, self.longest) = (Smoothed::new(&self.record, self.task.count), longest_memory(&self.lags));
+        Ok(true)
+    }
+
+    /// The data's sum of squares.
+    fn total(&self) -> f64 {
+        self.state.mean_square * self.state.readings
+    }
+
+    fn smooth(&mut self, runtime: &Runtime) -> Result<()> {
+        let (total, Self { state, record, projected, loadings, smoothed, .. }) = (self.total(), self);
+        record.project(projected, loadings, runtime)?;
+        smoothed.smooth(record, [projected, loadings], &state.factors, state.noise_variance);
+        state.set_likelihood(total - loadings.inner_product(&smoothed.cross), &smoothed.moments);
+        if state.squares >= LEAST_SHARE * total {
+            Ok(())
+        } else {
+            Err(ILL_CONDITIONED)
+        }
+    }
+
+    fn fit_dynamics(&mut self) {
+        self.state.fit_dynamics(&self.smoothed.moments, self.task.data.ncols(), &self.limits);
+    }
+
+    fn rotate(&mut self, seats: &mut Seats, runtime: &Runtime) -> Result<()> {
+        self.fit_dynamics();
+        if self.cover(None, runtime)? {
+            self.record.project(&mut self.projected, &self.loadings, runtime)?;
+        }
+        let State { factors, noise_variance, .. } = &self.state;
+        let pairs = Pairs::new(&self.record, [&self.projected, &self.loadings], factors, *noise_variance);
+        seats.sweep(pairs, &mut self.loadings, runtime)?;
+        self.smooth(runtime)
+    }
+
+    fn maximise(&mut self, runtime: &Runtime) -> Result<()> {
+        let Smoothed { cross, moments, .. } = &self.smoothed;
+        self.polar.factor(&mut self.loadings, cross, runtime)?;
+        if self.estimates_noise {
+            let squares: f64 = moments.iter().map(|moments| moments.first + moments.inner + moments.last).sum();
+            let misfit = self.total() - 2.0 * self.loadings.inner_product(cross) + squares;
+            self.state.noise_variance = (misfit / self.state.readings).max(self.limits.floor);
+        }
+        self.fit_dynamics();
+        Ok(())
+    }
+
+    /// The M step and the E step, with the change in the fitted mean as in [`crate::fmou::loadings::squared_change`].
+    fn measured_step(&mut self, runtime: &Runtime) -> Result<f64> {
+        let (loadings, state) = (self.loadings.clone(), self.state.clone());
+        self.maximise(runtime)?;
+        if self.cover(Some(&state), runtime)? {
+            self.record.project(&mut self.projected, &loadings, runtime)?;
+            self.smoothed.smooth(&self.record, [&self.projected, &loadings], &state.factors, state.noise_variance);
+        }
+        let [old_filters, old_spectra] = self.smoothed.filters_and_spectra();
+        self.smooth(runtime)?;
+        let [mut filters, mut spectra] = self.smoothed.filters_and_spectra();
+        filters -= &old_filters;
+        spectra -= &old_spectra;
+        let Drift { along, squared } = Drift::between(loadings.view(), self.loadings.view(), runtime)?;
+        let [moved, gram] =
+            [&filters, &old_filters].map(|left| product(left.transpose(), old_spectra.as_ref(), runtime));
+        let change = inner_product(filters.as_ref(), spectra.as_ref())
+            + 2.0 * inner_product(along.as_ref(), moved?.as_ref())
+            + inner_product(squared.as_ref(), gram?.as_ref());
+        Ok((change.max(0.0) / self.state.readings).sqrt())
     }
 }
 
-impl Step for Condensed {
+fn longest_memory(lags: &Option<Lags>) -> f64 {
+    lags.as_ref().map_or(0.0, |lags| (-FADING / lags.reach() as f64).exp())
+}
+
+impl Step for Stepper<'_> {
     fn step(&mut self, measure: bool, runtime: &Runtime) -> Result<Option<f64>> {
-        if let Some(mut rotations) = self.rotations.take() {
-            self.parameters.fit_dynamics();
-            let Parameters { state, loadings, .. } = &mut self.parameters;
-            let (factors, noise_variance) = (&state.factors, state.noise_variance);
-            let mut pairs = self.middle.pairs(loadings, factors, noise_variance);
-            rotations.sweep(&mut self.projection.inside, Some(&mut pairs), factors, noise_variance, runtime)?;
-            self.project_and_smooth(runtime)?;
-            self.rotations = Some(rotations);
+        self.steps += 1;
+        if let Some(mut seats) = self.seats.take() {
+            self.rotate(&mut seats, runtime)?;
+            self.seats = Some(seats);
         }
-        let before = measure.then(|| (self.parameters.loadings.clone(), self.means.clone()));
-        if measure && self.fitted.is_none() {
-            self.fitted = Some(self.middle.fitted(&self.parameters.loadings, runtime)?);
+        if measure {
+            return self.measured_step(runtime).map(Some);
         }
-
-        self.parameters.cross.set_product(&self.means, self.ends.transpose(), runtime)?;
-        self.middle.add_cross(&mut self.parameters.cross);
-        self.parameters.maximise(runtime)?;
-        self.project_and_smooth(runtime)?;
-
-        let (Some((loadings, means)), Some(old)) = (before, self.fitted.take()) else { return Ok(None) };
-        let drift = Drift::between(loadings.view(), self.parameters.loadings.view(), runtime)?;
-        let new = self.fitted.insert(self.middle.fitted(&self.parameters.loadings, runtime)?);
-        let [mut map, mut weighted] = old;
-        map -= &new[0];
-        weighted -= &new[1];
-        let change =
-            squared_change(&means, &self.means, Some(drift), runtime)? + inner_product(map.as_ref(), weighted.as_ref());
-        Ok(Some((change.max(0.0) / self.parameters.state.readings).sqrt()))
+        self.maximise(runtime)?;
+        self.cover(None, runtime)?;
+        self.smooth(runtime).map(|()| None)
     }
 
     fn objective(&self) -> Objective {
-        self.parameters.state.log_likelihood()
+        self.state.log_likelihood()
     }
 }

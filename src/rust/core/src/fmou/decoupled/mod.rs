@@ -5,11 +5,8 @@
 
 mod condensed;
 mod inertia;
-mod middle;
 mod rotation;
 mod route;
-mod shortcut;
-mod spectral;
 mod step;
 
 pub use route::Router;

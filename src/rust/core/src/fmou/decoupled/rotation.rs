@@ -6,8 +6,8 @@
 //!
 //! Only the projected data are rotated. The next polar step brings the loadings along.
 
-use super::middle::Pairs;
 use crate::dynamics::best_angle;
+use crate::kalman::condensed::Pairs;
 use crate::kalman::{pair_forms, PairForms, Segments};
 use crate::lanes::{dispatch, width, Lanes, StripMut, MAX_LANES};
 use crate::linalg::{column_blocks, row_blocks, Panel};
@@ -21,10 +21,47 @@ use std::slice::ChunksMut;
 /// With more factors than this, a sweep stops early and the next ones meet the remaining pairs.
 const MAX_ROUNDS: usize = 16;
 
-pub struct Rotations {
+/// The order in which pairs meet.
+pub struct Seats {
     /// The factor in each seat.
-    seats: Vec<usize>,
+    factors: Vec<usize>,
     round: usize,
+}
+
+impl Seats {
+    pub fn new(count: usize) -> Self {
+        Self { factors: (0..count).collect(), round: 0 }
+    }
+
+    fn rounds_in_a_sweep(&self) -> usize {
+        self.factors.len().min(MAX_ROUNDS)
+    }
+
+    /// Gives the next round's first seat and its pairs, who then change seats.
+    fn next_round(&mut self) -> (usize, Vec<[usize; 2]>) {
+        let first_seat = self.round % 2;
+        self.round += 1;
+        let meet = |pair: &mut [usize]| {
+            pair.swap(0, 1);
+            [pair[1], pair[0]]
+        };
+        (first_seat, self.factors[first_seat..].chunks_exact_mut(2).map(meet).collect())
+    }
+
+    /// As [`Rotations::sweep`], for a condensed record. It rotates the transposed `loadings`.
+    pub fn sweep(&mut self, mut pairs: Pairs, loadings: &mut Panel, runtime: &Runtime) -> Result<()> {
+        for _ in 0..self.rounds_in_a_sweep() {
+            runtime.check()?;
+            for [a, b] in self.next_round().1 {
+                pairs.rotate(loadings, [a, b], best_angle(&pairs.forms(a, b)));
+            }
+        }
+        Ok(())
+    }
+}
+
+pub struct Rotations {
+    seats: Seats,
     /// The projected data of the even seats, and of the odd ones.
     even: Panel,
     odd: Panel,
@@ -35,22 +72,20 @@ impl Rotations {
         // Odd rounds read the even seats from the second on, so those need one more row of padding.
         let even =
             Panel::zeros(factors.div_ceil(2).max((factors.saturating_sub(1) / 2).next_multiple_of(width()) + 1), times);
-        Self { seats: (0..factors).collect(), round: 0, even, odd: Panel::zeros(factors / 2, times) }
+        Self { seats: Seats::new(factors), even, odd: Panel::zeros(factors / 2, times) }
     }
 
-    /// Rotates pairs of rows of `projected`, each so that the likelihood rises most. If they are the ends of a record,
-    /// its `middle` turns with them.
+    /// Rotates pairs of rows of `projected`, each so that the likelihood rises most.
     pub fn sweep(
         &mut self,
         projected: &mut Panel,
-        mut middle: Option<&mut Pairs<'_>>,
         factors: &[Ou],
         noise_variance: f64,
         runtime: &Runtime,
     ) -> Result<()> {
         self.each_seat(projected, runtime, |factor, seat| *seat = *factor)?;
-        for _ in 0..factors.len().min(MAX_ROUNDS) {
-            self.play_round(middle.as_deref_mut(), factors, noise_variance, runtime)?;
+        for _ in 0..self.seats.rounds_in_a_sweep() {
+            self.play_round(factors, noise_variance, runtime)?;
         }
         self.each_seat(projected, runtime, |factor, seat| *factor = *seat)
     }
@@ -68,7 +103,7 @@ impl Rotations {
         });
         let work = |((all, even), odd): ((ChunksMut<'_, f64>, ChunksMut<'_, f64>), ChunksMut<'_, f64>)| {
             for ((column, even), odd) in all.zip(even).zip(odd) {
-                for (index, pair) in self.seats.chunks(2).enumerate() {
+                for (index, pair) in self.seats.factors.chunks(2).enumerate() {
                     copy(&mut column[pair[0]], &mut even[index]);
                     if let Some(&factor) = pair.get(1) {
                         copy(&mut column[factor], &mut odd[index]);
@@ -80,41 +115,15 @@ impl Rotations {
         runtime.map(all.zip(even).zip(odd).collect(), work).map(drop)
     }
 
-    fn play_round(
-        &mut self,
-        middle: Option<&mut Pairs<'_>>,
-        factors: &[Ou],
-        noise_variance: f64,
-        runtime: &Runtime,
-    ) -> Result<()> {
-        let first_seat = self.round % 2;
-        self.round += 1;
+    fn play_round(&mut self, factors: &[Ou], noise_variance: f64, runtime: &Runtime) -> Result<()> {
+        let (first_seat, pairs) = self.seats.next_round();
         let (even, odd) = (self.even.padded_mut(), self.odd.padded_mut());
         let (left, right) = if first_seat == 0 { (even, odd) } else { (odd, even.split_at_row_mut(1).1) };
-        let pairs = self.seats[first_seat..].chunks_exact(2);
-        let (firsts, seconds): (Vec<_>, Vec<_>) = pairs.map(|pair| (factors[pair[0]], factors[pair[1]])).unzip();
-        match (middle, Segments::new(factors, noise_variance, left.ncols())) {
-            (Some(middle), _) => {
-                let forms = pair_forms([left.as_ref(), right.as_ref()], [&firsts, &seconds], noise_variance, 0);
-                let turn = |(mut forms, pair): (PairForms, &[usize])| {
-                    forms += middle.forms(pair[0], pair[1]);
-                    let angle = best_angle(&forms);
-                    middle.rotate(pair[0], pair[1], angle);
-                    angle
-                };
-                let angles: Vec<_> =
-                    forms.into_iter().zip(self.seats[first_seat..].chunks_exact(2)).map(turn).collect();
-                dispatch(RotateAndSwap { left, right, angles: &angles });
-            }
-            (None, Some(segments)) => {
-                rotate_by_segments([left, right], [&firsts, &seconds], noise_variance, segments, runtime)?
-            }
-            (None, None) => rotate_by_pairs([left, right], [&firsts, &seconds], noise_variance, runtime)?,
+        let (firsts, seconds): (Vec<_>, Vec<_>) = pairs.iter().map(|&[a, b]| (factors[a], factors[b])).unzip();
+        match Segments::new(factors, noise_variance, left.ncols()) {
+            Some(segments) => rotate_by_segments([left, right], [&firsts, &seconds], noise_variance, segments, runtime),
+            None => rotate_by_pairs([left, right], [&firsts, &seconds], noise_variance, runtime),
         }
-        for pair in self.seats[first_seat..].chunks_exact_mut(2) {
-            pair.swap(0, 1);
-        }
-        Ok(())
     }
 }
 
@@ -224,9 +233,7 @@ mod tests {
 
     fn swept(rows: &Mat<f64>, factors: &[Ou]) -> Panel {
         let mut projected = Panel::copy_of(rows.as_ref());
-        Rotations::new(factors.len(), rows.ncols())
-            .sweep(&mut projected, None, factors, 1.0, &Runtime::default())
-            .unwrap();
+        Rotations::new(factors.len(), rows.ncols()).sweep(&mut projected, factors, 1.0, &Runtime::default()).unwrap();
         projected
     }
 

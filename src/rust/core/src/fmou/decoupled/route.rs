@@ -1,8 +1,7 @@
 //! Picks the cheapest accurate way to hold the loadings, and runs EM along it.
 
-use super::shortcut::Parameters;
+use super::condensed::Task;
 use super::step::Stepper;
-use super::{condensed, spectral};
 use crate::data::Blocks;
 use crate::fmou::coupled::Remote;
 use crate::fmou::estimate::{iterate, State};
@@ -195,30 +194,27 @@ impl<'a> Router<'a> {
     }
 
     fn run_explicit(&self, model: &Model<'_>, data: MatRef<'_, f64>, start: MatRef<'_, f64>) -> Result<Estimate> {
-        // The loadings of blocks are fitted to the earlier means, which a shortcut does not give.
-        if self.blocks.is_none() {
-            if let Some(estimate) = self.run_shortcut(model, data, start)? {
-                return Ok(estimate);
-            }
+        if let Some(estimate) = self.run_condensed(model, data, start)? {
+            return Ok(estimate);
         }
         let (mut loadings, projection) = Explicit::new(data, self.total, start, self.runtime)?;
         let estimate = self.run(model, &mut loadings, projection)?;
         Ok(Estimate { loadings: Some(loadings.loadings().to_owned()), ..estimate })
     }
 
-    /// Runs on a transform of the data, where there is one that pays and keeps enough digits.
-    fn run_shortcut(
+    /// Runs on the condensed data, where that pays and keeps enough digits.
+    fn run_condensed(
         &self,
         model: &Model<'_>,
         data: MatRef<'_, f64>,
         start: MatRef<'_, f64>,
     ) -> Result<Option<Estimate>> {
         let (Self { settings, total, runtime, .. }, (count, times)) = (self, (start.ncols(), data.ncols()));
-        let run = match condensed::may_pay(data.shape(), count, settings) {
-            true => condensed::run,
-            false if data.nrows() == model.series && spectral::pays(model, count, settings) => spectral::run,
-            false => return Ok(None),
-        };
+        let task = Task { data, count, settings };
+        // Where the data only stand for the series, the loadings are fitted to the earlier means, and there are none.
+        if self.blocks.is_some() || data.nrows() != model.series || !task.may_pay() {
+            return Ok(None);
+        }
         let transposed = Panel::copy_of(start.transpose());
         let mut projection = match settings.method {
             // The paper's start reads only its shape.
@@ -226,10 +222,7 @@ impl<'a> Router<'a> {
             Method::Refined => Projection::of(data, *total, &transposed, CANCELLING_SHARE, runtime)?,
         };
         let first = first_state(model, settings, &projection, *total);
-        let first = Parameters::new(first, transposed, times, model.noise_variance.is_none());
-        let Some((Parameters { state, loadings, .. }, history)) = run(data, &first, settings, runtime)? else {
-            return Ok(None);
-        };
+        let Some((loadings, state, history)) = task.run(model, transposed, first, runtime)? else { return Ok(None) };
         let mut means = Panel::zeros(count, times);
         projection.inside.set_product(&loadings, data, runtime)?;
         smooth(&projection.inside, &state.factors, state.noise_variance, &mut means, runtime)?;

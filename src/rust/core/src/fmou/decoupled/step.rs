@@ -124,7 +124,7 @@ impl Step for Stepper<'_> {
             // The last smoothing would otherwise go unused.
             self.fit_dynamics();
             let State { factors, noise_variance, .. } = &self.state;
-            rotations.sweep(&mut self.projection.inside, None, factors, *noise_variance, runtime)?;
+            rotations.sweep(&mut self.projection.inside, factors, *noise_variance, runtime)?;
             self.smooth(runtime)?;
             self.rotations = Some(rotations);
         }
