@@ -88,7 +88,8 @@ impl Periodogram {
 
     fn at_lags(self, lags: usize, runtime: &Runtime) -> Result<Mat<f64>> {
         let length = self.turns.len();
-        let wave = |frequency: usize, lag: usize| self.turns[frequency * lag % length].1 / length as f64;
+        let (last, share) = (length - 1, (length as f64).recip());
+        let wave = |frequency: usize, lag: usize| self.turns[(frequency * lag) & last].1 * share;
         product(self.sums.view(), Mat::from_fn(self.sums.ncols(), lags, wave).as_ref(), runtime)
     }
 }

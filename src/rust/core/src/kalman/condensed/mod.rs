@@ -26,6 +26,8 @@ pub struct Lags {
     products: Mat<f64>,
     /// The same for each series with the first end, and then with the last.
     ends: Mat<f64>,
+    /// The map from lags to the spectrum at as many Chebyshev points.
+    to_points: Mat<f64>,
     times: usize,
 }
 
@@ -37,7 +39,8 @@ impl Lags {
             let side = if row < series { record } else { record.reverse_cols() };
             0.5 * (side[(row % series, lag)] + side[(row % series, lag.saturating_sub(1))])
         });
-        Ok(Self { products: reflected_products(record, reach, runtime)?, ends, times })
+        let to_points = nodes::chebyshev_weights(reach);
+        Ok(Self { products: reflected_products(record, reach, runtime)?, ends, to_points, times })
     }
 
     pub fn reach(&self) -> usize {
@@ -46,7 +49,8 @@ impl Lags {
 
     /// The record's spectrum at these `nodes`.
     pub fn at(&self, nodes: Nodes, runtime: &Runtime) -> Result<Condensed> {
-        let (series, count, weights) = (self.ends.nrows() / ENDS, nodes.count, nodes.weights(self.reach(), runtime)?);
+        let (series, count) = (self.ends.nrows() / ENDS, nodes.count);
+        let weights = product(self.to_points.as_ref(), nodes.interpolants(self.reach(), runtime)?.as_ref(), runtime)?;
         let at_nodes = |lagged: &Mat<f64>| product(weights.transpose(), lagged.transpose(), runtime);
         let (triangles, ends) = (at_nodes(&self.products)?, at_nodes(&self.ends)?);
         let mut spectra = Panel::zeros((series + ENDS) * count, series);

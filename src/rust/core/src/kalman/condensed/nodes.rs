@@ -7,7 +7,7 @@ use crate::lanes::width;
 use crate::linalg::product;
 use crate::runtime::Runtime;
 use crate::Result;
-use faer::Mat;
+use faer::{c64, Mat};
 use std::f64::consts::PI;
 use std::ops::RangeInclusive;
 
@@ -45,13 +45,18 @@ impl Nodes {
             .into()
     }
 
-    /// The map from a record's products at the first `lags` to its spectrum at the nodes.
-    pub fn weights(&self, lags: usize, runtime: &Runtime) -> Result<Mat<f64>> {
+    /// Each node's interpolant, at so many Chebyshev `points` of the frequencies themselves.
+    pub fn interpolants(&self, points: usize, runtime: &Runtime) -> Result<Mat<f64>> {
         let stretch = (2.0 * self.centre).exp();
-        let angles: Vec<f64> = (0..lags).map(|point| 2.0 * (half_angle(point, lags).tan() * stretch).atan()).collect();
-        let waves = Mat::from_fn(lags, self.count, |point, degree| (degree as f64 * angles[point]).cos());
-        let interpolants = product(waves.as_ref(), chebyshev_weights(self.count).as_ref(), runtime)?;
-        product(chebyshev_weights(lags).as_ref(), interpolants.as_ref(), runtime)
+        let mut waves = Mat::zeros(self.count, points);
+        for point in 0..points {
+            let tangent = half_angle(point, points).tan() * stretch;
+            let (turn, mut wave) = (c64::new(1.0, tangent) / c64::new(1.0, -tangent), c64::ONE);
+            for entry in waves.col_as_slice_mut(point) {
+                (*entry, wave) = (wave.re, wave * turn);
+            }
+        }
+        product(waves.transpose(), chebyshev_weights(self.count).as_ref(), runtime)
     }
 }
 
@@ -61,9 +66,10 @@ fn half_angle(point: usize, count: usize) -> f64 {
 }
 
 /// The map from values at Chebyshev's points to the coefficients of the cosines through them.
-fn chebyshev_weights(count: usize) -> Mat<f64> {
+pub fn chebyshev_weights(count: usize) -> Mat<f64> {
     let cosines: Vec<f64> = (0..4 * count).map(|step| (0.5 * PI * step as f64 / count as f64).cos()).collect();
-    let scale = |degree: usize| if degree == 0 { 1.0 } else { 2.0 } / count as f64;
+    let (first, later) = (1.0 / count as f64, 2.0 / count as f64);
+    let scale = |degree: usize| if degree == 0 { first } else { later };
     Mat::from_fn(count, count, |degree, point| cosines[degree * (2 * point + 1) % (4 * count)] * scale(degree))
 }
 
@@ -76,7 +82,8 @@ mod tests {
         for memories in [[0.0, 0.0], [0.37, 0.54], [-0.8, -0.7], [-0.6, 0.8]] {
             let nodes = Nodes::covering(&memories);
             assert!(memories.iter().all(|memory| nodes.memories.contains(memory)));
-            let (weights, [steps, _]) = (nodes.weights(512, &Runtime::default()).unwrap(), nodes.steps());
+            let (weights, [steps, _]) =
+                (chebyshev_weights(512) * nodes.interpolants(512, &Runtime::default()).unwrap(), nodes.steps());
             for &m in [nodes.memories.start(), nodes.memories.end()] {
                 let (peak, variance) = ((1.0 - m.abs()).powi(2), (1.0 - m * m).recip());
                 let shares = faer::Col::from_fn(nodes.count, |q| (peak / ((1.0 - m).powi(2) + m * steps[q])).powi(2));
