@@ -8,7 +8,7 @@ gap_codes <- c(
 # The record, with gaps for the negative codes that are repeated and far from their series' other values. A positive
 # one could be a true peak, so it is only pointed out. A fit's `known` codes need not be repeated in its new data.
 without_gap_codes <- function(record, name, known = NULL) {
-  for (code in union(known, suspect_codes(record$output, record$survey))) {
+  for (code in unique(c(known, suspect_codes(record$output, record$survey)))) {
     cells <- coded_cells(record$output, code)
     if (length(cells) < if (code %in% known) 1 else 2) {
       next
@@ -30,7 +30,7 @@ without_gap_codes <- function(record, name, known = NULL) {
 
 # The codes that are worth a pass over all the data.
 suspect_codes <- function(output, survey) {
-  if (survey$squares < 2 * 99^2) {
+  if (survey$largest < 99 || survey$squares < 2 * 99^2) {
     return(NULL)
   }
   cells <- if (length(output) <= 1e4) which(output <= -99 | output >= 999) else likely_cells(output, survey)

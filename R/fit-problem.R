@@ -33,7 +33,8 @@ estimate_model <- function(model, settings, keep) {
     output = model$standard$output, k = fitted_shape(model)[1], complete = is_complete(model),
     in_blocks = !is.null(model$blocks), d = model$d, d_ub = model$d_ub, d_rule = model$d_rule,
     steps = model$timing$steps, least_rho = least_rho(model$timing), stationary = model$stationary,
-    free_levels = isTRUE(model$center) && !is_complete(model)
+    free_levels = isTRUE(model$center) && !is_complete(model),
+    squares = if (is.null(model$blocks) && is_complete(model)) model$standard$scan$squares
   ))
   plan <- do.call(core_plan, c(arguments, keep = keep))
   check_memory(

@@ -19,7 +19,7 @@ core_answer <- function(...) call_core("answer", ...)
 core_triangular_factor <- function(x) call_core("triangular_factor", x = x)$value
 orthonormality_error <- function(x) call_core("orthonormality_error", x = x)$value
 
-# The `count` and `squares` of the readings and, if there are gaps, their number `by_series`.
+# The `count`, `squares` and `largest` size of the readings and, if there are gaps, their number `by_series`.
 scan_readings <- function(x) {
   scan <- call_core("scan_readings", x = x)
   c(scan, count = if (is.null(scan$by_series)) as.double(length(x)) else sum(as.double(scan$by_series)))

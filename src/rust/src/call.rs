@@ -41,6 +41,19 @@ pub fn compute<R: Send>(arguments: &Arguments, job: impl FnOnce(&Runtime) -> Res
     runtime::run(arguments.count("threads")?, jump::interrupted, job)
 }
 
+/// Like [`compute`] for a job of about `work` multiplications. Waking a thread would take longer than a small one.
+pub fn compute_sized<R: Send>(
+    arguments: &Arguments,
+    work: usize,
+    job: impl FnOnce(&Runtime) -> Result<R> + Send,
+) -> Result<R> {
+    if work < 1_000_000 {
+        arguments.refuse_unknown().and_then(|()| job(&Runtime::default()))
+    } else {
+        compute(arguments, job)
+    }
+}
+
 /// Like [`compute`], and passes the share that `job` says it has done to the R function `progress`.
 pub fn compute_with_progress<R: Send>(
     arguments: &Arguments,

@@ -21,6 +21,7 @@ pub fn model(arguments: &Arguments) -> Result<Model<'_>> {
     Ok(Model {
         readings,
         complete: arguments.flag("complete")?,
+        squares: arguments.optional("squares", Arguments::number)?,
         in_blocks: arguments.optional("in_blocks", Arguments::flag)?.unwrap_or(false),
         series: arguments.optional("k", Arguments::count)?.unwrap_or(readings.values.nrows()),
         count: factor_count(arguments)?,

@@ -1,7 +1,7 @@
 //! Means, intervals and forecasts from a fit.
 
 use crate::arguments::Arguments;
-use crate::call::compute;
+use crate::call::{compute, compute_sized};
 use crate::model::{loadings, marginals, model, posterior_to_r};
 use crate::results::{Output, ToR};
 use extendr_api::prelude::*;
@@ -18,13 +18,15 @@ pub fn bands(arguments: &Arguments) -> Result<List> {
     let factors = marginals(arguments, "z_mean", "z_var")?;
     let (added_variances, loading_error) = (arguments.numbers("added"), loading_error(arguments));
     let inflation = inflation(arguments, loadings.shape().1);
+    let ((rows, count), fitted) = (loadings.shape(), arguments.numbers("post_z_mean").map_or(0, <[f64]>::len));
+    let work = rows.saturating_mul(factors.variances.nrows() * factors.means.ncols()).max(count.saturating_mul(fitted));
     let blank = || Output::new(loadings.shape().0, factors.means.ncols());
     let only_bounds = arguments.optional("only_bounds", Arguments::flag)?.unwrap_or(false);
     let (mut mean, names) = ((!only_bounds).then(blank), arguments.get("dimnames"));
     let finish = |mean: Option<Output>| mean.map_or(Ok(r!(NULL)), |mean| mean.finish(names));
     let Some(mut multiplier) = arguments.optional("multiplier", Arguments::number)? else {
         let view = mean.as_mut().map(Output::view);
-        compute(arguments, |runtime| fmou::bands(series, factors, view, None, runtime))?;
+        compute_sized(arguments, work, |runtime| fmou::bands(series, factors, view, None, runtime))?;
         return Ok(list!(mean = finish(mean)?));
     };
 
@@ -37,7 +39,7 @@ pub fn bands(arguments: &Arguments) -> Result<List> {
         mean.as_mut().map(Output::view),
         Band { lower: lower.view(), upper: upper.view(), multiplier, added_variances, loading_error },
     );
-    compute(arguments, |runtime| fmou::bands(series, factors, view, Some(band), runtime))?;
+    compute_sized(arguments, work, |runtime| fmou::bands(series, factors, view, Some(band), runtime))?;
     Ok(list!(mean = finish(mean)?, lower = lower.finish(names)?, upper = upper.finish(names)?))
 }
 

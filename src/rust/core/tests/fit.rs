@@ -28,6 +28,7 @@ fn free(data: &Mat<f64>) -> Model<'_> {
     Model {
         readings: Readings { values: data.as_ref(), variances: Variances::Equal, steps: None },
         complete: data.is_all_finite(),
+        squares: None,
         in_blocks: false,
         series: data.nrows(),
         count: FactorCount::Given(1),

@@ -39,7 +39,7 @@ pub fn fit(model: &Model<'_>, blocks: Option<&dyn Blocks>, settings: &Settings<'
             let free = Model { noise_variance: None, ..*model };
             Some(by_variance(target, most, settings.method, |count| match &weighted {
                 None => Ok(router.estimate(&free, &mut cache, count)?.state.noise_variance),
-                Some(weighted) => Ok(weighted.fit(&free, count, settings, runtime)?.noise_variance),
+                Some(weighted) => Ok(weighted.fit(&free, count, (settings, false), runtime)?.noise_variance),
             })?)
         }
         (_, Rule::HeldOut) => Some(by_holdout(model, blocks, settings, runtime)?),
@@ -50,7 +50,7 @@ pub fn fit(model: &Model<'_>, blocks: Option<&dyn Blocks>, settings: &Settings<'
     };
     let count = choice.as_ref().map_or(most, |choice| choice.chosen);
     let mut fit = match &weighted {
-        Some(weighted) => weighted.fit(model, count, settings, runtime)?,
+        Some(weighted) => weighted.fit(model, count, (settings, true), runtime)?,
         None => {
             let estimate = router.estimate(model, &mut cache, count)?;
             drop(cache);
@@ -119,8 +119,14 @@ impl<'a> Weighted<'a> {
         Ok(shares::from_sums(sums.as_ref()))
     }
 
-    fn fit(&self, model: &Model<'_>, count: usize, settings: &Settings<'_>, runtime: &Runtime) -> Result<Fit> {
-        self.fit_from(model, (count, self.beginning(model, count, settings, runtime)?), (settings, true), runtime)
+    fn fit(
+        &self,
+        model: &Model<'_>,
+        count: usize,
+        (settings, intervals): (&Settings<'_>, bool),
+        runtime: &Runtime,
+    ) -> Result<Fit> {
+        self.fit_from(model, (count, self.beginning(model, count, settings, runtime)?), (settings, intervals), runtime)
     }
 
     /// A close and cheap start, where there is one.
@@ -201,7 +207,7 @@ fn by_holdout(
 ) -> Result<Choice> {
     // Blocks split their own series.
     let split = Split::new(model.readings, runtime)?;
-    let model = &Model { readings: split.visible(), complete: false, ..*model };
+    let model = &Model { readings: split.visible(), complete: false, squares: None, ..*model };
     let visible = Weighted::new(model, blocks, true, runtime)?;
     holdout::choose(model.count.most(), settings, |count, settings| {
         let beginning = visible.beginning(model, count, &Settings { threshold: 1e-2, ..*settings }, runtime)?;

@@ -13,6 +13,8 @@ pub struct Model<'a> {
     pub readings: Readings<'a>,
     /// Whether they have no gaps.
     pub complete: bool,
+    /// Their sum of squares, if they have no gaps and it is known already.
+    pub squares: Option<f64>,
     /// Whether the series lie in blocks. The readings then only stand for them and, if complete, have the same `Y'Y`.
     pub in_blocks: bool,
     /// k.

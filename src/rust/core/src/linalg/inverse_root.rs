@@ -31,6 +31,9 @@ pub struct InverseRoot {
     transposed: Panel,
     /// `F`.
     correction: Panel,
+    /// `F` a call earlier, if this basis has served two.
+    earlier: Panel,
+    calls: usize,
     /// `E`, and at the end the answer.
     target: Panel,
     /// `1 / (d_i + d_j)`.
@@ -48,13 +51,15 @@ pub struct InverseRoot {
 
 impl InverseRoot {
     pub fn new(size: usize) -> Self {
-        let [correction, target, divisors, weights, work] = std::array::from_fn(|_| Panel::zeros(size, size));
+        let [correction, earlier, target, divisors, weights, work] = std::array::from_fn(|_| Panel::zeros(size, size));
         let basis = Panel::copy_of(Mat::identity(size, size).as_ref());
         let (scales, cancellation, fewest_steps, extra_steps) = (vec![0.0; 2 * basis.entries().1], 1.0, usize::MAX, 0);
         Self {
             transposed: basis.clone(),
             basis,
             correction,
+            earlier,
+            calls: 0,
             target,
             divisors,
             weights,
@@ -80,7 +85,7 @@ impl InverseRoot {
 
     fn renew_basis(&mut self, matrix: &Panel, runtime: &Runtime) -> Result<bool> {
         self.correction.padded_mut().fill(0.0);
-        (self.fewest_steps, self.extra_steps) = (usize::MAX, 0);
+        (self.calls, self.fewest_steps, self.extra_steps) = (0, usize::MAX, 0);
         // Scaled, because faer's tolerances are absolute for tiny entries.
         let scaled = matrix.view() * faer::Scale(1.0 / matrix.view().norm_max().max(f64::MIN_POSITIVE));
         if !scaled.is_all_finite() {
@@ -135,6 +140,12 @@ impl InverseRoot {
     /// Iterates `F = (E - F^2) / (d_i + d_j)`, and says whether it converged fast enough.
     #[inline(always)]
     fn solve<S: Simd>(&mut self, simd: S, contraction: f64, runtime: &Runtime) -> Result<bool> {
+        // The matrix mostly moves on as it moved last.
+        let carried = f64::from(self.calls >= 2);
+        for (now, earlier) in self.correction.entries_mut().0.iter_mut().zip(self.earlier.entries_mut().0) {
+            (*now, *earlier) = (*now + carried * (*now - *earlier), *now);
+        }
+        self.calls += 1;
         let (mut last_change, mut steps) = (f64::INFINITY, 0);
         loop {
             steps += 1;

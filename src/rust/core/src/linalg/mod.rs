@@ -17,6 +17,7 @@ mod polar;
 mod product;
 mod reflections;
 mod rounded;
+mod scan;
 mod skinny;
 pub mod small;
 mod sparse;
@@ -32,15 +33,13 @@ pub use krylov::{orthonormal, Krylov};
 pub use lags::reflected_products;
 pub use masked::add_masked_product;
 pub use narrow::combine_columns;
-pub use norms::{
-    largest_sign, orthonormality_error, readings_sum_of_squares, residual_sum_of_squares, sum_of_squares,
-    total_of_squares,
-};
+pub use norms::{largest_sign, orthonormality_error, residual_sum_of_squares, sum_of_squares, total_of_squares};
 pub use pages::prefer_huge_pages;
 pub use panel::Panel;
 pub use polar::Polar;
 pub use product::{gram, mirror, multiply, multiply_here, product};
 pub use rounded::Rounded;
+pub use scan::{scan, Scan};
 pub use sparse::Sparse;
 pub use spectrum::{quick_factor, symmetric_eigen, thin_svd, Leading, Spectrum, Square};
 pub(crate) use tridiagonal::Tridiagonal;

@@ -9,6 +9,9 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatRef, Par};
 use pulp::{Simd, WithSimd};
 
+/// Long enough to be worth a task.
+pub(super) const PIECE: usize = 1 << 15;
+
 /// The sum of the squared entries. It is not finite if an entry is not.
 pub fn sum_of_squares(matrix: MatRef<'_, f64>) -> f64 {
     let matrix = if matrix.row_stride() == 1 { matrix } else { matrix.transpose() };
@@ -17,9 +20,6 @@ pub fn sum_of_squares(matrix: MatRef<'_, f64>) -> f64 {
         None => matrix.squared_norm_l2(),
     }
 }
-
-/// Long enough to be worth a task.
-const PIECE: usize = 1 << 15;
 
 /// As [`sum_of_squares`], on several threads.
 pub fn total_of_squares(matrix: MatRef<'_, f64>, runtime: &Runtime) -> Result<f64> {
@@ -37,24 +37,6 @@ pub(super) fn shared_squared_distance(first: &[f64], second: Option<&[f64]>, run
         Ok(squared_distance(&first[piece.clone()], second.map(|second| &second[piece])))
     };
     Ok(runtime.map((0..first.len()).step_by(PIECE).collect(), part)?.iter().sum())
-}
-
-/// The sum of squares of the entries that are not NaN and, if any are, how many there are in each row.
-pub fn readings_sum_of_squares(matrix: MatRef<'_, f64>, runtime: &Runtime) -> Result<(f64, Option<Vec<i32>>)> {
-    let total = total_of_squares(matrix, runtime)?;
-    if !total.is_nan() {
-        return Ok((total, None));
-    }
-    let (mut squares, mut counts) = (vec![0.0; matrix.nrows()], vec![0; matrix.nrows()]);
-    for column in matrix.col_iter() {
-        runtime.check()?;
-        let values = column.try_as_col_major().expect("column-major").as_slice();
-        for ((square, count), value) in squares.iter_mut().zip(&mut counts).zip(values) {
-            *square += if value.is_nan() { 0.0 } else { value * value };
-            *count += i32::from(!value.is_nan());
-        }
-    }
-    Ok((squares.iter().sum(), Some(counts)))
 }
 
 /// The squared distance between two slices of one length, or from the first to zero.
@@ -92,7 +74,7 @@ pub fn largest_sign(values: &[f64]) -> f64 {
     1f64.copysign(values.iter().fold(0.0, |a: f64, &b| if b.abs() > a.abs() { b } else { a }))
 }
 
-fn contiguous(matrix: MatRef<'_, f64>) -> Option<&[f64]> {
+pub(super) fn contiguous(matrix: MatRef<'_, f64>) -> Option<&[f64]> {
     let (rows, columns) = matrix.shape();
     let packed = matrix.row_stride() == 1 && matrix.col_stride() == rows as isize && rows * columns > 0;
     // SAFETY: with these strides the view's entries are exactly `rows * columns` adjacent doubles.

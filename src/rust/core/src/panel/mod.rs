@@ -26,7 +26,6 @@ mod pruning;
 mod readings;
 mod resume;
 mod rotation;
-mod rows;
 mod running;
 mod scaling;
 mod signal;

@@ -3,11 +3,10 @@
 use super::gaps::Gaps;
 use super::model::{arrival, runs, Estimate};
 use super::moments::Moments;
-use super::rows::{if_read, Rows};
 use crate::dynamics::uneven::{self, StepMoments};
 use crate::dynamics::Limits;
 use crate::kalman::Timeline;
-use crate::lanes::{dispatch, Lanes};
+use crate::lanes::{dispatch, if_read, Lanes, PaddedStrip};
 use crate::linalg::{multiply_here, packed, Panel, Sparse};
 use crate::process::Ou;
 use crate::runtime::Runtime;
@@ -176,7 +175,7 @@ impl WithSimd for ReadingTerms<'_> {
             (self, [Lanes::splat(simd, 0.0), Lanes::splat(simd, 1.0)]);
         let ((sums, stride), first) = (sums.entries_mut(), times.start.saturating_sub(1));
         for top in (0..values.nrows()).step_by(S::F64_LANES) {
-            let (values, fits) = (Rows::new(simd, values, top), Rows::new(simd, fits.padded(), top));
+            let (values, fits) = (PaddedStrip::new(simd, values, top), PaddedStrip::new(simd, fits.padded(), top));
             let mut last = if times.start > 0 { values.get(first) } else { Lanes::splat(simd, f64::NAN) };
             let (mut last_fit, mut linked, mut fresh) = (fits.get(0), [zero; 4], [zero; 4]);
             for t in times.clone() {

@@ -8,9 +8,8 @@ use super::information::Linked;
 use super::model::{arrival, arrivals, runs, Design, Estimate, Own};
 use super::momentum::Momenta;
 use super::precision::Precision;
-use super::rows::{if_read, Rows};
 use crate::kalman::{Chain, JointPosterior, Timeline};
-use crate::lanes::{dispatch, Lanes, StripMut};
+use crate::lanes::{dispatch, if_read, Lanes, PaddedStrip, StripMut};
 use crate::linalg::{multiply_here, Panel};
 use crate::runtime::Runtime;
 use crate::Result;
@@ -160,8 +159,8 @@ impl WithSimd for LessFromSolved<'_> {
         // Each time's gain, and its prediction error times that error's precision.
         let mut filtered = crate::memory::collect((0..timeline.times()).map(|_| [zero; 2]));
         for top in (0..own.len()).step_by(S::F64_LANES) {
-            let [residuals, decays, added] =
-                [residuals.padded(), tables[0].as_ref(), tables[1].as_ref()].map(|all| Rows::new(simd, all, top));
+            let [residuals, decays, added] = [residuals.padded(), tables[0].as_ref(), tables[1].as_ref()]
+                .map(|all| PaddedStrip::new(simd, all, top));
             let white = Lanes::from_fn(simd, |lane| own.get(top + lane).map_or(1.0, |own| own.white_variance));
             let (mut mean, mut variance, mut adjoint) = (zero, zero, zero);
             for (t, filtered) in filtered.iter_mut().enumerate() {

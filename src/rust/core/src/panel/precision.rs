@@ -4,9 +4,8 @@
 
 use super::gaps::{Correction, Gaps};
 use super::model::arrival;
-use super::rows::{if_read, Rows};
 use crate::kalman::Timeline;
-use crate::lanes::{dispatch, Lanes};
+use crate::lanes::{dispatch, if_read, Lanes, PaddedStrip};
 use crate::linalg::Panel;
 use crate::process::Ou;
 use faer::{Mat, MatRef};
@@ -99,9 +98,9 @@ impl WithSimd for Weigh<'_> {
         let mut result = Panel::zeros(rows.nrows(), times.len());
         let (entries, stride) = result.entries_mut();
         for top in (0..rows.nrows()).step_by(S::F64_LANES) {
-            let values = Rows::new(simd, rows, top);
+            let values = PaddedStrip::new(simd, rows, top);
             let [decays, linked] = [&precision.decays, &precision.linked]
-                .map(|table| Rows::new(simd, table.subrows(first, rows.nrows()), top));
+                .map(|table| PaddedStrip::new(simd, table.subrows(first, rows.nrows()), top));
             let mut before = if times.start > 0 { values.get(times.start - 1) } else { Lanes::splat(simd, f64::NAN) };
             let (fresh, mut last_score) = (linked.get(0), zero);
             for t in times.start..=times.end {

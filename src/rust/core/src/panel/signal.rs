@@ -6,9 +6,8 @@
 use super::model::{arrival, arrivals, run_length, Design, Estimate, Own};
 use super::momentum::{self, Momenta};
 use super::path::Solver;
-use super::rows::{if_read, Rows};
 use crate::kalman::{Chain, Timeline};
-use crate::lanes::{dispatch, Lanes, Strip, StripMut};
+use crate::lanes::{dispatch, if_read, Lanes, PaddedStrip, Strip, StripMut};
 use crate::linalg::squares::{numbers, numbers_mut, Part, Product};
 use crate::linalg::{multiply_here, packed, row_blocks, Panel};
 use crate::runtime::Runtime;
@@ -125,8 +124,10 @@ impl Block<'_> {
         let own = |lane: usize| self.shared.own[(self.series.start + top + lane).min(self.series.end - 1)];
         let tables = arrivals(timeline, &(0..S::F64_LANES).map(|lane| own(lane).process).collect::<Vec<_>>());
         let [decays, added] = tables.each_ref().map(|table| Strip::new(simd, table.as_ref(), 0));
-        let (values, white) =
-            (Rows::new(simd, self.values.as_ref(), top), Lanes::from_fn(simd, |lane| own(lane).white_variance.recip()));
+        let (values, white) = (
+            PaddedStrip::new(simd, self.values.as_ref(), top),
+            Lanes::from_fn(simd, |lane| own(lane).white_variance.recip()),
+        );
         let blank = Tap { weight: zero, variance: zero, forward: zero, backward: zero };
         let (mut taps, mut precision, mut pull) = (memory::collect((0..timeline.times()).map(|_| blank)), zero, zero);
         for (t, tap) in taps.iter_mut().enumerate().rev() {

@@ -208,9 +208,9 @@ impl<'a> Stepper<'a> {
             self.record.project(&mut self.projected, &loadings, runtime)?;
             self.smoothed.smooth(&self.record, [&self.projected, &loadings], &state.factors, state.noise_variance);
         }
-        let [old_filters, old_spectra] = self.smoothed.filters_and_spectra();
+        let [old_filters, old_spectra] = self.smoothed.filters_and_spectra(&self.record, &self.projected);
         self.smooth(runtime)?;
-        let [mut filters, mut spectra] = self.smoothed.filters_and_spectra();
+        let [mut filters, mut spectra] = self.smoothed.filters_and_spectra(&self.record, &self.projected);
         filters -= &old_filters;
         spectra -= &old_spectra;
         let Drift { along, squared } = Drift::between(loadings.view(), self.loadings.view(), runtime)?;

@@ -59,7 +59,7 @@ impl<'a> Router<'a> {
         runtime: &'a Runtime,
     ) -> Result<Self> {
         let (data, blocks) = (model.readings.values, blocks.map(Remote::complete));
-        let total = total_of_squares(data, runtime)?;
+        let total = model.squares.map_or_else(|| total_of_squares(data, runtime), Ok)?;
         let given = model.loadings.filter(|_| path == Path::Decoupled).map(|given| given.first(model.count.most()));
         let projected = match (given, &blocks) {
             (Some(given), Some(blocks)) => {

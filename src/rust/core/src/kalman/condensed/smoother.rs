@@ -2,10 +2,10 @@
 
 use super::{Condensed, ENDS};
 use crate::kalman::Moments;
-use crate::lanes::{dispatch, Lanes};
-use crate::linalg::Panel;
+use crate::lanes::{apart, dispatch, Lanes};
+use crate::linalg::{multiply_here, Panel};
 use crate::process::Ou;
-use faer::{Mat, RowMut};
+use faer::{Accum, Mat};
 use pulp::{Simd, WithSimd};
 
 /// One factor's smoother. Its posterior covariance, over the noise, is `G - sum of share * G e e' G` for the two ends
@@ -50,8 +50,7 @@ pub struct Smoothed {
     pub moments: Vec<Moments>,
     /// `Z Y'`.
     pub cross: Panel,
-    /// The means' cross-spectra with the series and the ends, a column for each factor.
-    spectra: Panel,
+    /// A column for each factor.
     gains: Panel,
     /// The loadings of each factor's mean on the series and the ends.
     loadings: Panel,
@@ -59,11 +58,10 @@ pub struct Smoothed {
 
 impl Smoothed {
     pub fn new(record: &Condensed, count: usize) -> Self {
-        let (rows, series) = record.spectra.view().shape();
+        let series = record.spectra.ncols();
         Self {
             moments: vec![Moments::default(); count],
             cross: Panel::zeros(count, series),
-            spectra: Panel::zeros(rows, count),
             gains: Panel::zeros(record.nodes.count, count),
             loadings: Panel::zeros(series + ENDS, count),
         }
@@ -71,20 +69,26 @@ impl Smoothed {
 
     /// Smooths the `record`, which is `projected` on the transposed `loadings`.
     pub fn smooth(&mut self, record: &Condensed, [projected, loadings]: [&Panel; 2], factors: &[Ou], noise: f64) {
-        assert!(self.spectra.view().shape() == projected.view().shape() && projected.nrows() == record.spectra.nrows());
         dispatch(Smoother { smoothed: self, record, projected, loadings, factors, noise });
     }
 
-    /// The means' filters and their spectra. A column of one times a column of the other is a sum of products over time.
-    pub fn filters_and_spectra(&self) -> [Mat<f64>; 2] {
-        let mut filters = Mat::zeros(self.spectra.nrows(), self.spectra.ncols());
+    /// The means' filters, and their spectra with the series and the ends. A column of one times a column of the other
+    /// is a sum of products over time. `projected` is what was smoothed.
+    pub fn filters_and_spectra(&self, record: &Condensed, projected: &Panel) -> [Mat<f64>; 2] {
+        let (series, count) = (self.cross.ncols(), self.gains.nrows());
+        let (mut filters, mut spectra) =
+            (Mat::zeros(projected.nrows(), projected.ncols()), projected.view().to_owned());
+        multiply_here(spectra.as_mut(), Accum::Add, record.pulses.view(), self.loadings.view().subrows(series, ENDS));
         for l in 0..filters.ncols() {
-            let (gains, loadings) = (self.gains.column(l), self.loadings.column(l));
-            for (run, loading) in filters.col_as_slice_mut(l).chunks_exact_mut(gains.len()).zip(loadings) {
-                run.iter_mut().zip(gains).for_each(|(filter, gain)| *filter = loading * gain);
+            let runs = filters.col_as_slice_mut(l).chunks_exact_mut(count);
+            let runs = runs.zip(spectra.col_as_slice_mut(l).chunks_exact_mut(count));
+            for ((filters, spectra), loading) in runs.zip(self.loadings.column(l)) {
+                for ((filter, spectrum), gain) in filters.iter_mut().zip(spectra).zip(self.gains.column(l)) {
+                    (*filter, *spectrum) = (loading * gain, *spectrum * gain);
+                }
             }
         }
-        [filters, self.spectra.view().to_owned()]
+        [filters, spectra]
     }
 }
 
@@ -103,25 +107,21 @@ impl WithSimd for Smoother<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
         let Self { smoothed, record, projected, loadings, factors, noise } = self;
-        let (series, mut powers) = (loadings.ncols(), vec![0.0; record.nodes.count]);
+        let (series, count) = (loadings.ncols(), record.nodes.count);
+        let mut parts = vec![Lanes::splat(simd, 0.0); series];
         for (l, factor) in factors.iter().enumerate() {
             let (filter, projected) = (Filter::new(factor, noise), projected.column(l));
             let gains = smoothed.gains.column_mut(l);
             let [variance, step_variance, corner, pull, step_pull, first, last] =
-                set_gains(simd, gains, &filter, record, &projected[series * powers.len()..]);
+                set_gains(simd, gains, &filter, record, &projected[series * count..]);
             let [growths, shares] = filter.ends(corner);
 
             let extended = smoothed.loadings.column_mut(l);
             extended.iter_mut().zip(loadings.view().row(l).iter()).for_each(|(own, loading)| *own = *loading);
             (extended[series], extended[series + 1]) = (-shares[0] * first, -shares[1] * last);
-            let parts = [projected, record.pulses.column(0), record.pulses.column(1)];
-            let means = (smoothed.spectra.column_mut(l), smoothed.cross.view_mut().row_mut(l));
-            filter_spectra(simd, means, &mut powers, parts, [gains, extended]);
-            let [mut squares, mut steps] = [Lanes::splat(simd, 0.0); 2];
-            for at in (0..powers.len()).step_by(S::F64_LANES) {
-                let square = Lanes::load(simd, &powers[at..]) * Lanes::load(simd, &gains[at..]);
-                let step = Lanes::load(simd, &record.steps[filter.side][at..]);
-                (squares, steps) = (squares + square, square.mul_add(step, steps));
+            let [squares, steps] = sum_mean(simd, &mut parts, (record, filter.side), [projected, gains, extended]);
+            for (cross, part) in smoothed.cross.columns_mut().zip(&mut parts) {
+                cross[l] = std::mem::replace(part, Lanes::splat(simd, 0.0)).sum();
             }
 
             let at_end = |mean: f64, growth: f64| (mean * mean / growth + noise * corner) / growth;
@@ -132,8 +132,8 @@ impl WithSimd for Smoother<'_> {
             smoothed.moments[l] = Moments {
                 first,
                 last,
-                inner: (squares.sum() + variance - first - last).max(0.0),
-                steps: (steps.sum() + noise * (step_variance - share * step_pull) - reflected).max(0.0),
+                inner: (squares + variance - first - last).max(0.0),
+                steps: (steps + noise * (step_variance - share * step_pull) - reflected).max(0.0),
                 sign: factor.sign(),
                 variance,
                 errors: 0.0,
@@ -167,42 +167,47 @@ fn set_gains<S: Simd>(simd: S, gains: &mut [f64], filter: &Filter, record: &Cond
     totals
 }
 
-/// Sets one mean's `spectra` and its row of `cross`, from the `parts` that the series and the two ends give. `powers`
-/// become its own spectrum, over the gains.
+/// Adds one mean's products with the series to `parts`, and gives the sums of its squares and of its squared steps.
 #[inline(always)]
-fn filter_spectra<S: Simd>(
+fn sum_mean<S: Simd>(
     simd: S,
-    (spectra, mut cross): (&mut [f64], RowMut<'_, f64>),
-    powers: &mut [f64],
-    parts: [&[f64]; 3],
-    [gains, loadings]: [&[f64]; 2],
-) {
-    let (count, series, zero) = (powers.len(), cross.ncols(), Lanes::splat(simd, 0.0));
-    assert!(count % S::F64_LANES == 0 && gains.len() == count && spectra.len() == loadings.len() * count);
-    assert!(parts.iter().all(|part| part.len() == spectra.len()));
-    let (first, last) = (Lanes::splat(simd, loadings[series]), Lanes::splat(simd, loadings[series + 1]));
-    powers.fill(0.0);
-    for (i, &loading) in loadings.iter().enumerate() {
-        let (loading, mut sum) = (Lanes::splat(simd, loading), zero);
-        for node in (0..count / S::F64_LANES).map(|v| v * S::F64_LANES) {
-            // SAFETY: the lengths were checked, and a run is whole vectors.
-            unsafe {
-                let (at, power) = (i * count + node, powers.as_mut_ptr().add(node));
-                let own = first.mul_add(
-                    Lanes::read(simd, parts[1].as_ptr().add(at)),
-                    Lanes::read(simd, parts[0].as_ptr().add(at)),
-                );
-                let whole = last.mul_add(Lanes::read(simd, parts[2].as_ptr().add(at)), own);
-                let spectrum = whole * Lanes::read(simd, gains.as_ptr().add(node));
-                spectrum.write(spectra.as_mut_ptr().add(at));
-                loading.mul_add(spectrum, Lanes::read(simd, power)).write(power);
-                sum = sum + spectrum;
+    parts: &mut [Lanes<S>],
+    (record, side): (&Condensed, usize),
+    [projected, gains, loadings]: [&[f64]; 3],
+) -> [f64; 2] {
+    let (series, count, pulses) = (parts.len(), gains.len(), [record.pulses.column(0), record.pulses.column(1)]);
+    let length = (series + ENDS) * count;
+    assert!(count % S::F64_LANES == 0 && projected.len() == length && record.pulses.nrows() == length);
+    apart(
+        simd,
+        #[inline(always)]
+        move || {
+            let (first, last) = (Lanes::splat(simd, loadings[series]), Lanes::splat(simd, loadings[series + 1]));
+            let [mut squares, mut steps] = [Lanes::splat(simd, 0.0); 2];
+            for node in (0..count).step_by(S::F64_LANES) {
+                let (gain, corner) = (Lanes::load(simd, &gains[node..]), Lanes::load(simd, &record.corners[node..]));
+                let (by_first, by_last, ends) = (gain * first, gain * last, &projected[series * count + node..]);
+                let with_ends = first.mul_add(Lanes::load(simd, ends), last * Lanes::load(simd, &ends[count..]));
+                let (mut powers, mut at) = ([with_ends + with_ends, first.mul_add(first, last * last) * corner], node);
+                let columns = [projected.as_ptr(), pulses[0].as_ptr(), pulses[1].as_ptr()];
+                for (part, &loading) in parts.iter_mut().zip(loadings) {
+                    // SAFETY: each column has a run of whole vectors for every series.
+                    unsafe {
+                        let own = Lanes::read(simd, columns[0].add(at));
+                        let sum = by_first.mul_add(Lanes::read(simd, columns[1].add(at)), gain.mul_add(own, *part));
+                        *part = by_last.mul_add(Lanes::read(simd, columns[2].add(at)), sum);
+                        // Two sums in turn halve the wait for the last addition.
+                        powers = [powers[1], own.mul_add(Lanes::splat(simd, loading), powers[0])];
+                    }
+                    at += count;
+                }
+                let square = gain * gain * (powers[0] + powers[1]);
+                (squares, steps) =
+                    (squares + square, square.mul_add(Lanes::load(simd, &record.steps[side][node..]), steps));
             }
-        }
-        if i < series {
-            cross[i] = sum.sum();
-        }
-    }
+            [squares.sum(), steps.sum()]
+        },
+    )
 }
 
 /// [`Moments::log_determinant`], for a filter that settles within the `times`.
@@ -257,7 +262,7 @@ mod tests {
                 actual.smooth(&record, [&projected, &loadings], &factors, 0.7);
 
                 assert_matrices_close(actual.cross.view(), (means.view() * data.transpose()).as_ref(), 1e-11);
-                let ([filters, spectra], squares) = (actual.filters_and_spectra(), means.view() * means.view().transpose());
+                let ([filters, spectra], squares) = (actual.filters_and_spectra(&record, &projected), means.view() * means.view().transpose());
                 assert_matrices_close((filters.transpose() * spectra).as_ref(), squares.as_ref(), 1e-11);
                 let sums = |m: &Moments| [m.first, m.last, m.inner, m.steps, m.sign, m.variance, m.log_determinant];
                 for (actual, expected) in actual.moments.iter().flat_map(sums).zip(expected.iter().flat_map(sums)) {
