@@ -156,27 +156,6 @@ fn the_coupled_path_takes_the_same_steps_on_complete_data() {
 }
 
 #[test]
-fn a_long_record_takes_the_same_steps_condensed() {
-    // Faint slow factors need a second, longer reach. Faint noise and the slowest factors end the attempt.
-    for (noise, method, threshold, stationary) in [
-        (1.0, Method::Paper, 2e-4, true),
-        (1.0, Method::Refined, 1e-4, false),
-        (8.0, Method::Paper, 0.0, false),
-        (8.0, Method::Refined, 0.0, true),
-        (900.0, Method::Refined, 0.0, true),
-        (1e-5, Method::Paper, 0.0, true),
-    ] {
-        let (data, _) = draw(7, 4500, 3, noise, 5);
-        let (model, settings) = (Model { stationary, ..free(&data) }, Settings { threshold, ..iterations(method, 30) });
-        // A record is condensed only for enough iterations to repay it.
-        let [long, brief] = [30, 11].map(|max_iterations| fitted(&model, 3, &Settings { max_iterations, ..settings }));
-        let paths = [&long, &brief].map(|fit| &fit.history.trace.objectives);
-        assert!(paths[0].iter().zip(paths[1]).all(|(a, b)| (a - b).abs() < 1e-11 * b.abs()), "{paths:?}");
-        assert_eq!(paths[0].len().min(11), paths[1].len());
-    }
-}
-
-#[test]
 fn a_condensed_fit_stops_and_ends_where_the_coupled_one_does() {
     let ((data, _), ones) = (draw(6, 1100, 3, 0.5, 4), [1.0; 1099]);
     let settings = Settings { threshold: 1e-3, ..iterations(Method::Paper, 200) };

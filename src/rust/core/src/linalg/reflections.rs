@@ -19,7 +19,7 @@ const COLUMNS: usize = 4;
 /// The reflections that are undone in one product.
 const BUNDLE: usize = 16;
 /// Entries of the triangle that are worth a task.
-const TASK_ENTRIES: usize = 12_000;
+const TASK_ENTRIES: usize = 6_000;
 
 /// The orthogonal `Q` of `matrix = Q T Q'`, as a product of reflections.
 pub struct Reflections {

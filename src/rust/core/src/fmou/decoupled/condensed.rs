@@ -246,3 +246,87 @@ impl Step for Stepper<'_> {
         self.state.log_likelihood()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::super::Stepper as Plain;
+    use super::*;
+    use crate::data::{Readings, Variances};
+    use crate::fmou::loadings::Explicit;
+    use crate::fmou::start::first_state;
+    use crate::fmou::{FactorCount, Rule, Start};
+    use crate::testing::{assert_close, assert_matrices_close, at_every_width, gaussian, orthonormal};
+    use faer::{Mat, Scale};
+
+    /// Three factors in seven series.
+    fn draw(times: usize, correlations: [f64; 3], noise_variance: f64) -> Mat<f64> {
+        let mut paths = gaussian(3, times, 1);
+        for (t, l) in (1..times).flat_map(|t| [(t, 0), (t, 1), (t, 2)]) {
+            paths[(l, t)] += correlations[l] * paths[(l, t - 1)];
+        }
+        orthonormal(7, 3, 2) * paths + gaussian(7, times, 3) * Scale(noise_variance.sqrt())
+    }
+
+    /// Whether the record is condensed to the end. If so, it must take the steps of EM on the record itself.
+    fn is_condensed(data: &Mat<f64>, method: Method, threshold: f64, stationary: bool) -> bool {
+        let (data, total, runtime) = (data.as_ref(), data.squared_norm_l2(), &Runtime::default());
+        let model = Model {
+            readings: Readings { values: data, variances: Variances::Equal, steps: None },
+            complete: true,
+            squares: None,
+            in_blocks: false,
+            series: 7,
+            count: FactorCount::Given(3),
+            rule: Rule::Risk,
+            loadings: None,
+            noise_variance: None,
+            free_levels: false,
+            least_correlation: -1.0,
+            stationary,
+        };
+        let start = Start::default();
+        let settings =
+            Settings { method, max_iterations: 150, sparing: false, threshold, track_dynamics: false, start };
+        let first = data.thin_svd().unwrap().U().subcols(0, 3).to_owned();
+        let (mut explicit, projection) = Explicit::new(data, total, first.as_ref(), runtime).unwrap();
+        let (task, start) =
+            (Task { data, count: 3, settings: &settings }, first_state(&model, &settings, &projection, total));
+        let ended = task.run(&model, Panel::copy_of(first.transpose()), start, runtime).unwrap();
+        let Some((loadings, state, history)) = ended else { return false };
+
+        let mut plain = Plain::new(&model, &settings, &mut explicit, projection, total, runtime).unwrap();
+        plain.inertia = None;
+        let expected = iterate(&mut plain, |stepper| &stepper.state, &settings, runtime).unwrap().trace;
+        assert_eq!(
+            (history.trace.objectives.len(), history.trace.converged),
+            (expected.objectives.len(), threshold > 0.0)
+        );
+        history.trace.objectives.iter().zip(expected.objectives).for_each(|(&a, b)| assert_close(a, b, 1e-11));
+        for (actual, expected) in state.factors.iter().zip(&plain.state.factors) {
+            assert_close(actual.innovation_variance, expected.innovation_variance, 1e-8);
+        }
+        drop(plain);
+        assert_matrices_close(loadings.view(), explicit.loadings().transpose(), 1e-8);
+        true
+    }
+
+    #[test]
+    fn it_takes_the_same_steps_and_stops_at_the_same_one() {
+        let (mixed, slow) = ([0.99, -0.7, 0.9], [0.99, 0.97, 0.95]);
+        at_every_width(|| {
+            assert!(is_condensed(&draw(600, slow, 0.5), Method::Paper, 0.0, true));
+            assert!(is_condensed(&draw(600, slow, 0.5), Method::Paper, 1e-3, false));
+        });
+        assert!(is_condensed(&draw(4500, mixed, 1.0), Method::Paper, 2e-4, true));
+        assert!(is_condensed(&draw(4500, mixed, 1.0), Method::Refined, 1e-4, false));
+        // These filters outgrow the first reach.
+        assert!(is_condensed(&draw(4500, mixed, 8.0), Method::Paper, 0.0, false));
+        assert!(is_condensed(&draw(4500, slow, 30.0), Method::Refined, 0.0, true));
+    }
+
+    #[test]
+    fn it_declines_faint_noise_and_filters_that_do_not_fade() {
+        assert!(!is_condensed(&draw(4500, [0.999, 0.99, 0.9], 1e-6), Method::Paper, 0.0, true));
+        assert!(!is_condensed(&draw(300, [0.999, 0.99, 0.9], 100.0), Method::Refined, 0.0, true));
+    }
+}
