@@ -81,6 +81,21 @@ test_that("data with gaps are read once an iteration", {
   expect_equal(reads(3, U0 = truth$U, center = TRUE) - reads(1, U0 = truth$U, center = TRUE), 2)
 })
 
+test_that("scattered gaps are filled in a few passes, and the fit ends where it does in memory", {
+  output <- with_gaps(draw(240, 60, 8, sigma0_2 = 0.2)$output, 0.1)
+  for (arguments in list(list(), list(d = 8, center = TRUE), list(d = 8, sigma0_2 = 0.2))) {
+    reads <- 0
+    halves <- row_blocks(1:2, function(half) {
+      reads <<- reads + 0.5
+      output[120 * (half - 1) + 1:120, ]
+    })
+    fits <- lapply(list(halves, output), function(data) quiet_fit(do.call(fmou, c(list(data), arguments))))
+    expect_identical(fits[[1]]$d, fits[[2]]$d)
+    expect_lt(abs(c(logLik(fits[[1]])) - c(logLik(fits[[2]]))), 0.05)
+    expect_lt(reads, if (is.null(arguments$d)) 45 else 30)
+  }
+})
+
 test_that("separate processes give the same fit, and a killed one is named", {
   skip_on_cran()
   old <- future::plan("multisession", workers = 2)

@@ -62,8 +62,9 @@ pub fn by_variance(
 /// Trials grow from `guess` until one has a factor to spare. They near the shorter `side` of the data in small steps,
 /// because factors to spare leave less and less from which to judge the noise. More than the `trusted` number are
 /// chosen only if they end clearly: below `most`, and at double the threshold. Otherwise there is no choice.
+/// No trial is spent on a number that is known to be `clear`.
 pub(super) fn by_risk(
-    guess: usize,
+    (guess, clear): (usize, usize),
     most: usize,
     side: usize,
     trusted: usize,
@@ -71,6 +72,9 @@ pub(super) fn by_risk(
 ) -> Result<Option<Choice>> {
     let grown = |count: usize, by: usize| (count + by.max(2).min(side.saturating_sub(count) / 2).max(1)).min(most);
     let mut count = grown(guess, guess / 8);
+    while count <= clear && count < most {
+        count = grown(count, count / 2);
+    }
     loop {
         let ratios = trial(count)?.over_thresholds();
         let chosen = worth_fitting(&ratios);

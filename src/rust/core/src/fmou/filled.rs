@@ -10,8 +10,8 @@ use super::estimate::iterate;
 use super::loadings::{Drift, Loadings, Projection};
 use super::momentum::Momentum;
 use super::start::weighted_floor;
-use super::{Method, Model, Settings};
-use crate::data::Variances;
+use super::{Model, Settings};
+use crate::data::{Summary, Variances};
 use crate::em::Step;
 use crate::lanes::dispatch;
 use crate::linalg::{column_blocks, multiply_here, Panel, Polar};
@@ -29,6 +29,22 @@ const LEAST_ITERATIONS: usize = 20;
 /// The readings that are fitted and filled while they are in cache.
 const TILE: usize = 16_384;
 
+/// The share of the readings that is present, if these data suit the method.
+pub fn suitable_share(model: &Model<'_>, summary: &Summary) -> Option<f64> {
+    let (readings, present) = (model.readings, summary.count());
+    let plain = matches!(readings.variances, Variances::Equal) && readings.steps.is_none() && model.loadings.is_none();
+    let share = present as f64 / (model.series as f64 * readings.times() as f64);
+    (plain && share >= LEAST_SHARE && present >= LEAST_READINGS).then_some(share)
+}
+
+/// Whether a fit with `count` factors has a use for it.
+pub fn is_wanted(model: &Model<'_>, count: usize, settings: &Settings<'_>) -> bool {
+    let start = settings.start;
+    let unstarted = start.loadings.is_none() && start.correlations.is_none() && start.innovation_variances.is_none();
+    let converges = settings.hastens() && settings.max_iterations >= LEAST_ITERATIONS;
+    unstarted && converges && 2 * count <= model.series.min(model.readings.times())
+}
+
 /// Where exact EM should begin, if these data suit the method.
 pub fn beginning(
     model: &Model<'_>,
@@ -37,16 +53,11 @@ pub fn beginning(
     settings: &Settings<'_>,
     runtime: &Runtime,
 ) -> Result<Option<Parameters>> {
-    let (readings, summary, start) = (model.readings, local.summary(), settings.start);
-    let (series, times) = readings.values.shape();
-    let share = summary.count() as f64 / (series * times) as f64;
-    let plain = matches!(readings.variances, Variances::Equal) && readings.steps.is_none() && model.loadings.is_none();
-    let unstarted = start.loadings.is_none() && start.correlations.is_none() && start.innovation_variances.is_none();
-    let suits = share >= LEAST_SHARE && summary.count() >= LEAST_READINGS && 2 * count <= series.min(times);
-    let converges = settings.threshold > 0.0 && settings.max_iterations >= LEAST_ITERATIONS;
-    if !(plain && unstarted && suits && converges && settings.method == Method::Refined) {
+    let (readings, summary) = (model.readings, local.summary());
+    let Some(share) = suitable_share(model, summary).filter(|_| is_wanted(model, count, settings)) else {
         return Ok(None);
-    }
+    };
+    let series = model.series;
     let mut data = readings.interpolated(summary, 0..series, runtime)?;
     let (loadings, inside, total) = start_of_copy(&mut data, summary, count, runtime)?;
     let mut filled = Filled {

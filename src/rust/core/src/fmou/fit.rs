@@ -8,7 +8,7 @@ use super::matrix::LoadingMatrix;
 use super::model::variance_floor;
 use super::plan::{affordable_iterations, plan, Path};
 use super::strength::Strengths;
-use super::{canonical, coupled, decoupled, filled, holdout, independent, shares};
+use super::{canonical, coupled, decoupled, filled, holdout, independent, refilled, shares};
 use super::{Choice, FactorCount, Fit, Method, Model, Rule, Settings};
 use crate::data::{Blocks, Split};
 use crate::error::require;
@@ -139,7 +139,8 @@ impl<'a> Weighted<'a> {
     ) -> Result<Option<Parameters>> {
         match self {
             Self::Coupled(local) => filled::beginning(model, local, count, settings, runtime),
-            _ => Ok(None),
+            Self::InBlocks(remote) => refilled::beginning(model, remote, count, settings, runtime),
+            Self::Independent(_) => Ok(None),
         }
     }
 
@@ -183,7 +184,11 @@ fn by_trials(
     if let Some(weighted) = weighted {
         // Many faint factors suggest noise that is not the model's, and fitting that would spoil the gaps.
         let trusted = if model.complete { most } else { (side / 4).max(8) };
-        return by_risk(2, most, side, trusted, |count| {
+        let clear = match weighted {
+            Weighted::InBlocks(remote) => refilled::clear_factors(model, remote, most.min(trusted), runtime)?,
+            _ => 0,
+        };
+        return by_risk((2, clear), most, side, trusted, |count| {
             coupled::trial(&free, weighted.source(), (count, count == most), &rough, runtime)
         });
     }
@@ -192,7 +197,7 @@ fn by_trials(
         router.spectrum(cache, most.min((2 * side).div_ceil(3)), |leading| leading.rest > 1e-9 * total)?;
     let spectrum = Strengths::of_spectrum(model, &leading, variance_floor(total / (model.series * times) as f64));
     router.settings = rough;
-    let choice = by_risk(worth_fitting(&spectrum.over_thresholds()), most, side, most, |count| {
+    let choice = by_risk((worth_fitting(&spectrum.over_thresholds()), 0), most, side, most, |count| {
         router.estimate(&free, cache, count)?.strengths(&free, runtime)
     });
     router.settings = own;

@@ -183,9 +183,25 @@ impl<'a> Implicit<'a> {
         let weights = Mat::from_fn(factors, times, |l, t| vectors[(t, l)] / values[l]);
         let inside = Panel::copy_of(Mat::from_fn(factors, times, |l, t| vectors[(t, l)] * values[l]).as_ref());
         let outside = total - sum_of_squares(inside.view());
-        let (weighted, square) = (Panel::zeros(factors, times), Panel::zeros(factors, factors));
-        let loadings = Self { gram, total, weights, weighted, square, root: InverseRoot::new(factors) };
-        (loadings, Projection { inside, outside })
+        (Self { weights, ..Self::unfitted(gram, total, factors).0 }, Projection { inside, outside })
+    }
+
+    /// Room for `count` factors. It means nothing until it has been updated, which must not measure the drift.
+    pub fn unfitted(gram: MatRef<'a, f64>, total: f64, count: usize) -> (Self, Projection) {
+        let (weighted, square) = (Panel::zeros(count, gram.nrows()), Panel::zeros(count, count));
+        let projection = Projection { inside: weighted.clone(), outside: total };
+        (Self { gram, total, weights: Mat::new(), weighted, square, root: InverseRoot::new(count) }, projection)
+    }
+
+    /// The `W` of the loadings that fit `factors`.
+    pub fn weights_for(&mut self, factors: &Panel, runtime: &Runtime) -> Result<Mat<f64>> {
+        self.set_square(factors, runtime)?;
+        product(self.root.of(&self.square, runtime)?.ok_or(ILL_CONDITIONED)?.view(), factors.view(), runtime)
+    }
+
+    fn set_square(&mut self, factors: &Panel, runtime: &Runtime) -> Result<()> {
+        self.weighted.set_product(factors, self.gram, runtime)?;
+        self.square.set_product(&self.weighted, factors.view().transpose(), runtime)
     }
 }
 
@@ -198,8 +214,7 @@ impl Loadings for Implicit<'_> {
         runtime: &Runtime,
     ) -> Result<Option<Drift>> {
         let old = measure.then(|| projection.inside.view().to_owned());
-        self.weighted.set_product(factors, self.gram, runtime)?;
-        self.square.set_product(&self.weighted, factors.view().transpose(), runtime)?;
+        self.set_square(factors, runtime)?;
         let root = self.root.of(&self.square, runtime)?.ok_or(ILL_CONDITIONED)?;
         projection.inside.set_product(root, self.weighted.view(), runtime)?;
         projection.outside = self.total - projection.inside.sum_of_squares(runtime)?;

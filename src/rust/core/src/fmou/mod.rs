@@ -20,6 +20,7 @@ mod moments;
 mod momentum;
 mod plan;
 mod posterior;
+mod refilled;
 mod running;
 mod shares;
 mod simulate;

@@ -7,7 +7,7 @@ use super::source::{Fitted, Local, Residuals, Source};
 use crate::data::{Answer, Blocks, Fields, Readings, Regressions, Request, SeriesWeight, Split, Summary};
 use crate::fmou::{shares, LoadingMatrix};
 use crate::kalman::Information;
-use crate::linalg::{product, Panel};
+use crate::linalg::{gram, multiply, product, Panel};
 use crate::runtime::Runtime;
 use crate::{Error, Result};
 use faer::{Mat, MatRef};
@@ -39,6 +39,7 @@ pub fn answer(block: Readings<'_>, request: &Request<'_>, runtime: &Runtime) -> 
             let (inside, total) = local()?.rough_projection(loadings()?, runtime)?;
             sums = sums.with("inside", inside.as_ref()).with_number("total", total);
         }
+        ("refill", _) => return refill_answer(&local()?, request, runtime),
         ("shares", _) => {
             let means = shared.matrix("means")?;
             let (transposed, levels) = loadings()?.split_at_row(means.nrows());
@@ -99,6 +100,33 @@ fn residuals_answer(local: &Local<'_>, request: &Request<'_>, runtime: &Runtime)
     Ok(Answer { sums, by_series: by_series.with("proposal", stacked.view()) })
 }
 
+/// The block's part of [`Remote::refill`].
+fn refill_answer(local: &Local<'_>, request: &Request<'_>, runtime: &Runtime) -> Result<Answer> {
+    let (shared, values) = (&request.shared, local.readings.values);
+    let fill = |filled: &mut Panel, transposed: MatRef<'_, f64>, means: MatRef<'_, f64>| {
+        let stretch = shared.number("share")?.recip();
+        multiply(filled.view_mut(), transposed.transpose(), means, runtime)?;
+        faer::zip!(filled.view_mut(), values).for_each(|faer::unzip!(fitted, value)| {
+            *fitted += if value.is_nan() { 0.0 } else { stretch * (value - *fitted) }
+        });
+        Result::Ok(())
+    };
+    let mut filled = match request.by_series.matrix("loadings") {
+        Err(_) => local.readings.interpolated(local.summary(), 0..values.nrows(), runtime)?,
+        Ok(transposed) => {
+            let mut filled = Panel::zeros(values.nrows(), values.ncols());
+            fill(&mut filled, transposed, shared.matrix("means")?).map(|()| filled)?
+        }
+    };
+    let transposed = product(shared.matrix("weights")?, filled.view().transpose(), runtime)?;
+    let mut sums = Fields::default();
+    if let Ok(means) = shared.matrix("next_means") {
+        fill(&mut filled, transposed.as_ref(), means)?;
+        sums = sums.with("gram", gram(filled.view().transpose(), runtime)?.as_ref());
+    }
+    Ok(Answer { sums, by_series: Fields::default().with("loadings", transposed.as_ref()) })
+}
+
 fn information_fields(information: &Information) -> Fields {
     Fields::default().with("matrices", information.matrices.view()).with("vectors", information.vectors.view())
 }
@@ -149,6 +177,22 @@ impl<'a> Remote<'a> {
     /// `U'Y`, for complete data.
     pub fn projection(&self, transposed: MatRef<'_, f64>) -> Result<Panel> {
         self.ask("projection", Some(transposed), Fields::default())?.sums.panel("inside")
+    }
+
+    /// Gives the transposed loadings `weights * F'`, where `F` is the data interpolated, or filled from a `filling`'s
+    /// transposed loadings and means. With `next_means` it fills again from both, and gives that Gram matrix too.
+    pub fn refill(
+        &self,
+        filling: Option<[&Panel; 2]>,
+        share: f64,
+        weights: &Mat<f64>,
+        next_means: Option<&Panel>,
+    ) -> Result<(Panel, Option<Mat<f64>>)> {
+        let (transposed, means) = filling.map(|[transposed, means]| (transposed.view(), means.view())).unzip();
+        let shared = Fields::default().with_number("share", share).with("weights", weights.as_ref());
+        let shared = shared.with("means", means).with("next_means", next_means.map(Panel::view));
+        let Answer { sums, by_series } = self.ask("refill", transposed, shared)?;
+        Ok((by_series.panel("loadings")?, sums.matrix("gram").ok().map(|gram| gram.to_owned())))
     }
 
     /// As [`shares::sums`], with the levels as a last row of `stacked`.
