@@ -82,17 +82,17 @@ test_that("data with gaps are read once an iteration", {
 })
 
 test_that("scattered gaps are filled in a few passes, and the fit ends where it does in memory", {
-  output <- with_gaps(draw(240, 60, 8, sigma0_2 = 0.2)$output, 0.1)
+  output <- with_gaps(draw(300, 120, 8, sigma0_2 = 0.2)$output, 0.1)
   for (arguments in list(list(), list(d = 8, center = TRUE), list(d = 8, sigma0_2 = 0.2))) {
-    reads <- 0
+    log <- withr::local_tempfile()
     halves <- row_blocks(1:2, function(half) {
-      reads <<- reads + 0.5
-      output[120 * (half - 1) + 1:120, ]
+      cat(half, "\n", file = log, append = TRUE)
+      output[150 * (half - 1) + 1:150, ]
     })
     fits <- lapply(list(halves, output), function(data) quiet_fit(do.call(fmou, c(list(data), arguments))))
     expect_identical(fits[[1]]$d, fits[[2]]$d)
     expect_lt(abs(c(logLik(fits[[1]])) - c(logLik(fits[[2]]))), 0.05)
-    expect_lt(reads, if (is.null(arguments$d)) 45 else 30)
+    expect_lt(length(readLines(log)) / 2, if (is.null(arguments$d)) 45 else 26)
   }
 })
 

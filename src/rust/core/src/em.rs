@@ -43,11 +43,23 @@ pub fn iterate<S: Step>(
     model: &mut S,
     max_iterations: usize,
     stop: Stop,
-    mut observe: impl FnMut(&S),
+    observe: impl FnMut(&S),
     runtime: &Runtime,
 ) -> Result<Trace> {
-    let (mut trace, mut before) = (Trace::default(), model.objective());
-    for iteration in 1..=max_iterations {
+    let mut trace = Trace::default();
+    resume(model, &mut trace, (max_iterations, stop), observe, runtime).map(|()| trace)
+}
+
+/// As [`iterate`], after the steps in `trace`. If a step fails, those before it are still there.
+pub fn resume<S: Step>(
+    model: &mut S,
+    trace: &mut Trace,
+    (max_iterations, stop): (usize, Stop),
+    mut observe: impl FnMut(&S),
+    runtime: &Runtime,
+) -> Result<()> {
+    let mut before = model.objective();
+    for iteration in trace.objectives.len() + 1..=max_iterations {
         runtime.check()?;
         let change = model.step(matches!(stop, Stop::Change(_)), runtime)?;
         let after = model.objective();
@@ -73,5 +85,5 @@ pub fn iterate<S: Step>(
         }
         before = after;
     }
-    Ok(trace)
+    Ok(())
 }

@@ -108,18 +108,28 @@ pub fn iterate<S: Step>(
     settings: &Settings<'_>,
     runtime: &Runtime,
 ) -> Result<History> {
+    let mut history = History::default();
+    resume(stepper, state, &mut history, settings, runtime).map(|()| history)
+}
+
+/// As [`iterate`], after the steps in `history`.
+pub fn resume<S: Step>(
+    stepper: &mut S,
+    state: fn(&S) -> &State,
+    history: &mut History,
+    settings: &Settings<'_>,
+    runtime: &Runtime,
+) -> Result<()> {
     let stop = match settings.method {
         _ if settings.threshold == 0.0 => Stop::Never,
         Method::Paper => Stop::Change(settings.threshold),
         Method::Refined => Stop::Rise(settings.least_rise(state(stepper).factors.len())),
     };
-    let mut history = History::default();
     let observe = |stepper: &S| {
         let State { noise_variance, factors, log_determinant, squares, readings, .. } = state(stepper);
         history.profile.push(0.5 * (log_determinant + readings * squares.max(f64::MIN_POSITIVE).ln()));
         history.noise_variance.push(*noise_variance);
         history.factors.extend(settings.track_dynamics.then(|| factors.clone()));
     };
-    let trace = em::iterate(stepper, settings.max_iterations, stop, observe, runtime)?;
-    Ok(History { trace, ..history })
+    em::resume(stepper, &mut history.trace, (settings.max_iterations, stop), observe, runtime)
 }

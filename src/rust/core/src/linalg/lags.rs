@@ -1,17 +1,16 @@
 //! The lagged cross-products of the rows of a long matrix, for about the cost of three Gram matrices.
 //!
 //! The record is cut into windows that overlap by the longest lag, and the overlaps are taken off again. Within a
-//! window the products are those of its Fourier transform. The transform has a row in each SIMD lane, so unlike a
-//! library's it needs no transposition.
+//! window the products are those of its Fourier transform.
 
-use super::{column_blocks, packed, product, Panel};
-use crate::lanes::{dispatch, Lanes};
+use super::fourier::{cosine_sums, reversed, turns, Transform};
+use super::{column_blocks, packed, Panel};
+use crate::lanes::dispatch;
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::{Accum, Mat, MatRef, Par, Scale};
-use pulp::{Simd, WithSimd};
-use std::f64::consts::{FRAC_1_SQRT_2, TAU};
+use std::f64::consts::FRAC_1_SQRT_2;
 
 /// The pairs of windows whose transforms are held at once.
 const BATCH: usize = 14;
@@ -40,7 +39,7 @@ pub fn reflected_products(record: MatRef<'_, f64>, lags: usize, runtime: &Runtim
 /// The real cross-products of windows' transforms, summed.
 struct Periodogram {
     rows: usize,
-    /// The sine and cosine of each share of a turn. There are as many as a window's length with its padding.
+    /// There are as many as a window's length with its padding.
     turns: Vec<(f64, f64)>,
     /// A packed column for each frequency up to half a turn, with its mirror image added.
     sums: Panel,
@@ -48,8 +47,7 @@ struct Periodogram {
 
 impl Periodogram {
     fn new(rows: usize, length: usize) -> Self {
-        let turns = (0..length).map(|share| (TAU * share as f64 / length as f64).sin_cos()).collect();
-        Self { rows, turns, sums: Panel::zeros(packed::length(rows), length / 2 + 1) }
+        Self { rows, turns: turns(length), sums: Panel::zeros(packed::length(rows), length / 2 + 1) }
     }
 
     /// Two windows share a transform, as its real and imaginary parts. What they add to each other cancels between a
@@ -87,10 +85,9 @@ impl Periodogram {
     }
 
     fn at_lags(self, lags: usize, runtime: &Runtime) -> Result<Mat<f64>> {
-        let length = self.turns.len();
-        let (last, share) = (length - 1, (length as f64).recip());
-        let wave = |frequency: usize, lag: usize| self.turns[(frequency * lag) & last].1 * share;
-        product(self.sums.view(), Mat::from_fn(self.sums.ncols(), lags, wave).as_ref(), runtime)
+        let mut products = cosine_sums(self.sums.view(), &self.turns, lags, runtime)?;
+        products *= Scale((self.turns.len() as f64).recip());
+        Ok(products)
     }
 }
 
@@ -98,59 +95,6 @@ fn set_lower_gram(square: &mut Panel, rows: MatRef<'_, f64>, weight: f64) {
     use BlockStructure::{Rectangular, TriangularLower};
     let (into, across) = (square.view_mut(), rows.transpose());
     triangular::matmul(into, TriangularLower, Accum::Replace, rows, Rectangular, across, Rectangular, weight, Par::Seq);
-}
-
-/// Where [`Transform`] leaves a frequency.
-fn reversed(frequency: usize, length: usize) -> usize {
-    frequency.reverse_bits() >> (usize::BITS - length.ilog2())
-}
-
-/// A radix-2 transform of one or two windows. Each point is two columns: its real part, and its imaginary part.
-struct Transform<'a> {
-    windows: &'a [MatRef<'a, f64>],
-    points: &'a mut Panel,
-    turns: &'a [(f64, f64)],
-}
-
-impl WithSimd for Transform<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        let length = self.turns.len();
-        for (index, column) in self.points.columns_mut().take(2 * length).enumerate() {
-            match self.windows.get(index % 2).filter(|window| index / 2 < window.ncols()) {
-                Some(window) => faer::ColMut::from_slice_mut(column).copy_from(window.col(index / 2)),
-                None => column.fill(0.0),
-            }
-        }
-        let (height, (entries, stride)) = (self.points.padded().nrows(), self.points.entries_mut());
-        // Depth first, so that the later rounds stay in cache.
-        let mut pending = vec![&mut entries[..2 * length * stride]];
-        while let Some(part) = pending.pop() {
-            let (early, late) = part.split_at_mut(part.len() / 2);
-            let half = early.len() / (2 * stride);
-            let butterflies = early.chunks_exact_mut(2 * stride).zip(late.chunks_exact_mut(2 * stride));
-            for ((early, late), &(sin, cos)) in butterflies.zip(self.turns.iter().step_by(length / (2 * half))) {
-                let (sin, cos) = (Lanes::splat(simd, sin), Lanes::splat(simd, cos));
-                let (early, late) = (early.as_mut_ptr(), late.as_mut_ptr());
-                for i in (0..height).step_by(S::F64_LANES) {
-                    // SAFETY: each point is two columns of `stride` entries, and `height` is whole vectors of them.
-                    unsafe {
-                        let (a, b) = (Lanes::read(simd, early.add(i)), Lanes::read(simd, early.add(stride + i)));
-                        let (c, d) = (Lanes::read(simd, late.add(i)), Lanes::read(simd, late.add(stride + i)));
-                        (a + c).write(early.add(i));
-                        (b + d).write(early.add(stride + i));
-                        (a - c).mul_add(cos, (b - d) * sin).write(late.add(i));
-                        (b - d).mul_add(cos, (c - a) * sin).write(late.add(stride + i));
-                    }
-                }
-            }
-            if half > 1 {
-                pending.extend([late, early]);
-            }
-        }
-    }
 }
 
 #[cfg(test)]

@@ -3,6 +3,7 @@
 mod bisection;
 mod blocks;
 mod exponential;
+mod fourier;
 mod inverse;
 mod inverse_root;
 mod krylov;
@@ -27,6 +28,7 @@ mod tridiagonal;
 
 pub use blocks::{column_blocks, row_blocks, tiles};
 pub use exponential::exponential;
+pub use fourier::{cosine_sums, turns};
 pub use inverse::invert_positive;
 pub use inverse_root::InverseRoot;
 pub use krylov::{orthonormal, Krylov};

@@ -1,10 +1,10 @@
 //! Picks the cheapest accurate way to hold the loadings, and runs EM along it.
 
-use super::condensed::Task;
+use super::condensed::{Progress, Task};
 use super::step::Stepper;
 use crate::data::Blocks;
 use crate::fmou::coupled::Remote;
-use crate::fmou::estimate::{iterate, State};
+use crate::fmou::estimate::{iterate, resume, State};
 use crate::fmou::loadings::{self, Explicit, Given, Implicit, Loadings, Projection, CANCELLING_SHARE, ILL_CONDITIONED};
 use crate::fmou::start::first_state;
 use crate::fmou::strength::Strengths;
@@ -194,40 +194,43 @@ impl<'a> Router<'a> {
     }
 
     fn run_explicit(&self, model: &Model<'_>, data: MatRef<'_, f64>, start: MatRef<'_, f64>) -> Result<Estimate> {
-        if let Some(estimate) = self.run_condensed(model, data, start)? {
-            return Ok(estimate);
+        let task = Task { data, count: start.ncols(), settings: &self.settings };
+        // Where the data only stand for the series, the loadings come from the earlier means, which condensing loses.
+        if self.blocks.is_none() && data.nrows() == model.series && task.may_pay() {
+            return self.run_condensed(model, task, start);
         }
         let (mut loadings, projection) = Explicit::new(data, self.total, start, self.runtime)?;
         let estimate = self.run(model, &mut loadings, projection)?;
         Ok(Estimate { loadings: Some(loadings.loadings().to_owned()), ..estimate })
     }
 
-    /// Runs on the condensed data, where that pays and keeps enough digits.
-    fn run_condensed(
-        &self,
-        model: &Model<'_>,
-        data: MatRef<'_, f64>,
-        start: MatRef<'_, f64>,
-    ) -> Result<Option<Estimate>> {
-        let (Self { settings, total, runtime, .. }, (count, times)) = (self, (start.ncols(), data.ncols()));
-        let task = Task { data, count, settings };
-        // Where the data only stand for the series, the loadings are fitted to the earlier means, and there are none.
-        if self.blocks.is_some() || data.nrows() != model.series || !task.may_pay() {
-            return Ok(None);
-        }
+    /// Runs on the condensed data while that pays and keeps enough digits, and then on the data themselves.
+    fn run_condensed(&self, model: &Model<'_>, task: Task<'_>, start: MatRef<'_, f64>) -> Result<Estimate> {
+        let (Self { settings, total, runtime, .. }, Task { data, count, .. }) = (self, task);
         let transposed = Panel::copy_of(start.transpose());
         let mut projection = match settings.method {
             // The paper's start reads only its shape.
-            Method::Paper => Projection { inside: Panel::zeros(count, times), outside: 0.0 },
+            Method::Paper => Projection { inside: Panel::zeros(count, data.ncols()), outside: 0.0 },
             Method::Refined => Projection::of(data, *total, &transposed, CANCELLING_SHARE, runtime)?,
         };
-        let first = first_state(model, settings, &projection, *total);
-        let Some((loadings, state, history)) = task.run(model, transposed, first, runtime)? else { return Ok(None) };
-        let mut means = Panel::zeros(count, times);
-        projection.inside.set_product(&loadings, data, runtime)?;
-        smooth(&projection.inside, &state.factors, state.noise_variance, &mut means, runtime)?;
-        let loadings = Some(loadings.view().transpose().to_owned());
-        Ok(Some(Estimate { state, history, means, earlier_means: Panel::zeros(0, 0), loadings }))
+        let (state, limits) = first_state(model, settings, &projection, *total);
+        let mut progress = Progress { loadings: transposed, state, history: History::default() };
+        let ended = task.run(model, &mut progress, limits, runtime)?;
+
+        let Progress { loadings, state, mut history } = progress;
+        if ended {
+            let mut means = Panel::zeros(count, data.ncols());
+            projection.inside.set_product(&loadings, data, runtime)?;
+            smooth(&projection.inside, &state.factors, state.noise_variance, &mut means, runtime)?;
+            let loadings = Some(loadings.view().transpose().to_owned());
+            return Ok(Estimate { state, history, means, earlier_means: Panel::zeros(0, 0), loadings });
+        }
+        drop(projection);
+        let (mut loadings, projection) = Explicit::new(data, *total, loadings.view().transpose(), runtime)?;
+        let mut stepper = Stepper::at(model, settings, &mut loadings, projection, (state, limits), runtime)?;
+        resume(&mut stepper, |stepper| &stepper.state, &mut history, settings, runtime)?;
+        let Stepper { state, means, earlier_means, .. } = stepper;
+        Ok(Estimate { state, history, means, earlier_means, loadings: Some(loadings.loadings().to_owned()) })
     }
 
     fn run(&self, model: &Model<'_>, loadings: &mut dyn Loadings, projection: Projection) -> Result<Estimate> {

@@ -39,8 +39,20 @@ impl<'a> Stepper<'a> {
         total: f64,
         runtime: &Runtime,
     ) -> Result<Self> {
+        let start = first_state(model, settings, &projection, total);
+        Self::at(model, settings, loadings, projection, start, runtime)
+    }
+
+    /// As [`Self::new`], from a given state.
+    pub fn at(
+        model: &Model<'_>,
+        settings: &Settings<'_>,
+        loadings: &'a mut dyn Loadings,
+        projection: Projection,
+        (state, limits): (State, Limits),
+        runtime: &Runtime,
+    ) -> Result<Self> {
         let (count, times) = (projection.inside.nrows(), projection.inside.ncols());
-        let (state, limits) = first_state(model, settings, &projection, total);
         let rotates = settings.method == Method::Refined && model.loadings.is_none() && count > 1;
         let mut stepper = Self {
             state,

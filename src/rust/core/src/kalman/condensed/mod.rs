@@ -26,8 +26,6 @@ pub struct Lags {
     products: Mat<f64>,
     /// The same for each series with the first end, and then with the last.
     ends: Mat<f64>,
-    /// The map from lags to the spectrum at as many Chebyshev points.
-    to_points: Mat<f64>,
     times: usize,
 }
 
@@ -39,8 +37,7 @@ impl Lags {
             let side = if row < series { record } else { record.reverse_cols() };
             0.5 * (side[(row % series, lag)] + side[(row % series, lag.saturating_sub(1))])
         });
-        let to_points = nodes::chebyshev_weights(reach);
-        Ok(Self { products: reflected_products(record, reach, runtime)?, ends, to_points, times })
+        Ok(Self { products: reflected_products(record, reach, runtime)?, ends, times })
     }
 
     pub fn reach(&self) -> usize {
@@ -50,8 +47,8 @@ impl Lags {
     /// The record's spectrum at these `nodes`.
     pub fn at(&self, nodes: Nodes, runtime: &Runtime) -> Result<Condensed> {
         let (series, count) = (self.ends.nrows() / ENDS, nodes.count);
-        let weights = product(self.to_points.as_ref(), nodes.interpolants(self.reach(), runtime)?.as_ref(), runtime)?;
-        let at_nodes = |lagged: &Mat<f64>| product(weights.transpose(), lagged.transpose(), runtime);
+        let weights = nodes.weights(self.reach(), runtime)?;
+        let at_nodes = |lagged: &Mat<f64>| product(weights.as_ref(), lagged.transpose(), runtime);
         let (triangles, ends) = (at_nodes(&self.products)?, at_nodes(&self.ends)?);
         let mut spectra = Panel::zeros((series + ENDS) * count, series);
         let mut pulses = Panel::zeros(spectra.nrows(), ENDS);
@@ -62,7 +59,7 @@ impl Lags {
             set(&mut spectra, i, j, triangles.col_as_slice(pair));
             set(&mut spectra, j, i, triangles.col_as_slice(pair));
         }
-        let corners: Vec<f64> = weights.col_iter().map(|weights| weights[0] + 0.5 * weights[1]).collect();
+        let corners: Vec<f64> = weights.row_iter().map(|weights| weights[0] + 0.5 * weights[1]).collect();
         for end in 0..ENDS {
             for i in 0..series {
                 set(&mut spectra, series + end, i, ends.col_as_slice(end * series + i));
@@ -71,10 +68,10 @@ impl Lags {
             set(&mut pulses, series + end, end, &corners);
         }
         // At an odd lag, one time meets its own reflection.
-        let trace = |weights: faer::ColRef<'_, f64>| {
+        let trace = |weights: faer::RowRef<'_, f64>| {
             self.times as f64 * weights[0] + weights.iter().skip(1).step_by(2).sum::<f64>()
         };
-        let (traces, steps) = (weights.col_iter().map(trace).collect(), nodes.steps());
+        let (traces, steps) = (weights.row_iter().map(trace).collect(), nodes.steps());
         Ok(Condensed { nodes, steps, traces, corners, spectra, pulses, times: self.times })
     }
 }

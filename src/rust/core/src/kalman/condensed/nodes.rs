@@ -4,10 +4,10 @@
 //! all-pass map of the frequencies moves the poles of like filters far away, where Chebyshev's points need few nodes.
 
 use crate::lanes::width;
-use crate::linalg::product;
+use crate::linalg::{cosine_sums, product, turns};
 use crate::runtime::Runtime;
 use crate::Result;
-use faer::{c64, Mat};
+use faer::{c64, Mat, Scale};
 use std::f64::consts::PI;
 use std::ops::RangeInclusive;
 
@@ -26,10 +26,10 @@ pub struct Nodes {
 }
 
 impl Nodes {
-    /// For these `memories`, which lie between -1 and 1, with some room for them to move.
-    pub fn covering(memories: &[f64]) -> Self {
+    /// For these `memories`, which lie between -1 and 1, with room for their inverse hyperbolic tangents to move by `slack`.
+    pub fn covering(memories: &[f64], slack: f64) -> Self {
         let [low, high] = [f64::min, f64::max].map(|most| memories.iter().copied().reduce(most).unwrap_or(0.0).atanh());
-        let (centre, wanted) = (0.5 * (low + high), 0.5 * (high - low) + 0.02);
+        let (centre, wanted) = (0.5 * (low + high), 0.5 * (high - low) + slack);
         let count = ((FADING / -wanted.tanh().ln()).abs().min(1e9) as usize + 1 + DEGREE).next_multiple_of(width());
         let radius = (-FADING / (count - DEGREE) as f64).exp().atanh();
         Self { centre, count, memories: (centre - radius).tanh()..=(centre + radius).tanh() }
@@ -45,18 +45,24 @@ impl Nodes {
             .into()
     }
 
-    /// Each node's interpolant, at so many Chebyshev `points` of the frequencies themselves.
-    pub fn interpolants(&self, points: usize, runtime: &Runtime) -> Result<Mat<f64>> {
-        let stretch = (2.0 * self.centre).exp();
-        let mut waves = Mat::zeros(self.count, points);
-        for point in 0..points {
-            let tangent = half_angle(point, points).tan() * stretch;
+    /// The map from a record's products at the first `lags` to its spectrum at the nodes. Each node's row holds the
+    /// cosine series of its interpolant.
+    pub fn weights(&self, lags: usize, runtime: &Runtime) -> Result<Mat<f64>> {
+        let (stretch, mut waves) = ((2.0 * self.centre).exp(), Mat::zeros(self.count, lags));
+        for point in 0..lags {
+            let tangent = half_angle(point, lags).tan() * stretch;
             let (turn, mut wave) = (c64::new(1.0, tangent) / c64::new(1.0, -tangent), c64::ONE);
             for entry in waves.col_as_slice_mut(point) {
                 (*entry, wave) = (wave.re, wave * turn);
             }
         }
-        product(waves.transpose(), chebyshev_weights(self.count).as_ref(), runtime)
+        let interpolants = product(chebyshev_weights(self.count).transpose(), waves.as_ref(), runtime)?;
+        // Chebyshev's points are the odd shares of a turn cut into four times as many.
+        let mut spread = Mat::zeros(self.count, 2 * lags);
+        (0..lags).for_each(|point| spread.col_mut(2 * point + 1).copy_from(interpolants.col(point)));
+        let mut weights = cosine_sums(spread.as_ref(), &turns(4 * lags), lags, runtime)?;
+        weights.col_iter_mut().enumerate().for_each(|(lag, mut column)| column *= Scale(cosine_scale(lag, lags)));
+        Ok(weights)
     }
 }
 
@@ -66,11 +72,15 @@ fn half_angle(point: usize, count: usize) -> f64 {
 }
 
 /// The map from values at Chebyshev's points to the coefficients of the cosines through them.
-pub fn chebyshev_weights(count: usize) -> Mat<f64> {
+fn chebyshev_weights(count: usize) -> Mat<f64> {
     let cosines: Vec<f64> = (0..4 * count).map(|step| (0.5 * PI * step as f64 / count as f64).cos()).collect();
-    let (first, later) = (1.0 / count as f64, 2.0 / count as f64);
-    let scale = |degree: usize| if degree == 0 { first } else { later };
-    Mat::from_fn(count, count, |degree, point| cosines[degree * (2 * point + 1) % (4 * count)] * scale(degree))
+    Mat::from_fn(count, count, |degree, point| {
+        cosines[degree * (2 * point + 1) % (4 * count)] * cosine_scale(degree, count)
+    })
+}
+
+fn cosine_scale(degree: usize, count: usize) -> f64 {
+    (if degree == 0 { 1.0 } else { 2.0 }) / count as f64
 }
 
 #[cfg(test)]
@@ -80,10 +90,10 @@ mod tests {
     #[test]
     fn they_give_the_cosine_series_of_a_squared_share_up_to_the_ends_of_their_range() {
         for memories in [[0.0, 0.0], [0.37, 0.54], [-0.8, -0.7], [-0.6, 0.8]] {
-            let nodes = Nodes::covering(&memories);
+            let nodes = Nodes::covering(&memories, 0.02);
             assert!(memories.iter().all(|memory| nodes.memories.contains(memory)));
             let (weights, [steps, _]) =
-                (chebyshev_weights(512) * nodes.interpolants(512, &Runtime::default()).unwrap(), nodes.steps());
+                (nodes.weights(512, &Runtime::default()).unwrap().transpose().to_owned(), nodes.steps());
             for &m in [nodes.memories.start(), nodes.memories.end()] {
                 let (peak, variance) = ((1.0 - m.abs()).powi(2), (1.0 - m * m).recip());
                 let shares = faer::Col::from_fn(nodes.count, |q| (peak / ((1.0 - m).powi(2) + m * steps[q])).powi(2));

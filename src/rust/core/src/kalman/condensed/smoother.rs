@@ -256,7 +256,7 @@ mod tests {
 
                 let memories: Vec<f64> = factors.iter().map(|factor| factor.memory(0.7)).collect();
                 let lags = Lags::of(data.as_ref(), 128, runtime).unwrap();
-                let (record, mut projected) = (lags.at(Nodes::covering(&memories), runtime).unwrap(), Panel::zeros(0, 0));
+                let (record, mut projected) = (lags.at(Nodes::covering(&memories, 0.02), runtime).unwrap(), Panel::zeros(0, 0));
                 record.project(&mut projected, &loadings, runtime).unwrap();
                 let mut actual = Smoothed::new(&record, count);
                 actual.smooth(&record, [&projected, &loadings], &factors, 0.7);
