@@ -8,4 +8,4 @@ need cargo valgrind $(listed_packages)
 install_package
 Rscript tools/torture.R
 OPENBLAS_NUM_THREADS=1 R --quiet --no-echo --file=tools/torture.R \
-  --debugger="valgrind --quiet --error-exitcode=1 --fair-sched=yes" --args plain
+  --debugger="valgrind --quiet --error-exitcode=1 --fair-sched=yes --suppressions=tools/valgrind.supp" --args plain
