@@ -4,11 +4,11 @@
 #' blocks, and only small summaries and loadings travel. They are those of the current [future::plan()]: this process,
 #' its cores, or a cluster.
 #'
-#' Complete, evenly spaced data are read twice. Data with gaps, error bars or uneven times are read eight times, and
-#' once more in each iteration. An iteration takes a second pass if its first step fails to raise the likelihood, and
-#' always if the error bars differ widely. Choosing `d` for such data takes a fit for each `d` tried, and so a hundred
-#' passes or more: give `d` if reading is slow. The fit is the one that the whole matrix would give with `keep = FALSE`,
-#' with the series in block order.
+#' Complete, evenly spaced data are read twice. With scattered gaps they are read some 15 to 40 times, and up to twice
+#' as often if `d` is chosen. With error bars, uneven times, over 30% missing or over 2,000 times, they are read eight
+#' times and once or twice more in each iteration. Choosing `d` then takes a fit for each `d` tried, and so a hundred
+#' passes or more: give `d` if reading is slow. To within `threshold`, the fit is the one that the whole matrix would
+#' give with `keep = FALSE`, with the series in block order.
 #'
 #' `center` and `scale` must be flags, `noise_var` a vector with one for each series, and `U0` dense. `U_init` is not
 #' taken. An n by n matrix must fit in memory.

@@ -53,8 +53,8 @@
 #' @param M Whole number: the most iterations to run. If it is left out and `threshold` is positive, `"refined"` runs up
 #'   to 1,000. Most fits need under 50, but faint factors can take some hundreds. Where gaps, error bars or uneven times
 #'   make iterations dear, it stops after about ten seconds' worth of arithmetic, or 50 if that is more. If `M` is at
-#'   least 20, over 10,000 readings in memory with scattered gaps first get up to `M` cheap iterations as a start, which
-#'   `num_iterations` leaves out.
+#'   least 20, over 10,000 readings with scattered gaps first get cheap iterations as a start, which `num_iterations`
+#'   leaves out.
 #' @param threshold Non-negative number. `"refined"` stops when an iteration raises the log-likelihood by at most this
 #'   much for each factor. `"paper"` stops when the root mean square change in the fitted mean, in the units of the
 #'   data, is at most this. Zero runs all `M` iterations.

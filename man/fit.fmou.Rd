@@ -32,8 +32,8 @@ fit.fmou(object, ...)
 \item{M}{Whole number: the most iterations to run. If it is left out and \code{threshold} is positive, \code{"refined"} runs up
 to 1,000. Most fits need under 50, but faint factors can take some hundreds. Where gaps, error bars or uneven times
 make iterations dear, it stops after about ten seconds' worth of arithmetic, or 50 if that is more. If \code{M} is at
-least 20, over 10,000 readings in memory with scattered gaps first get up to \code{M} cheap iterations as a start, which
-\code{num_iterations} leaves out.}
+least 20, over 10,000 readings with scattered gaps first get cheap iterations as a start, which \code{num_iterations}
+leaves out.}
 
 \item{threshold}{Non-negative number. \code{"refined"} stops when an iteration raises the log-likelihood by at most this
 much for each factor. \code{"paper"} stops when the root mean square change in the fitted mean, in the units of the
