@@ -17,6 +17,12 @@ test_that("a fit works in forked children after one in the parent", {
 
 test_that("Ctrl-C ends an endless fit as an interrupt, and R carries on", {
   skip_on_os("windows")
+  heard <- tryCatch(interrupt = function(condition) TRUE, {
+    tools::pskill(Sys.getpid(), tools::SIGINT)
+    Sys.sleep(2)
+    FALSE
+  })
+  skip_if_not(heard, "R ignores Ctrl-C, as R 4.6 does when a script starts it in the background")
   ready <- withr::local_tempfile()
   job <- parallel::mcparallel({
     outcome <- tryCatch(interrupt = function(condition) "interrupted", {
