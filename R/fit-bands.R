@@ -32,40 +32,19 @@ factors_at <- function(fit, factors, positions, targets) {
   )
 }
 
-# The means and bounds that a fit keeps. Large bounds wait until they are read, because many never are.
-kept_bands <- function(fit, dimnames) {
-  bands <- function(multiplier, ...) series_bands(fit, own_factors(fit), multiplier, with_noise = FALSE, dimnames, ...)
-  if (length(fit$output) < 50000) {
-    return(bands(multiplier_95))
-  }
-  mean <- bands(NULL)$mean
-  bounds <- NULL
-  bound <- function(side) {
-    if (is.null(bounds)) {
-      bounds <<- bands(multiplier_95, only_bounds = TRUE)
-    }
-    bounds[[side]]
-  }
-  list(mean, core_defer(compute = function() bound("lower"), like = mean),
-       core_defer(compute = function() bound("upper"), like = mean))
-}
-
 # Without a multiplier there are no bounds.
-series_bands <- function(fit, factors, multiplier, with_noise, dimnames = row_names_only(fit$U), only_bounds = FALSE) {
+series_bands <- function(fit, factors, multiplier, with_noise, dimnames = row_names_only(fit$U)) {
   k <- NROW(fit$U)
   scaling <- full_scaling(fit)
   times <- ncol(factors$z_mean)
-  # The bounds of a fit were allowed for when it was made.
-  if (!only_bounds) {
-    check_memory(24 * k * times, paste0("The answer, ", shape_text(c(k, times)), ","), "Ask for fewer times at once.")
-  }
+  check_memory(24 * k * times, paste0("The answer, ", shape_text(c(k, times)), ","), "Ask for fewer times at once.")
   added <- if (with_noise) reading_noise(fit) else numeric(k)
   if (!is.null(fit$internal$level_var)) {
     added <- added + fit$internal$level_var
   }
   do.call(core_bands, c(core_loadings(fit$U), list(
     center = scaling$center, scale = scaling$scale, z_mean = factors$z_mean, z_var = factors$z_var,
-    multiplier = multiplier, added = added, dimnames = dimnames, only_bounds = only_bounds,
+    multiplier = multiplier, added = added, dimnames = dimnames,
     widened = fit$method == "refined" && fit$est_U0, U_cov = fit$internal$U_cov, sigma0_2 = fit$sigma0_2,
     post_z_mean = fit$post_z_mean, post_z_var = fit$post_z_var, readings = fit$internal$readings,
     k = fit$internal$seen, centred = fit$internal$centred

@@ -78,8 +78,7 @@
 #'   \item{`U`}{The k by d loadings.}
 #'   \item{`post_z_mean`, `post_z_var`}{The factors' posterior means and variances, d by n.}
 #'   \item{`post_z_cov`}{The posterior covariance of each factor with its next value, d by n - 1.}
-#'   \item{`mean_obs`, `mean_obs_95lb`, `mean_obs_95ub`}{The denoised series and their 95% interval, k by n.
-#'     Large bounds take their time and memory when they are first read or saved.}
+#'   \item{`mean_obs`, `mean_obs_95lb`, `mean_obs_95ub`}{The denoised series and their 95% interval, k by n.}
 #'   \item{`sigma0_2`}{The noise variance, or the mean of `noise_var`. With `scale`, it and the factors are those of
 #'     the scaled series.}
 #'   \item{`rho`, `sigma2`, `tau2`}{Each factor's correlation, innovation variance and initial variance.}

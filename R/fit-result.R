@@ -41,7 +41,7 @@ new_fit <- function(model, estimate, method, keep) {
   fit$internal$level_var <- level_variances(fit, model)
   bands <- c("mean_obs", "mean_obs_95lb", "mean_obs_95ub")
   if (keep) {
-    fit[bands] <- kept_bands(fit, dimnames(model$output))
+    fit[bands] <- series_bands(fit, own_factors(fit), multiplier_95, with_noise = FALSE, dimnames(model$output))
   } else {
     fit[c("output", bands)] <- NULL
   }

@@ -7,7 +7,8 @@ check_standardising <- function(x, name, k) {
   }
   positive <- name == "scale"
   wanted <- paste("TRUE, FALSE or", count_of(k, if (positive) "positive number" else "number"), "(one for each series)")
-  check_numbers(x, name, wanted, function(x) !positive | is_usable_variance(x^2) & x > 0, size = k)
+  # A copy, because data.table changes its columns in place.
+  check_numbers(x, name, wanted, function(x) !positive | is_usable_variance(x^2) & x > 0, size = k) + 0
 }
 
 # The `center` and `scale` of each series, or NULL where they were not asked for.

@@ -6,7 +6,6 @@ core_plan <- function(...) call_core("plan", ...)
 core_rescale_dynamics <- function(...) call_core("rescale_dynamics", ...)
 core_level_variances <- function(...) call_core("level_variances", ...)$value
 core_bands <- function(...) call_core("bands", ...)
-core_defer <- function(...) call_core("defer", ...)$value
 core_factors_at <- function(...) call_core("factors_at", ...)
 core_smooth <- function(...) call_core("smooth", ...)
 core_filter <- function(...) call_core("filter", ...)

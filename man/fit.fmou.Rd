@@ -69,8 +69,7 @@ A list of class \code{fmou_fit}. It is plain data, which \code{\link[=saveRDS]{s
 \item{\code{U}}{The k by d loadings.}
 \item{\code{post_z_mean}, \code{post_z_var}}{The factors' posterior means and variances, d by n.}
 \item{\code{post_z_cov}}{The posterior covariance of each factor with its next value, d by n - 1.}
-\item{\code{mean_obs}, \code{mean_obs_95lb}, \code{mean_obs_95ub}}{The denoised series and their 95\% interval, k by n.
-Large bounds take their time and memory when they are first read or saved.}
+\item{\code{mean_obs}, \code{mean_obs_95lb}, \code{mean_obs_95ub}}{The denoised series and their 95\% interval, k by n.}
 \item{\code{sigma0_2}}{The noise variance, or the mean of \code{noise_var}. With \code{scale}, it and the factors are those of
 the scaled series.}
 \item{\code{rho}, \code{sigma2}, \code{tau2}}{Each factor's correlation, innovation variance and initial variance.}

@@ -6,11 +6,9 @@
 void R_init_fmou_extendr(void *dll);
 void register_extendr_panic_hook(void);
 void fmou_prepare_jumps(void);
-void fmou_prepare_deferred(DllInfo *dll);
 
 attribute_visible void R_init_fmou(DllInfo *dll) {
   register_extendr_panic_hook();
   fmou_prepare_jumps();
-  fmou_prepare_deferred(dll);
   R_init_fmou_extendr(dll);
 }

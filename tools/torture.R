@@ -13,7 +13,6 @@ exercise <- function() {
     simulate(objects$automatic, seed = 1), update(objects$automatic)$U,
     lapply(objects[c("dated_fit", "automatic")], function(fit) list(augment(fit), vcov(fit), tidy(fit, "loadings"))),
     lapply(objects, answers_from), predict(objects$fit, newdata = gappy), fit.fmou(fmou(output, 2, U0 = diag(5))),
-    fit.fmou(fmou(matrix(sin(1:50000), 50), 1), M = 1, method = "paper")$mean_obs_95lb[1:3],
     fit.fmou(in_blocks(output))$U, fit.fmou(in_blocks(gappy), M = 1)$U,
     fit.fmou(fmou(gappy, 5, U0 = diag(5), times = sqrt(seq_len(ncol(gappy)))), M = 1)
   )

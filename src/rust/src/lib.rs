@@ -5,7 +5,6 @@
 mod arguments;
 mod blocks;
 mod call;
-mod deferred;
 mod errors;
 mod fit;
 mod inspect;
@@ -40,7 +39,6 @@ fn dispatch(routine: &str, arguments: &Arguments) -> Result<List> {
         "orthonormality_error" => inspect::orthonormality_error(arguments),
         "cores" => inspect::cores(arguments),
         "bands" => predict::bands(arguments),
-        "defer" => deferred::defer(arguments),
         "level_variances" => predict::level_variances(arguments),
         "factors_at" => predict::factors_at(arguments),
         "smooth" => predict::smooth(arguments),

@@ -10,8 +10,7 @@ use fmou_core::fmou::{self, variance_inflation, Band, LoadingError, Series, Traj
 use fmou_core::kalman::Running;
 use fmou_core::Result;
 
-/// The series' means at the factors `z_mean`, with an interval if there is a `multiplier`. With
-/// `only_bounds` the means are left out.
+/// The series' means at the factors `z_mean`, with an interval if there is a `multiplier`.
 pub fn bands(arguments: &Arguments) -> Result<List> {
     let loadings = loadings(arguments)?;
     let series = Series { loadings, center: arguments.numbers("center")?, scale: arguments.numbers("scale")? };
@@ -21,13 +20,11 @@ pub fn bands(arguments: &Arguments) -> Result<List> {
     let ((rows, count), fitted) = (loadings.shape(), arguments.numbers("post_z_mean").map_or(0, <[f64]>::len));
     let work = rows.saturating_mul(factors.variances.nrows() * factors.means.ncols()).max(count.saturating_mul(fitted));
     let blank = || Output::new(loadings.shape().0, factors.means.ncols());
-    let only_bounds = arguments.optional("only_bounds", Arguments::flag)?.unwrap_or(false);
-    let (mut mean, names) = ((!only_bounds).then(blank), arguments.get("dimnames"));
-    let finish = |mean: Option<Output>| mean.map_or(Ok(r!(NULL)), |mean| mean.finish(names));
+    let (mut mean, names) = (blank(), arguments.get("dimnames"));
     let Some(mut multiplier) = arguments.optional("multiplier", Arguments::number)? else {
-        let view = mean.as_mut().map(Output::view);
+        let view = mean.view();
         compute_sized(arguments, work, |runtime| fmou::bands(series, factors, view, None, runtime))?;
-        return Ok(list!(mean = finish(mean)?));
+        return Ok(list!(mean = mean.finish(names)?));
     };
 
     let (added_variances, loading_error) = (added_variances?, loading_error?);
@@ -35,12 +32,10 @@ pub fn bands(arguments: &Arguments) -> Result<List> {
         multiplier *= inflation?.sqrt();
     }
     let (mut lower, mut upper) = (blank(), blank());
-    let (view, band) = (
-        mean.as_mut().map(Output::view),
-        Band { lower: lower.view(), upper: upper.view(), multiplier, added_variances, loading_error },
-    );
+    let (view, band) =
+        (mean.view(), Band { lower: lower.view(), upper: upper.view(), multiplier, added_variances, loading_error });
     compute_sized(arguments, work, |runtime| fmou::bands(series, factors, view, Some(band), runtime))?;
-    Ok(list!(mean = finish(mean)?, lower = lower.finish(names)?, upper = upper.finish(names)?))
+    Ok(list!(mean = mean.finish(names)?, lower = lower.finish(names)?, upper = upper.finish(names)?))
 }
 
 fn inflation(arguments: &Arguments, factors: usize) -> Result<f64> {

@@ -69,7 +69,7 @@ impl TermRight<'_> {
 pub fn bands(
     series: Series<'_>,
     factors: Marginals<'_>,
-    mean: Option<MatMut<'_, f64>>,
+    mean: MatMut<'_, f64>,
     band: Option<Band<'_>>,
     runtime: &Runtime,
 ) -> Result<()> {
@@ -101,7 +101,7 @@ pub fn bands(
             fill_mean(i, t, mean);
             Ok(())
         };
-        return runtime.map(mean.map_or(Vec::new(), |mean| cut(mean, loadings)), work).map(drop);
+        return runtime.map(cut(mean, loadings), work).map(drop);
     };
 
     let mut terms = Vec::new();
@@ -109,15 +109,12 @@ pub fn bands(
         terms.push(factor_term(dense, factors)?);
         terms.extend(loading_error.map(|error| loading_term(loadings, factors, error, runtime)).transpose()?);
     }
-    let mut means = mean.into_iter().flat_map(|mean| cut(mean, loadings));
-    let tasks =
-        cut(lower, loadings).into_iter().zip(cut(upper, loadings)).map(|bounds| (means.next(), bounds)).collect();
-    runtime.map(tasks, |(mean, ((i, t, mut lower), (_, _, mut upper)))| {
+    let bounds = cut(lower, loadings).into_iter().zip(cut(upper, loadings));
+    let tasks = cut(mean, loadings).into_iter().zip(bounds).collect();
+    runtime.map(tasks, |((i, t, mut mean), ((_, _, mut lower), (_, _, mut upper)))| {
         let (height, width) = lower.shape();
         fill_mean(i, t, lower.as_mut());
-        if let Some((_, _, mut mean)) = mean {
-            mean.copy_from(&lower);
-        }
+        mean.copy_from(&lower);
         if let LoadingMatrix::Sparse(sparse) = loadings {
             let (variances, stride) = (factors.variances.subcols(t, width), if joint { count + 1 } else { 1 });
             sparse.sum_into(upper.as_mut(), |u, l, t| u * u * variances[(l * stride, t)]);
