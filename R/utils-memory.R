@@ -34,8 +34,8 @@ free_memory <- function(root = "") {
   proc <- function(path, field) number_in(file.path(root, "proc", path), field)
   headroom <- c(
     1024 * (proc("meminfo", "MemAvailable:") + proc("meminfo", "SwapFree:")),
-    cgroup_headroom(root, "", "memory.max", "anon "),
-    cgroup_headroom(root, "memory", "memory.limit_in_bytes", "total_rss "),
+    cgroup_headroom(root, "", "memory.max", c("anon ", "shmem ")),
+    cgroup_headroom(root, "memory", "memory.limit_in_bytes", c("total_rss ", "total_shmem ")),
     proc("self/limits", "Max address space") - 1024 * proc("self/status", "VmSize:"),
     if (is.finite(mem.maxVSize())) 2^20 * mem.maxVSize() - 8 * gc(FALSE, full = FALSE)["Vcells", "used"]
   )
@@ -43,13 +43,15 @@ free_memory <- function(root = "") {
 }
 
 # What is left in this process's control group and in each above it: Slurm limits the job, not the task within it.
-# Version 2 has one tree, whose `controller` is "", and version 1 a tree for each.
-cgroup_headroom <- function(root, controller, limit_file, used_field) {
+# Version 2 has one tree, whose `controller` is "", and version 1 a tree for each. Shared memory, such as a
+# file in /dev/shm, is listed among the cached files, but the kernel cannot drop it as it does those.
+cgroup_headroom <- function(root, controller, limit_file, used_fields) {
   pattern <- paste0("^[0-9]+:([^:]+,)?", controller, "(,[^:]+)?:/")
   own <- sub(pattern, "", grep(pattern, system_lines(file.path(root, "proc/self/cgroup")), value = TRUE))
   top <- file.path(root, "sys/fs/cgroup", controller)
   vapply(Reduce(file.path, unlist(strsplit(own, "/")), top, accumulate = TRUE), FUN.VALUE = 0, function(group) {
-    number_in(file.path(group, limit_file), "") - number_in(file.path(group, "memory.stat"), used_field)
+    used <- vapply(used_fields, number_in, 0, path = file.path(group, "memory.stat"))
+    number_in(file.path(group, limit_file), "") - sum(used, na.rm = TRUE)
   })
 }
 

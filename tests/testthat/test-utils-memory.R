@@ -51,6 +51,12 @@ test_that("a container that sees its own group as the root is held to it", {
   expect_identical(free_with(group_v2("", 4e9, 1e9)), 3e9)
 })
 
+test_that("a group's shared memory is not free", {
+  sharing <- function(group, ...) replace(group, 2, list(c(..., group[[2]])))
+  expect_identical(free_with(sharing(group_v2("", 4e9, 1e9), "shmem_thp 7", "shmem 500000000")), 2.5e9)
+  expect_identical(free_with(sharing(group_v1("", 4e9, 1e9), "shmem 7", "total_shmem 500000000")), 2.5e9)
+})
+
 test_that("the address space in use counts against its limit", {
   limits <- list("proc/self/limits" = "Max address space   2000000000   unlimited   bytes")
   expect_identical(free_with(limits, list("proc/self/status" = "VmSize:\t 1000 kB")), 2e9 - 1024000)
