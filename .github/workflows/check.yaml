@@ -17,7 +17,7 @@ jobs:
     runs-on: ubuntu-latest
     timeout-minutes: 45
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v5
       - uses: r-lib/actions/setup-pandoc@v2
       - uses: r-lib/actions/setup-r@v2
         with:
@@ -26,7 +26,7 @@ jobs:
         with:
           extra-packages: any::jsonlite
       - run: tools/release.sh
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v6
         with:
           name: release
           path: fmou_*.tar.gz
@@ -48,7 +48,7 @@ jobs:
       RUSTUP_TOOLCHAIN: ${{ matrix.rust }}
       NOT_CRAN: true
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v5
       - run: rustup toolchain install ${{ matrix.rust }} --profile minimal --target ${{ matrix.target }} --no-self-update
       - run: cargo test --release --locked --no-fail-fast --no-default-features --manifest-path src/rust/Cargo.toml --package fmou-core
       - uses: r-lib/actions/setup-pandoc@v2
@@ -59,7 +59,7 @@ jobs:
       - uses: r-lib/actions/setup-r-dependencies@v2
         with:
           extra-packages: any::rcmdcheck
-      - uses: actions/download-artifact@v4
+      - uses: actions/download-artifact@v7
         with:
           name: release
       - name: R CMD check
