@@ -15,7 +15,8 @@
 #'
 #' @param blocks Vector or list that names the blocks, such as file names.
 #' @param read Function of one element of `blocks`, which returns that block as a numeric matrix of series by times.
-#'   Every block has the same times. It runs on the workers, and must give the same matrix every time.
+#'   Every block has the same times in the same order, and dates for column names are checked for that. It runs on the
+#'   workers, and must give the same matrix every time.
 #' @param fit Fit of a model of `row_blocks()`.
 #' @param write Function of an element of `blocks` and that block's denoised matrix. It runs on the workers.
 #' @param interval Logical flag. With `TRUE`, `write` gets a list of the `mean` and its 95% `lower` and `upper` bounds.

@@ -51,6 +51,13 @@ linear_clock <- function(times, unit, size, origin = as.numeric(times[1])) {
   list(unit = unit, size = size, origin = origin, template = times[0])
 }
 
+# How many units of the clock `to` make one of the clock `from`. Their times are of one class.
+unit_ratio <- function(from, to) {
+  month <- 365.25 / 12 * if (inherits(from$template, "POSIXct")) 86400 else 1
+  size <- function(clock) clock$size * if (is.null(clock$day)) 1 else month
+  size(from) / size(to)
+}
+
 date_clock <- function(times) {
   calendar <- calendar_clock(times)
   if (!is.null(calendar)) {

@@ -70,21 +70,23 @@ steady_codes <- function(x) {
   if (!is.null(dates) && !anyDuplicated(dates, incomparables = NA) && is_steady(sort(dates))) dates
 }
 
-# The text of row or column names, if they are dates or years. make.names() puts an X before them.
+# make.names() puts an X before a name that starts with a digit.
+plain_names <- function(names) sub("^X(?=[0-9])", "", clean_text(names), perl = TRUE)
+
+# The text of row or column names, if they are dates or years.
 time_names <- function(names) {
-  plain <- function(text) sub("^X(?=[0-9])", "", clean_text(text), perl = TRUE)
   # Most names fail this first test, which is far quicker than the others.
   if (!is.character(names) || !grepl("[0-9]{4}|[0-9][-/. ]|[-/ ][0-9]{2}$", names[1], useBytes = TRUE)) {
     return(NULL)
   }
-  first <- plain(utils::head(names, 40))
+  first <- plain_names(utils::head(names, 40))
   numbers <- suppressWarnings(as.numeric(first))
   dated <- if (anyNA(numbers)) {
     reads_as_dates(first)
   } else {
     (are_years(numbers) && is_steady(numbers)) || !is.null(steady_codes(numbers))
   }
-  if (dated) plain(names)
+  if (dated) plain_names(names)
 }
 
 # The times that a frame's row names hold, or NULL. `like` is the layout of the fit that it is new data for.
@@ -104,4 +106,10 @@ row_name_times <- function(names, label, like = NULL) {
 # Too few `numbers` to show what they are, as times of the kind that a fit had, or NULL.
 times_like <- function(numbers, like) {
   if (on_calendar(like$times)) coded_dates(numbers, like) else if (are_years(numbers)) numbers
+}
+
+# The times that `names` spell, or NULL unless they all do.
+name_times <- function(names, like = NULL) {
+  times <- if (!is.null(names)) tryCatch(record_times(plain_names(names), "", like), fmou_error = function(error) NULL)
+  if (!anyNA(times)) times
 }

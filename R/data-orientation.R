@@ -52,7 +52,7 @@ doubt_time_series <- function(output, name) {
 }
 
 doubt_order <- function(names, name) {
-  times <- if (!is.null(names)) tryCatch(as_times(names, ""), fmou_error = function(error) NULL)
+  times <- name_times(names)
   if (isTRUE(is.unsorted(as.numeric(times)))) {
     warn(
       "`", name, "` is named by times that are not in order, from ", quoted(names[1]), " to ",

@@ -45,7 +45,13 @@ as_ts <- function(layout, values, positions, times) {
   if (steps[1] <= 0 || any(abs(steps - steps[1]) > 1e-9)) {
     return(`rownames<-`(t(values), format_times(times)))
   }
-  stats::ts(by_time(layout, values), start = times[1], frequency = 1 / (steps[1] * layout$clock$size))
+  series <- stats::ts(by_time(layout, values), start = times[1], frequency = 1 / (steps[1] * layout$clock$size))
+  if (steps[1] == 1) with_seasons(series, layout$seasons) else series
+}
+
+# A ts as the forecast package's msts, if it has `seasons`.
+with_seasons <- function(series, seasons) {
+  if (is.null(seasons)) series else structure(series, msts = seasons, class = c("msts", class(series)))
 }
 
 as_wide <- function(layout, values, times, own) {

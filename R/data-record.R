@@ -8,6 +8,7 @@
 #     clock      see data-clock.R, and `positions`, the times in its unit
 #     columns    the column of `output` for each of the caller's times or rows
 #     left_out   a frame's columns that were neither series nor the time, and `gap_codes`, the numbers read as gaps
+#     seasons    the lengths of an msts object's seasons, in readings
 #     row_times  whether a frame's row names are its times. If they only order its rows, they are `row_order`, sorted
 
 # `name` is the argument that held the data. New data are read `like` the layout of their fit.
@@ -73,5 +74,6 @@ read_time_series <- function(output, times, name, like) {
   values <- matrix(values, length(times), NCOL(output))
   colnames(values) <- colnames(output)
   layout <- list(container = container, frequency = frequency, flat = is.null(dim(output)))
+  layout$seasons <- if (inherits(output, "msts")) attr(output, "msts")
   in_time_order(t(values), c(layout, new_timeline(times, length(times), label, frequency)), name)
 }

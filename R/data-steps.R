@@ -29,3 +29,10 @@ steps_between <- function(positions, spacing) {
 is_even <- function(layout) is.null(time_steps(layout$positions)$steps)
 
 future_positions <- function(layout, step) layout$positions[length(layout$positions)] + step
+
+# What to call seasons of these `lengths`, in readings, that come without a calendar. A week is seven of another season.
+season_names <- function(lengths) {
+  days <- c(day = 1, week = 7, year = 365.25)
+  day <- c(lengths[(7 * lengths) %in% lengths], if (7 %in% lengths) 1, NA)[1]
+  vapply(unname(lengths) / day, function(x) c(names(days)[which(abs(x / days - 1) < 0.002)], "cycle")[1], "")
+}

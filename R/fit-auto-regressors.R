@@ -1,14 +1,56 @@
 # The regressors of auto_fmou(): a list of their `values`, with a row for each and a column for each time; each row's
-# `center` and `scale`; and the `columns` that the caller gave, as the levels of each or NULL for numbers.
+# `center` and `scale`; the `columns` that the caller gave, as the levels of each or NULL for numbers; and their
+# `kinds`, as columns without rows.
 
 read_regressors <- function(xreg, layout) {
   if (is.null(xreg)) {
     return(NULL)
   }
-  check_regressor_times(xreg, layout)
-  table <- regressor_table(xreg, c(length(layout$columns), if (layout$container == "long") length(layout$positions)))
+  table <- dated_regressors(xreg, layout, layout$positions)
+  dated <- !is.null(table)
+  if (!dated) {
+    table <- regressor_table(xreg, c(length(layout$columns), if (layout$container == "long") length(layout$positions)))
+    doubt_regressor_dates(table)
+  }
+  table <- Map(text_as_dates, table, names(table))
   columns <- lapply(table, function(column) if (is.character(column) || is.factor(column)) levels(factor(column)))
-  checked_regressors(at_record_times(regressor_values(table, columns), layout), columns)
+  values <- regressor_values(table, columns)
+  check_regressor_codes(values)
+  regressors <- checked_regressors(if (dated) values else at_record_times(values, layout), columns)
+  c(regressors, list(kinds = lapply(table, function(column) if (is.object(column)) column[0] else numeric())))
+}
+
+text_as_dates <- function(column, name) {
+  # A few dates that come again and again, such as those of a panel's waves, are levels.
+  dated <- is_date_text(column) && length(unique(column)) > length(column) / 4
+  if (dated) parse_dates(column, regressor_label(name)) else column
+}
+
+doubt_regressor_dates <- function(table) {
+  dated <- date_columns(table, seq_along(table))
+  if (length(table) > 1 && length(dated) > 0) {
+    inform(
+      regressor_label(names(table)[dated[1]]), " holds dates, but `output` has none to match them with. The rows are ",
+      "taken in order, and the dates are one more regressor. Drop them, or give them in `times` too."
+    )
+  }
+}
+
+# A regressor cannot have a gap, so neither can it have the code for one. `usual` are a fit's own values.
+check_regressor_codes <- function(values, usual = NULL) {
+  cells <- which(values %in% gap_codes)
+  rows <- (cells - 1) %% nrow(values) + 1
+  for (index in which(!duplicated(cbind(rows, values[cells])))) {
+    code <- values[cells[index]]
+    known <- usual[rows[index], ]
+    others <- c(known, values[rows[index], ])
+    if (!code %in% known && !all(others %in% gap_codes) && is_far(code, others)) {
+      (if (code < -99) abort else warn)(
+        regressor_label(rownames(values)[rows[index]]), " is ", code, ", far from all else. If that is the code for ",
+        "a gap, fill it in or drop those times: a regressor needs a value at every time."
+      )
+    }
+  }
 }
 
 checked_regressors <- function(values, columns) {
@@ -31,42 +73,6 @@ checked_regressors <- function(values, columns) {
   list(values = values, center = center, scale = scale, columns = columns)
 }
 
-# Rows are matched by position, so a regressor that was lagged by changing its times would be used unlagged.
-check_regressor_times <- function(xreg, layout) {
-  if (inherits(xreg, c("ts", "zoo")) && layout$container %in% c("ts", "zoo", "xts")) {
-    times <- if (inherits(xreg, "ts")) stats::time(xreg) else zoo::index(xreg)
-    if (!isTRUE(all.equal(as.numeric(times), as.numeric(layout$times), tolerance = 1e-10))) {
-      abort("`xreg` has other times than `output`. Cut both to the same times with window(), or give a plain matrix.")
-    }
-  }
-}
-
-# `xreg` as a named list of columns, whose length is one of `counts`.
-regressor_table <- function(xreg, counts) {
-  if (!is.data.frame(xreg) && (!is.atomic(xreg) || length(dim(xreg)) > 2)) {
-    refuse("xreg", "a vector, a matrix or a data frame", xreg)
-  }
-  if (is.matrix(xreg) && !nrow(xreg) %in% counts && ncol(xreg) %in% counts) {
-    xreg <- t(xreg)
-  }
-  if (!NROW(xreg) %in% counts || NCOL(xreg) == 0) {
-    abort(
-      "`xreg` has ", count_of(NROW(xreg), "row"), " and ", count_of(NCOL(xreg), "column"), ", but it needs ",
-      paste(unique(counts), collapse = " or "), " rows, one for each time, and a column for each regressor."
-    )
-  }
-  named_columns(xreg)
-}
-
-named_columns <- function(xreg) {
-  xreg <- plain_numbers(xreg, "xreg")
-  columns <- if (is.matrix(xreg)) lapply(seq_len(ncol(xreg)), function(j) unclass(xreg)[, j]) else xreg
-  columns <- if (is.list(columns)) as.list(columns) else list(columns)
-  labels <- c(colnames(xreg), character(length(columns)))[seq_along(columns)]
-  numbered <- if (length(columns) == 1) "xreg" else paste0("xreg", seq_along(columns))
-  structure(columns, names = make.unique(ifelse(nzchar(labels), labels, numbered)), named = any(nzchar(labels)))
-}
-
 # A row for each number or indicator. `columns` holds the levels of each column of `table`.
 regressor_values <- function(table, columns) {
   one <- function(column, levels, name) {
@@ -84,12 +90,12 @@ regressor_numbers <- function(column, levels, name) {
   cure <- if (is.null(levels)) "Give an ordinary number at every time." else "Give a level that the fit has."
   usable <- if (is.null(levels)) any(is.numeric(column), is.logical(column), is_time_class(column)) else TRUE
   if (!usable || NCOL(column) != 1) {
-    abort("In `xreg`, ", quoted(name), " is ", describe(column), ". ", cure)
+    abort(regressor_label(name), " is ", describe(column), ". ", cure)
   }
   values <- if (is.null(levels)) as.double(column) else match(as.character(column), levels)
   wrong <- which(!is.finite(values) | abs(values) > 1e60)
   if (length(wrong) > 0) {
-    abort("In `xreg`, ", quoted(name), " is ", describe(as.vector(column)[wrong[1]]), " in row ", wrong[1], ". ", cure)
+    abort(regressor_label(name), " is ", describe(as.vector(column)[wrong[1]]), " in row ", wrong[1], ". ", cure)
   }
   values
 }
@@ -102,31 +108,9 @@ at_record_times <- function(values, layout) {
   shared <- values[, match(seq_along(layout$positions), layout$columns), drop = FALSE]
   differs <- which(colSums(shared[, layout$columns, drop = FALSE] != values) > 0)
   if (length(differs) > 0) {
-    abort(
-      "`xreg` differs between series at ", time_label(layout, layout$columns[differs[1]]),
-      ", but all the series share its values. Give each series' regressor a column of its own."
-    )
+    refuse_differing(time_label(layout, layout$columns[differs[1]]))
   }
   shared
-}
-
-# Further values of a fit's `regressors`, for `count` times. `what` says which times those are.
-further_regressors <- function(regressors, xreg, count, what) {
-  names <- names(regressors$columns)
-  if (is.null(xreg)) {
-    abort("`xreg` is missing. Give the fit's regressors, ", toString(quoted(names)), ", at ", what, ".")
-  }
-  if (count == 1 && is.atomic(xreg) && is.null(dim(xreg))) {
-    xreg <- if (length(names) > 1) t(xreg) else unname(xreg)
-  }
-  table <- regressor_table(xreg, count)
-  if (!attr(table, "named") && length(table) == length(names)) {
-    names(table) <- names
-  }
-  if (!all(names %in% names(table))) {
-    abort("`xreg` has no column ", quoted(setdiff(names, names(table))[1]), ". Give the columns that the fit had.")
-  }
-  regressor_values(table[names], regressors$columns)
 }
 
 # The level, the harmonics and the standardised regressors, at `positions` where the regressors have these `values`.

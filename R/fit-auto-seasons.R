@@ -20,6 +20,9 @@ choose_harmonics <- function(periods, layout, spacing) {
 
 calendar_seasons <- function(layout) {
   clock <- layout$clock
+  if (!is.null(layout$seasons)) {
+    return(season_table(season_names(layout$seasons), layout$seasons))
+  }
   if (on_calendar(layout$times) && is.null(clock$day)) {
     unit <- if (inherits(layout$times, "Date")) 1 else clock$size / 86400
     return(season_table(names(calendar_days), calendar_days / unit, calendar_days))

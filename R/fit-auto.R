@@ -18,7 +18,8 @@
 #'
 #' @section Seasons:
 #' Dates and date-times are tried for a day, a week and a year, in local time. A `ts`, `yearmon` or `yearqtr` is tried
-#' for its frequency. A season is tried if the record holds it one and a half times, with two readings or more in each.
+#' for its frequency, and an `msts` for each of its seasons.
+#' A season is tried if the record holds it one and a half times, with two readings or more in each.
 #' Plain numbers have no calendar, so give `periods`. A season of up to 53 readings can take any shape. A longer one is
 #' smooth, with up to 10 harmonics or 16 for a week, so give a holiday or other sharp peak in `xreg`.
 #'
@@ -34,7 +35,8 @@
 #'   times, a vector, a wide or long data frame, or a `ts`, `zoo` or `xts` object. [row_blocks()] are read into memory.
 #' @param xreg Regressors that all the series share, or `NULL`: a vector, or a matrix or data frame with a column for
 #'   each. It has a row for each time of `output`, in the same order; for a long frame, a row for each of its rows or
-#'   for each time in order. Factors and text become indicators. Each series gets its own effects.
+#'   for each time in order. If it has times of its own, as a time series or in a column or row names, its rows are
+#'   matched by those and may cover more. Factors and text become indicators. Each series gets its own effects.
 #' @param periods Vector of the seasons' lengths in the fit's `time_unit`, or some of `"day"`, `"week"` and `"year"`.
 #'   `NULL` takes them from the calendar, and `numeric()` fits none. Even a given season is dropped if the data lack it.
 #' @param lambda Number from 0 to 2, or one for each series: the Box-Cox power, where 0 is the logarithm and 1 is no

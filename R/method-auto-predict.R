@@ -11,7 +11,8 @@
 #'   `"none"`. Factors have no noise.
 #' @param newdata Other data for the same series, in any container that [fmou()] takes, or `NULL`.
 #' @param xreg The regressors, if the fit has any: a vector, matrix or data frame with a row for each time to
-#'   predict. It is not needed for times that the fit has. With `newdata`, a row for each of its times comes first.
+#'   predict. Times that the fit has keep their own values. With `newdata`, a row for each of its times comes first.
+#'   If `xreg` has times of its own, its rows are matched by those.
 #' @inherit predict.fmou_fit return
 #' @examples
 #' fit <- auto_fmou(cbind(mdeaths, fdeaths))
@@ -105,10 +106,10 @@ source_signal <- function(fit, source, targets, xreg) {
   signal <- c(fit$internal$signal, list(z_mean = fit$post_z_mean, z_var = fit$post_z_var))
   columns <- if (is.null(targets)) seq_along(source$positions) else match(targets, source$positions)
   signal <- signal_columns(signal, columns)
+  values <- target_regressors(fit, xreg, if (is.null(targets)) source$positions else targets, is.null(targets))
   if (!anyNA(columns)) {
     return(signal)
   }
-  values <- wanted_regressors(fit, xreg, length(targets), "each time to predict")
   steps <- (targets - source$positions[1]) / fit$internal$dynamics$spacing
   # Times between the steps change how the record is smoothed, so they must not touch the other answers.
   for (chosen in split(which(is.na(columns)), is_whole(round(steps, 6))[is.na(columns)])) {
@@ -138,19 +139,4 @@ new_auto_data <- function(fit, source, targets, xreg) {
     )
   }
   list(data = data, further = regressors$further)
-}
-
-# The regressors' `values` at the times of new data with this `layout`, and their `further` values at `targets`.
-new_regressors <- function(fit, layout, targets, xreg) {
-  by_time <- layout$container == "long" && NROW(xreg) != length(layout$columns) + length(targets)
-  own <- seq_along(if (by_time) layout$positions else layout$columns)
-  what <- paste0("each time of `newdata`", if (length(targets) > 0) ", and then to predict")
-  values <- wanted_regressors(fit, xreg, length(own) + length(targets), what)
-  if (!is.null(values)) {
-    list(values = at_record_times(values[, own, drop = FALSE], layout), further = values[, -own, drop = FALSE])
-  }
-}
-
-wanted_regressors <- function(fit, xreg, count, what) {
-  if (!is.null(fit$internal$regressors)) further_regressors(fit$internal$regressors, xreg, count, what)
 }

@@ -34,7 +34,7 @@ forecast.fmou_fit <- function(object, h = NULL, level = c(80, 95), series = NULL
   level <- if (all(level < 1)) 100 * level else level
   view <- view_of(fit, series = series)
   base <- ts_base(view$layout)
-  h <- if (is.null(h)) default_horizon(base, xreg) else h
+  h <- if (is.null(h)) default_horizon(fit, base, xreg) else h
   bands <- lapply(level, function(percent) forecast_matrices(fit, h, percent / 100, series, xreg))
   past <- list(x = viewed(view, view$output), fitted = viewed(view, running_estimates(fit, view)$mean))
   past$residuals <- past$x - past$fitted
@@ -89,8 +89,8 @@ test_columns <- function(x, names) {
   lapply(columns, function(column) if (is.data.frame(x)) x[[column]] else x[, column])
 }
 
-default_horizon <- function(base, xreg) {
-  if (!is.null(xreg)) NROW(xreg) else if (base$frequency > 1) round(2 * base$frequency) else 10
+default_horizon <- function(fit, base, xreg) {
+  if (!is.null(xreg)) regressor_horizon(fit, xreg) else if (base$frequency > 1) round(2 * base$frequency) else 10
 }
 
 forecast_matrices <- function(fit, h, level, series, xreg) {

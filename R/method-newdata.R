@@ -58,8 +58,9 @@ has_own_times <- function(frame, own) {
     (isTRUE(own$row_times) && !is.null(row_name_times(attr(frame, "row.names"), "A row name of `newdata`", own)))
 }
 
-# The record, on the fit's clock. It is `dated` if its times can be compared with the fit's.
-read_newdata <- function(fit, newdata, times) {
+# The record, on the fit's clock. It is `dated` if its times can be compared with the fit's. If it is not, it starts
+# when the fit's record does, unless it `follows` that.
+read_newdata <- function(fit, newdata, times, follows = FALSE) {
   own <- fit$internal$layout
   is_model <- inherits(newdata, "fmou")
   if (is_blocks(if (is_model) newdata@output else newdata)) {
@@ -75,16 +76,60 @@ read_newdata <- function(fit, newdata, times) {
     record$layout$times <- conform_times(own$clock, record$layout$times, "`newdata`")
     record$layout$positions <- clock_positions(own$clock, record$layout$times)
     record$layout$clock <- own$clock
-  } else if (!is.null(own$times)) {
+    return(record)
+  }
+  record <- undated_record(fit, record, follows)
+  if (!follows) {
+    doubt_season(fit, record)
+  }
+  record
+}
+
+undated_record <- function(fit, record, follows) {
+  own <- fit$internal$layout
+  if (!is.null(own$times)) {
     alike <- length(record$layout$columns) == length(own$columns) && is.null(record$layout$row_order)
     if (alike && own$container != "long" && !anyNA(own$columns)) {
       # They are in the order in which the fit's own data came.
       record$output <- record$output[, order(own$columns), drop = FALSE]
       record$layout$columns <- own$columns
     }
-    record$layout <- on_own_times(own, record$layout, step_dynamics(fit)$spacing)
+    record$layout <- on_own_times(own, record$layout, step_dynamics(fit)$spacing, follows)
+  } else if (record$layout$clock$unit != "1") {
+    # A fit without times counts from 1, and a clock from 0.
+    record$layout$positions <- record$layout$positions + 1
+    record$layout$clock$origin <- record$layout$clock$origin - record$layout$clock$size
   }
   record
+}
+
+# A fit with times refuses a shorter record later, and numbers given as times place a record themselves.
+doubt_season <- function(fit, record) {
+  placed <- if (is.null(fit$times)) {
+    !is.null(record$layout$times) && record$layout$clock$unit == "1"
+  } else {
+    ncol(record$output) < length(fit$times)
+  }
+  if (placed || (length(fit[["periods"]]) == 0 && !isTRUE(fit[["trend"]]))) {
+    return()
+  }
+  rows <- match(seq_len(nrow(fit$U)), match_series(fit, record$output, partial = TRUE))
+  if (!starts_alike(fit$output, record$output[rows, , drop = FALSE])) {
+    next_ones <- paste0(ncol(fit$output), " + 1:", ncol(record$output))
+    warn(
+      "`newdata` has no times on the fit's clock, so its season and trend start where the fit's record does. ",
+      "If it comes later, give its times",
+      if (is.null(fit$times)) paste0(", as in fmou(newdata, times = ", next_ones, ")"), ".", class = "fmou_doubt"
+    )
+  }
+}
+
+# Whether `new` starts with the readings of `old`. Only changes count, since any two sparse records share their zeros.
+starts_alike <- function(old, new) {
+  shared <- seq_len(min(ncol(old), ncol(new), 500))
+  old <- old[, shared, drop = FALSE]
+  changes <- old != cbind(0, old[, -ncol(old), drop = FALSE])
+  isTRUE(mean((old == new[, shared, drop = FALSE])[changes], na.rm = TRUE) > 0.9)
 }
 
 # `newdata`, read with the column names of the fit's `own` layout wherever it has them.
@@ -92,7 +137,7 @@ record_like <- function(own, newdata, times) {
   columns <- lapply(list(own$time_name, own$column_names[1], own$column_names[2]), function(column) {
     if (is.data.frame(newdata) && isTRUE(column %in% names(newdata))) column
   })
-  times <- if (is.null(times)) columns[[1]] else times
+  times <- Find(Negate(is.null), list(times, columns[[1]], column_dates(newdata, own)))
   record <- as_record(newdata, times, columns[[2]], columns[[3]], "newdata", least_times = 1, like = own)
   record$layout$labelled <- !is.null(times)
   if (is.null(record$layout$times)) {
@@ -104,15 +149,23 @@ record_like <- function(own, newdata, times) {
   record
 }
 
+# The dates that name the columns of a plain matrix or vector, for a fit that has dates. Otherwise NULL.
+column_dates <- function(newdata, own) {
+  if (on_calendar(own$times) && is.atomic(newdata) && !is.object(newdata)) {
+    times <- name_times(if (is.matrix(newdata)) colnames(newdata) else names(newdata), own)
+    if (on_calendar(times)) times
+  }
+}
+
 # Data without times take those of the fit, and go on at its spacing if that is even.
-on_own_times <- function(own, layout, spacing) {
+on_own_times <- function(own, layout, spacing, follows) {
   n <- length(layout$positions)
   if (n != length(own$positions) && !is_even(own)) {
     abort(
       "`newdata` has no times, and the fit's are uneven. Give them in `times`, or pass `newdata` with a time column."
     )
   }
-  layout$positions <- c(own$positions, future_positions(own, spacing * seq_len(n)))[seq_len(n)]
+  layout$positions <- c(if (!follows) own$positions, future_positions(own, spacing * seq_len(n)))[seq_len(n)]
   layout$clock <- own$clock
   layout$times <- clock_times(own$clock, layout$positions)
   layout

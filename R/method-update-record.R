@@ -19,6 +19,7 @@ longer_record <- function(fit, newdata, times, xreg) {
   places <- list(old = match(own$positions, positions), new = match(new$positions, positions))
   joined <- function(before, after, taken = !is.na(after)) join_columns(before, after, taken, places, length(positions))
   output <- joined(old$output, new$output)
+  report_replaced(old, output[, places$old, drop = FALSE])
   if (!is.null(colnames(old$output)) && !is.null(colnames(new$output))) {
     colnames(output) <- c(colnames(new$output), colnames(old$output))[match(seq_along(positions), unlist(rev(places)))]
   }
@@ -31,27 +32,19 @@ longer_record <- function(fit, newdata, times, xreg) {
 # `newdata` with the fit's series in the fit's order, at its `positions` and any `times` on the fit's clock.
 added_readings <- function(fit, newdata, times, xreg) {
   own <- fit$internal$layout
-  record <- read_newdata(fit, newdata, times)
+  record <- read_newdata(fit, newdata, times, follows = TRUE)
   layout <- record$layout
   order <- match_series(fit, record$output, partial = layout$container == "long")
   rows <- match(seq_len(nrow(fit$U)), order)
-  new <- list(output = record$output[rows, , drop = FALSE], positions = layout$positions)
+  record$output <- record$output[rows, , drop = FALSE]
+  new <- record["output"]
   if (!is.null(record$noise_var)) {
     check_takes_error_bars(fit)
     new$noise_var <- keep_rows(record$noise_var, rows)
   }
-  if (record$dated) {
-    new$times <- layout$times
-  } else if (!is.null(own$row_order) && identical(class(own$row_order), class(layout$row_order))) {
-    new$row_order <- layout$row_order
-    new$positions <- places_among(as.numeric(new$row_order), as.numeric(own$row_order))
-  } else {
-    new$positions <- undated_positions(fit, new$output)
-    if (!is.null(times) && !isTRUE(all.equal(as.numeric(layout$times), as.numeric(new$positions)))) {
-      abort("`times` is given, but the fit has no times to join them to. Leave it out, or fit with `times` first.")
-    }
-  }
+  new <- c(new, new_places(fit, record, numbered = !is.null(times) || inherits(newdata, "fmou")))
   if (is_auto(fit)) {
+    layout$positions <- new$positions
     new$values <- new_regressors(fit, layout, NULL, xreg)$values
   }
   if (own$container == "ts" && !all(is_whole(new$positions))) {
@@ -60,25 +53,21 @@ added_readings <- function(fit, newdata, times, xreg) {
   new
 }
 
-# Where the increasing `new` fall among the `old`: at one's number, or between two.
-places_among <- function(new, old) findInterval(new, old) + (!new %in% old) * seq_along(new) / (length(new) + 1)
-
 check_takes_error_bars <- function(fit) {
   if (is.null(fit$noise_var)) {
     abort("`newdata` has error bars, but the fit has none. Give the readings alone, or fit the whole record afresh.")
   }
 }
 
-# Readings without times follow the record, unless they start by repeating it.
-undated_positions <- function(fit, output) {
-  own <- fit$internal$layout
-  count <- length(own$positions)
-  repeats <- ncol(output) >= count && isTRUE(mean(output[, seq_len(count)] == fit$output, na.rm = TRUE) > 0.5)
-  if (!repeats && !is_even(own)) {
-    abort("`newdata` has no times, and the fit's are uneven. Give them in `times`.")
+# `after` holds the joined readings at the times of the `old` record.
+report_replaced <- function(old, after) {
+  cells <- which(after != old$output)
+  if (length(cells) > 0) {
+    inform(
+      "`newdata` replaces ", count_of(length(cells), "reading"), " of the record with other values, starting with ",
+      cell_label(old$output, old$layout, cells[1]), ". If they are later readings, correct their times."
+    )
   }
-  further <- seq_len(ncol(output) - repeats * count)
-  c(if (repeats) own$positions, future_positions(own, step_dynamics(fit)$spacing * further))
 }
 
 without_holes <- function(positions) {
@@ -115,6 +104,12 @@ longer_layout <- function(own, positions, places, new, output) {
     times <- with_class_of(times, own$clock$template)
   }
   timeline <- new_timeline(times, length(positions), "`newdata`", own$frequency)
+  if (timeline$clock$unit != own$clock$unit) {
+    inform(
+      "With `newdata` the `time_unit` is ", timeline$clock$unit, ", where it was ", own$clock$unit,
+      ". `rho`, `periods` and `step` now count in that unit."
+    )
+  }
   layout <- own
   layout[names(timeline)] <- timeline
   layout$row_order <- if (!is.null(new$row_order)) sort(unique(c(own$row_order, new$row_order)))

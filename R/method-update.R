@@ -4,14 +4,16 @@
 #' refit, give them to [predict()][predict.fmou_fit] or [fitted()][fitted.fmou_fit] as `newdata`.
 #'
 #' @section How the readings join:
-#' If both the fit and `newdata` have times, or dates for row names, the readings are merged by time. They may extend
-#' the record, fill its gaps or correct it, and an `NA` erases nothing. Otherwise `newdata` follows the record's end,
-#' unless it starts by repeating most of the record's readings in their places: it is then the whole record.
+#' If both the fit and `newdata` have times, or dates for row or column names, the readings are merged by time. They may
+#' extend the record, fill its gaps or correct it. A message counts the readings that are replaced, and an `NA` erases
+#' nothing. Without times `newdata` follows the record's end, whatever its values. A fit without times has the times
+#' `1:n`, so give `times = 1:m` with a whole record of m times.
 #'
 #' @section What is kept:
 #' A fit of [fit.fmou()] keeps its number of factors, its method, and whatever was given to [fmou()]. New readings
 #' without error bars get their series' mean variance. An automatic fit keeps its arguments and starts from its factors
-#' and noise. It may gain or lose factors, and looks for its seasons afresh.
+#' and noise. It may gain or lose factors, and looks for its seasons afresh. If the new times change the `time_unit`, a
+#' message says so. `periods` count in the unit of `object`, and keep their lengths.
 #'
 #' @param object Fit from [fit.fmou()] that kept its data, or from [auto_fmou()].
 #' @param newdata More readings of the same series, in any container that [fmou()] takes. Wrap them in `fmou()` to give
@@ -55,10 +57,14 @@ update.fmou_auto <- function(object, newdata = NULL, times = NULL, xreg = NULL, 
   record$survey <- survey_readings(record, "newdata")
   regressors <- fit$internal$regressors
   if (!is.null(regressors)) {
-    regressors <- checked_regressors(record$values, regressors$columns)
+    regressors <- c(checked_regressors(record$values, regressors$columns), list(kinds = regressors$kinds))
   }
   earlier <- c(list(U = fit$U), fit$internal$parameters[c("factors", "noise")])
-  fit_auto_record(record, regressors, changed(auto_settings(fit), changes, allowed), earlier)
+  settings <- changed(auto_settings(fit), changes, allowed)
+  if (is.numeric(settings$periods)) {
+    settings$periods <- settings$periods * unit_ratio(fit$internal$layout$clock, record$layout$clock)
+  }
+  fit_auto_record(record, regressors, settings, earlier)
 }
 
 check_changes <- function(changes, allowed) {

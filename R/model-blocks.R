@@ -40,9 +40,11 @@ survey_blocks <- function(model) {
         if (index == 1) "`times` has " else "the first block has ", width, ". Give each the same."
       )
     }
+    names <- agreed_time_names(so_far$names, block$survey$time_names, block_label(source$blocks, index))
     factor <- rbind(so_far$factor, block$output)
     block$output <- NULL
-    list(parts = c(so_far$parts, list(block)), factor = if (!is.null(factor)) core_triangular_factor(factor))
+    factor <- if (!is.null(factor)) core_triangular_factor(factor)
+    list(parts = c(so_far$parts, list(block)), names = names, factor = factor)
   }
   spec <- model[c("center", "scale", "est_U0")]
   pass <- over_blocks(source$blocks, source$read, serve_survey, function(index) spec, "Reading blocks", stack)
@@ -70,8 +72,29 @@ survey_blocks <- function(model) {
     scan = list(count = model$survey$count, squares = sum(gather("scan", "squares"))),
     log_scale = sum(vapply(pass$parts, `[[`, 0, "log_scale"))
   )
-  model$blocks <- list(names = source$blocks, sizes = sizes, time_names = pass$parts[[1]]$survey$time_names)
+  model$blocks <- list(names = source$blocks, sizes = sizes, time_names = pass$names)
+  if (is.null(model$times)) {
+    doubt_order(time_names(pass$names), "output")
+  }
   model
+}
+
+# The column names of the blocks so far. Names that are no times may differ, unless they are the same in another order.
+agreed_time_names <- function(earlier, names, label) {
+  if (is.null(earlier) || is.null(names) || identical(earlier, names)) {
+    return(if (is.null(earlier)) names else earlier)
+  }
+  times <- lapply(list(earlier, names), name_times)
+  dated <- all(lengths(times) > 0) && (on_calendar(times[[1]]) || are_years(times[[1]]))
+  differs <- if (dated) times[[1]] != times[[2]] else setequal(earlier, names) & earlier != names
+  if (any(differs, na.rm = TRUE)) {
+    column <- which.max(differs)
+    abort(
+      "Stopped at ", label, ": its column ", column, " is ", quoted(names[column]), ", but an earlier block's is ",
+      quoted(earlier[column]), ". Have `read` give every block the same times in the same order."
+    )
+  }
+  earlier
 }
 
 # All the blocks as one matrix, for a fit that needs them at once.
@@ -84,6 +107,7 @@ bind_blocks <- function(source) {
         " (columns), but the first block has ", ncol(so_far[[1]]), ". Give each the same."
       )
     }
+    agreed_time_names(Find(length, lapply(so_far, colnames)), colnames(block), block_label(source$blocks, index))
     check_memory(8 * (sum(lengths(so_far)) + 2 * length(block)), "Holding all the blocks", "Use fit.fmou().")
     c(so_far, list(block))
   }

@@ -26,7 +26,8 @@ data frame; or \code{NULL}.}
 
 \item{xreg}{Regressors that all the series share, or \code{NULL}: a vector, or a matrix or data frame with a column for
 each. It has a row for each time of \code{output}, in the same order; for a long frame, a row for each of its rows or
-for each time in order. Factors and text become indicators. Each series gets its own effects.}
+for each time in order. If it has times of its own, as a time series or in a column or row names, its rows are
+matched by those and may cover more. Factors and text become indicators. Each series gets its own effects.}
 
 \item{periods}{Vector of the seasons' lengths in the fit's \code{time_unit}, or some of \code{"day"}, \code{"week"} and \code{"year"}.
 \code{NULL} takes them from the calendar, and \code{numeric()} fits none. Even a given season is dropped if the data lack it.}
@@ -85,7 +86,8 @@ variances and correlations. \code{vignette("real-data")} has the details and the
 \section{Seasons}{
 
 Dates and date-times are tried for a day, a week and a year, in local time. A \code{ts}, \code{yearmon} or \code{yearqtr} is tried
-for its frequency. A season is tried if the record holds it one and a half times, with two readings or more in each.
+for its frequency, and an \code{msts} for each of its seasons.
+A season is tried if the record holds it one and a half times, with two readings or more in each.
 Plain numbers have no calendar, so give \code{periods}. A season of up to 53 readings can take any shape. A longer one is
 smooth, with up to 10 harmonics or 16 for a week, so give a holiday or other sharp peak in \code{xreg}.
 }

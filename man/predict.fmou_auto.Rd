@@ -40,7 +40,8 @@ among or after the readings. Data without times have the times \code{1:n}. For t
 names, they are those.}
 
 \item{xreg}{The regressors, if the fit has any: a vector, matrix or data frame with a row for each time to
-predict. It is not needed for times that the fit has. With \code{newdata}, a row for each of its times comes first.}
+predict. Times that the fit has keep their own values. With \code{newdata}, a row for each of its times comes first.
+If \code{xreg} has times of its own, its rows are matched by those.}
 
 \item{h}{Whole number, or \code{NULL}: how many of the record's next times to forecast, in place of \code{step} or \code{times}.}
 

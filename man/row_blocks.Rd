@@ -13,7 +13,8 @@ write_blocks(fit, write, interval = FALSE)
 \item{blocks}{Vector or list that names the blocks, such as file names.}
 
 \item{read}{Function of one element of \code{blocks}, which returns that block as a numeric matrix of series by times.
-Every block has the same times. It runs on the workers, and must give the same matrix every time.}
+Every block has the same times in the same order, and dates for column names are checked for that. It runs on the
+workers, and must give the same matrix every time.}
 
 \item{fit}{Fit of a model of \code{row_blocks()}.}
 

@@ -32,16 +32,18 @@ refit, give them to \link[=predict.fmou_fit]{predict()} or \link[=fitted.fmou_fi
 }
 \section{How the readings join}{
 
-If both the fit and \code{newdata} have times, or dates for row names, the readings are merged by time. They may extend
-the record, fill its gaps or correct it, and an \code{NA} erases nothing. Otherwise \code{newdata} follows the record's end,
-unless it starts by repeating most of the record's readings in their places: it is then the whole record.
+If both the fit and \code{newdata} have times, or dates for row or column names, the readings are merged by time. They may
+extend the record, fill its gaps or correct it. A message counts the readings that are replaced, and an \code{NA} erases
+nothing. Without times \code{newdata} follows the record's end, whatever its values. A fit without times has the times
+\code{1:n}, so give \code{times = 1:m} with a whole record of m times.
 }
 
 \section{What is kept}{
 
 A fit of \code{\link[=fit.fmou]{fit.fmou()}} keeps its number of factors, its method, and whatever was given to \code{\link[=fmou]{fmou()}}. New readings
 without error bars get their series' mean variance. An automatic fit keeps its arguments and starts from its factors
-and noise. It may gain or lose factors, and looks for its seasons afresh.
+and noise. It may gain or lose factors, and looks for its seasons afresh. If the new times change the \code{time_unit}, a
+message says so. \code{periods} count in the unit of \code{object}, and keep their lengths.
 }
 
 \examples{

@@ -66,3 +66,63 @@ test_that("a holiday's readings are its effect, and no outliers", {
   expect_equal(fit$effects$estimate, -60, tolerance = 0.05)
   expect_refusal(auto_fmou(mdeaths, xreg = lag(fdeaths)), "other times")
 })
+
+days <- as.Date("2020-01-01") + 0:69
+dose <- withr::with_seed(3, rnorm(70))
+response <- data.frame(day = days, y = 5 * dose + withr::with_seed(4, rnorm(70)))[1:60, ]
+
+test_that("regressors with times of their own are matched by those, in a fit and after it", {
+  skip_if_not_installed("zoo")
+  plain <- auto_fmou(response, xreg = data.frame(dose = dose[1:60]))
+  ahead <- predict(plain, h = 3, xreg = dose[61:63])
+  tables <- list(
+    data.frame(day = days, dose)[70:1, ], data.frame(dose, when = format(days, "%m/%d/%Y"))[c(31:70, 1:30), ],
+    data.frame(dose, row.names = format(days))[70:1, , drop = FALSE], zoo::zoo(cbind(dose), days)
+  )
+  for (table in tables) {
+    fit <- auto_fmou(response, xreg = table)
+    expect_equal(fit$effects, plain$effects)
+    expect_equal(predict(fit, h = 3, xreg = table), ahead)
+    expect_equal(predict(fit, newdata = response, h = 3, xreg = table), ahead)
+    expect_identical(regressor_horizon(fit, table), 10L)
+  }
+  early <- auto_fmou(response[1:50, ], xreg = tables[[1]])
+  expect_equal(update(early, response[51:60, ], xreg = tables[[1]])$effects, plain$effects, tolerance = 0.05)
+  expect_refusal(auto_fmou(response, xreg = tables[[1]][-66, ]), "no row for time 2020-01-05")
+  expect_refusal(auto_fmou(response, xreg = rbind(tables[[1]], list(days[2], 0))), "differs", "2020-01-02")
+  expect_message(auto_fmou(response$y, xreg = tables[[2]][1:60, ]), "`output` has none")
+
+  monthly <- ts(cbind(dose), start = c(1999, 11), frequency = 12)
+  month_ends <- seq(as.Date("2000-02-01"), by = "month", length.out = 60) - 1
+  expected <- auto_fmou(response$y, times = month_ends, xreg = dose[3:62])$effects$estimate
+  expect_equal(auto_fmou(response$y, times = month_ends, xreg = monthly)$effects$estimate, expected)
+  expect_equal(auto_fmou(ts(response$y, 2000, frequency = 12), xreg = monthly)$effects$estimate, expected)
+})
+
+test_that("a regressor of dates is one line, in whatever class it comes", {
+  rising <- transform(response, y = y / 5 + 1:60)
+  fit <- auto_fmou(rising, xreg = days[1:60])
+  expect_equal(auto_fmou(rising, xreg = format(days[1:60]))$effects, fit$effects)
+  for (same in list(as.POSIXct(format(days[61]), tz = "Asia/Tokyo"), format(days[61]))) {
+    expect_equal(predict(fit, xreg = same), predict(fit, xreg = days[61]))
+  }
+  expect_refusal(predict(fit, xreg = 61), "\"Date\"")
+  expect_refusal(predict(auto_fmou(response, xreg = dose[1:60]), xreg = days[61]), "plain numbers")
+})
+
+test_that("a regressor's code for a gap, or another value at a known time, is pointed out", {
+  expect_refusal(auto_fmou(response, xreg = replace(dose[1:60], 5, -999)), "-999", "gap")
+  expect_warning(auto_fmou(response, xreg = replace(dose[1:60], 5, 9999)), "9999")
+  fit <- auto_fmou(response, xreg = dose[1:60])
+  expect_refusal(predict(fit, xreg = -9999), "-9999")
+  expect_equal(expect_silent(fitted(fit, xreg = dose[1:60])), fitted(fit))
+  expect_warning(fitted(fit, xreg = numeric(60)), "`xreg`.*own values")
+  expect_warning(predict(fit, times = days[60:61], xreg = c(0, 0)), "own values")
+  expect_warning(predict(fit, newdata = response, times = days[2], xreg = c(dose[1:60], 0)), "own values")
+})
+
+test_that("a constant series stays constant beside regressors", {
+  fit <- auto_fmou(rep(3, 20), xreg = cbind(dose[1:20], dose[21:40]))
+  expect_equal(c(fit$mean_obs, predict(fit, xreg = c(1, 2))$mean), rep(3, 21))
+  expect_identical(fit$effects$estimate, c(NA_real_, NA_real_))
+})

@@ -60,3 +60,12 @@ test_that("a short season can have a sharp peak", {
   sales <- withr::with_seed(1, ts(100 + rnorm(260) + 30 * (1:260 %% 52 == 0), frequency = 52))
   expect_lt(max(abs(predict(auto_fmou(sales), 51:53)$mean - c(100, 130, 100))), 3)
 })
+
+test_that("an msts object is tried for each of its seasons, and its results keep them", {
+  usual <- 10 + 2 * sinpi(1:696 / 12) + cospi(1:696 / 84)
+  seasonal <- function(x) structure(ts(x, frequency = 168), msts = c(24, 168), class = c("msts", "ts"))
+  fit <- auto_fmou(seasonal(usual[1:672] + withr::with_seed(1, rnorm(672, sd = 0.2))))
+  expect_equal(fit$periods, c(day = 24, week = 168))
+  expect_lt(max(abs(predict(fit, h = 24)$mean - usual[673:696])), 0.2)
+  expect_mapequal(attributes(fitted(fit)), attributes(seasonal(1:672)))
+})

@@ -128,3 +128,15 @@ test_that("a bad block is named, in any pass", {
   expect_refusal(row_blocks(files[c(1, 1)], readRDS), "`blocks`")
   expect_refusal(write_blocks(fit.fmou(fmou(complete)), identity), "`fit`")
 })
+
+test_that("blocks whose columns are other times, or in another order, are refused", {
+  data <- draw(12, 20, 1)$output
+  days <- as.Date("2020-01-01") + 0:19
+  named <- function(...) row_blocks(1:3, function(i) `colnames<-`(data[4 * i - 3:0, ], list(...)[[i]]))
+  for (fitter in list(function(x) quiet_fit(fmou(x, d = 1)), auto_fmou)) {
+    expect_refusal(fitter(named(format(days), format(rev(days)), NULL)), "block \"2\"", "2020-01-20")
+    expect_refusal(fitter(named(NULL, format(days), format(days + 1))), "block \"3\"", "column 1")
+    expect_refusal(fitter(named(letters[1:20], NULL, letters[20:1])), "same order")
+    expect_equal(nrow(fitter(named(format(days), format(days, "X%Y.%m.%d"), NULL))$U), 12)
+  }
+})

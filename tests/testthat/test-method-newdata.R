@@ -74,3 +74,15 @@ test_that("new data whose place in time is unclear are refused", {
   expect_equal(predict(plain, newdata = fmou(output[, 1:3]), times = 4:6), predict(plain, 1:3, newdata = output[, 1:3]))
   expect_refusal(predict(plain, newdata = row_blocks("a.rds", readRDS)), "`newdata`", "blocks")
 })
+
+test_that("undated new data do not restart a season in silence", {
+  deaths <- t(cbind(mdeaths, fdeaths))
+  fit <- auto_fmou(deaths[, 1:66], periods = 12)
+  for (later in list(deaths[, 67:72], deaths[, 7:72], ts(t(deaths[, 67:72]), frequency = 12))) {
+    expect_warning(predict(fit, newdata = later, h = 1), "season.*times = 66 [+] 1:")
+  }
+  expect_silent(whole <- predict(fit, newdata = deaths, h = 1)$mean)
+  expect_equal(c(predict(fit, newdata = ts(t(deaths), frequency = 12), h = 1)$mean), c(whole))
+  expect_silent(placed <- predict(fit, newdata = fmou(deaths[, 67:72], times = 67:72), h = 1)$mean)
+  expect_equal(c(placed), c(whole), tolerance = 0.1)
+})

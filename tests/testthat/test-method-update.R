@@ -24,7 +24,7 @@ test_that("update() reaches the fit of the whole record, with every setting kept
 
 test_that("update() starts from the old estimate, and takes changes", {
   fit <- quiet_fit(fmou(output[, 1:115], d = 2), method = "paper", M = 500)
-  first_step <- quiet_update(fit, output, M = 1)
+  first_step <- quiet_update(fit, output, times = 1:120, M = 1)
   expect_identical(first_step[c("method", "output")], list(method = "paper", output = output))
   expect_gt(logLik(first_step), logLik(quiet_fit(fmou(output, d = 2), method = "paper", M = 1)) + 1)
   expect_identical(quiet_update(fit, d = 3)$d, 3L)
@@ -41,7 +41,7 @@ test_that("dated readings are merged by time, in every container", {
   wide <- data.frame(day = days, t(output), row.names = NULL)
   stale <- within(wide[1:100, ], a[95] <- b[96] <- 0)
   news <- within(wide[91:120, ], c[1:10] <- NA)
-  expect_same_fit(quiet_update(fit_of(stale), news), fit_of(wide))
+  expect_message(expect_same_fit(quiet_update(fit_of(stale), news), fit_of(wide)), "replaces 2")
 
   by_row <- data.frame(t(output), row.names = format(days))
   expect_same_fit(quiet_update(fit_of(by_row[c(3:50, 53:100), ]), by_row[c(120:91, 1:2, 51:52), ]), fit_of(by_row))
@@ -74,4 +74,34 @@ test_that("an automatic fit is updated with its regressors and settings", {
   expect_identical(update(fit, d_ub = 1)$d, 1L)
   expect_refusal(update(fit, readings[, 201:240]), "`xreg` is missing")
   expect_refusal(update(fit, M = 3), "no argument `M`")
+})
+
+test_that("undated readings follow the record, however many of them equal its own", {
+  rain <- withr::with_seed(1, matrix(rpois(800, 0.2), 4))
+  for (fit in list(auto_fmou(rain[, 1:100]), quiet_fit(fmou(rain[, 1:100], d = 1, center = TRUE)))) {
+    expect_equal(update(fit, rain[, 101:200])$output, rain)
+    expect_equal(update(fit, 0 * rain)$output, cbind(rain[, 1:100], 0 * rain))
+    expect_warning(twice <- update(fit, rain), "`times` as 1:200")
+    expect_equal(twice$output, cbind(rain[, 1:100], rain))
+    expect_equal(update(fit, rain, times = 1:200)$output, rain)
+  }
+})
+
+test_that("a message counts the readings that are replaced", {
+  dated <- `colnames<-`(output, format(days))
+  corrected <- replace(dated, c(793, 794), 0)[, 100:120]
+  fits <- list(quiet_fit(fmou(dated[, 1:100], d = 2)), quiet_fit(fmou(dated[, 1:100], d = 2, times = days[1:100])))
+  for (fit in fits) {
+    expect_message(updated <- quiet_update(fit, corrected), "replaces 2 readings.*2021-06-08")
+    expect_equal(updated$output, replace(dated, c(793, 794), 0))
+    expect_silent(quiet_update(fit, dated[, 91:120]))
+  }
+})
+
+test_that("a season keeps its length when the unit of time changes", {
+  months <- seq(as.Date("2010-01-01"), by = "month", length.out = 120)
+  fit <- auto_fmou(withr::with_seed(1, sinpi(1:120 / 6) + rnorm(120, sd = 0.3)), times = months, periods = 12)
+  expect_message(daily <- update(fit, 0.7, times = as.Date("2020-01-15")), "1 day, where it was 1 month")
+  expect_equal(daily$periods, c(year = 365.25))
+  expect_equal(update(daily)$periods, daily$periods)
 })

@@ -31,8 +31,10 @@ pub struct Fit {
 
 impl Fit {
     /// The fit of series that are all constant.
-    pub(super) fn empty(scalings: Vec<Scaling>, wild: Vec<Cell>) -> Self {
-        let ((estimate, own), effect_variances) = (without_series(&scalings, 0, &[0]), Mat::zeros(1, scalings.len()));
+    pub(super) fn empty(scalings: Vec<Scaling>, wild: Vec<Cell>, design: &Design<'_>) -> Self {
+        let known: Vec<_> = std::iter::once(0).chain(2 * design.harmonics + 1..design.known.nrows()).collect();
+        let (estimate, own) = without_series(&scalings, 0, &known);
+        let effect_variances = Mat::full(known.len(), scalings.len(), f64::NAN);
         let trace = Trace { converged: true, ..Trace::default() };
         Self { scalings, wild, estimate, own, momenta: Vec::new(), trace, effect_variances }
     }

@@ -44,7 +44,7 @@ pub fn fit(
     let regressors = design.known.get(2 * design.harmonics + 1.., ..);
     let Prepared { scalings, modelled, values, mut wild } = prepare(readings, regressors, settings.powers, runtime)?;
     if modelled.is_empty() {
-        return Ok(Fit::empty(scalings, wild));
+        return Ok(Fit::empty(scalings, wild, &design));
     }
     let count = values.col_iter().flat_map(|column| column.iter()).filter(|value| !value.is_nan()).count();
     // On a small panel an iteration costs next to nothing, so it is worth a smaller rise.

@@ -1,0 +1,106 @@
+# A fit's regressors at other times: those of new data, and those to predict.
+
+# Their values at the `targets` of a prediction from the fit's own record, or NULL if it needs none. With `by_row` the
+# targets are the record's times, and `xreg` may be as it was given to the fit.
+target_regressors <- function(fit, xreg, targets, by_row = FALSE) {
+  layout <- fit$internal$layout
+  columns <- match(targets, layout$positions)
+  if (is.null(fit$internal$regressors) || (is.null(xreg) && !anyNA(columns))) {
+    return(NULL)
+  }
+  values <- if (by_row) {
+    new_regressors(fit, layout, NULL, xreg, "each time of the fit")$values
+  } else {
+    further_regressors(fit, xreg, targets, "each time to predict")
+  }
+  doubt_known_times(fit, values, fit$internal$regressors$values[, columns, drop = FALSE])
+  values
+}
+
+# The readings were smoothed with the `known` values, which are NA at other times.
+doubt_known_times <- function(fit, values, known) {
+  differs <- which(abs(values - known) > 1e-8 * fit$internal$regressors$scale)
+  if (length(differs) > 0) {
+    warn(
+      regressor_label(rownames(values)[arrayInd(differs[1], dim(values))[1]]), " is ", format(values[differs[1]]),
+      " at a time of the readings, which have ", format(known[differs[1]]), ". Their own values are used there. ",
+      "The fit's `effects` say what a change would do."
+    )
+  }
+}
+
+# Their `values` at the times of new data with this `layout`, and their `further` values at `targets`.
+new_regressors <- function(fit, layout, targets, xreg, what = "each time of `newdata`") {
+  regressors <- fit$internal$regressors
+  if (is.null(regressors)) {
+    return(NULL)
+  }
+  table <- dated_regressors(xreg, fit$internal$layout, c(layout$positions, targets), names(regressors$columns))
+  by_time <- !is.null(table) || (layout$container == "long" && NROW(xreg) != length(layout$columns) + length(targets))
+  own <- seq_along(if (by_time) layout$positions else layout$columns)
+  if (is.null(table)) {
+    what <- paste0(what, if (length(targets) > 0) ", and then to predict")
+    table <- regressors_in_order(regressors, xreg, length(own) + length(targets), what)
+  }
+  given <- values_like(regressors, table)
+  values <- if (by_time) given[, own, drop = FALSE] else at_record_times(given[, own, drop = FALSE], layout)
+  further <- given[, -own, drop = FALSE]
+  doubt_known_times(fit, further, values[, match(targets, layout$positions), drop = FALSE])
+  list(values = values, further = further)
+}
+
+# Their values at `positions`. `what` says which times those are.
+further_regressors <- function(fit, xreg, positions, what) {
+  regressors <- fit$internal$regressors
+  table <- dated_regressors(xreg, fit$internal$layout, positions, names(regressors$columns))
+  values_like(regressors, if (is.null(table)) regressors_in_order(regressors, xreg, length(positions), what) else table)
+}
+
+regressors_in_order <- function(regressors, xreg, count, what) {
+  names <- names(regressors$columns)
+  if (is.null(xreg)) {
+    abort("`xreg` is missing. Give the fit's regressors, ", toString(quoted(names)), ", at ", what, ".")
+  }
+  if (count == 1 && is.atomic(xreg) && is.null(dim(xreg))) {
+    xreg <- if (length(names) > 1) t(xreg) else unname(xreg)
+  }
+  regressor_table(xreg, count)
+}
+
+# The values in `table`, read as a fit's `regressors` were.
+values_like <- function(regressors, table) {
+  names <- names(regressors$columns)
+  if (!attr(table, "named") && length(table) == length(names)) {
+    names(table) <- names
+  }
+  if (!all(names %in% names(table))) {
+    abort("`xreg` has no column ", quoted(setdiff(names, names(table))[1]), ". Give the columns that the fit had.")
+  }
+  for (name in names(regressors$kinds)[lengths(regressors$columns) == 0]) {
+    table[[name]] <- column_like(table[[name]], regressors$kinds[[name]], regressor_label(name))
+  }
+  values <- regressor_values(table[names], regressors$columns)
+  check_regressor_codes(values, regressors$values)
+  values
+}
+
+# Days, seconds and years are all just numbers inside, so a column must be brought to the `kind` that the fit had.
+column_like <- function(column, kind, label) {
+  if (on_calendar(kind) && (on_calendar(column) || inherits(column, "POSIXlt") || is_date_text(column))) {
+    return(conform_times(list(template = kind), column, label))
+  }
+  if (is_time_class(kind) != is_time_class(column) || on_calendar(kind) != on_calendar(column)) {
+    had <- if (is_time_class(kind)) paste("the class", quoted(class(kind)[1])) else "plain numbers"
+    abort(label, " is ", describe(column), ", but the fit had ", had, ". Give the same class.")
+  }
+  column
+}
+
+# How many times a forecast with `xreg` is for: its rows, or those after the record if it has times.
+regressor_horizon <- function(fit, xreg) {
+  layout <- fit$internal$layout
+  own <- if (!is.null(layout$times)) regressor_times(xreg, layout, names(fit$internal$regressors$columns))
+  places <- if (!is.null(own)) regressor_places(own$times, layout, future_positions(layout, 0))
+  later <- sum(unique(places$given) > places$wanted, na.rm = TRUE)
+  if (later > 0) later else NROW(xreg)
+}
