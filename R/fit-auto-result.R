@@ -33,10 +33,10 @@ new_auto_fit <- function(record, estimate, harmonics, regressors, spacing) {
   fit[c("mean_obs", "mean_obs_95lb", "mean_obs_95ub")] <- bands
   fit[c("noise", "outliers")] <- list(noise_table(fit), outlier_table(fit))
   fit["effects"] <- list(effect_table(fit, estimate$effect_var))
-  structure(fit, class = "fmou_auto")
+  structure(fit, class = c("fmou_auto", "fmou_model_fit"))
 }
 
-open_auto <- function(fit, name = "object") open_result(fit, name, "fmou_auto", "a fit from auto_fmou()")
+open_auto <- function(fit, name = "object") open_model_fit(fit, name, "fmou_auto", "a fit from auto_fmou()")
 
 # What tables call each series: its key in a long frame, its name or its number.
 series_keys <- function(output, layout) {

@@ -24,11 +24,13 @@ generics::augment
 #' fit <- auto_fmou(cbind(mdeaths, fdeaths))
 #' head(augment(fit))
 #' head(as.data.frame(fit, series = "fdeaths"))
+#' @name augment.fmou_fit
+#' @aliases augment.fmou_auto as.data.frame.fmou_fit as.data.frame.fmou_auto
 #' @export
-augment.fmou_fit <- function(x, newdata = NULL, series = NULL, times = NULL,
-                             interval = c("confidence", "prediction", "none"), level = 0.95, xreg = NULL, ...) {
+augment.fmou_model_fit <- function(x, newdata = NULL, series = NULL, times = NULL,
+                                   interval = c("confidence", "prediction", "none"), level = 0.95, xreg = NULL, ...) {
   check_no_dots(..., call_name = "augment()")
-  fit <- open_either(x, "x")
+  fit <- open_any_fit(x, "x")
   if (is.null(newdata)) {
     need_output(fit, "augment()", "x")
   }
@@ -42,17 +44,13 @@ augment.fmou_fit <- function(x, newdata = NULL, series = NULL, times = NULL,
 
 #' @rdname augment.fmou_fit
 #' @export
-augment.fmou_auto <- augment.fmou_fit
-
-#' @rdname augment.fmou_fit
-#' @export
 # nolint start: object_name_linter.
-as.data.frame.fmou_fit <- function(x, row.names = NULL, optional = FALSE, newdata = NULL, series = NULL, times = NULL,
-                                   interval = c("confidence", "prediction", "none"), level = 0.95, xreg = NULL,
-                                   stringsAsFactors = FALSE, ...) {
+as.data.frame.fmou_model_fit <- function(x, row.names = NULL, optional = FALSE, newdata = NULL, series = NULL,
+                                         times = NULL, interval = c("confidence", "prediction", "none"), level = 0.95,
+                                         xreg = NULL, stringsAsFactors = FALSE, ...) {
   # nolint end
   check_no_dots(..., call_name = "as.data.frame()")
-  fit <- open_either(x, "x")
+  fit <- open_any_fit(x, "x")
   view <- view_of(fit, newdata, series, times, xreg)
   table <- long_table(fit, view, smoothed_columns(fit, view, interval, level))
   if (check_flag(stringsAsFactors, "stringsAsFactors") && is.character(table$series)) {
@@ -63,10 +61,6 @@ as.data.frame.fmou_fit <- function(x, row.names = NULL, optional = FALSE, newdat
   }
   `row.names<-`(table, row.names)
 }
-
-#' @rdname augment.fmou_fit
-#' @export
-as.data.frame.fmou_auto <- as.data.frame.fmou_fit
 
 smoothed_columns <- function(fit, view, interval, level) {
   interval <- check_choice(interval, "interval", c("confidence", "prediction", "none"))

@@ -25,52 +25,22 @@
 #' head(fitted(fit))
 #' head(residuals(fit, "standardised"))
 #' coef(fit)
+#' @include method-extract.R
 #' @export
-fitted.fmou_auto <- function(object, series = NULL, times = NULL, xreg = NULL,
-                             type = c("smoothed", "filtered", "predicted"), newdata = NULL, ...) {
-  check_no_dots(..., call_name = "fitted()")
-  fit <- open_auto(object)
-  type <- check_choice(type, "type", c("smoothed", "filtered", "predicted"))
-  if (type != "smoothed") {
-    return(fitted_of(fit, type, newdata, series, times, xreg))
-  }
-  if (!is.null(newdata)) {
-    return(predict(fit, interval = "none", times = times, newdata = newdata, series = series, xreg = xreg)$mean)
-  }
-  if (is.null(series) && is.null(times) && is.null(xreg)) {
-    return(in_callers_class(fit$internal$layout, fit$mean_obs))
-  }
-  source <- auto_source(fit)
-  when <- prediction_times(fit, source, NULL, times)
-  rows <- check_auto_choice(fit, "series", series)
-  bands <- chosen_bands(fit, source, source_signal(fit, source, when$positions, xreg), rows)
-  in_callers_class(source$layout, bands$mean, when$positions, when$times)
-}
+fitted.fmou_auto <- fitted.fmou_model_fit
 
 #' @rdname fitted.fmou_auto
 #' @export
-residuals.fmou_auto <- function(object, type = c("response", "innovation", "standardised"), newdata = NULL,
-                                series = NULL, times = NULL, xreg = NULL, ...) {
-  check_no_dots(..., call_name = "residuals()")
-  residuals_of(open_auto(object), type, newdata, series, times, xreg)
-}
+residuals.fmou_auto <- residuals.fmou_model_fit
 
 #' @rdname fitted.fmou_auto
 #' @export
-coef.fmou_auto <- function(object, ...) coef.fmou_fit(object, ...)
+coef.fmou_auto <- coef.fmou_model_fit
 
 #' @rdname fitted.fmou_auto
 #' @export
-logLik.fmou_auto <- function(object, ...) {
-  warn_of_dots(..., call_name = "logLik()")
-  fit <- open_auto(object)
-  bound <- if (fit$num_iterations > 0) fit$log_lik_path[fit$num_iterations] else NA_real_
-  structure(bound, df = 2 * fit$d + 4 * sum(is_modelled(fit)), nobs = nobs(fit), class = "logLik")
-}
+logLik.fmou_auto <- logLik.fmou_model_fit
 
 #' @rdname fitted.fmou_auto
 #' @export
-nobs.fmou_auto <- function(object, use.fallback = FALSE, ...) {
-  warn_of_dots(..., call_name = "nobs()")
-  sum(as.double(open_auto(object)$internal$counts))
-}
+nobs.fmou_auto <- nobs.fmou_model_fit

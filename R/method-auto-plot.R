@@ -21,36 +21,24 @@
 #' @export
 plot.fmou_auto <- function(x, type = c("series", "factors", "loadings", "convergence", "d", "parts"), which = NULL,
                            newdata = NULL, xreg = NULL, ...) {
-  fit <- open_auto(x, "x")
-  type <- check_plot_type(type, c("series", "factors", "loadings", "convergence", "d", "parts"), which, newdata, xreg)
-  if (type %in% c("factors", "loadings", "d")) {
-    need_factors(fit, type)
-  }
-  switch(type,
-    series = for_each_panel(which, series_names(fit$U), function(i, title) plot_auto_series(fit, i, title, ...)),
-    factors = plot_factors(fit, which, ...),
-    loadings = plot_loadings(fit, which, ...),
-    convergence = plot_bound(fit, ...),
-    d = plot_shares(fit, ...),
-    residuals = plot_residuals(fit, which, newdata, xreg, ...),
-    parts = plot_parts(fit, which, ...)
+  plot.fmou_model_fit(x, if (missing(type)) "series" else type, which = which, newdata = newdata, xreg = xreg, ...)
+}
+
+# nolint start: object_name_linter.
+series_outline.fmou_auto <- function(fit, i) {
+  list(
+    mean = fit$mean_obs[i, ], lower = fit$mean_obs_95lb[i, ], upper = fit$mean_obs_95ub[i, ],
+    distrusted = fit$internal$wild[fit$internal$wild[, 1] == i, 2]
   )
-  invisible(x)
 }
 
-wild_times <- function(fit, i) fit$internal$wild[fit$internal$wild[, 1] == i, 2]
-
-plot_auto_series <- function(fit, i, title, ...) {
-  times <- plot_times(fit$internal$layout)
-  bands <- series_panel(fit, i)
-  wild <- wild_times(fit, i)
-  entries <- plot_band(times, bands, replace(fit$output[i, ], wild, NA), title, ...)
-  # A wild reading must not set the scale, so one beyond it is drawn at the edge.
-  limits <- graphics::par("usr")[3:4]
-  heights <- pmin(pmax(fit$output[i, wild], limits[1]), limits[2])
-  graphics::points(times[wild], heights, pch = 4, lwd = 2, col = colours$warning, xpd = TRUE)
-  rbind(entries, if (length(wild) > 0) key_entry("distrusted reading", colours$warning, pch = 4))
+further_plots.fmou_auto <- function(fit) {
+  list(
+    convergence = function(which, ...) plot_bound(fit, ...), d = function(which, ...) plot_shares(fit, ...),
+    parts = function(which, ...) plot_parts(fit, which, ...)
+  )
 }
+# nolint end
 
 plot_parts <- function(fit, which, ...) {
   titles <- series_names(fit$U)
@@ -66,7 +54,7 @@ plot_parts <- function(fit, which, ...) {
   # One scale for all three shows which matters.
   common <- list(x = plot_times(fit$internal$layout), ylim = range(parts, 0), type = "l", col = colours$line)
   in_panels(4, 1, {
-    entries <- plot_auto_series(fit, i, titles[i], ...)
+    entries <- plot_series(fit, i, titles[i], ...)
     for (name in names(parts)) {
       plot_with(c(common, list(y = parts[[name]], xlab = time_axis_label(common$x), ylab = unit, main = name)), ...)
     }
@@ -82,6 +70,7 @@ plot_bound <- function(fit, ...) {
 }
 
 plot_shares <- function(fit, ...) {
+  need_factors(fit, "d")
   shares <- 100 * factor_shares(fit)
   plot_with(
     list(

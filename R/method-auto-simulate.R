@@ -10,15 +10,6 @@
 #' @examples
 #' fit <- auto_fmou(cbind(mdeaths, fdeaths))
 #' plot(simulate(fit, seed = 1)$sim_1)
+#' @include method-simulate.R
 #' @export
-simulate.fmou_auto <- function(object, nsim = 1, seed = NULL, ...) {
-  check_no_dots(..., call_name = "simulate()")
-  fit <- open_auto(object)
-  arguments <- c(
-    list(output = fit$output, known = auto_known(fit, trusted_data(fit))),
-    list(steps = time_steps(fit$internal$layout$positions)$steps),
-    fit$internal$parameters[c("factors", "own", "white", "coefficients")], fit[c("lambda", "center", "scale")]
-  )
-  draw <- function() `dimnames<-`(do.call(core_panel_draw, arguments)$output, dimnames(fit$output))
-  repeat_draws(fit, nsim, seed, draw)
-}
+simulate.fmou_auto <- simulate.fmou_model_fit

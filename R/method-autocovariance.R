@@ -18,7 +18,7 @@
 #' autocovariance(fit, 0:10)[1, 2, ]
 #' @export
 autocovariance <- function(fit, lag = 0, noise = TRUE, time = 1) {
-  fit <- if (inherits(fit, "fmou_auto")) open_auto(fit, "fit") else open_fit(fit, "fit")
+  fit <- open_any_fit(fit, "fit")
   possible <- function(x) !is.null(fit$times) | is_whole(x)
   lag <- abs(check_numbers(lag, "lag", "numbers, whole unless the data had times", possible))
   noise <- check_flag(noise, "noise")
@@ -42,19 +42,8 @@ autocovariance <- function(fit, lag = 0, noise = TRUE, time = 1) {
   result
 }
 
-# The autocovariances of the `factors` and the `own` parts, with a column for each lag, and the `white` noise.
-lagged_variances <- function(fit, lag, time) {
-  carry <- function(fit, values, steps) factors_at(fit, list(z_mean = matrix(values), z_var = values), 0, steps)
-  # A covariance decays with the lag exactly as a forecast's mean does.
-  if (!inherits(fit, "fmou_auto")) {
-    factors <- carry(fit, carry(fit, fit$tau2, time - 1)$z_var, lag)$z_mean
-    return(list(factors = factors, own = matrix(0, 1, length(lag)), white = reading_noise(fit)))
-  }
-  processes <- cbind(fit$internal$parameters$factors, fit$internal$parameters$own)
-  fit$internal$dynamics[c("rho", "sigma2")] <- list(processes[1, ], processes[2, ])
-  lagged <- carry(fit, stationary_variances(processes), lag)$z_mean
-  list(
-    factors = lagged[seq_len(fit$d), , drop = FALSE], own = lagged[fit$d + seq_len(nrow(fit$U)), , drop = FALSE],
-    white = fit$noise$white_var
-  )
+# Processes with the `dynamics` of step_dynamics() whose means and variances are `values`, so many `steps` later.
+# A covariance decays with the lag exactly as the mean does.
+carried_forward <- function(dynamics, values, steps) {
+  factors_at(list(internal = list(dynamics = dynamics)), list(z_mean = matrix(values), z_var = values), 0, steps)
 }

@@ -18,13 +18,15 @@
 #' fit <- auto_fmou(Seatbelts[, 1:5])
 #' ggplot2::autoplot(fit, which = c("front", "rear")) + ggplot2::theme_bw()
 #' ggplot2::autoplot(fit, "loadings")
+#' @name autoplot.fmou_fit
+#' @aliases autoplot.fmou_auto
 #' @exportS3Method ggplot2::autoplot
 # nolint start: object_name_linter.
-autoplot.fmou_fit <- function(object, type = c("series", "factors", "loadings", "residuals"), which = NULL,
-                              newdata = NULL, xreg = NULL, ...) {
+autoplot.fmou_model_fit <- function(object, type = c("series", "factors", "loadings", "residuals"), which = NULL,
+                                    newdata = NULL, xreg = NULL, ...) {
   # nolint end
   check_no_dots(..., call_name = "autoplot()")
-  fit <- open_either(object)
+  fit <- open_any_fit(object)
   type <- check_choice(type, "type", c("series", "factors", "loadings", "residuals"))
   check_residuals_only(type, newdata, xreg)
   if (type %in% c("factors", "loadings")) {
@@ -37,10 +39,6 @@ autoplot.fmou_fit <- function(object, type = c("series", "factors", "loadings", 
     residuals = gg_residuals(residual_checks(fit, which, newdata, xreg))
   )
 }
-
-#' @rdname autoplot.fmou_fit
-#' @exportS3Method ggplot2::autoplot
-autoplot.fmou_auto <- autoplot.fmou_fit # nolint: object_name_linter.
 
 # aes() for columns that are named by strings. `key` holds the layer's entry in the key, named by its aesthetic.
 gg_columns <- function(..., key = NULL) do.call(ggplot2::aes, c(lapply(list(...), as.name), key))
@@ -57,15 +55,13 @@ gg_key <- function(inks, ...) {
 # Facets in the order given, even where two have one title.
 gg_panels <- function(titles, counts) rep(factor(make.unique(titles), make.unique(titles)), counts)
 
-# Moves distrusted readings to `wild`. They must not set the scale, so those beyond it go to its edge.
+# Distrusted readings must not set the scale, so those beyond it go to its edge.
 gg_series_panel <- function(fit, i) {
   panel <- series_panel(fit, i)
-  if (is_auto(fit)) {
-    wild <- wild_times(fit, i)
-    values <- panel$readings[wild]
-    panel$readings[wild] <- NA
+  if (!is.null(panel$outliers)) {
     limits <- band_limits(panel, panel$readings)
-    panel$wild <- replace(rep(NA_real_, length(panel$mean)), wild, pmin(pmax(values, limits[1]), limits[2]))
+    panel$wild <- pmin(pmax(panel$outliers, limits[1]), limits[2])
+    panel$outliers <- NULL
   }
   panel
 }

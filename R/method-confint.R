@@ -30,11 +30,13 @@
 #' fit <- fit.fmou(fmou(truth$output, d = 2))
 #' confint(fit)
 #' cov2cor(vcov(fit))
+#' @name confint.fmou_fit
+#' @aliases confint.fmou_auto vcov.fmou_fit vcov.fmou_auto
 #' @importFrom stats confint vcov
 #' @export
-confint.fmou_fit <- function(object, parm, level = 0.95, ...) {
+confint.fmou_model_fit <- function(object, parm, level = 0.95, ...) {
   check_no_dots(..., call_name = "confint()")
-  table <- estimate_table(open_either(object), level_multiplier(level))
+  table <- estimate_table(open_any_fit(object), level_multiplier(level))
   names <- parameter_names(table)
   rows <- if (missing(parm)) seq_along(names) else check_parm(parm, table)
   percents <- format(50 * (1 + c(-level, level)), digits = 3, scientific = FALSE, trim = TRUE)
@@ -43,14 +45,10 @@ confint.fmou_fit <- function(object, parm, level = 0.95, ...) {
 
 #' @rdname confint.fmou_fit
 #' @export
-confint.fmou_auto <- confint.fmou_fit
-
-#' @rdname confint.fmou_fit
-#' @export
-vcov.fmou_fit <- function(object, ...) {
+vcov.fmou_model_fit <- function(object, ...) {
   check_no_dots(..., call_name = "vcov()")
-  fit <- open_either(object)
-  table <- parameters_of(fit)
+  fit <- open_any_fit(object)
+  table <- parameter_table(fit)
   what <- paste("The covariance of", count_of(nrow(table), "parameter"))
   check_memory(40 * nrow(table)^2, what, "Use tidy() for their standard errors.")
   errors <- parameter_errors(fit)
@@ -61,10 +59,6 @@ vcov.fmou_fit <- function(object, ...) {
   covariance <- covariance * tcrossprod(link_slopes(fit, errors, table$estimate))
   `dimnames<-`(covariance, rep(list(parameter_names(table)), 2))
 }
-
-#' @rdname confint.fmou_fit
-#' @export
-vcov.fmou_auto <- vcov.fmou_fit
 
 # The rows of `table` that `parm` names or numbers. A term such as "rho" stands for all its rows.
 check_parm <- function(parm, table) {

@@ -6,8 +6,7 @@
 #   own      three columns: its covariance with the parameters of its `process`, of which it is number `slot`
 #   shared   its covariance with the standardised error in the variance of its `noise`
 
-parameter_errors <- function(fit) {
-  errors <- if (is_auto(fit)) auto_errors(fit) else fit_errors(fit)
+with_spread <- function(errors) {
   errors$spread <- sqrt(errors$own[cbind(seq_len(nrow(errors)), errors$slot)] + errors$shared^2)
   errors
 }
@@ -35,74 +34,10 @@ error_rows <- function(link, centre, noise, shared) {
   errors
 }
 
-fit_errors <- function(fit) {
-  dynamics <- step_dynamics(fit)
-  found <- process_errors(fit, dynamics$rho, dynamics$sigma2, fit$post_z_var, from_variances = TRUE)
-  readings <- fit$internal$readings
-  # Loadings and levels take up some of the noise, whose estimate is then too small.
-  spare <- max(fit$internal$seen - fit$d, 0)
-  free <- max(readings - (fit$est_U0 * fit$d + fit$internal$centred) * spare, 1)
-  information <- (free - prod(dim(fit$post_z_var))) / 2 + sum(found$noise_information)
-  noise_error <- if (fit$est_sigma0_2) 1 / sqrt(max(information, 1e-8)) else 0
-  noise <- error_rows("variance", log(fit$sigma0_2), 1, noise_error)
-  noise$bias <- if (fit$est_sigma0_2) log(free / readings) else 0
-  # Loadings lean toward the noise, by their own squared error. That enlarges each factor and the noise read with it.
-  gain <- if (fit$est_U0) -log1p(-pmin(colSums(regression_variances(fit)), 0.5)) else 0
-  rows <- function(slot, link, centre) {
-    errors <- slot_errors(found, slot, link, centre, seq_len(fit$d), 1, noise_error)
-    errors$bias <- (link == "variance") * gain + found$slopes[slot, ] * (noise$bias - gain)
-    errors
-  }
-  rbind(
-    rows(1, "correlation", atanh(dynamics$rho)), rows(2, "variance", log(fit$sigma2)),
-    if (!fit$stationary) rows(3, "variance", log(fit$tau2)), noise
-  )
-}
-
-# The variance of each loading, as a coefficient in its series' regression on the factors.
-regression_variances <- function(fit) {
-  packed <- if (is_auto(fit)) fit$internal$parameters$covariances else fit$internal$U_cov
-  if (is.null(packed)) {
-    squares <- tcrossprod(fit$post_z_mean)
-    # As for the series' intervals, a trace of the posterior variance keeps this invertible.
-    diag(squares) <- diag(squares) * (1 + 1e-12) + 1e-10 * fit$post_z_var[, 1]
-    return(fit$sigma0_2 * outer(pmax(1 - rowSums(fit$U^2), 0), diag(chol2inv(chol(squares)))))
-  }
+# The first `count` variances of each covariance matrix in `packed`, whose columns are lower triangles: a row for each.
+packed_variances <- function(packed, count) {
   size <- (sqrt(8 * nrow(packed) + 1) - 1) / 2
-  t(packed[cumsum(c(1, size:1))[seq_len(fit$d)], , drop = FALSE])
-}
-
-auto_errors <- function(fit) {
-  effects <- fit$effects
-  rbind(
-    if (fit$d > 0) auto_factor_errors(fit), auto_noise_errors(fit),
-    if (!is.null(effects)) error_rows("effect", effects$estimate, -seq_len(nrow(effects)), effects$std.error)
-  )
-}
-
-auto_factor_errors <- function(fit) {
-  dynamics <- step_dynamics(fit)
-  found <- process_errors(fit, dynamics$rho, dynamics$sigma2, fit$post_z_var, from_variances = TRUE)
-  rows <- function(link) slot_errors(found, 1, link, atanh(dynamics$rho), -seq_len(fit$d))
-  rbind(rows("correlation"), rows("complement"))
-}
-
-auto_noise_errors <- function(fit) {
-  own <- fit$internal$parameters$own
-  series <- seq_len(ncol(own))
-  weights <- (!is.na(trusted_data(fit)$output)) / fit$noise$white_var
-  found <- process_errors(fit, own[1, ], own[2, ], weights, from_variances = FALSE)
-  counts <- fit$internal$counts
-  present <- is_modelled(fit) & fit$noise$own_var > 0
-  information <- ifelse(present, found$noise_information - (ncol(weights) - counts) / 2, counts / 2)
-  noise_error <- ifelse(is_modelled(fit), 1 / sqrt(pmax(information, 1e-8)), NA)
-  rows <- function(slot, link, centre) {
-    slot_errors(found, slot, link, centre, series, series, ifelse(present, noise_error, NA))
-  }
-  rbind(
-    rows(1, "correlation", atanh(own[1, ])), rows(3, "variance", log(fit$noise$own_var)),
-    error_rows("variance", log(fit$noise$white_var), series, noise_error)
-  )
+  t(packed[cumsum(c(1, size:1))[seq_len(count)], , drop = FALSE])
 }
 
 # From `x` on the scale of each link to the parameter. A link's correlation is for a typical step, not a unit of time.
@@ -125,7 +60,7 @@ link_slopes <- function(fit, errors, estimates) {
 
 # The table of the parameters with their `std.error` and, if there is a `multiplier`, `conf.low` and `conf.high`.
 estimate_table <- function(fit, multiplier = NULL) {
-  table <- parameters_of(fit)
+  table <- parameter_table(fit)
   errors <- parameter_errors(fit)
   table$std.error <- abs(link_slopes(fit, errors, table$estimate)) * errors$spread
   if (!is.null(multiplier)) {
@@ -136,4 +71,9 @@ estimate_table <- function(fit, multiplier = NULL) {
     table[c("conf.low", "conf.high")] <- list(do.call(pmin, ends), ifelse(spans_peak, 1, do.call(pmax, ends)))
   }
   table
+}
+
+parameter_names <- function(table) {
+  index <- if (is.null(table$series)) table$factor else ifelse(is.na(table$factor), table$series, table$factor)
+  ifelse(is.na(index), table$term, paste0(table$term, "[", index, "]"))
 }

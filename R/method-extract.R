@@ -48,19 +48,32 @@
 fitted.fmou_fit <- function(object, series = NULL, times = NULL, type = c("smoothed", "filtered", "predicted"),
                             newdata = NULL, ...) {
   check_no_dots(..., call_name = "fitted()")
-  fit <- open_fit(object)
+  fitted.fmou_model_fit(object, series, times, type = type, newdata = newdata)
+}
+
+#' @export
+fitted.fmou_model_fit <- function(object, series = NULL, times = NULL, xreg = NULL,
+                                  type = c("smoothed", "filtered", "predicted"), newdata = NULL, ...) {
+  check_no_dots(..., call_name = "fitted()")
+  fit <- open_any_fit(object)
   type <- check_choice(type, "type", c("smoothed", "filtered", "predicted"))
   if (type != "smoothed") {
-    return(fitted_of(fit, type, newdata, series, times))
+    if (is.null(newdata)) {
+      need_output(fit, paste0("fitted(type = ", quoted(type), ")"))
+    }
+    view <- view_of(fit, newdata, series, times, xreg)
+    return(answer_in(view, running_estimates(fit, view, with_present = type == "filtered")$mean))
   }
   if (!is.null(newdata)) {
-    return(predict(fit, interval = "none", times = times, newdata = newdata, series = series)$mean)
+    return(predict.fmou_model_fit(
+      fit, interval = "none", times = times, newdata = newdata, series = series, xreg = xreg
+    )$mean)
   }
-  if (is.null(series) && is.null(times) && !is.null(fit$mean_obs)) {
+  if (all(vapply(list(series, times, xreg), is.null, NA)) && !is.null(fit$mean_obs)) {
     return(in_callers_class(fit$internal$layout, fit$mean_obs))
   }
-  source <- own_source(fit)
-  answer_at(fit, source, prediction_times(fit, source, NULL, times), series)$mean
+  source <- source_of(fit)
+  answer_at(fit, source, prediction_times(fit, source, NULL, times), series, xreg)$mean
 }
 
 #' @rdname fitted.fmou_fit
@@ -68,32 +81,56 @@ fitted.fmou_fit <- function(object, series = NULL, times = NULL, type = c("smoot
 residuals.fmou_fit <- function(object, type = c("response", "innovation", "standardised"), newdata = NULL,
                                series = NULL, times = NULL, ...) {
   check_no_dots(..., call_name = "residuals()")
-  residuals_of(open_fit(object), type, newdata, series, times)
+  residuals.fmou_model_fit(object, type, newdata, series, times)
 }
 
-#' @rdname fitted.fmou_fit
 #' @export
-coef.fmou_fit <- function(object, ...) {
+residuals.fmou_model_fit <- function(object, type = c("response", "innovation", "standardised"), newdata = NULL,
+                                     series = NULL, times = NULL, xreg = NULL, ...) {
+  check_no_dots(..., call_name = "residuals()")
+  fit <- open_any_fit(object)
+  types <- c("response", "innovation", "standardised")
+  type <- check_choice(if (identical(type, "standardized")) types[3] else type, "type", types)
+  if (is.null(newdata)) {
+    need_output(fit, "residuals()")
+  }
+  view <- view_of(fit, newdata, series, times, xreg)
+  errors <- switch(type,
+    response = view$output - if (view$own) fit$mean_obs else smoothed_bands(fit, view)$mean,
+    innovation = view$output - running_estimates(fit, view)$mean,
+    standardised = running_estimates(fit, view)$standardised
+  )
+  answer_in(view, errors)
+}
+
+#' @export
+coef.fmou_model_fit <- function(object, ...) {
   warn_of_dots(..., call_name = "coef()")
-  table <- parameters_of(open_either(object))
+  table <- parameter_table(open_any_fit(object))
   stats::setNames(table$estimate, parameter_names(table))
 }
 
-#' @rdname fitted.fmou_fit
 #' @export
-logLik.fmou_fit <- function(object, ...) {
+logLik.fmou_model_fit <- function(object, ...) {
   warn_of_dots(..., call_name = "logLik()")
-  fit <- open_fit(object)
-  d <- as.double(fit$d)
-  k <- fit$internal$seen
-  df <- (3 - fit$stationary) * d + fit$est_sigma0_2 + fit$est_U0 * (k * d - d * (d + 1) / 2) +
-    k * fit$internal$level_count
-  structure(fit$log_lik_path[fit$num_iterations], df = df, nobs = nobs(fit), class = "logLik")
+  overview <- fit_overview(open_any_fit(object))
+  structure(overview$log_lik, df = overview$df, nobs = overview$nobs, class = "logLik")
+}
+
+#' @export
+nobs.fmou_model_fit <- function(object, use.fallback = FALSE, ...) {
+  warn_of_dots(..., call_name = "nobs()")
+  fit_overview(open_any_fit(object))$nobs
 }
 
 #' @rdname fitted.fmou_fit
 #' @export
-nobs.fmou_fit <- function(object, use.fallback = FALSE, ...) {
-  warn_of_dots(..., call_name = "nobs()")
-  open_fit(object)$internal$readings
-}
+coef.fmou_fit <- coef.fmou_model_fit
+
+#' @rdname fitted.fmou_fit
+#' @export
+logLik.fmou_fit <- logLik.fmou_model_fit
+
+#' @rdname fitted.fmou_fit
+#' @export
+nobs.fmou_fit <- nobs.fmou_model_fit

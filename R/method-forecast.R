@@ -20,12 +20,14 @@
 #' ahead <- forecast::forecast(auto_fmou(window(deaths, end = c(1978, 12))), h = 12)
 #' forecast::accuracy(ahead, deaths)
 #' plot(ahead)
+#' @name forecast.fmou_fit
+#' @aliases forecast.fmou_auto
 #' @exportS3Method forecast::forecast
 # nolint start: object_name_linter.
-forecast.fmou_fit <- function(object, h = NULL, level = c(80, 95), series = NULL, xreg = NULL, ...) {
+forecast.fmou_model_fit <- function(object, h = NULL, level = c(80, 95), series = NULL, xreg = NULL, ...) {
   # nolint end
   check_no_dots(..., call_name = "forecast()")
-  fit <- open_either(object)
+  fit <- open_any_fit(object)
   if (is.null(fit$output)) {
     abort("forecast() needs the data, which `object` lacks. Fit with `keep = TRUE`, or use predict().")
   }
@@ -38,7 +40,7 @@ forecast.fmou_fit <- function(object, h = NULL, level = c(80, 95), series = NULL
   bands <- lapply(level, function(percent) forecast_matrices(fit, h, percent / 100, series, xreg))
   past <- list(x = viewed(view, view$output), fitted = viewed(view, running_estimates(fit, view)$mean))
   past$residuals <- past$x - past$fitted
-  method <- paste0(if (is_auto(fit)) "Automatic ", "FMOU(", fit$d, ")")
+  method <- paste0(fit_overview(fit)$title, "(", fit$d, ")")
   names <- series_names(fit$U)[view$rows]
   forecasts <- lapply(stats::setNames(seq_along(names), names), function(row) {
     labels <- list(method = method, model = if (length(names) == 1) object, series = names[row])
@@ -51,10 +53,6 @@ forecast.fmou_fit <- function(object, h = NULL, level = c(80, 95), series = NULL
   fields <- list(forecast = forecasts, method = methods, model = object, format_version = current_format)
   structure(fields, class = c("fmou_forecast", "mforecast"))
 }
-
-#' @rdname forecast.fmou_fit
-#' @exportS3Method forecast::forecast
-forecast.fmou_auto <- forecast.fmou_fit # nolint: object_name_linter.
 
 #' @export
 print.fmou_forecast <- function(x, ...) {
@@ -95,8 +93,7 @@ default_horizon <- function(fit, base, xreg) {
 
 forecast_matrices <- function(fit, h, level, series, xreg) {
   fit$internal$layout$container <- "matrix"
-  regressors <- if (is_auto(fit)) list(xreg = xreg)
-  do.call(predict, c(list(fit, h = h, interval = "prediction", level = level, series = series), regressors))
+  predict.fmou_model_fit(fit, h = h, interval = "prediction", level = level, series = series, xreg = xreg)
 }
 
 # One series' forecast and `past` as ts objects. `bands` has an element for each `level`.

@@ -2,40 +2,32 @@
 
 # stats::loadings() is no generic: it reads `x$loadings`. Answering that serves saved fits, and stores nothing twice.
 #' @export
-`$.fmou_fit` <- function(x, name) .subset2(x, if (name == "loadings") "U" else name, exact = FALSE)
-
-#' @export
-`$.fmou_auto` <- `$.fmou_fit`
+`$.fmou_model_fit` <- function(x, name) .subset2(x, if (name == "loadings") "U" else name, exact = FALSE)
 
 # A row for each series and factor. Without a `multiplier` there are no bounds.
 loading_table <- function(fit, multiplier) {
   shape <- dim(fit$U)
   check_memory(64 * prod(shape), paste("A table of", count_of(prod(shape), "loading")), "Use loadings() instead.")
   estimates <- as.matrix(fit$U)
-  estimates[if (is_auto(fit)) is.na(fit$center) else fit$internal$unseen, ] <- NA
+  estimates[is.na(full_scaling(fit)$center), ] <- NA
   table <- list2DF(list(
     series = rep(series_keys(fit$U, fit$internal$layout), shape[2]), factor = rep(seq_len(shape[2]), each = shape[1]),
     estimate = as.vector(estimates)
   ))
   if (!is.null(multiplier)) {
-    reach <- multiplier * sqrt(as.vector(loading_variances(fit)))
+    reach <- if (fit$d == 0 || isFALSE(fit$est_U0)) 0 else multiplier * sqrt(as.vector(loading_variances(fit)))
     table[c("conf.low", "conf.high")] <- list(table$estimate - reach, table$estimate + reach)
   }
   table
 }
 
 # A loading errs as a regression on the factors does, and also because the factors may be mixed with each other.
-loading_variances <- function(fit) {
-  if (fit$d == 0 || isFALSE(fit$est_U0)) {
-    return(0)
-  }
+factor_mismatches <- function(fit) {
   dynamics <- step_dynamics(fit)
-  mismatches <- core_mismatches(
+  core_mismatches(
     rho = dynamics$rho, sigma2 = dynamics$sigma2, tau2 = fit$tau2, by_time = fit$post_z_var,
     steps = time_steps(fit$internal$layout$positions)$steps
   )
-  mixing <- if (is_auto(fit)) free_mixing(fit, mismatches) else rotation_mixing(mismatches)
-  regression_variances(fit) + fit$U^2 %*% mixing
 }
 
 # The variance of an angle that could be anywhere within an eighth of a turn, beyond which two factors swap names.

@@ -1,13 +1,6 @@
 # Smoothing other data with a fit's parameters.
 
-# A list of the `factors` at `positions`, the `layout` of the new data, and the `order` of its series in the fit.
-# They are `adrift` if they could be any part of the fit's calendar.
-smooth_newdata <- function(fit, newdata, times) {
-  source <- new_source(fit, newdata, times)
-  c(source, list(factors = smooth_with(fit, source$data)))
-}
-
-# The same with the `data` in place of their factors.
+# New data as a source for a fit of the paper's model, with their `data` and any `series_noise` of their own.
 new_source <- function(fit, newdata, times) {
   record <- read_newdata(fit, newdata, times)
   order <- match_series(fit, record$output, partial = record$layout$container == "long")
@@ -211,8 +204,6 @@ after_own_record <- function(fit, data) {
   data$positions <- c(fit$internal$layout$positions, data$positions)
   data
 }
-
-smooth_with <- function(fit, data) own_factors(do.call(core_smooth, known_model(fit, data)))
 
 # The core's arguments for `data` under the fitted parameters.
 known_model <- function(fit, data) {

@@ -22,38 +22,53 @@
 #' @export
 plot.fmou_fit <- function(x, type = c("series", "factors", "loadings", "convergence", "d"), which = NULL,
                           newdata = NULL, ...) {
-  fit <- open_fit(x, "x")
-  switch(check_plot_type(type, c("series", "factors", "loadings", "convergence", "d"), which, newdata),
-    residuals = plot_residuals(fit, which, newdata, NULL, ...),
-    series = plot_series(fit, which, ...),
+  plot.fmou_model_fit(x, if (missing(type)) "series" else type, which = which, newdata = newdata, ...)
+}
+
+#' @export
+plot.fmou_model_fit <- function(x, type = "series", which = NULL, newdata = NULL, xreg = NULL, ...) {
+  fit <- open_any_fit(x, "x")
+  further <- further_plots(fit)
+  type <- check_plot_type(type, c("series", "factors", "loadings", names(further)), which, newdata, xreg)
+  if (type %in% c("factors", "loadings")) {
+    need_factors(fit, type)
+  }
+  switch(type,
+    series = for_each_panel(which, series_names(fit$U), function(i, title) plot_series(fit, i, title, ...)),
     factors = plot_factors(fit, which, ...),
     loadings = plot_loadings(fit, which, ...),
-    convergence = plot_convergence(fit, ...),
-    d = {
-      if (is.null(fit$d_choice)) {
-        abort("`type` is \"d\", but this fit was given its number of factors. Fit without `d` to get the curve.")
-      }
-      plot(fit$d_choice, ...)
-    }
+    residuals = plot_residuals(fit, which, newdata, xreg, ...),
+    further[[type]](which, ...)
   )
   invisible(x)
 }
 
-plot_series <- function(fit, which, ...) {
-  for_each_panel(which, series_names(fit$U), function(i, title) {
-    panel <- series_panel(fit, i)
-    plot_band(plot_times(fit$internal$layout), panel, panel$readings, title, ...)
-  })
+plot_series <- function(fit, i, title, ...) {
+  times <- plot_times(fit$internal$layout)
+  panel <- series_panel(fit, i)
+  entries <- plot_band(times, panel, panel$readings, title, ...)
+  if (all(is.na(panel$outliers))) {
+    return(entries)
+  }
+  # An outlier must not set the scale, so one beyond it is drawn at the edge.
+  limits <- graphics::par("usr")[3:4]
+  shown <- !is.na(panel$outliers)
+  heights <- pmin(pmax(panel$outliers[shown], limits[1]), limits[2])
+  graphics::points(times[shown], heights, pch = 4, lwd = 2, col = colours$warning, xpd = TRUE)
+  rbind(entries, key_entry("distrusted reading", colours$warning, pch = 4))
 }
 
-# One series' `mean`, `lower` and `upper`, and its `readings` if the fit kept them.
+# One series' `mean`, `lower` and `upper`, its `readings` if the fit kept them, and apart from those any `outliers`.
 series_panel <- function(fit, i) {
-  bands <- if (is_auto(fit)) {
-    list(mean = fit$mean_obs[i, ], lower = fit$mean_obs_95lb[i, ], upper = fit$mean_obs_95ub[i, ])
-  } else {
-    series_bands(select_series(fit, i), own_factors(fit), multiplier_95, with_noise = FALSE)
+  outline <- series_outline(fit, i)
+  panel <- lapply(outline[c("mean", "lower", "upper")], as.vector)
+  panel$readings <- as.vector(fit$output[i, ])
+  if (!is.null(outline$distrusted)) {
+    distrusted <- seq_along(panel$mean) %in% outline$distrusted
+    panel$outliers <- replace(panel$readings, !distrusted, NA)
+    panel$readings[distrusted] <- NA
   }
-  lapply(c(bands, if (!is.null(fit$output)) list(readings = fit$output[i, ])), as.vector)
+  panel
 }
 
 factor_panel <- function(fit, l) {

@@ -47,14 +47,33 @@ predict.fmou_fit <- function(object, step = 1, type = c("series", "factors"),
                              interval = c("confidence", "prediction", "none"), level = 0.95, times = NULL,
                              newdata = NULL, series = NULL, h = NULL, ...) {
   check_no_dots(..., call_name = "predict()")
-  fit <- open_fit(object)
+  if (missing(step)) {
+    return(predict.fmou_model_fit(
+      object, type = type, interval = interval, level = level, times = times, newdata = newdata, series = series, h = h
+    ))
+  }
+  predict.fmou_model_fit(object, step, type, interval, level, times, newdata, series, h = h)
+}
+
+#' @export
+predict.fmou_model_fit <- function(object, step = 1, type = c("series", "factors"),
+                                   interval = c("confidence", "prediction", "none"), level = 0.95, times = NULL,
+                                   newdata = NULL, series = NULL, xreg = NULL, h = NULL, ...) {
+  check_no_dots(..., call_name = "predict()")
+  fit <- open_any_fit(object)
   type <- check_choice(type, "type", c("series", "factors"))
   interval <- check_choice(interval, "interval", c("confidence", "prediction", "none"))
-  multiplier <- interval_multiplier(interval, level)
+  level_multiplier(level)
   labels <- times_are_labels(fit, newdata, times, !missing(step), h)
-  source <- if (is.null(newdata)) own_source(fit) else smooth_newdata(fit, newdata, if (labels) times)
+  if (type == "factors") {
+    if (!is.null(series)) {
+      abort("`series` is given, but `type` is \"factors\". Leave out one of them.")
+    }
+    need_factors(fit, type)
+  }
+  source <- source_of(fit, newdata, if (labels) times)
   when <- prediction_times(fit, source, if (!missing(step)) step, if (!labels) times, horizon(h, newdata))
-  answer_at(fit, source, when, series, type, multiplier, with_noise = interval == "prediction")
+  answer_at(fit, source, when, series, xreg, type, if (interval != "none") level, interval == "prediction")
 }
 
 # Whether `times` are those of `newdata`, and do not say when to predict.
@@ -80,24 +99,22 @@ steps_ahead <- function(layout, step, given, h = NULL) {
   if (given) check_step(step, layout) else next_times(layout, horizon(h, NULL))$positions - future_positions(layout, 0)
 }
 
-own_source <- function(fit) {
-  list(factors = own_factors(fit), positions = fit$internal$layout$positions, layout = fit$internal$layout)
-}
-
-answer_at <- function(fit, source, when, series, type = "series", multiplier = NULL, with_noise = FALSE) {
-  targets <- if (is.null(when)) source$layout$positions else when$positions
-  factors <- factors_at(fit, source$factors, source$positions, targets)
-  if (!is.null(source$series_noise)) {
-    fit$internal$series_noise <- source$series_noise
+# Without a `level` there are no bounds.
+answer_at <- function(fit, source, when, series, xreg, type = "series", level = NULL, with_noise = FALSE) {
+  rows <- if (!is.null(series)) check_series(series, fit)
+  check_has_regressors(fit, xreg)
+  data <- source_data(fit, source, when$positions, xreg)
+  signal <- smooth_signal(fit, data, if (is.null(when)) source$layout$positions else when$positions)
+  bands <- if (type == "factors") {
+    names <- if (!source$layout$container %in% c("matrix", "vector")) paste0("factor_", seq_len(fit$d))
+    lapply(factor_bands(signal, if (!is.null(level)) level_multiplier(level)), `rownames<-`, names)
+  } else {
+    signal_bands(fit, signal, level, with_noise, rows)
   }
-  if (!is.null(series)) {
-    if (type == "factors") {
-      abort("`series` is given, but `type` is \"factors\". Leave out one of them.")
-    }
-    fit <- select_series(fit, check_series(series, fit))
-    source$order <- NULL
+  if (type == "series" && is.null(rows) && !source$own) {
+    names <- if (is.null(source$layout$names)) rownames(fit$U) else source$layout$names
+    bands <- lapply(bands, function(band) `rownames<-`(band[source$order, , drop = FALSE], names))
   }
-  bands <- prediction_bands(fit, factors, type, multiplier, with_noise, source)
   lapply(c(mean = "mean", lower = "lower", upper = "upper"), function(part) {
     in_callers_class(source$layout, bands[[part]], when$positions, when$times)
   })
@@ -140,20 +157,6 @@ check_step <- function(step, layout) {
   # Beyond this no calendar has a date.
   most <- if (is.null(layout$clock$day)) Inf else 1e6
   check_numbers(step, "step", "positive numbers of the fit's `time_unit`", function(x) x > 0 & x < most)
-}
-
-# The bands with the names and the order of the source's series.
-prediction_bands <- function(fit, factors, type, multiplier, with_noise, source) {
-  if (type == "factors") {
-    names <- if (!source$layout$container %in% c("matrix", "vector")) paste0("factor_", seq_len(fit$d))
-    return(lapply(factor_bands(factors, multiplier), `rownames<-`, names))
-  }
-  bands <- series_bands(fit, factors, multiplier, with_noise)
-  if (is.null(source$order)) {
-    return(bands)
-  }
-  names <- if (is.null(source$layout$names)) rownames(fit$U) else source$layout$names
-  lapply(bands, function(band) `rownames<-`(band[source$order, , drop = FALSE], names))
 }
 
 #' Forecast with FastGaSP's interface

@@ -35,6 +35,27 @@ simulate_fmou <- function(k, n, d, sigma0_2 = 1, rho = NULL, sigma2 = NULL, U0 =
   )
 }
 
+#' @export
+simulate.fmou_model_fit <- function(object, nsim = 1, seed = NULL, ...) {
+  check_no_dots(..., call_name = "simulate()")
+  fit <- open_any_fit(object)
+  draw <- reading_sampler(fit)
+  nsim <- check_count(nsim, "nsim")
+  if (!exists(".Random.seed", globalenv(), inherits = FALSE)) {
+    stats::runif(1)
+  }
+  stream <- get(".Random.seed", globalenv())
+  if (!is.null(seed)) {
+    seed <- check_count(seed, "seed", least = -.Machine$integer.max)
+    on.exit(assign(".Random.seed", stream, globalenv())) # nolint: object_name_linter.
+    set.seed(seed)
+  }
+  check_memory(8 * prod(fit_shape(fit)) * (nsim + 3), paste("Drawing", count_of(nsim, "data set")), "Lower `nsim`.")
+  names <- stats::setNames(nm = paste0("sim_", seq_len(nsim)))
+  draws <- lapply(names, function(name) in_callers_class(fit$internal$layout, draw()))
+  structure(draws, seed = if (is.null(seed)) stream else structure(seed, kind = as.list(RNGkind())))
+}
+
 #' Draw new data from a fit
 #'
 #' Draws fresh factors and noise with the fitted parameters, as a parametric bootstrap needs.
@@ -51,38 +72,4 @@ simulate_fmou <- function(k, n, d, sigma0_2 = 1, rho = NULL, sigma2 = NULL, U0 =
 #' sapply(simulate(fit, nsim = 5), function(output) fit.fmou(fmou(output, d = 2))$rho)
 #' @importFrom stats simulate
 #' @export
-simulate.fmou_fit <- function(object, nsim = 1, seed = NULL, ...) {
-  check_no_dots(..., call_name = "simulate()")
-  fit <- open_fit(object)
-  layout <- fit$internal$layout
-  dynamics <- step_dynamics(fit)
-  scaling <- full_scaling(fit)
-  loadings <- dense_loadings(fit$U, "drawing")
-  noise <- core_noise(fit$sigma0_2, fit$noise_var, fit)
-  repeat_draws(fit, nsim, seed, function() {
-    output <- core_draw_series(
-      U = loadings, rho = dynamics$rho, sigma2 = dynamics$sigma2, tau2 = fit$tau2, sigma0_2 = noise$sigma0_2,
-      noise_var = noise$noise_var, n = fit_shape(fit)[2], steps = time_steps(layout$positions)$steps
-    )$output
-    output <- replace(scaling$center + scaling$scale * output, is.na(fit$output), NA)
-    `dimnames<-`(output, if (is.null(fit$output)) row_names_only(fit$U) else dimnames(fit$output))
-  })
-}
-
-# `nsim` results of `draw()` in the class of the fit's data, with the conventions of stats::simulate().
-repeat_draws <- function(fit, nsim, seed, draw) {
-  nsim <- check_count(nsim, "nsim")
-  if (!exists(".Random.seed", globalenv(), inherits = FALSE)) {
-    stats::runif(1)
-  }
-  stream <- get(".Random.seed", globalenv())
-  if (!is.null(seed)) {
-    seed <- check_count(seed, "seed", least = -.Machine$integer.max)
-    on.exit(assign(".Random.seed", stream, globalenv())) # nolint: object_name_linter.
-    set.seed(seed)
-  }
-  check_memory(8 * prod(fit_shape(fit)) * (nsim + 3), paste("Drawing", count_of(nsim, "data set")), "Lower `nsim`.")
-  names <- stats::setNames(nm = paste0("sim_", seq_len(nsim)))
-  draws <- lapply(names, function(name) in_callers_class(fit$internal$layout, draw()))
-  structure(draws, seed = if (is.null(seed)) stream else structure(seed, kind = as.list(RNGkind())))
-}
+simulate.fmou_fit <- simulate.fmou_model_fit

@@ -70,11 +70,11 @@ print.summary.fmou_fit <- function(x, digits = 4, ...) {
 advice_text <- function(fit) c(fit$internal$at_bound, doubts_text(fit))
 
 heading <- function(fit, digits = 4) {
-  source_of <- function(estimated) if (estimated) "estimated" else "given"
+  origin <- function(estimated) if (estimated) "estimated" else "given"
   layout <- fit$internal$layout
   gaps <- prod(fit_shape(fit)) - fit$internal$readings
   levels <- c("centred", "scaled")[lengths(fit[c("center", "scale")]) > 0]
-  noise <- if (is.null(fit$noise_var)) source_of(fit$est_sigma0_2) else "the mean of the error bars"
+  noise <- if (is.null(fit$noise_var)) origin(fit$est_sigma0_2) else "the mean of the error bars"
   variance <- if (is.null(fit$noise_var)) fit$sigma0_2 else mean(fit$internal$series_noise)
   units <- if (is.null(fit$noise_var) && !is.null(fit$scale)) " after scaling"
   iterations <- count_of(fit$num_iterations, "iteration")
@@ -84,7 +84,7 @@ heading <- function(fit, digits = 4) {
     if (!is.null(layout$times)) paste0("  unit of time:   ", fit$time_unit),
     if (length(levels) > 0) paste0("  series:         ", paste(levels, collapse = " and ")),
     paste0("  factors:        ", fit$d, if (!is.null(fit$d_choice)) paste0(", ", choice_text(fit$d_choice))),
-    paste0("  loadings:       ", source_of(fit$est_U0)),
+    paste0("  loadings:       ", origin(fit$est_U0)),
     paste0("  noise variance: ", format(variance, digits = digits), units, ", ", noise),
     sprintf("  log-likelihood: %.2f", logLik(fit)),
     if (fit$converged) {

@@ -31,14 +31,16 @@ generics::glance
 #' tidy(fit, conf.int = TRUE)
 #' tidy(fit, matrix = "loadings")
 #' glance(fit)
+#' @name tidy.fmou_fit
+#' @aliases tidy.fmou_auto glance.fmou_fit glance.fmou_auto
 #' @export
-tidy.fmou_fit <- function(x, matrix = c("parameters", "loadings"),
-                          conf.int = !missing(conf.level) || matrix == "loadings", conf.level = 0.95, ...) {
+tidy.fmou_model_fit <- function(x, matrix = c("parameters", "loadings"),
+                                conf.int = !missing(conf.level) || matrix == "loadings", conf.level = 0.95, ...) {
   warn_of_dots(..., call_name = "tidy()")
-  fit <- open_either(x, "x")
+  fit <- open_any_fit(x, "x")
   # broom's methods have `conf.int` second.
   if (is.logical(matrix)) {
-    return(tidy.fmou_fit(fit, conf.int = matrix, conf.level = conf.level))
+    return(tidy.fmou_model_fit(fit, conf.int = matrix, conf.level = conf.level))
   }
   matrix <- check_choice(matrix, "matrix", c("parameters", "loadings"))
   multiplier <- level_multiplier(conf.level, "conf.level")
@@ -48,30 +50,15 @@ tidy.fmou_fit <- function(x, matrix = c("parameters", "loadings"),
 
 #' @rdname tidy.fmou_fit
 #' @export
-tidy.fmou_auto <- tidy.fmou_fit
-
-#' @rdname tidy.fmou_fit
-#' @export
-glance.fmou_fit <- function(x, ...) {
+glance.fmou_model_fit <- function(x, ...) {
   warn_of_dots(..., call_name = "glance()")
-  fit <- open_fit(x, "x")
-  glance_row(fit, fit$sigma0_2, fit$method)
-}
-
-#' @rdname tidy.fmou_fit
-#' @export
-glance.fmou_auto <- function(x, ...) {
-  warn_of_dots(..., call_name = "glance()")
-  fit <- open_auto(x, "x")
-  glance_row(fit, if (any(is_modelled(fit))) mean(fit$noise$white_var[is_modelled(fit)]) else NA_real_, "auto")
-}
-
-glance_row <- function(fit, sigma0_2, method) {
+  fit <- open_any_fit(x, "x")
+  overview <- fit_overview(fit)
   likelihood <- logLik(fit)
   shape <- fit_shape(fit)
   data.frame(
-    k = shape[1], n = shape[2], d = fit$d, sigma0_2 = sigma0_2, logLik = as.numeric(likelihood),
-    df = attr(likelihood, "df"), AIC = stats::AIC(likelihood), BIC = stats::BIC(likelihood), nobs = nobs(fit),
-    num_iterations = fit$num_iterations, converged = fit$converged, method = method
+    k = shape[1], n = shape[2], d = fit$d, sigma0_2 = overview$sigma0_2, logLik = as.numeric(likelihood),
+    df = overview$df, AIC = stats::AIC(likelihood), BIC = stats::BIC(likelihood), nobs = overview$nobs,
+    num_iterations = fit$num_iterations, converged = fit$converged, method = overview$method
   )
 }

@@ -43,7 +43,7 @@ added_readings <- function(fit, newdata, times, xreg) {
     new$noise_var <- keep_rows(record$noise_var, rows)
   }
   new <- c(new, new_places(fit, record, numbered = !is.null(times) || inherits(newdata, "fmou")))
-  if (is_auto(fit)) {
+  if (!is.null(fit$internal$regressors)) {
     layout$positions <- new$positions
     new$values <- new_regressors(fit, layout, NULL, xreg)$values
   }

@@ -28,43 +28,18 @@
 #' deaths <- cbind(mdeaths, fdeaths)
 #' fit <- auto_fmou(window(deaths, end = c(1978, 12)))
 #' update(fit, window(deaths, start = 1979))
+#' @name update.fmou_fit
+#' @aliases update.fmou_auto
 #' @importFrom stats update
 #' @export
-update.fmou_fit <- function(object, newdata = NULL, times = NULL, xreg = NULL, ...) {
-  fit <- open_fit(object)
-  of_model <- c("d", "U0", "sigma0_2", "stationary", "center", "scale")
-  of_fit <- setdiff(names(formals(methods::unRematchDefinition(methods::getMethod("fit.fmou", "fmou")))), "object")
-  changes <- check_changes(list(...), c(of_model, of_fit))
+update.fmou_model_fit <- function(object, newdata = NULL, times = NULL, xreg = NULL, ...) {
+  fit <- open_any_fit(object)
+  changes <- check_changes(list(...), refit_settings(fit))
   if (is.null(fit$output)) {
     abort("update() needs the data, which `object` lacks. Fit with `keep = TRUE`, or fit the whole record afresh.")
   }
   record <- longer_record(fit, newdata, times, xreg)
-  # Any times settle which way the matrix lies. The record's own then take their place.
-  readings <- list(record$output, times = seq_len(ncol(record$output)))
-  model <- do.call(fmou, c(readings, changed(model_settings(fit, record), changes, of_model)))
-  model <- with_slots(model, list(layout = record$layout, times = record$layout$times))
-  same <- identical(model@d, fit$d) && !any(c("U0", "center", "scale") %in% names(changes))
-  do.call(fit.fmou, c(list(model), changed(c(fit["method"], if (same) old_start(fit, record)), changes, of_fit)))
-}
-
-#' @rdname update.fmou_fit
-#' @export
-update.fmou_auto <- function(object, newdata = NULL, times = NULL, xreg = NULL, ...) {
-  fit <- open_auto(object)
-  allowed <- c("periods", "lambda", "d_ub")
-  changes <- check_changes(list(...), allowed)
-  record <- longer_record(fit, newdata, times, xreg)
-  record$survey <- survey_readings(record, "newdata")
-  regressors <- fit$internal$regressors
-  if (!is.null(regressors)) {
-    regressors <- c(checked_regressors(record$values, regressors$columns), list(kinds = regressors$kinds))
-  }
-  earlier <- c(list(U = fit$U), fit$internal$parameters[c("factors", "noise")])
-  settings <- changed(auto_settings(fit), changes, allowed)
-  if (is.numeric(settings$periods)) {
-    settings$periods <- settings$periods * unit_ratio(fit$internal$layout$clock, record$layout$clock)
-  }
-  fit_auto_record(record, regressors, settings, earlier)
+  refit(fit, record, changes)
 }
 
 check_changes <- function(changes, allowed) {
@@ -80,32 +55,4 @@ check_changes <- function(changes, allowed) {
 changed <- function(settings, changes, wanted) {
   changes <- changes[names(changes) %in% wanted]
   c(settings[setdiff(names(settings), names(changes))], changes)
-}
-
-# The arguments of fmou() that made `fit`.
-model_settings <- function(fit, record) {
-  centred <- fit$internal$centred
-  scaled <- fit$internal$level_count > centred
-  list(
-    d = fit$d, U0 = if (!fit$est_U0) fit$U, stationary = fit$stationary, noise_var = record$noise_var,
-    sigma0_2 = if (!fit$est_sigma0_2 && is.null(record$noise_var)) fit$sigma0_2,
-    center = if (centred || is.null(fit$center)) centred else fit$center,
-    scale = if (scaled || is.null(fit$scale)) scaled else fit$scale
-  )
-}
-
-# The old estimate as starting values. The dynamics are left out if the longer record cannot take them.
-old_start <- function(fit, record) {
-  least <- if (time_steps(record$layout$positions)$negative) -1 else 0
-  usable <- identical(record$layout$clock$unit, fit$time_unit) &&
-    all(fit$rho > least & fit$rho < 1 & is_usable_variance(fit$sigma2))
-  c(if (fit$est_U0) list(U_init = fit$U), if (usable) list(rho_init = fit$rho, sigma2_init = fit$sigma2))
-}
-
-# A fit from before the arguments were kept shows what they led to.
-auto_settings <- function(fit) {
-  if (!is.null(fit$internal$settings)) {
-    return(fit$internal$settings)
-  }
-  list(periods = if ("cycle" %in% names(fit$periods)) unname(fit$periods), lambda = fit$lambda)
 }

@@ -1,18 +1,19 @@
-# What a method looks at, for either kind of fit. A view is a list of
-#   data     the readings that inform it, with the fit's series in the fit's order: their `output`, their `positions`,
-#            and any `noise_var` or regressors' `values`
-#   output   those readings with any distrusted ones put back
+# What a method looks at, for any kind of fit. A view is a list of
+#   data     what informs it, from source_data()
+#   output   its readings, with any distrusted ones put back
 #   own      whether they are the fit's own
 #   rows, columns, names  the part of them that was asked for, and its series' names
 #   layout, when          where the answer goes, as in_callers_class() needs them
 
-is_auto <- function(fit) inherits(fit, "fmou_auto")
-
-open_either <- function(fit, name = "object") if (is_auto(fit)) open_auto(fit, name) else open_fit(fit, name)
-
 view_of <- function(fit, newdata = NULL, series = NULL, times = NULL, xreg = NULL) {
   labels <- names_own_times(fit, newdata, times)
-  view <- if (is.null(newdata)) own_view(fit, xreg) else new_view(fit, newdata, if (labels) times, xreg)
+  if (is.null(newdata) && !is.null(xreg)) {
+    abort("`xreg` is given without `newdata`, but the fit has its regressors at its own times. Leave it out.")
+  }
+  check_has_regressors(fit, xreg)
+  source <- source_of(fit, newdata, if (labels) times)
+  data <- source_data(fit, source, NULL, xreg)
+  view <- list(data = data, output = all_readings(data), own = source$own, layout = source$layout)
   positions <- view$layout$positions
   if (!is.null(times) && !labels) {
     times <- conform_times(view$layout$clock, times, "`times`")
@@ -26,30 +27,9 @@ view_of <- function(fit, newdata = NULL, series = NULL, times = NULL, xreg = NUL
       "Use predict() there, or give that time to `newdata` as a gap."
     )
   }
-  view$rows <- if (is.null(series)) view$order else check_series(series, fit)
+  view$rows <- if (!is.null(series)) check_series(series, fit) else if (view$own) seq_len(nrow(fit$U)) else source$order
   view$names <- if (is.null(series) && !is.null(view$layout$names)) view$layout$names else rownames(fit$U)[view$rows]
   view
-}
-
-own_view <- function(fit, xreg) {
-  if (!is.null(xreg)) {
-    abort("`xreg` is given without `newdata`, but the fit has its regressors at its own times. Leave it out.")
-  }
-  layout <- fit$internal$layout
-  data <- list(output = fit$output, positions = layout$positions, noise_var = fit$noise_var)
-  data <- if (is_auto(fit)) trusted_data(fit) else data
-  list(data = data, output = fit$output, own = TRUE, layout = layout, order = seq_len(nrow(fit$U)))
-}
-
-new_view <- function(fit, newdata, times, xreg) {
-  check_has_regressors(fit, xreg)
-  source <- if (is_auto(fit)) auto_new_source(fit, newdata, times) else new_source(fit, newdata, times)
-  data <- if (is_auto(fit)) new_auto_data(fit, source, NULL, xreg)$data else source$data
-  output <- if (isTRUE(source$extends)) cbind(fit$output, source$output) else data$output
-  list(
-    data = data, output = output, own = FALSE, layout = source$layout, order = source$order,
-    series_noise = source$series_noise
-  )
 }
 
 need_output <- function(fit, what, name = "object") {
@@ -69,14 +49,7 @@ answer_in <- function(view, values) {
   in_callers_class(view$layout, viewed(view, values), view$when$positions, view$when$times)
 }
 
-# The `mean`, `lower` and `upper` of the series, given all the view's readings.
-smoothed_bands <- function(fit, view, level = 0.95, with_noise = FALSE) {
-  if (is_auto(fit)) {
-    return(auto_bands(fit, if (view$own) fit$internal$signal else smooth_auto(fit, view$data), level, with_noise))
-  }
-  factors <- if (view$own) own_factors(fit) else smooth_with(fit, view$data)
-  if (!is.null(view$series_noise)) {
-    fit$internal$series_noise <- view$series_noise
-  }
-  series_bands(fit, factors, level_multiplier(level), with_noise)
+# The series' `mean` and, at any `level`, their `lower` and `upper`, given all the view's readings.
+smoothed_bands <- function(fit, view, level = NULL, with_noise = FALSE) {
+  signal_bands(fit, smooth_signal(fit, view$data), level, with_noise)
 }

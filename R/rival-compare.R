@@ -118,7 +118,7 @@ forecast_trial <- function(record, holdout) {
   times <- if (!is_even(record$layout)) record$layout$positions
   ahead <- if (is.null(times)) seq_len(holdout) else times[-past] - times[max(past)]
   score <- function(fit) {
-    if (!inherits(fit, c("fmou_fit", "fmou_auto", "fmou_gppca")) && !all(is_multiple(ahead, fit_spacing(fit)))) {
+    if (!inherits(fit, c("fmou_model_fit", "fmou_gppca")) && !all(is_multiple(ahead, fit_spacing(fit)))) {
       abort("The held-out times of `output` are uneven, but this method needs equal steps. Resample it.")
     }
     forecast <- predict(fit, ahead, interval = if (has_intervals(fit)) "prediction" else "none")

@@ -34,7 +34,13 @@ load_classes <- function(loadings, layout, name) {
   }
 }
 
-open_fit <- function(fit, name = "object") open_result(fit, name, "fmou_fit", "a fit from fit.fmou()")
+# Fits saved by version 0.2.0 or earlier lack the parent class.
+open_model_fit <- function(fit, name, class, wanted) {
+  fit <- open_result(fit, name, class, wanted)
+  if (inherits(fit, "fmou_model_fit")) fit else `class<-`(fit, c(class(fit), "fmou_model_fit"))
+}
+
+open_fit <- function(fit, name = "object") open_model_fit(fit, name, "fmou_fit", "a fit from fit.fmou()")
 
 open_model <- function(model, name = "object") {
   check_format(attr(model, "format_version"), name)

@@ -2,12 +2,14 @@
 % Please edit documentation in R/method-augment.R
 \name{augment.fmou_fit}
 \alias{augment.fmou_fit}
+\alias{augment.fmou_model_fit}
 \alias{augment.fmou_auto}
 \alias{as.data.frame.fmou_fit}
 \alias{as.data.frame.fmou_auto}
+\alias{as.data.frame.fmou_model_fit}
 \title{A fit's series as one long table}
 \usage{
-\method{augment}{fmou_fit}(
+\method{augment}{fmou_model_fit}(
   x,
   newdata = NULL,
   series = NULL,
@@ -18,32 +20,7 @@
   ...
 )
 
-\method{augment}{fmou_auto}(
-  x,
-  newdata = NULL,
-  series = NULL,
-  times = NULL,
-  interval = c("confidence", "prediction", "none"),
-  level = 0.95,
-  xreg = NULL,
-  ...
-)
-
-\method{as.data.frame}{fmou_fit}(
-  x,
-  row.names = NULL,
-  optional = FALSE,
-  newdata = NULL,
-  series = NULL,
-  times = NULL,
-  interval = c("confidence", "prediction", "none"),
-  level = 0.95,
-  xreg = NULL,
-  stringsAsFactors = FALSE,
-  ...
-)
-
-\method{as.data.frame}{fmou_auto}(
+\method{as.data.frame}{fmou_model_fit}(
   x,
   row.names = NULL,
   optional = FALSE,

@@ -2,19 +2,11 @@
 % Please edit documentation in R/method-autoplot.R
 \name{autoplot.fmou_fit}
 \alias{autoplot.fmou_fit}
+\alias{autoplot.fmou_model_fit}
 \alias{autoplot.fmou_auto}
 \title{Plot a fit with ggplot2}
 \usage{
-autoplot.fmou_fit(
-  object,
-  type = c("series", "factors", "loadings", "residuals"),
-  which = NULL,
-  newdata = NULL,
-  xreg = NULL,
-  ...
-)
-
-autoplot.fmou_auto(
+autoplot.fmou_model_fit(
   object,
   type = c("series", "factors", "loadings", "residuals"),
   which = NULL,

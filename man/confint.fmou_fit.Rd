@@ -2,18 +2,16 @@
 % Please edit documentation in R/method-confint.R
 \name{confint.fmou_fit}
 \alias{confint.fmou_fit}
+\alias{confint.fmou_model_fit}
 \alias{confint.fmou_auto}
 \alias{vcov.fmou_fit}
 \alias{vcov.fmou_auto}
+\alias{vcov.fmou_model_fit}
 \title{Standard errors and intervals of the parameters}
 \usage{
-\method{confint}{fmou_fit}(object, parm, level = 0.95, ...)
+\method{confint}{fmou_model_fit}(object, parm, level = 0.95, ...)
 
-\method{confint}{fmou_auto}(object, parm, level = 0.95, ...)
-
-\method{vcov}{fmou_fit}(object, ...)
-
-\method{vcov}{fmou_auto}(object, ...)
+\method{vcov}{fmou_model_fit}(object, ...)
 }
 \arguments{
 \item{object}{Fit from \code{\link[=fit.fmou]{fit.fmou()}} or \code{\link[=auto_fmou]{auto_fmou()}}.}

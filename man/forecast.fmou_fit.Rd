@@ -2,19 +2,11 @@
 % Please edit documentation in R/method-forecast.R
 \name{forecast.fmou_fit}
 \alias{forecast.fmou_fit}
+\alias{forecast.fmou_model_fit}
 \alias{forecast.fmou_auto}
 \title{Forecast for the forecast package}
 \usage{
-forecast.fmou_fit(
-  object,
-  h = NULL,
-  level = c(80, 95),
-  series = NULL,
-  xreg = NULL,
-  ...
-)
-
-forecast.fmou_auto(
+forecast.fmou_model_fit(
   object,
   h = NULL,
   level = c(80, 95),

@@ -2,12 +2,14 @@
 % Please edit documentation in R/method-tidy.R
 \name{tidy.fmou_fit}
 \alias{tidy.fmou_fit}
+\alias{tidy.fmou_model_fit}
 \alias{tidy.fmou_auto}
 \alias{glance.fmou_fit}
 \alias{glance.fmou_auto}
+\alias{glance.fmou_model_fit}
 \title{A fit as data frames}
 \usage{
-\method{tidy}{fmou_fit}(
+\method{tidy}{fmou_model_fit}(
   x,
   matrix = c("parameters", "loadings"),
   conf.int = !missing(conf.level) || matrix == "loadings",
@@ -15,17 +17,7 @@
   ...
 )
 
-\method{tidy}{fmou_auto}(
-  x,
-  matrix = c("parameters", "loadings"),
-  conf.int = !missing(conf.level) || matrix == "loadings",
-  conf.level = 0.95,
-  ...
-)
-
-\method{glance}{fmou_fit}(x, ...)
-
-\method{glance}{fmou_auto}(x, ...)
+\method{glance}{fmou_model_fit}(x, ...)
 }
 \arguments{
 \item{x}{Fit from \code{\link[=fit.fmou]{fit.fmou()}} or \code{\link[=auto_fmou]{auto_fmou()}}.}

@@ -2,12 +2,11 @@
 % Please edit documentation in R/method-update.R
 \name{update.fmou_fit}
 \alias{update.fmou_fit}
+\alias{update.fmou_model_fit}
 \alias{update.fmou_auto}
 \title{Refit with more readings}
 \usage{
-\method{update}{fmou_fit}(object, newdata = NULL, times = NULL, xreg = NULL, ...)
-
-\method{update}{fmou_auto}(object, newdata = NULL, times = NULL, xreg = NULL, ...)
+\method{update}{fmou_model_fit}(object, newdata = NULL, times = NULL, xreg = NULL, ...)
 }
 \arguments{
 \item{object}{Fit from \code{\link[=fit.fmou]{fit.fmou()}} that kept its data, or from \code{\link[=auto_fmou]{auto_fmou()}}.}

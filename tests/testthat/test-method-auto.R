@@ -131,3 +131,19 @@ test_that("compare_methods() gives it the calendar's seasons", {
   expect_identical(result$method[1], "Auto FMOU")
   expect_equal(result$rmse_forecast[1], rms(errors))
 })
+
+test_that("the parent class has every method, and each kind every internal generic", {
+  paper <- fit.fmou(fmou(draw(5, 30, 2)$output, 2))
+  expect_s3_class(paper, c("fmou_fit", "fmou_model_fit"), exact = TRUE)
+  expect_s3_class(fit, c("fmou_auto", "fmou_model_fit"), exact = TRUE)
+  generics <- function(ending) sub(ending, "", ls(asNamespace("fmou"), pattern = ending))
+  expect_setequal(generics("[.]fmou_auto$"), generics("[.]fmou_fit$"))
+  registered <- getNamespaceInfo("fmou", "S3methods")
+  of_class <- function(class) registered[registered[, 2] == class, 1]
+  expect_setequal(setdiff(of_class("fmou_fit"), of_class("fmou_model_fit")), c("print", "summary"))
+  for (new in list(paper, fit)) {
+    saved <- structure(new, class = class(new)[1])
+    expect_identical(open_any_fit(saved), new)
+    expect_identical(predict(saved, h = 2), predict(new, h = 2))
+  }
+})

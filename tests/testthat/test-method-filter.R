@@ -66,7 +66,7 @@ test_that("an automatic fit's filter is that of dense algebra, with momentum too
 test_that("many own parts are filtered nearly as if they were in the state", {
   fit <- auto_fmou(with_gaps(draw_panel(110, 100)$output, 0.1))
   expect_gt(sum(fit$noise$own_var > 0), 100)
-  exact <- filter_auto(fit, view_of(fit), FALSE, most_joined = 110)
+  exact <- filter_auto(fit, view_of(fit)$data, FALSE, most_joined = 110)
   difference <- residuals(fit, "standardised") - exact$errors / sqrt(exact$variances)
   expect_true(rms(difference) > 0 && rms(difference) < 0.03)
 })

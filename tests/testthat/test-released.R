@@ -17,7 +17,9 @@ test_that("every released argument keeps its name, its place and its default", {
 
 test_that("every class has a released object, and new objects keep its fields", {
   now <- one_of_each()
-  classes <- unlist(lapply(releases, function(release) lapply(release$objects, class)))
+  # Opening a saved fit gives it the parent class.
+  opened <- function(x) if (inherits(x, c("fmou_fit", "fmou_auto"))) open_any_fit(x) else x
+  classes <- unlist(lapply(releases, function(release) lapply(lapply(release$objects, opened), class)))
   expect_identical(setdiff(getNamespaceInfo("fmou", "S3methods")[, 2], classes), character())
   for (release in releases) {
     for (name in names(release$objects)) {

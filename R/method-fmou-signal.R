@@ -1,0 +1,45 @@
+# The signal of a fit of the paper's model is its factors, with the `series_noise` of any new data's error bars.
+
+# nolint start: object_name_linter.
+smooth_signal.fmou_fit <- function(fit, data, targets = NULL) {
+  factors <- own_factors(if (data$own) fit else do.call(core_smooth, known_model(fit, data)))
+  if (!is.null(targets)) {
+    factors <- factors_at(fit, factors, data$positions, targets)
+  }
+  c(factors, list(series_noise = data$series_noise))
+}
+
+signal_bands.fmou_fit <- function(fit, signal, level, with_noise, rows = NULL) {
+  if (!is.null(signal$series_noise)) {
+    fit$internal$series_noise <- signal$series_noise
+  }
+  multiplier <- if (!is.null(level)) level_multiplier(level)
+  series_bands(if (is.null(rows)) fit else select_series(fit, rows), signal, multiplier, with_noise)
+}
+
+filter_signal.fmou_fit <- function(fit, data, with_present) {
+  arguments <- known_model(fit, data)
+  signal <- do.call(core_filter, c(arguments, with_present = with_present))
+  scaling <- full_scaling(fit)
+  noise <- arguments$sigma0_2 * if (is.null(arguments$noise_var)) 1 else arguments$noise_var
+  list(
+    mean = scaling$center + scaling$scale * signal$mean, errors = arguments$output - signal$mean,
+    variances = signal$var + noise
+  )
+}
+
+reading_sampler.fmou_fit <- function(fit) {
+  dynamics <- step_dynamics(fit)
+  scaling <- full_scaling(fit)
+  loadings <- dense_loadings(fit$U, "drawing")
+  noise <- core_noise(fit$sigma0_2, fit$noise_var, fit)
+  function() {
+    output <- core_draw_series(
+      U = loadings, rho = dynamics$rho, sigma2 = dynamics$sigma2, tau2 = fit$tau2, sigma0_2 = noise$sigma0_2,
+      noise_var = noise$noise_var, n = fit_shape(fit)[2], steps = time_steps(fit$internal$layout$positions)$steps
+    )$output
+    output <- replace(scaling$center + scaling$scale * output, is.na(fit$output), NA)
+    `dimnames<-`(output, if (is.null(fit$output)) row_names_only(fit$U) else dimnames(fit$output))
+  }
+}
+# nolint end

@@ -1,0 +1,59 @@
+# All that differs between the kinds of fit. The public methods belong to the parent class, `fmou_model_fit`, and reach
+# a kind only through these generics. Their methods are not registered, so call them by name and not through lapply().
+# R/method-source.R says what a source is.
+
+# The fit, checked and in the present format. `name` is the argument that held it.
+open_any_fit <- function(fit, name = "object") UseMethod("open_any_fit")
+
+open_any_fit.default <- function(fit, name = "object") refuse(name, "a fit from fit.fmou() or auto_fmou()", fit)
+
+# `newdata` as a source. Any `times` are its own.
+newdata_source <- function(fit, newdata, times) UseMethod("newdata_source")
+
+# The data that inform a source, with the fit's series in the fit's order and after any record that they extend: their
+# `output` and `positions`, whether they are the fit's `own`, and what else the kind needs to smooth them at `targets`.
+# If `output` leaves out distrusted readings, `readings` has them all.
+source_data <- function(fit, source, targets, xreg) UseMethod("source_data")
+
+# The signal at the positions `targets`, or else at those of `data`, given all of `data`. It is a list of the factors'
+# `z_mean` and `z_var`, with a column for each time, and of what else signal_bands() needs.
+smooth_signal <- function(fit, data, targets = NULL) UseMethod("smooth_signal")
+
+# The `mean` of the series in `rows`, or of all, and at any `level` their `lower` and `upper`. They are matrices in the
+# units of the data, with the series' names.
+signal_bands <- function(fit, signal, level, with_noise, rows = NULL) UseMethod("signal_bands")
+
+# The series' `mean` in the units of the data, given the readings before each time or, `with_present`, up to it. Also
+# each reading's difference from it and that difference's variance, `errors` and `variances`, on any one scale.
+filter_signal <- function(fit, data, with_present) UseMethod("filter_signal")
+
+# A function that draws a k by n matrix of readings, with the gaps and the names of the fit's data.
+reading_sampler <- function(fit) UseMethod("reading_sampler")
+
+# A row for each coefficient: its `term`, `factor`, `estimate` and perhaps `series`.
+parameter_table <- function(fit) UseMethod("parameter_table")
+
+# The errors of those coefficients, as R/method-errors.R describes them.
+parameter_errors <- function(fit) UseMethod("parameter_errors")
+
+# The variance of each estimated loading: k by d.
+loading_variances <- function(fit) UseMethod("loading_variances")
+
+# On the model's scale, the autocovariances of the `factors` and of the series' `own` parts, with a column for each
+# lag, and the variance of the `white` noise.
+lagged_variances <- function(fit, lag, time) UseMethod("lagged_variances")
+
+# The `log_lik` with its `df` and `nobs`, the `sigma0_2` and `method` of glance(), and the `title` of a forecast.
+fit_overview <- function(fit) UseMethod("fit_overview")
+
+# The `mean`, `lower` and `upper` of series `i` as the fit's fields give them, and the columns of any `distrusted`.
+series_outline <- function(fit, i) UseMethod("series_outline")
+
+# The kind's own types of plot, as a named list of functions of `which` and graphical parameters.
+further_plots <- function(fit) UseMethod("further_plots")
+
+# The names of the settings that update() may change.
+refit_settings <- function(fit) UseMethod("refit_settings")
+
+# A fit of `record`, from longer_record(), that starts from `fit` and has these `changes` to its settings.
+refit <- function(fit, record, changes) UseMethod("refit")
