@@ -18,3 +18,15 @@ factor_shares <- function(fit) {
   products <- crossprod(fit$U) * tcrossprod(paths) / (ncol(paths) * sum(is_modelled(fit)))
   diag(products) / sum(diag(products)) * min(sum(products), 1)
 }
+
+# Standard errors read the model only through the next two.
+
+# The variance of each loading, as a coefficient in its series' regression on the factors: k by d.
+auto_regression_variances <- function(fit) {
+  triangles <- fit$internal$parameters$covariances
+  size <- (sqrt(8 * nrow(triangles) + 1) - 1) / 2
+  t(triangles[cumsum(c(1, size:1))[seq_len(fit$d)], , drop = FALSE])
+}
+
+# The correlation of each series' own part over a typical step.
+own_step_correlations <- function(fit) fit$internal$parameters$own[1, ]

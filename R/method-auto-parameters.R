@@ -12,16 +12,17 @@ parameter_table.fmou_auto <- function(fit) {
   )
 }
 
-parameter_errors.fmou_auto <- function(fit) {
-  effects <- fit$effects
-  with_spread(rbind(
-    if (fit$d > 0) auto_factor_errors(fit), auto_noise_errors(fit),
-    if (!is.null(effects)) error_rows("effect", effects$estimate, -seq_len(nrow(effects)), effects$std.error)
-  ))
+parameter_errors.fmou_auto <- function(fit, multiplier = NULL, joint = FALSE) {
+  with_factors(
+    core_own_noise_errors, fit, output = trusted_data(fit)$output, own_rho = own_step_correlations(fit),
+    own_var = fit$noise$own_var, white_var = replace(fit$noise$white_var, !is_modelled(fit), NA),
+    effects = as.double(fit$effects$estimate), effect_errors = as.double(fit$effects$std.error),
+    multiplier = multiplier, joint = joint
+  )
 }
 
 loading_variances.fmou_auto <- function(fit) {
-  packed_variances(fit$internal$parameters$covariances, fit$d) + fit$U^2 %*% free_mixing(fit, factor_mismatches(fit))
+  with_factors(core_loading_variances, fit, U = fit$U, regression = auto_regression_variances(fit), orthonormal = FALSE)
 }
 
 lagged_variances.fmou_auto <- function(fit, lag, time) {
@@ -44,28 +45,3 @@ fit_overview.fmou_auto <- function(fit) {
   )
 }
 # nolint end
-
-auto_factor_errors <- function(fit) {
-  dynamics <- step_dynamics(fit)
-  found <- process_errors(fit, dynamics$rho, dynamics$sigma2, fit$post_z_var, from_variances = TRUE)
-  rows <- function(link) slot_errors(found, 1, link, atanh(dynamics$rho), -seq_len(fit$d))
-  rbind(rows("correlation"), rows("complement"))
-}
-
-auto_noise_errors <- function(fit) {
-  own <- fit$internal$parameters$own
-  series <- seq_len(ncol(own))
-  weights <- (!is.na(trusted_data(fit)$output)) / fit$noise$white_var
-  found <- process_errors(fit, own[1, ], own[2, ], weights, from_variances = FALSE)
-  counts <- fit$internal$counts
-  present <- is_modelled(fit) & fit$noise$own_var > 0
-  information <- ifelse(present, found$noise_information - (ncol(weights) - counts) / 2, counts / 2)
-  noise_error <- ifelse(is_modelled(fit), 1 / sqrt(pmax(information, 1e-8)), NA)
-  rows <- function(slot, link, centre) {
-    slot_errors(found, slot, link, centre, series, series, ifelse(present, noise_error, NA))
-  }
-  rbind(
-    rows(1, "correlation", atanh(own[1, ])), rows(3, "variance", log(fit$noise$own_var)),
-    error_rows("variance", log(fit$noise$white_var), series, noise_error)
-  )
-}

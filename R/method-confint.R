@@ -51,12 +51,7 @@ vcov.fmou_model_fit <- function(object, ...) {
   table <- parameter_table(fit)
   what <- paste("The covariance of", count_of(nrow(table), "parameter"))
   check_memory(40 * nrow(table)^2, what, "Use tidy() for their standard errors.")
-  errors <- parameter_errors(fit)
-  alike <- function(groups) outer(groups, groups, function(a, b) !is.na(a + b) & a == b)
-  covariance <- alike(errors$process) * errors$own[, errors$slot] + alike(errors$noise) * tcrossprod(errors$shared)
-  effects <- errors$link == "effect"
-  covariance[outer(effects, effects, "&") & !alike(errors$noise)] <- NA
-  covariance <- covariance * tcrossprod(link_slopes(fit, errors, table$estimate))
+  covariance <- nan_as_na(parameter_errors(fit, joint = TRUE)$covariance)
   `dimnames<-`(covariance, rep(list(parameter_names(table)), 2))
 }
 

@@ -33,8 +33,8 @@ reading_sampler <- function(fit) UseMethod("reading_sampler")
 # A row for each coefficient: its `term`, `factor`, `estimate` and perhaps `series`.
 parameter_table <- function(fit) UseMethod("parameter_table")
 
-# The errors of those coefficients, as R/method-errors.R describes them.
-parameter_errors <- function(fit) UseMethod("parameter_errors")
+# Those coefficients' `std_error`, with a `multiplier` their `lower` and `upper`, and if `joint` their `covariance`.
+parameter_errors <- function(fit, multiplier = NULL, joint = FALSE) UseMethod("parameter_errors")
 
 # The variance of each estimated loading: k by d.
 loading_variances <- function(fit) UseMethod("loading_variances")

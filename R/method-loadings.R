@@ -20,30 +20,3 @@ loading_table <- function(fit, multiplier) {
   }
   table
 }
-
-# A loading errs as a regression on the factors does, and also because the factors may be mixed with each other.
-factor_mismatches <- function(fit) {
-  dynamics <- step_dynamics(fit)
-  core_mismatches(
-    rho = dynamics$rho, sigma2 = dynamics$sigma2, tau2 = fit$tau2, by_time = fit$post_z_var,
-    steps = time_steps(fit$internal$layout$positions)$steps
-  )
-}
-
-# The variance of an angle that could be anywhere within an eighth of a turn, beyond which two factors swap names.
-widest_mixing <- pi^2 / 48
-
-# The variance of the angle by which each pair of orthonormal loadings may be turned.
-rotation_mixing <- function(mismatches) {
-  `diag<-`(1 / pmax(mismatches + t(mismatches), 1 / widest_mixing), 0)
-}
-
-# Free loadings can take any share of each other, and the size of each trades against its factor's.
-free_mixing <- function(fit, mismatches) {
-  times <- ncol(fit$post_z_var)
-  determinants <- times * (mismatches + t(mismatches)) + mismatches * t(mismatches)
-  mixing <- 1 / pmax(determinants / (times + t(mismatches)), 1 / widest_mixing)
-  dynamics <- step_dynamics(fit)
-  sizes <- process_errors(fit, dynamics$rho, dynamics$sigma2, fit$post_z_var, from_variances = TRUE)$covariance[9, ]
-  `diag<-`(mixing, pmin(sizes / 4, 1))
-}

@@ -8,37 +8,30 @@ NULL
 `$.fmou_fit` <- `$.fmou_model_fit`
 #' @export
 `$.fmou_auto` <- `$.fmou_model_fit`
-
 #' @export
 as.data.frame.fmou_fit <- as.data.frame.fmou_model_fit
 #' @export
 as.data.frame.fmou_auto <- as.data.frame.fmou_model_fit
-
 #' @export
 augment.fmou_fit <- augment.fmou_model_fit
 #' @export
 augment.fmou_auto <- augment.fmou_model_fit
-
 #' @export
 confint.fmou_fit <- confint.fmou_model_fit
 #' @export
 confint.fmou_auto <- confint.fmou_model_fit
-
 #' @export
 glance.fmou_fit <- glance.fmou_model_fit
 #' @export
 glance.fmou_auto <- glance.fmou_model_fit
-
 #' @export
 tidy.fmou_fit <- tidy.fmou_model_fit
 #' @export
 tidy.fmou_auto <- tidy.fmou_model_fit
-
 #' @export
 update.fmou_fit <- update.fmou_model_fit
 #' @export
 update.fmou_auto <- update.fmou_model_fit
-
 #' @export
 vcov.fmou_fit <- vcov.fmou_model_fit
 #' @export

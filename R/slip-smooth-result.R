@@ -7,9 +7,10 @@ new_smooth_estimate <- function(problem, fit, read, linear, posterior) {
   whole <- slip_changes(linear, 1, length(columns))
   series_scale <- replace(rep(NA_real_, length(read)), read, fit$series_scale)
   wild <- cbind(which(read)[fit$wild_series], fit$wild_times)
-  signal <- with_offsets(
-    from_start(problem$G, spanned = all(read)), replace(problem$output, wild, NA),
-    fit$scales$white_sd * series_scale
+  signal <- from_start(problem$G, spanned = all(read))
+  signal <- core_add_offsets(
+    mean = signal$mean, lower = signal$lower, upper = signal$upper, output = replace(problem$output, wild, NA),
+    noise_reach = multiplier_95 * fit$scales$white_sd * series_scale
   )
   parameters <- c(fit$scales, list(series_scale = stats::setNames(series_scale, rownames(problem$output))))
   sampler <- fit$sampling[c("mixed", "r_hat", "effective_draws", "acceptance")]
@@ -23,17 +24,6 @@ new_smooth_estimate <- function(problem, fit, read, linear, posterior) {
       sampler = if (!is.null(sampler)) c(sampler, list(draws = length(posterior$thresholds)))
     )
   )
-}
-
-# The slip's `signal`, moved to the level of each series' `readings`, whose white noise has these `deviations`.
-with_offsets <- function(signal, readings, deviations) {
-  counts <- rowSums(!is.na(readings))
-  offsets <- ifelse(counts > 0, rowMeans(readings - signal$mean, na.rm = TRUE), 0)
-  # The slip is known to start at zero, but an offset still takes on the signal's error over the whole record.
-  least <- ifelse(counts > 0, rowMeans(signal$upper - signal$lower) / 2, 0)
-  widen <- function(reach) sqrt(pmax(reach, least)^2 + ifelse(counts > 0, (multiplier_95 * deviations)^2 / counts, 0))
-  mean <- signal$mean + offsets
-  list(mean = mean, lower = mean - widen(signal$mean - signal$lower), upper = mean + widen(signal$upper - signal$mean))
 }
 
 slip_outliers <- function(problem, wild, fitted) {

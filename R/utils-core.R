@@ -9,8 +9,11 @@ core_bands <- function(...) call_core("bands", ...)
 core_factors_at <- function(...) call_core("factors_at", ...)
 core_smooth <- function(...) call_core("smooth", ...)
 core_filter <- function(...) call_core("filter", ...)
-core_dynamics_errors <- function(...) call_core("dynamics_errors", ...)
-core_mismatches <- function(...) call_core("mismatches", ...)$value
+core_shared_noise_errors <- function(...) call_core("shared_noise_errors", ...)
+core_own_noise_errors <- function(...) call_core("own_noise_errors", ...)
+core_regression_variances <- function(...) call_core("regression_variances", ...)$value
+core_loading_variances <- function(...) call_core("loading_variances", ...)$value
+core_add_offsets <- function(...) call_core("add_offsets", ...)
 core_draw_loadings <- function(...) call_core("draw_loadings", ..., seed = draw_seed())
 core_draw_series <- function(...) call_core("draw_series", ..., seed = draw_seed())
 sum_of_squares <- function(x) call_core("sum_of_squares", x = x)$value

@@ -12,6 +12,7 @@ exercise <- function() {
   list(
     simulate(objects$automatic, seed = 1), update(objects$automatic)$U,
     lapply(objects[c("dated_fit", "automatic")], function(fit) list(augment(fit), vcov(fit), tidy(fit, "loadings"))),
+    confint(objects$automatic), tidy(objects$fit, "loadings"), objects$smooth$mean_obs_95lb,
     lapply(objects, answers_from), predict(objects$fit, newdata = gappy), fit.fmou(fmou(output, 2, U0 = diag(5))),
     fit.fmou(in_blocks(output))$U, fit.fmou(in_blocks(gappy), M = 1)$U,
     fit.fmou(fmou(gappy, 5, U0 = diag(5), times = sqrt(seq_len(ncol(gappy)))), M = 1)

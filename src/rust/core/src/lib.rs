@@ -1,6 +1,6 @@
 //! The numerical core of the R package fmou. It knows nothing of R.
 //!
-//! Matrices have a column for each time. [`linalg`], [`process`] and [`kalman`] know no model;
+//! Matrices have a column for each time. [`linalg`], [`process`], [`kalman`] and [`inference`] know no model;
 //! [`fmou`], [`panel`], [`rivals`] and [`slip`] build theirs on them.
 
 mod anderson;
@@ -9,6 +9,7 @@ mod dynamics;
 pub mod em;
 mod error;
 pub mod fmou;
+pub mod inference;
 pub mod kalman;
 mod lanes;
 pub mod linalg;

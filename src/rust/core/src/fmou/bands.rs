@@ -18,6 +18,29 @@ pub enum LoadingError<'a> {
     BySeries(MatRef<'a, f64>),
 }
 
+impl LoadingError<'_> {
+    /// The variance of each of the `loadings`.
+    pub fn variances(self, loadings: LoadingMatrix<'_>, runtime: &Runtime) -> Result<Mat<f64>> {
+        let (rows, count) = loadings.shape();
+        match self {
+            Self::Shared { fitted, noise_variance } => {
+                let (inverse, unexplained) = (inverse_moments(fitted, count, runtime)?, loadings.unexplained());
+                Ok(Mat::from_fn(rows, count, |i, l| noise_variance * unexplained[i] * inverse.view()[(l, l)]))
+            }
+            Self::BySeries(covariances) => {
+                let size = covariance_size(covariances, rows, count)?;
+                Ok(Mat::from_fn(rows, count, |i, l| covariances[(packed::index(size, l, l), i)]))
+            }
+        }
+    }
+}
+
+/// The order of each series' covariance matrix, which is one more than the `count` of factors if it covers the level.
+fn covariance_size(covariances: MatRef<'_, f64>, rows: usize, count: usize) -> Result<usize> {
+    let size = count + usize::from(covariances.nrows() != packed::length(count));
+    require(covariances.shape() == (packed::length(size), rows), "the fit's shapes differ").map(|()| size)
+}
+
 /// How much too small the variances come out, because the loadings and levels use up degrees of freedom.
 pub fn variance_inflation(readings: usize, series: usize, factors: usize, centred: bool) -> f64 {
     let used = (factors + usize::from(centred)) * series.saturating_sub(factors);
@@ -181,9 +204,8 @@ fn loading_term(
     let (fitted, noise_variance) = match error {
         LoadingError::Shared { fitted, noise_variance } => (fitted, noise_variance),
         LoadingError::BySeries(covariances) => {
-            let size = count + usize::from(covariances.nrows() != packed::length(count));
+            let size = covariance_size(covariances, rows, count)?;
             let (pairs, joint): (Vec<_>, _) = (packed::pairs(size).collect(), factors.is_joint()?);
-            require(covariances.shape() == (pairs.len(), rows), "the fit's shapes differ")?;
             // In a gap the factors are uncertain too, and the two errors multiply.
             let variance = |(a, b): (usize, usize), t: usize| match (a < count, joint) {
                 (true, true) => doubled((a, b), |_| 1.0) * factors.variances[(b * count + a, t)],
@@ -195,6 +217,15 @@ fn loading_term(
             return Ok(Term(covariances.transpose().to_owned(), TermRight::Owned(right)));
         }
     };
+    let moments = inverse_moments(fitted, count, runtime)?;
+    let weighted = product(moments.view(), means, runtime)?;
+    let leverage = |t: usize| weighted.col_as_slice(t).iter().zip(means.col(t).iter()).map(|(a, b)| a * b).sum::<f64>();
+    let unexplained = MatRef::from_column_major_slice(&loadings.unexplained(), rows, 1).to_owned();
+    Ok(Term(unexplained, TermRight::Owned(Mat::from_fn(1, times, |_, t| noise_variance * leverage(t)))))
+}
+
+/// `(ZZ')^-1` for `count` factors.
+fn inverse_moments(fitted: Marginals<'_>, count: usize, runtime: &Runtime) -> Result<Panel> {
     require(fitted.means.nrows() == count && !fitted.is_joint()?, "the fit's shapes differ")?;
     let mut moments = Panel::copy_of(gram(fitted.means, runtime)?.as_ref());
     for l in 0..count {
@@ -203,10 +234,7 @@ fn loading_term(
         *square = *square * (1.0 + 1e-12) + 1e-10 * fitted.variances[(l, 0)];
     }
     invert_positive(&mut moments).ok_or(Error::Decomposition("inverse of the factors' second moments"))?;
-    let weighted = product(moments.view(), means, runtime)?;
-    let leverage = |t: usize| weighted.col_as_slice(t).iter().zip(means.col(t).iter()).map(|(a, b)| a * b).sum::<f64>();
-    let unexplained = MatRef::from_column_major_slice(&loadings.unexplained(), rows, 1).to_owned();
-    Ok(Term(unexplained, TermRight::Owned(Mat::from_fn(1, times, |_, t| noise_variance * leverage(t)))))
+    Ok(moments)
 }
 
 fn column_mut(matrix: MatMut<'_, f64>, t: usize) -> &mut [f64] {
