@@ -10,7 +10,7 @@ find_doubts <- function(model, estimate) {
     noise <- core_noise(NULL, model$noise_var, model$standard$scaling, left_out(model))
     list(output = model$standard$output, noise_var = noise$noise_var)
   }
-  found <- do.call(core_doubts, c(readings, posterior, estimate[c("levels", "rho", "sigma2", "sigma0_2")], list(
+  found <- do.call(core_diagnostics, c(readings, posterior, estimate[c("levels", "rho", "sigma2", "sigma0_2")], list(
     U = if (model$est_U0) estimate$U else model$U0[, seq_along(estimate$rho), drop = FALSE],
     estimated = model$est_U0, centred = isTRUE(model$center), threads = 1L
   )))

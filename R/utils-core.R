@@ -1,7 +1,7 @@
 # The only file that calls Rust. Each routine takes one named list, and reports a failure as a value.
 
 core_fit <- function(...) call_core("fit", ...)
-core_doubts <- function(...) call_core("doubts", ...)
+core_diagnostics <- function(...) call_core("diagnostics", ...)
 core_plan <- function(...) call_core("plan", ...)
 core_rescale_dynamics <- function(...) call_core("rescale_dynamics", ...)
 core_level_variances <- function(...) call_core("level_variances", ...)$value

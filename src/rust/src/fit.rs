@@ -41,7 +41,7 @@ pub fn fit(arguments: &Arguments) -> Result<List> {
 }
 
 /// Signs that the data are not from the model. It is too little work to share among threads.
-pub fn doubts(arguments: &Arguments) -> Result<List> {
+pub fn diagnostics(arguments: &Arguments) -> Result<List> {
     let factors = arguments.factors()?;
     let posterior = marginals(arguments, "z_mean", "z_var")?;
     let fit = Suspect {
@@ -55,7 +55,7 @@ pub fn doubts(arguments: &Arguments) -> Result<List> {
         centred: arguments.flag("centred")?,
     };
     let readings = arguments.get("output").map(|_| readings(arguments)).transpose()?;
-    let found = fmou::doubts(fit, readings, &Runtime::default())?;
+    let found = fmou::diagnostics(fit, readings, &Runtime::default())?;
     let [ratio, persistence] = [found.variance_ratio, found.persistence].map(|size| size.map_or(r!(NULL), Robj::from));
     Ok(list!(levels = found.levels, variance_ratio = ratio, persistence = persistence))
 }

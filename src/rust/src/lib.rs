@@ -31,7 +31,7 @@ fn dispatch(routine: &str, arguments: &Arguments) -> Result<List> {
         "answer" => blocks::answer(arguments),
         "triangular_factor" => blocks::triangular_factor(arguments),
         "fit" => fit::fit(arguments),
-        "doubts" => fit::doubts(arguments),
+        "diagnostics" => fit::diagnostics(arguments),
         "plan" => fit::plan(arguments),
         "rescale_dynamics" => fit::rescale_dynamics(arguments),
         "sum_of_squares" => inspect::sum_of_squares(arguments),

@@ -8,7 +8,7 @@ use super::coupled::{start_of_copy, Local, Parameters, Source};
 use super::decoupled::Stepper;
 use super::estimate::iterate;
 use super::loadings::{Drift, Loadings, Projection};
-use super::momentum::Momentum;
+use super::nesterov::NesterovLoadings;
 use super::start::weighted_floor;
 use super::{Model, Settings};
 use crate::data::{Summary, Variances};
@@ -68,14 +68,14 @@ pub fn beginning(
         levels: model.free_levels.then(|| vec![0.0; series]),
         cross: Panel::zeros(count, series),
         polar: Polar::new(count),
-        momentum: Momentum::new(count),
+        nesterov: NesterovLoadings::new(count),
     };
     let mut projection = Projection::by_subtraction(Panel::copy_of(inside.as_ref()), total);
     projection.outside /= share * share;
     let noisier = Model { noise_variance: model.noise_variance.map(|noise| noise / share), ..*model };
     let mut stepper = Stepper::new(&noisier, settings, &mut filled, projection, total, runtime)?;
-    // A filling cannot be undone, so the loadings have a momentum of their own.
-    stepper.inertia = None;
+    // A filling cannot be undone, so the loadings are accelerated on their own.
+    stepper.nesterov = None;
     stepper.state.readings = summary.count() as f64;
     // The objective counts from the first filling, so that step must not be compared with the start.
     stepper.step(false, runtime)?;
@@ -96,7 +96,7 @@ struct Filled<'a> {
     levels: Option<Vec<f64>>,
     cross: Panel,
     polar: Polar,
-    momentum: Momentum,
+    nesterov: NesterovLoadings,
 }
 
 impl Loadings for Filled<'_> {
@@ -109,7 +109,7 @@ impl Loadings for Filled<'_> {
     ) -> Result<Option<Drift>> {
         self.cross.set_product(factors, self.data.view().transpose(), runtime)?;
         self.polar.factor(&mut self.transposed, &self.cross, runtime)?;
-        self.momentum.carry(&mut self.transposed, runtime)?;
+        self.nesterov.carry(&mut self.transposed, runtime)?;
         let (series, times) = self.values.shape();
         let loadings: Mat<f64> = self.transposed.view().transpose().to_owned();
         let (width, zeros) = ((TILE / series).max(16), vec![0.0; series]);

@@ -40,11 +40,12 @@ fn one_by_one(
         for ((move_into, mean, variance), column) in states.iter_mut().zip(&columns) {
             let arrival = move_into(t);
             let before = (arrival.transition[0][0] * *mean, arrival.spread(&[[*variance]])[0][0]);
-            let (weight, pull) = column.iter().fold((0.0, 0.0), |(weight, pull), &(i, u)| {
-                (weight + u * u * present[i].1, pull + u * present[i].1 * present[i].0)
-            });
+            let (weight, information_vector) =
+                column.iter().fold((0.0, 0.0), |(weight, information_vector), &(i, u)| {
+                    (weight + u * u * present[i].1, information_vector + u * present[i].1 * present[i].0)
+                });
             let total = noise + weight * before.1;
-            (*mean, *variance) = ((noise * before.0 + pull * before.1) / total, noise / total * before.1);
+            (*mean, *variance) = ((noise * before.0 + information_vector * before.1) / total, noise / total * before.1);
             let shown = if running.with_present { (*mean, *variance) } else { before };
             for &(i, u) in column {
                 running.means[(i, t)] += u * shown.0;

@@ -64,9 +64,9 @@ pub fn absorb(levels: &mut [f64], transposed: &Panel, means: MatRef<'_, f64>, fa
     let own_level = |(l, factor): (usize, &Ou)| {
         let (mut sum, mut weight) = (means[(l, 0)] / factor.initial_variance, factor.initial_variance.recip());
         for (t, &group) in timeline.groups.iter().enumerate() {
-            let (decay, pull) = (decays[(l, group)], (1.0 - decays[(l, group)]) / added[(l, group)]);
-            sum += pull * (means[(l, t + 1)] - decay * means[(l, t)]);
-            weight += pull * (1.0 - decay);
+            let (decay, coefficient) = (decays[(l, group)], (1.0 - decays[(l, group)]) / added[(l, group)]);
+            sum += coefficient * (means[(l, t + 1)] - decay * means[(l, t)]);
+            weight += coefficient * (1.0 - decay);
         }
         Some(sum / weight).filter(|level| level.is_finite()).unwrap_or(0.0)
     };

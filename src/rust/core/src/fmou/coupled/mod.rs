@@ -4,7 +4,7 @@
 
 mod blocks;
 mod covariances;
-mod leap;
+mod extrapolation;
 mod levels;
 mod loadings;
 mod proposal;

@@ -1,6 +1,6 @@
 //! One iteration on weighted readings.
 
-use super::leap::{Leaps, Precision};
+use super::extrapolation::{Extrapolator, Precision};
 use super::levels::{absorb, given_levels, profile, with_constant, with_row};
 use super::loadings::{rise_between, Ascent};
 use super::proposal::{self, Lagrangian, Proposal, ProposedInformation};
@@ -44,7 +44,7 @@ pub struct Stepper<'a> {
     polar: Polar,
     limits: Limits,
     rotates: bool,
-    leaps: Option<Leaps>,
+    extrapolator: Option<Extrapolator>,
 }
 
 impl<'a> Stepper<'a> {
@@ -82,8 +82,8 @@ impl<'a> Stepper<'a> {
             polar: Polar::new(count),
             limits,
             rotates: settings.method == Method::Refined && model.loadings.is_none() && count > 1,
-            leaps: (settings.hastens() && settings.max_iterations > PLAIN_FIT)
-                .then(|| Leaps::new(settings.least_rise(count), model.loadings.is_none())),
+            extrapolator: (settings.hastens() && settings.max_iterations > PLAIN_FIT)
+                .then(|| Extrapolator::new(settings.least_rise(count), model.loadings.is_none())),
         };
         stepper.smooth(runtime)?;
         Ok(stepper)
@@ -155,8 +155,9 @@ impl<'a> Stepper<'a> {
             }
         };
         if self.proposes {
-            let pull = product(end.gradient.view(), end.loadings.view().transpose(), runtime)?;
-            self.lagrangian.multipliers = Panel::copy_of(((&pull + pull.transpose()) * Scale(0.5)).as_ref());
+            let projected_gradient = product(end.gradient.view(), end.loadings.view().transpose(), runtime)?;
+            self.lagrangian.multipliers =
+                Panel::copy_of(((&projected_gradient + projected_gradient.transpose()) * Scale(0.5)).as_ref());
         }
         (self.transposed, self.levels) = (end.loadings, levels);
         Ok(fall)
@@ -208,7 +209,7 @@ impl<'a> Stepper<'a> {
     }
 
     /// Goes beyond the M step where that raises the likelihood by enough to go on. Only a plain step can end the fit.
-    fn leap(&mut self, leaps: &mut Leaps, runtime: &Runtime) -> Result<()> {
+    fn extrapolate(&mut self, extrapolator: &mut Extrapolator, runtime: &Runtime) -> Result<()> {
         let (before, start) = (self.objective().value, self.parameters());
         let rotation = self.maximise(runtime)?;
         if let Some(levels) = &mut self.levels {
@@ -221,19 +222,19 @@ impl<'a> Stepper<'a> {
         let share = readings / (self.model.series as f64 * times as f64);
         let weight = share * self.source.summary().mean_weight() / end.noise_variance;
         let precision = Precision { total: &self.lagrangian.total, weight, times, readings };
-        if let Some(mut further) = leaps.beyond([&start, &end], &precision, &self.limits, runtime)? {
+        if let Some(mut further) = extrapolator.beyond([&start, &end], &precision, &self.limits, runtime)? {
             further.noise_variance = further.noise_variance.max(self.state.noise_floor.min(end.noise_variance));
             let rose = match self.smooth_at(further, runtime) {
                 Err(Error::Decomposition(_) | Error::NotFinite) => false,
-                outcome => outcome.map(|()| self.objective().value > before + leaps.least_rise)?,
+                outcome => outcome.map(|()| self.objective().value > before + extrapolator.least_rise)?,
             };
-            leaps.note_leap(rose);
+            extrapolator.note_extrapolation(rose);
             if rose {
                 return Ok(());
             }
         }
         self.smooth_at(end, runtime)?;
-        leaps.note_plain_step(self.objective().value - before);
+        extrapolator.note_plain_step(self.objective().value - before);
         Ok(())
     }
 }
@@ -248,9 +249,9 @@ fn total(seconds: &Panel, count: usize, runtime: &Runtime) -> Result<Panel> {
 
 impl Step for Stepper<'_> {
     fn step(&mut self, measure: bool, runtime: &Runtime) -> Result<Option<f64>> {
-        if let Some(mut leaps) = self.leaps.take() {
-            self.leap(&mut leaps, runtime)?;
-            self.leaps = Some(leaps);
+        if let Some(mut extrapolator) = self.extrapolator.take() {
+            self.extrapolate(&mut extrapolator, runtime)?;
+            self.extrapolator = Some(extrapolator);
             return Ok(None);
         }
         let old = measure.then(|| (self.transposed.clone(), self.posterior.means.clone()));

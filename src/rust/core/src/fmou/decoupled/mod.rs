@@ -4,7 +4,7 @@
 //! smoother for each factor.
 
 mod condensed;
-mod inertia;
+mod nesterov;
 mod rotation;
 mod route;
 mod step;

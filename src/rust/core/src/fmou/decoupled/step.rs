@@ -1,6 +1,6 @@
 //! One iteration on projected data.
 
-use super::inertia::Inertia;
+use super::nesterov::NesterovMeans;
 use super::rotation::Rotations;
 use crate::dynamics::{standardised_squares, Limits};
 use crate::em::{Objective, Step};
@@ -23,7 +23,7 @@ pub struct Stepper<'a> {
     moments: Vec<Moments>,
     rotations: Option<Rotations>,
     /// With the rise in the likelihood at which EM stops.
-    pub inertia: Option<(Inertia, f64)>,
+    pub nesterov: Option<(NesterovMeans, f64)>,
     limits: Limits,
     estimates_noise: bool,
     fixed_loadings: bool,
@@ -62,8 +62,8 @@ impl<'a> Stepper<'a> {
             projection,
             moments: Vec::new(),
             rotations: rotates.then(|| Rotations::new(count, times)),
-            inertia: (settings.hastens() && model.loadings.is_none())
-                .then(|| (Inertia::default(), settings.least_rise(count))),
+            nesterov: (settings.hastens() && model.loadings.is_none())
+                .then(|| (NesterovMeans::default(), settings.least_rise(count))),
             limits,
             estimates_noise: model.noise_variance.is_none(),
             fixed_loadings: model.loadings.is_some(),
@@ -111,11 +111,11 @@ impl<'a> Stepper<'a> {
         Ok(drift)
     }
 
-    /// Advances with inertia, and says whether that raised the likelihood above `before` by enough to go on. If not it
+    /// Takes a Nesterov step, and says whether that raised the likelihood above `before` by enough to go on. If not it
     /// is undone, so that only a plain step can end the fit.
     fn advance_further(&mut self, before: f64, runtime: &Runtime) -> Result<bool> {
-        let Some((inertia, least)) = &mut self.inertia else { return Ok(false) };
-        let Some(carried) = inertia.carry(&self.means) else { return Ok(false) };
+        let Some((nesterov, least)) = &mut self.nesterov else { return Ok(false) };
+        let Some(carried) = nesterov.carry(&self.means) else { return Ok(false) };
         let (wanted, state, moments) = (before + *least, self.state.clone(), self.moments.clone());
         self.advance(Some(&carried), false, runtime)?;
         if self.objective().value > wanted {
@@ -124,7 +124,7 @@ impl<'a> Stepper<'a> {
         }
         std::mem::swap(&mut self.means, &mut self.earlier_means);
         (self.state, self.moments) = (state, moments);
-        self.inertia.iter_mut().for_each(|(inertia, _)| inertia.rest());
+        self.nesterov.iter_mut().for_each(|(nesterov, _)| nesterov.rest());
         Ok(false)
     }
 }

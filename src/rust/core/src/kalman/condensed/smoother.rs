@@ -112,7 +112,7 @@ impl WithSimd for Smoother<'_> {
         for (l, factor) in factors.iter().enumerate() {
             let (filter, projected) = (Filter::new(factor, noise), projected.column(l));
             let gains = smoothed.gains.column_mut(l);
-            let [variance, step_variance, corner, pull, step_pull, first, last] =
+            let [variance, step_variance, corner, square_corner, step_square_corner, first, last] =
                 set_gains(simd, gains, &filter, record, &projected[series * count..]);
             let [growths, shares] = filter.ends(corner);
 
@@ -128,12 +128,12 @@ impl WithSimd for Smoother<'_> {
             let (first, last, share) = (at_end(first, growths[0]), at_end(last, growths[1]), shares[0] + shares[1]);
             // A reflection repeats each end, which adds a step of twice its size if the sign is negative.
             let reflected = (1.0 - factor.sign()) * (first + last);
-            let variance = noise * (variance - share * pull);
+            let variance = noise * (variance - share * square_corner);
             smoothed.moments[l] = Moments {
                 first,
                 last,
                 inner: (squares + variance - first - last).max(0.0),
-                steps: (steps + noise * (step_variance - share * step_pull) - reflected).max(0.0),
+                steps: (steps + noise * (step_variance - share * step_square_corner) - reflected).max(0.0),
                 sign: factor.sign(),
                 variance,
                 errors: 0.0,

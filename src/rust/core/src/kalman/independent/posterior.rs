@@ -23,19 +23,19 @@ pub fn posterior<const N: usize>(
     timeline: &Timeline,
     reading: impl Fn(usize) -> (f64, f64),
 ) -> Vec<Marginal<N>> {
-    let (mut precision, mut pull, mut move_into) = ([[0.0; N]; N], [0.0; N], timeline.moves(process));
+    let (mut precision, mut information_vector, mut move_into) = ([[0.0; N]; N], [0.0; N], timeline.moves(process));
     let mut chain = Vec::with_capacity(timeline.times());
     for t in (0..timeline.times()).rev() {
         let (Move { transition, innovation }, (value, weight)) = (move_into(t), reading(t));
-        (precision[0][0], pull[0]) = (precision[0][0] + weight, pull[0] + weight * value);
+        (precision[0][0], information_vector[0]) = (precision[0][0] + weight, information_vector[0] + weight * value);
         let mut stiffness = product(&innovation, &precision);
         (0..N).for_each(|i| stiffness[i][i] += 1.0);
         let shrink = inverse(stiffness);
         let given =
             Move { transition: product(&shrink, &transition), innovation: product(&innovation, &transposed(&shrink)) };
-        chain.push((given, apply(&given.innovation, &pull)));
+        chain.push((given, apply(&given.innovation, &information_vector)));
         precision = product(&transposed(&transition), &product(&precision, &given.transition));
-        pull = apply(&transposed(&given.transition), &pull);
+        information_vector = apply(&transposed(&given.transition), &information_vector);
     }
 
     let mut marginals: Vec<Marginal<N>> = Vec::with_capacity(chain.len());

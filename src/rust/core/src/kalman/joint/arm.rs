@@ -82,19 +82,25 @@ pub struct Message {
     /// Its columns follow one another, and only its lower triangle counts.
     precision: Vec<f64>,
     /// Padded.
-    pull: Vec<f64>,
+    information_vector: Vec<f64>,
     /// Of the times that have been passed.
     pub log_determinant: f64,
 }
 
 impl Message {
     pub fn none(size: usize) -> Self {
-        Self { precision: vec![0.0; size * size], pull: vec![0.0; size + MAX_LANES], log_determinant: 0.0 }
+        Self {
+            precision: vec![0.0; size * size],
+            information_vector: vec![0.0; size + MAX_LANES],
+            log_determinant: 0.0,
+        }
     }
 
     pub fn plus(mut self, other: &Self) -> Self {
         let precisions = self.precision.iter_mut().zip(&other.precision);
-        precisions.chain(self.pull.iter_mut().zip(&other.pull)).for_each(|(sum, part)| *sum += part);
+        precisions
+            .chain(self.information_vector.iter_mut().zip(&other.information_vector))
+            .for_each(|(sum, part)| *sum += part);
         Self { log_determinant: self.log_determinant + other.log_determinant, ..self }
     }
 }
@@ -176,8 +182,9 @@ impl WithShape for Inward<'_, '_> {
         let [matrices, vectors, decays, priors] =
             [matrices, vectors, &problem.decays, &problem.precisions].map(Tails::of);
         let [mut precision, mut spread, mut gain, mut link, mut shift] = shape.squares(&mut room);
-        let [mut ties, mut diagonal] = [(); 2].map(|()| message.pull.clone());
-        let (pull, ties, diagonal) = (&mut message.pull[..], &mut ties[..], &mut diagonal[..size]);
+        let [mut ties, mut diagonal] = [(); 2].map(|()| message.information_vector.clone());
+        let (information_vector, ties, diagonal) =
+            (&mut message.information_vector[..], &mut ties[..], &mut diagonal[..size]);
         precision.load(&message.precision);
         for distance in (0..arm.times.len()).rev() {
             runtime.check()?;
@@ -193,11 +200,11 @@ impl WithShape for Inward<'_, '_> {
             message.log_determinant +=
                 set_spread(shape, &mut spread, &precision, priors)? - problem.log_determinants[arrival];
             for v in 0..height {
-                shape.set(pull, v, shape.get(pull, v) + shape.get(vectors.at(t), v));
+                shape.set(information_vector, v, shape.get(information_vector, v) + shape.get(vectors.at(t), v));
                 shape.set(ties, v, shape.get(decays, v) * shape.get(priors, v));
             }
             for v in 0..height {
-                shape.set(offset, v, spread.apply(pull, v));
+                shape.set(offset, v, spread.apply(information_vector, v));
             }
             spread.store(arm.variances.at(at));
             if arm.side == Side::Root {
@@ -210,7 +217,7 @@ impl WithShape for Inward<'_, '_> {
             }
             for v in 0..height {
                 let linked = if links.is_some() { link.apply(offset, v) } else { shape.splat(0.0) };
-                shape.set(pull, v, shape.get(ties, v) * shape.get(offset, v) - linked);
+                shape.set(information_vector, v, shape.get(ties, v) * shape.get(offset, v) - linked);
             }
             for (j, diagonal) in diagonal.iter_mut().enumerate() {
                 let learnt = match spread.entry(j, j) * priors[j] {

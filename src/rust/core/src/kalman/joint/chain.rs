@@ -25,9 +25,9 @@ impl Chain {
         self.square(self.gains.column(t - 1))
     }
 
-    /// The covariance of the whole path, times `pulls`.
-    pub fn covariance_times(&self, pulls: Mat<f64>) -> Mat<f64> {
-        let path = Panel::copy_of(pulls.as_ref());
+    /// The covariance of the whole path, times `vectors`.
+    pub fn covariance_times(&self, vectors: Mat<f64>) -> Mat<f64> {
+        let path = Panel::copy_of(vectors.as_ref());
         dispatch(Walk { gains: &self.gains, root: 0, path, spreads: Some(&self.spreads) })
     }
 
@@ -62,7 +62,7 @@ struct Walk<'a> {
     gains: &'a Panel,
     root: usize,
     path: Panel,
-    /// With these `path` holds pulls, from which the draws are found first. The root is then the first time.
+    /// With these `path` holds information vectors, which first give the draws. The root is then the first time.
     spreads: Option<&'a Panel>,
 }
 
@@ -79,12 +79,12 @@ impl WithSimd for Walk<'_> {
             let (earlier, own) = path.split_at_mut(t * stride);
             if t > 0 {
                 square.load(&gains[(t - 1) * step..]);
-                for (j, pull) in earlier[(t - 1) * stride..][..size].iter_mut().enumerate() {
+                for (j, entry) in earlier[(t - 1) * stride..][..size].iter_mut().enumerate() {
                     let mut sum = shape.splat(0.0);
                     for v in 0..shape.height() {
                         sum = square.get(v, j).mul_add(shape.get(own, v), sum);
                     }
-                    *pull += sum.sum();
+                    *entry += sum.sum();
                 }
             }
             square.load(&spreads[t * step..]);

@@ -32,7 +32,7 @@ struct Node<'a, const N: usize> {
 /// What the readings say of one time's draw.
 struct Message {
     precision: Panel,
-    pull: Vec<f64>,
+    information_vector: Vec<f64>,
     /// Of the times that have been passed.
     log_determinant: f64,
 }
@@ -40,10 +40,10 @@ struct Message {
 impl<const N: usize> Node<'_, N> {
     /// Adds the time's own readings to `message`, and finds the draw, whose variance it leaves in `inverse`.
     fn condition(&mut self, message: &mut Message, inverse: &mut Panel, information: &Information) -> Result<()> {
-        let (Message { precision, pull, log_determinant }, roots) = (message, &self.arrival.roots);
+        let (Message { precision, information_vector, log_determinant }, roots) = (message, &self.arrival.roots);
         let ((entries, stride), mut read) = (precision.entries_mut(), information.matrices.column(self.time));
         for (j, (root, value)) in roots.iter().zip(information.vectors.column(self.time)).enumerate() {
-            pull[j] += root[0][0] * value;
+            information_vector[j] += root[0][0] * value;
             let (column, rest) = read.split_at(roots.len() - j);
             for ((sum, entry), other) in entries[j * stride + j..].iter_mut().zip(column).zip(&roots[j..]) {
                 *sum += entry * root[0][0] * other[0][0];
@@ -52,7 +52,7 @@ impl<const N: usize> Node<'_, N> {
         }
         *log_determinant += invert_into(inverse, precision)?;
         self.mean.fill(0.0);
-        add_product(self.mean, inverse.entries(), pull);
+        add_product(self.mean, inverse.entries(), information_vector);
         self.diagonal.iter_mut().enumerate().for_each(|(i, entry)| *entry = inverse.column(i)[i]);
         // Where little is learnt the difference cancels, and the equal product does not. Only the precision's lower
         // triangle is complete.
@@ -110,7 +110,8 @@ pub fn smooth<const N: usize>(
 /// Runs backward, and gives the log determinant.
 fn filter<const N: usize>(nodes: &mut [Node<'_, N>], information: &Information, runtime: &Runtime) -> Result<f64> {
     let size = nodes[0].mean.len();
-    let mut message = Message { precision: Panel::zeros(size, size), pull: vec![0.0; size], log_determinant: 0.0 };
+    let mut message =
+        Message { precision: Panel::zeros(size, size), information_vector: vec![0.0; size], log_determinant: 0.0 };
     let (mut inverse, mut back) = (Panel::zeros(size, size), Blocks::<N>::new());
     for t in (0..nodes.len()).rev() {
         runtime.check()?;
@@ -120,7 +121,7 @@ fn filter<const N: usize>(nodes: &mut [Node<'_, N>], information: &Information, 
         back.clear();
         back.extend(whitened.zip(before).map(|(whitened, root)| transposed(&small::product(whitened, root))));
         sandwich(&mut message.precision, &back, node.variance, &back);
-        map_vector(&mut message.pull, &back, node.mean);
+        map_vector(&mut message.information_vector, &back, node.mean);
     }
     Ok(message.log_determinant)
 }
@@ -128,14 +129,14 @@ fn filter<const N: usize>(nodes: &mut [Node<'_, N>], information: &Information, 
 /// Runs the means forward, and gives their squared standardised innovations.
 fn find_means<const N: usize>(nodes: &mut [Node<'_, N>]) -> f64 {
     let (size, mut innovations) = (nodes[0].mean.len(), 0.0);
-    let [mut before, mut expected, mut pull] = from_fn(|_| vec![0.0; size]);
+    let [mut before, mut expected, mut correction] = from_fn(|_| vec![0.0; size]);
     for node in nodes {
         map_vector(&mut expected, &node.arrival.whitened, &before);
-        pull.fill(0.0);
-        add_product(&mut pull, (node.variance, size), &expected);
-        for ((state, shift), pull) in expected.iter_mut().zip(&*node.mean).zip(&pull) {
-            innovations += (shift - pull).powi(2);
-            *state += shift - pull;
+        correction.fill(0.0);
+        add_product(&mut correction, (node.variance, size), &expected);
+        for ((state, shift), correction) in expected.iter_mut().zip(&*node.mean).zip(&correction) {
+            innovations += (shift - correction).powi(2);
+            *state += shift - correction;
         }
         map_vector(node.mean, &node.arrival.roots, &expected);
         before.copy_from_slice(node.mean);

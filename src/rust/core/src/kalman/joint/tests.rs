@@ -25,7 +25,7 @@ fn check(size: usize, n: usize, persistence: f64) {
         let (factor, lag) = (factors[a % size], (times[a / size] - times[b / size]).abs());
         f64::from(a % size == b % size) * factor.initial_variance * factor.correlation.powf(lag)
     });
-    let (loadings, pull) = (gaussian(3 * n, size, 1), gaussian(size * n, 1, 2));
+    let (loadings, information_vector) = (gaussian(3 * n, size, 1), gaussian(size * n, 1, 2));
     let design = Mat::from_fn(3 * n, size * n, |row, a| {
         loadings[(row, a % size)] * (f64::from(row / 3 == a / size) - persistence * f64::from(row / 3 == a / size + 1))
     });
@@ -36,13 +36,14 @@ fn check(size: usize, n: usize, persistence: f64) {
     };
     let (prior_precision, prior_volume) = inverse_and_log_determinant(&prior);
     let (covariance, volume) = inverse_and_log_determinant(&(&prior_precision + &read));
-    let mean = &covariance * &pull;
+    let mean = &covariance * &information_vector;
     let by_time = |all: &Mat<f64>| Mat::from_fn(size, n, |l, t| all[(t * size + l, 0)]);
     let squares = |lag: usize| {
         Mat::from_fn(size * size, n - lag, |at, t| covariance[(t * size + at % size, (t + lag) * size + at / size)])
     };
     at_every_width(|| {
-        let information = Information { matrices: blocks(0), vectors: Panel::copy_of(by_time(&pull).as_ref()) };
+        let information =
+            Information { matrices: blocks(0), vectors: Panel::copy_of(by_time(&information_vector).as_ref()) };
         let mut posterior = JointPosterior::zeros(size, n);
         let log_determinant = if persistence == 0.0 {
             let sums = posterior.smooth(&information, &factors, &timeline, runtime).unwrap();

@@ -49,7 +49,7 @@ impl Task<'_> {
             Method::Refined => (2 * steps).max(20),
         };
         let iterations = expected.min(settings.max_iterations.saturating_sub(steps) + 1) as f64;
-        // Its steps have no inertia, which only a long record makes up for.
+        // Its steps are not accelerated, which only a long record makes up for.
         let long = n >= reach * if settings.hastens() { (2.0 * k).max(16.0) } else { 2.0 };
         let fits = reach * (4.0 * square + 5.0 * nodes) + square * nodes <= (k * n).max(SPARE_DOUBLES);
         long && fits && 1.5 * condensed < direct && iterations * (direct - condensed) > condensing

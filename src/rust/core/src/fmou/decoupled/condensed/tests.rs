@@ -48,7 +48,7 @@ fn condensed(data: &Mat<f64>, method: Method, threshold: f64, stationary: bool) 
     let actual = actual.finish(&model, estimate).unwrap();
 
     let mut plain = Plain::new(&model, &settings, &mut explicit, projection, total, runtime).unwrap();
-    plain.inertia = None;
+    plain.nesterov = None;
     let (expected, trace) =
         (iterate(&mut plain, |stepper| &stepper.state, &settings, runtime).unwrap().trace, actual.history.trace);
     assert_eq!((trace.objectives.len(), trace.converged), (expected.objectives.len(), threshold > 0.0));

@@ -19,7 +19,7 @@ pub struct Precision<'a> {
     pub readings: f64,
 }
 
-pub struct Leaps {
+pub struct Extrapolator {
     anderson: Anderson,
     /// The rise in the likelihood at which EM stops.
     pub least_rise: f64,
@@ -32,7 +32,7 @@ pub struct Leaps {
     waiting: usize,
 }
 
-impl Leaps {
+impl Extrapolator {
     pub fn new(least_rise: f64, moves_loadings: bool) -> Self {
         let (anderson, length, yields) = (Anderson::default(), 0.0, f64::INFINITY);
         Self { anderson, least_rise, moves_loadings, length, yields, pause: 0, waiting: 0 }
@@ -60,8 +60,8 @@ impl Leaps {
         self.yields = rise / self.length;
     }
 
-    /// A failed leap wastes an E step, so each one in a row doubles the wait for the next.
-    pub fn note_leap(&mut self, rose: bool) {
+    /// A failed extrapolation wastes an E step, so each one in a row doubles the wait for the next.
+    pub fn note_extrapolation(&mut self, rose: bool) {
         if rose {
             self.pause = 0;
         } else {

@@ -1,4 +1,4 @@
-//! Nesterov's momentum for the span of the loadings.
+//! Nesterov's acceleration for the span of the loadings.
 //!
 //! EM finds a faint factor's loadings as the power method finds an eigenvector with a close neighbour: slowly, and
 //! along a steady direction. Rotations within the span are left out, so they do not disturb it.
@@ -8,7 +8,7 @@ use crate::runtime::Runtime;
 use crate::Result;
 
 /// All the loadings here are transposed.
-pub struct Momentum {
+pub struct NesterovLoadings {
     /// Where the last M step ended, and where it was carried on to.
     last: Option<[Panel; 2]>,
     /// The steps since the direction last turned back.
@@ -16,7 +16,7 @@ pub struct Momentum {
     polar: Polar,
 }
 
-impl Momentum {
+impl NesterovLoadings {
     pub fn new(count: usize) -> Self {
         Self { last: None, run: 0, polar: Polar::new(count) }
     }
@@ -26,8 +26,9 @@ impl Momentum {
         let fitted = loadings.clone();
         if let Some([before, carried]) = &self.last {
             let mut way = outside(&fitted, before, runtime)?;
-            let pull = outside(&fitted, carried, runtime)?;
-            let agreement: f64 = way.entries().0.iter().zip(pull.entries().0).map(|(way, pull)| way * pull).sum();
+            let gradient = outside(&fitted, carried, runtime)?;
+            let agreement: f64 =
+                way.entries().0.iter().zip(gradient.entries().0).map(|(way, gradient)| way * gradient).sum();
             self.run = if agreement > 0.0 { self.run + 1 } else { 0 };
             if self.run > 1 {
                 let weight = (self.run - 1) as f64 / (self.run + 2) as f64;

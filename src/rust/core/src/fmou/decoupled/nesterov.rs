@@ -1,4 +1,4 @@
-//! Nesterov's momentum for the means that the loadings are fitted to.
+//! Nesterov's acceleration for the means that the loadings are fitted to.
 //!
 //! EM finds a faint factor as the power method finds an eigenvector with a close neighbour: slowly, and along a steady
 //! direction. Any loadings are valid, so a step that overshoots shows in the likelihood and is taken again plainly.
@@ -9,7 +9,7 @@ use crate::linalg::Panel;
 const PLAIN_STEPS: usize = 12;
 
 #[derive(Default)]
-pub struct Inertia {
+pub struct NesterovMeans {
     steps: usize,
     /// The steps since it last came to rest.
     run: usize,
@@ -17,7 +17,7 @@ pub struct Inertia {
     last: Option<Panel>,
 }
 
-impl Inertia {
+impl NesterovMeans {
     /// The `means`, carried further along their way. `None` while it is at rest.
     pub fn carry(&mut self, means: &Panel) -> Option<Panel> {
         self.steps += 1;

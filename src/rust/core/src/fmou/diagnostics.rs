@@ -43,7 +43,7 @@ impl Suspect<'_> {
 }
 
 #[derive(Default)]
-pub struct Doubts {
+pub struct Diagnostics {
     pub levels: bool,
     /// The greatest noise variance of a series over the least, if they differ widely.
     pub variance_ratio: Option<f64>,
@@ -52,7 +52,7 @@ pub struct Doubts {
 }
 
 /// Without `readings`, only levels can be found.
-pub fn doubts(fit: Suspect<'_>, readings: Option<Readings<'_>>, runtime: &Runtime) -> Result<Doubts> {
+pub fn diagnostics(fit: Suspect<'_>, readings: Option<Readings<'_>>, runtime: &Runtime) -> Result<Diagnostics> {
     let ((series, count), times) = (fit.loadings.shape(), fit.posterior.means.ncols());
     let shapes = [fit.posterior.means.nrows(), fit.factors.len()] == [count; 2]
         && (fit.covariances.nrows(), fit.covariances.ncols() + 1) == fit.posterior.variances.shape()
@@ -67,7 +67,7 @@ pub fn doubts(fit: Suspect<'_>, readings: Option<Readings<'_>>, runtime: &Runtim
     let loadings = Mat::from_fn(rows.len(), count, |i, l| fit.loadings[(rows[i], l)]);
     let means = gather(fit.posterior.means, &columns);
     let in_factors = level_in_factors(&fit, loadings.as_ref(), means.as_ref());
-    let Some(readings) = readings else { return Ok(Doubts { levels: in_factors, ..Doubts::default() }) };
+    let Some(readings) = readings else { return Ok(Diagnostics { levels: in_factors, ..Diagnostics::default() }) };
     readings.check(series)?;
 
     let noise = Noise::of(&fit, readings, (&rows, &columns), loadings.as_ref(), means.as_ref(), runtime)?;
@@ -75,13 +75,16 @@ pub fn doubts(fit: Suspect<'_>, readings: Option<Readings<'_>>, runtime: &Runtim
     let positive = noise.none_negative && series >= 4 && times as f64 * (series as f64).exp2() >= 1600.0;
     // Residuals that are mostly rounding say nothing.
     if noise.total(|sums| sums.squares) <= 1e-12 * noise.data_squares {
-        return Ok(Doubts { levels: in_factors || (positive && noise.data_squares > 0.0), ..Doubts::default() });
+        return Ok(Diagnostics {
+            levels: in_factors || (positive && noise.data_squares > 0.0),
+            ..Diagnostics::default()
+        });
     }
     let variance_ratio = noise.variance_ratio(&fit, loadings.as_ref());
     // Factors too faint to be worth fitting stay in the residuals, each with up to 1 / n of their variance.
     let matters = (8.0 / times as f64).max(0.1);
     let persistence = noise.persistence(&fit, means.as_ref(), matters);
-    Ok(Doubts { levels: in_factors || positive || noise.has_levels(2.0 * matters), variance_ratio, persistence })
+    Ok(Diagnostics { levels: in_factors || positive || noise.has_levels(2.0 * matters), variance_ratio, persistence })
 }
 
 /// At most `most` of `0..length`, evenly spread.
