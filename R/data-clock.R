@@ -6,11 +6,12 @@ is_time_class <- function(x) inherits(x, c("Date", "POSIXt", "yearmon", "yearqtr
 
 on_calendar <- function(times) inherits(times, c("Date", "POSIXct"))
 
-# Times of any accepted kind as numbers, Date, POSIXct, yearmon or yearqtr. They may still hold NA.
-as_times <- function(x, label) {
+# Times of any accepted kind as numbers, Date, POSIXct, yearmon or yearqtr. They may still hold NA. `weekday` is
+# that of a weekly clock, which says how weeks are numbered.
+as_times <- function(x, label, weekday = NULL) {
   x <- plain_numbers(x, "times")
   if (is.character(x) || is.factor(x)) {
-    return(text_times(x, label))
+    return(text_times(x, label, weekday))
   }
   if (inherits(x, "POSIXlt")) {
     return(as.POSIXct(x))
@@ -24,9 +25,9 @@ as_times <- function(x, label) {
   if (inherits(x, "difftime")) as.numeric(x, units = "days") else as.vector(x)
 }
 
-text_times <- function(x, label) {
+text_times <- function(x, label, weekday) {
   numbers <- suppressWarnings(as.numeric(clean_text(x)))
-  if (anyNA(numbers) || is_date_text(x)) parse_dates(x, label) else numbers
+  if (anyNA(numbers) || is_date_text(x)) parse_dates(x, label, weekday) else numbers
 }
 
 format_times <- function(times) {
@@ -64,7 +65,8 @@ date_clock <- function(times) {
     return(calendar)
   }
   if (inherits(times, "Date")) {
-    return(linear_clock(times, "1 day", 1))
+    weekday <- unique(weekday_of(as.numeric(times)))
+    return(c(linear_clock(times, "1 day", 1), if (length(times) > 1 && length(weekday) == 1) list(weekday = weekday)))
   }
   # Readings at one hour of the local day are whole days apart, even when the clocks change.
   wall <- wall_seconds(times)
@@ -72,19 +74,6 @@ date_clock <- function(times) {
   seconds <- if (daily) wall else as.numeric(times)
   spacing <- usual_spacing(seconds)
   c(linear_clock(times, duration_text(spacing), spacing, seconds[1]), wall = daily)
-}
-
-# The local time of day and date, counted as if it were UTC.
-wall_seconds <- function(times) {
-  parts <- as.POSIXlt(times)
-  86400 * as.numeric(as.Date(parts)) + 3600 * parts$hour + 60 * parts$min + parts$sec
-}
-
-# The inverse, in the time zone of `template`.
-from_wall_seconds <- function(seconds, template) {
-  parts <- as.POSIXlt(.POSIXct(seconds, "UTC"))
-  parts$isdst[] <- -1L
-  as.numeric(as.POSIXct(parts, tz = c(attr(template, "tzone"), "")[1]))
 }
 
 # The commonest spacing, or the median if none is common.
@@ -175,10 +164,14 @@ with_class_of <- function(values, template) {
   `attributes<-`(values, attributes(template))
 }
 
+is_local_text <- function(x) {
+  (is.character(x) || is.factor(x)) && !any(grepl("(:[0-9.]+|T[0-9]+) *(Z|UTC|GMT|[-+][0-9:]+)$", x))
+}
+
 # `times` in the clock's own class, for a clock that already exists.
 conform_times <- function(clock, times, label) {
-  local_text <- is.character(times) && !any(grepl(":[0-9.]+ *(Z|UTC|GMT|[-+][0-9:]+)$", times))
-  times <- as_times(times, label)
+  local_text <- is_local_text(times)
+  times <- as_times(times, label, clock$weekday)
   if (length(times) == 0 || !all(is.finite(as.numeric(times)))) {
     abort(label, " must hold at least one time, and none that is missing or infinite. Drop those.")
   }

@@ -1,4 +1,4 @@
-# Dates written as numbers, such as 200103, 20010315 and 2001.3, or in a table's names.
+# Dates written as numbers, such as 200103, 20010315, 200103151230 and 2001.3, or in a table's names.
 
 # The dates, if every number of `x` that is not NA is such a code. Otherwise NULL. `like` is a fit's layout.
 coded_dates <- function(x, like = NULL) {
@@ -9,7 +9,39 @@ coded_dates <- function(x, like = NULL) {
   if (known[1] < 22000) {
     return(short_coded_dates(x, like))
   }
-  if (all(is_whole(known))) coded_days(if (known[1] < 1e6) 100 * x + 1 else x)
+  dates <- if (all(is_whole(known))) long_coded_dates(x, known[1], like$clock$weekday)
+  if (is.null(dates) && on_calendar(like$times)) counted_dates(x) else dates
+}
+
+long_coded_dates <- function(x, first, weekday) {
+  if (first >= 1e9) {
+    coded_clock_times(x, digits = floor(log10(first)) - 7)
+  } else if (are_week_codes(x, weekday)) {
+    week_dates(x %/% 100, x %% 100, weekday)
+  } else {
+    coded_days(if (first < 1e6) 100 * x + 1 else x)
+  }
+}
+
+# A day's code, followed by 2, 4 or 6 `digits` of its clock. Before 1900 it is more likely a count of seconds.
+coded_clock_times <- function(x, digits) {
+  days <- if (digits %in% c(2, 4, 6) && all(x >= 19e6 * 10^digits, na.rm = TRUE)) coded_days(x %/% 10^digits)
+  clock <- x %% 10^digits * 10^(6 - digits)
+  if (!is.null(days) && all(clock <= 240000 & clock %% 1e4 < 6000 & clock %% 100 < 60, na.rm = TRUE)) {
+    .POSIXct(86400 * as.numeric(days) + 3600 * (clock %/% 1e4) + 60 * (clock %% 1e4 %/% 100) + clock %% 100, "UTC")
+  }
+}
+
+# The dates, if `x` could be a spreadsheet's count of days from 1960 to 2039, or the seconds or milliseconds since 1970
+# from 2001 to 2039. Otherwise NULL. Later days are more likely modified Julian days.
+counted_dates <- function(x) {
+  within <- function(least, most) !all(is.na(x)) && all(x >= least & x < most, na.rm = TRUE)
+  x <- as.numeric(x)
+  if (within(22000, 51000)) {
+    if (all(is_whole(x), na.rm = TRUE)) .Date(x - 25569) else .POSIXct(round(86400 * (x - 25569)), "UTC")
+  } else if (within(1e9, 2.2e9) || within(1e12, 2.2e12)) {
+    .POSIXct(if (within(1e9, 2.2e9)) x else x / 1000, "UTC")
+  }
 }
 
 coded_days <- function(codes) {
@@ -34,15 +66,9 @@ short_coded_dates <- function(x, like) {
   }
 }
 
-# Whether `x` is a year and a week, such as 200152, which then leaps to 200201.
-are_week_codes <- function(x) {
-  x <- x[!is.na(x)]
-  are_years(x %/% 100) && all((x %% 100) %in% 0:53) && any(x %% 100 > 50) && length(unique(x %/% 100)) > 1
-}
-
 # as_times() for a record. New data for a fit whose layout is `like` keep to numbers if the fit did.
 record_times <- function(x, label, like = NULL) {
-  times <- as_times(x, label)
+  times <- as_times(x, label, like$clock$weekday)
   dates <- if (is.null(like$times) || on_calendar(like$times)) coded_dates(times, like)
   if (is.null(dates) || (is.null(like$times) && are_yearly_codes(times))) times else dates
 }
@@ -50,7 +76,7 @@ record_times <- function(x, label, like = NULL) {
 # Codes such as 200112, 200212 and 200312 are rightly spaced as numbers, so `rho` and `step` keep that unit.
 are_yearly_codes <- function(x) {
   x <- unique(x[!is.na(x)])
-  length(x) > 1 && all(is_whole(x)) && length(unique(x %% if (x[1] < 1e6) 100 else 10000)) == 1
+  length(x) > 1 && all(is_whole(x) & x < 1e8) && length(unique(x %% if (x[1] < 1e6) 100 else 10000)) == 1
 }
 
 are_years <- function(x) is.numeric(x) && !all(is.na(x)) && all(x >= 1500 & x <= 2200, na.rm = TRUE)

@@ -12,9 +12,10 @@ clean_text <- function(x) {
   replace(text, text %in% c("", "NA"), NA)
 }
 
-# The date part in three fields: a month or a quarter means its first day.
-date_part <- function(text) {
-  text <- split_compact_date(sub(clock_pattern, "", text))
+# The date part in three fields: a week, a month or a quarter means its first day.
+date_part <- function(text, weekday = NULL) {
+  text <- weeks_as_dates(split_compact_date(sub(clock_pattern, "", split_compact_time(text))), weekday)
+  text <- with_long_years(text)
   text <- sub("^([0-9]{4})[-/]([0-9]{2})$", "\\1-\\2-01", text)
   text <- sub("^([A-Za-z]{3,9}|[0-9]{2})[-/ ]([0-9]{4})$", "\\2-\\1-01", text)
   text <- sub("^([0-9]{4})[- ]?[Mm]([0-9]{1,2})$", "\\1-\\2-01", text, perl = TRUE)
@@ -22,6 +23,25 @@ date_part <- function(text) {
   quarters <- grepl("^[0-9]{4}[-:. ]?[Qq][1-4]$", text)
   months <- 3 * strtoi(substring(text[quarters], nchar(text[quarters]))) - 2
   replace(text, quarters, paste(substr(text[quarters], 1, 4), months, 1, sep = "-"))
+}
+
+# A spreadsheet shows months as Jan-20. Days, such as Jan-20 and Jan-21, would mostly stay in their month.
+with_long_years <- function(text) {
+  short <- which(grepl("^[A-Za-z]{3}[- ][0-9]{2}$", text, perl = TRUE))
+  months <- substr(text[short], 1, 3)
+  if (length(short) < 3 || mean(months[-1] != months[-length(months)]) < 0.8) {
+    return(text)
+  }
+  days <- make_days(substring(text[short], 5), months, "1")
+  replace(text, short[!is.na(days)], format(days[!is.na(days)]))
+}
+
+# 202006010030, 20200601T003000Z and 20200601:0030, with the time of day set apart.
+split_compact_time <- function(text) {
+  day <- "^((?:19|20)\\d\\d[01]\\d[0-3]\\d)[T :_]?([0-2]\\d)([0-5]\\d)"
+  zone <- "(?=$|Z$|[-+][0-9:]+$)"
+  text <- sub(paste0(day, "([0-5]\\d)", zone), "\\1 \\2:\\3:\\4", text, perl = TRUE)
+  sub(paste0(day, zone), "\\1 \\2:\\3", text, perl = TRUE)
 }
 
 # 01Apr2010 and 20100401, in three fields.
@@ -41,20 +61,23 @@ is_date_text <- function(x) {
 # Whether all of `text` can be read as dates, in one way or more.
 reads_as_dates <- function(text) !all(vapply(day_readings(date_part(text)), anyNA, NA))
 
-# A Date vector, or a POSIXct one in UTC if any text has a time of day. `label` names the source in errors.
-parse_dates <- function(x, label) {
+# A Date vector, or a POSIXct one if any text has a time of day. That is in UTC, unless the text has offsets from it.
+# `label` names the source in errors.
+parse_dates <- function(x, label, weekday = NULL) {
   distinct <- unique(as.character(x))
-  text <- clean_text(distinct)
+  text <- split_compact_time(clean_text(distinct))
   timed <- grepl(clock_pattern, text)
-  seconds <- if (any(timed)) replace(numeric(length(text)), timed, read_seconds(text[timed])) else 0
-  times <- guess_days(date_part(text), within = seconds / 86400, ambiguous = function(index, meanings, orders) {
+  clock <- if (any(timed)) read_clock(replace(text, !timed, " 0:00"))
+  within <- if (any(timed)) clock$seconds / 86400 else 0
+  times <- guess_days(date_part(text, weekday), within = within, ambiguous = function(index, meanings, orders) {
     abort(
       label, " has dates that could be ", orders, ": ", quoted(distinct[index]), " is ", meanings,
       ". Convert them with as.Date(x, format = ), or write them as YYYY-MM-DD."
     )
   })
   if (any(timed)) {
-    times <- .POSIXct(86400 * as.numeric(times) + seconds, "UTC")
+    seconds <- 86400 * as.numeric(times) + clock$seconds - replace(clock$offsets, is.na(clock$offsets), 0)
+    times <- on_local_clock(seconds, clock$offsets, label)
   }
   unread <- distinct[is.na(times) & !is.na(text)]
   if (length(unread) > 0) {
@@ -118,12 +141,15 @@ century_turn <- function(years) {
   if (!all(68:69 %in% years)) 69 else max(setdiff(0:68, years), -1) + 1
 }
 
-# Seconds after midnight UTC, or NA for an impossible time.
-read_seconds <- function(text) {
-  parts <- do.call(rbind, regmatches(text, regexec(clock_pattern, text)))
+# The `seconds` after midnight on the clock, with NA for an impossible time, and any `offsets` of that clock from UTC.
+read_clock <- function(text) {
+  clocks <- regmatches(text, regexpr(clock_pattern, text))
+  distinct <- unique(clocks)
+  parts <- do.call(rbind, regmatches(distinct, regexec(clock_pattern, distinct)))
   number <- function(column) as.numeric(ifelse(nzchar(parts[, column]), parts[, column], "0"))
   half <- toupper(parts[, 7])
   hour <- ifelse(nzchar(half), number(2) %% 12 + 12 * (half == "PM"), number(2))
-  offset <- ifelse(parts[, 9] == "-", -1, 1) * (3600 * number(10) + 60 * number(11))
-  ifelse(hour <= 24 & number(3) < 60 & number(5) < 61, 3600 * hour + 60 * number(3) + number(5) - offset, NA)
+  seconds <- ifelse(hour <= 24 & number(3) < 60 & number(5) < 61, 3600 * hour + 60 * number(3) + number(5), NA)
+  offsets <- ifelse(parts[, 9] == "-", -1, 1) * (3600 * number(10) + 60 * number(11))
+  lapply(list(seconds = seconds, offsets = replace(offsets, !nzchar(parts[, 8]), NA)), `[`, match(clocks, distinct))
 }

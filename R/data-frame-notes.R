@@ -3,7 +3,7 @@
 # The `columns` with those rows blank. They have no time in the column of times, which is one of `others`.
 without_notes <- function(columns, roles, others, name) {
   is_text <- function(x) is.character(x) || is.factor(x)
-  timed <- function(index) roles[index] %in% c("year", "time") || is_date_text(columns[[index]])
+  timed <- function(index) roles[index] %in% c("year", "date", "time") || is_date_text(columns[[index]])
   texts <- others[vapply(columns[others], is_text, NA)]
   if (length(texts) == 0) {
     return(columns)

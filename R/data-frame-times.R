@@ -8,20 +8,35 @@ find_column <- function(columns, column, argument, name) {
   match(column, names(columns))
 }
 
+find_columns <- function(columns, wanted, argument, name) {
+  if (!is.character(wanted) || length(wanted) < 2) {
+    return(find_column(columns, wanted, argument, name))
+  }
+  vapply(wanted, find_column, 0L, columns = columns, argument = argument, name = name, USE.NAMES = FALSE)
+}
+
 # The `times`, a `label` for errors, the `column` that holds them, if any, and the columns `left_out` as no series.
-# `table` is a list of the `columns`, their `roles`, the `row_names`, the columns `taken` by a long frame, the `name` of
-# the argument, the layout that it is read `like`, and whether it may have `row_times`.
+# `table` is a list of the `columns`, their `roles`, the `row_names`, the columns named as `keys` and `values`, the
+# `name` of the argument, the layout that it is read `like`, and whether it may have `row_times`.
 find_times <- function(table, times) {
   columns <- table$columns
-  others <- setdiff(seq_along(columns), table$taken)
+  others <- setdiff(seq_along(columns), c(table$keys, table$values))
   # Whatever a fit took for a series, or for none, is that in its new data too.
   spare <- others[names(columns)[others] %in% table$like$left_out]
   unsure <- others[!names(columns)[others] %in% table$like$names]
   time <- if (is.null(times)) own_times(table, others, unsure) else given_times(table, times, others)
+  if (length(time$column) > 0 || isTRUE(time$in_row_names)) {
+    time <- with_time_of_day(table, time, setdiff(unsure, c(time$column, time$used)))
+  }
+  if (isTRUE(time$implied)) {
+    check_implied_times(table, time)
+  }
   rest <- setdiff(unsure, c(time$column, time$used, spare))
-  if (length(table$taken) == 0) {
+  if (length(table$values) == 0) {
     when <- if (is.null(time$order)) time$times else time$order$columns
     spare <- c(spare, bookkeeping_columns(columns, table$roles, rest, when, table$name))
+  } else if (length(table$keys) == 0) {
+    spare <- others
   }
   time$left_out <- setdiff(c(spare, time$used), time$column)
   time
@@ -34,7 +49,8 @@ time_column <- function(table, index, times = NULL) {
 }
 
 date_columns <- function(columns, others) {
-  Filter(function(index) is_time_class(columns[[index]]) || is_date_text(columns[[index]]), others)
+  holds_dates <- function(x) (is_time_class(x) && !is_clock_time(x)) || is_period(x) || is_date_text(x)
+  others[vapply(columns[others], holds_dates, NA)]
 }
 
 given_times <- function(table, times, others) {
@@ -42,14 +58,42 @@ given_times <- function(table, times, others) {
   if (is.character(times) && length(times) == 1) {
     return(time_column(table, find_column(columns, times, "times", table$name)))
   }
+  if (is.character(times) && length(times) > 1 && times[1] %in% names(columns)) {
+    return(times_in_columns(table, find_columns(columns, times, "times", table$name)))
+  }
   times <- plain_numbers(times, "times")
   copied <- Filter(function(index) isTRUE(all.equal(columns[[index]], times, tolerance = 0)), others)
   times <- check_time_count(record_times(times, "`times`", table$like), length(table$row_names), table$name, "rows")
   list(times = times, column = utils::head(c(copied, date_columns(columns, others)), 1), label = "`times`")
 }
 
+# The times from the several columns `named`: the parts of a date, or a date and then a time of day.
+times_in_columns <- function(table, named) {
+  parts <- times_in_parts(table$columns, table$roles, named, table$like)
+  time <- if (is.null(parts)) time_column(table, named[1]) else parts_column(table, parts)
+  counted <- if (is.numeric(time$times)) counted_dates(time$times)
+  time$times <- if (is.null(counted)) time$times else counted
+  time <- with_time_of_day(table, time, setdiff(named, c(time$column, time$used)), named = TRUE)
+  unread <- setdiff(named, c(time$column, time$used))
+  if (length(unread) > 0) {
+    abort(
+      "`times` names several columns, but ", quoted(names(table$columns)[unread[1]]), " cannot be read as part of a ",
+      "time. Name a date and then a time of day, or columns called year, month, week, day, hour and minute."
+    )
+  }
+  time
+}
+
+parts_column <- function(table, found) {
+  c(time_column(table, found$column, found$times), list(used = found$used, name = found$name))
+}
+
 own_times <- function(table, others, unsure) {
   dated <- date_columns(table$columns, others)
+  if (length(dated) > 1) {
+    # A clock may be written as 18.00.00.
+    dated <- Filter(function(index) is.null(clock_seconds(table$columns[[index]])), dated)
+  }
   if (length(dated) > 1) {
     listed <- toString(quoted(names(table$columns)[dated]))
     abort("`", table$name, "` has several columns of dates: ", listed, ". Keep one, or name one in `times`.")
@@ -57,21 +101,35 @@ own_times <- function(table, others, unsure) {
   if (length(dated) == 1) {
     return(time_column(table, dated))
   }
-  if (length(table$taken) > 0) long_times(table, others) else implied_times(table, unsure)
+  if (length(table$keys) > 0) long_times(table, others) else implied_times(table, unsure)
 }
 
 long_times <- function(table, others) {
-  found <- times_in_parts(table$columns, table$roles, others)
+  found <- times_in_parts(table$columns, table$roles, others, table$like)
   if (!is.null(found)) {
-    return(c(time_column(table, found$column, found$times), found[c("used", "name")]))
+    return(parts_column(table, found))
   }
   if (length(others) > 1) {
     others <- Filter(function(index) !counts_rows(table$columns[[index]], table$roles[index]), others)
   }
+  named <- Find(function(x) length(x) > 0, split(others, factor(table$roles[others], c("date", "time", "year"))))
+  if (length(named) == 1) {
+    others <- named
+  }
   if (length(others) != 1) {
     abort("`", table$name, "` is long, but has no column of dates. Name its time column in `times`.")
   }
-  time_column(table, others)
+  with_counted_dates(table, time_column(table, others))
+}
+
+# A long frame's times as dates, if they count days or seconds and a calendar is wanted.
+with_counted_dates <- function(table, time) {
+  x <- time$times
+  if (is.numeric(x) && is.null(table$like) && table$row_times && counts_dates(x, table$roles[time$column])) {
+    time$times <- counted_dates(x)
+    report_guess(x, time$times, column_label(table$columns, time$column, table$name))
+  }
+  time
 }
 
 # The times of a wide frame that has no column of dates: its row names, or numbers that can be nothing else.
@@ -82,20 +140,23 @@ implied_times <- function(table, unsure) {
     return(list(times = times, column = integer(), label = label, in_row_names = TRUE))
   }
   order <- if (!table$row_times) row_order(table, label)
-  found <- times_in_numbers(table$columns, table$roles, unsure, table$name, table$like)
+  found <- times_in_numbers(table, unsure)
   if (is.null(found) || (!is.null(order) && anyDuplicated(found$times))) {
     doubt_row_steps(order, table$name)
     return(list(column = integer(), order = order))
   }
-  again <- anyDuplicated(found$times, incomparables = NA)
+  c(parts_column(table, found), implied = TRUE)
+}
+
+check_implied_times <- function(table, time) {
+  again <- anyDuplicated(time$times, incomparables = NA)
   if (again > 0) {
     abort(
-      column_label(table$columns, found$column, table$name), " holds times, but ", format_times(found$times[again]),
+      column_label(table$columns, time$column, table$name), " holds times, but ", format_times(time$times[again]),
       " comes again in row ", again, ". Give every row its own time in `times` or in a column of dates. For a long ",
       "data frame, give `series` and `value`. If the column is a series, rename it."
     )
   }
-  c(time_column(table, found$column, found$times), list(used = found$used, name = found$name))
 }
 
 # The timeline of row names that are times, or NULL.

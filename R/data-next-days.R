@@ -9,9 +9,6 @@ next_days <- function(days, last, h) {
 
 date_fields <- function(days) as.POSIXlt(.Date(days))
 
-# Monday is 1.
-weekday_of <- function(days) (days + 3) %% 7 + 1
-
 # The last day of every month is 31.
 month_day_of <- function(days) ifelse(date_fields(days + 1)$mday == 1, 31, date_fields(days)$mday)
 

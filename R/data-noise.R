@@ -5,10 +5,11 @@ as_noise_var <- function(noise_var, record, output) {
   if (is.null(noise_var)) {
     return(NULL)
   }
-  noise_var <- plain_numbers(noise_var, "noise_var")
-  if (all(is.data.frame(output), is.character(noise_var), length(noise_var) == 1)) {
-    noise_var <- noise_column(output, noise_var, record$layout)
+  if (names_columns(noise_var, output)) {
+    noise_var <- noise_columns(output, noise_var, record$layout)
   }
+  spared <- c(record$layout$time_name, names(record$layout$labels))
+  noise_var <- plain_numbers(in_units(noise_var, squared_units(record$layout$units), "noise_var", spared), "noise_var")
   if (length(dim(noise_var)) == 2 && min(dim(noise_var)) == 1 && prod(dim(noise_var)) == nrow(record$output)) {
     noise_var <- drop(as.matrix(noise_var))
   }
@@ -20,11 +21,20 @@ as_noise_var <- function(noise_var, record, output) {
   check_noise_var(values, record)
 }
 
-noise_column <- function(output, name, layout) {
+names_columns <- function(x, frame) {
+  is.data.frame(frame) && is.character(x) && (length(x) == 1 || x[1] %in% names(frame))
+}
+
+# The columns of a long frame that hold the variances of its columns of values, under the names of those.
+noise_columns <- function(output, names, layout) {
   if (layout$container != "long") {
     abort("`noise_var` names a column, which needs a long frame. Pass the variances, or give `series` and `value`.")
   }
-  output[[find_column(output, name, "noise_var", "output")]]
+  columns <- as.list(output)[find_columns(output, names, "noise_var", "output")]
+  if (length(names) != length(value_names(layout))) {
+    abort("`noise_var` must name a column for each column of readings. Name those in `value`, and as many here.")
+  }
+  if (length(names) == 1) columns[[1]] else list2DF(stats::setNames(columns, value_names(layout)))
 }
 
 is_by_series <- function(noise_var, record) {
@@ -54,17 +64,18 @@ noise_by_reading <- function(noise_var, record) {
     return(noise_at_own_times(noise_var, record))
   }
   if (is.data.frame(noise_var) && layout$container == "long") {
-    noise_var <- noise_var[[find_column(noise_var, layout$column_names[2], "value", "noise_var")]]
+    noise_var <- list2DF(as.list(noise_var)[find_columns(noise_var, value_names(layout), "value", "noise_var")])
   }
   if (!is.atomic(noise_var) && !is.data.frame(noise_var)) {
     refuse("noise_var", "numeric", noise_var)
   }
   values <- as.matrix(noise_var)
-  if (layout$container == "long" && identical(dim(values), c(length(layout$rows), 1L))) {
-    return(spread_long(as_doubles(values, "noise_var", function(row) paste("row", row)), layout))
+  if (layout$container == "long" && identical(dim(values), c(length(layout$rows), length(value_names(layout))))) {
+    values <- as_doubles(values, "noise_var", function(index) paste("row", arrayInd(index, dim(values))[1]))
+    return(spread_long(asplit(values, 2), layout))
   }
   shape <- c(nrow(record$output), length(layout$columns))
-  values <- series_in_rows(values, shape, layout$container == "matrix")
+  values <- series_in_rows(values, shape, layout$container %in% c("matrix", "across"))
   if (!identical(dim(values), shape)) {
     abort(
       "`noise_var` must have a variance for each series (", shape[1], ") or the shape of `output`, but it is ",
@@ -83,17 +94,18 @@ series_in_rows <- function(values, shape, already) {
 }
 
 is_dated <- function(noise_var, layout) {
-  keys <- c(layout$time_name, layout$column_names[1])
-  has_keys <- is.data.frame(noise_var) && length(layout$time_name) > 0 && all(keys %in% names(noise_var))
+  keys <- c(layout$time_name, key_names(layout))
+  has_keys <- is.data.frame(noise_var) && (length(layout$time_name) > 0 || layout$container == "across") &&
+    all(keys %in% names(noise_var))
   !is.null(layout$times) && (inherits(noise_var, c("ts", "zoo")) || has_keys)
 }
 
 noise_at_own_times <- function(noise_var, record) {
   layout <- record$layout
-  keys <- if (is.data.frame(noise_var)) list(layout$time_name, layout$column_names[1], layout$column_names[2])
+  keys <- if (is.data.frame(noise_var)) list(layout$time_name, key_names(layout), value_names(layout))
   # A long frame's variances may have a name of their own, if they are its only other column.
   others <- setdiff(names(noise_var), unlist(keys[1:2]))
-  value <- if (!is.null(keys[[3]]) && length(others) == 1) others else keys[[3]]
+  value <- if (length(keys[[3]]) == 1 && length(others) == 1) others else keys[[3]]
   given <- read_record(noise_var, keys[[1]], keys[[2]], value, "noise_var", like = layout)
   positions <- clock_positions(layout$clock, conform_times(layout$clock, given$layout$times, "`noise_var`"))
   columns <- match(layout$positions, positions)

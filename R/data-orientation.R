@@ -4,7 +4,7 @@
 doubt_orientation <- function(record, name = "output", confirmed = FALSE) {
   output <- record$output
   layout <- record$layout
-  if (!layout$container %in% c("wide", "long")) {
+  if (!layout$container %in% c("wide", "long", "across")) {
     doubt_time_series(output, name)
   }
   if (!is.null(layout$times) || confirmed) {

@@ -1,35 +1,54 @@
-# Data frames as records: wide ones have a column for each series, and long ones a row for each reading.
+# Data frames as records. Wide ones have a column for each series, long ones a row for each reading, and others have
+# their times across the columns.
 
 read_frame <- function(frame, times, series, value, name, like, row_times) {
-  columns <- lapply(frame, plain_numbers, name)
-  nested <- vapply(columns, function(column) NCOL(column) > 1 || (is.list(column) && !is_time_class(column)), NA)
-  long <- !is.null(series) || !is.null(value)
-  taken <- if (long) c(find_column(frame, series, "series", name), find_column(frame, value, "value", name))
-  if (any(nested[if (long) taken else TRUE])) {
-    culprit <- names(columns)[nested & (!long | seq_along(columns) %in% taken)][1]
-    abort("Column ", quoted(culprit), " of `", name, "` is a list or a matrix. Give each series a plain column.")
-  }
-  if (long) {
-    columns[[taken[1]]] <- long_keys(frame[[taken[1]]], columns[[taken[1]]])
-  }
-  roles <- column_roles(names(columns))
-  columns <- without_notes(columns, roles, setdiff(which(!nested), taken), name)
-  time <- find_times(list(
-    columns = columns, roles = roles, row_names = attr(frame, "row.names"), taken = taken, name = name, like = like,
-    row_times = row_times
-  ), times)
-  time_name <- names(frame)[time$column]
-  if (!is.null(time$name)) {
-    time_name <- utils::tail(make.unique(c(names(frame), time$name)), 1)
-  }
+  named <- tsibble_roles(frame, list(times = times, series = series, value = value), name, like)
   layout <- list(
     frame_class = intersect(class(frame), c("tbl_df", "tbl", "data.table", "data.frame")),
-    row_names = .row_names_info(frame, 0), time_name = time_name,
-    time_column = time$column - sum(time$left_out < c(time$column, 0)[1])
+    row_names = .row_names_info(frame, 0)
   )
-  layout$left_out <- if (length(time$left_out) > 0) names(frame)[time$left_out]
-  layout$row_times <- time$in_row_names
-  if (long) read_long(columns, taken, time, layout, name) else read_wide(columns, nrow(frame), time, layout, name)
+  dated <- if (is.null(named$times) && is.null(named$value)) across_times(frame, name, like)
+  if (!is.null(dated)) {
+    return(read_across(frame, dated, series, layout, name, like))
+  }
+  table <- frame_table(frame, named, name)
+  time <- find_times(c(table, list(like = like, row_times = row_times)), named$times)
+  layout <- c(layout, time_layout(frame, time), Filter(length, tsibble_layout(frame, time$column)))
+  values <- if (length(table$values) > 0) table$values else setdiff(seq_along(frame), c(time$column, time$left_out))
+  layout$units <- units_of(frame, values)
+  layout$time_units <- units_of(frame, time$column)
+  if (length(table$keys) == 0) {
+    return(read_wide(table$columns, nrow(frame), time, layout, name))
+  }
+  read_long(table$columns, table$keys, values, time, layout, name)
+}
+
+# The frame as find_times() takes it. `named` holds the names of any `series` and `value` columns.
+frame_table <- function(frame, named, name) {
+  columns <- lapply(frame, plain_numbers, name)
+  keys <- if (!is.null(named$series)) find_columns(frame, named$series, "series", name)
+  values <- if (!is.null(named$series) || !is.null(named$value)) find_columns(frame, named$value, "value", name)
+  nested <- vapply(columns, function(column) NCOL(column) > 1 || (is.list(column) && !is_time_class(column)), NA)
+  wrong <- intersect(which(nested), if (is.null(values)) seq_along(columns) else c(keys, values))
+  if (length(wrong) > 0) {
+    abort(column_label(columns, wrong[1], name), " is a list or a matrix. Give each series a plain column.")
+  }
+  columns[keys] <- Map(long_keys, as.list(frame)[keys], columns[keys])
+  roles <- column_roles(names(columns))
+  columns <- without_notes(columns, roles, setdiff(which(!nested), c(keys, if (!is.null(keys)) values)), name)
+  row_names <- attr(frame, "row.names")
+  list(columns = columns, roles = roles, row_names = row_names, keys = keys, values = values, name = name)
+}
+
+# What a layout keeps of where the `time` was.
+time_layout <- function(frame, time) {
+  name <- if (is.null(time$name)) names(frame)[time$column] else utils::tail(make.unique(c(names(frame), time$name)), 1)
+  optional <- list(
+    left_out = names(frame)[time$left_out], row_times = time$in_row_names, day_columns = time$day_columns,
+    day_coding = time$day_coding
+  )
+  place <- time$column - sum(time$left_out < c(time$column, 0)[1])
+  c(list(time_name = name, time_column = place), Filter(length, optional))
 }
 
 read_wide <- function(columns, rows, time, layout, name) {
@@ -45,52 +64,4 @@ read_wide <- function(columns, rows, time, layout, name) {
     values[index, ] <- as_doubles(columns[[index]], name, place)
   }
   in_time_order(values, layout, name)
-}
-
-# The names of a long frame's series, as `given`. 64-bit integers are their `plain` values, or text if those round.
-long_keys <- function(given, plain) {
-  if (!inherits(given, "integer64")) {
-    return(given)
-  }
-  if (any(abs(plain) >= 1e15, na.rm = TRUE)) as.character(given) else plain
-}
-
-# `taken` holds the series column and the value column.
-read_long <- function(columns, taken, time, layout, name) {
-  if (anyDuplicated(c(taken, time$column))) {
-    abort("`series`, `value` and `times` must name three different columns of `", name, "`.")
-  }
-  labels <- columns[[taken[1]]]
-  blank <- is.na(columns[[taken[2]]])
-  if (any(is.na(labels) & !blank)) {
-    abort("The `series` column of `", name, "` is NA in row ", which.max(is.na(labels) & !blank), ". Name or drop it.")
-  }
-  # Sorted in every locale alike, so that the order of the rows does not matter.
-  keys <- unique(labels[!is.na(labels)])
-  keys <- keys[order(if (is.character(keys)) enc2utf8(keys) else keys, method = "radix")]
-  layout <- c(
-    list(container = "long", keys = keys, rows = match(labels, keys), column_names = names(columns)[taken]),
-    layout, list(column_order = order(c(taken, c(time$column, Inf)[1]))),
-    new_timeline(time$times, length(labels), time$label, skipped = blank, repeats = TRUE)
-  )
-  place <- function(row) paste("series", quoted(labels[row]), "at", time_label(layout, layout$columns[row]))
-  again <- anyDuplicated(long_cells(layout), incomparables = NA)
-  if (again > 0) {
-    abort("`", name, "` has a repeated time: row ", again, " is ", place(again), " again. Average or drop the repeats.")
-  }
-  shape <- c(length(keys), length(layout$positions))
-  check_memory(8 * prod(shape), paste0("`", name, "`, ", shape_text(shape), ","), "Round the times to a common grid.")
-  list(output = spread_long(as_doubles(columns[[taken[2]]], name, place), layout), layout = layout)
-}
-
-# Where each row of a long frame lies in the k x n matrix.
-long_cells <- function(layout) layout$rows + length(layout$keys) * (layout$columns - 1)
-
-spread_long <- function(values, layout) {
-  cells <- long_cells(layout)
-  output <- matrix(NA_real_, length(layout$keys), length(layout$positions))
-  output[cells[!is.na(cells)]] <- values[!is.na(cells)]
-  # as.character() would name station 100000 "1e+05".
-  rownames(output) <- if (is.numeric(layout$keys)) sprintf("%.15g", layout$keys) else as.character(layout$keys)
-  output
 }

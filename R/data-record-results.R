@@ -24,6 +24,7 @@ in_callers_class <- function(layout, values, positions = NULL, times = clock_tim
     zoo = zoo::zoo(by_time(layout, values), times, frequency = if (on_grid(times, layout$frequency)) layout$frequency),
     xts = xts::xts(t(values), times),
     wide = as_wide(layout, values, times, own),
+    across = as_across(layout, values, times, own),
     long = as_long(layout, values, times)
   )
 }
@@ -59,25 +60,51 @@ as_wide <- function(layout, values, times, own) {
     unname(values[index, ])
   })
   if (length(layout$time_column) > 0) {
-    columns <- append(columns, stats::setNames(list(times), layout$time_name), layout$time_column - 1)
+    time <- stats::setNames(list(as_periods(layout, times)), layout$time_name)
+    columns <- append(columns, time, layout$time_column - 1)
   }
   unlabelled <- length(layout$time_column) == 0 && !anyDuplicated(times)
-  as_frame(layout, columns, if (own) layout$row_names else if (unlabelled) make.unique(format_times(times)))
+  row_names <- if (own) layout$row_names else if (unlabelled) make.unique(format_times(times))
+  as_callers_tsibble(layout, as_frame(layout, columns, row_names))
 }
 
-# One row for each pair of `rows` and `columns` of `values`; by default all of them, with `times` for the columns.
+as_across <- function(layout, values, times, own) {
+  rows <- if (is.null(rownames(values))) seq_len(nrow(values)) else match(rownames(values), layout$names)
+  labels <- if (anyNA(rows)) list(series = rownames(values)) else lapply(layout$labels, `[`, rows)
+  columns <- lapply(seq_len(ncol(values)), function(column) unname(values[, column]))
+  names(columns) <- if (own && !is.null(layout$headers)) layout$headers else format_times(times)
+  row_names <- if (!anyNA(rows) && !anyDuplicated(rows)) layout$row_names[rows]
+  as_frame(layout, append(labels, columns, if (anyNA(rows)) 1 else layout$leading), row_names)
+}
+
+# A row for each pair of `rows`, which are combinations of keys, and `columns` of `values`. By default all that `values`
+# has, with `times` for the columns.
 as_long <- function(layout, values, times, rows = NULL, columns = NULL) {
   own <- !is.null(rows) && identical(rownames(values), layout$names)
-  if (!own) {
-    rows <- rep(seq_len(nrow(values)), each = ncol(values))
-    times <- rep(if (is.null(columns)) times else layout$times, nrow(values))
-    columns <- rep(seq_len(ncol(values)), nrow(values))
-  }
   known <- match(rownames(values), layout$names)
-  keys <- if (anyNA(known)) rownames(values) else layout$keys[known]
-  parts <- list(keys[rows], values[cbind(rows, columns)], times)
+  table <- if (is.null(layout$key_table)) list(layout$keys) else layout$key_table
+  count <- combination_count(layout)
+  if (anyNA(known)) {
+    # Factors have only a name, which goes where the first key was.
+    table <- list(rownames(values))
+    count <- nrow(values)
+    known <- seq_len(count)
+  }
+  if (!own) {
+    combinations <- unique((known - 1) %% count + 1)
+    rows <- rep(combinations, each = ncol(values))
+    times <- rep(if (is.null(columns)) times else layout$times, length(combinations))
+    columns <- rep(seq_len(ncol(values)), length(combinations))
+  }
+  parts <- vector("list", length(layout$column_order))
   names(parts) <- c(layout$column_names, c(layout$time_name, "time")[1])
-  as_frame(layout, parts[layout$column_order], if (own) layout$row_names)
+  parts[seq_along(table)] <- lapply(table, `[`, rows)
+  for (slot in unique((known - 1) %/% count)) {
+    parts[[length(key_names(layout)) + slot + 1]] <- values[cbind(match(rows + count * slot, known), columns)]
+  }
+  parts[[length(parts)]] <- as_periods(layout, times)
+  frame <- as_frame(layout, Filter(Negate(is.null), parts[layout$column_order]), if (own) layout$row_names)
+  as_callers_tsibble(layout, frame, names(parts)[seq_along(table)])
 }
 
 as_frame <- function(layout, columns, row_names) {

@@ -26,7 +26,12 @@ refuse_text <- function(values, name, place) {
 
 # `text` is cleaned, so a typeset minus is three question marks.
 text_cure <- function(text) {
-  if (grepl("^[-+]?[1-9][0-9]{0,2}([, '][0-9]{3})+([.][0-9]+)?$", text)) {
+  if (grepl("^([<>]=? ?[-+.0-9A-Za-z]|(N[.]?D[.]?|BDL|B?LO[DQ]|BQL)$)", text, ignore.case = TRUE)) {
+    paste(
+      "That looks like a reading beyond a detection limit, which this model cannot take. As a gap it would bias the",
+      "fit: put a number in its place, such as half of a lower limit."
+    )
+  } else if (grepl("^[-+]?[1-9][0-9]{0,2}([, '][0-9]{3})+([.][0-9]+)?$", text)) {
     paste0(
       "That looks like a mark between thousands: remove it with gsub(), and convert with as.numeric().",
       if (grepl("^[^,]*,[0-9]{3}$", text)) " If it is a decimal comma, read the file with dec = \",\"."
@@ -37,7 +42,7 @@ text_cure <- function(text) {
     "If that is a negative number, write it with a plain \"-\" in front."
   } else if (grepl("[0-9][;\t][-+0-9]", text)) {
     "That looks like a whole line of a file: read it with its own separator, as read.csv2() and read.delim() do."
-  } else if (column_roles(text) %in% c("year", "time")) {
+  } else if (column_roles(text) %in% c("year", "date", "time")) {
     "That looks like a file's header: pass over the lines above it with `skip`."
   } else {
     "Write gaps as NA. Drop a column of labels, or name it in `series` if the data frame is long."

@@ -2,12 +2,13 @@
 #   output  the k x n matrix of doubles, in order of time, with NA for gaps
 #   survey  see survey_readings()
 #   layout  what is needed to answer in the caller's class:
-#     container  "matrix", "vector", "ts", "zoo", "xts", "wide" or "long"
+#     container  "matrix", "vector", "ts", "zoo", "xts", "wide", "long" or "across"
 #     names      the series' names, or NULL
 #     times      the increasing times, or NULL if there were none
 #     clock      see data-clock.R, and `positions`, the times in its unit
 #     columns    the column of `output` for each of the caller's times or rows
 #     left_out   a frame's columns that were neither series nor the time, and `gap_codes`, the numbers read as gaps
+#     units      those of the series, as units_of() gives them, and `time_units`, that of a column of times
 #     seasons    the lengths of an msts object's seasons, in readings
 #     row_times  whether a frame's row names are its times. If they only order its rows, they are `row_order`, sorted
 
@@ -22,6 +23,9 @@ as_record <- function(output, times = NULL, series = NULL, value = NULL, name = 
 
 # A record whose values are not yet checked.
 read_record <- function(output, times, series, value, name, least_times = 1, like = NULL, row_times = FALSE) {
+  if (!is.null(like)) {
+    output <- in_units_of(like, output, name)
+  }
   if (is.data.frame(output)) {
     record <- read_frame(output, times, series, value, name, like, row_times)
   } else if (!is.null(series) || !is.null(value)) {
@@ -38,7 +42,23 @@ read_record <- function(output, times, series, value, name, least_times = 1, lik
     )
   }
   record$layout$names <- rownames(record$output)
+  if (!is.data.frame(output)) {
+    record$layout$units <- units_of(output)
+  }
   record
+}
+
+# New data in the units of the layout that they are read `like`.
+in_units_of <- function(like, output, name) {
+  others <- c(like$time_name, like$left_out, names(like$labels))
+  if (identical(like$container, "long") && all(like$column_names %in% names(output))) {
+    others <- setdiff(names(output), value_names(like))
+  }
+  output <- in_units(output, like$units, name, spared = others)
+  if (is.null(like$time_units) || !is.data.frame(output)) {
+    return(output)
+  }
+  in_units(output, like$time_units, name, spared = setdiff(names(output), like$time_name))
 }
 
 read_matrix <- function(output, times, name, like = NULL) {

@@ -2,11 +2,18 @@
 # Their names and their values must agree. Where the values alone decide, a message says so.
 
 column_words <- list(
-  year = c("year", "years", "yr", "yyyy", "fiscalyear", "calendaryear", "decimalyear", "jahr", "annee", "ano", "anno"),
-  quarter = c("quarter", "qtr"), month = c("month", "mon", "mo", "mm"), week = c("week", "wk"),
-  day = c("day", "dd", "dy"), yday = c("doy", "yday", "dayofyear"), hour = c("hour", "hr", "hh"), minute = "minute",
+  year = c(
+    "year", "years", "yr", "yyyy", "fiscalyear", "calendaryear", "decimalyear", "jahr", "annee", "ano", "anno",
+    "isoyear", "epiyear", "mmwryear"
+  ),
+  quarter = c("quarter", "qtr"), month = c("month", "mon", "mo", "mm"),
+  week = c("week", "wk", "isoweek", "epiweek", "mmwrweek", "weekofyear", "weeknumber", "weekno", "woche", "semana"),
+  day = c("day", "dd", "dy"), yday = c("doy", "yday", "dayofyear"),
+  hour = c("hour", "hr", "hh", "hourofday", "hourending", "stunde", "heure", "hora"), minute = "minute",
+  date = c("date", "dates", "ds", "datetime", "timestamp", "datum", "fecha"),
   time = c(
-    "time", "times", "t", "date", "dates", "datetime", "timestamp", "period", "epoch", "step", "timestep", "seconds",
+    "time", "times", "t", "period", "epoch", "step", "timestep", "seconds", "hhmm", "timeofday", "settlementperiod",
+    "interval", "zeit", "uhrzeit",
     "yyyymm", "yyyymmdd", "yearmonth", "yearmon", "ym", "ymd", "yearweek", "yyyyww", "yearquarter", "yearqtr"
   ),
   row = c("x", "row", "rowname", "rownames", "rowid", "rn", "index", "idx", "id", "obs", "no")
@@ -24,6 +31,8 @@ column_roles <- function(names) {
   # Read in another encoding, a file's byte order mark ends up in the first name.
   words <- tolower(gsub("^X[.]U[.]FEFF[.]|[^A-Za-z0-9]", "", text, perl = TRUE))
   roles <- c(word_roles, "")[match(words, known_words, nomatch = length(known_words) + 1)]
+  # Such as order_date, TIMESTAMP_START and MESS_DATUM.
+  roles[roles == "" & grepl("^(date|timestamp)|(date|datetime|timestamp|datum)$", words, perl = TRUE)] <- "date"
   unnamed <- grepl("^(X([.][0-9]+)?|[.]{3}[0-9]+|Unnamed..0|)$", text, perl = TRUE) |
     (text %in% c("V1", "X1") & !any(text %in% c("V2", "X2")))
   replace(roles, unnamed, "unnamed")
@@ -32,28 +41,37 @@ column_roles <- function(names) {
 column_label <- function(columns, index, name) paste0("Column ", quoted(names(columns)[index]), " of `", name, "`")
 
 # The `times` in the columns of numbers among `others`, the `column` that stands for them, and all that they `used`.
-times_in_numbers <- function(columns, roles, others, name, like) {
-  found <- times_in_parts(columns, roles, others)
-  for (index in if (is.null(found)) time_candidates(columns, roles, others)) {
-    found <- times_in_column(columns[[index]], roles[index])
+# `table` is as in find_times().
+times_in_numbers <- function(table, others) {
+  columns <- table$columns
+  found <- times_in_parts(columns, table$roles, others, table$like)
+  for (index in if (is.null(found)) time_candidates(columns, table$roles, others)) {
+    found <- times_in_column(columns[[index]], table$roles[index], table$like)
     if (!is.null(found)) {
       found <- c(found, column = index, used = index)
       break
     }
   }
-  if (is.numeric(found$times) && are_week_codes(found$times)) {
-    abort(
-      column_label(columns, found$column, name), " seems to hold years and weeks, which calendars number ",
-      "in different ways. Replace it with the weeks' dates."
-    )
-  }
-  if (isTRUE(found$guessed) && is.null(like)) {
-    report_guess(found$times, column_label(columns, found$column, name))
-  }
+  if (isTRUE(found$guessed) && is.null(table$like)) announced_guess(found, table) else found
+}
+
+# Only where seasons are sought, or hours must join the days, is a calendar worth a change to the unit of time.
+announced_guess <- function(found, table) {
+  dates <- if (is.numeric(found$times) && (table$row_times || anyDuplicated(found$times))) counted_dates(found$times)
+  report_guess(found$times, dates, column_label(table$columns, found$column, table$name))
+  found$times <- if (is.null(dates)) found$times else dates
   found
 }
 
-report_guess <- function(times, label) {
+report_guess <- function(times, dates, label) {
+  if (!is.null(dates)) {
+    first <- which.max(!is.na(dates))
+    return(inform(
+      label, " counts like ", if (times[first] < 1e9) "a spreadsheet's dates" else "the time since 1970", ", so ",
+      format_times(times[first]), " is read as ", format(dates[first]), ". Convert it yourself if that is wrong, or ",
+      "name it in `times` to keep its numbers."
+    ))
+  }
   inform(
     label, " runs like a time, so it is taken as one. Name it in `times` to confirm that. To fit it as a series, ",
     "rename it and give other `times`, such as the row numbers.",
@@ -67,58 +85,82 @@ report_guess <- function(times, label) {
 time_candidates <- function(columns, roles, others) {
   numeric <- others[vapply(columns[others], is.numeric, NA)]
   middle <- vapply(columns[numeric], function(x) as.numeric(x[length(x) %/% 2 + 1]), 0, USE.NAMES = FALSE)
-  dated <- is_whole(middle) & findInterval(middle, c(1500, 2201, 170001, 220000, 17000101, 22000000)) %% 2 == 1
+  bounds <- c(1500, 2201, 22000, 51000, 170001, 220000, 17000101, 22000000, c(1, 2.2) * rep(10^c(9, 11:13), each = 2))
+  dated <- findInterval(middle, bounds) %% 2 == 1 & (is_whole(middle) | middle > 22000)
   named <- !roles[numeric] %in% c("", "row", "unnamed")
-  c(numeric[named][order(roles[numeric][named] != "year")], numeric[!named & dated %in% TRUE])
+  c(numeric[named][order(match(roles[numeric][named], c("year", "date")))], numeric[!named & dated %in% TRUE])
 }
 
-times_in_column <- function(x, role) {
+times_in_column <- function(x, role, like) {
   named <- !role %in% c("", "row", "unnamed")
   if (role == "year" && are_years(x)) {
     return(list(times = x))
   }
-  yearly <- are_years(x) && is_steady(x, least = 8) && mean(abs(diff(x[!is.na(x)])) == 1) >= 0.9
-  times <- if (named) coded_dates(x) else steady_codes(x)
+  times <- if (named) coded_dates(x, if (role == "date") like) else steady_codes(x)
   if (!is.null(times)) {
     list(times = times, guessed = role == "")
-  } else if (yearly || (named && is_steady(x))) {
+  } else if (any(runs_like_years(x), named && is_steady(x), counts_dates(x, role))) {
     list(times = x, guessed = TRUE)
   }
 }
 
-# The numbers of a part of a date, or NULL if `x` cannot be that part. Months may be names, and quarters Q1 to Q4.
+runs_like_years <- function(x) are_years(x) && is_steady(x, least = 8) && mean(abs(diff(x[!is.na(x)])) == 1) >= 0.9
+
+# Whether `x` is a count of days or seconds. Unless its name says so, it must go by the steps of a calendar or a clock.
+counts_dates <- function(x, role) {
+  dates <- counted_dates(x)
+  if (is.null(dates) || role == "date") {
+    return(!is.null(dates))
+  }
+  distinct <- sort(unique(dates))
+  steps <- diff(as.numeric(distinct)) * if (inherits(dates, "Date")) 86400 else 1
+  usual <- c(1, 10, 30, 60 * c(1, 5, 10, 15, 30), 3600 * c(1, 3, 6, 12), 86400 * c(1, 7, 14, 28:31, 90:92, 365:366))
+  in_order <- !is.unsorted(x, na.rm = TRUE) || !is.unsorted(-x, na.rm = TRUE) || !anyDuplicated(x)
+  in_order && is_steady(distinct, least = 8) && mean(steps %in% usual) >= 0.75
+}
+
+# The numbers of a part of a date, or NULL if `x` cannot be that part. Months may be names, quarters Q1 and weeks W01.
 part_numbers <- function(x, role) {
   if (is.character(x) || is.factor(x)) {
     text <- tolower(clean_text(x))
     x <- if (role == "month") pmatch(text, tolower(month.name), duplicates.ok = TRUE) else rep(NA, length(text))
-    x[is.na(x)] <- suppressWarnings(as.numeric(sub("^q", "", text[is.na(x)])))
+    x[is.na(x)] <- suppressWarnings(as.numeric(sub("^[qw]", "", text[is.na(x)])))
     x[is.na(x) & !is.na(text)] <- -1
   }
   limits <- part_limits[[role]]
   if (is.numeric(x) && !all(is.na(x)) && all(is_whole(x) & x >= limits[1] & x <= limits[2], na.rm = TRUE)) x
 }
 
-# Dates from a column of years and one of months, quarters or days of the year, with any finer parts.
-times_in_parts <- function(columns, roles, others) {
+# Dates from a column of years and one of months, quarters, weeks or days of the year, with any finer parts.
+times_in_parts <- function(columns, roles, others, like = NULL) {
   places <- stats::setNames(others[match(names(part_limits), roles[others])], names(part_limits))
   if (is.na(places[["year"]])) {
     return(NULL)
   }
-  places <- places[!is.na(places) & names(places) != "week"]
+  places <- places[!is.na(places)]
   parts <- Filter(Negate(is.null), Map(part_numbers, stats::setNames(columns[places], names(places)), names(places)))
-  if (is.null(parts$year) || !any(c("month", "quarter", "yday") %in% names(parts))) {
+  if (is.null(parts$year) || !any(c("month", "quarter", "week", "yday") %in% names(parts))) {
     return(NULL)
   }
-  part <- function(role, otherwise) if (is.null(parts[[role]])) otherwise else parts[[role]]
-  times <- if (is.null(parts$yday)) {
-    as.Date(paste(parts$year, part("month", 3 * parts$quarter - 2), part("day", 1)), "%Y %m %d")
-  } else {
-    as.Date(paste(parts$year, 1, 1), "%Y %m %d") + parts$yday - 1
-  }
+  times <- days_from_parts(parts, like$clock$weekday)
   if (!is.null(parts$hour)) {
-    times <- .POSIXct(86400 * as.numeric(times) + 3600 * parts$hour + 60 * part("minute", 0), "UTC")
+    times <- .POSIXct(86400 * as.numeric(times) + 3600 * parts$hour + 60 * part_or(parts, "minute", 0), "UTC")
   }
   list(times = times, column = places[["year"]], used = unname(places[names(parts)]), name = "date")
+}
+
+part_or <- function(parts, role, otherwise) if (is.null(parts[[role]])) otherwise else parts[[role]]
+
+days_from_parts <- function(parts, weekday) {
+  if (!is.null(parts$yday)) {
+    return(.Date(new_years_day(parts$year) + parts$yday - 1))
+  }
+  # Beside a month, a day is a day of the month, and a few weeks may be too.
+  by_month <- !is.null(parts$month) && (!is.null(parts$day) || (all(parts$week <= 6, na.rm = TRUE) && is.null(weekday)))
+  if (!is.null(parts$week) && !by_month) {
+    return(week_dates(parts$year, parts$week, weekday) + part_or(parts, "day", 1) - 1)
+  }
+  as.Date(paste(parts$year, part_or(parts, "month", 3 * parts$quarter - 2), part_or(parts, "day", 1)), "%Y %m %d")
 }
 
 # Those of `others` that number the rows or say again when they are, given the `times` if there are any.
@@ -162,7 +204,7 @@ tells_time <- function(x, role) {
   if (role == "row" || !is.numeric(x) && !role %in% c("month", "quarter")) {
     return(FALSE)
   }
-  part <- if (role != "time") part_numbers(x, role)
+  part <- if (role %in% names(part_limits)) part_numbers(x, role)
   if (is.null(part)) {
     return(is.numeric(x) && (is_steady(x) || !is.null(steady_codes(x))))
   }

@@ -46,12 +46,14 @@ dated_regressors <- function(xreg, layout, positions, wanted = NULL) {
     )
   }
   table <- named_columns(if (inherits(xreg, "zoo")) zoo::coredata(xreg) else xreg)
-  kept <- !names(table) %in% setdiff(own$names, wanted)
+  kept <- !names(table) %in% setdiff(c(own$names, key_columns(xreg)), wanted)
   check_repeated_rows(table[kept], places, layout, positions)
   structure(lapply(table[kept], keep_rows, rows), named = attr(table, "named"))
 }
 
 regressor_label <- function(name) paste0("In `xreg`, ", quoted(name))
+
+key_columns <- function(xreg) if (inherits(xreg, "tbl_ts")) names(attr(xreg, "key"))
 
 position_label <- function(layout, position) paste("time", format_times(clock_times(layout$clock, position)))
 
@@ -91,9 +93,17 @@ regressor_time_columns <- function(frame, layout, wanted) {
     return(NULL)
   }
   columns <- lapply(frame, plain_numbers, "xreg")
-  dated <- names(columns)[date_columns(columns, which(!names(columns) %in% wanted))]
-  name <- c(intersect(layout$time_name, names(columns)), if (on_calendar(layout$times)) dated)[1]
-  if (!is.na(name)) list(times = record_times(columns[[name]], regressor_label(name), layout), names = name)
+  table <- list(columns = columns, roles = column_roles(names(columns)), name = "xreg", like = layout)
+  free <- which(!names(columns) %in% wanted)
+  index <- c(which(names(columns) %in% layout$time_name), if (on_calendar(layout$times)) date_columns(columns, free))[1]
+  # A year and a month are times if the data had them as such, and may otherwise be regressors.
+  used <- free[names(columns)[free] %in% layout$left_out | table$roles[free] == "year"]
+  parts <- times_in_parts(columns, table$roles, used, layout)
+  time <- if (!is.na(index)) time_column(table, index) else parts
+  if (!is.null(time)) {
+    time <- with_time_of_day(table, time, setdiff(free[names(columns)[free] %in% layout$day_columns], time$column))
+    list(times = time$times, names = names(columns)[c(time$column, time$used)])
+  }
 }
 
 # Numbers that are equal where the `given` times are the `wanted` positions.

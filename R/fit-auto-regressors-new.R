@@ -35,6 +35,7 @@ new_regressors <- function(fit, layout, targets, xreg, what = "each time of `new
   if (is.null(regressors)) {
     return(NULL)
   }
+  xreg <- in_regressor_units(regressors, xreg)
   table <- dated_regressors(xreg, fit$internal$layout, c(layout$positions, targets), names(regressors$columns))
   by_time <- !is.null(table) || (layout$container == "long" && NROW(xreg) != length(layout$columns) + length(targets))
   own <- seq_along(if (by_time) layout$positions else layout$columns)
@@ -52,8 +53,15 @@ new_regressors <- function(fit, layout, targets, xreg, what = "each time of `new
 # Their values at `positions`. `what` says which times those are.
 further_regressors <- function(fit, xreg, positions, what) {
   regressors <- fit$internal$regressors
+  xreg <- in_regressor_units(regressors, xreg)
   table <- dated_regressors(xreg, fit$internal$layout, positions, names(regressors$columns))
   values_like(regressors, if (is.null(table)) regressors_in_order(regressors, xreg, length(positions), what) else table)
+}
+
+in_regressor_units <- function(regressors, xreg) {
+  names <- names(regressors$columns)
+  units <- if (is.null(names(regressors$units))) regressors$units else regressors$units[names]
+  in_units(xreg, units, "xreg", spared = setdiff(names(xreg), names))
 }
 
 regressors_in_order <- function(regressors, xreg, count, what) {

@@ -1,6 +1,6 @@
 # The regressors of auto_fmou(): a list of their `values`, with a row for each and a column for each time; each row's
-# `center` and `scale`; the `columns` that the caller gave, as the levels of each or NULL for numbers; and their
-# `kinds`, as columns without rows.
+# `center` and `scale`; the `columns` that the caller gave, as the levels of each or NULL for numbers; their
+# `kinds`, as columns without rows; and any `units`.
 
 read_regressors <- function(xreg, layout) {
   if (is.null(xreg)) {
@@ -17,7 +17,8 @@ read_regressors <- function(xreg, layout) {
   values <- regressor_values(table, columns)
   check_regressor_codes(values)
   regressors <- checked_regressors(if (dated) values else at_record_times(values, layout), columns)
-  c(regressors, list(kinds = lapply(table, function(column) if (is.object(column)) column[0] else numeric())))
+  kinds <- lapply(table, function(column) if (is.object(column)) column[0] else numeric())
+  c(regressors, list(kinds = kinds, units = units_of(xreg)))
 }
 
 text_as_dates <- function(column, name) {

@@ -33,7 +33,10 @@ check_gnss <- function(gnss, components) {
   }
   for (component in components) {
     columns <- paste0(c("", "sd_"), component)
-    table[columns] <- lapply(columns, function(column) as_doubles(gnss[[column]], paste0("gnss$", column), where))
+    table[columns] <- lapply(columns, function(column) {
+      name <- paste0("gnss$", column)
+      as_doubles(in_unit(gnss[[column]], "m", paste0("`", name, "`")), name, where)
+    })
     wrong <- !is.na(table[[component]]) & !(is.finite(rowSums(table[columns])) & table[[columns[2]]] > 0)
     if (any(wrong)) {
       abort(

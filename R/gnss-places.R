@@ -14,7 +14,8 @@ check_places <- function(x, name, columns = c("lon", "lat"), missing = FALSE) {
   limits <- list(lon = c(-360, 360), lat = c(-90, 90), depth = c(-Inf, 1000))
   units <- c(lon = "degrees east", lat = "degrees north", depth = "kilometres below the surface")
   list2DF(lapply(stats::setNames(nm = columns), function(column) {
-    values <- x[[column]]
+    label <- paste0("`", name, "$", column, "`")
+    values <- plain_numbers(in_unit(x[[column]], if (column == "depth") "km" else "degree", label), name)
     if (!is.numeric(values) && !all(is.na(values))) {
       refuse(paste0(name, "$", column), paste("numbers, in", units[[column]]), values)
     }

@@ -7,7 +7,8 @@ refit.fmou_auto <- function(fit, record, changes) {
   record$survey <- survey_readings(record, "newdata")
   regressors <- fit$internal$regressors
   if (!is.null(regressors)) {
-    regressors <- c(checked_regressors(record$values, regressors$columns), list(kinds = regressors$kinds))
+    renewed <- checked_regressors(record$values, regressors$columns)
+    regressors[names(renewed)] <- renewed
   }
   earlier <- c(list(U = fit$U), fit$internal$parameters[c("factors", "noise")])
   settings <- changed(auto_settings(fit), changes, refit_settings(fit))

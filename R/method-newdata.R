@@ -46,9 +46,12 @@ undated_length <- function(newdata, own) {
 }
 
 has_own_times <- function(frame, own) {
-  length(date_columns(frame, seq_along(frame))) > 0 || isTRUE(own$time_name %in% names(frame)) ||
-    !is.null(times_in_parts(frame, column_roles(names(frame)), which(!names(frame) %in% own$names))) ||
-    (isTRUE(own$row_times) && !is.null(row_name_times(attr(frame, "row.names"), "A row name of `newdata`", own)))
+  any(
+    length(date_columns(frame, seq_along(frame))) > 0, own$time_name %in% names(frame), inherits(frame, "tbl_ts"),
+    !is.null(suppressMessages(across_times(frame, "newdata", own))),
+    !is.null(times_in_parts(frame, column_roles(names(frame)), which(!names(frame) %in% own$names))),
+    isTRUE(own$row_times) && !is.null(row_name_times(attr(frame, "row.names"), "A row name of `newdata`", own))
+  )
 }
 
 # The record, on the fit's clock. It is `dated` if its times can be compared with the fit's. If it is not, it starts
@@ -65,7 +68,14 @@ read_newdata <- function(fit, newdata, times, follows = FALSE) {
     record_like(own, newdata, times)
   }
   record$dated <- !is.null(own$times) && !is.null(record$layout$times)
+  if (is_model) {
+    check_model_units(own, record$layout)
+  }
   if (record$dated) {
+    record$zone <- changed_zone(own$times, record$layout$times)
+    if (!follows) {
+      doubt_zone(fit, record$zone)
+    }
     record$layout$times <- conform_times(own$clock, record$layout$times, "`newdata`")
     record$layout$positions <- clock_positions(own$clock, record$layout$times)
     record$layout$clock <- own$clock
@@ -76,6 +86,21 @@ read_newdata <- function(fit, newdata, times, follows = FALSE) {
     doubt_season(fit, record)
   }
   record
+}
+
+check_model_units <- function(own, layout) {
+  if (!is.null(own$units) && !is.null(layout$units) && !setequal(unique(own$units), unique(layout$units))) {
+    abort("`newdata` is a model whose readings have other units than the fit's. Convert them before fmou().")
+  }
+}
+
+doubt_zone <- function(fit, zone) {
+  if (!is.null(zone) && length(fit[["periods"]]) > 0) {
+    warn(
+      "The clocks have changed between the fit's times and those of `newdata`, as in the zone ", zone, ", but the ",
+      "fit's seasons keep its one offset from UTC. Use update(), or fit with times in that zone.", class = "fmou_doubt"
+    )
+  }
 }
 
 undated_record <- function(fit, record, follows) {
@@ -127,8 +152,8 @@ starts_alike <- function(old, new) {
 
 # `newdata`, read with the column names of the fit's `own` layout wherever it has them.
 record_like <- function(own, newdata, times) {
-  columns <- lapply(list(own$time_name, own$column_names[1], own$column_names[2]), function(column) {
-    if (is.data.frame(newdata) && isTRUE(column %in% names(newdata))) column
+  columns <- lapply(list(own$time_name, key_names(own), value_names(own)), function(wanted) {
+    if (is.data.frame(newdata) && length(wanted) > 0 && all(wanted %in% names(newdata))) wanted
   })
   times <- Find(Negate(is.null), list(times, columns[[1]], column_dates(newdata, own)))
   record <- as_record(newdata, times, columns[[2]], columns[[3]], "newdata", least_times = 1, like = own)
@@ -136,7 +161,7 @@ record_like <- function(own, newdata, times) {
   if (is.null(record$layout$times)) {
     doubt_order(time_names(colnames(record$output)), "newdata")
   }
-  if (isTRUE(own$noise_name %in% names(newdata))) {
+  if (length(own$noise_name) > 0 && all(own$noise_name %in% names(newdata))) {
     record$noise_var <- as_noise_var(own$noise_name, record, newdata)
   }
   record

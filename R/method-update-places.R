@@ -6,7 +6,7 @@ new_places <- function(fit, record, numbered) {
   own <- fit$internal$layout
   layout <- record$layout
   if (record$dated) {
-    return(layout[c("positions", "times")])
+    return(c(layout[c("positions", "times")], list(zone = record$zone)))
   }
   if (is.null(own$times) && numbered && !is.null(layout$times)) {
     return(list(positions = numbered_positions(own, layout$times)))

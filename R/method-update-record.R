@@ -102,6 +102,7 @@ longer_layout <- function(own, positions, places, new, output) {
     times <- replace(as.numeric(clock_times(own$clock, positions)), places$old, as.numeric(own$times))
     times[places$new[seq_along(new$times)]] <- as.numeric(new$times)
     times <- with_class_of(times, own$clock$template)
+    attr(times, "tzone") <- if (is.null(new$zone)) attr(times, "tzone") else new$zone
   }
   timeline <- new_timeline(times, length(positions), "`newdata`", own$frequency)
   if (timeline$clock$unit != own$clock$unit) {
@@ -114,10 +115,15 @@ longer_layout <- function(own, positions, places, new, output) {
   layout[names(timeline)] <- timeline
   layout$row_order <- if (!is.null(new$row_order)) sort(unique(c(own$row_order, new$row_order)))
   labels <- if (isTRUE(own$row_times)) times else layout$row_order
-  layout$row_names <- if (!is.null(labels) && own$container == "wide") make.unique(format_times(labels))
+  if (own$container != "across") {
+    layout$row_names <- if (!is.null(labels) && own$container == "wide") make.unique(format_times(labels))
+  }
+  layout$headers <- NULL
   if (own$container == "long") {
-    old <- own$rows + nrow(output) * (places$old[own$columns] - 1)
-    cells <- arrayInd(union(old[!is.na(old)], which(!is.na(output))), dim(output))
+    count <- combination_count(own)
+    old <- own$rows + count * (places$old[own$columns] - 1)
+    read <- rowsum(1 - is.na(output), rep_len(seq_len(count), nrow(output))) > 0
+    cells <- arrayInd(union(old[!is.na(old)], which(read)), dim(read))
     layout[c("rows", "columns")] <- list(cells[, 1], cells[, 2])
   }
   layout

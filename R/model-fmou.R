@@ -20,17 +20,36 @@ new_model <- setClass("fmou", slots = c(
 #' @section Containers:
 #' A plain matrix has series in rows, and a vector is one series. A `ts`, `zoo`, `xts`, data frame or tibble has time
 #' in rows, in any order. A data frame's only column of dates, or of text that can be read as dates in just one way, is
-#' its time, and its other columns are series. A long frame has a row for each reading, and its series are sorted. `U0`,
-#' `noise_var`, `center` and `scale` are matched to the series by name where they have the same names.
-#' [fitted()][fitted.fmou_fit], `residuals()` and [predict()][predict.fmou_fit] answer in the same class.
+#' its time, and its other columns are series. `U0`, `noise_var`, `center` and `scale` are matched to the series by name
+#' where they have the same names. [fitted()][fitted.fmou_fit], `residuals()` and [predict()][predict.fmou_fit] answer
+#' in the same class.
+#'
+#' A long frame has a row for each reading, and its series are sorted. With several columns in `series` or `value`,
+#' each combination is a series, with a name such as `"east/tea/sold"`. A tsibble brings its own index and keys, and its
+#' other columns of numbers are the values. Its months, quarters and weeks count as their first days, and results at
+#' such times are tsibbles.
+#'
+#' A frame whose columns are named by dates or years, such as `1/22/20` or `X1960`, has a row for each series. Its other
+#' columns are labels. The first that tell the rows apart name the series, unless `series` chooses others.
+#'
+#' Readings with a unit from the units package keep it: new data, error bars and regressors that have another unit are
+#' converted, and results are plain numbers in the unit of the data.
 #'
 #' @section Tables:
 #' A frame without a column of dates may have its times in one of these forms. Name a column in `times` to settle it.
-#' * A column of years, or of codes such as 200103, 20010315 and, for a quarter, 2001.3. Codes become dates, also when
-#'   they are given in `times`, where only yearly ones stay numbers.
-#' * Columns named for the year and the month, quarter or day of the year, with any day, hour and minute. Results have
-#'   one column, `date`, in their place.
+#' * A column of years, or of codes such as 200103, 20010315, 200103151230, 200152 for a week and 2001.3 for a quarter.
+#'   Codes become dates, also when they are given in `times`, where only yearly ones stay numbers.
+#' * Columns named for the year and the month, quarter, week or day of the year, with any day, hour and minute. Results
+#'   have one column, `date`, in their place.
 #' * A column with a name such as `time` or `day`, whose numbers move steadily one way.
+#' * A spreadsheet's count of days, or the seconds since 1970. [auto_fmou()] turns them into dates, with a message.
+#'
+#' Beside the dates, one more column may hold the time of day: as text such as `13:30`, or as hours, as 1330, or as the
+#' number of a half or quarter hour. Results have one column of date-times for both. Hour 24 is the next midnight.
+#'
+#' A week, such as `2018-W01`, is its first day. Weeks are ISO's, which start on Monday, unless the place of week 53
+#' shows that they start on Sunday or are cut at the new year. Text with offsets from UTC is put in a time zone that has
+#' those offsets. If they never change, that zone has no summer time.
 #'
 #' Row names that are dates or such codes put the rows in order. [auto_fmou()] also takes them as the times. Elsewhere
 #' each row counts as one unit of time, unless you give `times = rownames(output)`.
@@ -76,15 +95,16 @@ new_model <- setClass("fmou", slots = c(
 #' @param sigma0_2 Positive number, or `NULL`: the noise variance, in squared units of `output` after any `scale`.
 #' @param stationary Logical flag. With `FALSE`, each factor's initial variance is a parameter of its own.
 #' @param times Vector of numbers, `Date`, `POSIXct` or date text, with one for each time; or the name of a column of a
-#'   data frame; or `NULL`.
+#'   data frame; or the names of several, such as a date and then a time of day; or `NULL`.
 #' @param noise_var The whole noise variance, in squared units of `output`, or `NULL`: a numeric vector with one for
-#'   each series, an object shaped like `output`, or the name of a column of a long frame. Entries at gaps are ignored.
-#'   With it, no noise is estimated.
+#'   each series, an object shaped like `output`, or the name of a long frame's column for each `value`. Entries at
+#'   gaps are ignored. With it, no noise is estimated.
 #' @param center,scale Logical flags, or numeric vectors with one for each series. Subtract each series' level, and
 #'   divide by its root mean square, as [base::scale()] does? The level is the mean, but with gaps it is estimated along
 #'   with the loadings. `U0`, `sigma0_2` and the fitted parameters then describe the standardised series. Means,
 #'   intervals and the likelihood come back on the original scale.
-#' @param series,value Strings, or `NULL`: the columns of a long data frame that name the series and hold the readings.
+#' @param series,value Character vectors, or `NULL`: the columns of a long data frame that name the series, and those
+#'   that hold the readings. `value` alone chooses the series of a wide frame.
 #' @returns An S4 object of class `fmou`, with a slot for each argument. Its `output` is k by n, in order of time.
 #' @references Lin, Y., Liu, X., Segall, P. and Gu, M. (2025). Fast data inversion for high-dimensional
 #'   Ornstein-Uhlenbeck processes from noisy measurements. \doi{10.48550/arXiv.2501.01324}
@@ -115,7 +135,7 @@ fmou <- function(output, d = NULL, est_d = is.null(d), est_U0 = is.null(U0), est
   } else {
     record <- as_record(output, times, series, value)
     model[names(record)] <- record
-    model$layout$noise_name <- if (is.character(noise_var)) noise_var[1]
+    model$layout$noise_name <- if (is.character(noise_var)) noise_var
     model[c("times", "noise_var")] <- list(record$layout$times, as_noise_var(noise_var, record, output))
     model <- check_model(model)
     model$survey <- NULL

@@ -99,6 +99,7 @@ check_slip_problem <- function(output, greens, sigma0_2, noise_var, times, frame
     abort("`noise_var` and `sigma0_2` both give the noise. Leave out one of them.")
   }
   record <- as_record(output, times, options[["series"]], options[["value"]])
+  doubt_metres(record$layout, "output")
   problem <- c(record, check_greens(greens, record))
   problem$times <- if (is.null(record$layout$times)) seq_len(ncol(record$output)) else record$layout$times
   mesh <- check_mesh_of(greens, mesh)

@@ -20,9 +20,10 @@ auto_fmou(
 times, a vector, a wide or long data frame, or a \code{ts}, \code{zoo} or \code{xts} object. \code{\link[=row_blocks]{row_blocks()}} are read into memory.}
 
 \item{times}{Vector of numbers, \code{Date}, \code{POSIXct} or date text, with one for each time; or the name of a column of a
-data frame; or \code{NULL}.}
+data frame; or the names of several, such as a date and then a time of day; or \code{NULL}.}
 
-\item{series, value}{Strings, or \code{NULL}: the columns of a long data frame that name the series and hold the readings.}
+\item{series, value}{Character vectors, or \code{NULL}: the columns of a long data frame that name the series, and those
+that hold the readings. \code{value} alone chooses the series of a wide frame.}
 
 \item{xreg}{Regressors that all the series share, or \code{NULL}: a vector, or a matrix or data frame with a column for
 each. It has a row for each time of \code{output}, in the same order; for a long frame, a row for each of its rows or
@@ -104,12 +105,20 @@ share, a leap at the time of a regressor's, and the events of a series that is n
 
 A frame without a column of dates may have its times in one of these forms. Name a column in \code{times} to settle it.
 \itemize{
-\item A column of years, or of codes such as 200103, 20010315 and, for a quarter, 2001.3. Codes become dates, also when
-they are given in \code{times}, where only yearly ones stay numbers.
-\item Columns named for the year and the month, quarter or day of the year, with any day, hour and minute. Results have
-one column, \code{date}, in their place.
+\item A column of years, or of codes such as 200103, 20010315, 200103151230, 200152 for a week and 2001.3 for a quarter.
+Codes become dates, also when they are given in \code{times}, where only yearly ones stay numbers.
+\item Columns named for the year and the month, quarter, week or day of the year, with any day, hour and minute. Results
+have one column, \code{date}, in their place.
 \item A column with a name such as \code{time} or \code{day}, whose numbers move steadily one way.
+\item A spreadsheet's count of days, or the seconds since 1970. \code{\link[=auto_fmou]{auto_fmou()}} turns them into dates, with a message.
 }
+
+Beside the dates, one more column may hold the time of day: as text such as \code{13:30}, or as hours, as 1330, or as the
+number of a half or quarter hour. Results have one column of date-times for both. Hour 24 is the next midnight.
+
+A week, such as \code{2018-W01}, is its first day. Weeks are ISO's, which start on Monday, unless the place of week 53
+shows that they start on Sunday or are cut at the new year. Text with offsets from UTC is put in a time zone that has
+those offsets. If they never change, that zone has no summer time.
 
 Row names that are dates or such codes put the rows in order. \code{\link[=auto_fmou]{auto_fmou()}} also takes them as the times. Elsewhere
 each row counts as one unit of time, unless you give \code{times = rownames(output)}.

@@ -36,9 +36,10 @@ matrix in order of time.}
 \item{holdout}{Whole number of times to hold out if there is no \code{truth}. \code{NULL} takes a tenth of them, up to 20.}
 
 \item{times}{Vector of numbers, \code{Date}, \code{POSIXct} or date text, with one for each time; or the name of a column of a
-data frame; or \code{NULL}.}
+data frame; or the names of several, such as a date and then a time of day; or \code{NULL}.}
 
-\item{series, value}{Strings, or \code{NULL}: the columns of a long data frame that name the series and hold the readings.}
+\item{series, value}{Character vectors, or \code{NULL}: the columns of a long data frame that name the series, and those
+that hold the readings. \code{value} alone chooses the series of a wide frame.}
 
 \item{x}{Result of \code{compare_methods()}.}
 

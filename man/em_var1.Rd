@@ -24,9 +24,10 @@ all start as this times the identity. The default is the FMOU paper's. A third o
 differences is a start without units.}
 
 \item{times}{Vector of numbers, \code{Date}, \code{POSIXct} or date text, with one for each time; or the name of a column of a
-data frame; or \code{NULL}.}
+data frame; or the names of several, such as a date and then a time of day; or \code{NULL}.}
 
-\item{series, value}{Strings, or \code{NULL}: the columns of a long data frame that name the series and hold the readings.}
+\item{series, value}{Character vectors, or \code{NULL}: the columns of a long data frame that name the series, and those
+that hold the readings. \code{value} alone chooses the series of a wide frame.}
 }
 \value{
 A list of class \code{fmou_em_var1}, which answers \link[=fmou_rival]{fitted(), residuals(), plot()} and

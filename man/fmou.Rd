@@ -44,18 +44,19 @@ may be a sparse or diagonal matrix of the Matrix package, which stays so unless 
 \item{stationary}{Logical flag. With \code{FALSE}, each factor's initial variance is a parameter of its own.}
 
 \item{times}{Vector of numbers, \code{Date}, \code{POSIXct} or date text, with one for each time; or the name of a column of a
-data frame; or \code{NULL}.}
+data frame; or the names of several, such as a date and then a time of day; or \code{NULL}.}
 
 \item{noise_var}{The whole noise variance, in squared units of \code{output}, or \code{NULL}: a numeric vector with one for
-each series, an object shaped like \code{output}, or the name of a column of a long frame. Entries at gaps are ignored.
-With it, no noise is estimated.}
+each series, an object shaped like \code{output}, or the name of a long frame's column for each \code{value}. Entries at
+gaps are ignored. With it, no noise is estimated.}
 
 \item{center, scale}{Logical flags, or numeric vectors with one for each series. Subtract each series' level, and
 divide by its root mean square, as \code{\link[base:scale]{base::scale()}} does? The level is the mean, but with gaps it is estimated along
 with the loadings. \code{U0}, \code{sigma0_2} and the fitted parameters then describe the standardised series. Means,
 intervals and the likelihood come back on the original scale.}
 
-\item{series, value}{Strings, or \code{NULL}: the columns of a long data frame that name the series and hold the readings.}
+\item{series, value}{Character vectors, or \code{NULL}: the columns of a long data frame that name the series, and those
+that hold the readings. \code{value} alone chooses the series of a wide frame.}
 }
 \value{
 An S4 object of class \code{fmou}, with a slot for each argument. Its \code{output} is k by n, in order of time.
@@ -69,21 +70,40 @@ variance \code{sigma2[l]}. The model has mean zero, so data with a level need \c
 
 A plain matrix has series in rows, and a vector is one series. A \code{ts}, \code{zoo}, \code{xts}, data frame or tibble has time
 in rows, in any order. A data frame's only column of dates, or of text that can be read as dates in just one way, is
-its time, and its other columns are series. A long frame has a row for each reading, and its series are sorted. \code{U0},
-\code{noise_var}, \code{center} and \code{scale} are matched to the series by name where they have the same names.
-\link[=fitted.fmou_fit]{fitted()}, \code{residuals()} and \link[=predict.fmou_fit]{predict()} answer in the same class.
+its time, and its other columns are series. \code{U0}, \code{noise_var}, \code{center} and \code{scale} are matched to the series by name
+where they have the same names. \link[=fitted.fmou_fit]{fitted()}, \code{residuals()} and \link[=predict.fmou_fit]{predict()} answer
+in the same class.
+
+A long frame has a row for each reading, and its series are sorted. With several columns in \code{series} or \code{value},
+each combination is a series, with a name such as \code{"east/tea/sold"}. A tsibble brings its own index and keys, and its
+other columns of numbers are the values. Its months, quarters and weeks count as their first days, and results at
+such times are tsibbles.
+
+A frame whose columns are named by dates or years, such as \code{1/22/20} or \code{X1960}, has a row for each series. Its other
+columns are labels. The first that tell the rows apart name the series, unless \code{series} chooses others.
+
+Readings with a unit from the units package keep it: new data, error bars and regressors that have another unit are
+converted, and results are plain numbers in the unit of the data.
 }
 
 \section{Tables}{
 
 A frame without a column of dates may have its times in one of these forms. Name a column in \code{times} to settle it.
 \itemize{
-\item A column of years, or of codes such as 200103, 20010315 and, for a quarter, 2001.3. Codes become dates, also when
-they are given in \code{times}, where only yearly ones stay numbers.
-\item Columns named for the year and the month, quarter or day of the year, with any day, hour and minute. Results have
-one column, \code{date}, in their place.
+\item A column of years, or of codes such as 200103, 20010315, 200103151230, 200152 for a week and 2001.3 for a quarter.
+Codes become dates, also when they are given in \code{times}, where only yearly ones stay numbers.
+\item Columns named for the year and the month, quarter, week or day of the year, with any day, hour and minute. Results
+have one column, \code{date}, in their place.
 \item A column with a name such as \code{time} or \code{day}, whose numbers move steadily one way.
+\item A spreadsheet's count of days, or the seconds since 1970. \code{\link[=auto_fmou]{auto_fmou()}} turns them into dates, with a message.
 }
+
+Beside the dates, one more column may hold the time of day: as text such as \code{13:30}, or as hours, as 1330, or as the
+number of a half or quarter hour. Results have one column of date-times for both. Hour 24 is the next midnight.
+
+A week, such as \code{2018-W01}, is its first day. Weeks are ISO's, which start on Monday, unless the place of week 53
+shows that they start on Sunday or are cut at the new year. Text with offsets from UTC is put in a time zone that has
+those offsets. If they never change, that zone has no summer time.
 
 Row names that are dates or such codes put the rows in order. \code{\link[=auto_fmou]{auto_fmou()}} also takes them as the times. Elsewhere
 each row counts as one unit of time, unless you give \code{times = rownames(output)}.

@@ -34,7 +34,8 @@ the times of \code{output}, or else \code{1:n}.}
 
 \item{kernel_type}{String: \code{"matern_5_2"}, or \code{"exp"} (also \code{"exponential"}).}
 
-\item{series, value}{Strings, or \code{NULL}: the columns of a long data frame that name the series and hold the readings.}
+\item{series, value}{Character vectors, or \code{NULL}: the columns of a long data frame that name the series, and those
+that hold the readings. \code{value} alone chooses the series of a wide frame.}
 }
 \value{
 An S4 object of class \code{gppca}, with a slot for each of the first six arguments.

@@ -25,9 +25,10 @@ lam_yao(
 \item{d_ub}{Whole number: the largest \code{d} to consider, or \code{NULL} for half of \code{min(k, n)}, rounded up.}
 
 \item{times}{Vector of numbers, \code{Date}, \code{POSIXct} or date text, with one for each time; or the name of a column of a
-data frame; or \code{NULL}.}
+data frame; or the names of several, such as a date and then a time of day; or \code{NULL}.}
 
-\item{series, value}{Strings, or \code{NULL}: the columns of a long data frame that name the series and hold the readings.}
+\item{series, value}{Character vectors, or \code{NULL}: the columns of a long data frame that name the series, and those
+that hold the readings. \code{value} alone chooses the series of a wide frame.}
 }
 \value{
 A list of class \code{fmou_lam_yao}, which answers \link[=fmou_rival]{fitted(), residuals(), plot()} and

@@ -70,7 +70,9 @@ test_that("date text is read when it has one meaning", {
     expect_identical(as_record(transform(wide, when = factor(text)))$layout$times, days)
   }
   expect_equal(
-    parse_dates(c("2020-01-02T03:04:05Z", "2020-01-02 15:00+02:00", "2020-01-03", "2020-01-03 12:30 AM"), ""),
+    suppressMessages(
+      parse_dates(c("2020-01-02T03:04:05Z", "2020-01-02 15:00+02:00", "2020-01-03", "2020-01-03 12:30 AM"), "")
+    ),
     as.POSIXct("2020-01-02", tz = "UTC") + c(11045, 13 * 3600, 86400, 88200)
   )
 })

@@ -5,21 +5,7 @@ codes <- as.integer(format(months, "%Y%m"))
 years <- 1981:2016
 
 beside <- function(..., frame = clean) data.frame(..., frame, check.names = FALSE)
-through_file <- function(frame, ..., read = utils::read.csv) {
-  file <- withr::local_tempfile(fileext = ".csv")
-  utils::write.csv(frame, file)
-  read(file, ...)
-}
-# `says` is part of the message that is due. Without it there must be none.
-expect_read <- function(data, at, ..., says = NULL, values = output) {
-  if (is.null(says)) {
-    testthat::expect_silent(model <- fmou(data, ...))
-  } else {
-    testthat::expect_condition(model <- fmou(data, ...), says, fixed = TRUE)
-  }
-  testthat::expect_equal(unname(model@output), unname(values))
-  testthat::expect_equal(model@times, at)
-}
+expect_read <- function(data, at, ..., readings = output) expect_table(data, at, readings, ...)
 
 test_that("years, codes and parts of dates are the times", {
   expect_read(beside(Year = years)[36:1, ], years)
@@ -38,7 +24,6 @@ test_that("years, codes and parts of dates are the times", {
   expect_read(beside(year = rep(1999:2007, each = 4), quarter = paste0("Q", 1:4)), quarters)
   expect_read(beside(period = rep(1999:2007, each = 4) + 1:4 / 10), quarters)
   expect_read(beside(period = 10 * rep(1999:2007, each = 4) + 1:4), quarters)
-  expect_refusal(fmou(beside(week = c(200131:200152, 200201:200214))), "\"week\"", "dates")
   hours <- as.POSIXct("1999-02-01", tz = "UTC") + 3600 * 0:35
   expect_read(beside(year = 1999, doy = 32 + 0:35 %/% 24, hour = 0:35 %% 24), hours)
   expect_read(beside(day = months, year = codes %/% 100), months, says = "\"year\"")
@@ -53,7 +38,7 @@ test_that("the row numbers of a file are no series", {
   expect_read(through_file(clean, check.names = FALSE), NULL)
   expect_read(through_file(through_file(beside(year = years))), years)
   expect_read(through_file(beside(day = months)[36:1, ]), months)
-  expect_read(through_file(clean[-c(3, 9), ]), NULL, says = "\"X\"", values = output[, -c(3, 9)])
+  expect_read(through_file(clean[-c(3, 9), ]), NULL, says = "\"X\"", readings = output[, -c(3, 9)])
   expect_read(through_file(`rownames<-`(clean, codes)), months)
   skip_if_not_installed("data.table")
   expect_read(through_file(clean, read = data.table::fread), NULL)
@@ -101,9 +86,9 @@ test_that("series that only resemble times stay series", {
     list(births = counts), list(X = counts + 0.5), list(trend = 1:36), list(total = 1900 + cumsum(counts %% 5 + 1)),
     list(people = 200100 + counts %% 12 + 1), list(day = counts %% 30 + 1), list(time = counts), list(index = counts)
   )) {
-    expect_read(beside(column), NULL, values = rbind(column[[1]], output))
+    expect_read(beside(column), NULL, readings = rbind(column[[1]], output))
   }
-  expect_read(beside(day = months, stock = years), months, values = rbind(years, output))
+  expect_read(beside(day = months, stock = years), months, readings = rbind(years, output))
 })
 
 test_that("every kind of fit, and its new data, read a table alike", {
@@ -135,7 +120,7 @@ test_that("data that may lie the wrong way are pointed out", {
     expect_message(fmou(tall), "t(output)", fixed = TRUE)
   }
   expect_refusal(fmou(t(output), times = months), "t()")
-  expect_warning(fmou(data.frame(t(by_time))), "as.matrix(output)", fixed = TRUE)
+  expect_read(data.frame(t(by_time)), months)
   expect_warning(fmou(t(by_time)[, 36:1]), "`times`")
   expect_warning(fmou(ts(beside(year = years))), "\"year\"")
   expect_silent(fmou(t(by_time)))
@@ -153,7 +138,7 @@ test_that("64-bit integers are read as their values", {
   seconds <- 1.7e9 + 60 * 1:36
   expect_read(output, seconds, times = big(seconds))
   expect_read(beside(at = big(seconds)), seconds, times = "at")
-  expect_read(big(-5:30), NULL, values = t(-5:30))
+  expect_read(big(-5:30), NULL, readings = t(-5:30))
   nanoseconds <- quiet_fit(fmou(output, d = 1, times = big(seconds) * big(1e9)))
   expect_equal(nanoseconds$mean_obs, quiet_fit(fmou(output, d = 1))$mean_obs)
   long <- data.frame(id = big(rep(5e9 + 1:4, 36)), day = rep(months, each = 4), y = c(output))
@@ -166,24 +151,24 @@ test_that("values that SPSS declares missing are gaps", {
   frame <- clean
   frame$a <- haven::labelled_spss(replace(frame$a, 2, 9), na_values = 9)
   frame$c <- haven::labelled_spss(replace(frame$c, 3:4, c(97, 99)), c(refused = 99), na_range = c(97, Inf))
-  expect_read(frame, NULL, values = replace(output, c(5, 11, 15), NA))
-  expect_read(frame$a, NULL, values = t(replace(output[1, ], 2, NA)))
+  expect_read(frame, NULL, readings = replace(output, c(5, 11, 15), NA))
+  expect_read(frame$a, NULL, readings = t(replace(output[1, ], 2, NA)))
   expect_refusal(auto_fmou(clean, xreg = frame["a"]), "`xreg`", "row 2")
 })
 
 test_that("a repeated code far from all else is a gap", {
   for (code in c(-999, -99.9, -9999)) {
-    expect_read(replace(output, c(6, 99), code), NULL, says = "\"b %s\"", values = replace(output, c(6, 99), NA))
+    expect_read(replace(output, c(6, 99), code), NULL, says = "\"b %s\"", readings = replace(output, c(6, 99), NA))
   }
   flows <- 3000 * abs(output)
-  expect_read(replace(flows, 1:2, -999), NULL, says = "-999", values = replace(flows, 1:2, NA))
+  expect_read(replace(flows, 1:2, -999), NULL, says = "-999", readings = replace(flows, 1:2, NA))
   for (kept in list(replace(output, 6, -999), replace(900 * output, c(2, 6), -999), round(output) + 999)) {
-    expect_read(kept, NULL, values = kept)
+    expect_read(kept, NULL, readings = kept)
   }
   peaks <- replace(output, c(6, 99), 9999)
-  expect_read(peaks, NULL, says = "fitted as data", values = peaks)
+  expect_read(peaks, NULL, says = "fitted as data", readings = peaks)
   large <- withr::with_seed(1, matrix(rnorm(2e5), 100))
-  expect_read(replace(large, c(7, 9), -999), NULL, says = "-999", values = replace(large, c(7, 9), NA))
+  expect_read(replace(large, c(7, 9), -999), NULL, says = "-999", readings = replace(large, c(7, 9), NA))
   expect_warning(fit <- auto_fmou(replace(output, c(6, 99), -999)), "-999")
   expect_identical(fit$mean_obs, auto_fmou(replace(output, c(6, 99), NA))$mean_obs)
   expect_warning(smoothed <- predict(fit, newdata = replace(output, 1, -999)), "`newdata`")
@@ -192,7 +177,7 @@ test_that("a repeated code far from all else is a gap", {
 
 test_that("of two readings of a date, the evenly spaced one is taken", {
   for (style in c("%m/%d/%Y", "%d/%m/%Y", "%d.%m.%Y", "%YM%m")) {
-    expect_read(beside(when = format(months, style))[-5, ], months[-5], values = output[, -5])
+    expect_read(beside(when = format(months, style))[-5, ], months[-5], readings = output[, -5])
   }
   expect_identical(parse_dates(c("Q2 2010", "2010q2"), ""), rep(as.Date("2010-04-01"), 2))
   expect_identical(parse_dates(paste0("1/1/", 59:70), ""), as.Date(paste0(1959:1970, "-01-01")))
@@ -217,11 +202,12 @@ test_that("a number in another spelling gets its own cure", {
   for (text in c("2,226.84", "1 200", "-1,200,300")) expect_refusal(fmou(c("1", text)), "thousands")
   expect_refusal(fmou(c("1", "2,226")), "thousands", "decimal comma")
   for (text in c("(0.61)", "0.61-", "\u22120.61")) expect_refusal(fmou(c("1", text)), "negative number")
+  for (text in c("<0.5", "> 200", "ND", "<LOD")) expect_refusal(fmou(c("1", text)), "detection limit")
 })
 
 test_that("FRED-MD is read as it is served", {
   table <- utils::read.csv(shared_file("league", "fred_md.csv.gz"))
   rows <- 2:(nrow(table) - 1)
   values <- t(table[rows, -1])
-  expect_read(table, as.Date(table$sasdate[rows], "%m/%d/%Y"), says = "Transform:", values = values)
+  expect_read(table, as.Date(table$sasdate[rows], "%m/%d/%Y"), says = "Transform:", readings = values)
 })
