@@ -165,7 +165,7 @@ with_class_of <- function(values, template) {
 }
 
 is_local_text <- function(x) {
-  (is.character(x) || is.factor(x)) && !any(grepl("(:[0-9.]+|T[0-9]+) *(Z|UTC|GMT|[-+][0-9:]+)$", x))
+  (is.character(x) || is.factor(x)) && !any(grepl("(:[0-9.]+|T[0-9]+) *(Z|UTC|GMT|(UTC|GMT)?[-+][0-9:]+)$", x))
 }
 
 # `times` in the clock's own class, for a clock that already exists.

@@ -2,7 +2,7 @@
 
 clock_pattern <- paste0(
   "[T ]+([0-9]{1,2}):([0-9]{2})(:([0-9]{2}([.][0-9]+)?))? *([AaPp][Mm])?",
-  " *(Z|UTC|GMT|([+-])([0-9]{2}):?([0-9]{2})?)?$"
+  " *(Z|UTC|GMT|(?:UTC|GMT)?([+-])([0-9]{2}):?([0-9]{2})?)?$"
 )
 date_pattern <- "^([0-9]{1,4}|[A-Za-z]{3,9})[-/., ]+([0-9]{1,2}|[A-Za-z]{3,9})[-/., ]+([0-9]{1,4})$"
 
@@ -16,7 +16,7 @@ clean_text <- function(x) {
 date_part <- function(text, weekday = NULL) {
   text <- weeks_as_dates(split_compact_date(sub(clock_pattern, "", split_compact_time(text))), weekday)
   text <- with_long_years(text)
-  text <- sub("^([0-9]{4})[-/]([0-9]{2})$", "\\1-\\2-01", text)
+  text <- sub("^([0-9]{4})(?:[-/]([0-9]{2})|[-/ ]([A-Za-z]{3,9}))$", "\\1-\\2\\3-01", text, perl = TRUE)
   text <- sub("^([A-Za-z]{3,9}|[0-9]{2})[-/ ]([0-9]{4})$", "\\2-\\1-01", text)
   text <- sub("^([0-9]{4})[- ]?[Mm]([0-9]{1,2})$", "\\1-\\2-01", text, perl = TRUE)
   text <- sub("^([Qq][1-4])[-/ ]?([0-9]{4})$", "\\2\\1", text, perl = TRUE)

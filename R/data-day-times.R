@@ -4,23 +4,25 @@
 # as in find_times(). Columns that the caller `named` need no other sign.
 with_time_of_day <- function(table, time, others, named = FALSE) {
   others <- time_of_day_columns(table, time, others, named)
-  seconds <- lapply(table$columns[others], clock_seconds)
-  used <- others[lengths(seconds) > 0]
-  seconds <- Find(length, seconds)
-  if (is.null(seconds)) {
-    counted <- counted_time_of_day(table, others[named | table$roles[others] %in% c("hour", "time")], others, named)
-    used <- counted$used
-    seconds <- counted$seconds
-    time$day_coding <- counted$coding
+  clocks <- lapply(table$columns[others], clock_seconds)
+  found <- if (any(lengths(clocks) > 0)) {
+    list(seconds = Find(length, clocks), used = others[lengths(clocks) > 0])
+  } else {
+    counted_time_of_day(table, time, others, named)
   }
-  if (is.null(seconds)) {
+  if (is.null(found)) {
     return(time)
   }
+  wall <- wall_seconds(time$times) + as.vector(found$seconds)
+  offsets <- attr(found$seconds, "offsets")
   template <- if (inherits(time$times, "POSIXct")) time$times else .POSIXct(0, "UTC")
-  time$times <- .POSIXct(from_wall_seconds(wall_seconds(time$times) + seconds, template), attr(template, "tzone"))
-  time$used <- c(time$used, used)
-  time$day_columns <- names(table$columns)[used]
-  time
+  time$times <- if (is.null(offsets) || anyNA(offsets[!is.na(wall)])) {
+    .POSIXct(from_wall_seconds(wall, template), attr(template, "tzone"))
+  } else {
+    on_local_clock(wall - offsets, offsets, time$label)
+  }
+  time$used <- c(time$used, found$used)
+  c(time, list(day_columns = names(table$columns)[found$used], day_coding = found$coding))
 }
 
 # Where the dates tell the rows apart already, another column is taken for the time of day only if it is nothing else.
@@ -64,7 +66,7 @@ clock_seconds <- function(x) {
   if (!all(is.na(seconds)) && all(seconds >= 0 & seconds <= 86400, na.rm = TRUE)) seconds
 }
 
-# Of a span such as "00:00 - 00:15" the start counts.
+# Of a span such as "00:00 - 00:15" the start counts. Any `offsets` from UTC are an attribute.
 text_seconds <- function(x) {
   distinct <- unique(as.character(x))
   text <- sub(" ?- ?[0-9]{1,2}:[0-9]{2}$", "", clean_text(distinct))
@@ -72,19 +74,24 @@ text_seconds <- function(x) {
   text <- paste0(" ", sub("^([0-9]{1,2}) ?([AaPp][Mm])$", "\\1:00 \\2", text))
   timed <- grepl(paste0("^", clock_pattern), text)
   if (any(timed) && all(timed | text == " NA")) {
-    replace(rep(NA, length(text)), timed, read_clock(text[timed])$seconds)[match(as.character(x), distinct)]
+    clock <- lapply(read_clock(text[timed]), `[`, match(as.character(x), distinct[timed]))
+    structure(clock$seconds, offsets = clock$offsets)
   }
 }
 
-# The `seconds` that the first of the `candidates` counts, their `coding`, and the columns `used`, or NULL.
-counted_time_of_day <- function(table, candidates, others, named) {
+# The `seconds` that one of the columns `others` counts, their `coding`, and the columns `used`, or NULL.
+counted_time_of_day <- function(table, time, others, named) {
   coding_of <- function(x) if (is.numeric(x)) c(table$like$day_coding, day_coding(x[!is.na(x)]))[1:2]
-  counts <- function(index) !is.null(coding_of(table$columns[[index]]))
-  index <- Find(counts, candidates[order(table$roles[candidates] != "hour")])
+  counts <- function(index) {
+    x <- digits_as_numbers(table$columns[[index]])
+    suggested <- named || table$roles[index] %in% c("hour", "time") || !is.null(table$like$day_coding)
+    !is.null(coding_of(x)) && (suggested || numbers_a_day(x, c(list(time$times), table$columns[table$keys])))
+  }
+  index <- Find(counts, others[order(match(table$roles[others], c("hour", "time", "")))])
   if (is.null(index)) {
     return(NULL)
   }
-  x <- table$columns[[index]]
+  x <- digits_as_numbers(table$columns[[index]])
   coding <- coding_of(x)
   if (all(!named, table$roles[index] != "hour", is.null(table$like))) {
     inform(
@@ -98,6 +105,17 @@ counted_time_of_day <- function(table, candidates, others, named) {
   list(seconds = seconds, coding = coding, used = c(index, minutes))
 }
 
+digits_as_numbers <- function(x) {
+  if (is.character(x) || is.factor(x)) utils::type.convert(clean_text(x), as.is = TRUE) else x
+}
+
+# Whether `x`, whatever its name, runs through all the parts of a day and tells apart the rows with the same `labels`.
+numbers_a_day <- function(x, labels) {
+  parts <- sort(unique(x))
+  length(parts) %in% c(24, 48, 96) && parts[1] %in% 0:1 && all(diff(parts) == 1) &&
+    !anyDuplicated(group_numbers(c(labels, list(x))))
+}
+
 # The seconds that `x` counts in, or NA for a clock's digits such as 1330, and its number for midnight. Otherwise NULL.
 day_coding <- function(x) {
   top <- max(x, 0)
@@ -107,12 +125,14 @@ day_coding <- function(x) {
   if (top <= 24) {
     return(c(if (top <= 1 && !all(is_whole(x))) 86400 else 3600, 0))
   }
+  if (all(is_whole(x))) slot_coding(x)
+}
+
+# Electricity markets number a day's half hours or quarters of an hour.
+slot_coding <- function(x) {
   first <- min(x, 1)
-  # Electricity markets number a day's half hours or quarters of an hour.
-  slots <- intersect(top + 1 - first, c(48, 96, 144, 288))
-  if (all(is_whole(x))) {
-    if (length(slots) > 0) c(86400 / slots, first) else if (top >= 100 && all(x %% 100 < 60)) c(NA, 0)
-  }
+  slots <- intersect(max(x) + 1 - first, c(48, 96, 144, 288))
+  if (length(slots) > 0) c(86400 / slots, first) else if (max(x) >= 100 && all(x %% 100 < 60)) c(NA, 0)
 }
 
 coding_text <- function(coding) {

@@ -113,6 +113,9 @@ long_times <- function(table, others) {
     others <- Filter(function(index) !counts_rows(table$columns[[index]], table$roles[index]), others)
   }
   named <- Find(function(x) length(x) > 0, split(others, factor(table$roles[others], c("date", "time", "year"))))
+  if (is.null(named)) {
+    named <- Filter(function(index) !is.null(steady_codes(unique(table$columns[[index]]))), others)
+  }
   if (length(named) == 1) {
     others <- named
   }

@@ -25,9 +25,10 @@ doubt_rows <- function(output, name, plain) {
       "). If not, give `times`."
     )
   }
-  if (nrow(output) > 2 && !is.null(time_names(rownames(output)))) {
-    first <- quoted(rownames(output)[1])
-    warn("The series of `", name, "` are named by times, such as ", first, ". ", cure(), class = "fmou_doubt")
+  names <- rownames(output)
+  dated <- if (nrow(output) > 2 && !is.null(time_names(names))) names[1] else if (!plain) timelike_header(names)
+  if (!is.null(dated)) {
+    warn("The series of `", name, "` are named by times, such as ", quoted(dated), ". ", cure(), class = "fmou_doubt")
   } else if (plain && seems_transposed(output)) {
     inform("`", name, "` looks as if it had a column for each series. ", cure(), class = "fmou_doubt")
   }

@@ -13,15 +13,30 @@ across_times <- function(frame, name, like = NULL) {
   if (!is.null(times) && (labelled || are_clear_headers(frame, dated, times))) list(columns = dated, times = times)
 }
 
-# Column names without the marks that make.names() and the large providers add, such as "X1960..YR1960." and "Y1961".
+# Column names without the marks that make.names() and the large providers add, such as "X1960..YR1960.".
 header_text <- function(names) {
   dated <- grep("[0-9]{4}|[0-9][-/._ ]\\w|[A-Za-z][-._ ][0-9]{2}$", names, perl = TRUE, useBytes = TRUE)
-  text <- sub("^[XxYF](?=[0-9])", "", clean_text(names[dated]), perl = TRUE)
-  text <- sub("[ ._]*[._[]YR[0-9]{4}[].]?$", "", text, ignore.case = TRUE)
+  if (length(dated) == 0) {
+    return(rep(NA_character_, length(names)))
+  }
+  text <- sub("[ ._]*[._[]YR[0-9]{4}[].]?$", "", clean_text(names[dated]), ignore.case = TRUE)
+  text <- without_stem(sub("^[Xx](?=[0-9])", "", text, perl = TRUE))
   clock <- "^(\\d+[._]\\d+[._]\\d+)[._T](\\d\\d?)[._](\\d\\d)(?:[._]00)?$"
   text <- sub(clock, "\\1 \\2:\\3", text, perl = TRUE)
   plain <- !grepl(":", text, fixed = TRUE)
   replace(rep(NA_character_, length(names)), dated, replace(text, plain, gsub("[._]", "-", text[plain])))
+}
+
+# Y1961, pop_2001 and D20200131 without the word before their year, if there is only one such word and it is no month.
+without_stem <- function(text) {
+  pattern <- "^([A-Za-z][A-Za-z_. ]*)((?:19|20)[0-9]{2}.*)$"
+  stemmed <- grep(pattern, text, perl = TRUE)
+  stems <- sub(pattern, "\\1", text[stemmed], perl = TRUE)
+  stem <- if (anyDuplicated(stems)) unique(stems[duplicated(stems)]) else stems
+  if (length(stem) != 1 || tolower(gsub("[_. ]", "", stem)) %in% tolower(c(month.abb, month.name))) {
+    return(text)
+  }
+  replace(text, stemmed[stems == stem], substring(text[stemmed[stems == stem]], nchar(stem) + 1))
 }
 
 # The columns whose names look like dates, or else like numbers of one length.
@@ -63,13 +78,26 @@ header_times <- function(text, labelled, name, like) {
   dates
 }
 
-# Among columns of numbers alone the times must be many and regular. Years could also be the numbers of stations.
+# Among columns of numbers alone the times must be many, or regular. Years could also be the numbers of stations.
 are_clear_headers <- function(frame, dated, times) {
   labels <- sum(!column_roles(names(frame)[-dated]) %in% c("row", "unnamed")) + is.character(attr(frame, "row.names"))
   if (on_calendar(times)) {
-    return(length(dated) > labels && is_steady(sort(times), least = 3))
+    in_full <- length(dated) >= 6 && all(grepl("(19|20)[0-9]{2}", names(frame)[dated], useBytes = TRUE))
+    return(length(dated) > labels && (in_full || is_steady(sort(times), least = 3)))
   }
-  labels > 0 && length(dated) > labels && is_steady(sort(times)) && min(diff(sort(times))) %in% c(1, 5, 10)
+  bare <- all(grepl("^[XxY]?[0-9]", names(frame)[dated], useBytes = TRUE))
+  all(bare, labels > 0, length(dated) > labels) && is_steady(sort(times)) && min(diff(sort(times))) %in% c(1, 5, 10)
+}
+
+# The first of a frame's `names` of series that may be a time, if most of them may.
+timelike_header <- function(names) {
+  text <- header_text(names)
+  dated <- dated_headers(text, NULL)
+  numbers <- suppressWarnings(as.numeric(text[dated]))
+  if (length(dated) >= 3 && length(dated) > length(names) / 2) {
+    counted <- !anyNA(numbers) && is_steady(numbers) && (are_years(numbers) || !is.null(counted_dates(numbers)))
+    if (anyNA(numbers) || counted) names[dated[1]]
+  }
 }
 
 # `dated` is from across_times(), and `series` names the columns that tell the rows apart, or is NULL.

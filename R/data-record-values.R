@@ -45,7 +45,10 @@ text_cure <- function(text) {
   } else if (column_roles(text) %in% c("year", "date", "time")) {
     "That looks like a file's header: pass over the lines above it with `skip`."
   } else {
-    "Write gaps as NA. Drop a column of labels, or name it in `series` if the data frame is long."
+    paste(
+      "Write gaps as NA. Drop a column of labels, or name it in `series` if the data frame is long.",
+      "If each row is a series, name the columns by their dates or pass the numbers as a matrix."
+    )
   }
 }
 

@@ -32,20 +32,34 @@ read_text_file <- function(path) {
   list(path = path, lines = lines, numbers = numbers, ends = grepl("[\r\n]\\s*$", substring(text, nchar(text) - 80)))
 }
 
-read_bytes <- function(path) {
+# The most that a file may hold, unpacked. A small archive can hold far more, and each line and field takes memory.
+file_limits <- c(megabytes = 64, lines = 1e6)
+
+# All the file's bytes, or with `start` those of its first megabyte.
+read_bytes <- function(path, start = FALSE) {
   connection <- gzfile(path, "rb")
   on.exit(close(connection))
   damaged <- function(condition) abort_in_file(path, NULL, "the archive is damaged. Download it again.")
   chunks <- list(raw())
+  ends <- c(0, 0)
   repeat {
     chunk <- tryCatch(readBin(connection, "raw", 2^20), warning = damaged, error = damaged)
-    if (length(chunk) == 0) {
-      return(unlist(chunks))
+    if (start || length(chunk) == 0) {
+      return(unlist(c(chunks, list(chunk))))
     }
+    found <- tabulate(as.integer(chunk), 13)[c(10, 13)]
+    ends <- ends + found
+    check_file_size(path, length(chunks), max(ends), unbroken = length(chunk) == 2^20 && sum(found) == 0)
     chunks[[length(chunks) + 1]] <- chunk
-    if (length(chunks) > 500) {
-      abort_in_file(path, NULL, "over 500 MB is too large for such a file. Check the path.")
-    }
+  }
+}
+
+check_file_size <- function(path, megabytes, lines, unbroken) {
+  if (megabytes > file_limits[["megabytes"]] || lines > file_limits[["lines"]] || unbroken) {
+    abort_in_file(
+      path, NULL, "it is too large for such a file. Unpacked, the limit is ", file_limits[["megabytes"]], " MB and ",
+      count_of(file_limits[["lines"]], "line"), " of up to 1 MB each. Check the path, or split the file."
+    )
   }
 }
 
@@ -59,12 +73,12 @@ decode_text <- function(bytes, path) {
   if (!is.na(encoding) && !grepl("^0+$", start)) {
     bytes <- iconv(list(bytes), encoding, "UTF-8", sub = "?", toRaw = TRUE)[[1]]
   }
-  if (any(bytes == 0)) {
+  if (length(grepRaw(as.raw(0), bytes, fixed = TRUE)) > 0) {
     line <- sum(bytes[seq_len(which.max(bytes == 0))] == 10) + 1
     abort_in_file(path, line, "this is not text. Unpack an archive, save a workbook as CSV, or download it again.")
   }
   text <- rawToChar(bytes)
-  if (any(bytes > 127)) {
+  if (grepl("[\\x80-\\xff]", text, perl = TRUE, useBytes = TRUE)) {
     # As bytes, because matching characters takes quadratic time. They are marks of no width, spaces and minus signs.
     plain <- c(
       "\\xef\\xbb\\xbf|\\xe2\\x80\\x8b" = "", "\\xc2?\\xa0|\\xe2\\x80\\xaf" = " ",

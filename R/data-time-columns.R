@@ -13,7 +13,7 @@ column_words <- list(
   date = c("date", "dates", "ds", "datetime", "timestamp", "datum", "fecha"),
   time = c(
     "time", "times", "t", "period", "epoch", "step", "timestep", "seconds", "hhmm", "timeofday", "settlementperiod",
-    "interval", "zeit", "uhrzeit",
+    "interval", "zeit", "uhrzeit", "stamp", "mjd", "jd",
     "yyyymm", "yyyymmdd", "yearmonth", "yearmon", "ym", "ymd", "yearweek", "yyyyww", "yearquarter", "yearqtr"
   ),
   row = c("x", "row", "rowname", "rownames", "rowid", "rn", "index", "idx", "id", "obs", "no")
@@ -124,7 +124,7 @@ part_numbers <- function(x, role) {
   if (is.character(x) || is.factor(x)) {
     text <- tolower(clean_text(x))
     x <- if (role == "month") pmatch(text, tolower(month.name), duplicates.ok = TRUE) else rep(NA, length(text))
-    x[is.na(x)] <- suppressWarnings(as.numeric(sub("^[qw]", "", text[is.na(x)])))
+    x[is.na(x)] <- suppressWarnings(as.numeric(sub("^(q|w|wk|week) ?", "", text[is.na(x)])))
     x[is.na(x) & !is.na(text)] <- -1
   }
   limits <- part_limits[[role]]

@@ -21,7 +21,8 @@ new_timeline <- function(times, count, label, frequency = NULL, skipped = FALSE,
   if (again > 0 && !repeats) {
     abort(
       label, " repeats the time ", format_times(times[again]), ", at positions ", match(values[again], values), " and ",
-      again, ". Average or drop the repeats. For a long data frame, give `series` and `value`."
+      again, ". Average or drop the repeats. For a long data frame, give `series` and `value`. If a column holds the ",
+      "time of day, name it in `times` after the dates."
     )
   }
   distinct <- sort(unique(values[is.finite(values)]))

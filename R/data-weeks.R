@@ -38,20 +38,22 @@ weeks_within_year <- function(year, week) {
   first + pmax(wait + 7 * (week - 1), 0)
 }
 
-# Whether `x` is a year and a week, such as 200152, and not a year and a month.
-are_week_codes <- function(x, weekday = NULL) {
+# Whether `x` is a year and a week, such as 200152, and not a year and a month. Numbers that are not `marked` as parts
+# of a date must also show the leap to a new year.
+are_week_codes <- function(x, weekday = NULL, marked = FALSE) {
   x <- unique(x[!is.na(x)])
   weeks <- x %% 100
   if (length(x) == 0 || !all(x >= 170000 & x < 220000 & weeks %in% 0:53)) {
     return(FALSE)
   }
-  !is.null(weekday) || (any(weeks > 50) && length(unique(x %/% 100)) > 1 && mean(diff(sort(x)) == 1) > 0.5)
+  shown <- if (marked) sum(weeks > 12) > 1 else any(weeks > 50) && length(unique(x %/% 100)) > 1
+  !is.null(weekday) || (shown && mean(diff(sort(x)) == 1) > 0.5)
 }
 
 # `text` with its weeks, such as 2018-W01, W01 2018 and 2018-W01-3, written as dates.
 weeks_as_dates <- function(text, weekday = NULL) {
   plain <- grepl("^[0-9]{4}[-_/][0-9]{2}$", text, perl = TRUE)
-  if (any(plain) && are_week_codes(as.numeric(gsub("[-_/]", "", text[plain])), weekday)) {
+  if (any(plain) && are_week_codes(as.numeric(gsub("[-_/]", "", text[plain])), weekday, marked = TRUE)) {
     text[plain] <- sub("[-_/]", "W", text[plain])
   }
   marked <- grep("W", text, ignore.case = TRUE, perl = TRUE)

@@ -1,6 +1,6 @@
-# The reference frames of station files, and the ellipsoid on which NGL measures its eastings and northings.
+# The reference frames of station files, and the ellipsoid on which positions are measured.
 
-# PBO names the frame in the header, and NGL only in the file's name. NA where neither does.
+# PBO, Ginan and GSI name the frame in the header, and NGL only in the file's name. NA where neither does.
 reference_frame <- function(file) {
   capture <- function(pattern, text) {
     found <- regmatches(text, regexec(pattern, text, perl = TRUE))
@@ -9,7 +9,7 @@ reference_frame <- function(file) {
   name <- clean_text(basename(file$path))
   plate <- capture("[.]([A-Z]{2})[.]tenv", name)
   frames <- c(
-    capture("(?i)Reference Frame\\W+(\\w+)", file$header),
+    capture("(?i)Reference Frame\\W+(\\w+)", file$header), capture("^\\W*COORDINATE\\W+(\\w+)", file$header),
     capture("(?i)[._-]((?:IG[SB]|ITRF|NAM?|SNF)(?:20)?\\d\\d)(?:[._ -]|$)", name),
     if (!is.na(plate)) paste0(plate, "-fixed")
   )
@@ -49,6 +49,31 @@ northing_latitude <- function(northing) {
 metres_per_degree_east <- function(lat) {
   eccentricity2 <- ellipsoid$flattening * (2 - ellipsoid$flattening)
   pi / 180 * ellipsoid$radius * cospi(lat / 180) / sqrt(1 - eccentricity2 * sinpi(lat / 180)^2)
+}
+
+# The `lon` and `lat` of the rows of geocentric `places`. The first latitude is exact on the ellipsoid, and the steps
+# correct it for the height.
+geodetic_degrees <- function(places) {
+  eccentricity2 <- ellipsoid$flattening * (2 - ellipsoid$flattening)
+  from_axis <- sqrt(places[, 1]^2 + places[, 2]^2)
+  lat <- atan2(places[, 3], from_axis * (1 - eccentricity2))
+  for (step in 1:3) {
+    normal <- ellipsoid$radius / sqrt(1 - eccentricity2 * sin(lat)^2)
+    lat <- atan2(places[, 3] + eccentricity2 * normal * sin(lat), from_axis)
+  }
+  list(lon = atan2(places[, 2], places[, 1]) * 180 / pi, lat = lat * 180 / pi)
+}
+
+# East, north and up from each row of the geocentric `origins` to that of `places`.
+local_offsets <- function(places, origins) {
+  turns <- lapply(geodetic_degrees(origins), `/`, 180)
+  moves <- unname(places - origins)
+  outward <- cospi(turns$lon) * moves[, 1] + sinpi(turns$lon) * moves[, 2]
+  unname(cbind(
+    cospi(turns$lon) * moves[, 2] - sinpi(turns$lon) * moves[, 1],
+    cospi(turns$lat) * moves[, 3] - sinpi(turns$lat) * outward,
+    sinpi(turns$lat) * moves[, 3] + cospi(turns$lat) * outward
+  ))
 }
 
 # Eastings from each station's first reference meridian. The rows are in order of station and day.

@@ -37,6 +37,7 @@ check_gnss <- function(gnss, components) {
       name <- paste0("gnss$", column)
       as_doubles(in_unit(gnss[[column]], "m", paste0("`", name, "`")), name, where)
     })
+    table[[columns[2]]] <- with_unstated_deviations(table[[columns[2]]], table[[component]], table$station, table$date)
     wrong <- !is.na(table[[component]]) & !(is.finite(rowSums(table[columns])) & table[[columns[2]]] > 0)
     if (any(wrong)) {
       abort(
@@ -46,6 +47,17 @@ check_gnss <- function(gnss, components) {
     }
   }
   table[order(match(table$station, table$station), table$date), ]
+}
+
+# A station that states no deviation at all gets the scatter of its changes from one reading to the next.
+with_unstated_deviations <- function(deviations, values, stations, dates) {
+  unstated <- which(!stations %in% stations[!is.na(deviations)] & is.finite(values))
+  for (rows in split(unstated, stations[unstated])) {
+    scatter <- stats::mad(diff(values[rows[order(dates[rows])]])) / sqrt(2)
+    # Files round their positions to a tenth of a millimetre.
+    deviations[rows] <- max(scatter, 1e-4, na.rm = TRUE)
+  }
+  deviations
 }
 
 check_clean <- function(clean) {

@@ -28,7 +28,8 @@
 #'
 #' With any cleaning, gradual excursions, such as snow on an antenna, get less weight in the fit but stay in the series.
 #'
-#' @param gnss Data frame from [read_gnss()], or one with its columns.
+#' @param gnss Data frame from [read_gnss()], or one with its columns. Lengths are in metres, unless they carry another
+#'   unit. A station whose deviations are all `NA` gets the scatter of its daily changes.
 #' @param from,to Dates, or text like `"2011-08-01"` or NGL's `"11AUG01"`: the first and last day. `NULL` is that end
 #'   of the record.
 #' @param components Character vector of distinct names from `"east"`, `"north"` and `"up"`.

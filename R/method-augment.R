@@ -12,6 +12,11 @@ generics::augment
 #' @param interval String: `"confidence"` for the signal, `"prediction"` for a new reading, or `"none"`.
 #' @param level Number between 0 and 1: the interval's probability.
 #' @param xreg For an automatic fit with regressors, their values at the times of `newdata`. Otherwise `NULL`.
+#' @param data The data that were fitted, or `NULL`. If they are a data frame, its further columns are added to the
+#'   table. It is not used with `newdata`.
+#' @param se_fit Logical flag: add `.se.fit`, the standard error of `.fitted`? Where the interval is skewed, it is half
+#'   the width of the 68% interval.
+#' @param conf.level broom's name for `level`.
 #' @param row.names Vector of names for the rows, or `NULL`.
 #' @param optional Logical flag, which changes nothing: the columns always have their names.
 #' @param stringsAsFactors Logical flag: make the series' names a factor?
@@ -28,18 +33,49 @@ generics::augment
 #' @aliases augment.fmou_auto as.data.frame.fmou_fit as.data.frame.fmou_auto
 #' @export
 augment.fmou_model_fit <- function(x, newdata = NULL, series = NULL, times = NULL,
-                                   interval = c("confidence", "prediction", "none"), level = 0.95, xreg = NULL, ...) {
+                                   interval = c("confidence", "prediction", "none"), level = 0.95, xreg = NULL,
+                                   data = NULL, se_fit = FALSE, conf.level = level, ...) {
   check_no_dots(..., call_name = "augment()")
   fit <- open_any_fit(x, "x")
   if (is.null(newdata)) {
     need_output(fit, "augment()", "x")
   }
   view <- view_of(fit, newdata, series, times, xreg)
-  columns <- smoothed_columns(fit, view, interval, level)
+  if (!missing(conf.level)) {
+    level_multiplier(conf.level, "conf.level")
+  }
+  columns <- smoothed_columns(fit, view, interval, conf.level)
+  if (check_flag(se_fit, "se_fit")) {
+    bands <- smoothed_bands(fit, view, level = diff(stats::pnorm(c(-1, 1))))
+    columns$se.fit <- (bands$upper - bands$lower) / 2
+  }
   ahead <- running_estimates(fit, view)
   errors <- list(resid = view$output - columns$fitted, innov = view$output - ahead$mean, std.innov = ahead$standardised)
   columns <- c(columns, errors)
-  long_table(fit, view, stats::setNames(columns, paste0(".", names(columns))))
+  table <- long_table(fit, view, stats::setNames(columns, paste0(".", names(columns))))
+  if (is.null(data) || !is.null(newdata)) table else with_further_columns(table, data, view)
+}
+
+# `table` with the columns of `data` that hold neither the times, the keys nor the readings, after its own first three.
+with_further_columns <- function(table, data, view) {
+  layout <- view$layout
+  if (!is.data.frame(data)) {
+    return(if (is.numeric(data)) table else refuse("data", "the data that were fitted", data))
+  }
+  series <- rep(view$rows, each = length(view$columns))
+  times <- rep(view$columns, length(view$rows))
+  kinds <- combination_count(layout)
+  rows <- switch(layout$container,
+    long = match((series - 1) %% kinds + 1 + kinds * (times - 1), long_cells(layout)),
+    across = series,
+    match(times, layout$columns)
+  )
+  count <- if (layout$container == "across") length(layout$names) else length(layout$columns)
+  if (nrow(data) != count) {
+    abort("`data` has ", count_of(nrow(data), "row"), ", but the fit's data had ", count, ". Give others in `newdata`.")
+  }
+  further <- setdiff(names(data), c(names(table), layout$names, layout$time_name, value_names(layout), layout$headers))
+  list2DF(append(as.list(table), lapply(as.list(data)[further], keep_rows, rows), after = 3))
 }
 
 #' @rdname augment.fmou_fit

@@ -20,6 +20,8 @@
 #' @param object Fit from [fit.fmou()] or [auto_fmou()].
 #' @param parm Vector of names or numbers of the coefficients wanted. If it is left out, all of them.
 #' @param level Number between 0 and 1: the interval's probability.
+#' @param complete Logical flag. With `FALSE`, a coefficient that is `NA` is left out, as for [lm()], and any other that
+#'   was not estimated counts as known.
 #' @param ... Not used.
 #' @returns `confint()`: a matrix with a row for each coefficient, and its lower and upper bounds in the columns.
 #'   `vcov()`: their covariance matrix. A noise variance that was given has no error. `NA` marks what was not estimated:
@@ -45,14 +47,20 @@ confint.fmou_model_fit <- function(object, parm, level = 0.95, ...) {
 
 #' @rdname confint.fmou_fit
 #' @export
-vcov.fmou_model_fit <- function(object, ...) {
+vcov.fmou_model_fit <- function(object, complete = TRUE, ...) {
   check_no_dots(..., call_name = "vcov()")
   fit <- open_any_fit(object)
   table <- parameter_table(fit)
   what <- paste("The covariance of", count_of(nrow(table), "parameter"))
   check_memory(40 * nrow(table)^2, what, "Use tidy() for their standard errors.")
   covariance <- nan_as_na(parameter_errors(fit, joint = TRUE)$covariance)
-  `dimnames<-`(covariance, rep(list(parameter_names(table)), 2))
+  dimnames(covariance) <- rep(list(parameter_names(table)), 2)
+  if (check_flag(complete, "complete")) {
+    return(covariance)
+  }
+  fixed <- is.na(diag(covariance))
+  covariance[fixed, ] <- covariance[, fixed] <- 0
+  covariance[!is.na(table$estimate), !is.na(table$estimate), drop = FALSE]
 }
 
 # The rows of `table` that `parm` names or numbers. A term such as "rho" stands for all its rows.

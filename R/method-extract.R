@@ -10,6 +10,8 @@
 #'
 #' If the model is right, each series' standardised innovations are independent and standard normal, which
 #' `plot(fit, "residuals")` shows. Those of different series at one time are correlated, since they share the factors.
+#' The smoothed residuals are not white even then, so test a fit with `checkresiduals(forecast(fit))`; see
+#' [forecast()][forecast.fmou_fit].
 #'
 #' @param object Fit from [fit.fmou()].
 #' @param series Vector of the series wanted, as for [predict()][predict.fmou_fit], or `NULL` for all.

@@ -6,6 +6,11 @@
 #' That package works with `ts` objects. A `ts` keeps its times, and so do evenly spaced months, quarters and years. Any
 #' other record is numbered by its readings, and the forecasts are for its [next times][predict.fmou_fit].
 #'
+#' @section Checking the residuals:
+#' Use `checkresiduals(forecast(fit))`, or for several series `checkresiduals(forecast(fit)$forecast[[i]])`. It tests
+#' the one-step errors, which are white if the model is right. `checkresiduals(fit)` would test the smoothed residuals,
+#' which are correlated even then, and so reject a true model.
+#'
 #' @param object Fit from [fit.fmou()] that kept its data, or from [auto_fmou()].
 #' @param h Whole number of times to forecast, or `NULL` for the rows of `xreg`, or else two years, or else ten.
 #' @param level Numeric vector: the percentages of the intervals for a new reading. If all are below 1, they are shares.
@@ -20,6 +25,7 @@
 #' ahead <- forecast::forecast(auto_fmou(window(deaths, end = c(1978, 12))), h = 12)
 #' forecast::accuracy(ahead, deaths)
 #' plot(ahead)
+#' forecast::checkresiduals(ahead$forecast$fdeaths)
 #' @name forecast.fmou_fit
 #' @aliases forecast.fmou_auto
 #' @exportS3Method forecast::forecast
@@ -42,8 +48,10 @@ forecast.fmou_model_fit <- function(object, h = NULL, level = c(80, 95), series 
   past$residuals <- past$x - past$fitted
   method <- paste0(fit_overview(fit)$title, "(", fit$d, ")")
   names <- series_names(fit$U)[view$rows]
+  # checkresiduals() tests nothing without a model, and a copy of the fit in each member would be saved as many times.
+  outline <- structure(list(method = method, format_version = current_format), class = "fmou_forecast")
   forecasts <- lapply(stats::setNames(seq_along(names), names), function(row) {
-    labels <- list(method = method, model = if (length(names) == 1) object, series = names[row])
+    labels <- list(method = method, model = if (length(names) == 1) object else outline, series = names[row])
     structure(c(labels, forecast_parts(bands, level, past, row, base)), class = "forecast")
   })
   if (length(forecasts) == 1) {
@@ -59,9 +67,21 @@ print.fmou_forecast <- function(x, ...) {
   check_format(x[["format_version"]], "x")
   # In a new session, a saved forecast has no method to print it until that package is loaded.
   requireNamespace("forecast", quietly = TRUE)
-  NextMethod()
+  if (inherits(x, "mforecast")) NextMethod() else cat(x$method, "of several series\n")
   invisible(x)
 }
+
+# The degrees of freedom that checkresiduals() takes from its test. The series share the parameters, so none are.
+# nolint start: object_name_linter.
+#' @exportS3Method forecast::modeldf
+modeldf.fmou_fit <- function(object, ...) 0
+
+#' @exportS3Method forecast::modeldf
+modeldf.fmou_auto <- modeldf.fmou_fit
+
+#' @exportS3Method forecast::modeldf
+modeldf.fmou_forecast <- modeldf.fmou_fit
+# nolint end
 
 # The forecast package's own method for several series fails unless `d` and `D` are given, and pairs series by position.
 #' @exportS3Method forecast::accuracy

@@ -23,7 +23,7 @@ read_gmsh <- function(path) {
 
 refuse_binary_gmsh <- function(path) {
   if (utils::file_test("-f", path) && file.access(path, 4) == 0) {
-    if (length(grepRaw("^[$]MeshFormat\\s+[0-9.]+ 1 ", utils::head(read_bytes(path), 40))) > 0) {
+    if (length(grepRaw("^[$]MeshFormat\\s+[0-9.]+ 1 ", utils::head(read_bytes(path, start = TRUE), 40))) > 0) {
       abort_in_file(path, NULL, "this is Gmsh's binary format. Save it as text, with Mesh.Binary = 0.")
     }
   }

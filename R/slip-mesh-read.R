@@ -7,7 +7,8 @@
 #' patches, and a curved element is read by its corners. A triangle that is listed again, as for a second physical
 #' group, counts once. Longitudes are moved by whole turns to put the fault's centre between -180 and 180 degrees.
 #'
-#' @param file String: the path of a `.msh` file, which may be compressed with gzip.
+#' @param file String: the path of a `.msh` file, which may be compressed with gzip. Unpacked, it may have up to 64 MB
+#'   and a million lines.
 #' @param unit String: `"km"` or `"m"`, the unit of the file's heights.
 #' @returns A [fault_mesh()].
 #' @seealso [greens_function()]

@@ -17,6 +17,9 @@
   interval = c("confidence", "prediction", "none"),
   level = 0.95,
   xreg = NULL,
+  data = NULL,
+  se_fit = FALSE,
+  conf.level = level,
   ...
 )
 
@@ -50,6 +53,14 @@ and the rest at the times of the readings. If \code{newdata} has no times, they 
 \item{level}{Number between 0 and 1: the interval's probability.}
 
 \item{xreg}{For an automatic fit with regressors, their values at the times of \code{newdata}. Otherwise \code{NULL}.}
+
+\item{data}{The data that were fitted, or \code{NULL}. If they are a data frame, its further columns are added to the
+table. It is not used with \code{newdata}.}
+
+\item{se_fit}{Logical flag: add \code{.se.fit}, the standard error of \code{.fitted}? Where the interval is skewed, it is half
+the width of the 68\% interval.}
+
+\item{conf.level}{broom's name for \code{level}.}
 
 \item{...}{Not used.}
 

@@ -11,7 +11,7 @@
 \usage{
 \method{confint}{fmou_model_fit}(object, parm, level = 0.95, ...)
 
-\method{vcov}{fmou_model_fit}(object, ...)
+\method{vcov}{fmou_model_fit}(object, complete = TRUE, ...)
 }
 \arguments{
 \item{object}{Fit from \code{\link[=fit.fmou]{fit.fmou()}} or \code{\link[=auto_fmou]{auto_fmou()}}.}
@@ -21,6 +21,9 @@
 \item{level}{Number between 0 and 1: the interval's probability.}
 
 \item{...}{Not used.}
+
+\item{complete}{Logical flag. With \code{FALSE}, a coefficient that is \code{NA} is left out, as for \code{\link[=lm]{lm()}}, and any other that
+was not estimated counts as known.}
 }
 \value{
 \code{confint()}: a matrix with a row for each coefficient, and its lower and upper bounds in the columns.

@@ -86,6 +86,8 @@ ones start afresh, so give the whole record.
 
 If the model is right, each series' standardised innovations are independent and standard normal, which
 \code{plot(fit, "residuals")} shows. Those of different series at one time are correlated, since they share the factors.
+The smoothed residuals are not white even then, so test a fit with \code{checkresiduals(forecast(fit))}; see
+\link[=forecast.fmou_fit]{forecast()}.
 }
 
 \examples{

@@ -41,11 +41,19 @@ plots take. The method is there whenever the forecast package is loaded.
 That package works with \code{ts} objects. A \code{ts} keeps its times, and so do evenly spaced months, quarters and years. Any
 other record is numbered by its readings, and the forecasts are for its \link[=predict.fmou_fit]{next times}.
 }
+\section{Checking the residuals}{
+
+Use \code{checkresiduals(forecast(fit))}, or for several series \code{checkresiduals(forecast(fit)$forecast[[i]])}. It tests
+the one-step errors, which are white if the model is right. \code{checkresiduals(fit)} would test the smoothed residuals,
+which are correlated even then, and so reject a true model.
+}
+
 \examples{
 \dontshow{if (requireNamespace("forecast", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 deaths <- cbind(mdeaths, fdeaths)
 ahead <- forecast::forecast(auto_fmou(window(deaths, end = c(1978, 12))), h = 12)
 forecast::accuracy(ahead, deaths)
 plot(ahead)
+forecast::checkresiduals(ahead$forecast$fdeaths)
 \dontshow{\}) # examplesIf}
 }

@@ -21,7 +21,8 @@ gnss_series(
 \method{print}{gnss_series}(x, ...)
 }
 \arguments{
-\item{gnss}{Data frame from \code{\link[=read_gnss]{read_gnss()}}, or one with its columns.}
+\item{gnss}{Data frame from \code{\link[=read_gnss]{read_gnss()}}, or one with its columns. Lengths are in metres, unless they carry another
+unit. A station whose deviations are all \code{NA} gets the scatter of its daily changes.}
 
 \item{from, to}{Dates, or text like \code{"2011-08-01"} or NGL's \code{"11AUG01"}: the first and last day. \code{NULL} is that end
 of the record.}

@@ -4,35 +4,64 @@
 \alias{read_gnss}
 \title{Read daily GNSS positions}
 \usage{
-read_gnss(paths)
+read_gnss(paths, columns = NULL, unit = NULL, dates = NULL)
 }
 \arguments{
 \item{paths}{Character vector of files.}
+
+\item{columns}{Named vector of numbers or of headings, such as \code{c(date = 1, north = 2, east = 3)}, which describes
+all the files. \code{NULL} for the formats that are recognised.}
+
+\item{unit}{String, needed with \code{columns}: \code{"m"}, \code{"cm"} or \code{"mm"}, for the positions and their deviations.}
+
+\item{dates}{String, or \code{NULL} for \code{"calendar"}: what the column \code{date} holds. That is dates such as 2011-08-01 and
+20110801, or \code{"decimal_year"}, or \code{"mjd"} for modified Julian days, or \code{"spreadsheet"} for its count of days.}
 }
 \value{
 A data frame with a row for each station and day, in order of both.
 \describe{
 \item{\code{station}, \code{date}}{The station's code, and a \link{Date}.}
 \item{\code{east}, \code{north}, \code{up}}{The position in metres, from the file's own origin. A failed component is \code{NA}.}
-\item{\code{sd_east}, \code{sd_north}, \code{sd_up}}{Their standard deviations, in metres.}
+\item{\code{sd_east}, \code{sd_north}, \code{sd_up}}{Their standard deviations, in metres, or \code{NA} if the file has none.}
 \item{\code{lon}, \code{lat}}{Degrees, with \code{lon} from -180 to 180. \code{NA} for \code{.tenv} and \code{.series}, which do not say:
 fill them in before \code{\link[=greens_function]{greens_function()}}.}
 \item{\code{reference_frame}}{Its name, such as \code{"NAM08"}, or \code{NA} if the file does not say.}
 }
 }
 \description{
-Reads station files from PBO/GAGE (\code{.csv} and \code{.pos}), the Nevada Geodetic Laboratory (NGL: \code{.tenv3} and \code{.tenv})
-and JPL (\code{.series}). The format is recognised from the content, so the kinds may be mixed. A JPL file does not name
-its station, which is taken from the start of the file's name.
+Reads station files from PBO/GAGE (\code{.csv} and \code{.pos}), the Nevada Geodetic Laboratory (NGL: \code{.tenv3} and \code{.tenv}),
+JPL (\code{.series}), Japan's GSI (the \code{.pos} of its F3 and F5 solutions) and Ginan (\code{.POS}). The format is recognised
+from the content, so the kinds may be mixed. A JPL file does not name its station, which is taken from the start of
+the file's name. For any other layout, give \code{columns} and \code{unit}.
 }
 \details{
+GSI's files and Ginan's may hold a station's record in parts, which are all put on the origin of the earliest. GSI
+gives no standard deviations. Where a Ginan file, or one described by \code{columns}, has several positions in a day, the
+day gets their weighted mean and the deviation of one of them, with a message.
+
 Files that are not known to share a reference frame draw a warning. PBO states the frame in the header, and NGL at
 most in the file's name, as in \code{P397.NA12.tenv3}. Where a \code{.tenv3} file changes its reference meridian, \code{east} goes
 on from the first one.
 
 A file may be compressed with gzip, in any common encoding, or saved again by a spreadsheet. A file that stops within
 a line, or is a saved web page, is an error that names the line. One that stops between lines is a shorter record.
+Unpacked, a file may have up to 64 MB and a million lines.
 }
+\section{Other layouts}{
+
+\code{columns} says what is where, by number or by heading. Fields are set apart by commas, semicolons, tabs or blanks.
+Lines above the data are passed over, and so are those that start with \verb{#}, \verb{\%} or \code{*}.
+\itemize{
+\item The day is in \code{date}, or in \code{year}, \code{month} and \code{day}, or in \code{year} and \code{doy}, the day of the year.
+\item The position is in some of \code{east}, \code{north} and \code{up}, or in the geocentric \code{x}, \code{y} and \code{z}.
+\item \code{sd_east}, \code{sd_north}, \code{sd_up}, \code{lon}, \code{lat} and \code{station} may be left out. The station is then the start of the
+file's name.
+}
+
+A decimal year may mark a day's noon or its start, in the calendar's years or in years of 365.25 days from 2000. The
+reading that puts all the rows at one hour is taken.
+}
+
 \examples{
 path <- tempfile(fileext = ".csv")
 writeLines(c(
@@ -47,6 +76,10 @@ writeLines(c(
   "2011-08-02, 0.89, -1.07, 2.43, 1.8, 1.4, 5.8, final,"
 ), path)
 read_gnss(path)
+
+path <- file.path(tempdir(), "DEMO.neu")
+writeLines(c("# year north east", "2011.5822 0.00 0.00", "2011.5849 0.89 -1.07"), path)
+read_gnss(path, c(date = 1, north = 2, east = 3), unit = "mm", dates = "decimal_year")
 }
 \seealso{
 \code{\link[=gnss_series]{gnss_series()}} prepares the table for \code{\link[=invert_slip]{invert_slip()}}. \code{\link[=read_gnss_steps]{read_gnss_steps()}} reads NGL's list of steps.

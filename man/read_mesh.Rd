@@ -7,7 +7,8 @@
 read_mesh(file, unit = c("km", "m"))
 }
 \arguments{
-\item{file}{String: the path of a \code{.msh} file, which may be compressed with gzip.}
+\item{file}{String: the path of a \code{.msh} file, which may be compressed with gzip. Unpacked, it may have up to 64 MB
+and a million lines.}
 
 \item{unit}{String: \code{"km"} or \code{"m"}, the unit of the file's heights.}
 }

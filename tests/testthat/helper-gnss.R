@@ -8,6 +8,12 @@ saved <- function(lines, end = "\n", encoding = "UTF-8", open = file, last = end
   path
 }
 
+saved_as <- function(name, lines) {
+  path <- file.path(withr::local_tempdir(.local_envir = parent.frame()), name)
+  writeLines(lines, path)
+  path
+}
+
 pick <- function(x) x[[sample.int(length(x), 1)]]
 
 # Deletes, repeats or swaps parts.

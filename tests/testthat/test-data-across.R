@@ -11,6 +11,7 @@ test_that("times across the columns are read as providers and R's readers spell 
     list(days, format(days, "%Y%m%d")), list(months - 1, format(months - 1)), list(months, format(months, "%Y-%m")),
     list(months, format(months, "%YM%m")), list(months, paste0(month.abb, "-", rep(19:20, each = 12))),
     list(1991:2014, 1991:2014), list(1991:2014, sprintf("%d [YR%d]", 1991:2014, 1991:2014)),
+    list(months, paste(rep(2019:2020, each = 12), month.abb)), list(days, format(days, "cases_%Y%m%d")),
     list(1991:2014, paste0("Y", 1991:2014)), list(as.Date("2019-12-30") + 7 * 0:23, sprintf("2020-W%02d", 1:24)),
     list(.POSIXct(3600 * 1:24, "UTC"), format(.POSIXct(3600 * 1:24, "UTC"))), list(months, format(months, "%Y%m"))
   )
@@ -23,6 +24,11 @@ test_that("times across the columns are read as providers and R's readers spell 
   }
   expect_table(across(43852:43875), days, output, says = "2020-01-22")
   expect_table(across(format(days), places[3]), days, output)
+  uneven <- days[1] + cumsum(6 * (1 + 1:24 %% 3))
+  expect_table(across(format(uneven), places[3]), uneven, output)
+  for (unclear in list(paste0("pop_", 1991:2014), paste0("7/1/", 1991:2014), 43852:43875)) {
+    expect_warning(fmou(across(unclear, places[3])), "named by times")
+  }
   expect_table(across(1991:2014, data.frame(age = 0:3)), 1991:2014, output)
   expect_identical(rownames(fmou(across(format(days)), series = "lat")@output)[3], "1")
   expect_refusal(fmou(across(paste0("7/1/", 1991:2014))), "header", "day-first or month-first")

@@ -52,6 +52,8 @@ test_that("a time of day in a column of its own joins the dates", {
   }
   expect_table(beside(date = format(days), hour), hours, output)
   expect_table(beside(date = as.numeric(format(days, "%Y%m%d")), Hour = hour + 1), hours + 3600, output)
+  expect_table(beside(date = days, HE = hour + 1), hours + 3600, output, says = "\"HE\"")
+  expect_table(beside(date = days, hour = sprintf("%02d00", hour)), hours, output)
   expect_table(beside(date = days, hour, minute = 30), hours + 1800, output)
   expect_table(beside(year = 2021, month = 3, day = 1 + 0:95 %/% 24, time = clocks[[1]]), hours, output)
   expect_table(beside(date = days, time = 100 * hour), hours, output, says = "hours and minutes")
@@ -99,6 +101,7 @@ test_that("text with offsets from UTC keeps its local clock", {
   }
   times <- as.POSIXct("2023-10-27", tz = "Europe/Berlin") + 3600 * 0:95
   table <- beside(time = with_offsets(times))
+  expect_table(beside(date = format(times, "%F"), time = format(times, "%H:%M UTC%z")), times, output)
   summer <- brief_fit(table[1:48, ])
   expect_identical(with_offsets(summer$times), table$time[1:48])
   expect_equal(without_doubts(update(summer, table[49:96, ]))$times, times)

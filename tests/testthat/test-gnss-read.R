@@ -116,12 +116,6 @@ test_that("a file damaged at random gives a valid table or an error with its nam
   expect_setequal(outcomes, c("read", "refused"))
 })
 
-saved_as <- function(name, lines) {
-  path <- file.path(withr::local_tempdir(.local_envir = parent.frame()), name)
-  writeLines(lines, path)
-  path
-}
-
 test_that("a JPL file takes its station from its name", {
   for (lines in list(jpl, gsub(" ", ",", jpl), chartr(" .", ";,", jpl))) {
     expect_equal(read_gnss(saved_as("TEST.series", lines)), transform(expected, lon = NA_real_, lat = NA_real_))
@@ -217,4 +211,27 @@ test_that("the providers' own files agree with read.table()", {
   for (name in c("ngl/HUSB.tenv3", "ngl/P397.NA12.tenv3")) {
     check(name, 1, function(x) cbind(x[c(8, 10, 12)] + x[c(9, 11, 13)], x[15:17]))
   }
+})
+
+test_that("a .tenv file's seventeenth column is found where it is", {
+  plain <- transform(expected, lon = NA_real_, lat = NA_real_)
+  for (antenna in c(" 0.0 ", " 0.18 ")) {
+    numbers <- sub(" 0.0 ", antenna, substring(tenv, nchar(ngl_days) + 2), fixed = TRUE)
+    expect_equal(read_gnss(saved(paste(ngl_days, "-123.2", numbers))), plain)
+  }
+  expect_equal(read_gnss(saved(paste(tenv, "final"))), plain)
+  expect_refusal(read_gnss(saved(paste(tenv, "0.1"))), "17 fields", "`columns`")
+})
+
+test_that("a small archive of very many lines, or of too much, is refused before it is unpacked", {
+  for (content in list(rep(as.raw(10), 2e6), rep(as.raw(13), 2e6), rep(charToRaw("1 "), 2e6))) {
+    path <- withr::local_tempfile()
+    connection <- gzfile(path, "wb")
+    writeBin(content, connection)
+    close(connection)
+    for (read in c(read_gnss, read_gnss_steps, read_mesh)) {
+      expect_refusal(read(path), basename(path), "64 MB and 1,000,000 lines")
+    }
+  }
+  expect_refusal(check_file_size("big.gz", 65, 10, FALSE), "too large")
 })

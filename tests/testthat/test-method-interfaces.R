@@ -118,3 +118,44 @@ test_that("released fits answer the newer methods", {
     }
   }
 })
+
+test_that("sigma() is the noise's size in the units of the data", {
+  noisy <- draw(6, 400, 1, sigma0_2 = 0.25)$output
+  fit <- quiet_fit(fmou(noisy, d = 1))
+  expect_identical(sigma(fit), sqrt(fit$sigma0_2))
+  expect_equal(sigma(quiet_fit(fmou(10 * noisy, d = 1, scale = rep(10, 6)))), rep(10 * sigma(fit), 6), tolerance = 1e-3)
+  expect_equal(sigma(quiet_fit(fmou(noisy, d = 1, scale = TRUE, noise_var = (1:6)^2))), 1:6)
+  expect_equal(sigma(auto_fmou(noisy * 1:6, lambda = 1)) / 1:6, rep(0.5, 6), tolerance = 0.15)
+})
+
+test_that("vcov() and augment() take the arguments that car and broom give them", {
+  for (fit in fits) {
+    known <- vcov(fit, complete = FALSE)
+    expect_identical(rownames(known), names(coef(fit)))
+    expect_identical(known, replace(vcov(fit), is.na(vcov(fit)), 0))
+    table <- augment(fit, data = monthly, se_fit = TRUE, conf.level = 0.8)
+    expect_identical(table[names(table) != ".se.fit"], augment(fit, level = 0.8))
+    expect_equal(table$.se.fit, (table$.upper - table$.lower) / (2 * qnorm(0.9)), tolerance = 0.01)
+  }
+  long <- data.frame(day = rep(1:20, each = 4), site = rownames(output), y = sin(1:80), note = 1:80)[80:2, ]
+  fit <- brief_fit(long, times = "day", series = "site", value = "y")
+  table <- augment(fit, data = long)
+  expect_identical(table$note, long$note[match(table$value, long$y)])
+  expect_identical(table$site, replace(table$series, is.na(table$value), NA))
+  expect_refusal(augment(fit, data = long[1:3, ]), "`data`", "`newdata`")
+})
+
+test_that("the forecast package scores a fit, and tests each series' one-step errors", {
+  suppressMessages(skip_if_not_installed("forecast"))
+  for (fit in fits) {
+    ahead <- forecast::forecast(fit, h = 1)
+    expect_equal(forecast::accuracy(fit), forecast::accuracy(ahead))
+    expect_refusal(forecast::accuracy(fit, monthly), "forecast(object")
+    expected <- Box.test(residuals(fit, "innovation")[, "east"], lag = 12, type = "Ljung-Box")$p.value
+    for (one in list(ahead$forecast$east, forecast::forecast(fit, series = "east"))) {
+      expect_output(test <- forecast::checkresiduals(one, lag = 12, plot = FALSE), "Ljung-Box")
+      expect_equal(test$p.value, expected)
+    }
+    expect_output(print(summary(ahead$forecast$east)), "several series")
+  }
+})
