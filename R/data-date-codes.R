@@ -32,16 +32,16 @@ coded_clock_times <- function(x, digits) {
   }
 }
 
-# The dates, if `x` could be a spreadsheet's count of days from 1960 to 2039, or the seconds or milliseconds since 1970
+# The dates, if `x` could be a spreadsheet's count of days from 1960 to 2039, or the seconds to nanoseconds since 1970
 # from 2001 to 2039. Otherwise NULL. Later days are more likely modified Julian days.
 counted_dates <- function(x) {
   within <- function(least, most) !all(is.na(x)) && all(x >= least & x < most, na.rm = TRUE)
   x <- as.numeric(x)
   if (within(22000, 51000)) {
-    if (all(is_whole(x), na.rm = TRUE)) .Date(x - 25569) else .POSIXct(round(86400 * (x - 25569)), "UTC")
-  } else if (within(1e9, 2.2e9) || within(1e12, 2.2e12)) {
-    .POSIXct(if (within(1e9, 2.2e9)) x else x / 1000, "UTC")
+    return(if (all(is_whole(x), na.rm = TRUE)) .Date(x - 25569) else .POSIXct(round(86400 * (x - 25569)), "UTC"))
   }
+  per_second <- Find(function(ticks) within(1e9 * ticks, 2.2e9 * ticks), 1000^(0:3))
+  if (!is.null(per_second)) .POSIXct(if (per_second > 1000) round(x / per_second, 6) else x / per_second, "UTC")
 }
 
 coded_days <- function(codes) {

@@ -36,8 +36,9 @@ with_long_years <- function(text) {
   replace(text, short[!is.na(days)], format(days[!is.na(days)]))
 }
 
-# 202006010030, 20200601T003000Z and 20200601:0030, with the time of day set apart.
+# 202006010030, 20200601T003000Z and 20200601:0030, with the time of day set apart and any zone as an offset.
 split_compact_time <- function(text) {
+  text <- with_zone_offsets(text)
   day <- "^((?:19|20)\\d\\d[01]\\d[0-3]\\d)[T :_]?([0-2]\\d)([0-5]\\d)"
   zone <- "(?=$|Z$|[-+][0-9:]+$)"
   text <- sub(paste0(day, "([0-5]\\d)", zone), "\\1 \\2:\\3:\\4", text, perl = TRUE)

@@ -75,18 +75,20 @@ report_guess <- function(times, dates, label) {
   inform(
     label, " runs like a time, so it is taken as one. Name it in `times` to confirm that. To fit it as a series, ",
     "rename it and give other `times`, such as the row numbers.",
-    if (is.numeric(times) && all(times > 1e4 & times < 8e4, na.rm = TRUE)) {
+    if (is.numeric(times) && inherits(counted_dates(times), "Date")) {
       " If it holds a spreadsheet's dates, convert it with as.Date(x, origin = \"1899-12-30\")."
     }
   )
 }
 
-# Those whose name suggests a time, and then those whose middle value could be a year or a code.
+# Those whose name suggests a time, and then those whose middle values could be years, codes or counts.
 time_candidates <- function(columns, roles, others) {
   numeric <- others[vapply(columns[others], is.numeric, NA)]
-  middle <- vapply(columns[numeric], function(x) as.numeric(x[length(x) %/% 2 + 1]), 0, USE.NAMES = FALSE)
-  bounds <- c(1500, 2201, 22000, 51000, 170001, 220000, 17000101, 22000000, c(1, 2.2) * rep(10^c(9, 11:13), each = 2))
+  pairs <- vapply(columns[numeric], function(x) as.numeric(x[length(x) %/% 2 + 1:2]), c(0, 0), USE.NAMES = FALSE)
+  middle <- pairs[1, ]
+  bounds <- c(1500, 2201, 22000, 51000, 170001, 220000, 17000101, 22e6, c(1, 2.2) %o% 10^c(9, 11:13, 15, 18))
   dated <- findInterval(middle, bounds) %% 2 == 1 & (is_whole(middle) | middle > 22000)
+  dated <- dated | (middle > 1e4 & abs(pairs[2, ] - middle) <= 86400 & is_whole(pairs[2, ] - middle))
   named <- !roles[numeric] %in% c("", "row", "unnamed")
   c(numeric[named][order(match(roles[numeric][named], c("year", "date")))], numeric[!named & dated %in% TRUE])
 }
@@ -99,12 +101,18 @@ times_in_column <- function(x, role, like) {
   times <- if (named) coded_dates(x, if (role == "date") like) else steady_codes(x)
   if (!is.null(times)) {
     list(times = times, guessed = role == "")
-  } else if (any(runs_like_years(x), named && is_steady(x), counts_dates(x, role))) {
+  } else if (any(runs_like_years(x), named && is_steady(x), counts_dates(x, role), counts_time(x))) {
     list(times = x, guessed = TRUE)
   }
 }
 
 runs_like_years <- function(x) are_years(x) && is_steady(x, least = 8) && mean(abs(diff(x[!is.na(x)])) == 1) >= 0.9
+
+# Days, weeks or seconds from some other origin, such as Julian days and MATLAB's or SAS's dates.
+counts_time <- function(x) {
+  usual <- c(1, 7, 60 * c(1, 5, 10, 15, 30, 60), 86400)
+  all(x > 1e4, na.rm = TRUE) && is_steady(x, least = 8) && mean(abs(diff(x[!is.na(x)])) %in% usual) >= 0.75
+}
 
 # Whether `x` is a count of days or seconds. Unless its name says so, it must go by the steps of a calendar or a clock.
 counts_dates <- function(x, role) {

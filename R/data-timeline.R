@@ -21,8 +21,8 @@ new_timeline <- function(times, count, label, frequency = NULL, skipped = FALSE,
   if (again > 0 && !repeats) {
     abort(
       label, " repeats the time ", format_times(times[again]), ", at positions ", match(values[again], values), " and ",
-      again, ". Average or drop the repeats. For a long data frame, give `series` and `value`. If a column holds the ",
-      "time of day, name it in `times` after the dates."
+      again, ". ", clock_change_advice(times[again]), "Average or drop the repeats. For a long data frame, give ",
+      "`series` and `value`. If a column holds the time of day, name it in `times` after the dates."
     )
   }
   distinct <- sort(unique(values[is.finite(values)]))
@@ -30,6 +30,14 @@ new_timeline <- function(times, count, label, frequency = NULL, skipped = FALSE,
   clock <- new_clock(times, frequency)
   positions <- if (length(times) > 0) clock_positions(clock, times)
   list(times = times, clock = clock, positions = positions, columns = match(values, distinct))
+}
+
+# Clocks go back in the small hours of a Sunday, so a local time that is written without its offset comes twice.
+clock_change_advice <- function(time) {
+  parts <- if (inherits(time, "POSIXct")) as.POSIXlt(time)
+  if (!is.null(parts) && parts$wday == 0 && parts$hour %in% 1:3 && (parts$mon + 1) %in% c(4, 10, 11)) {
+    "If the clocks went back that night, give the times as POSIXct in their zone, or as text with offsets from UTC. "
+  }
 }
 
 # The record, from `values` with a column for each of the caller's times.

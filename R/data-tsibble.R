@@ -12,19 +12,22 @@ tsibble_roles <- function(frame, roles, name, like) {
   measured <- setdiff(names(frame), c(index, keys, roles$series, like$left_out))
   numeric <- vapply(as.list(frame)[measured], function(column) is.numeric(column) && !is_period(column), NA)
   if (is.null(roles$value) && (!is.null(roles$series) || !all(numeric))) {
-    roles$value <- measured[numeric]
-    report_unmeasured(measured, numeric, name)
+    # Such as the hour of the day, beside an index that has it too.
+    readings <- numeric & column_roles(measured) %in% c("", "row", "unnamed")
+    readings <- if (any(readings)) readings else numeric
+    roles$value <- measured[readings]
+    report_unmeasured(measured, readings, name)
   }
   roles
 }
 
-report_unmeasured <- function(measured, numeric, name) {
-  if (!any(numeric)) {
+report_unmeasured <- function(measured, readings, name) {
+  if (!any(readings)) {
     abort("`", name, "` is a tsibble with no column of numbers beside its index and keys. Add the readings.")
   }
-  if (!all(numeric)) {
+  if (!all(readings)) {
     inform(
-      "`", name, "` has no numbers in ", toString(quoted(measured[!numeric])), ", which is left out. ",
+      "`", name, "` has text or times in ", toString(quoted(measured[!readings])), ", which is left out. ",
       "Name the columns of readings in `value` to confirm that."
     )
   }
@@ -65,7 +68,8 @@ as_callers_tsibble <- function(layout, frame, keys = character()) {
   rows <- unname(split(seq_along(groups), groups))
   key <- lapply(as.list(frame)[keys], `[`, which(!duplicated(groups)))
   key$.rows <- structure(rows, ptype = integer(), class = c("vctrs_list_of", "vctrs_vctr", "list"))
-  key <- structure(key, row.names = .set_row_names(length(rows)), class = class(frame), .drop = TRUE)
+  key <- structure(key, row.names = .set_row_names(length(rows)), class = class(frame))
+  attr(key, ".drop") <- if (length(keys) > 0) TRUE
   ordered <- !any(vapply(rows, function(members) is.unsorted(times[members]), NA))
   structure(
     frame, key = key, index = structure(layout$time_name, ordered = ordered), index2 = layout$time_name,

@@ -22,6 +22,21 @@ familiar_zones <- c(
   "America/Los_Angeles", "America/Halifax", "Australia/Sydney", "Australia/Adelaide", "Pacific/Auckland", "Asia/Kolkata"
 )
 
+# Hours ahead of UTC. CST is America's, and IST is left out because three clocks share it.
+zone_abbreviations <- c(
+  EST = -5, EDT = -4, CST = -6, CDT = -5, MST = -7, MDT = -6, PST = -8, PDT = -7, AKST = -9, AKDT = -8, HST = -10,
+  WET = 0, WEST = 1, BST = 1, CET = 1, CEST = 2, MEZ = 1, MESZ = 2, EET = 2, EEST = 3, MSK = 3, HKT = 8, JST = 9,
+  KST = 9, AWST = 8, AEST = 10, AEDT = 11, NZST = 12, NZDT = 13
+)
+
+# `text` with an offset in place of such a name after its time of day.
+with_zone_offsets <- function(text) {
+  named <- grep(":[0-9]{2}.* [A-Z]{3,4}$", text, perl = TRUE)
+  hours <- zone_abbreviations[sub(".* ", "", text[named])]
+  named <- named[!is.na(hours)]
+  replace(text, named, sprintf("%s%+03d:00", sub("[A-Z]+$", "", text[named]), hours[!is.na(hours)]))
+}
+
 # A time zone whose clock has these `offsets` at these `seconds` since 1970, or NULL if there is none.
 zone_with <- function(seconds, offsets) {
   if (all(offsets == offsets[1]) && offsets[1] %in% (3600 * -12:14)) {

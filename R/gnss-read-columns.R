@@ -54,6 +54,8 @@ read_described <- function(file, layout) {
   columns <- start$columns
   lines <- file$lines
   rows <- which(seq_along(lines) >= start$row & !duplicated(lines) & !grepl("^\"?[#%*]", lines))
+  # An empty last cell is a gap, and no sign of a line that was cut.
+  file$lines <- sub("([,;|])$", "\\1NA", lines)
   # One more field shows that the last number is whole.
   table <- text_table(file, rows, max(columns) + 0:1, max(columns) + 1)
   check_last_field(table, file)
@@ -88,7 +90,9 @@ described_start <- function(file, columns) {
         file$path, NULL, "no line has all the headings ", toString(quoted(columns)), ". Check `columns`."
       )
     }
-    return(list(row = row + 1, columns = stats::setNames(places[[row]], names(columns))))
+    # A line of units or of dashes may follow the headings.
+    units <- row < length(top) && !grepl("[0-9]{2}", top[row + 1])
+    return(list(row = row + 1 + units, columns = stats::setNames(places[[row]], names(columns))))
   }
   numeric <- columns[!names(columns) %in% c("station", "date")]
   holds_data <- function(line) {

@@ -111,6 +111,7 @@ Codes become dates, also when they are given in \code{times}, where only yearly 
 have one column, \code{date}, in their place.
 \item A column with a name such as \code{time} or \code{day}, whose numbers move steadily one way.
 \item A spreadsheet's count of days, or the seconds since 1970. \code{\link[=auto_fmou]{auto_fmou()}} turns them into dates, with a message.
+\item Any other count of days or seconds above 10,000, such as Julian days. It stays a number, with a message.
 }
 
 Beside the dates, one more column may hold the time of day: as text such as \code{13:30}, or as hours, as 1330, or as the
@@ -118,7 +119,8 @@ number of a half or quarter hour. Results have one column of date-times for both
 
 A week, such as \code{2018-W01}, is its first day. Weeks are ISO's, which start on Monday, unless the place of week 53
 shows that they start on Sunday or are cut at the new year. Text with offsets from UTC is put in a time zone that has
-those offsets. If they never change, that zone has no summer time.
+those offsets. If they never change, that zone has no summer time. Names such as CET and EDT stand for their
+offsets, and CST for America's.
 
 Row names that are dates or such codes put the rows in order. \code{\link[=auto_fmou]{auto_fmou()}} also takes them as the times. Elsewhere
 each row counts as one unit of time, unless you give \code{times = rownames(output)}.

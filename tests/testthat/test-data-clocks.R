@@ -24,7 +24,9 @@ test_that("a spreadsheet's days and the seconds since 1970 are times, and dates 
   serial <- function(times) as.numeric(as.POSIXct(times)) / 86400 + 25569
   tables <- list(
     list(daily, ds = serial(daily)), list(daily, Tag = serial(daily)), list(uneven, order_date = serial(uneven)),
-    list(hours, when = serial(hours)), list(hours, unix = as.numeric(hours)), list(hours, ms = 1000 * as.numeric(hours))
+    list(hours, when = serial(hours)), list(hours, unix = as.numeric(hours)),
+    list(hours, ms = 1000 * as.numeric(hours)), list(hours, us = 1e6 * as.numeric(hours)),
+    list(hours, ns = 1e9 * as.numeric(hours))
   )
   for (table in tables) {
     expect_message(record <- as_record(beside(table[2]), row_times = TRUE), names(table)[2])
@@ -38,6 +40,24 @@ test_that("a spreadsheet's days and the seconds since 1970 are times, and dates 
   for (series in list(44000 + cumsum(1:96 %% 9 + 20), 44000 + 1:96 %% 12)) {
     expect_table(beside(load = series), NULL, rbind(series, output))
   }
+})
+
+test_that("days from another origin are times, in their own numbers", {
+  working <- which(1:140 %% 7 < 5)[1:96]
+  for (counts in list(738157 + 0:95, 2459000.5 + 0:95, 59000 + working, 18000 + 7 * 95:0)) {
+    expect_table(beside(dn = counts), sort(counts), output[, order(counts)], says = "\"dn\"")
+  }
+  people <- 5e5 + 137 * 1:96
+  expect_table(beside(people), NULL, rbind(people, output))
+})
+
+test_that("a zone's name gives its clock, and an hour that comes twice without one is explained", {
+  for (start in list(c("2023-10-27", "Europe/Berlin"), c("2023-03-10", "America/New_York"))) {
+    local <- as.POSIXct(start[1], tz = start[2]) + 3600 * 0:95
+    expect_table(beside(when = format(local, "%Y-%m-%d %H:%M:%S %Z")), local, output)
+  }
+  autumn <- as.POSIXct("2023-10-27", tz = "Europe/Berlin") + 3600 * 0:95
+  expect_refusal(fmou(beside(day = format(autumn, "%d.%m.%Y"), time = format(autumn, "%H:%M"))), "clocks went back")
 })
 
 test_that("a time of day in a column of its own joins the dates", {

@@ -45,7 +45,7 @@ tsibble_of <- function(frame, index, keys = character(), interval = list(month =
   key$.rows <- structure(rows, ptype = integer(), class = c("vctrs_list_of", "vctrs_vctr", "list"))
   structure(
     as.list(frame), row.names = c(NA, -nrow(frame)), index = structure(index, ordered = TRUE), index2 = index,
-    key = structure(key, row.names = c(NA, -length(rows)), class = tibble, .drop = TRUE),
+    key = structure(key, row.names = c(NA, -length(rows)), class = tibble, .drop = if (length(keys) > 0) TRUE),
     interval = structure(interval, .regular = TRUE, class = c("interval", "vctrs_rcrd", "vctrs_vctr")),
     class = c("tbl_ts", tibble)
   )
@@ -73,6 +73,8 @@ test_that("a tsibble gives its index and keys, and gets a tsibble back", {
   }
   counted <- tsibble_of(data.frame(n = 1:20, y = output[1, ], note = "a"), "n", interval = list(unit = 1))
   expect_table(counted, 1:20, output[1, , drop = FALSE], says = "\"note\"")
+  keyed <- tsibble_of(data.frame(n = 1:20, site = "a", y = output[1, ], Hour = 1:20), "n", "site", list(unit = 1))
+  expect_table(keyed, 1:20, output[1, , drop = FALSE], says = "\"Hour\"")
   fit <- brief_fit(counted, value = "y")
   expect_identical(attr(predict(fit, h = 2)$mean, "interval"), attr(counted, "interval"))
   expect_false(attr(attr(predict(fit, times = 20.5)$mean, "interval"), ".regular"))

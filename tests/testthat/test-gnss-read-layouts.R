@@ -84,6 +84,10 @@ test_that("any other layout is read once it is described", {
   for (years in list(share(12), share(0), 2000 + as.numeric(days - as.Date("2000-01-01")) / 365.25)) {
     expect_moves(described(sprintf("%.4f", years), columns, "decimal_year"))
   }
+  sparse <- saved(c("day,e,sd", ",mm,mm", paste(days, 1000 * moves[, 1], c(2, "", 2, 2, "", 2), sep = ",")))
+  gnss <- read_gnss(sparse, c(date = "day", east = "e", sd_east = "sd"), "mm")
+  expect_moves(gnss, moves[, 1, drop = FALSE])
+  expect_equal(gnss$sd_east, c(2, NA, 2, 2, NA, 2) / 1000)
   xyz <- saved(paste("A1", days, as_fields(geocentric)))
   expect_moves(read_gnss(xyz, c(station = 1, date = 2, x = 3, y = 4, z = 5), "m"))
 
