@@ -13,8 +13,10 @@
 #'   autocorrelation `ACF1`. A score that is not defined, such as a percentage of zero, is `NA`.
 #' @examples
 #' generics::accuracy(auto_fmou(cbind(mdeaths, fdeaths)))
+#' @name accuracy.fmou_fit
+#' @aliases accuracy.fmou_auto
 #' @exportS3Method generics::accuracy
-accuracy.fmou_fit <- function(object, ..., series = NULL) { # nolint: object_name_linter.
+accuracy.fmou_model_fit <- function(object, ..., series = NULL) { # nolint: object_name_linter.
   if (...length() > 0 && c(...names(), "")[1] %in% c("", "x")) {
     abort("accuracy() of a fit scores its own readings. For test data, use accuracy(forecast(object, h), x).")
   }
@@ -31,10 +33,6 @@ accuracy.fmou_fit <- function(object, ..., series = NULL) { # nolint: object_nam
   rownames(scores) <- if (nrow(scores) == 1) "Training set" else paste(series_names(fit$U)[view$rows], "Training set")
   replace(scores, !is.finite(scores), NA)
 }
-
-#' @rdname accuracy.fmou_fit
-#' @exportS3Method generics::accuracy
-accuracy.fmou_auto <- accuracy.fmou_fit # nolint: object_name_linter.
 
 error_scores <- function(errors, readings, lag) {
   average <- function(x) mean(x, na.rm = TRUE)

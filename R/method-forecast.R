@@ -74,13 +74,10 @@ print.fmou_forecast <- function(x, ...) {
 # The degrees of freedom that checkresiduals() takes from its test. The series share the parameters, so none are.
 # nolint start: object_name_linter.
 #' @exportS3Method forecast::modeldf
-modeldf.fmou_fit <- function(object, ...) 0
+modeldf.fmou_model_fit <- function(object, ...) 0
 
 #' @exportS3Method forecast::modeldf
-modeldf.fmou_auto <- modeldf.fmou_fit
-
-#' @exportS3Method forecast::modeldf
-modeldf.fmou_forecast <- modeldf.fmou_fit
+modeldf.fmou_forecast <- modeldf.fmou_model_fit
 # nolint end
 
 # The forecast package's own method for several series fails unless `d` and `D` are given, and pairs series by position.

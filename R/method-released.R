@@ -1,7 +1,7 @@
 # Saved fits that lack the parent class find its methods by these names. Methods with a help page for each kind are
 # named beside their pages.
 #' @include method-augment.R method-autoplot.R method-confint.R method-forecast.R method-loadings.R method-tidy.R
-#' @include method-update.R
+#' @include method-accuracy.R method-sigma.R method-update.R
 NULL
 
 #' @export
@@ -25,6 +25,10 @@ glance.fmou_fit <- glance.fmou_model_fit
 #' @export
 glance.fmou_auto <- glance.fmou_model_fit
 #' @export
+sigma.fmou_fit <- sigma.fmou_model_fit
+#' @export
+sigma.fmou_auto <- sigma.fmou_model_fit
+#' @export
 tidy.fmou_fit <- tidy.fmou_model_fit
 #' @export
 tidy.fmou_auto <- tidy.fmou_model_fit
@@ -47,4 +51,13 @@ autoplot.fmou_auto <- autoplot.fmou_model_fit
 forecast.fmou_fit <- forecast.fmou_model_fit
 #' @exportS3Method forecast::forecast
 forecast.fmou_auto <- forecast.fmou_model_fit
+#' @exportS3Method forecast::modeldf
+modeldf.fmou_fit <- modeldf.fmou_model_fit
+#' @exportS3Method forecast::modeldf
+modeldf.fmou_auto <- modeldf.fmou_model_fit
+
+#' @exportS3Method generics::accuracy
+accuracy.fmou_fit <- accuracy.fmou_model_fit
+#' @exportS3Method generics::accuracy
+accuracy.fmou_auto <- accuracy.fmou_model_fit
 # nolint end

@@ -11,21 +11,17 @@
 #' set.seed(1)
 #' sigma(fit.fmou(fmou(simulate_fmou(k = 10, n = 100, d = 2, sigma0_2 = 0.25)$output, d = 2)))
 #' sigma(auto_fmou(cbind(mdeaths, fdeaths), lambda = 1))
+#' @name sigma.fmou_fit
+#' @aliases sigma.fmou_auto
 #' @importFrom stats sigma
 #' @export
-sigma.fmou_fit <- function(object, ...) {
+sigma.fmou_model_fit <- function(object, ...) {
   warn_of_dots(..., call_name = "sigma()")
-  fit <- open_fit(object)
-  if (is.null(fit$scale) && is.null(fit$internal$series_noise)) {
-    return(sqrt(fit$sigma0_2))
+  fit <- open_any_fit(object)
+  deviations <- unname(sqrt(lagged_variances(fit, 0, 1)$white))
+  if (is.null(fit$scale) && length(unique(deviations)) == 1) {
+    return(deviations[1])
   }
-  stats::setNames(sqrt(reading_noise(fit)) * full_scaling(fit)$scale, rownames(fit$U))
-}
-
-#' @rdname sigma.fmou_fit
-#' @export
-sigma.fmou_auto <- function(object, ...) {
-  warn_of_dots(..., call_name = "sigma()")
-  fit <- open_auto(object)
-  stats::setNames(replace(sqrt(fit$noise$white_var) * fit$scale, is.na(fit$center), NA), rownames(fit$output))
+  scale <- if (is.null(fit$scale)) 1 else fit$scale
+  stats::setNames(replace(deviations * scale, is.na(fit$center), NA), rownames(fit$U))
 }

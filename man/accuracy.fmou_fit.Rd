@@ -2,12 +2,11 @@
 % Please edit documentation in R/method-accuracy.R
 \name{accuracy.fmou_fit}
 \alias{accuracy.fmou_fit}
+\alias{accuracy.fmou_model_fit}
 \alias{accuracy.fmou_auto}
 \title{Scores of a fit's one-step errors}
 \usage{
-accuracy.fmou_fit(object, ..., series = NULL)
-
-accuracy.fmou_auto(object, ..., series = NULL)
+accuracy.fmou_model_fit(object, ..., series = NULL)
 }
 \arguments{
 \item{object}{Fit from \code{\link[=fit.fmou]{fit.fmou()}} that kept its data, or from \code{\link[=auto_fmou]{auto_fmou()}}.}

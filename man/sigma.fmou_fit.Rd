@@ -2,12 +2,11 @@
 % Please edit documentation in R/method-sigma.R
 \name{sigma.fmou_fit}
 \alias{sigma.fmou_fit}
+\alias{sigma.fmou_model_fit}
 \alias{sigma.fmou_auto}
 \title{The size of the noise}
 \usage{
-\method{sigma}{fmou_fit}(object, ...)
-
-\method{sigma}{fmou_auto}(object, ...)
+\method{sigma}{fmou_model_fit}(object, ...)
 }
 \arguments{
 \item{object}{Fit from \code{\link[=fit.fmou]{fit.fmou()}} or \code{\link[=auto_fmou]{auto_fmou()}}.}
