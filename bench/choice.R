@@ -16,8 +16,10 @@ by_case <- function(cases, measure) {
     set.seed(row)
     measure(cases[row, ])
   })
-  print_table(cbind(cases, do.call(rbind, rows)))
+  table <- cbind(cases, do.call(rbind, rows))
+  print_table(table)
   cat("\n")
+  invisible(table)
 }
 cpu_ms <- function(run) {
   calls <- 0
@@ -71,7 +73,7 @@ if (wanted("choice")) {
     2000 100 5 0.05
     2000 100 5 1
   ")
-  by_case(merge(shapes, data.frame(gaps = c(0, 0.1))), function(case) {
+  table <- by_case(merge(shapes, data.frame(gaps = c(0, 0.1))), function(case) {
     draws <- replicate(draws_for(case, 40), compare_choices(case))
     means <- rowMeans(draws)
     excess <- round(100 * (means[c("error1", "error2")] / means[["error3"]] - 1), 1)
@@ -80,6 +82,8 @@ if (wanted("choice")) {
       "true d, %" = 100 * means[["true"]], "excess error, %" = excess[[1]], "criterion's or holdout's, %" = excess[[2]]
     )
   })
+  excesses <- utils::tail(names(table), 2)
+  print(stats::aggregate(table[excesses], table["gaps"], function(x) round(c(mean = mean(x), worst = max(x)), 1)))
 }
 
 if (wanted("coverage")) {
