@@ -1,30 +1,40 @@
 #' Compare the methods on your own data
 #'
 #' Fits FMOU and the methods that the paper compares it with, and scores them. With `truth`, the score is the error of
-#' each estimate of the mean. Without it, the last times are held out, and the score is the error of their forecasts.
-#' One held-out stretch is a small sample, so do not read much into a small difference.
+#' each estimate of the mean. Without it, some readings are hidden, and the score is the error of their forecasts or of
+#' the values that fill their gaps. One hidden set is a small sample, so do not read much into a small difference.
 #'
 #' The methods are [auto_fmou()] and those of [reproduce()], with two changes that suit unknown data. [lam_yao()] keeps
 #' its default bound on d, and [em_var1()] runs 30 iterations from a start in the units of the data. Only `"Auto FMOU"`
 #' fits levels and seasons, and it takes `d` as an upper bound. `"FMOU"` keeps the paper's start, which suits data of
-#' about unit size; `"FMOU refined"` has no units.
+#' about unit size; `"FMOU refined"` has no units. `"Interpolation"` is a yardstick that draws straight lines across
+#' gaps and forecasts no change.
 #'
 #' @inheritParams dmd
 #' @param truth The series without their noise, or `NULL`: in the same container and shape as `output`, or a k by n
 #'   matrix in order of time.
 #' @param methods Character vector of some of `"FMOU"`, `"FMOU refined"`, `"DMD"`, `"LY1"`, `"LY5"`, `"EM-VAR(1)"`,
-#'   `"GPPCA"` and `"Auto FMOU"`. `NULL` runs all, but leaves out EM-VAR(1) if `n * k^3` is above 2e9.
+#'   `"GPPCA"`, `"Auto FMOU"` and `"Interpolation"`. `NULL` runs all but the last, and leaves out EM-VAR(1) if
+#'   `n * k^3` is above 2e9. For a `task` of gaps it runs the four that can fill them.
 #' @param d Whole number of factors or modes for every method, or `NULL` for each method's own choice.
-#' @param holdout Whole number of times to hold out if there is no `truth`. `NULL` takes a tenth of them, up to 20.
+#' @param holdout Whole number of times to forecast, or of times in an outage. `NULL` forecasts a tenth of the record,
+#'   up to 20 times, and makes an outage a twentieth of it, up to 24.
+#' @param task String: what to hide if there is no `truth`. `"forecast"` hides the last times, `"scattered"` a tenth of
+#'   each series' readings at random, and `"outages"` about as many in runs.
+#' @param scale Logical flag: count each series' errors in its standard deviation? Use it where their units or sizes
+#'   differ. It changes the scores, not the fits.
+#' @param seed Whole number that picks the gaps. The session's own random numbers are left as they were.
 #' @param x Result of `compare_methods()`.
 #' @param digits Whole number of significant digits.
 #' @param ... For `plot()`, graphical parameters.
 #' @returns A data frame of class `fmou_comparison`, with a row for each method and the best first.
 #' \describe{
 #'   \item{`method`, `d`, `seconds`}{The method, its number of factors or modes, and the time of its fit.}
-#'   \item{`rmse_mean` or `rmse_forecast`}{The root mean square error against `truth`, or the held-out readings, in
-#'     the units of the data.}
+#'   \item{`rmse_mean`, `rmse_forecast` or `rmse_gaps`}{The root mean square error against `truth` or the hidden
+#'     readings, in the units of the data unless `scale` is set.}
 #'   \item{`coverage`, `interval_length`}{Of the 95% interval for the same target, or `NA` if the method has none.}
+#'   \item{`interval_score`}{That interval's mean length plus 40 times its mean miss. Less is better, and no other
+#'     bounds than the true 2.5% and 97.5% points score better on average.}
 #'   \item{`note`}{A warning, or why the method could not run, as with gaps. Its scores are then `NA`.}
 #' }
 #' A subset is a plain data frame. `plot()` draws the errors.
@@ -33,25 +43,25 @@
 #' data <- simulate_fmou(k = 10, n = 200, d = 2)
 #' compare_methods(data$output, truth = data$mean_obs)
 #' plot(compare_methods(data$output, methods = c("FMOU refined", "DMD", "LY1")))
+#' compare_methods(airquality[1:4], task = "outages", scale = TRUE)
 #' @export
 compare_methods <- function(output, truth = NULL, methods = NULL, d = NULL, holdout = NULL, times = NULL,
-                            series = NULL, value = NULL) {
+                            series = NULL, value = NULL, task = c("forecast", "scattered", "outages"), scale = FALSE,
+                            seed = 1) {
   record <- whole_record("compare_methods()", output, times, series, value, least_times = if (is.null(truth)) 4 else 2)
   if (anyNA(record$output) && !is.null(record$layout$times)) {
     # The methods get no dates, and their notes should still say when a gap is.
     colnames(record$output) <- format_times(record$layout$times)
   }
-  chosen <- check_methods(methods, names(contenders))
-  trial <- if (is.null(truth)) {
-    forecast_trial(record, holdout)
-  } else {
-    truth_trial(record, read_truth(truth, output, times, series, value), holdout)
-  }
+  truth <- if (!is.null(truth)) read_truth(truth, output, times, series, value)
+  trial <- new_trial(record, truth, check_choice(task, "task", c("forecast", "scattered", "outages")), holdout, seed)
+  chosen <- compared_methods(methods, trial)
+  units <- if (check_flag(scale, "scale")) score_units(record$output) else 1
   d <- check_optional_d(d, trial$output)
-  scale <- root_mean_square(trial$output[, -1] - trial$output[, -ncol(trial$output)])
+  step_size <- root_mean_square(trial$output[, -1] - trial$output[, -ncol(trial$output)])
   choices <- list(
-    M = 1000, threshold = 1e-6 * min(1, scale, na.rm = TRUE), em_iterations = 30,
-    em_start = max(scale^2 / 3, 1e-130, na.rm = TRUE), times = trial$times, periods = trial_periods(record, trial)
+    M = 1000, threshold = 1e-6 * min(1, step_size, na.rm = TRUE), em_iterations = 30,
+    em_start = max(step_size^2 / 3, 1e-130, na.rm = TRUE), times = trial$times, periods = trial_periods(record, trial)
   )
   too_slow <- is.null(methods) && ncol(trial$output) * nrow(trial$output)^3 > 2e9
   bar <- cli::cli_progress_bar("Comparing", total = length(chosen))
@@ -61,12 +71,49 @@ compare_methods <- function(output, truth = NULL, methods = NULL, d = NULL, hold
       if (method == "EM-VAR(1)" && too_slow) {
         abort("Left out, as it is slow with this many series. Name it in `methods` to run it.")
       }
-      run <- timed(without_doubts(contenders[[method]](trial$output, d, choices)))
-      c(trial$score(run$value), d = fitted_dimension(run$value), seconds = run$seconds)
+      method_scores(method, trial, d, choices, units)
     })
   }))
   table <- `rownames<-`(table[order(table[[trial$metric]]), ], NULL)
-  structure(table, target = trial$target, format_version = current_format, class = c("fmou_comparison", "data.frame"))
+  target <- paste0(trial$target, if (scale) ", in standard deviations")
+  structure(table, target = target, format_version = current_format, class = c("fmou_comparison", "data.frame"))
+}
+
+compared_methods <- function(methods, trial) {
+  if (!is.null(methods)) {
+    return(check_methods(methods, c(names(contenders), "Interpolation")))
+  }
+  if (trial$metric == "rmse_gaps") c("FMOU", "FMOU refined", "Auto FMOU", "Interpolation") else names(contenders)
+}
+
+# Each series' standard deviation. One that never moves has none, and is not scored.
+score_units <- function(output) {
+  units <- apply(output, 1, stats::sd, na.rm = TRUE)
+  if (!any(units > 0, na.rm = TRUE)) {
+    abort("`scale` needs a series that varies, but `output` has none. Leave `scale` out.")
+  }
+  replace(units, units == 0, NA)
+}
+
+method_scores <- function(method, trial, d, choices, units) {
+  if (method == "Interpolation") {
+    run <- timed(list(mean = interpolated_readings(trial)))
+    return(c(trial_scores(trial, run$value, units), seconds = run$seconds))
+  }
+  run <- timed(without_doubts(contenders[[method]](trial$output, d, choices)))
+  c(trial_scores(trial, trial$estimate(run$value), units), d = fitted_dimension(run$value), seconds = run$seconds)
+}
+
+# `estimate` has a `mean`, and perhaps the `lower` and `upper` bounds of a 95% interval.
+trial_scores <- function(trial, estimate, units) {
+  errors <- lapply(estimate[c("mean", "lower", "upper")], function(x) (x - trial$wanted) / units)
+  scores <- stats::setNames(root_mean_square(errors$mean), trial$metric)
+  if (!is.null(estimate$lower)) {
+    misses <- pmax(errors$lower, 0) + pmax(-errors$upper, 0)
+    score <- mean(errors$upper - errors$lower + 40 * misses, na.rm = TRUE)
+    scores <- c(scores, interval_metrics(errors$lower, errors$upper, 0), interval_score = score)
+  }
+  replace(scores, is.nan(scores), NA)
 }
 
 # `times`, `series` and `value` describe `output`, and apply to `truth` only if it is the same kind of container.
@@ -83,56 +130,6 @@ trial_periods <- function(record, trial) {
   unique(choose_harmonics(NULL, layout, spacing)$period) / if (is.null(trial$times)) spacing else 1
 }
 
-# A trial holds the `output` to fit, its `times` if they are uneven, and a function to `score` a fit.
-truth_trial <- function(record, truth, holdout) {
-  if (!is.null(holdout)) {
-    abort("`holdout` has no use when `truth` is given. Leave out one of them.")
-  }
-  if (!identical(dim(truth$output), dim(record$output))) {
-    abort(
-      "`truth` has ", shape_text(dim(truth$output)), ", but `output` has ", shape_text(dim(record$output)),
-      ". Give both in the same shape."
-    )
-  }
-  differ <- function(field) {
-    pair <- lapply(list(record, truth), function(each) as.vector(each$layout[[field]]))
-    all(lengths(pair) > 0) && !isTRUE(all.equal(pair[[1]], pair[[2]], tolerance = 1e-12))
-  }
-  if (differ("names") || differ("times")) {
-    abort("`truth` has other series names or times than `output`. Give the same ones, in the same order.")
-  }
-  list(
-    output = record$output, times = if (!is_even(record$layout)) record$layout$positions, metric = "rmse_mean",
-    target = "the true mean", score = function(fit) mean_metrics(fit, truth$output)
-  )
-}
-
-forecast_trial <- function(record, holdout) {
-  n <- ncol(record$output)
-  holdout <- if (is.null(holdout)) min(20, ceiling(n / 10)) else check_count(holdout, "holdout", most = n - 2)
-  past <- seq_len(n - holdout)
-  future <- record$output[, -past, drop = FALSE]
-  if (all(is.na(future))) {
-    abort("`output` has no readings in its last ", count_of(holdout, "time"), ". Raise `holdout`, or drop those times.")
-  }
-  times <- if (!is_even(record$layout)) record$layout$positions
-  ahead <- if (is.null(times)) seq_len(holdout) else times[-past] - times[max(past)]
-  score <- function(fit) {
-    if (!inherits(fit, c("fmou_model_fit", "fmou_gppca")) && !all(is_multiple(ahead, fit_spacing(fit)))) {
-      abort("The held-out times of `output` are uneven, but this method needs equal steps. Resample it.")
-    }
-    forecast <- predict(fit, ahead, interval = if (has_intervals(fit)) "prediction" else "none")
-    c(
-      rmse_forecast = root_mean_square(forecast$mean - future),
-      if (has_intervals(fit)) interval_metrics(forecast$lower, forecast$upper, future)
-    )
-  }
-  list(
-    output = record$output[, past, drop = FALSE], times = times[past], metric = "rmse_forecast",
-    target = paste("the last", count_of(holdout, "time")), score = score
-  )
-}
-
 # One method's refusal or warning becomes its note, so that the others still run.
 comparison_row <- function(method, metric, scores) {
   notes <- character()
@@ -144,7 +141,7 @@ comparison_row <- function(method, metric, scores) {
     }),
     fmou_error = function(error) numeric()
   )
-  columns <- c(metric, "coverage", "interval_length", "d", "seconds")
+  columns <- c(metric, "coverage", "interval_length", "interval_score", "d", "seconds")
   data.frame(method = method, stats::setNames(as.list(scores[columns]), columns), note = paste(notes, collapse = " "))
 }
 
@@ -154,7 +151,7 @@ comparison_row <- function(method, metric, scores) {
 # The name of the column of errors, or NULL if edits have left no comparison.
 comparison_metric <- function(x) {
   table <- as_plain_frame(x)
-  metric <- intersect(c("rmse_mean", "rmse_forecast"), names(table))
+  metric <- intersect(c("rmse_mean", "rmse_forecast", "rmse_gaps"), names(table))
   whole <- length(metric) == 1 && all(c("method", "note") %in% names(table)) && !anyDuplicated(table$method)
   if (whole && !is.null(attr(x, "target"))) metric
 }

@@ -14,7 +14,10 @@ compare_methods(
   holdout = NULL,
   times = NULL,
   series = NULL,
-  value = NULL
+  value = NULL,
+  task = c("forecast", "scattered", "outages"),
+  scale = FALSE,
+  seed = 1
 )
 
 \method{print}{fmou_comparison}(x, digits = 3, ...)
@@ -29,17 +32,27 @@ compare_methods(
 matrix in order of time.}
 
 \item{methods}{Character vector of some of \code{"FMOU"}, \code{"FMOU refined"}, \code{"DMD"}, \code{"LY1"}, \code{"LY5"}, \code{"EM-VAR(1)"},
-\code{"GPPCA"} and \code{"Auto FMOU"}. \code{NULL} runs all, but leaves out EM-VAR(1) if \code{n * k^3} is above 2e9.}
+\code{"GPPCA"}, \code{"Auto FMOU"} and \code{"Interpolation"}. \code{NULL} runs all but the last, and leaves out EM-VAR(1) if
+\code{n * k^3} is above 2e9. For a \code{task} of gaps it runs the four that can fill them.}
 
 \item{d}{Whole number of factors or modes for every method, or \code{NULL} for each method's own choice.}
 
-\item{holdout}{Whole number of times to hold out if there is no \code{truth}. \code{NULL} takes a tenth of them, up to 20.}
+\item{holdout}{Whole number of times to forecast, or of times in an outage. \code{NULL} forecasts a tenth of the record,
+up to 20 times, and makes an outage a twentieth of it, up to 24.}
 
 \item{times}{Vector of numbers, \code{Date}, \code{POSIXct} or date text, with one for each time; or the name of a column of a
 data frame; or the names of several, such as a date and then a time of day; or \code{NULL}.}
 
 \item{series, value}{Character vectors, or \code{NULL}: the columns of a long data frame that name the series, and those
 that hold the readings. \code{value} alone chooses the series of a wide frame.}
+
+\item{task}{String: what to hide if there is no \code{truth}. \code{"forecast"} hides the last times, \code{"scattered"} a tenth of
+each series' readings at random, and \code{"outages"} about as many in runs.}
+
+\item{scale}{Logical flag: count each series' errors in its standard deviation? Use it where their units or sizes
+differ. It changes the scores, not the fits.}
+
+\item{seed}{Whole number that picks the gaps. The session's own random numbers are left as they were.}
 
 \item{x}{Result of \code{compare_methods()}.}
 
@@ -51,27 +64,31 @@ that hold the readings. \code{value} alone chooses the series of a wide frame.}
 A data frame of class \code{fmou_comparison}, with a row for each method and the best first.
 \describe{
 \item{\code{method}, \code{d}, \code{seconds}}{The method, its number of factors or modes, and the time of its fit.}
-\item{\code{rmse_mean} or \code{rmse_forecast}}{The root mean square error against \code{truth}, or the held-out readings, in
-the units of the data.}
+\item{\code{rmse_mean}, \code{rmse_forecast} or \code{rmse_gaps}}{The root mean square error against \code{truth} or the hidden
+readings, in the units of the data unless \code{scale} is set.}
 \item{\code{coverage}, \code{interval_length}}{Of the 95\% interval for the same target, or \code{NA} if the method has none.}
+\item{\code{interval_score}}{That interval's mean length plus 40 times its mean miss. Less is better, and no other
+bounds than the true 2.5\% and 97.5\% points score better on average.}
 \item{\code{note}}{A warning, or why the method could not run, as with gaps. Its scores are then \code{NA}.}
 }
 A subset is a plain data frame. \code{plot()} draws the errors.
 }
 \description{
 Fits FMOU and the methods that the paper compares it with, and scores them. With \code{truth}, the score is the error of
-each estimate of the mean. Without it, the last times are held out, and the score is the error of their forecasts.
-One held-out stretch is a small sample, so do not read much into a small difference.
+each estimate of the mean. Without it, some readings are hidden, and the score is the error of their forecasts or of
+the values that fill their gaps. One hidden set is a small sample, so do not read much into a small difference.
 }
 \details{
 The methods are \code{\link[=auto_fmou]{auto_fmou()}} and those of \code{\link[=reproduce]{reproduce()}}, with two changes that suit unknown data. \code{\link[=lam_yao]{lam_yao()}} keeps
 its default bound on d, and \code{\link[=em_var1]{em_var1()}} runs 30 iterations from a start in the units of the data. Only \code{"Auto FMOU"}
 fits levels and seasons, and it takes \code{d} as an upper bound. \code{"FMOU"} keeps the paper's start, which suits data of
-about unit size; \code{"FMOU refined"} has no units.
+about unit size; \code{"FMOU refined"} has no units. \code{"Interpolation"} is a yardstick that draws straight lines across
+gaps and forecasts no change.
 }
 \examples{
 set.seed(1)
 data <- simulate_fmou(k = 10, n = 200, d = 2)
 compare_methods(data$output, truth = data$mean_obs)
 plot(compare_methods(data$output, methods = c("FMOU refined", "DMD", "LY1")))
+compare_methods(airquality[1:4], task = "outages", scale = TRUE)
 }

@@ -22,6 +22,43 @@ test_that("without it, the held-out end is forecast and never fitted", {
   expect_identical(compare_methods(wave, methods = c("FMOU refined", "DMD"), d = 2)$method[1], "DMD")
 })
 
+test_that("hidden readings are never fitted, and their fillings and intervals are scored", {
+  output <- replace(data$output * 1:6, c(9, 720), NA)
+  times <- (1:120)^1.1
+  for (task in c("scattered", "outages")) {
+    seen <- new_trial(as_record(output, times), NULL, task, NULL, 1)$output
+    hidden <- is.na(seen) & !is.na(output)
+    expect_true(all(rowSums(hidden) %in% 7:12))
+    expect_identical(mean(hidden[, -1][hidden[, -120]]) > 0.7, task == "outages")
+    result <- compare_methods(output, d = 2, times = times, task = task, scale = TRUE)
+    expect_setequal(result$method, c("FMOU", "FMOU refined", "Auto FMOU", "Interpolation"))
+    expect_output(print(result), paste(sum(hidden), "readings hidden .* in standard deviations"))
+
+    scaled <- function(x) (x / apply(output, 1, sd, na.rm = TRUE))[hidden]
+    fit <- without_doubts(fit.fmou(fmou(seen, 2, times = times)))
+    bands <- lapply(predict(fit, times = times, interval = "prediction")[c("mean", "lower", "upper")], scaled)
+    y <- scaled(output)
+    # The interval score is a sum of two quantile losses.
+    loss <- function(bound, p) mean((y - bound) * (p - (y < bound)))
+    row <- result[result$method == "FMOU refined", ]
+    expect_equal(row$rmse_gaps, sqrt(mean((bands$mean - y)^2)))
+    expect_equal(row$coverage, mean(bands$lower < y & y < bands$upper))
+    expect_equal(row$interval_score, (loss(bands$lower, 0.025) + loss(bands$upper, 0.975)) / 0.025)
+  }
+})
+
+test_that("the yardstick is exact on straight lines, and the gaps depend on the seed alone", {
+  times <- (1:60)^1.1
+  lines <- function(...) compare_methods(outer(1:2, times), methods = "Interpolation", times = times, ...)
+  expect_equal(lines(holdout = 1)$rmse_forecast, sqrt(2.5) * (times[60] - times[59]))
+  stream <- withr::with_seed(5, list(lines(task = "outages"), runif(1))[[2]])
+  expect_identical(stream, withr::with_seed(5, runif(1)))
+  errors <- vapply(c(1:8, 1:8), function(seed) lines(task = "scattered", seed = seed)$rmse_gaps, 0)
+  expect_identical(errors[1:8], errors[9:16])
+  expect_lt(min(errors), 1e-12)
+  expect_gt(max(errors), 0.1)
+})
+
 test_that("a method that cannot run says why, and the others go on", {
   result <- compare_methods(data$output, data$mean_obs, c("DMD", "GPPCA"), times = c(1:119, 125))
   expect_identical(is.na(result$rmse_mean), c(FALSE, TRUE))
@@ -38,6 +75,12 @@ test_that("bad arguments are refused by name", {
   expect_refusal(compare_methods(data$output, holdout = 119), "`holdout`")
   expect_refusal(compare_methods(data$output, methods = "PCA"), "`methods`")
   expect_refusal(compare_methods(data$output, d = 7), "`d`")
+  expect_refusal(compare_methods(data$output, task = "gaps"), "`task`", "\"outages\"")
+  expect_refusal(compare_methods(data$output, data$mean_obs, task = "outages"), "`task`", "`truth`")
+  expect_refusal(compare_methods(data$output, task = "scattered", holdout = 3), "`holdout`")
+  expect_refusal(compare_methods(data$output, task = "outages", holdout = 61), "`holdout`")
+  expect_refusal(compare_methods(c(1, 2, NA, NA), task = "scattered"), "too few readings")
+  expect_refusal(compare_methods(rep(1, 9), scale = TRUE), "`scale`")
 })
 
 test_that("with gaps only FMOU runs, and with uneven times GPPCA too", {
