@@ -82,6 +82,19 @@ watch <- function(code) {
   list(value = code, seconds = seconds, before = before, peak = megabytes("VmHWM"))
 }
 
+data_folder <- function() Sys.getenv("FMOU_SHARED", "../shared")
+
+# A file of real data, which are other people's and no part of the project.
+data_file <- function(...) {
+  path <- file.path(data_folder(), ...)
+  if (!file.exists(path)) {
+    stop(path, " is missing. bench/README.md says where to get it, and FMOU_SHARED names the folder.", call. = FALSE)
+  }
+  path
+}
+
+geometric_mean <- function(x) exp(mean(log(x)))
+
 print_table <- function(table) {
   row <- function(cells) cat("|", paste(cells, collapse = " | "), "|\n")
   row(names(table))

@@ -1,50 +1,80 @@
-# auto_fmou() on real panels, beside its peers: Rscript bench/league.R [league] [others] [speed] [model] [growth].
-# Without an argument it runs "league" and "model". "others" and "speed" run the peers: see bench/peers.R.
-# FMOU_SHARED names the folder of reference files.
+# auto_fmou() beside its peers: Rscript bench/league.R [league] [others] [wider] [speed] [model] [growth] [PANEL ...].
+# Names of panels limit a run to those. "model", the default, and "growth" are simulated. bench/README.md says what the
+# others need.
 
 library(fmou)
-source("bench/common.R")
-league <- new.env()
-source(file.path(Sys.getenv("FMOU_SHARED", "../shared"), "league", "league.R"), league)
-source("bench/panels.R", league)
-source("bench/peers.R", league)
+for (file in c("common", "scoring", "panels", "peers")) source(file.path("bench", paste0(file, ".R")))
 options(cli.progress_show_after = Inf)
+arguments <- commandArgs(TRUE)
+panel_names <- names(c(main_panels, other_panels, wider_panels))
+first_peers <- c("interpolation", "mice", "dfmq", "ets")
 
-automatic <- league$as_method(function(seen) auto_fmou(seen, times = "time"))
-
-geometric_mean <- function(x) exp(mean(log(x)))
+load_panels <- function(loaders) {
+  named <- intersect(names(loaders), arguments)
+  lapply(if (length(named) > 0) loaders[named] else loaders, function(load) load())
+}
 
 # A row for each panel, with the RMSE over the best peer's and the coverage of each task.
-print_scores <- function(table) {
-  cells <- tapply(sprintf("%.2f (%.0f%%)", table$ratio, 100 * table$coverage), table[c("panel", "task")], c)
-  print_table(data.frame(panel = rownames(cells), cells[, c("scattered", "outages", "forecast")]))
-  ahead <- table$task == "forecast"
+print_scores <- function(ours, peers) {
+  ratios <- over_best(ours, peers, "rmse")
+  cells <- tapply(sprintf("%.2f (%.0f%%)", ratios, 100 * ours$coverage), ours[c("panel", "task")], c)
+  print_table(data.frame(panel = rownames(cells), cells[, tasks, drop = FALSE]))
+  ahead <- ours$task == "forecast"
   span <- function(x) sprintf("%.1f-%.1f%%", 100 * min(x), 100 * max(x))
   cat(sprintf(
     "\nGaps %.3f, forecasts %.3f, worst %.3f. Coverage %s in gaps and %s in forecasts.\n\n",
-    geometric_mean(table$ratio[!ahead]), geometric_mean(table$ratio[ahead]), max(table$ratio),
-    span(table$coverage[!ahead]), span(table$coverage[ahead])
+    geometric_mean(ratios[!ahead]), geometric_mean(ratios[ahead]), max(ratios),
+    span(ours$coverage[!ahead]), span(ours$coverage[ahead])
   ))
 }
 
+# Peers take far longer than auto_fmou(), so any scores that are `stored` among the data are used.
+peer_scores <- function(panels, peers, stored) {
+  scores <- stored_peers(file.path(data_folder(), "league", stored), peers)
+  if (is.null(scores)) run_peers(panels, peers) else scores
+}
+
 run_league <- function() {
-  print_scores(league$league_table(league$panels, automatic))
-  cat(sprintf("AQI-36: mean absolute error %.2f.\n\n", league$aqi36_error(automatic)))
+  panels <- load_panels(main_panels)
+  print_scores(panel_scores(panels, automatic), peer_scores(panels, first_peers, "peers.csv"))
+  if ("beijing" %in% names(panels)) {
+    # The published task AQI-36 scores the last month of each quarter.
+    seen <- beijing_year("missing")
+    errors <- automatic(seen, 0)$mean - as.matrix(beijing_year("ground")[-1])
+    scored <- is.na(seen[-1]) & as.POSIXlt(seen$time)$mon %% 3 == 2
+    cat(sprintf("AQI-36: mean absolute error %.2f.\n\n", mean(abs(errors[scored]), na.rm = TRUE)))
+  }
 }
 
 run_others <- function() {
-  peers <- league$score_peers(league$other_panels, league$score)
-  print_scores(league$league_table(league$other_panels, automatic, peers))
+  panels <- load_panels(other_panels)
+  print_scores(panel_scores(panels, automatic), run_peers(panels, first_peers))
+}
+
+run_wider <- function() {
+  panels <- load_panels(wider_panels)
+  ours <- panel_scores(panels, automatic)
+  peers <- peer_scores(panels, names(peer_methods), "panels/peers.csv")
+  rivals <- split(peers, ifelse(peers$peer == "chronos2", "Chronos-2", "the best classical peer"))
+  print_scores(ours, rivals[["the best classical peer"]])
+  print_table(do.call(rbind, lapply(names(rivals), function(rival) {
+    means <- sapply(c(RMSE = "rmse", "interval score" = "interval"), function(score) {
+      ratios <- over_best(ours, rivals[[rival]], score)
+      tapply(ratios, factor(ours$task, tasks), function(x) if (all(is.na(x))) NA else geometric_mean(stats::na.omit(x)))
+    })
+    data.frame(over = rival, task = tasks, means, check.names = FALSE)[!is.na(means[, 1]), ]
+  })))
+  cat("\n")
 }
 
 # The fit and its predictions for the first trial of each task. The peer's time leaves out starting Python.
 run_speed <- function() {
-  table <- do.call(rbind, lapply(names(league$panels), function(name) {
-    seconds <- sapply(c("scattered", "outages", "forecast"), function(task) {
-      seen <- league$trials(league$panels[[name]](), task)[[1]]$seen
-      ahead <- if (task == "forecast") 6 else 0
-      ours <- stats::median(time_calls(function() automatic(seen, ahead), 1))
-      c(ours, league$peer_methods$dfmq(seen, ahead)$seconds)
+  panels <- load_panels(main_panels)
+  table <- do.call(rbind, lapply(names(panels), function(name) {
+    seconds <- sapply(tasks, function(task) {
+      trial <- task_trials(panels[[name]], task)[[1]]
+      ours <- stats::median(time_calls(function() automatic(trial$seen, trial$ahead), 1))
+      c(ours, peer_methods$dfmq(trial$seen, trial$ahead)$seconds)
     })
     means <- apply(seconds, 1, geometric_mean)
     data.frame(panel = name, "auto_fmou(), s" = means[1], "dfmq, s" = means[2], ratio = means[2] / means[1],
@@ -93,8 +123,10 @@ run_growth <- function() {
 }
 
 print_machine()
-runs <- list(league = run_league, others = run_others, speed = run_speed, model = run_model, growth = run_growth)
-chosen <- commandArgs(TRUE)
-for (name in if (length(chosen) > 0) match.arg(chosen, names(runs), several.ok = TRUE) else c("league", "model")) {
+runs <- list(
+  league = run_league, others = run_others, wider = run_wider, speed = run_speed, model = run_model, growth = run_growth
+)
+chosen <- setdiff(arguments, panel_names)
+for (name in if (length(chosen) > 0) match.arg(chosen, names(runs), several.ok = TRUE) else "model") {
   runs[[name]]()
 }

@@ -1,6 +1,7 @@
 # Lints every R file and vignette. The installed package tells lintr which names exist, and these stand for the
 # functions that the tests and the benchmarks share.
-for (file in c("bench/common.R", Sys.glob("tests/testthat/helper-*.R"))) {
+benchmarks <- paste0("bench/", c("common", "scoring", "panels", "peers"), ".R")
+for (file in c(benchmarks, Sys.glob("tests/testthat/helper-*.R"))) {
   for (assignment in parse(file)) assign(as.character(assignment[[2]]), function(...) NULL)
 }
 
