@@ -15,7 +15,8 @@ find_doubts <- function(model, estimate) {
     estimated = model$est_U0, centred = isTRUE(model$center), threads = 1L
   )))
   found$levels <- found$levels && isFALSE(model$center)
-  found
+  # The residuals are those of the paper's factors, which leave more than other dynamics do.
+  if (model$dynamics != "ou") found["levels"] else found
 }
 
 # A sentence or two for each finding, or NULL.

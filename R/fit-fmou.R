@@ -31,6 +31,12 @@
 #'   mean squared error. From 30 factors on it stops at the first rise, and comes within an eighth of the best `d`. It
 #'   leaves R's random numbers alone, and always hides the same readings of the same data.
 #'
+#' @section Other dynamics:
+#' A model with `dynamics = "matern"` or `"var"` is first fitted with the paper's factors, which chooses `d` and
+#' estimates any levels. Starting values are for that fit. Each further iteration takes EM's step for the loadings, and
+#' then Newton or quasi-Newton steps on the likelihood for the dynamics and the noise. Gaps or error bars couple Matern
+#' factors, and each is then fitted with the others at their means. That may end a little short of the maximum.
+#'
 #' @section Doubts:
 #' With `"refined"`, a fit that was cut short gives a warning of class `fmou_warning`: when it stops at `M` without
 #' converging, unless `threshold` is zero, and when `d` is chosen at its upper bound.
@@ -93,6 +99,15 @@
 #'     matrices of which `post_z_var` and `post_z_cov` are the diagonals: d by d by n, and d by d by n - 1 with the
 #'     later time in the columns. Otherwise `NULL`. If no series loads on two factors of `U0` they are diagonal, and are
 #'     left out where `d^2 * n` passes a million and `U0` is sparse or `d` above 100.}
+#'   \item{`dynamics`}{`"matern"` or `"var"`, and absent for the paper's factors. With it, `rho`, `sigma2` and `tau2`
+#'     only summarise the factors: they give each one's variance and its correlation over a step.}
+#'   \item{`range`, `variance`, `smoothness`}{For `"matern"`, one of each for each factor. At a lag `h`, in `time_unit`,
+#'     the correlation is `exp(-a)`, times `1 + a` for 3/2 or `1 + a + a^2 / 3` for 5/2, where `a` is
+#'     `sqrt(2 * smoothness) * h / range`.}
+#'   \item{`order`, `transition`, `innovation_var`}{For `"var"`: the lags, their matrices (d by d by `order`), and the
+#'     d by d covariance of the innovations. Estimated factors are turned to their principal axes.}
+#'   \item{`eigenvalues`, `modes`}{For `"var"`, complex numbers with one mode for each conjugate pair: what a step
+#'     multiplies it by, and in a column its amplitude and phase in each series. See [tidy()][tidy.fmou_fit].}
 #'   \item{`internal`}{What the methods need. Its contents may change.}
 #'   \item{`method`, `stationary`, `est_U0`, `est_sigma0_2`, `format_version`}{How the fit was made.}
 #'   \item{`record_sigma0_2`, `record_rho`, `record_sigma2`, `record_neg_log_lik`}{On request: an element or a column
@@ -131,6 +146,7 @@ setMethod("fit.fmou", "fmou", function(object, M = 50, threshold = 1e-4, track_i
   iterations <- if (sparing) 1000L else check_count(M, "M")
   keep <- check_flag(keep, "keep")
   model <- checked_model(object)
+  check_paper_settings(model, method, track_iterations || track_neg_log_lik)
   keep <- keep && is.null(model$blocks)
   model$timing <- time_steps(model$layout$positions)
   start <- check_start(model, U_init, rho_init, sigma2_init)
@@ -143,6 +159,7 @@ setMethod("fit.fmou", "fmou", function(object, M = 50, threshold = 1e-4, track_i
   )
   estimate <- estimate_model(model, c(start, settings), keep)
   doubts <- if (settings$refined) find_doubts(model, estimate)
+  estimate <- with_dynamics(model, estimate, settings)
   model$standard$output <- NULL
   fit <- new_fit(model, estimate, method, keep)
   if (track_iterations) {

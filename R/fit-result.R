@@ -52,7 +52,7 @@ new_fit <- function(model, estimate, method, keep) {
       "fewer factors (`d`), or `center = TRUE`."
     )
   }
-  structure(fit, class = c("fmou_fit", "fmou_model_fit"))
+  with_process_fields(structure(fit, class = c("fmou_fit", "fmou_model_fit")), model, estimate)
 }
 
 # With gaps, the core corrects the means of the readings to the series' levels.

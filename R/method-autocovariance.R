@@ -5,11 +5,11 @@
 #' @param fit Fit from [fit.fmou()] or [auto_fmou()]. For the second it is the covariance about the seasons, the trend
 #'   and the regressors' effects, after any Box-Cox transform, and without the factors' momentum.
 #' @param lag Numeric vector, in the fit's `time_unit`, and whole if the data had no times. The covariance is symmetric
-#'   in the series, so its sign does not matter.
+#'   in the series, so its sign does not matter, except with `dynamics = "var"`.
 #' @param noise Logical flag: is the covariance that of the readings, which adds the noise variance at lag zero, or else
 #'   that of the signal?
 #' @param time Whole number: the earlier of the two times, counted in units from 1 at the first reading. It matters
-#'   only with `stationary = FALSE`.
+#'   only with `stationary = FALSE` or `dynamics = "var"`.
 #' @returns A k by k matrix, or for several lags a k by k by `length(lag)` array.
 #' @examples
 #' set.seed(1)
@@ -20,18 +20,20 @@
 autocovariance <- function(fit, lag = 0, noise = TRUE, time = 1) {
   fit <- open_any_fit(fit, "fit")
   possible <- function(x) !is.null(fit$times) | is_whole(x)
-  lag <- abs(check_numbers(lag, "lag", "numbers, whole unless the data had times", possible))
+  lag <- check_numbers(lag, "lag", "numbers, whole unless the data had times", possible)
   noise <- check_flag(noise, "noise")
   k <- nrow(fit$U)
   check_memory(8 * k^2 * (length(lag) + 2), paste0("The covariance of ", k, " series"), "Work from `fit$U` instead.")
-  parts <- lagged_variances(fit, lag, check_count(time, "time"))
+  parts <- lagged_variances(fit, abs(lag), check_count(time, "time"))
   scaling <- full_scaling(fit)
   scale <- replace(scaling$scale, is.na(scaling$center), NA)
   loadings <- dense_loadings(fit$U, "the covariance") * scale
   result <- array(0, c(k, k, length(lag)))
   for (index in seq_along(lag)) {
     own <- parts$own[, index] + if (noise && lag[index] == 0) parts$white else 0
-    result[, , index] <- loadings %*% (parts$factors[, index] * t(loadings)) + diag(own * scale^2, k)
+    factors <- parts$factors[, index]
+    factors <- if (length(factors) > fit$d) matrix(factors, fit$d, byrow = lag[index] < 0) else diag(factors, fit$d)
+    result[, , index] <- loadings %*% tcrossprod(factors, loadings) + diag(own * scale^2, k)
   }
   if (length(lag) == 1) {
     dim(result) <- c(k, k)

@@ -30,6 +30,7 @@
 #'   readings that a long frame has no row for, use [as.data.frame()][augment.fmou_fit], or give `times`.
 #' * `residuals()`: the same for the errors, with `NA` at gaps.
 #' * `coef()`: a named vector of each factor's `rho` and `sigma2`, its `tau2` unless it is stationary, and `sigma0_2`.
+#'   Other `dynamics` have `range` and `variance`, or `transition` and `innovation_var`, in their place.
 #'   [confint()][confint.fmou_fit] gives their intervals.
 #' * `logLik()`: the exact marginal log-likelihood. Its `df` counts the estimated parameters, of which orthonormal
 #'   loadings have `k * d - d * (d + 1) / 2`, and the means and scales taken from the data.

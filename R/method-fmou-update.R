@@ -14,7 +14,7 @@ refit.fmou_fit <- function(fit, record, changes) {
 }
 # nolint end
 
-model_arguments <- c("d", "U0", "sigma0_2", "stationary", "center", "scale")
+model_arguments <- c("d", "U0", "sigma0_2", "stationary", "center", "scale", "dynamics", "order")
 
 fit_arguments <- function() {
   setdiff(names(formals(methods::unRematchDefinition(methods::getMethod("fit.fmou", "fmou")))), "object")
@@ -28,7 +28,8 @@ model_settings <- function(fit, record) {
     d = fit$d, U0 = if (!fit$est_U0) fit$U, stationary = fit$stationary, noise_var = record$noise_var,
     sigma0_2 = if (!fit$est_sigma0_2 && is.null(record$noise_var)) fit$sigma0_2,
     center = if (centred || is.null(fit$center)) centred else fit$center,
-    scale = if (scaled || is.null(fit$scale)) scaled else fit$scale
+    scale = if (scaled || is.null(fit$scale)) scaled else fit$scale,
+    dynamics = c(fit$dynamics, "ou")[1], order = c(fit$order, 1)[1]
   )
 }
 

@@ -40,7 +40,7 @@ parameter_errors <- function(fit, multiplier = NULL, joint = FALSE) UseMethod("p
 loading_variances <- function(fit) UseMethod("loading_variances")
 
 # On the model's scale, the autocovariances of the `factors` and of the series' `own` parts, with a column for each
-# lag, and the variance of the `white` noise.
+# lag, and the variance of the `white` noise. Factors that covary have d^2 rows, with the later one in the columns.
 lagged_variances <- function(fit, lag, time) UseMethod("lagged_variances")
 
 # The `log_lik` with its `df` and `nobs`, the `sigma0_2` and `method` of glance(), and the `title` of a forecast.

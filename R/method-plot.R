@@ -5,6 +5,7 @@
 #'   theirs, `"loadings"` each factor's loadings, `"convergence"` the log-likelihood at each iteration, and `"d"` the
 #'   curve from which the number of factors was chosen. `"residuals"` draws the autocorrelation and the normal quantiles
 #'   of each series' [standardised innovations][fitted.fmou_fit], with dashed limits that should hold 95% of the bars.
+#'   With `dynamics = "var"`, `"modes"` draws the amplitude and phase of up to four [modes][tidy.fmou_fit].
 #' @param which Vector of up to 16 numbers or names, or 8 for `"residuals"`: the series or factors to draw. `NULL` draws
 #'   the first four.
 #' @param newdata For `"residuals"`, other data for the same series, as for [predict()][predict.fmou_fit], or `NULL`.
@@ -85,22 +86,7 @@ plot_factors <- function(fit, which, ...) {
 }
 
 plot_loadings <- function(fit, which, ...) {
-  k <- nrow(fit$U)
-  named <- !is.null(rownames(fit$U)) && k <= 30
-  for_each_panel(which, factor_names(fit), function(l, title) {
-    plot_with(
-      list(
-        x = seq_len(k), y = fit$U[, l], type = "h", lwd = if (k <= 60) 4 else 1, lend = 1, col = colours$line,
-        xlim = c(0.5, k + 0.5), ylim = range(0, fit$U[, l]), xlab = "series", ylab = "loading", main = title,
-        xaxt = if (named) "n" else "s"
-      ),
-      ...
-    )
-    graphics::abline(h = 0, col = colours$data)
-    if (named) {
-      graphics::axis(1, seq_len(k), rownames(fit$U), gap.axis = 0.25)
-    }
-  })
+  for_each_panel(which, factor_names(fit), function(l, title) plot_by_series(fit, fit$U[, l], title, "loading", ...))
 }
 
 plot_convergence <- function(fit, ...) {

@@ -208,8 +208,11 @@ setMethod("predict.fmou", "fmou", function(object, param_est, step = 1, interval
   with_noise <- check_flag(interval_data, "interval_data")
   layout <- fit$internal$layout
   targets <- future_positions(layout, steps_ahead(layout, step, !missing(step)))
-  factors <- factors_at(fit, own_factors(fit), layout$positions, targets)
-  bands <- series_bands(fit, factors, multiplier, with_noise)
+  bands <- if (inherits(fit, "fmou_extended")) {
+    signal_bands(fit, smooth_signal(fit, source_of(fit), targets), if (interval) 0.95, with_noise)
+  } else {
+    series_bands(fit, factors_at(fit, own_factors(fit), layout$positions, targets), multiplier, with_noise)
+  }
   stats::setNames(bands, c("pred_mean", "pred_interval_95lb", "pred_interval_95ub")[seq_along(bands)])
 })
 

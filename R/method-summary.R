@@ -11,6 +11,7 @@
 #'   [glance()][glance.fmou_fit], and its `factors` a data frame of each factor's `rho`, `sigma2`, `half_life` (the time
 #'   over which its correlation halves) and `share` of the readings' sum of squares, to which gaps add nothing. Its
 #'   `coefficients` are the table of [tidy()][tidy.fmou_fit], with standard errors. Any `advice` is text.
+#'   Matern factors have their `smoothness`, `range` and `variance` instead, and an autoregression adds its `modes`.
 #'   `print()` returns `x` invisibly.
 #' @examples
 #' set.seed(1)
@@ -29,6 +30,9 @@ summary.fmou_fit <- function(object, ...) {
   if (!fit$stationary) {
     factors$tau2 <- fit$tau2
   }
+  if (!is.null(fit$dynamics)) {
+    factors <- cbind(process_table(fit), factors["share"])
+  }
   advice <- if (!is.null(fit$internal$doubts)) {
     advice_text(fit)
   } else if (is.null(fit$center) && sum(rowMeans(fit$post_z_mean)^2) > 0.8 * total) {
@@ -36,6 +40,7 @@ summary.fmou_fit <- function(object, ...) {
   }
   parts <- list(heading = heading(fit), overview = glance(fit), factors = factors, advice = advice)
   parts$coefficients <- estimate_table(fit)
+  parts$modes <- if (!is.null(fit$modes)) mode_table(fit, NULL)
   structure(c(parts, format_version = current_format), class = "summary.fmou_fit")
 }
 
@@ -55,6 +60,9 @@ print.summary.fmou_fit <- function(x, digits = 4, ...) {
   check_format(x[["format_version"]], "x")
   writeLines(x$heading)
   print_first_rows(with_errors(x$factors, x$coefficients), "Factors", "factors", 20, digits)
+  if (!is.null(x$modes)) {
+    print_first_rows(x$modes[-1], "Modes", "modes", 20, digits)
+  }
   noise_error <- x$coefficients$std.error[x$coefficients$term == "sigma0_2"]
   if (isTRUE(noise_error > 0)) {
     cat("\nThe noise variance has a standard error of ", format(noise_error, digits = 2), ".", sep = "")
@@ -84,6 +92,7 @@ heading <- function(fit, digits = 4) {
     if (!is.null(layout$times)) paste0("  unit of time:   ", fit$time_unit),
     if (length(levels) > 0) paste0("  series:         ", paste(levels, collapse = " and ")),
     paste0("  factors:        ", fit$d, if (!is.null(fit$d_choice)) paste0(", ", choice_text(fit$d_choice))),
+    if (!is.null(fit$dynamics)) paste0("  dynamics:       ", dynamics_text(fit)),
     paste0("  loadings:       ", origin(fit$est_U0)),
     paste0("  noise variance: ", format(variance, digits = digits), units, ", ", noise),
     sprintf("  log-likelihood: %.2f", logLik(fit)),

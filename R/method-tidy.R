@@ -15,14 +15,20 @@ generics::glance
 #' freely, so their loadings have wide intervals even where the fitted series are sure. Given loadings have no error.
 #'
 #' @param x Fit from [fit.fmou()] or [auto_fmou()].
-#' @param matrix String: `"parameters"` or `"loadings"`.
-#' @param conf.int Logical flag: add the intervals?
+#' @param matrix String: `"parameters"`, `"loadings"` or, for a fit with `dynamics = "var"`, `"modes"`.
+#' @param conf.int Logical flag: add the intervals? The modes have them unless it is `FALSE`.
 #' @param conf.level Number between 0 and 1: their probability.
 #' @param ... Not used.
 #' @returns Data frames.
 #' * `tidy()` has a row for each element of `coef()`, with its `term`, `factor` (`NA` for the noise), `estimate` and
 #'   `std.error`, and for an automatic fit its `series`. The loadings have `series`, `factor` and `estimate`. The
 #'   intervals are `conf.low` and `conf.high`.
+#' * The modes come by falling size. After a time `t` a mode adds about
+#'   `amplitude * cos(2 * pi * t / period + phase)` to the `series` in which it is strongest, and `fit$modes` has the
+#'   same for every series. The `amplitude` is the root mean square of its envelope over the record, and the `phase` is
+#'   that of the first time. Left alone it would fade as `exp(-decay * t)`. `period` and `decay` count in the fit's
+#'   `time_unit`, and have intervals such as `period.low` to `period.high`. A mode that does not oscillate has the
+#'   period `Inf`.
 #' * `glance()` has `k`, `n`, `d`, `sigma0_2`, `logLik`, `df`, `AIC`, `BIC`, `nobs`, `num_iterations`, `converged` and
 #'   `method`. For an automatic fit `sigma0_2` is the mean variance of the white noise on the standardised scale.
 #' @examples
@@ -42,10 +48,11 @@ tidy.fmou_model_fit <- function(x, matrix = c("parameters", "loadings"),
   if (is.logical(matrix)) {
     return(tidy.fmou_model_fit(fit, conf.int = matrix, conf.level = conf.level))
   }
-  matrix <- check_choice(matrix, "matrix", c("parameters", "loadings"))
+  # The signature's defaults are a released promise, so they do not list the modes.
+  matrix <- check_choice(if (missing(matrix)) "parameters" else matrix, "matrix", c("parameters", "loadings", "modes"))
   multiplier <- level_multiplier(conf.level, "conf.level")
-  multiplier <- if (check_flag(conf.int, "conf.int")) multiplier
-  if (matrix == "loadings") loading_table(fit, multiplier) else estimate_table(fit, multiplier)
+  multiplier <- if (check_flag(conf.int, "conf.int") || missing(conf.int) && matrix == "modes") multiplier
+  switch(matrix, parameters = estimate_table, loadings = loading_table, modes = mode_table)(fit, multiplier)
 }
 
 #' @rdname tidy.fmou_fit

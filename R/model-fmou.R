@@ -8,7 +8,7 @@ NULL
 new_model <- setClass("fmou", slots = c(
   output = "ANY", d = "ANY", est_d = "logical", est_U0 = "logical", est_sigma0_2 = "logical", U0 = "ANY",
   sigma0_2 = "ANY", stationary = "logical", times = "ANY", noise_var = "ANY", center = "ANY", scale = "ANY",
-  series = "ANY", value = "ANY", layout = "list", format_version = "integer"
+  series = "ANY", value = "ANY", dynamics = "character", order = "ANY", layout = "list", format_version = "integer"
 ))
 
 #' Describe a factor model for many time series
@@ -16,6 +16,17 @@ new_model <- setClass("fmou", slots = c(
 #' The model is \eqn{y(t) = U z(t) + \epsilon(t)}. The loadings \eqn{U} have `d` orthonormal columns, the noise has
 #' variance `sigma0_2`, and factor \eqn{l} follows \eqn{z_l(t) = \rho_l z_l(t - 1) + w_l(t)}, whose innovations have
 #' variance `sigma2[l]`. The model has mean zero, so data with a level need `center = TRUE`. [fit.fmou()] fits it.
+#'
+#' @section Dynamics:
+#' Two other kinds of factor go beyond the paper. Both take gaps and error bars, and neither takes [row_blocks()].
+#' * `"matern"` makes each factor a Gaussian process with a Matern covariance, which suits smooth signals. Each has its
+#'   own `range`, `variance` and `smoothness`. That is 1/2, which is the paper's process, or 3/2 or 5/2, for a path with
+#'   one or two derivatives.
+#' * `"var"` lets the factors drive each other: \eqn{z(t) = A_1 z(t - 1) + \dots + A_p z(t - p) + w(t)}, with full
+#'   matrices, correlated innovations and \eqn{p} the `order`. It is [dmd()] with a model of the noise, so patterns can
+#'   travel, oscillate and grow. See [tidy(fit, "modes")][tidy.fmou_fit] and [granger_test()]. A lag is the data's
+#'   typical step, and all times must be whole steps apart. The first state has the factors' covariance over the record,
+#'   and nothing is said of earlier times. The work grows as `(d * order)^3`, which suits up to 20 states or so.
 #'
 #' @section Containers:
 #' A plain matrix has series in rows, and a vector is one series. A `ts`, `zoo`, `xts`, data frame or tibble has time
@@ -107,6 +118,8 @@ new_model <- setClass("fmou", slots = c(
 #'   intervals and the likelihood come back on the original scale.
 #' @param series,value Character vectors, or `NULL`: the columns of a long data frame that name the series, and those
 #'   that hold the readings. `value` alone chooses the series of a wide frame.
+#' @param dynamics String: `"ou"` for the paper's factors, `"matern"` or `"var"`. See below.
+#' @param order Whole number of lags, for `dynamics = "var"`.
 #' @returns An S4 object of class `fmou`, with a slot for each argument. Its `output` is k by n, in order of time.
 #' @references Lin, Y., Liu, X., Segall, P. and Gu, M. (2025). Fast data inversion for high-dimensional
 #'   Ornstein-Uhlenbeck processes from noisy measurements. \doi{10.48550/arXiv.2501.01324}
@@ -122,7 +135,7 @@ new_model <- setClass("fmou", slots = c(
 # nolint start: object_name_linter.
 fmou <- function(output, d = NULL, est_d = is.null(d), est_U0 = is.null(U0), est_sigma0_2 = is.null(sigma0_2),
                  U0 = NULL, sigma0_2 = NULL, stationary = TRUE, times = NULL, noise_var = NULL, center = FALSE,
-                 scale = FALSE, series = NULL, value = NULL) {
+                 scale = FALSE, series = NULL, value = NULL, dynamics = c("ou", "matern", "var"), order = 1) {
   # nolint end
   if (missing(output)) {
     abort("`output` is missing. Give the series, as a matrix, a data frame or a time series.")
@@ -130,8 +143,9 @@ fmou <- function(output, d = NULL, est_d = is.null(d), est_U0 = is.null(U0), est
   model <- list(
     output = output, d = d, est_d = est_d, est_U0 = est_U0, est_sigma0_2 = est_sigma0_2, U0 = U0, sigma0_2 = sigma0_2,
     stationary = stationary, times = times, noise_var = noise_var, center = center, scale = scale, series = series,
-    value = value
+    value = value, dynamics = dynamics, order = order
   )
+  model <- check_dynamics(model)
   if (is_blocks(output)) {
     model <- check_block_model(model)
   } else {
@@ -147,8 +161,14 @@ fmou <- function(output, d = NULL, est_d = is.null(d), est_U0 = is.null(U0), est
 }
 
 open_fmou <- function(model) {
-  if (is_unversioned(model)) remade_fmou(given_slots(model, fmou)) else open_model(model)
+  if (is_unversioned(model)) {
+    return(remade_fmou(given_slots(model, fmou)))
+  }
+  with_slots(open_model(model), later_slots[!names(later_slots) %in% names(attributes(model))])
 }
+
+# Models that were saved by version 0.2.0 or earlier lack these.
+later_slots <- list(dynamics = "ou", order = 1L)
 
 remade_fmou <- function(arguments) do.call(fmou, without_unused(arguments))
 
@@ -160,6 +180,7 @@ setMethod("initialize", "fmou", function(.Object, ...) { # nolint: object_name_l
 checked_model <- function(model) {
   model <- open_fmou(model)
   model <- lapply(stats::setNames(nm = c(names(formals(fmou)), "layout")), methods::slot, object = model)
+  model <- check_dynamics(model)
   if (is_blocks(model$output)) {
     model <- survey_blocks(check_block_model(model))
     if (!is.null(model$noise_var)) {
@@ -205,6 +226,7 @@ setMethod("show", "fmou", function(object) {
     "FMOU model of ", size, span_text(object@layout), "\n",
     "  factors:  ", if (is.null(object@d)) "number to be chosen" else object@d,
     if (!object@stationary) ", with free initial variances", "\n",
+    switch(object@dynamics, matern = "  dynamics: Matern\n", var = paste0("  dynamics: VAR(", object@order, ")\n")),
     "  loadings: ", source_of(object@est_U0), "\n",
     "  noise:    ", source_of(object@est_sigma0_2), "\n",
     "Fit it with fit.fmou().\n",

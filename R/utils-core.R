@@ -31,6 +31,13 @@ core_panel_smooth <- function(...) call_core("panel_smooth", ...)
 core_panel_filter <- function(...) call_core("panel_filter", ...)
 core_panel_bands <- function(...) call_core("panel_bands", ...)
 core_panel_draw <- function(...) call_core("panel_draw", ..., seed = draw_seed())
+core_extended_fit <- function(...) call_core("extended_fit", ...)
+core_extended_evidence <- function(...) call_core("extended_evidence", ...)
+core_extended_smooth <- function(...) call_core("extended_smooth", ...)
+core_extended_filter <- function(...) call_core("extended_filter", ...)
+core_extended_likelihood <- function(...) call_core("extended_likelihood", ...)
+core_extended_lagged <- function(...) call_core("extended_lagged", ...)$value
+core_extended_draw <- function(...) call_core("extended_draw", ...)$value
 core_dmd <- function(...) call_core("dmd", ...)
 core_lam_yao <- function(...) call_core("lam_yao", ...)
 core_autoregression <- function(...) call_core("autoregression", ...)

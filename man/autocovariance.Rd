@@ -11,13 +11,13 @@ autocovariance(fit, lag = 0, noise = TRUE, time = 1)
 and the regressors' effects, after any Box-Cox transform, and without the factors' momentum.}
 
 \item{lag}{Numeric vector, in the fit's \code{time_unit}, and whole if the data had no times. The covariance is symmetric
-in the series, so its sign does not matter.}
+in the series, so its sign does not matter, except with \code{dynamics = "var"}.}
 
 \item{noise}{Logical flag: is the covariance that of the readings, which adds the noise variance at lag zero, or else
 that of the signal?}
 
 \item{time}{Whole number: the earlier of the two times, counted in units from 1 at the first reading. It matters
-only with \code{stationary = FALSE}.}
+only with \code{stationary = FALSE} or \code{dynamics = "var"}.}
 }
 \value{
 A k by k matrix, or for several lags a k by k by \code{length(lag)} array.

@@ -84,6 +84,15 @@ lost to noise that is tiny beside the data: try more noise, fewer factors or \co
 matrices of which \code{post_z_var} and \code{post_z_cov} are the diagonals: d by d by n, and d by d by n - 1 with the
 later time in the columns. Otherwise \code{NULL}. If no series loads on two factors of \code{U0} they are diagonal, and are
 left out where \code{d^2 * n} passes a million and \code{U0} is sparse or \code{d} above 100.}
+\item{\code{dynamics}}{\code{"matern"} or \code{"var"}, and absent for the paper's factors. With it, \code{rho}, \code{sigma2} and \code{tau2}
+only summarise the factors: they give each one's variance and its correlation over a step.}
+\item{\code{range}, \code{variance}, \code{smoothness}}{For \code{"matern"}, one of each for each factor. At a lag \code{h}, in \code{time_unit},
+the correlation is \code{exp(-a)}, times \code{1 + a} for 3/2 or \code{1 + a + a^2 / 3} for 5/2, where \code{a} is
+\code{sqrt(2 * smoothness) * h / range}.}
+\item{\code{order}, \code{transition}, \code{innovation_var}}{For \code{"var"}: the lags, their matrices (d by d by \code{order}), and the
+d by d covariance of the innovations. Estimated factors are turned to their principal axes.}
+\item{\code{eigenvalues}, \code{modes}}{For \code{"var"}, complex numbers with one mode for each conjugate pair: what a step
+multiplies it by, and in a column its amplitude and phase in each series. See \link[=tidy.fmou_fit]{tidy()}.}
 \item{\code{internal}}{What the methods need. Its contents may change.}
 \item{\code{method}, \code{stationary}, \code{est_U0}, \code{est_sigma0_2}, \code{format_version}}{How the fit was made.}
 \item{\code{record_sigma0_2}, \code{record_rho}, \code{record_sigma2}, \code{record_neg_log_lik}}{On request: an element or a column
@@ -128,6 +137,14 @@ factors among few series, and too few among many.
 mean squared error. From 30 factors on it stops at the first rise, and comes within an eighth of the best \code{d}. It
 leaves R's random numbers alone, and always hides the same readings of the same data.
 }
+}
+
+\section{Other dynamics}{
+
+A model with \code{dynamics = "matern"} or \code{"var"} is first fitted with the paper's factors, which chooses \code{d} and
+estimates any levels. Starting values are for that fit. Each further iteration takes EM's step for the loadings, and
+then Newton or quasi-Newton steps on the likelihood for the dynamics and the noise. Gaps or error bars couple Matern
+factors, and each is then fitted with the others at their means. That may end a little short of the maximum.
 }
 
 \section{Doubts}{

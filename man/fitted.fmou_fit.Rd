@@ -58,6 +58,7 @@ innovation by its standard deviation.}
 readings that a long frame has no row for, use \link[=augment.fmou_fit]{as.data.frame()}, or give \code{times}.
 \item \code{residuals()}: the same for the errors, with \code{NA} at gaps.
 \item \code{coef()}: a named vector of each factor's \code{rho} and \code{sigma2}, its \code{tau2} unless it is stationary, and \code{sigma0_2}.
+Other \code{dynamics} have \code{range} and \code{variance}, or \code{transition} and \code{innovation_var}, in their place.
 \link[=confint.fmou_fit]{confint()} gives their intervals.
 \item \code{logLik()}: the exact marginal log-likelihood. Its \code{df} counts the estimated parameters, of which orthonormal
 loadings have \code{k * d - d * (d + 1) / 2}, and the means and scales taken from the data.

@@ -22,7 +22,9 @@ fmou(
   center = FALSE,
   scale = FALSE,
   series = NULL,
-  value = NULL
+  value = NULL,
+  dynamics = c("ou", "matern", "var"),
+  order = 1
 )
 }
 \arguments{
@@ -57,6 +59,10 @@ intervals and the likelihood come back on the original scale.}
 
 \item{series, value}{Character vectors, or \code{NULL}: the columns of a long data frame that name the series, and those
 that hold the readings. \code{value} alone chooses the series of a wide frame.}
+
+\item{dynamics}{String: \code{"ou"} for the paper's factors, \code{"matern"} or \code{"var"}. See below.}
+
+\item{order}{Whole number of lags, for \code{dynamics = "var"}.}
 }
 \value{
 An S4 object of class \code{fmou}, with a slot for each argument. Its \code{output} is k by n, in order of time.
@@ -66,6 +72,21 @@ The model is \eqn{y(t) = U z(t) + \epsilon(t)}. The loadings \eqn{U} have \code{
 variance \code{sigma0_2}, and factor \eqn{l} follows \eqn{z_l(t) = \rho_l z_l(t - 1) + w_l(t)}, whose innovations have
 variance \code{sigma2[l]}. The model has mean zero, so data with a level need \code{center = TRUE}. \code{\link[=fit.fmou]{fit.fmou()}} fits it.
 }
+\section{Dynamics}{
+
+Two other kinds of factor go beyond the paper. Both take gaps and error bars, and neither takes \code{\link[=row_blocks]{row_blocks()}}.
+\itemize{
+\item \code{"matern"} makes each factor a Gaussian process with a Matern covariance, which suits smooth signals. Each has its
+own \code{range}, \code{variance} and \code{smoothness}. That is 1/2, which is the paper's process, or 3/2 or 5/2, for a path with
+one or two derivatives.
+\item \code{"var"} lets the factors drive each other: \eqn{z(t) = A_1 z(t - 1) + \dots + A_p z(t - p) + w(t)}, with full
+matrices, correlated innovations and \eqn{p} the \code{order}. It is \code{\link[=dmd]{dmd()}} with a model of the noise, so patterns can
+travel, oscillate and grow. See \link[=tidy.fmou_fit]{tidy(fit, "modes")} and \code{\link[=granger_test]{granger_test()}}. A lag is the data's
+typical step, and all times must be whole steps apart. The first state has the factors' covariance over the record,
+and nothing is said of earlier times. The work grows as \code{(d * order)^3}, which suits up to 20 states or so.
+}
+}
+
 \section{Containers}{
 
 A plain matrix has series in rows, and a vector is one series. A \code{ts}, \code{zoo}, \code{xts}, data frame or tibble has time

@@ -26,6 +26,7 @@
 \link[=glance.fmou_fit]{glance()}, and its \code{factors} a data frame of each factor's \code{rho}, \code{sigma2}, \code{half_life} (the time
 over which its correlation halves) and \code{share} of the readings' sum of squares, to which gaps add nothing. Its
 \code{coefficients} are the table of \link[=tidy.fmou_fit]{tidy()}, with standard errors. Any \code{advice} is text.
+Matern factors have their \code{smoothness}, \code{range} and \code{variance} instead, and an autoregression adds its \code{modes}.
 \code{print()} returns \code{x} invisibly.
 }
 \description{

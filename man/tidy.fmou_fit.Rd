@@ -22,9 +22,9 @@
 \arguments{
 \item{x}{Fit from \code{\link[=fit.fmou]{fit.fmou()}} or \code{\link[=auto_fmou]{auto_fmou()}}.}
 
-\item{matrix}{String: \code{"parameters"} or \code{"loadings"}.}
+\item{matrix}{String: \code{"parameters"}, \code{"loadings"} or, for a fit with \code{dynamics = "var"}, \code{"modes"}.}
 
-\item{conf.int}{Logical flag: add the intervals?}
+\item{conf.int}{Logical flag: add the intervals? The modes have them unless it is \code{FALSE}.}
 
 \item{conf.level}{Number between 0 and 1: their probability.}
 
@@ -36,6 +36,12 @@ Data frames.
 \item \code{tidy()} has a row for each element of \code{coef()}, with its \code{term}, \code{factor} (\code{NA} for the noise), \code{estimate} and
 \code{std.error}, and for an automatic fit its \code{series}. The loadings have \code{series}, \code{factor} and \code{estimate}. The
 intervals are \code{conf.low} and \code{conf.high}.
+\item The modes come by falling size. After a time \code{t} a mode adds about
+\code{amplitude * cos(2 * pi * t / period + phase)} to the \code{series} in which it is strongest, and \code{fit$modes} has the
+same for every series. The \code{amplitude} is the root mean square of its envelope over the record, and the \code{phase} is
+that of the first time. Left alone it would fade as \code{exp(-decay * t)}. \code{period} and \code{decay} count in the fit's
+\code{time_unit}, and have intervals such as \code{period.low} to \code{period.high}. A mode that does not oscillate has the
+period \code{Inf}.
 \item \code{glance()} has \code{k}, \code{n}, \code{d}, \code{sigma0_2}, \code{logLik}, \code{df}, \code{AIC}, \code{BIC}, \code{nobs}, \code{num_iterations}, \code{converged} and
 \code{method}. For an automatic fit \code{sigma0_2} is the mean variance of the white noise on the standardised scale.
 }

@@ -6,6 +6,7 @@ mod arguments;
 mod blocks;
 mod call;
 mod errors;
+mod extended;
 mod fit;
 mod inspect;
 mod jump;
@@ -53,6 +54,13 @@ fn dispatch(routine: &str, arguments: &Arguments) -> Result<List> {
         "panel_smooth" => panel::smooth(arguments),
         "panel_draw" => panel::draw(arguments),
         "panel_bands" => panel::bands(arguments),
+        "extended_fit" => extended::fit(arguments),
+        "extended_evidence" => extended::evidence(arguments),
+        "extended_smooth" => extended::smooth(arguments),
+        "extended_filter" => extended::filter(arguments),
+        "extended_likelihood" => extended::likelihood(arguments),
+        "extended_lagged" => extended::lagged(arguments),
+        "extended_draw" => extended::draw(arguments),
         "dmd" => rivals::dmd(arguments),
         "lam_yao" => rivals::lam_yao(arguments),
         "autoregression" => rivals::autoregression(arguments),

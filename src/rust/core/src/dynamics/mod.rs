@@ -1,10 +1,14 @@
-//! The M step for an Ornstein-Uhlenbeck process, which every model shares.
+//! The M step for an Ornstein-Uhlenbeck process, which every model shares, and the search for a Matern one.
 
 mod cubic;
 mod limits;
+mod rotation;
+mod search;
 pub mod uneven;
 
 pub use limits::Limits;
+pub use rotation::rotate;
+pub use search::{Bounds, Search};
 
 use crate::kalman::{Moments, PairForms};
 use crate::process::Ou;

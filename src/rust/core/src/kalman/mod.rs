@@ -3,6 +3,7 @@
 //! [`smooth`] is the scalar one, for complete and evenly spaced readings of Ornstein-Uhlenbeck processes, and
 //! [`condensed`] the same on their spectrum.
 //! [`independent`] takes many small states, and [`JointPosterior`] states that the readings couple.
+//! [`vector`] takes one state with a full transition.
 //! [`Forward`] gives what was known at each time, and [`fisher`] how well the readings pin the parameters down.
 
 pub mod condensed;
@@ -20,6 +21,7 @@ mod settled;
 mod smoother;
 mod timeline;
 mod variances;
+pub mod vector;
 
 pub use forward::{Forward, Running};
 pub use joint::{Chain, Information, JointPosterior, JointSums};

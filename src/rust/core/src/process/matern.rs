@@ -4,7 +4,7 @@ use super::{Move, Process};
 use crate::linalg::small::Square;
 use std::array::from_fn;
 
-/// As a `Process<1>` it has the exponential kernel, and as a `Process<3>` the Matern 5/2.
+/// As a `Process<1>` it has the exponential kernel, as a `Process<2>` the Matern 3/2, and as a `Process<3>` the 5/2.
 #[derive(Clone, Copy, PartialEq)]
 pub struct Matern {
     pub inverse_range: f64,
@@ -20,11 +20,22 @@ impl<const N: usize> Process<N> for Matern {
     }
 
     fn advance(&self, step: f64) -> Move<f64, N> {
-        const { assert!(N == 1 || N == 3) };
+        const { assert!(N >= 1 && N <= 3) };
         let ranges = (self.inverse_range * step).min(FORGOTTEN);
         if N == 1 {
             let added = -(-2.0 * ranges).exp_m1() * self.variance;
             return Move { transition: [[(-ranges).exp(); N]; N], innovation: [[added; N]; N] };
+        }
+        if N == 2 {
+            // The response to an impulse is `exp(-s)` times `s`, and its derivative.
+            let (a, decay) = (3f64.sqrt() * ranges, (-(3f64.sqrt()) * ranges).exp());
+            let [flat, linear, square, ..] = power_integrals(a, decay * decay).map(|own| 4.0 * self.variance * own);
+            let transition = [[1.0 + a, a], [-a, 1.0 - a]];
+            let innovation = [[square, linear - square], [linear - square, flat - 2.0 * linear + square]];
+            return Move {
+                transition: from_fn(|i| from_fn(|j| decay * transition[i][j])),
+                innovation: from_fn(|i| from_fn(|j| innovation[i][j])),
+            };
         }
         // The state holds two derivatives, and its drift is `NILPOTENT - I`.
         const NILPOTENT: Square<f64, 3> = [[1.0, 1.0, 0.0], [0.0, 1.0, 1.0], [-1.0, -3.0, -2.0]];

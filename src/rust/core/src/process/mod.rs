@@ -1,15 +1,19 @@
 //! What moves in time. A filter takes any [`Process`], so a new kind of dynamics is one short file here.
 
+mod any_matern;
 mod integrated_ou;
 mod matern;
 mod ou;
 mod sum;
+mod vector;
 mod walk;
 
+pub use any_matern::AnyMatern;
 pub use integrated_ou::IntegratedOu;
 pub use matern::Matern;
 pub use ou::Ou;
 pub use sum::Sum;
+pub use vector::{Autoregression, VectorMove, VectorProcess};
 pub use walk::{IntegratedWalk, Walk};
 
 use crate::linalg::small::{apply, dot, Real, Square};

@@ -1,6 +1,6 @@
 //! One process's gains, kept for use on many series.
 
-use super::{track, Update};
+use super::{track, Update, SETTLED};
 use crate::kalman::Timeline;
 use crate::lanes::{dispatch, Lanes, Strip, StripMut};
 use crate::linalg::small::{apply, dot, transposed, Square};
@@ -14,12 +14,21 @@ pub struct Filter<const N: usize>(Vec<(Square<f64, N>, Update<f64, N>)>);
 impl<const N: usize> Filter<N> {
     pub fn new(process: &impl Process<N>, timeline: &Timeline, weight: impl Fn(usize) -> f64) -> Self {
         let (mut covariance, mut move_into) = ([[0.0; N]; N], timeline.moves(process));
-        let step = |t: usize| {
+        let mut steps: Vec<(_, Update<f64, N>)> = crate::memory::with_capacity(timeline.times());
+        let (mut known, mut settled) = ((None, f64::NAN), false);
+        for t in 0..timeline.times() {
+            let repeats = std::mem::replace(&mut known, (timeline.step_to(t), weight(t))) == known;
+            if settled && repeats {
+                steps.push(steps[t - 1]);
+                continue;
+            }
             let arrival = move_into(t);
             covariance = arrival.spread(&covariance);
-            (arrival.transition, Update::condition(&mut covariance, weight(t), 1.0))
-        };
-        Self((0..timeline.times()).map(step).collect())
+            let update = Update::condition(&mut covariance, known.1, 1.0);
+            settled = repeats && (update.gain[0] - steps[t - 1].1.gain[0]).abs() < SETTLED * update.gain[0];
+            steps.push((arrival.transition, update));
+        }
+        Self(steps)
     }
 
     /// `[a' inv(C) a - b' inv(C) b, a' inv(C) b]`.

@@ -1,6 +1,6 @@
 //! The likelihood under many processes at once, one in each SIMD lane.
 
-use super::{track, Update};
+use super::{track, Update, SETTLED};
 use crate::kalman::Timeline;
 use crate::lanes::{dispatch, Lanes, MAX_LANES};
 use crate::process::{Move, Process};
@@ -68,9 +68,10 @@ impl<P: Process<N> + PartialEq, const N: usize> WithSimd for Likelihoods<'_, P, 
             let mut arrival = Move { transition: [[zero; N]; N], innovation: [[zero; N]; N] };
             let (mut covariance, mut states) = ([[zero; N]; N], vec![[zero; N]; self.series.len()]);
             let (mut known_step, mut weight, mut determinant, mut squares) = (Some(f64::NAN), one, one, zero);
+            let (mut update, mut settled) = (Update::condition(&mut covariance, weight, one), false);
             for t in 0..self.timeline.times() {
                 if self.timeline.step_to(t) != known_step {
-                    known_step = self.timeline.step_to(t);
+                    (known_step, settled) = (self.timeline.step_to(t), false);
                     let moves = moves(processes, known_step);
                     for (i, j) in (0..N * N).map(|at| (at / N, at % N)) {
                         arrival.transition[i][j] = Lanes::from_fn(simd, |lane| moves[lane].transition[i][j]);
@@ -80,8 +81,13 @@ impl<P: Process<N> + PartialEq, const N: usize> WithSimd for Likelihoods<'_, P, 
                 if t < self.weights.ncols() {
                     weight = lanes_at(simd, self.weights, first, t);
                 }
-                covariance = arrival.spread(&covariance);
-                let update = Update::condition(&mut covariance, weight, one);
+                if !settled {
+                    let before = update.gain[0];
+                    covariance = arrival.spread(&covariance);
+                    update = Update::condition(&mut covariance, weight, one);
+                    let change = (update.gain[0] - before) * Lanes::splat(simd, SETTLED.recip());
+                    settled = t >= self.weights.ncols() && !(change * change).any_above(before * before);
+                }
                 let mut sum = zero;
                 for ((state, shared), series) in states.iter_mut().zip(&shared).zip(self.series) {
                     let reading = match shared.get(t) {

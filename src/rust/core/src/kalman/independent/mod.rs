@@ -12,6 +12,9 @@ pub use posterior::{posterior, Marginal};
 
 use crate::linalg::small::{apply, Real, Square};
 
+/// Once a gain changes by less than this share of itself, it stays as it is while the steps and the weights do.
+const SETTLED: f64 = 1e-15;
+
 /// What a reading does to a state.
 #[derive(Clone, Copy)]
 struct Update<T, const N: usize> {
@@ -109,6 +112,11 @@ mod tests {
         for inverse_range in [0.01, 0.3, 3.0] {
             check::<3>(Matern { inverse_range, variance: 2.0 }, |s, t| {
                 2.0 * matern(5f64.sqrt() * inverse_range * (t - s))
+            });
+            let process = Matern { inverse_range, variance: 2.0 };
+            check(crate::process::AnyMatern { derivatives: 1, process }, |s, t| {
+                let a = 3f64.sqrt() * inverse_range * (t - s);
+                2.0 * (1.0 + a) * (-a).exp()
             });
         }
         check(Walk { initial_variance: 2.0, diffusion: 0.1 }, |s, _| 2.0 + 0.1 * s);

@@ -1,6 +1,6 @@
 //! Maximum likelihood, by turns over the processes and the loadings. No turn lowers the likelihood.
 
-use super::search::{Bounds, Search};
+use crate::dynamics::{rotate, Bounds, Search};
 use crate::kalman::independent::{Filter, Terms};
 use crate::kalman::Timeline;
 use crate::linalg::{gram, product, residual_sum_of_squares, Panel, Polar, Tridiagonal};
@@ -65,7 +65,7 @@ impl Problem<'_> {
                 let others = groups.iter().enumerate().filter(|(other, _)| *other != index);
                 let rest = outside + others.map(|(_, group)| group.1.squares).sum::<f64>();
                 let loss = |terms: Terms| self.loss(terms.log_determinant, rest + terms.squares);
-                let search = Search::<N, _> { timeline: self.timeline, series, bounds: &bounds, loss };
+                let search = Search::<N, _> { timeline: self.timeline, series, weights: &[1.0], bounds: &bounds, loss };
                 groups[index] = search.improve(groups[index].0, if self.shared { 30 } else { 1 }, runtime)?;
             }
             let squares = outside + groups.iter().map(|group| group.1.squares).sum::<f64>();
@@ -113,7 +113,8 @@ impl Problem<'_> {
         let start = |series: &[Vec<f64>]| {
             let variance = series.iter().flatten().map(|x| x * x).sum::<f64>() / (series.len() as f64 * times);
             let loss = |terms: Terms| (terms.log_determinant + terms.squares / noise) / 2.0;
-            Search::<N, _> { timeline: self.timeline, series, bounds, loss }.scan((variance / noise).max(1e-6), runtime)
+            Search::<N, _> { timeline: self.timeline, series, weights: &[1.0], bounds, loss }
+                .scan((variance / noise).max(1e-6), runtime)
         };
         series.chunks(group_size).map(start).collect()
     }
@@ -150,30 +151,4 @@ impl Problem<'_> {
 
 pub fn rows_of(matrix: MatRef<'_, f64>) -> Vec<Vec<f64>> {
     matrix.row_iter().map(|row| row.iter().copied().collect()).collect()
-}
-
-/// Turns each pair of loadings in its plane to the best angle. The polar step alone crawls along these directions.
-fn rotate<const N: usize>(
-    loadings: &mut Mat<f64>,
-    series: &mut [Vec<f64>],
-    filters: &[Filter<N>],
-    runtime: &Runtime,
-) -> Result<()> {
-    for j in 1..series.len() {
-        let (earlier, later) = series.split_at_mut(j);
-        let b = &mut later[0];
-        for (i, a) in earlier.iter_mut().enumerate() {
-            runtime.check()?;
-            let (own, other) = (filters[i].contrasts(a, b), filters[j].contrasts(a, b));
-            let (sin, cos) = (0.5 * (2.0 * (other[1] - own[1])).atan2(other[0] - own[0])).sin_cos();
-            let turned = |a: f64, b: f64| (cos * a + sin * b, cos * b - sin * a);
-            for (a, b) in a.iter_mut().zip(b.iter_mut()) {
-                (*a, *b) = turned(*a, *b);
-            }
-            for row in 0..loadings.nrows() {
-                (loadings[(row, i)], loadings[(row, j)]) = turned(loadings[(row, i)], loadings[(row, j)]);
-            }
-        }
-    }
-    Ok(())
 }

@@ -2,7 +2,6 @@
 //! process for each factor.
 
 mod ascent;
-mod search;
 
 use super::basis::{fix_signs, Basis};
 use crate::error::require;

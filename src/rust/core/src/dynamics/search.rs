@@ -8,7 +8,7 @@ use crate::lanes::MAX_LANES;
 use crate::process::Matern;
 use crate::runtime::Runtime;
 use crate::Result;
-use faer::{ColRef, RowRef};
+use faer::{Mat, RowRef};
 use std::array::from_fn;
 
 type Point = [f64; 2];
@@ -32,6 +32,8 @@ impl Bounds {
 pub struct Search<'a, const N: usize, L> {
     pub timeline: &'a Timeline,
     pub series: &'a [Vec<f64>],
+    /// One for each time, or one for all.
+    pub weights: &'a [f64],
     pub bounds: &'a Bounds,
     /// The negative log-likelihood, given the terms of these series.
     pub loss: L,
@@ -43,7 +45,8 @@ impl<const N: usize, L: Fn(Terms) -> f64> Search<'_, N, L> {
         let processes = points.map(|point| Matern { inverse_range: point[0].exp(), variance: 1.0 });
         let variances = points.map(|point| point[1].exp());
         let series: Vec<_> = self.series.iter().map(|series| RowRef::from_slice(series).as_mat()).collect();
-        let all = likelihoods::<_, N>(&processes, self.timeline, ColRef::from_slice(&variances).as_mat(), &series);
+        let weights = Mat::from_fn(MAX_LANES, self.weights.len(), |lane, t| variances[lane] * self.weights[t]);
+        let all = likelihoods::<_, N>(&processes, self.timeline, weights.as_ref(), &series);
         from_fn(|lane| {
             let terms = Terms { squares: all[lane].squares / variances[lane], ..all[lane] };
             let (loss, process) = ((self.loss)(terms), Matern { variance: variances[lane], ..processes[lane] });
