@@ -8,6 +8,9 @@ as_noise_var <- function(noise_var, record, output) {
   if (names_columns(noise_var, output)) {
     noise_var <- noise_columns(output, noise_var, record$layout)
   }
+  if (is_grid(noise_var) && !is.null(record$layout$grid)) {
+    return(check_noise_var(grid_variances(noise_var, record$layout), record))
+  }
   spared <- c(record$layout$time_name, names(record$layout$labels))
   noise_var <- plain_numbers(in_units(noise_var, squared_units(record$layout$units), "noise_var", spared), "noise_var")
   if (length(dim(noise_var)) == 2 && min(dim(noise_var)) == 1 && prod(dim(noise_var)) == nrow(record$output)) {

@@ -25,6 +25,7 @@ in_callers_class <- function(layout, values, positions = NULL, times = clock_tim
     xts = xts::xts(t(values), times),
     wide = as_wide(layout, values, times, own),
     across = as_across(layout, values, times, own),
+    grid = as_grid(layout, values, times, own),
     long = as_long(layout, values, times)
   )
 }

@@ -2,7 +2,7 @@
 #   output  the k x n matrix of doubles, in order of time, with NA for gaps
 #   survey  see survey_readings()
 #   layout  what is needed to answer in the caller's class:
-#     container  "matrix", "vector", "ts", "zoo", "xts", "wide", "long" or "across"
+#     container  "matrix", "vector", "ts", "zoo", "xts", "wide", "long", "across" or "grid", as in data-grid.R
 #     names      the series' names, or NULL
 #     times      the increasing times, or NULL if there were none
 #     clock      see data-clock.R, and `positions`, the times in its unit
@@ -32,6 +32,10 @@ read_record <- function(output, times, series, value, name, least_times = 1, lik
     abort("`series` and `value` name columns of a long data frame, but `", name, "` is not one. Leave them out.")
   } else if (inherits(output, c("ts", "zoo"))) {
     record <- read_time_series(output, times, name, like)
+  } else if (is_grid(output)) {
+    grid <- grid_record(output, times, name, like)
+    record <- read_matrix(grid$values, grid$times, name, like)
+    record$layout[names(grid$layout)] <- grid$layout
   } else {
     record <- read_matrix(plain_numbers(output, name), times, name, like)
   }

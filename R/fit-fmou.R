@@ -31,11 +31,15 @@
 #'   mean squared error. From 30 factors on it stops at the first rise, and comes within an eighth of the best `d`. It
 #'   leaves R's random numbers alone, and always hides the same readings of the same data.
 #'
-#' @section Other dynamics:
+#' @section Other dynamics, and places:
 #' A model with `dynamics = "matern"` or `"var"` is first fitted with the paper's factors, which chooses `d` and
 #' estimates any levels. Starting values are for that fit. Each further iteration takes EM's step for the loadings, and
 #' then Newton or quasi-Newton steps on the likelihood for the dynamics and the noise. Gaps or error bars couple Matern
 #' factors, and each is then fitted with the others at their means. That may end a little short of the maximum.
+#'
+#' A model with `sites` is first fitted without them, which chooses `d`. Under the rule `"risk"`, fainter factors are
+#' added if they show in the means of neighbouring series. The loadings are then smoothed, and the dynamics and the
+#' noise fitted to them, by turns. The likelihood and the iterations are those of the last turn.
 #'
 #' @section Doubts:
 #' With `"refined"`, a fit that was cut short gives a warning of class `fmou_warning`: when it stops at `M` without
@@ -108,6 +112,7 @@
 #'     d by d covariance of the innovations. Estimated factors are turned to their principal axes.}
 #'   \item{`eigenvalues`, `modes`}{For `"var"`, complex numbers with one mode for each conjugate pair: what a step
 #'     multiplies it by, and in a column its amplitude and phase in each series. See [tidy()][tidy.fmou_fit].}
+#'   \item{`sites`}{The coordinates of any places, with a row for each series.}
 #'   \item{`internal`}{What the methods need. Its contents may change.}
 #'   \item{`method`, `stationary`, `est_U0`, `est_sigma0_2`, `format_version`}{How the fit was made.}
 #'   \item{`record_sigma0_2`, `record_rho`, `record_sigma2`, `record_neg_log_lik`}{On request: an element or a column
@@ -161,7 +166,11 @@ setMethod("fit.fmou", "fmou", function(object, M = 50, threshold = 1e-4, track_i
   doubts <- if (settings$refined) find_doubts(model, estimate)
   estimate <- with_dynamics(model, estimate, settings)
   model$standard$output <- NULL
-  fit <- new_fit(model, estimate, method, keep)
+  fit <- if (is.null(model$sites)) {
+    new_fit(model, estimate, method, keep)
+  } else {
+    with_sites(model, estimate, settings, keep)
+  }
   if (track_iterations) {
     records <- record_fields(fit, estimate$history, model$timing$spacing)
     fit[names(records)] <- records

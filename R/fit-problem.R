@@ -14,7 +14,7 @@ with_standard_data <- function(model) {
 
 warn_unseen <- function(model) {
   unseen <- model$survey$unseen
-  if (length(unseen) == 0 || !(model$est_U0 || isTRUE(model$center))) {
+  if (length(unseen) == 0 || !is.null(model$sites) || !(model$est_U0 || isTRUE(model$center))) {
     return()
   }
   shown <- utils::head(unseen, 10)

@@ -45,11 +45,6 @@ place_label <- function(places, row) {
 # The same meridians, within half a turn of `centre`.
 wrap_longitude <- function(lon, centre = 0) lon - 360 * round((lon - centre) / 360)
 
-# Rows of unit vectors from the Earth's centre.
-on_sphere <- function(lon, lat) {
-  cbind(cospi(lat / 180) * cospi(lon / 180), cospi(lat / 180) * sinpi(lon / 180), sinpi(lat / 180))
-}
-
 off_sphere <- function(vectors, near = 0) {
   data.frame(
     lon = wrap_longitude(atan2(vectors[, 2], vectors[, 1]) * 180 / pi, near),

@@ -1,7 +1,13 @@
-# A panel with one number for each series.
+# A panel with one number for each series, which is a map if they have places.
+
+sites_of <- function(fit) if (is.null(fit[["sites"]])) fit$internal$layout$grid$sites else fit$sites
 
 # `angles` are drawn as points, since a bar from zero would mean nothing.
 plot_by_series <- function(fit, values, title, label, ..., angles = FALSE) {
+  sites <- sites_of(fit)
+  if (!is.null(sites)) {
+    return(plot_map(sites, values, title, label, ..., angles = angles))
+  }
   k <- length(values)
   named <- !is.null(rownames(fit$U)) && k <= 30
   plot_with(

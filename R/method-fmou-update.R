@@ -14,7 +14,7 @@ refit.fmou_fit <- function(fit, record, changes) {
 }
 # nolint end
 
-model_arguments <- c("d", "U0", "sigma0_2", "stationary", "center", "scale", "dynamics", "order")
+model_arguments <- c("d", "U0", "sigma0_2", "stationary", "center", "scale", "dynamics", "order", "sites")
 
 fit_arguments <- function() {
   setdiff(names(formals(methods::unRematchDefinition(methods::getMethod("fit.fmou", "fmou")))), "object")
@@ -29,7 +29,7 @@ model_settings <- function(fit, record) {
     sigma0_2 = if (!fit$est_sigma0_2 && is.null(record$noise_var)) fit$sigma0_2,
     center = if (centred || is.null(fit$center)) centred else fit$center,
     scale = if (scaled || is.null(fit$scale)) scaled else fit$scale,
-    dynamics = c(fit$dynamics, "ou")[1], order = c(fit$order, 1)[1]
+    dynamics = c(fit$dynamics, "ou")[1], order = c(fit$order, 1)[1], sites = fit$sites
   )
 }
 

@@ -5,6 +5,7 @@
 #'   theirs, `"loadings"` each factor's loadings, `"convergence"` the log-likelihood at each iteration, and `"d"` the
 #'   curve from which the number of factors was chosen. `"residuals"` draws the autocorrelation and the normal quantiles
 #'   of each series' [standardised innovations][fitted.fmou_fit], with dashed limits that should hold 95% of the bars.
+#'   With places, loadings are drawn as maps.
 #'   With `dynamics = "var"`, `"modes"` draws the amplitude and phase of up to four [modes][tidy.fmou_fit].
 #' @param which Vector of up to 16 numbers or names, or 8 for `"residuals"`: the series or factors to draw. `NULL` draws
 #'   the first four.
@@ -86,7 +87,8 @@ plot_factors <- function(fit, which, ...) {
 }
 
 plot_loadings <- function(fit, which, ...) {
-  for_each_panel(which, factor_names(fit), function(l, title) plot_by_series(fit, fit$U[, l], title, "loading", ...))
+  draw <- function(l, title) plot_by_series(fit, fit$U[, l], title, "loading", ...)
+  for_each_panel(which, factor_names(fit), draw, maps = length(sites_of(fit)) > 1)
 }
 
 plot_convergence <- function(fit, ...) {

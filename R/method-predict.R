@@ -30,6 +30,8 @@
 #'   names, they are those.
 #' @param newdata Other data for the same series, or `NULL`.
 #' @param h Whole number, or `NULL`: how many of the record's next times to forecast, in place of `step` or `times`.
+#' @param sites Data frame of other places, with the coordinates that the fit's `sites` have, or `NULL`. The answer then
+#'   has a series for each row, named by any column of names. Give `times` for a map within the record.
 #' @param ... Not used.
 #' @returns A list of `mean`, `lower` and `upper`, each in the class of the data: for a matrix, a row for each series or
 #'   factor and a column for each time. A `ts` cannot hold uneven times, and gives a matrix with a row for each. With
@@ -45,20 +47,21 @@
 #' @export
 predict.fmou_fit <- function(object, step = 1, type = c("series", "factors"),
                              interval = c("confidence", "prediction", "none"), level = 0.95, times = NULL,
-                             newdata = NULL, series = NULL, h = NULL, ...) {
+                             newdata = NULL, series = NULL, h = NULL, sites = NULL, ...) {
   check_no_dots(..., call_name = "predict()")
   if (missing(step)) {
     return(predict.fmou_model_fit(
-      object, type = type, interval = interval, level = level, times = times, newdata = newdata, series = series, h = h
+      object, type = type, interval = interval, level = level, times = times, newdata = newdata, series = series, h = h,
+      sites = sites
     ))
   }
-  predict.fmou_model_fit(object, step, type, interval, level, times, newdata, series, h = h)
+  predict.fmou_model_fit(object, step, type, interval, level, times, newdata, series, h = h, sites = sites)
 }
 
 #' @export
 predict.fmou_model_fit <- function(object, step = 1, type = c("series", "factors"),
                                    interval = c("confidence", "prediction", "none"), level = 0.95, times = NULL,
-                                   newdata = NULL, series = NULL, xreg = NULL, h = NULL, ...) {
+                                   newdata = NULL, series = NULL, xreg = NULL, h = NULL, sites = NULL, ...) {
   check_no_dots(..., call_name = "predict()")
   fit <- open_any_fit(object)
   type <- check_choice(type, "type", c("series", "factors"))
@@ -73,7 +76,8 @@ predict.fmou_model_fit <- function(object, step = 1, type = c("series", "factors
   }
   source <- source_of(fit, newdata, if (labels) times)
   when <- prediction_times(fit, source, if (!missing(step)) step, if (!labels) times, horizon(h, newdata))
-  answer_at(fit, source, when, series, xreg, type, if (interval != "none") level, interval == "prediction")
+  places <- if (!is.null(sites)) wanted_places(fit, sites, series, type)
+  answer_at(fit, source, when, series, xreg, type, if (interval != "none") level, interval == "prediction", places)
 }
 
 # Whether `times` are those of `newdata`, and do not say when to predict.
@@ -100,7 +104,8 @@ steps_ahead <- function(layout, step, given, h = NULL) {
 }
 
 # Without a `level` there are no bounds.
-answer_at <- function(fit, source, when, series, xreg, type = "series", level = NULL, with_noise = FALSE) {
+answer_at <- function(fit, source, when, series, xreg, type = "series", level = NULL, with_noise = FALSE,
+                      places = NULL) {
   rows <- if (!is.null(series)) check_series(series, fit)
   check_has_regressors(fit, xreg)
   data <- source_data(fit, source, when$positions, xreg)
@@ -109,9 +114,9 @@ answer_at <- function(fit, source, when, series, xreg, type = "series", level = 
     names <- if (!source$layout$container %in% c("matrix", "vector")) paste0("factor_", seq_len(fit$d))
     lapply(factor_bands(signal, if (!is.null(level)) level_multiplier(level)), `rownames<-`, names)
   } else {
-    signal_bands(fit, signal, level, with_noise, rows)
+    signal_bands(fit, c(signal, places = list(places)), level, with_noise, rows)
   }
-  if (type == "series" && is.null(rows) && !source$own) {
+  if (all(type == "series", is.null(rows), is.null(places), !source$own)) {
     names <- if (is.null(source$layout$names)) rownames(fit$U) else source$layout$names
     bands <- lapply(bands, function(band) `rownames<-`(band[source$order, , drop = FALSE], names))
   }
@@ -208,7 +213,7 @@ setMethod("predict.fmou", "fmou", function(object, param_est, step = 1, interval
   with_noise <- check_flag(interval_data, "interval_data")
   layout <- fit$internal$layout
   targets <- future_positions(layout, steps_ahead(layout, step, !missing(step)))
-  bands <- if (inherits(fit, "fmou_extended")) {
+  bands <- if (inherits(fit, c("fmou_extended", "fmou_spatial"))) {
     signal_bands(fit, smooth_signal(fit, source_of(fit), targets), if (interval) 0.95, with_noise)
   } else {
     series_bands(fit, factors_at(fit, own_factors(fit), layout$positions, targets), multiplier, with_noise)

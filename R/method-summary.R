@@ -94,6 +94,7 @@ heading <- function(fit, digits = 4) {
     paste0("  factors:        ", fit$d, if (!is.null(fit$d_choice)) paste0(", ", choice_text(fit$d_choice))),
     if (!is.null(fit$dynamics)) paste0("  dynamics:       ", dynamics_text(fit)),
     paste0("  loadings:       ", origin(fit$est_U0)),
+    if (!is.null(fit$sites)) paste0("  sites:          ", sites_text(fit)),
     paste0("  noise variance: ", format(variance, digits = digits), units, ", ", noise),
     sprintf("  log-likelihood: %.2f", logLik(fit)),
     if (fit$converged) {

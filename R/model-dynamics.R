@@ -1,4 +1,4 @@
-# Checks of a model's `dynamics` and `order`.
+# Checks of a model's `dynamics`, `order` and `sites`.
 
 check_dynamics <- function(model) {
   model$dynamics <- check_choice(model$dynamics, "dynamics", c("ou", "matern", "var"))
@@ -12,6 +12,19 @@ check_dynamics <- function(model) {
   }
   if (model$dynamics != "ou" && is_blocks(model$output)) {
     abort(chosen, ", which needs the data in memory, but `output` is in blocks. rbind() the blocks, or use \"ou\".")
+  }
+  check_takes_sites(model)
+}
+
+check_takes_sites <- function(model) {
+  if (is.null(model$sites) || isFALSE(model$sites)) {
+    return(replace(model, "sites", list(if (!is_blocks(model$output)) model$sites)))
+  }
+  if (is_blocks(model$output)) {
+    abort("`sites` needs the data in memory, but `output` is in blocks. rbind() the blocks, or leave it out.")
+  }
+  if (!is.null(model$U0)) {
+    abort("`sites` makes estimated loadings smooth, but `U0` fixes them. Leave out one of them.")
   }
   model
 }
@@ -28,10 +41,12 @@ whole_steps <- function(positions, spacing, name) {
   cumsum(c(1, steps))
 }
 
-# What the model has beyond the paper's, as its argument would be written, or NULL.
+# What the model has beyond the paper's, in words, or NULL.
 beyond_paper <- function(model) {
   if (model$dynamics != "ou") {
     paste0("`dynamics = ", quoted(model$dynamics), "`")
+  } else if (!is.null(model$sites)) {
+    "`sites`, which `sites = FALSE` turns off"
   }
 }
 

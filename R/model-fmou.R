@@ -8,7 +8,8 @@ NULL
 new_model <- setClass("fmou", slots = c(
   output = "ANY", d = "ANY", est_d = "logical", est_U0 = "logical", est_sigma0_2 = "logical", U0 = "ANY",
   sigma0_2 = "ANY", stationary = "logical", times = "ANY", noise_var = "ANY", center = "ANY", scale = "ANY",
-  series = "ANY", value = "ANY", dynamics = "character", order = "ANY", layout = "list", format_version = "integer"
+  series = "ANY", value = "ANY", dynamics = "character", order = "ANY", sites = "ANY",
+  layout = "list", format_version = "integer"
 ))
 
 #' Describe a factor model for many time series
@@ -27,6 +28,28 @@ new_model <- setClass("fmou", slots = c(
 #'   travel, oscillate and grow. See [tidy(fit, "modes")][tidy.fmou_fit] and [granger_test()]. A lag is the data's
 #'   typical step, and all times must be whole steps apart. The first state has the factors' covariance over the record,
 #'   and nothing is said of earlier times. The work grows as `(d * order)^3`, which suits up to 20 states or so.
+#'
+#' @section Places:
+#' `sites` has the columns `lon` and `lat`, in degrees, or `x` and perhaps `y`, in one unit. Either may have a height in
+#' any unit, named `z` or `elevation`. Its rows are matched to the series by any column of their names, or by row names,
+#' and otherwise by order. Sites may cross the date line or share a place, but none may lack a coordinate.
+#'
+#' Each factor's loadings, and with `center` the levels, are then a Matern field over space plus a part that each site
+#' has to itself. The field's smoothness, size and range in each direction are estimated, so places that mean nothing
+#' change little. A series with few readings or none takes its loadings from its neighbours, and
+#' [predict(fit, sites = )][predict.fmou_fit] does the same at new places. With `scale`, so does a series' scale.
+#'
+#' If neighbours share what the factors leave, that is kriged at each time and counts as signal. It has no memory, so it
+#' widens a forecast and does not move it. The likelihood, the one-step values and `simulate()` take it for white noise.
+#'
+#' Up to 400 sites, kriging is exact. Beyond that it is exact within groups of 64 to 128 neighbours, which 128 knots tie
+#' together, so its cost is in proportion to the sites. A rough field may then show seams between the groups.
+#'
+#' @section Grids:
+#' An array with time in its last dimension, a stars raster with time in its third, and a terra `SpatRaster` with a
+#' layer for each time have a series in each cell, and answers come back in the same shape. Cells that are always `NA`
+#' are passed over, and stay `NA`. An array's coordinates are its dimnames if those are numbers, and are degrees if they
+#' are named `lon` and `lat`. Otherwise cells are one unit apart.
 #'
 #' @section Containers:
 #' A plain matrix has series in rows, and a vector is one series. A `ts`, `zoo`, `xts`, data frame or tibble has time
@@ -76,7 +99,7 @@ new_model <- setClass("fmou", slots = c(
 #'
 #' @section Gaps:
 #' `NA` and `NaN` are missing readings, in any pattern. They enter the likelihood exactly. A series with no reading gets
-#' `NA` results and a warning, unless `U0` says how it loads.
+#' `NA` results and a warning, unless `U0` or `sites` says how it loads.
 #'
 #' Values that haven's `labelled_spss` declares missing are gaps. So, with a warning, is a negative code such as -99,
 #' -999 or -999.9 that is repeated and lies far from the rest of its series. A positive one such as 9999 only gives the
@@ -120,6 +143,8 @@ new_model <- setClass("fmou", slots = c(
 #'   that hold the readings. `value` alone chooses the series of a wide frame.
 #' @param dynamics String: `"ou"` for the paper's factors, `"matern"` or `"var"`. See below.
 #' @param order Whole number of lags, for `dynamics = "var"`.
+#' @param sites Data frame with a row for each series, or `NULL`: where the series are. See below. An array or a raster
+#'   has its own, which `FALSE` leaves unused.
 #' @returns An S4 object of class `fmou`, with a slot for each argument. Its `output` is k by n, in order of time.
 #' @references Lin, Y., Liu, X., Segall, P. and Gu, M. (2025). Fast data inversion for high-dimensional
 #'   Ornstein-Uhlenbeck processes from noisy measurements. \doi{10.48550/arXiv.2501.01324}
@@ -135,7 +160,8 @@ new_model <- setClass("fmou", slots = c(
 # nolint start: object_name_linter.
 fmou <- function(output, d = NULL, est_d = is.null(d), est_U0 = is.null(U0), est_sigma0_2 = is.null(sigma0_2),
                  U0 = NULL, sigma0_2 = NULL, stationary = TRUE, times = NULL, noise_var = NULL, center = FALSE,
-                 scale = FALSE, series = NULL, value = NULL, dynamics = c("ou", "matern", "var"), order = 1) {
+                 scale = FALSE, series = NULL, value = NULL, dynamics = c("ou", "matern", "var"), order = 1,
+                 sites = NULL) {
   # nolint end
   if (missing(output)) {
     abort("`output` is missing. Give the series, as a matrix, a data frame or a time series.")
@@ -143,7 +169,7 @@ fmou <- function(output, d = NULL, est_d = is.null(d), est_U0 = is.null(U0), est
   model <- list(
     output = output, d = d, est_d = est_d, est_U0 = est_U0, est_sigma0_2 = est_sigma0_2, U0 = U0, sigma0_2 = sigma0_2,
     stationary = stationary, times = times, noise_var = noise_var, center = center, scale = scale, series = series,
-    value = value, dynamics = dynamics, order = order
+    value = value, dynamics = dynamics, order = order, sites = sites
   )
   model <- check_dynamics(model)
   if (is_blocks(output)) {
@@ -153,6 +179,7 @@ fmou <- function(output, d = NULL, est_d = is.null(d), est_U0 = is.null(U0), est
     model[names(record)] <- record
     model$layout$noise_name <- if (is.character(noise_var)) noise_var
     model[c("times", "noise_var")] <- list(record$layout$times, as_noise_var(noise_var, record, output))
+    model["sites"] <- list(record_sites(if (is.null(sites) && !is.null(U0)) FALSE else sites, record))
     model <- check_model(model)
     model$survey <- NULL
     doubt_orientation(record, confirmed = !is.null(U0))
@@ -168,7 +195,7 @@ open_fmou <- function(model) {
 }
 
 # Models that were saved by version 0.2.0 or earlier lack these.
-later_slots <- list(dynamics = "ou", order = 1L)
+later_slots <- list(dynamics = "ou", order = 1L, sites = NULL)
 
 remade_fmou <- function(arguments) do.call(fmou, without_unused(arguments))
 
@@ -201,6 +228,7 @@ checked_model <- function(model) {
   if (!is.null(model$noise_var)) {
     check_noise_var(model$noise_var, model)
   }
+  model["sites"] <- list(if (!is.null(model$sites)) record_sites(model$sites, model))
   check_model(model)
 }
 
@@ -227,7 +255,7 @@ setMethod("show", "fmou", function(object) {
     "  factors:  ", if (is.null(object@d)) "number to be chosen" else object@d,
     if (!object@stationary) ", with free initial variances", "\n",
     switch(object@dynamics, matern = "  dynamics: Matern\n", var = paste0("  dynamics: VAR(", object@order, ")\n")),
-    "  loadings: ", source_of(object@est_U0), "\n",
+    "  loadings: ", source_of(object@est_U0), if (!is.null(object@sites)) ", as smooth over the sites", "\n",
     "  noise:    ", source_of(object@est_sigma0_2), "\n",
     "Fit it with fit.fmou().\n",
     sep = ""

@@ -8,7 +8,7 @@ catalogue <- function() {
     row("table1", "", "table1", 15, "each method's time as k and n grow"),
     row("experiment1", "", "experiment1", 4, "FMOU and GPPCA on FMOU's model"),
     row("experiment2", "table2", "table2", 7, "FMOU, DMD and LY on FMOU's model"),
-    row("experiment3", "table3", "table3", 100, "diffusion and the Branin function"),
+    row("experiment3", "table3", "table3", 220, "diffusion and the Branin function"),
     row("experiment4", "", "experiment4", 2, "FMOU and NIF with known loadings"),
     row("experiment5", "table4", "table4", 20, "a growing ellipse of slip"),
     row("cascadia", "", "cascadia", 70, "slip rates against tremor in 2011"),

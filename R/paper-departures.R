@@ -48,6 +48,7 @@ departures <- function(what) {
     table2 = c("FMOU stops at a change of 1e-6 or after 1,000 iterations, as the authors have it.", text$rmse),
     table3 = c(
       text$signals,
+      "\"Matern with sites\" is not the paper's. It has smooth factors, and loadings that are smooth along the rows.",
       "EM-VAR(1) runs 8 iterations on diffusion and 10 on Branin. Its Branin errors are below the paper's.",
       paste(
         "LY1 and LY5 keep 299 factors, so their errors are near the noise's. The paper's 0.10 for LY1 looks like a",

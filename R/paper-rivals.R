@@ -88,15 +88,17 @@ table_3_signals <- list(
   )
 )
 
-table_3_choices <- function(signal) c(signal, threshold = 1e-6, lam_yao_d_ub = 300, em_start = 0.001)
+table_3_choices <- function(signal, data) {
+  c(signal, list(threshold = 1e-6, lam_yao_d_ub = 300, em_start = 0.001, sites = data.frame(x = data$x)))
+}
 
 experiment_table_3 <- function() {
   settings <- data.frame(signal = rep(names(table_3_signals), each = 3), sd = c(0.01, 0.05, 0.3, 1, 5, 20))
   settings$setting <- paste0(settings$signal, ", noise sd ", settings$sd)
   list(
     title = "Experiment 3, Table 3: linear diffusion and the Branin function, 300 x 300",
-    settings = settings, methods = c("FMOU", "FMOU refined", "DMD", "LY1", "LY5", "EM-VAR(1)"),
-    slow = c("EM-VAR(1)" = 2), shown = c("rmse_mean", "seconds"),
+    settings = settings, methods = c("FMOU", "FMOU refined", "DMD", "LY1", "LY5", "EM-VAR(1)", "Matern with sites"),
+    slow = c("EM-VAR(1)" = 2, "Matern with sites" = 10), shown = c("rmse_mean", "seconds"),
     footnote = paste(
       "The paper's mean seconds on its own machine, for diffusion and Branin: FMOU 0.56 and 0.23, DMD 0.44 and 0.41,",
       "LY1 3.6 and 3.5, LY5 18 and 17, EM-VAR(1) 672 and 807."
@@ -111,7 +113,8 @@ experiment_table_3 <- function() {
     ),
     run = function(setting, methods, dir) {
       signal <- table_3_signals[[setting$signal]]
-      lapply(methods, score_contender, signal$draw(sigma0_2 = setting$sd^2), NULL, table_3_choices(signal))
+      data <- signal$draw(sigma0_2 = setting$sd^2)
+      lapply(methods, score_contender, data, NULL, table_3_choices(signal, data))
     },
     plot = function(result, ...) figure_fields(attr(result, "seed"), NULL, methods = c("FMOU", "DMD"), ...)
   )
@@ -127,7 +130,8 @@ figure_fields <- function(seed, dir, methods = c("FMOU", "DMD"), ...) {
     graphics::par(oma = rep(0, 4))
     Map(name = names(table_3_signals), signal = table_3_signals, function(name, signal) {
       data <- with_own_seed(seed, signal$draw())
-      fits <- lapply(contenders[union("FMOU", methods)], function(fit) fit(data$output, NULL, table_3_choices(signal)))
+      choices <- table_3_choices(signal, data)
+      fits <- lapply(contenders[union("FMOU", methods)], function(fit) fit(data$output, NULL, choices))
       fields <- c(list(truth = data$mean_obs), lapply(fits[methods], `[[`, "mean_obs"))
       limits <- zapsmall(range(fields$truth))
       key <- list(breaks = seq(limits[1], limits[2], length.out = 65))

@@ -81,9 +81,9 @@ compare_methods <- function(output, truth = NULL, methods = NULL, d = NULL, hold
 
 compared_methods <- function(methods, trial) {
   if (!is.null(methods)) {
-    return(check_methods(methods, c(names(contenders), "Interpolation")))
+    return(check_methods(methods, c(general_contenders(), "Interpolation")))
   }
-  if (trial$metric == "rmse_gaps") c("FMOU", "FMOU refined", "Auto FMOU", "Interpolation") else names(contenders)
+  if (trial$metric == "rmse_gaps") c("FMOU", "FMOU refined", "Auto FMOU", "Interpolation") else general_contenders()
 }
 
 # Each series' standard deviation. One that never moves has none, and is not scored.

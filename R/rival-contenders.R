@@ -1,12 +1,15 @@
 # The methods behind one signature, for reproduce() and compare_methods().
 
 # Each takes the data, `d` (NULL for its own choice) and a list of `choices`, and returns its fit. The choices are `M`
-# and `threshold` for FMOU, `lam_yao_d_ub`, `em_iterations`, `em_start`, `times` and `periods`.
+# and `threshold` for FMOU, `lam_yao_d_ub`, `em_iterations`, `em_start`, `times`, `sites` and `periods`.
 contenders <- list(
   "FMOU" = function(output, d, choices) {
     fit.fmou(fmou(output, d, times = choices$times), M = choices$M, threshold = choices$threshold, method = "paper")
   },
   "FMOU refined" = function(output, d, choices) without_doubts(fit.fmou(fmou(output, d, times = choices$times))),
+  "Matern with sites" = function(output, d, choices) {
+    without_doubts(fit.fmou(fmou(output, d, dynamics = "matern", sites = choices$sites)))
+  },
   "DMD" = function(output, d, choices) dmd(output, d, times = choices$times),
   "LY1" = function(output, d, choices) lam_yao(output, d, 1, choices$lam_yao_d_ub, times = choices$times),
   "LY5" = function(output, d, choices) lam_yao(output, d, 5, choices$lam_yao_d_ub, times = choices$times),
@@ -18,6 +21,9 @@ contenders <- list(
   },
   "Auto FMOU" = function(output, d, choices) auto_fmou(output, choices$times, periods = choices$periods, d_ub = d)
 )
+
+# Those that need no places.
+general_contenders <- function() setdiff(names(contenders), "Matern with sites")
 
 check_methods <- function(methods, available) {
   if (is.null(methods)) {

@@ -38,6 +38,11 @@ core_extended_filter <- function(...) call_core("extended_filter", ...)
 core_extended_likelihood <- function(...) call_core("extended_likelihood", ...)
 core_extended_lagged <- function(...) call_core("extended_lagged", ...)$value
 core_extended_draw <- function(...) call_core("extended_draw", ...)$value
+core_field_likelihood <- function(...) call_core("field_likelihood", ...)$value
+core_krige <- function(...) call_core("krige", ...)
+core_site_order <- function(places) call_core("site_order", places = places)$value
+core_site_regressions <- function(...) call_core("site_regressions", ...)
+core_site_posteriors <- function(...) call_core("site_posteriors", ...)
 core_dmd <- function(...) call_core("dmd", ...)
 core_lam_yao <- function(...) call_core("lam_yao", ...)
 core_autoregression <- function(...) call_core("autoregression", ...)

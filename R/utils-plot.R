@@ -65,13 +65,15 @@ plot_band <- function(times, bands, readings, title, ..., label = "denoised mean
 }
 
 # Calls draw(index, title) for each chosen panel, and leaves the device's settings as they were. The entries that
-# draw() gives, if any, make one key.
-for_each_panel <- function(which, titles, draw) {
+# draw() gives, if any, make one key. Series want wide panels, and `maps` square ones.
+for_each_panel <- function(which, titles, draw, maps = FALSE) {
   chosen <- check_panels(which, titles)
   if (length(chosen) > 1) {
     old <- graphics::par(c("mfrow", "cex", "mex", "mar", "mgp", "oma"))
     on.exit(graphics::par(old))
-    graphics::par(mfrow = grDevices::n2mfrow(length(chosen)), mar = c(3, 3, 2, 1), mgp = c(1.8, 0.6, 0))
+    side_by_side <- maps && diff(graphics::par("din")) < 0
+    shape <- sort(grDevices::n2mfrow(length(chosen)), decreasing = !side_by_side)
+    graphics::par(mfrow = shape, mar = c(3, 3, 2, 1), mgp = c(1.8, 0.6, 0))
     graphics::par(oma = pmax(old$oma, c(1.5, 0, 0, 0)))
   }
   entries <- lapply(chosen, function(index) draw(index, titles[index]))

@@ -93,6 +93,7 @@ the correlation is \code{exp(-a)}, times \code{1 + a} for 3/2 or \code{1 + a + a
 d by d covariance of the innovations. Estimated factors are turned to their principal axes.}
 \item{\code{eigenvalues}, \code{modes}}{For \code{"var"}, complex numbers with one mode for each conjugate pair: what a step
 multiplies it by, and in a column its amplitude and phase in each series. See \link[=tidy.fmou_fit]{tidy()}.}
+\item{\code{sites}}{The coordinates of any places, with a row for each series.}
 \item{\code{internal}}{What the methods need. Its contents may change.}
 \item{\code{method}, \code{stationary}, \code{est_U0}, \code{est_sigma0_2}, \code{format_version}}{How the fit was made.}
 \item{\code{record_sigma0_2}, \code{record_rho}, \code{record_sigma2}, \code{record_neg_log_lik}}{On request: an element or a column
@@ -139,12 +140,16 @@ leaves R's random numbers alone, and always hides the same readings of the same 
 }
 }
 
-\section{Other dynamics}{
+\section{Other dynamics, and places}{
 
 A model with \code{dynamics = "matern"} or \code{"var"} is first fitted with the paper's factors, which chooses \code{d} and
 estimates any levels. Starting values are for that fit. Each further iteration takes EM's step for the loadings, and
 then Newton or quasi-Newton steps on the likelihood for the dynamics and the noise. Gaps or error bars couple Matern
 factors, and each is then fitted with the others at their means. That may end a little short of the maximum.
+
+A model with \code{sites} is first fitted without them, which chooses \code{d}. Under the rule \code{"risk"}, fainter factors are
+added if they show in the means of neighbouring series. The loadings are then smoothed, and the dynamics and the
+noise fitted to them, by turns. The likelihood and the iterations are those of the last turn.
 }
 
 \section{Doubts}{

@@ -24,7 +24,8 @@ fmou(
   series = NULL,
   value = NULL,
   dynamics = c("ou", "matern", "var"),
-  order = 1
+  order = 1,
+  sites = NULL
 )
 }
 \arguments{
@@ -63,6 +64,9 @@ that hold the readings. \code{value} alone chooses the series of a wide frame.}
 \item{dynamics}{String: \code{"ou"} for the paper's factors, \code{"matern"} or \code{"var"}. See below.}
 
 \item{order}{Whole number of lags, for \code{dynamics = "var"}.}
+
+\item{sites}{Data frame with a row for each series, or \code{NULL}: where the series are. See below. An array or a raster
+has its own, which \code{FALSE} leaves unused.}
 }
 \value{
 An S4 object of class \code{fmou}, with a slot for each argument. Its \code{output} is k by n, in order of time.
@@ -85,6 +89,32 @@ travel, oscillate and grow. See \link[=tidy.fmou_fit]{tidy(fit, "modes")} and \c
 typical step, and all times must be whole steps apart. The first state has the factors' covariance over the record,
 and nothing is said of earlier times. The work grows as \code{(d * order)^3}, which suits up to 20 states or so.
 }
+}
+
+\section{Places}{
+
+\code{sites} has the columns \code{lon} and \code{lat}, in degrees, or \code{x} and perhaps \code{y}, in one unit. Either may have a height in
+any unit, named \code{z} or \code{elevation}. Its rows are matched to the series by any column of their names, or by row names,
+and otherwise by order. Sites may cross the date line or share a place, but none may lack a coordinate.
+
+Each factor's loadings, and with \code{center} the levels, are then a Matern field over space plus a part that each site
+has to itself. The field's smoothness, size and range in each direction are estimated, so places that mean nothing
+change little. A series with few readings or none takes its loadings from its neighbours, and
+\link[=predict.fmou_fit]{predict(fit, sites = )} does the same at new places. With \code{scale}, so does a series' scale.
+
+If neighbours share what the factors leave, that is kriged at each time and counts as signal. It has no memory, so it
+widens a forecast and does not move it. The likelihood, the one-step values and \code{simulate()} take it for white noise.
+
+Up to 400 sites, kriging is exact. Beyond that it is exact within groups of 64 to 128 neighbours, which 128 knots tie
+together, so its cost is in proportion to the sites. A rough field may then show seams between the groups.
+}
+
+\section{Grids}{
+
+An array with time in its last dimension, a stars raster with time in its third, and a terra \code{SpatRaster} with a
+layer for each time have a series in each cell, and answers come back in the same shape. Cells that are always \code{NA}
+are passed over, and stay \code{NA}. An array's coordinates are its dimnames if those are numbers, and are degrees if they
+are named \code{lon} and \code{lat}. Otherwise cells are one unit apart.
 }
 
 \section{Containers}{
@@ -142,7 +172,7 @@ suggest that time runs down its rows, or that its columns are out of order. Givi
 \section{Gaps}{
 
 \code{NA} and \code{NaN} are missing readings, in any pattern. They enter the likelihood exactly. A series with no reading gets
-\code{NA} results and a warning, unless \code{U0} says how it loads.
+\code{NA} results and a warning, unless \code{U0} or \code{sites} says how it loads.
 
 Values that haven's \code{labelled_spss} declares missing are gaps. So, with a warning, is a negative code such as -99,
 -999 or -999.9 that is repeated and lies far from the rest of its series. A positive one such as 9999 only gives the

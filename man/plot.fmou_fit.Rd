@@ -19,6 +19,7 @@
 theirs, \code{"loadings"} each factor's loadings, \code{"convergence"} the log-likelihood at each iteration, and \code{"d"} the
 curve from which the number of factors was chosen. \code{"residuals"} draws the autocorrelation and the normal quantiles
 of each series' \link[=fitted.fmou_fit]{standardised innovations}, with dashed limits that should hold 95\% of the bars.
+With places, loadings are drawn as maps.
 With \code{dynamics = "var"}, \code{"modes"} draws the amplitude and phase of up to four \link[=tidy.fmou_fit]{modes}.}
 
 \item{which}{Vector of up to 16 numbers or names, or 8 for \code{"residuals"}: the series or factors to draw. \code{NULL} draws

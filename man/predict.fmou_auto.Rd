@@ -15,6 +15,7 @@
   series = NULL,
   xreg = NULL,
   h = NULL,
+  sites = NULL,
   ...
 )
 }
@@ -44,6 +45,9 @@ predict. Times that the fit has keep their own values. With \code{newdata}, a ro
 If \code{xreg} has times of its own, its rows are matched by those.}
 
 \item{h}{Whole number, or \code{NULL}: how many of the record's next times to forecast, in place of \code{step} or \code{times}.}
+
+\item{sites}{Data frame of other places, with the coordinates that the fit's \code{sites} have, or \code{NULL}. The answer then
+has a series for each row, named by any column of names. Give \code{times} for a map within the record.}
 
 \item{...}{Not used.}
 }

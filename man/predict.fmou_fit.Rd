@@ -14,6 +14,7 @@
   newdata = NULL,
   series = NULL,
   h = NULL,
+  sites = NULL,
   ...
 )
 }
@@ -39,6 +40,9 @@ among or after the readings. Data without times have the times \code{1:n}. For t
 names, they are those.}
 
 \item{h}{Whole number, or \code{NULL}: how many of the record's next times to forecast, in place of \code{step} or \code{times}.}
+
+\item{sites}{Data frame of other places, with the coordinates that the fit's \code{sites} have, or \code{NULL}. The answer then
+has a series for each row, named by any column of names. Give \code{times} for a map within the record.}
 
 \item{...}{Not used.}
 }

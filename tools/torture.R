@@ -10,7 +10,9 @@ exercise <- function() {
   in_blocks <- function(data) fmou(row_blocks(list(1:2, 3:5), function(rows) data[rows, ]), d = 2, center = TRUE)
   stopifnot(inherits(try(predict(`[[<-`(objects$fit, "rho", "%s%n")), silent = TRUE), "try-error"))
   extended <- lapply(c("matern", "var"), function(dynamics) fit.fmou(fmou(gappy, 2, dynamics = dynamics), M = 2))
+  placed <- fit.fmou(fmou(gappy, 1, sites = data.frame(x = seq_len(nrow(gappy)))))
   list(
+    predict(placed, sites = data.frame(x = 0.5)),
     lapply(extended, function(fit) list(augment(fit), vcov(fit), simulate(fit, seed = 1), autocovariance(fit))),
     simulate(objects$automatic, seed = 1), update(objects$automatic)$U,
     lapply(objects[c("dated_fit", "automatic")], function(fit) list(augment(fit), vcov(fit), tidy(fit, "loadings"))),

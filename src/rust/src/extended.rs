@@ -1,7 +1,7 @@
 //! Matern and autoregressive factors.
 
 use crate::arguments::Arguments;
-use crate::call::compute;
+use crate::call::{compute, compute_sized};
 use crate::model::{posterior_to_r, readings};
 use crate::results::{vector, ToR};
 use extendr_api::prelude::*;
@@ -63,7 +63,8 @@ fn with_evidence<R: Send>(
     let (timeline, noise) = (&timeline(arguments, times)?, arguments.number("sigma0_2")?);
     let (squares, count) = (arguments.number("squares")?, arguments.number("count")?);
     let [matrices, vectors] = [matrices, vectors].map(Panel::copy_of);
-    compute(arguments, |runtime| {
+    let states = arguments.optional("start", Arguments::matrix)?.map_or(3 * size, |start| start.nrows());
+    compute_sized(arguments, times.saturating_mul(4 * states.pow(3)), |runtime| {
         job(&factors, &Evidence { matrices, vectors, timeline, squares, count }, noise, runtime)
     })
 }

@@ -19,6 +19,7 @@ mod simulate;
 mod slip_geometry;
 mod slip_inversion;
 mod slip_smooth;
+mod space;
 
 use arguments::Arguments;
 use extendr_api::prelude::{extendr, extendr_module, List};
@@ -61,6 +62,11 @@ fn dispatch(routine: &str, arguments: &Arguments) -> Result<List> {
         "extended_likelihood" => extended::likelihood(arguments),
         "extended_lagged" => extended::lagged(arguments),
         "extended_draw" => extended::draw(arguments),
+        "field_likelihood" => space::likelihood(arguments),
+        "krige" => space::krige(arguments),
+        "site_order" => space::order(arguments),
+        "site_regressions" => space::regressions(arguments),
+        "site_posteriors" => space::site_posteriors(arguments),
         "dmd" => rivals::dmd(arguments),
         "lam_yao" => rivals::lam_yao(arguments),
         "autoregression" => rivals::autoregression(arguments),

@@ -21,6 +21,7 @@ mod quasi_newton;
 pub mod rivals;
 pub mod runtime;
 pub mod slip;
+pub mod space;
 #[cfg(test)]
 mod testing;
 

@@ -14,6 +14,9 @@ use faer::Mat;
 /// A rise in log-likelihood after which Newton's next step would add next to nothing.
 const CLEAR_RISE: f64 = 1.0;
 
+/// The sweeps over the pairs of loadings, which cost little beside the filters.
+const SWEEPS: usize = 3;
+
 /// Each factor's readings, and their weights at a noise variance of one. A single weight serves for all times.
 pub struct OwnReadings<'a> {
     evidence: &'a Evidence<'a>,
@@ -58,7 +61,7 @@ impl<'a> OwnReadings<'a> {
         let filters: Vec<_> =
             processes.iter().enumerate().map(|(l, own)| self.filter(l, own, noise.variance)).collect();
         let mut rotation = Mat::identity(processes.len(), processes.len());
-        noise.misfit -= noise.variance * rotate(&mut rotation, &mut self.values, &filters, runtime)?;
+        noise.misfit -= noise.variance * rotate(&mut rotation, &mut self.values, &filters, SWEEPS, runtime)?;
         Ok(rotation)
     }
 
@@ -74,7 +77,7 @@ impl<'a> OwnReadings<'a> {
             // In units of the noise variance, which is then found in closed form.
             own.process.variance /= noise.variance;
             let series = &self.values[l];
-            let rest = misfit - self.filter(l, own, 1.0).contrasts(series, series)[1];
+            let rest = misfit - self.filter(l, own, 1.0).squares(series);
             let loss = |terms: Terms| {
                 let misfit = rest + terms.squares;
                 -evidence.log_likelihood(terms.log_determinant, misfit, best_noise(misfit))

@@ -31,14 +31,10 @@ impl<const N: usize> Filter<N> {
         Self(steps)
     }
 
-    /// `[a' inv(C) a - b' inv(C) b, a' inv(C) b]`.
-    pub fn contrasts(&self, a: &[f64], b: &[f64]) -> [f64; 2] {
-        let (mut states, mut sums) = ([[0.0; N]; 2], [0.0; 2]);
-        for ((transition, Update { gain, precision, .. }), (&a, &b)) in self.0.iter().zip(a.iter().zip(b)) {
-            let (a, b) = (track(&mut states[0], transition, gain, a), track(&mut states[1], transition, gain, b));
-            sums = [sums[0] + (a * a - b * b) * precision, sums[1] + a * b * precision];
-        }
-        sums
+    /// `y' inv(C) y`.
+    pub fn squares(&self, series: &[f64]) -> f64 {
+        let (mut state, steps) = ([0.0; N], self.0.iter().zip(series));
+        steps.map(|((transition, own), &y)| track(&mut state, transition, &own.gain, y).powi(2) * own.precision).sum()
     }
 
     /// Replaces each row `y` by its standardised prediction errors, whose products are those of `y' inv(C) y`.

@@ -59,7 +59,7 @@ impl Problem<'_> {
             if turn == 1 {
                 groups = self.start::<N>(&series, group_size, outside, &bounds, runtime)?;
             } else if !self.shared {
-                rotate(&mut loadings, &mut series, &self.filters::<N>(&groups, runtime)?, runtime)?;
+                rotate(&mut loadings, &mut series, &self.filters::<N>(&groups, runtime)?, 1, runtime)?;
             }
             for (index, series) in series.chunks(group_size).enumerate() {
                 let others = groups.iter().enumerate().filter(|(other, _)| *other != index);

@@ -1,0 +1,66 @@
+# Places: what they gain and cost as the sites grow in number, and what meaningless ones lose.
+#   Rscript bench/sites.R [scattered] [grid] [shuffled]
+
+source("bench/common.R")
+library(fmou)
+options(fmou.threads = 1)
+
+rmse <- function(errors) sqrt(mean(errors^2))
+quiet_fit <- function(..., keep = TRUE) suppressMessages(fit.fmou(fmou(...), keep = keep))
+
+scored <- seq(5, 200, by = 10)
+
+# Three smooth patterns on the unit square under noise of variance one, which is added in place.
+draw_fields <- function(sites, n) {
+  patterns <- cbind(sin(5 * sites$x + 2 * sites$y), cos(9 * sites$y) * sites$x, exp(-30 * rowSums((sites - 0.4)^2)))
+  factors <- t(replicate(3, stats::arima.sim(list(ar = 0.9), n)))
+  output <- patterns %*% factors
+  for (t in seq_len(n)) {
+    output[, t] <- output[, t] + stats::rnorm(nrow(output))
+  }
+  list(output = output, truth = patterns %*% factors[, scored])
+}
+
+scale_row <- function(sites, side = NULL) {
+  data <- draw_fields(sites, 200)
+  plain <- rmse(fitted(quiet_fit(data$output, keep = FALSE), times = scored) - data$truth)
+  if (!is.null(side)) {
+    dim(data$output) <- c(side, side, 200)
+  }
+  run <- watch(seconds <- system.time(fit <- quiet_fit(data$output, sites = if (is.null(side)) sites)))
+  data.frame(
+    sites = nrow(sites), "processor, s" = sum(seconds[1:2]), "peak, MB" = run$peak,
+    RMSE = rmse(fit$mean_obs[, scored] - data$truth), "without places" = plain,
+    coverage = mean(fit$mean_obs_95lb[, scored] < data$truth & data$truth < fit$mean_obs_95ub[, scored]),
+    check.names = FALSE
+  )
+}
+
+scattered <- function() {
+  row <- function(k) scale_row(data.frame(x = stats::runif(k), y = stats::runif(k)))
+  do.call(rbind, lapply(c(200, 2000, 20000), row))
+}
+
+grid <- function() {
+  row <- function(side) scale_row(expand.grid(x = 1:side / side, y = 1:side / side), side)
+  do.call(rbind, lapply(c(316, 1000), row))
+}
+
+shuffled <- function() {
+  do.call(rbind, Map(k = c(20, 100, 300), n = c(200, 100, 50), d = c(5, 5, 3), function(k, n, d) {
+    ratios <- replicate(10, {
+      truth <- simulate_fmou(k, n, d)
+      error <- function(...) rmse(quiet_fit(truth$output, ...)$mean_obs - truth$mean_obs)
+      error(sites = data.frame(x = stats::runif(k), y = stats::runif(k))) / error()
+    })
+    data.frame(k, n, d, "RMSE over that without places" = mean(ratios), worst = max(ratios), check.names = FALSE)
+  }))
+}
+
+print_machine()
+tables <- list(scattered = scattered, grid = grid, shuffled = shuffled)
+for (name in if (length(commandArgs(TRUE)) > 0) commandArgs(TRUE) else names(tables)) {
+  set.seed(1)
+  print_table(tables[[name]]())
+  cat("\n")
+}
