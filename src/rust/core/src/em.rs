@@ -16,6 +16,10 @@ pub trait Step {
     /// One M step and the E step after it. With `measure`, gives the root mean square change in the fitted mean.
     fn step(&mut self, measure: bool, runtime: &Runtime) -> Result<Option<f64>>;
     fn objective(&self) -> Objective;
+    /// Whether the last step was left undone, for another stepper to take.
+    fn has_handed_over(&self) -> bool {
+        false
+    }
 }
 
 /// When to stop early.
@@ -50,7 +54,7 @@ pub fn iterate<S: Step>(
     resume(model, &mut trace, (max_iterations, stop), observe, runtime).map(|()| trace)
 }
 
-/// As [`iterate`], after the steps in `trace`. If a step fails, those before it are still there.
+/// As [`iterate`], after the steps in `trace`.
 pub fn resume<S: Step>(
     model: &mut S,
     trace: &mut Trace,
@@ -62,6 +66,9 @@ pub fn resume<S: Step>(
     for iteration in trace.objectives.len() + 1..=max_iterations {
         runtime.check()?;
         let change = model.step(matches!(stop, Stop::Change(_)), runtime)?;
+        if model.has_handed_over() {
+            break;
+        }
         let after = model.objective();
         if !after.value.is_finite() {
             return Err(Error::NotFinite);

@@ -46,6 +46,19 @@ pub struct Lanes<S: Simd> {
     values: S::f64s,
 }
 
+#[inline(always)]
+pub fn numbers<S: Simd>(vectors: &[Lanes<S>]) -> &[f64] {
+    const { assert!(size_of::<Lanes<S>>() == 8 * S::F64_LANES) };
+    // SAFETY: a vector is its doubles and nothing else.
+    unsafe { std::slice::from_raw_parts(vectors.as_ptr().cast(), vectors.len() * S::F64_LANES) }
+}
+
+#[inline(always)]
+pub fn numbers_mut<S: Simd>(vectors: &mut [Lanes<S>]) -> &mut [f64] {
+    // SAFETY: as above, and any doubles make a vector.
+    unsafe { std::slice::from_raw_parts_mut(vectors.as_mut_ptr().cast(), numbers(vectors).len()) }
+}
+
 impl<S: Simd> Lanes<S> {
     #[inline(always)]
     pub fn splat(simd: S, value: f64) -> Self {

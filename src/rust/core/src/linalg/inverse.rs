@@ -2,9 +2,9 @@
 //!
 //! A filter inverts one at every time. Up to 96 rows, this is 1.5 to 4 times as fast as faer's Cholesky.
 
-use super::squares::{numbers, numbers_mut, Part, Product};
+use super::padded::{Part, Product};
 use super::Panel;
-use crate::lanes::{apart, dispatch, Lanes};
+use crate::lanes::{apart, dispatch, numbers, numbers_mut, Lanes};
 use faer::linalg::solvers::DenseSolveCore;
 use faer::{Accum, MatMut, MatRef, Side};
 use pulp::{Simd, WithSimd};

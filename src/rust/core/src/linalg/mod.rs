@@ -12,6 +12,7 @@ mod masked;
 mod narrow;
 mod norms;
 pub mod packed;
+mod padded;
 mod pages;
 mod panel;
 mod polar;

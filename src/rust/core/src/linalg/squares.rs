@@ -2,14 +2,13 @@
 //! than its arithmetic.
 
 use super::inverse::invert_columns;
-use super::{multiply_here, packed};
-use crate::lanes::{apart, dispatch, Lanes};
-use faer::{Accum, MatMut, MatRef};
+use super::packed;
+pub use super::padded::{Part, Product};
+use crate::lanes::{dispatch, Lanes};
+pub use crate::lanes::{numbers, numbers_mut};
+use faer::{Accum, MatRef};
 use pulp::{Simd, WithSimd};
 use std::ops::Range;
-
-/// Beyond this depth, a product must be blocked for the cache.
-const SMALL: usize = 128;
 
 /// The size of a matrix. A column takes `HEIGHT` vectors, so that its loops unroll, or any number if that is zero.
 #[derive(Clone, Copy)]
@@ -88,19 +87,6 @@ impl<S: Simd, const HEIGHT: usize> Shape<S, HEIGHT> {
         let mut parts = room.chunks_exact_mut(length);
         std::array::from_fn(|_| Square { shape: self, inside, vectors: parts.next().expect("there is room") })
     }
-}
-
-#[inline(always)]
-pub fn numbers<S: Simd>(vectors: &[Lanes<S>]) -> &[f64] {
-    const { assert!(size_of::<Lanes<S>>() == 8 * S::F64_LANES) };
-    // SAFETY: a vector is its doubles and nothing else.
-    unsafe { std::slice::from_raw_parts(vectors.as_ptr().cast(), vectors.len() * S::F64_LANES) }
-}
-
-#[inline(always)]
-pub fn numbers_mut<S: Simd>(vectors: &mut [Lanes<S>]) -> &mut [f64] {
-    // SAFETY: as above, and any doubles make a vector.
-    unsafe { std::slice::from_raw_parts_mut(vectors.as_mut_ptr().cast(), numbers(vectors).len()) }
 }
 
 /// Its columns are filled up to whole vectors with zeros.
@@ -292,109 +278,5 @@ fn load_slowly(entries: &mut [f64], (size, stride): (usize, usize), mut values: 
         let first = if packed { j } else { 0 };
         column[first..size].copy_from_slice(&values[..size - first]);
         values = &values[size - first..];
-    }
-}
-
-/// The part of a product that is wanted. The rest is left meaningless.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Part {
-    Whole,
-    Lower,
-}
-
-/// `left * right`, where the columns of `left` and `result` are `height` vectors that start every `stride` doubles.
-pub struct Product<'a> {
-    pub result: &'a mut [f64],
-    pub left: &'a [f64],
-    pub right: MatRef<'a, f64>,
-    pub height: usize,
-    pub stride: usize,
-    pub part: Part,
-    pub mode: Accum,
-}
-
-impl Product<'_> {
-    #[inline(always)]
-    pub fn run<S: Simd>(mut self, simd: S) {
-        let ((depth, columns), rows) = (self.right.shape(), self.height * S::F64_LANES);
-        assert!(
-            rows <= self.stride && self.left.len() >= depth * self.stride && self.result.len() >= columns * self.stride
-        );
-        if depth > SMALL {
-            let result = MatMut::from_column_major_slice_with_stride_mut(self.result, rows, columns, self.stride);
-            let left = MatRef::from_column_major_slice_with_stride(self.left, rows, depth, self.stride);
-            return multiply_here(result, self.mode, left, self.right);
-        }
-        apart(
-            simd,
-            #[inline(always)]
-            || {
-                let mut v = 0;
-                while v < self.height {
-                    v += match self.height - v {
-                        1 => self.band::<S, 1, 4>(simd, v),
-                        2 | 4 => self.band::<S, 2, 4>(simd, v),
-                        _ => self.band::<S, 3, 3>(simd, v),
-                    };
-                }
-            },
-        );
-    }
-
-    /// Does `VECTORS` vectors of rows from the `first`, and says how many. The sums for `COLUMNS` must fit in registers.
-    #[inline(always)]
-    fn band<S: Simd, const VECTORS: usize, const COLUMNS: usize>(&mut self, simd: S, first: usize) -> usize {
-        let (top, mut column) = (first * S::F64_LANES, 0);
-        let end =
-            self.right.ncols().min(if self.part == Part::Lower { top + VECTORS * S::F64_LANES } else { usize::MAX });
-        while column + COLUMNS <= end {
-            self.tile::<S, VECTORS, COLUMNS>(simd, top, column);
-            column += COLUMNS;
-        }
-        if column + 2 <= end {
-            self.tile::<S, VECTORS, 2>(simd, top, column);
-            column += 2;
-        }
-        if column < end {
-            self.tile::<S, VECTORS, 1>(simd, top, column);
-        }
-        VECTORS
-    }
-
-    #[inline(always)]
-    #[allow(clippy::needless_range_loop)]
-    fn tile<S: Simd, const VECTORS: usize, const WIDTH: usize>(&mut self, simd: S, top: usize, column: usize) {
-        let (mut sums, stride) = ([[Lanes::splat(simd, 0.0); VECTORS]; WIDTH], self.stride);
-        let (mut left, mut right) = (self.left.as_ptr().wrapping_add(top), self.right.ptr_at(0, column));
-        let (result, down, across) = (self.result.as_mut_ptr(), self.right.row_stride(), self.right.col_stride());
-        // SAFETY: `run` checked the shapes, and `band` keeps within them.
-        unsafe {
-            let result = result.add(column * stride + top);
-            if self.mode == Accum::Add {
-                for j in 0..WIDTH {
-                    for v in 0..VECTORS {
-                        sums[j][v] = Lanes::read(simd, result.add(j * stride + v * S::F64_LANES));
-                    }
-                }
-            }
-            for _ in 0..self.right.nrows() {
-                let mut values = [Lanes::splat(simd, 0.0); VECTORS];
-                for v in 0..VECTORS {
-                    values[v] = Lanes::read(simd, left.add(v * S::F64_LANES));
-                }
-                for j in 0..WIDTH {
-                    let entry = Lanes::splat(simd, *right.offset(j as isize * across));
-                    for v in 0..VECTORS {
-                        sums[j][v] = values[v].mul_add(entry, sums[j][v]);
-                    }
-                }
-                (left, right) = (left.wrapping_add(stride), right.wrapping_offset(down));
-            }
-            for j in 0..WIDTH {
-                for v in 0..VECTORS {
-                    sums[j][v].write(result.add(j * stride + v * S::F64_LANES));
-                }
-            }
-        }
     }
 }

@@ -10,13 +10,13 @@ use super::rotation::Seats;
 use crate::dynamics::Limits;
 use crate::em::{Objective, Step};
 use crate::fmou::estimate::{resume, State};
-use crate::fmou::loadings::{inner_product, Drift, ILL_CONDITIONED};
+use crate::fmou::loadings::{inner_product, Drift};
 use crate::fmou::{History, Method, Model};
 use crate::kalman::condensed::{Condensed, Lags, Pairs, Smoothed};
 use crate::linalg::{product, Panel, Polar};
 use crate::runtime::Runtime;
 use crate::Result;
-use task::{longest_memory, TOO_DEAR};
+use task::longest_memory;
 
 /// The errors are found by subtraction, so they must be this share of the data's sum of squares.
 const LEAST_SHARE: f64 = 1e-4;
@@ -31,16 +31,11 @@ pub struct Progress {
 impl Task<'_> {
     /// Moves `progress` on, and says whether EM has ended. If not, the rest is quicker or more exact on the data themselves.
     pub fn run(self, model: &Model<'_>, progress: &mut Progress, limits: Limits, runtime: &Runtime) -> Result<bool> {
-        let outcome = Stepper::new(self, model, progress, limits, runtime).and_then(|mut stepper| {
-            let outcome = resume(&mut stepper, |stepper| &stepper.state, &mut progress.history, self.settings, runtime);
-            (progress.loadings, progress.state) =
-                if outcome.is_ok() { (stepper.loadings, stepper.state) } else { stepper.before };
-            outcome
-        });
-        match outcome {
-            Err(error) if error == TOO_DEAR || error == ILL_CONDITIONED => Ok(false),
-            outcome => outcome.map(|()| true),
-        }
+        let Some(mut stepper) = Stepper::new(self, model, progress, limits, runtime)? else { return Ok(false) };
+        resume(&mut stepper, |stepper| &stepper.state, &mut progress.history, self.settings, runtime)?;
+        let ended = !stepper.handed_over;
+        (progress.loadings, progress.state) = if ended { (stepper.loadings, stepper.state) } else { stepper.before };
+        Ok(ended)
     }
 }
 
@@ -66,6 +61,8 @@ struct Stepper<'a> {
     projected: Panel,
     smoothed: Smoothed,
     steps: usize,
+    /// Set once a new record would not pay, or the errors have lost their digits. Only `before` is then of use.
+    handed_over: bool,
 }
 
 impl<'a> Stepper<'a> {
@@ -75,9 +72,11 @@ impl<'a> Stepper<'a> {
         Progress { loadings, state, .. }: &Progress,
         limits: Limits,
         runtime: &Runtime,
-    ) -> Result<Self> {
+    ) -> Result<Option<Self>> {
         let mut lags = None;
-        let record = task.condense(&mut lags, &memories(state).collect::<Vec<_>>(), 0, runtime)?;
+        let Some(record) = task.condense(&mut lags, &memories(state).collect::<Vec<_>>(), 0, runtime)? else {
+            return Ok(None);
+        };
         let mut stepper = Self {
             task,
             state: state.clone(),
@@ -93,9 +92,10 @@ impl<'a> Stepper<'a> {
             smoothed: Smoothed::new(&record, task.count),
             record,
             steps: 0,
+            handed_over: false,
         };
         stepper.smooth(runtime)?;
-        Ok(stepper)
+        Ok((!stepper.handed_over).then_some(stepper))
     }
 
     /// Makes the record serve the present filters, and `with_earlier` those before the step. Says whether it has changed.
@@ -107,7 +107,11 @@ impl<'a> Stepper<'a> {
         if served && !(self.steps.is_power_of_two() && wasteful()) {
             return Ok(false);
         }
-        self.record = self.task.condense(&mut self.lags, &all().collect::<Vec<_>>(), self.steps, runtime)?;
+        let Some(record) = self.task.condense(&mut self.lags, &all().collect::<Vec<_>>(), self.steps, runtime)? else {
+            self.handed_over = true;
+            return Ok(false);
+        };
+        self.record = record;
         (self.smoothed, self.longest) = (Smoothed::new(&self.record, self.task.count), longest_memory(&self.lags));
         Ok(true)
     }
@@ -118,15 +122,15 @@ impl<'a> Stepper<'a> {
     }
 
     fn smooth(&mut self, runtime: &Runtime) -> Result<()> {
-        let (total, Self { state, record, projected, loadings, smoothed, .. }) = (self.total(), self);
+        if self.handed_over {
+            return Ok(());
+        }
+        let (total, Self { state, record, projected, loadings, smoothed, .. }) = (self.total(), &mut *self);
         record.project(projected, loadings, runtime)?;
         smoothed.smooth(record, [projected, loadings], &state.factors, state.noise_variance);
         state.set_likelihood(total - loadings.inner_product(&smoothed.cross), &smoothed.moments);
-        if state.squares >= LEAST_SHARE * total {
-            Ok(())
-        } else {
-            Err(ILL_CONDITIONED)
-        }
+        self.handed_over = state.squares.is_nan() || state.squares < LEAST_SHARE * total;
+        Ok(())
     }
 
     fn fit_dynamics(&mut self) {
@@ -137,6 +141,9 @@ impl<'a> Stepper<'a> {
         self.fit_dynamics();
         if self.cover(false, runtime)? {
             self.record.project(&mut self.projected, &self.loadings, runtime)?;
+        }
+        if self.handed_over {
+            return Ok(());
         }
         let State { factors, noise_variance, .. } = &self.state;
         let pairs = Pairs::new(&self.record, [&self.projected, &self.loadings], factors, *noise_variance);
@@ -188,6 +195,9 @@ impl Step for Stepper<'_> {
             self.rotate(&mut seats, runtime)?;
             self.seats = Some(seats);
         }
+        if self.handed_over {
+            return Ok(None);
+        }
         if measure {
             return self.measured_step(runtime).map(Some);
         }
@@ -198,5 +208,9 @@ impl Step for Stepper<'_> {
 
     fn objective(&self) -> Objective {
         self.state.log_likelihood()
+    }
+
+    fn has_handed_over(&self) -> bool {
+        self.handed_over
     }
 }

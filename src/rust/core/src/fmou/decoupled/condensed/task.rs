@@ -3,7 +3,7 @@
 use crate::fmou::{Method, Settings};
 use crate::kalman::condensed::{Condensed, Lags, Nodes};
 use crate::runtime::Runtime;
-use crate::{Error, Result};
+use crate::Result;
 use faer::MatRef;
 
 /// Within the reach, every smoother fades by this many powers of e.
@@ -12,8 +12,6 @@ const LEAST_REACH: usize = 64;
 const LEAST_NODES: usize = 12;
 /// Condensing may take as much memory as the data, or this much.
 const SPARE_DOUBLES: f64 = 6e6;
-/// The way out of EM when condensing no longer pays.
-pub const TOO_DEAR: Error = Error::Decomposition("spectrum");
 
 /// A fit that may be condensed.
 #[derive(Clone, Copy)]
@@ -61,14 +59,15 @@ impl Task<'_> {
         Nodes::covering(memories, (0.007 * (placing / stepping).sqrt()).clamp(0.02, 0.3))
     }
 
-    /// The record for filters with these `memories`, after so many `steps`. It takes longer `lags` where it must.
+    /// The record for filters with these `memories`, after so many `steps`, unless it would not pay. It takes longer
+    /// `lags` where it must.
     pub(super) fn condense(
         &self,
         lags: &mut Option<Lags>,
         memories: &[f64],
         steps: usize,
         runtime: &Runtime,
-    ) -> Result<Condensed> {
+    ) -> Result<Option<Condensed>> {
         let (needed, nodes) = (reach_for(memories), self.nodes(memories));
         let (reach, new) = match lags {
             Some(lags) if lags.reach() >= needed => (lags.reach(), false),
@@ -77,10 +76,10 @@ impl Task<'_> {
             _ => (needed, true),
         };
         if !self.pays((reach, new), nodes.count, steps) {
-            return Err(TOO_DEAR);
+            return Ok(None);
         }
         let kept = lags.take().filter(|_| !new);
-        lags.insert(kept.map_or_else(|| Lags::of(self.data, reach, runtime), Ok)?).at(nodes, runtime)
+        lags.insert(kept.map_or_else(|| Lags::of(self.data, reach, runtime), Ok)?).at(nodes, runtime).map(Some)
     }
 }
 

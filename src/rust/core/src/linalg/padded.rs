@@ -1,0 +1,113 @@
+//! A product inside a SIMD kernel, whose left factor has columns that are padded to whole vectors.
+
+use super::multiply_here;
+use crate::lanes::{apart, Lanes};
+use faer::{Accum, MatMut, MatRef};
+use pulp::Simd;
+
+/// Beyond this depth, a product must be blocked for the cache.
+const SMALL: usize = 128;
+
+/// The part of a product that is wanted. The rest is left meaningless.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Part {
+    Whole,
+    Lower,
+}
+
+/// `left * right`, where the columns of `left` and `result` are `height` vectors that start every `stride` doubles.
+pub struct Product<'a> {
+    pub result: &'a mut [f64],
+    pub left: &'a [f64],
+    pub right: MatRef<'a, f64>,
+    pub height: usize,
+    pub stride: usize,
+    pub part: Part,
+    pub mode: Accum,
+}
+
+impl Product<'_> {
+    #[inline(always)]
+    pub fn run<S: Simd>(mut self, simd: S) {
+        let ((depth, columns), rows) = (self.right.shape(), self.height * S::F64_LANES);
+        assert!(
+            rows <= self.stride && self.left.len() >= depth * self.stride && self.result.len() >= columns * self.stride
+        );
+        if depth > SMALL {
+            let result = MatMut::from_column_major_slice_with_stride_mut(self.result, rows, columns, self.stride);
+            let left = MatRef::from_column_major_slice_with_stride(self.left, rows, depth, self.stride);
+            return multiply_here(result, self.mode, left, self.right);
+        }
+        apart(
+            simd,
+            #[inline(always)]
+            || {
+                let mut v = 0;
+                while v < self.height {
+                    v += match self.height - v {
+                        1 => self.band::<S, 1, 4>(simd, v),
+                        2 | 4 => self.band::<S, 2, 4>(simd, v),
+                        _ => self.band::<S, 3, 3>(simd, v),
+                    };
+                }
+            },
+        );
+    }
+
+    /// Does `VECTORS` vectors of rows from the `first`, and says how many. The sums for `COLUMNS` must fit in registers.
+    #[inline(always)]
+    fn band<S: Simd, const VECTORS: usize, const COLUMNS: usize>(&mut self, simd: S, first: usize) -> usize {
+        let (top, mut column) = (first * S::F64_LANES, 0);
+        let end =
+            self.right.ncols().min(if self.part == Part::Lower { top + VECTORS * S::F64_LANES } else { usize::MAX });
+        while column + COLUMNS <= end {
+            self.tile::<S, VECTORS, COLUMNS>(simd, top, column);
+            column += COLUMNS;
+        }
+        if column + 2 <= end {
+            self.tile::<S, VECTORS, 2>(simd, top, column);
+            column += 2;
+        }
+        if column < end {
+            self.tile::<S, VECTORS, 1>(simd, top, column);
+        }
+        VECTORS
+    }
+
+    #[inline(always)]
+    #[allow(clippy::needless_range_loop)]
+    fn tile<S: Simd, const VECTORS: usize, const WIDTH: usize>(&mut self, simd: S, top: usize, column: usize) {
+        let (mut sums, stride) = ([[Lanes::splat(simd, 0.0); VECTORS]; WIDTH], self.stride);
+        let (mut left, mut right) = (self.left.as_ptr().wrapping_add(top), self.right.ptr_at(0, column));
+        let (result, down, across) = (self.result.as_mut_ptr(), self.right.row_stride(), self.right.col_stride());
+        // SAFETY: `run` checked the shapes, and `band` keeps within them.
+        unsafe {
+            let result = result.add(column * stride + top);
+            if self.mode == Accum::Add {
+                for j in 0..WIDTH {
+                    for v in 0..VECTORS {
+                        sums[j][v] = Lanes::read(simd, result.add(j * stride + v * S::F64_LANES));
+                    }
+                }
+            }
+            for _ in 0..self.right.nrows() {
+                let mut values = [Lanes::splat(simd, 0.0); VECTORS];
+                for v in 0..VECTORS {
+                    values[v] = Lanes::read(simd, left.add(v * S::F64_LANES));
+                }
+                for j in 0..WIDTH {
+                    let entry = Lanes::splat(simd, *right.offset(j as isize * across));
+                    for v in 0..VECTORS {
+                        sums[j][v] = values[v].mul_add(entry, sums[j][v]);
+                    }
+                }
+                (left, right) = (left.wrapping_add(stride), right.wrapping_offset(down));
+            }
+            for j in 0..WIDTH {
+                for v in 0..VECTORS {
+                    sums[j][v].write(result.add(j * stride + v * S::F64_LANES));
+                }
+            }
+        }
+    }
+}
