@@ -20,11 +20,3 @@ pub struct Moments {
     /// The sum of `log(Q(t) / noise variance)`.
     pub log_determinant: f64,
 }
-
-impl Moments {
-    /// With the parts that a later segment of the record adds.
-    pub(super) fn plus(self, later: &Self) -> Self {
-        let (last, inner) = (self.last + later.last, self.inner + later.inner);
-        Self { last, inner, steps: self.steps + later.steps, errors: self.errors + later.errors, ..self }
-    }
-}

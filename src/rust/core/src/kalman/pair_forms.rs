@@ -19,30 +19,17 @@ pub struct PairForms {
     pub cross: f64,
 }
 
-impl std::ops::AddAssign for PairForms {
-    fn add_assign(&mut self, other: Self) {
-        *self =
-            Self { own: self.own + other.own, swapped: self.swapped + other.swapped, cross: self.cross + other.cross };
-    }
-}
-
 /// The forms of row `l` of `series[0]` with row `l` of `series[1]`, for each `l` that has two filters.
 ///
-/// Both matrices must have rows enough to fill the last vector. The first `skip` times are read but not counted.
-pub fn pair_forms(
-    series: [MatRef<'_, f64>; 2],
-    filters: [&[Ou]; 2],
-    noise_variance: f64,
-    skip: usize,
-) -> Vec<PairForms> {
-    dispatch(PairFilter { series, filters, noise_variance, skip })
+/// Both matrices must have rows enough to fill the last vector.
+pub fn pair_forms(series: [MatRef<'_, f64>; 2], filters: [&[Ou]; 2], noise_variance: f64) -> Vec<PairForms> {
+    dispatch(PairFilter { series, filters, noise_variance })
 }
 
 struct PairFilter<'a> {
     series: [MatRef<'a, f64>; 2],
     filters: [&'a [Ou]; 2],
     noise_variance: f64,
-    skip: usize,
 }
 
 /// One filter run on both series.
@@ -110,14 +97,11 @@ impl WithSimd for PairFilter<'_> {
             let mut i = Run::new(simd, &self.filters[0][start..pairs], self.noise_variance);
             let mut j = Run::new(simd, &self.filters[1][start..pairs], self.noise_variance);
             let (mut settled, mut changing) = (0, true);
-            while settled < self.skip || (changing && settled < times) {
+            while changing && settled < times {
                 i.read(a.get(settled), b.get(settled));
                 j.read(a.get(settled), b.get(settled));
                 changing = i.filter.advance() | j.filter.advance();
                 settled += 1;
-                if settled == self.skip {
-                    [i.sums, j.sums] = [[Lanes::splat(simd, 0.0); 3]; 2];
-                }
             }
             let [i, j] = [i.finish(simd, a, b, settled..times), j.finish(simd, a, b, settled..times)];
             let (own, swapped) = ((i[0] + j[1]).to_array(), (i[1] + j[0]).to_array());
@@ -153,7 +137,7 @@ mod tests {
                 covariance.partial_piv_lu().inverse()
             };
             at_every_width(|| {
-                let forms = pair_forms([a.as_ref(), b.as_ref()], [&first, &second], 0.5, 0);
+                let forms = pair_forms([a.as_ref(), b.as_ref()], [&first, &second], 0.5);
                 assert_eq!(forms.len(), first.len());
                 for (l, forms) in forms.iter().enumerate() {
                     let (i, j, a, b) = (precision(&first[l]), precision(&second[l]), a.row(l), b.row(l));

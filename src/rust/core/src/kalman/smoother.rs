@@ -4,10 +4,9 @@
 
 use super::gain::Gain;
 use super::moments::Moments;
-use super::segments::{mean_beyond, smooth_later, Segments};
 use super::settled::{filter_settled, smooth_settled, BackStep};
 use crate::lanes::{dispatch, Lanes, Strip, StripMut, MAX_LANES};
-use crate::linalg::{column_blocks, row_blocks, Panel};
+use crate::linalg::{row_blocks, Panel};
 use crate::process::Ou;
 use crate::runtime::Runtime;
 use crate::Result;
@@ -23,23 +22,11 @@ pub fn smooth(
     runtime: &Runtime,
 ) -> Result<Vec<Moments>> {
     let times = readings.ncols();
-    if let Some(segments) = Segments::new(factors, noise_variance, times) {
-        let parts = runtime.map(column_blocks(means.padded_mut(), segments.length), |(start, means)| {
-            if start > 0 {
-                return Ok(smooth_later(readings.padded(), factors, noise_variance, segments.reach, start, means));
-            }
-            let readings = readings.padded().subcols(0, means.ncols() + segments.reach);
-            Ok(dispatch(Smoother { readings, factors, noise_variance, means, times }))
-        })?;
-        return Ok((0..factors.len())
-            .map(|l| parts[1..].iter().fold(parts[0][l], |sum, part| sum.plus(&part[l])))
-            .collect());
-    }
     let blocks = row_blocks(means.padded_mut(), task_height(times));
     let mut moments = runtime.map(blocks, |(start, means)| {
         let readings = readings.padded().subrows(start, means.nrows());
         let factors = &factors[start..factors.len().min(start + means.nrows())];
-        Ok(dispatch(Smoother { readings, factors, noise_variance, means, times }))
+        Ok(dispatch(Smoother { readings, factors, noise_variance, means }))
     })?;
     Ok(if moments.len() == 1 { moments.remove(0) } else { moments.concat() })
 }
@@ -49,14 +36,11 @@ pub fn task_height(times: usize) -> usize {
     (16_384 / times).max(1).next_multiple_of(MAX_LANES)
 }
 
-/// Smooths a record of `times`, or its first segment. Then `readings` go on beyond `means`, and the moments lack what
-/// the later means add.
 struct Smoother<'a> {
     readings: MatRef<'a, f64>,
     factors: &'a [Ou],
     noise_variance: f64,
     means: MatMut<'a, f64>,
-    times: usize,
 }
 
 impl WithSimd for Smoother<'_> {
@@ -64,7 +48,7 @@ impl WithSimd for Smoother<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) -> Vec<Moments> {
-        let (times, kept) = (self.times, self.means.ncols());
+        let times = self.means.ncols();
         let mut moments = vec![Moments::default(); self.factors.len()];
         let mut gains = Vec::with_capacity(times.min(256));
         let groups = self.factors.chunks(S::F64_LANES).zip(moments.chunks_mut(S::F64_LANES));
@@ -75,37 +59,29 @@ impl WithSimd for Smoother<'_> {
             for (moments, factor) in moments.iter_mut().zip(factors) {
                 moments.sign = factor.sign();
             }
-            let predicted = filter_forward(simd, &mut filter, readings, (kept, times), &mut means, &mut gains, moments);
-            let beyond = (kept < times).then(
-                #[inline(always)]
-                || {
-                    let after = Strip::new(simd, self.readings.split_at_col(kept).1, group * S::F64_LANES);
-                    mean_beyond(simd, filter, after, self.readings.ncols() - kept, predicted)
-                },
-            );
-            let end = End { kept, times, beyond };
-            smooth_backward(simd, &filter, &gains, self.noise_variance, end, &mut means, moments);
+            filter_forward(simd, &mut filter, readings, times, &mut means, &mut gains, moments);
+            smooth_backward(simd, &filter, &gains, self.noise_variance, times, &mut means, moments);
         }
         moments
     }
 }
 
-/// Writes the `kept` filtered means, and the gains up to the time they settle. Gives the next prediction.
+/// Writes the filtered means, and the gains up to the time they settle.
 #[inline(always)]
 fn filter_forward<S: Simd>(
     simd: S,
     filter: &mut Gain<S>,
     readings: Strip<'_, S>,
-    (kept, times): (usize, usize),
+    times: usize,
     means: &mut StripMut<'_, S>,
     gains: &mut Vec<Lanes<S>>,
     moments: &mut [Moments],
-) -> Lanes<S> {
+) {
     let (zero, one, large) = (Lanes::splat(simd, 0.0), Lanes::splat(simd, 1.0), Lanes::splat(simd, 1e100));
     // Logarithms are slow, so the determinant is kept as a product until it nears overflow.
     let (mut predicted, mut errors, mut determinant) = (zero, zero, one);
     gains.clear();
-    for t in 0..kept {
+    for t in 0..times {
         let error = readings.get(t) - predicted;
         let filtered = filter.gain.mul_add(error, predicted);
         means.set(t, filtered);
@@ -122,14 +98,12 @@ fn filter_forward<S: Simd>(
         }
     }
 
-    let [settled_errors, predicted] =
-        filter_settled(simd, *filter, readings, means.reborrow(), gains.len()..kept, predicted);
+    let [settled_errors, _] = filter_settled(simd, *filter, readings, means.reborrow(), gains.len()..times, predicted);
     add_logarithms(moments, determinant.to_array(), 1.0);
     add_logarithms(moments, filter.reading_variance.to_array(), (times - gains.len()) as f64);
     for (moments, errors) in moments.iter_mut().zip(settled_errors.mul_add(filter.precision, errors).to_array()) {
         moments.errors = errors;
     }
-    predicted
 }
 
 // Cold, so that the filter's loop is not compiled around the call.
@@ -141,14 +115,6 @@ fn add_logarithms(moments: &mut [Moments], values: [f64; MAX_LANES], multiple: f
     }
 }
 
-/// Where the way back starts.
-struct End<S: Simd> {
-    kept: usize,
-    times: usize,
-    /// The smoothed mean just after those kept, if the record goes on.
-    beyond: Option<Lanes<S>>,
-}
-
 /// Turns the filtered means into smoothed ones, and sums the moments.
 #[inline(always)]
 fn smooth_backward<S: Simd>(
@@ -156,21 +122,17 @@ fn smooth_backward<S: Simd>(
     filter: &Gain<S>,
     gains: &[Lanes<S>],
     noise_variance: f64,
-    End { kept, times, beyond }: End<S>,
+    times: usize,
     means: &mut StripMut<'_, S>,
     moments: &mut [Moments],
 ) {
     let minus_sign = Lanes::from_fn(simd, |lane| moments.get(lane).map_or(0.0, |moments| -moments.sign));
     let settled = gains.len() - 1;
-    let (last_mean, last_variance) = (means.get(kept - 1), gains[settled]);
-    let (end, after, last_mean) = match beyond {
-        Some(after) => (kept, after, Lanes::splat(simd, 0.0)),
-        None => (kept - 1, last_mean, last_mean),
-    };
+    let (last_mean, last_variance) = (means.get(times - 1), gains[settled]);
     // The squares and variances are summed over all times but the first.
     let back = BackStep::new(simd, filter, gains[settled]);
     let [mut mean, mut squares, mut steps] =
-        smooth_settled(simd, back, minus_sign, means.reborrow(), settled..end, after);
+        smooth_settled(simd, back, minus_sign, means.reborrow(), settled..times - 1, last_mean);
     let (mut variance, mut variances) = back.variance_after(simd, last_variance, times - 1 - settled);
     let one = Lanes::splat(simd, 1.0);
     let leak = minus_sign.mul_add(back.next, one);
@@ -252,28 +214,6 @@ mod tests {
             seed: u64,
         ) {
             at_every_width(|| check_against_dense(&factors, noise, times, seed));
-        }
-    }
-
-    #[test]
-    fn segments_give_what_one_run_does() {
-        let mut factors = [(0.9, 1.0), (-0.99, 0.1), (0.0, 2.0), (1.0 - 1e-9, 0.3), (0.5, 1e9)]
-            .map(|(correlation, variance)| Ou::stationary(correlation, variance));
-        factors[0].initial_variance = 1e-9;
-        for times in [8192, 9001, 12_290] {
-            assert!(Segments::new(&factors, 1.0, times).is_some());
-            at_every_width(|| {
-                let readings = Panel::copy_of(gaussian(5, times, 1).as_ref());
-                let [mut cut, mut whole] = [(); 2].map(|()| Panel::zeros(5, times));
-                let actual = smooth(&readings, &factors, 1.0, &mut cut, &Runtime::default()).unwrap();
-                let (readings, means) = (readings.padded(), whole.padded_mut());
-                let expected = dispatch(Smoother { readings, factors: &factors, noise_variance: 1.0, means, times });
-                assert_matrices_close(cut.view(), whole.view(), 1e-14);
-                let sums = |m: &Moments| [m.first, m.last, m.inner, m.steps, m.variance, m.errors, m.log_determinant];
-                for (actual, expected) in actual.iter().flat_map(sums).zip(expected.iter().flat_map(sums)) {
-                    assert_close(actual, expected, 1e-12);
-                }
-            });
         }
     }
 

@@ -1,6 +1,6 @@
 //! The Fourier transforms of the rows of a matrix. Each has a SIMD lane, so unlike a library's they need no transposition.
 
-use super::{product, row_blocks, Panel};
+use super::{row_blocks, Panel};
 use crate::lanes::{dispatch, Lanes};
 use crate::runtime::Runtime;
 use crate::Result;
@@ -8,8 +8,6 @@ use faer::{Mat, MatRef};
 use pulp::{Simd, WithSimd};
 use std::f64::consts::TAU;
 
-/// Up to this many, a plain product is quicker than a transform.
-const FEW_WAVES: usize = 128;
 /// The rows that are transformed together.
 const HEIGHT: usize = 16;
 
@@ -21,10 +19,6 @@ pub fn turns(length: usize) -> Vec<(f64, f64)> {
 /// For each row and each of the first `count` waves `j`, the sum of `row[i] * cos(2 pi i j / length)`.
 pub fn cosine_sums(rows: MatRef<'_, f64>, turns: &[(f64, f64)], count: usize, runtime: &Runtime) -> Result<Mat<f64>> {
     let length = turns.len();
-    if count <= FEW_WAVES {
-        let waves = Mat::from_fn(rows.ncols(), count, |i, j| turns[(i * j) & (length - 1)].1);
-        return product(rows, waves.as_ref(), runtime);
-    }
     let mut sums = Mat::zeros(rows.nrows(), count);
     runtime.map(
         row_blocks(sums.as_mut(), (65_536 / length).next_multiple_of(HEIGHT).max(HEIGHT)),

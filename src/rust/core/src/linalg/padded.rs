@@ -1,12 +1,29 @@
-//! A product inside a SIMD kernel, whose left factor has columns that are padded to whole vectors.
+//! Products whose left factor has columns that are padded to whole vectors. They are for loops so tight that faer's
+//! setting up would show.
 
-use super::multiply_here;
-use crate::lanes::{apart, Lanes};
+use super::{multiply, multiply_here, Panel};
+use crate::lanes::{apart, dispatch, Lanes};
+use crate::runtime::Runtime;
+use crate::Result;
 use faer::{Accum, MatMut, MatRef};
-use pulp::Simd;
+use pulp::{Simd, WithSimd};
 
 /// Beyond this depth, a product must be blocked for the cache.
 const SMALL: usize = 128;
+/// With more multiplications, faer's blocking and a second thread pay.
+const MOST_WORK: usize = 800_000;
+
+/// Sets `result` to `long * weights`.
+pub fn combine_columns(result: &mut Panel, long: &Panel, weights: MatRef<'_, f64>, runtime: &Runtime) -> Result<()> {
+    assert!(result.nrows() == long.nrows() && weights.shape() == (long.ncols(), result.ncols()));
+    if long.nrows() * long.ncols() * result.ncols() > MOST_WORK {
+        return multiply(result.view_mut(), long.view(), weights, runtime);
+    }
+    let (height, (left, stride)) = (long.nrows().div_ceil(crate::lanes::width()), long.entries());
+    let result = result.entries_mut().0;
+    dispatch(Product { result, left, right: weights, height, stride, part: Part::Whole, mode: Accum::Replace });
+    Ok(())
+}
 
 /// The part of a product that is wanted. The rest is left meaningless.
 #[derive(Clone, Copy, PartialEq)]
@@ -24,6 +41,15 @@ pub struct Product<'a> {
     pub stride: usize,
     pub part: Part,
     pub mode: Accum,
+}
+
+impl WithSimd for Product<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        self.run(simd)
+    }
 }
 
 impl Product<'_> {
@@ -108,6 +134,27 @@ impl Product<'_> {
                     sums[j][v].write(result.add(j * stride + v * S::F64_LANES));
                 }
             }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{assert_matrices_close, at_every_width, gaussian, seeded};
+    use proptest::prelude::*;
+
+    proptest! {
+        #![proptest_config(seeded(150))]
+
+        #[test]
+        fn it_agrees_with_faer(rows in 2..70usize, columns in 2..14usize, few in 1..17usize) {
+            at_every_width(|| {
+                let (long, weights) = (Panel::copy_of(gaussian(rows, columns, 1).as_ref()), gaussian(few, columns, 2));
+                let mut actual = Panel::copy_of(gaussian(rows, few, 3).as_ref());
+                combine_columns(&mut actual, &long, weights.transpose(), &Runtime::default()).unwrap();
+                assert_matrices_close(actual.padded(), (long.padded() * weights.transpose()).as_ref(), 1e-14);
+            });
         }
     }
 }

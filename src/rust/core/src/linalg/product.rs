@@ -1,6 +1,5 @@
 //! Matrix products, cut into tasks by their shape.
 
-use super::skinny;
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::linalg::matmul::matmul;
@@ -56,11 +55,7 @@ pub fn multiply(
 
 /// One product, on this thread.
 pub fn multiply_here(result: MatMut<'_, f64>, mode: Accum, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
-    if skinny::suits(result.as_ref(), left, right) {
-        skinny::multiply(result, mode == Accum::Add, left, right);
-    } else {
-        matmul(result, mode, left, right, 1.0, Par::Seq);
-    }
+    matmul(result, mode, left, right, 1.0, Par::Seq);
 }
 
 /// `left * right`.

@@ -8,9 +8,9 @@
 
 use crate::dynamics::best_angle;
 use crate::kalman::condensed::Pairs;
-use crate::kalman::{pair_forms, PairForms, Segments};
+use crate::kalman::pair_forms;
 use crate::lanes::{dispatch, width, Lanes, StripMut, MAX_LANES};
-use crate::linalg::{column_blocks, row_blocks, Panel};
+use crate::linalg::{row_blocks, Panel};
 use crate::process::Ou;
 use crate::runtime::Runtime;
 use crate::Result;
@@ -120,10 +120,7 @@ impl Rotations {
         let (even, odd) = (self.even.padded_mut(), self.odd.padded_mut());
         let (left, right) = if first_seat == 0 { (even, odd) } else { (odd, even.split_at_row_mut(1).1) };
         let (firsts, seconds): (Vec<_>, Vec<_>) = pairs.iter().map(|&[a, b]| (factors[a], factors[b])).unzip();
-        match Segments::new(factors, noise_variance, left.ncols()) {
-            Some(segments) => rotate_by_segments([left, right], [&firsts, &seconds], noise_variance, segments, runtime),
-            None => rotate_by_pairs([left, right], [&firsts, &seconds], noise_variance, runtime),
-        }
+        rotate_by_pairs([left, right], [&firsts, &seconds], noise_variance, runtime)
     }
 }
 
@@ -137,35 +134,8 @@ fn rotate_by_pairs(
     let blocks = row_blocks(left, height).into_iter().zip(row_blocks(right, height));
     let tasks = blocks.zip(firsts.chunks(height).zip(seconds.chunks(height))).collect();
     runtime.map(tasks, |(((_, left), (_, right)), (firsts, seconds))| {
-        let forms = pair_forms([left.as_ref(), right.as_ref()], [firsts, seconds], noise_variance, 0);
+        let forms = pair_forms([left.as_ref(), right.as_ref()], [firsts, seconds], noise_variance);
         let angles: Vec<(f64, f64)> = forms.iter().map(best_angle).collect();
-        dispatch(RotateAndSwap { left, right, angles: &angles });
-        Ok(())
-    })?;
-    Ok(())
-}
-
-fn rotate_by_segments(
-    [left, right]: [MatMut<'_, f64>; 2],
-    filters: [&[Ou]; 2],
-    noise_variance: f64,
-    Segments { length, reach }: Segments,
-    runtime: &Runtime,
-) -> Result<()> {
-    let times = left.ncols();
-    let parts = runtime.map((0..times).step_by(length).collect(), |start| {
-        let skip = reach.min(start);
-        let windows =
-            [left.as_ref(), right.as_ref()].map(|side| side.subcols(start - skip, skip + length.min(times - start)));
-        Ok(pair_forms(windows, filters, noise_variance, skip))
-    })?;
-    let mut forms = vec![PairForms::default(); filters[0].len()];
-    for part in parts {
-        forms.iter_mut().zip(part).for_each(|(sum, part)| *sum += part);
-    }
-    let angles: Vec<(f64, f64)> = forms.iter().map(best_angle).collect();
-    let tasks = column_blocks(left, length).into_iter().zip(column_blocks(right, length)).collect();
-    runtime.map(tasks, |((_, left), (_, right))| {
         dispatch(RotateAndSwap { left, right, angles: &angles });
         Ok(())
     })?;
@@ -217,18 +187,6 @@ mod tests {
     fn errors(projected: &Panel, factors: &[Ou]) -> f64 {
         let moments = smooth(projected, factors, 1.0, &mut projected.clone(), &Runtime::default()).unwrap();
         moments.iter().map(|moments| moments.errors).sum()
-    }
-
-    #[test]
-    fn segments_rotate_as_the_whole_record_does() {
-        let filters = [[0.9, -0.5, 0.2], [0.3, 0.99, 0.7]].map(|side| side.map(|rho| Ou::stationary(rho, 1.0)));
-        let (filters, runtime) = ([&filters[0][..], &filters[1][..]], Runtime::default());
-        let [mut a, mut b, mut c, mut d] = [1, 2, 1, 2].map(|seed| Panel::copy_of(gaussian(3, 9001, seed).as_ref()));
-        let segments = Segments::new(&filters.concat(), 1.0, 9001).unwrap();
-        rotate_by_segments([a.padded_mut(), b.padded_mut()], filters, 1.0, segments, &runtime).unwrap();
-        rotate_by_pairs([c.padded_mut(), d.padded_mut()], filters, 1.0, &runtime).unwrap();
-        assert_matrices_close(a.view(), c.view(), 1e-11);
-        assert_matrices_close(b.view(), d.view(), 1e-11);
     }
 
     fn swept(rows: &Mat<f64>, factors: &[Ou]) -> Panel {
