@@ -53,3 +53,18 @@ test_that("data with gaps and no noise, or no signal, still fit", {
   expect_close(quiet_fit(fmou(replace(exact, gaps, NA), d = 2))$mean_obs, exact, 1e-4)
   expect_lt(max(abs(quiet_fit(fmou(replace(0 * exact, gaps, NA), d = 2))$mean_obs)), 1e-8)
 })
+
+test_that("a faint factor among very many series is found, with levels or without", {
+  withr::local_seed(4)
+  paths <- rbind(cumsum(rnorm(40)), 0.1 * rnorm(40))
+  truth <- matrix(rnorm(6000), 3000) %*% paths
+  output <- replace(truth + rnorm(120000), runif(120000) < 0.2, NA)
+  for (model in list(fmou(output, d = 2), fmou(output + rnorm(3000), d = 2, center = TRUE))) {
+    fit <- quiet_fit(model)
+    exact <- from_rough_start(model)
+    expect_lt(fit$num_iterations, exact$num_iterations / 3)
+    expect_gt(c(logLik(fit)), c(logLik(exact)) - 0.1)
+    expect_lt(max(abs(fit$mean_obs - exact$mean_obs)), 0.03)
+    expect_identical(withr::with_options(list(fmou.threads = 1), quiet_fit(model))$U, fit$U)
+  }
+})

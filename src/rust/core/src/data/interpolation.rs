@@ -12,7 +12,7 @@ impl Readings<'_> {
     /// Beyond its ends a series fades to its mean.
     pub fn interpolated(&self, summary: &Summary, rows: Range<usize>, runtime: &Runtime) -> Result<Panel> {
         let mut rough = Panel::zeros(rows.len(), self.times());
-        let height = rows.len().div_ceil(4).clamp(1, 256).next_multiple_of(16);
+        let height = rows.len().div_ceil(4).clamp(1, 1024).next_multiple_of(16);
         runtime.map(row_blocks(rough.view_mut(), height), |(start, block)| {
             self.interpolate(summary, rows.start + start, block, runtime)
         })?;

@@ -23,6 +23,7 @@ mod posterior;
 mod refilled;
 mod running;
 mod shares;
+mod shifted;
 mod simulate;
 mod start;
 mod strength;

@@ -1,7 +1,7 @@
 //! Each factor's share of the sum of squares of readings with gaps.
 
 use super::LoadingMatrix;
-use crate::linalg::product;
+use crate::linalg::{product, tile_shape};
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::{Mat, MatRef};
@@ -19,12 +19,20 @@ pub fn sums(
     runtime: &Runtime,
 ) -> Result<Mat<f64>> {
     let ((series, times), count) = (values.shape(), means.nrows());
+    let total =
+        |parts: Vec<Mat<f64>>| parts.into_iter().fold(Mat::<f64>::zeros(count + 2, 1), |total, part| total + part);
+    if let LoadingMatrix::Dense(dense) = loadings {
+        let (height, width) = tile_shape(series);
+        let corners = (0..times).step_by(width).flat_map(|t| (0..series).step_by(height).map(move |i| (i, t)));
+        let sums = |(i, t): (usize, usize)| {
+            let (height, width) = (height.min(series - i), width.min(times - t));
+            let (tile, levels) = (values.submatrix(i, t, height, width), levels.map(|levels| &levels[i..]));
+            dense_sums(tile, dense.subrows(i, height), levels, means.subcols(t, width), runtime)
+        };
+        return runtime.map(corners.collect(), sums).map(total);
+    }
     let width = TASK.div_ceil(series).max(times / 64);
     let parts = runtime.map((0..times).step_by(width).collect(), |first| {
-        if let LoadingMatrix::Dense(dense) = loadings {
-            let width = width.min(times - first);
-            return dense_sums(values.subcols(first, width), dense, levels, means.subcols(first, width), runtime);
-        }
         let (mut sums, mut signal) = (Mat::<f64>::zeros(count + 2, 1), vec![0.0; series]);
         for t in first..times.min(first + width) {
             runtime.check()?;
@@ -41,7 +49,7 @@ pub fn sums(
         }
         Ok(sums)
     })?;
-    Ok(parts.into_iter().fold(Mat::<f64>::zeros(count + 2, 1), |total, part| total + part))
+    Ok(total(parts))
 }
 
 /// The same through products.
@@ -57,9 +65,9 @@ fn dense_sums(
     for (mut signal, values) in signal.col_iter_mut().zip(values.col_iter()) {
         let (mut fitted, mut total) = (0.0, 0.0);
         for (i, (signal, value)) in signal.as_mut().iter_mut().zip(values.iter()).enumerate() {
-            let (present, value) =
-                if value.is_nan() { (0.0, 0.0) } else { (1.0, value - levels.map_or(0.0, |all| all[i])) };
-            (fitted, total) = (fitted + present * *signal * *signal, total + value * value);
+            // Without a branch, which scattered gaps would defeat.
+            let (present, value) = (f64::from(u8::from(!value.is_nan())), value - levels.map_or(0.0, |all| all[i]));
+            (fitted, total) = (fitted + present * *signal * *signal, total + (value * value).max(0.0));
             *signal = present;
         }
         sums[(count, 0)] += fitted;
