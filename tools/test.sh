@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Builds the release and checks it as CRAN would, runs the Rust tests, testthat and the linters, and ends with totals.
+# Builds the release and checks it as CRAN would, runs the Rust tests, testthat, the bridge under gctorture() and the
+# linters, and ends with totals.
 #
 # FMOU_SHARED names the folder of reference files; the default is ../shared. Without it those tests skip, except in CI.
 set -euo pipefail
@@ -31,26 +32,38 @@ step() {
   rm "$log"
 }
 
-# The release's own crates, so that they are compiled once.
-bundled_cargo() { CARGO_HOME="$FMOU_TARGET_DIR/bundled" cargo "$@"; }
 manifest=(--manifest-path src/rust/Cargo.toml)
+
+# With the release's own crates and features, only the tests are left to compile.
+rust_tests() {
+  CARGO_HOME="$FMOU_TARGET_DIR/bundled" cargo test --quiet --release --locked --no-fail-fast "${manifest[@]}" \
+    --workspace --no-default-features --features fmou/avx512
+}
+
+# These need no build, and use a core that the release often leaves idle.
+{
+  step "rooms" Rscript tools/check-rooms.R
+  step "configure" tools/test-configure.sh
+  step "rustfmt" cargo fmt "${manifest[@]}" --all --check
+  step "clippy" nice cargo clippy --quiet --locked "${manifest[@]}" --workspace --all-targets -- -D warnings
+} &
 
 echo "Building fmou. The first build takes a few minutes."
 step "release" tools/release.sh .build/release
 step "install" R CMD INSTALL --library=.build/library .build/release/fmou_*.tar.gz
 
-# Two lanes, since most of these use one core.
+# Most of these use one core, so they run side by side. R CMD check needs cargo's folder before the Rust tests lock it.
+step "R CMD check" tools/check-tarball.sh .build/release/fmou_*.tar.gz .build/release &
 {
-  step "R CMD check" tools/check-tarball.sh .build/release/fmou_*.tar.gz .build/release
-  step "testthat" Rscript tools/testthat.R
+  step "help pages" Rscript tools/check-manual.R
+  step "Rust tests" rust_tests
 } &
-step "lintr" Rscript tools/lint.R
-step "rooms" Rscript tools/check-rooms.R
-step "help pages" Rscript tools/check-manual.R
-step "configure" tools/test-configure.sh
-step "rustfmt" cargo fmt "${manifest[@]}" --all --check
-step "clippy" bundled_cargo clippy --quiet --locked "${manifest[@]}" --workspace --all-targets -- -D warnings
-step "Rust tests" bundled_cargo test --quiet --release --locked --no-fail-fast "${manifest[@]}" --package fmou-core
-wait $!
+{
+  step "lintr" Rscript tools/lint.R
+  step "gctorture" Rscript tools/torture.R
+} &
+# In the foreground, since R may ignore Ctrl-C in the background.
+step "testthat" Rscript tools/testthat.R
+wait
 
 awk '{ p += $1; f += $2; s += $3 } END { print p " passed, " f " failed, " s " skipped"; exit f > 0 }' .build/totals
