@@ -23,3 +23,10 @@ table <- do.call(rbind, lapply(split(sizes, seq_len(nrow(sizes))), function(size
 print_machine()
 print_table(table)
 cat("\nGeometric means:", format(exp(colMeans(log(table[5:6]))), digits = 3), "\n")
+
+# Very many series, a fifth missing and little noise, without the means and their bounds.
+set.seed(1)
+complete <- simulate_fmou(100000, 200, 10, 0.01)$output
+outputs <- list(complete = complete, gaps = replace(complete, runif(length(complete)) < 0.2, NA))
+seconds <- race(lapply(outputs, function(output) timer(function() fit.fmou(fmou(output, d = 10), keep = FALSE))), 3)
+cat(sprintf("100,000 x 200: %.2f s with gaps, %.1f times the complete fit.\n", seconds[2], seconds[2] / seconds[1]))
