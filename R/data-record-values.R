@@ -28,8 +28,8 @@ refuse_text <- function(values, name, place) {
 text_cure <- function(text) {
   if (grepl("^([<>]=? ?[-+.0-9A-Za-z]|(N[.]?D[.]?|BDL|B?LO[DQ]|BQL)$)", text, ignore.case = TRUE)) {
     paste(
-      "That looks like a reading beyond a detection limit, which this model cannot take. As a gap it would bias the",
-      "fit: put a number in its place, such as half of a lower limit."
+      "That looks like a reading beyond a detection limit. auto_fmou() takes one that is written as \"<0.5\", with its",
+      "limit. Elsewhere put a number in its place, such as half of a lower limit, since a gap would bias the fit."
     )
   } else if (grepl("^[-+]?[1-9][0-9]{0,2}([, '][0-9]{3})+([.][0-9]+)?$", text)) {
     paste0(

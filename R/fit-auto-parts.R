@@ -3,13 +3,27 @@
 # Constant series, and those with one reading or none, take no part in the fit.
 is_modelled <- function(fit) fit$scale > 0 & fit$internal$counts > 1
 
-# For the series in `rows`: the `shared`, `known` and `own` parts of the signal, with a column for each time.
-auto_parts <- function(fit, rows) {
-  coefficients <- fit$internal$parameters$coefficients[, rows, drop = FALSE]
-  columns <- auto_known(fit, trusted_data(fit))
-  shared <- fit$U[rows, , drop = FALSE] %*% fit$post_z_mean
-  known <- crossprod(coefficients[fit$d + seq_len(nrow(columns)), , drop = FALSE], columns)
-  list(shared = shared, known = known, own = fit$internal$signal$mean[rows, , drop = FALSE] - shared - known)
+# The means of each of the `groups` of components, as lists of k by n matrices: those of the `shared` parts, and those
+# of the series' `own`. `groups` is a factor with an element for each component.
+grouped_means <- function(fit, groups) {
+  times <- seq_len(ncol(fit$output))
+  starts <- stats::setNames(length(times) * (seq_len(nlevels(groups)) - 1), levels(groups))
+  parts <- with_model(core_panel_parts, fit, trusted_data(fit), groups = as.double(groups), count = nlevels(groups))
+  lapply(parts, function(means) {
+    lapply(starts, function(start) means[, start + times, drop = FALSE])
+  })
+}
+
+fit_components <- function(fit) component_table(fit$internal$model, fit$internal$seasons)
+
+# The parts that add up to the signal, of those that the model has: `level`, `trend`, `jumps`, `seasons`, `cycles`
+# and `regressors`, and what else is `shared` and is each series' `own`.
+auto_parts <- function(fit) {
+  parts <- factor(fit_components(fit)$part, c("level", "trend", "jumps", "seasons", "cycles", "regressors", "wander"))
+  parts <- factor(parts, union(levels(droplevels(parts)), "wander"))
+  means <- grouped_means(fit, parts)
+  named <- setdiff(levels(parts), "wander")
+  c(Map(`+`, means$shared[named], means$own[named]), list(shared = means$shared$wander, own = means$own$wander))
 }
 
 # Each factor's share of the variance. Slow factors can happen to move together, so the shares are scaled to their sum.
@@ -18,15 +32,3 @@ factor_shares <- function(fit) {
   products <- crossprod(fit$U) * tcrossprod(paths) / (ncol(paths) * sum(is_modelled(fit)))
   diag(products) / sum(diag(products)) * min(sum(products), 1)
 }
-
-# Standard errors read the model only through the next two.
-
-# The variance of each loading, as a coefficient in its series' regression on the factors: k by d.
-auto_regression_variances <- function(fit) {
-  triangles <- fit$internal$parameters$covariances
-  size <- (sqrt(8 * nrow(triangles) + 1) - 1) / 2
-  t(triangles[cumsum(c(1, size:1))[seq_len(fit$d)], , drop = FALSE])
-}
-
-# The correlation of each series' own part over a typical step.
-own_step_correlations <- function(fit) fit$internal$parameters$own[1, ]

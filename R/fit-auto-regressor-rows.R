@@ -137,6 +137,6 @@ check_repeated_rows <- function(table, places, layout, positions) {
 refuse_differing <- function(when) {
   abort(
     "`xreg` differs between series at ", when,
-    ", but all the series share its values. Give each series' regressor a column of its own."
+    ". For a regressor that differs by series, give a long data frame as `output` and name its column in `xreg`."
   )
 }

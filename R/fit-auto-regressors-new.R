@@ -29,11 +29,15 @@ doubt_known_times <- function(fit, values, known) {
   }
 }
 
-# Their `values` at the times of new data with this `layout`, and their `further` values at `targets`.
-new_regressors <- function(fit, layout, targets, xreg, what = "each time of `newdata`") {
+# Their `values` at the times of new data with this `layout`, and their `further` values at `targets`. Those that
+# differ by series may be columns of the new data's own `table`.
+new_regressors <- function(fit, layout, targets, xreg, what = "each time of `newdata`", table = NULL) {
   regressors <- fit$internal$regressors
   if (is.null(regressors)) {
     return(NULL)
+  }
+  if (has_owned_regressors(fit)) {
+    return(new_owned_regressors(fit, layout$positions, targets, xreg, what, table))
   }
   xreg <- in_regressor_units(regressors, xreg)
   table <- dated_regressors(xreg, fit$internal$layout, c(layout$positions, targets), names(regressors$columns))
@@ -44,18 +48,36 @@ new_regressors <- function(fit, layout, targets, xreg, what = "each time of `new
     table <- regressors_in_order(regressors, xreg, length(own) + length(targets), what)
   }
   given <- values_like(regressors, table)
-  values <- if (by_time) given[, own, drop = FALSE] else at_record_times(given[, own, drop = FALSE], layout)
-  further <- given[, -own, drop = FALSE]
+  values <- if (by_time) given[, own, drop = FALSE] else spread_regressors(given[, own, drop = FALSE], layout)
+  if (nrow(values) > nrow(given)) {
+    abort("`xreg` differs between series, but in the fit all the series share it. Give one value for each time.")
+  }
+  given <- filled_regressors(cbind(values, given[, -own, drop = FALSE]), c(layout$positions, targets))
+  values <- given[, seq_along(layout$positions), drop = FALSE]
+  further <- given[, -seq_along(layout$positions), drop = FALSE]
   doubt_known_times(fit, further, values[, match(targets, layout$positions), drop = FALSE])
   list(values = values, further = further)
+}
+
+new_owned_regressors <- function(fit, positions, targets, xreg, what, table) {
+  own <- if (all(names(fit$internal$regressors$columns) %in% names(table))) table else xreg
+  later <- if (is.null(xreg)) table else xreg
+  list(
+    values = further_regressors(fit, own, positions, what),
+    further = if (length(targets) > 0) further_regressors(fit, later, targets, "each time to predict")
+  )
 }
 
 # Their values at `positions`. `what` says which times those are.
 further_regressors <- function(fit, xreg, positions, what) {
   regressors <- fit$internal$regressors
   xreg <- in_regressor_units(regressors, xreg)
+  if (has_owned_regressors(fit)) {
+    return(filled_regressors(owned_regressors(fit, xreg, positions, what), positions))
+  }
   table <- dated_regressors(xreg, fit$internal$layout, positions, names(regressors$columns))
-  values_like(regressors, if (is.null(table)) regressors_in_order(regressors, xreg, length(positions), what) else table)
+  table <- if (is.null(table)) regressors_in_order(regressors, xreg, length(positions), what) else table
+  filled_regressors(values_like(regressors, table), positions)
 }
 
 in_regressor_units <- function(regressors, xreg) {
@@ -75,40 +97,11 @@ regressors_in_order <- function(regressors, xreg, count, what) {
   regressor_table(xreg, count)
 }
 
-# The values in `table`, read as a fit's `regressors` were.
-values_like <- function(regressors, table) {
-  names <- names(regressors$columns)
-  if (!attr(table, "named") && length(table) == length(names)) {
-    names(table) <- names
-  }
-  if (!all(names %in% names(table))) {
-    abort("`xreg` has no column ", quoted(setdiff(names, names(table))[1]), ". Give the columns that the fit had.")
-  }
-  for (name in names(regressors$kinds)[lengths(regressors$columns) == 0]) {
-    table[[name]] <- column_like(table[[name]], regressors$kinds[[name]], regressor_label(name))
-  }
-  values <- regressor_values(table[names], regressors$columns)
-  check_regressor_codes(values, regressors$values)
-  values
-}
-
-# Days, seconds and years are all just numbers inside, so a column must be brought to the `kind` that the fit had.
-column_like <- function(column, kind, label) {
-  if (on_calendar(kind) && (on_calendar(column) || inherits(column, "POSIXlt") || is_date_text(column))) {
-    return(conform_times(list(template = kind), column, label))
-  }
-  if (is_time_class(kind) != is_time_class(column) || on_calendar(kind) != on_calendar(column)) {
-    had <- if (is_time_class(kind)) paste("the class", quoted(class(kind)[1])) else "plain numbers"
-    abort(label, " is ", describe(column), ", but the fit had ", had, ". Give the same class.")
-  }
-  column
-}
-
 # How many times a forecast with `xreg` is for: its rows, or those after the record if it has times.
 regressor_horizon <- function(fit, xreg) {
   layout <- fit$internal$layout
   own <- if (!is.null(layout$times)) regressor_times(xreg, layout, names(fit$internal$regressors$columns))
   places <- if (!is.null(own)) regressor_places(own$times, layout, future_positions(layout, 0))
   later <- sum(unique(places$given) > places$wanted, na.rm = TRUE)
-  if (later > 0) later else NROW(xreg)
+  if (later > 0) later else NROW(xreg) %/% if (has_owned_regressors(fit)) combination_count(layout) else 1
 }

@@ -1,21 +1,14 @@
-# The harmonics that auto_fmou() tries: a data frame of each one's `season`, `period` in the fit's unit of time,
-# `order`, and `days` where it follows the local calendar.
+# The seasons that auto_fmou() tries: a data frame of each one's name, `season`, its `period` in the fit's unit of time,
+# and its `days` where it follows the local calendar.
 
 calendar_days <- c(day = 1, week = 7, year = 365.25)
 
-choose_harmonics <- function(periods, layout, spacing) {
+choose_seasons <- function(periods, layout, spacing) {
   given <- !is.null(periods)
   seasons <- if (given) check_periods(periods, layout, spacing) else calendar_seasons(layout)
   span <- diff(range(layout$positions)) + spacing
   seasons <- seasons[seasons$period >= 1.99 * spacing & (given | span >= 1.5 * seasons$period), ]
-  seasons <- seasons[order(seasons$period), ]
-  # A short season may take any shape. A week of hours needs more than a year of days, to tell its days apart.
-  counts <- floor(seasons$period / spacing / 1.97)
-  counts <- ifelse(counts <= 26, counts, ifelse(seasons$season == "week", 16, 10))
-  harmonics <- list2DF(c(lapply(seasons, rep, counts), list(order = sequence(counts))))
-  harmonics <- harmonics[!duplicated(signif(harmonics$order / harmonics$period, 9)), ]
-  # The columns must leave most of the times to spare, so the highest orders go first.
-  harmonics[rank(harmonics$order, ties.method = "first") <= length(layout$positions) / 4, ]
+  seasons[order(seasons$period), ]
 }
 
 calendar_seasons <- function(layout) {
@@ -57,20 +50,3 @@ check_periods <- function(periods, layout, spacing) {
   same <- match(signif(periods, 9), signif(calendar$period, 9))
   season_table(ifelse(is.na(same), "cycle", calendar$season[same]), periods, calendar$days[same])
 }
-
-# A cosine over a sine for each harmonic, with a column for each of `positions`.
-harmonic_columns <- function(harmonics, layout, positions) {
-  turns <- outer(harmonics$order / harmonics$period, positions - layout$positions[1])
-  local <- !is.na(harmonics$days)
-  if (any(local) && inherits(layout$times, "POSIXct")) {
-    days <- (wall_seconds(clock_times(layout$clock, positions)) - wall_seconds(layout$times[1])) / 86400
-    turns[local, ] <- outer(harmonics$order[local] / harmonics$days[local], days)
-  }
-  cosines <- cospi(2 * turns)
-  ends <- range(layout$positions)
-  cosines[harmonics$season == "trend", ] <- sqrt(3) * (2 * positions - sum(ends)) / diff(ends)
-  rbind(cosines, sinpi(2 * turns))[order(rep(seq_len(nrow(turns)), 2)), , drop = FALSE]
-}
-
-# A straight line comes and goes like a harmonic of endless period, whose sine is zero.
-with_trend <- function(harmonics) rbind(harmonics, data.frame(season_table("trend", Inf), order = 1L))

@@ -1,78 +1,88 @@
 # The signal of an automatic fit: its series less their white noise. On the model's scale it is a list of `mean` and
-# `var`, with a row for each series, and of the factors' `z_mean` and `z_var`.
+# `var`, with a row for each series; of the `size` that multiplies the white noise's variance; and of the factors'
+# `z_mean` and `z_var`.
+#
+# "Data" are a list of readings, `output`, at some `positions`, with the regressors' `values` and any detection `limits`
+# as ones among zeros. A fit's own data are `trusted`, and also have what the fit found for them, which spares a
+# smoother its search: the factors' means, `z_mean`, and any `stand_in` and `stand_in_noise` for readings that are
+# intervals.
 
-# The readings that the fit trusted, as "data": their `output`, their `positions` and the regressors' `values`.
 trusted_data <- function(fit) {
-  output <- if (nrow(fit$internal$wild) > 0) replace(fit$output, fit$internal$wild, NA) else fit$output
-  list(output = output, positions = fit$internal$layout$positions, values = fit$internal$regressors$values)
-}
-
-auto_known <- function(fit, data) {
-  known_columns(fit$internal$harmonics, fit$internal$regressors, fit$internal$layout, data$positions, data$values)
-}
-
-# The bytes that a fit or a smoothing takes, with `d` factors and `q` known columns.
-auto_bytes <- function(shape, d, q) {
-  shape <- as.double(shape)
-  8 * (9 * prod(shape) + (2.5 * shape[1] + shape[2]) * (d + q + 4)^2 + 7 * shape[2] * (d + 2)^2)
-}
-
-# The times after the `last` are forecasts.
-smooth_auto <- function(fit, data, last = length(data$positions)) {
-  arguments <- auto_arguments(fit, data)
-  check_memory(
-    auto_bytes(dim(data$output), fit$d, nrow(arguments$known)), paste0("Smoothing ", shape_text(dim(data$output))),
-    "Ask for fewer times at once."
+  internal <- fit$internal
+  output <- if (nrow(internal$wild) > 0) replace(fit$output, internal$wild, NA) else fit$output
+  c(
+    list(
+      output = output, positions = internal$layout$positions, values = internal$regressors$values, trusted = TRUE,
+      limits = internal$limits, z_mean = if (is.null(internal$migrated)) fit[["post_z_mean"]]
+    ),
+    internal$stand_ins
   )
-  do.call(core_panel_smooth, c(arguments, last = last))
 }
 
-# The core's arguments for `data` under the fitted parameters.
-auto_arguments <- function(fit, data) {
-  steps <- steps_between(data$positions, fit$internal$dynamics$spacing)
-  parameters <- fit$internal$parameters
-  if (!all(is_whole(steps))) {
-    processes <- c("factors", "noise", "own")
-    parameters$momenta[parameters$factors[1, ] < 0] <- 0
-    parameters[processes] <- lapply(parameters[processes], without_alternation)
-  }
-  arguments <- list(output = data$output, known = auto_known(fit, data), steps = if (any(steps != 1)) steps)
-  c(arguments, parameters, fit[c("lambda", "center", "scale")])
+# The bytes that a fit or a smoothing takes, with `d` factors and this many `states` in each series.
+auto_bytes <- function(shape, d, states) {
+  shape <- as.double(shape)
+  8 * (shape[2] * (shape[1] + d) * (states + 24) + 3 * shape[2] * states + (3 * shape[1] + 2000) * (d + 2)^2)
 }
 
-# A negative correlation has no meaning between steps, so there such a process counts as white noise.
-without_alternation <- function(processes) {
-  negative <- processes[1, ] < 0
-  processes[2, negative] <- stationary_variances(processes)[negative]
-  processes[1, negative] <- 0
-  processes
+# Calls a `routine` of the core with the fit's model, these `data` and the other arguments in `...`.
+with_model <- function(routine, fit, data, ...) {
+  shape <- dim(data$output)
+  states <- 2 * NCOL(fit$internal$model$terms) / (nrow(fit$U) + fit$d)
+  check_memory(auto_bytes(shape, fit$d, states), paste("Smoothing", shape_text(shape)), "Ask for fewer times at once.")
+  times <- model_times(fit$internal$layout, fit$internal$regressors, data$positions, data$values)
+  known <- data[intersect(c("output", "limits", "z_mean", "stand_in", "stand_in_noise"), names(data))]
+  do.call(routine, c(known, times, fit$internal$model, reading_kinds(fit), judge = is.null(data$trusted), list(...)))
 }
 
-# `processes` has a row of correlations over a row of innovation variances.
-stationary_variances <- function(processes) processes[2, ] / ((1 - processes[1, ]) * (1 + processes[1, ]))
+# The signal at the times of `data` after the first `skipped`, with the regressors' `effects` and `effect_var`, and each
+# value's `deleted_mean` and `deleted_var` given the other readings.
+smooth_auto <- function(fit, data, skipped = 0) with_model(core_panel_smooth, fit, data, skipped = skipped)
 
-# The signal at `targets`, where the regressors have these `values`. They join `data` as times without readings.
-signal_at <- function(fit, data, targets, values) {
+# `data` with these `targets` among its times, where the regressors have these `values`. A slow series needs the times
+# of its spans too.
+with_times <- function(fit, data, targets, values) {
+  spans <- signif(outer(targets, aggregate_lags(fit$internal$model), `-`), 12)
+  spans <- setdiff(spans[spans > max(data$positions)], signif(c(data$positions, targets), 12))
   fresh <- which(!duplicated(targets) & !targets %in% data$positions)
-  positions <- c(data$positions, targets[fresh])
+  positions <- c(data$positions, targets[fresh], spans)
   columns <- order(positions)
-  output <- data$output[, replace(columns, columns > ncol(data$output), NA), drop = FALSE]
-  values <- cbind(data$values, values[, fresh, drop = FALSE])[, columns, drop = FALSE]
-  merged <- list(output = output, positions = positions[columns], values = values)
-  signal <- smooth_auto(fit, merged, last = match(length(data$positions), columns))
-  signal_columns(signal, match(targets, positions[columns]))
+  old <- replace(columns, columns > ncol(data$output), NA)
+  if (!is.null(data$values)) {
+    data$values <- cbind(data$values, values[, fresh, drop = FALSE], data$values[, rep(1, length(spans)), drop = FALSE])
+    data$values <- data$values[, columns, drop = FALSE]
+  }
+  for (name in intersect(c("output", "limits", "stand_in", "stand_in_noise"), names(Filter(length, data)))) {
+    data[[name]] <- data[[name]][, old, drop = FALSE]
+  }
+  data$z_mean <- data$z_mean[, replace(old, is.na(old), 1), drop = FALSE]
+  data$positions <- positions[columns]
+  data
+}
+
+signal_at <- function(fit, data, targets, values) {
+  data <- with_times(fit, data, targets, values)
+  wanted <- match(targets, data$positions)
+  signal_columns(smooth_auto(fit, data, min(wanted) - 1), wanted - min(wanted) + 1)
 }
 
 signal_columns <- function(signal, columns) {
+  signal <- signal[c("mean", "var", "size", "z_mean", "z_var")]
   if (identical(columns, seq_len(ncol(signal$mean)))) signal else lapply(signal, function(x) x[, columns, drop = FALSE])
 }
 
-# The `mean`, `lower` and `upper` of the series in `rows`, in the units of the data.
-auto_bands <- function(fit, signal, level, with_noise, rows = NULL, dimnames = NULL) {
-  pick <- function(x) if (is.null(rows)) x else keep_rows(x, rows)
+# The `mean`, or the `median` under that name, and the `lower` and `upper` of the series in `rows`, in the data's units.
+auto_bands <- function(fit, signal, level, with_noise, rows = NULL, dimnames = NULL, median = FALSE) {
+  pick <- function(x) if (is.null(rows) || is.null(x)) x else keep_rows(x, rows)
   # A series' scale comes from its own readings, which may be few.
   multiplier <- stats::qt((1 - level) / 2, pmax(fit$internal$counts - 1, 1), lower.tail = FALSE)
-  parts <- c(signal[c("mean", "var")], fit[c("lambda", "center", "scale")], fit$internal$parameters["white"])
+  parts <- c(signal[c("mean", "var")], size = list(signal[["size"]]), reading_kinds(fit), fit$internal$model["noise"])
   parts <- lapply(c(parts, list(multiplier = multiplier)), pick)
-  do.call(core_panel_bands, c(parts, list(with_noise = with_noise, dimnames = dimnames)))
+  do.call(core_panel_bands, c(parts, list(with_noise = with_noise, median = median, dimnames = dimnames)))
+}
+
+# The standardised error of every reading in `data`, distrusted or not, if its value has this `mean` and `var`.
+auto_scores <- function(fit, data, mean, var) {
+  readings <- list(output = if (is.null(data$readings)) data$output else data$readings, limits = data$limits)
+  do.call(core_panel_scores, c(readings, reading_kinds(fit), list(mean = mean, var = var)))$scores
 }

@@ -1,48 +1,56 @@
 #' Fit real series in one call
 #'
-#' Finds what many series share, their seasons and each one's own behaviour, with no setting. Use it to denoise real
-#' data, fill their gaps and forecast them. Use [fit.fmou()] for the paper's model, whose series all have one white
-#' noise.
+#' Finds what many series share, their seasons, cycles and growth, and each one's own behaviour, with no setting. Use it
+#' to denoise real data, fill their gaps and forecast them. Use [fit.fmou()] for the paper's model, whose series all
+#' have one white noise.
 #'
 #' @section The model:
-#' Each series is transformed by its Box-Cox power and standardised. It is then the sum of four parts.
-#' * The **shared** part is the series' loadings times `d` independent Ornstein-Uhlenbeck factors.
-#' * The **known** part is a level, the harmonics of each season, a straight trend and the effects of `xreg`.
-#' * The series' **own** part is one more Ornstein-Uhlenbeck process. It is left out unless the series clearly has one.
-#' * The rest is **white noise**, with a variance for each series.
-#'
-#' A prior shrinks the factors, harmonics and trend that the data do not support, and they are dropped. The loadings
-#' are not orthonormal, and `d` can pass the number of series, since one pattern can move at two speeds. The fit is
-#' variational EM. Its intervals allow for the error in the factors, the loadings and the known part, but not in the
-#' variances and correlations. `vignette("real-data")` has the details and the limits.
+#' Each series is transformed by its Box-Cox power and standardised. It is then its loadings times `d` independent
+#' factors, plus a part of its own, plus white noise. Every factor and every own part is a sum of components:
+#' Ornstein-Uhlenbeck processes, smooth paths, damped slopes, a straight trend, seasons that may drift, and cycles that
+#' are found in the data. An own part also has a level, the effects of `xreg`, and any jumps. The data decide each
+#' component's variance, and what earns nothing is dropped. The intervals allow for the error in every component and in
+#' the loadings, but not in the variances. `vignette("real-data")` has the details and the limits.
 #'
 #' @section Seasons:
 #' Dates and date-times are tried for a day, a week and a year, in local time. A `ts`, `yearmon` or `yearqtr` is tried
 #' for its frequency, and an `msts` for each of its seasons.
 #' A season is tried if the record holds it one and a half times, with two readings or more in each.
-#' Plain numbers have no calendar, so give `periods`. A season of up to 53 readings can take any shape. A longer one is
-#' smooth, with up to 10 harmonics or 16 for a week, so give a holiday or other sharp peak in `xreg`.
+#' Plain numbers have no calendar, so give `periods`. A season of up to 168 readings can take any shape. A longer one is
+#' smooth, with 26 harmonics, so give a holiday in `xreg` if it is to be forecast.
 #'
-#' @section Wild readings:
-#' A reading is distrusted if it lies three times as far from its neighbours, or from the fit, as all but a fiftieth of
-#' its series do. For normal noise that is about seven standard deviations. It is then treated as a gap, and listed in
-#' `outliers`. So is a rare reading that the chosen power cannot take. These are kept: a step, a shock that other series
-#' share, a leap at the time of a regressor's, and the events of a series that is nearly always one value.
+#' @section Readings:
+#' * A series of whole numbers from zero up is a **count**, and any other without a negative reading has a **floor** at
+#'   zero. So closed hours, dry days and rare events keep their mean, and no forecast is negative.
+#' * A reading written as text such as `"<0.5"` is known only to lie below that **detection limit**.
+#' * The **size** of the errors may have calm and wild spells, and may follow the time of day or year.
+#' * An error that the series' own heavy tails cannot explain is a **jump** if it lasts, and a **pulse** if other series
+#'   share it or it comes back each year. Both are followed, and listed in `shocks`. Any other is an **outlier**: it is
+#'   treated as a gap, and listed in `outliers`. So is a rare reading that the chosen power cannot take.
 #'
 #' @inheritSection fmou Tables
 #' @inheritParams fmou
 #' @param output The series, in any container that [fmou()] takes, with `NA` for gaps: a numeric matrix of k series by n
 #'   times, a vector, a wide or long data frame, or a `ts`, `zoo` or `xts` object. [row_blocks()] are read into memory.
-#' @param xreg Regressors that all the series share, or `NULL`: a vector, or a matrix or data frame with a column for
-#'   each. It has a row for each time of `output`, in the same order; for a long frame, a row for each of its rows or
-#'   for each time in order. If it has times of its own, as a time series or in a column or row names, its rows are
-#'   matched by those and may cover more. Factors and text become indicators. Each series gets its own effects.
+#' @param xreg Regressors, or `NULL`: a vector, or a matrix or data frame with a column for each. It has a row for each
+#'   time of `output`, in the same order. If it has times of its own, as a time series or in a column or row names, its
+#'   rows are matched by those and may cover more. For a long `output` it may be the names of its columns, or have a row
+#'   for each of its rows, and its values may then differ by series. Factors and text become indicators. Straight lines
+#'   fill its gaps. Each series gets its own effects.
 #' @param periods Vector of the seasons' lengths in the fit's `time_unit`, or some of `"day"`, `"week"` and `"year"`.
 #'   `NULL` takes them from the calendar, and `numeric()` fits none. Even a given season is dropped if the data lack it.
 #' @param lambda Number from 0 to 2, or one for each series: the Box-Cox power, where 0 is the logarithm and 1 is no
 #'   transform. `NULL` chooses one of 0, 0.25, 0.5 and 1 for all the series that have no negative reading.
-#' @param d_ub Whole number, or `NULL`: the most factors to use. The default is the least of 100, twice the number of
-#'   series and half the number of times. The time of a fit grows as the square or the cube of `d`.
+#' @param d_ub Whole number, or `NULL`: the most factors to use. The default is the least of 100, the number of series
+#'   and half the number of times. The time of a fit grows as the square or the cube of `d`.
+#' @param d Whole number, or `NULL`: the number of factors, where it is not to be chosen. [AIC()] compares such fits.
+#' @param family `NULL` to recognise each series' kind of reading, or strings: `"count"`, `"nonnegative"`, or
+#'   `"gaussian"` for readings with no floor. Give one for all the series, one for each, or named ones for some.
+#' @param robust Logical flag: distrust a lone wild reading, here and in `newdata`? `FALSE` trusts every reading.
+#' @param aggregation `NULL`, or strings that are named by the series that are read more slowly than the rest, as in
+#'   `c(gdp = "growth")`. A reading is the `"sum"`, the `"mean"` or the `"growth"` over its span, or with `"none"` is
+#'   for its time alone. It stands at the last time of its span, or at the first where the calendar shows that. Results
+#'   are for such a span at every time, in the readings' units.
 #' @returns A list of class `fmou_auto`. It is plain data, with columns in order of time.
 #' \describe{
 #'   \item{`output`}{The data: k by n.}
@@ -50,13 +58,21 @@
 #'     95% interval: k by n, in the units of the data. Under a transform this is the mean of a reading, not its median.}
 #'   \item{`d`, `U`}{The number of factors, which may be 0, and the k by d loadings of the standardised series.}
 #'   \item{`post_z_mean`, `post_z_var`}{The factors' posterior means and variances: d by n, the largest factor first.}
-#'   \item{`rho`, `sigma2`}{Each factor's correlation and innovation variance over one `time_unit`. Its variance is 1.}
-#'   \item{`momentum`}{For each factor, the share of one step that predictions carry into the next, or 0.}
+#'   \item{`rho`, `sigma2`}{A summary of each factor: the correlation and innovation variance over one `time_unit` of
+#'     the Ornstein-Uhlenbeck process of variance 1 that moves as much in a step.}
+#'   \item{`momentum`}{For each factor, about the share of one step that is carried into the next, or 0.}
 #'   \item{`lambda`, `center`, `scale`}{For each series, the model sees `(y^lambda / lambda - center) / scale`, with
-#'     `log(y)` where `lambda` is 0. A constant series has a `scale` of 0.}
+#'     `log(y)` where `lambda` is 0. Beyond twice the largest reading the transform is a straight line. A constant
+#'     series has a `scale` of 0.}
+#'   \item{`family`}{Each series' kind of reading.}
 #'   \item{`noise`}{A data frame with a row for each series, on that scale: its own part's correlation over one
 #'     `time_unit`, `own_rho`, and variance, `own_var`; and the white noise's variance, `white_var`.}
-#'   \item{`periods`, `trend`}{The lengths of the seasons that were found, in `time_unit`, and whether a trend was.}
+#'   \item{`periods`, `trend`}{The lengths of the seasons that were found, in `time_unit`, and whether a straight
+#'     trend was.}
+#'   \item{`seasons`}{A data frame of the seasons that were tried: each `season`, its `period`, and whether it was
+#'     `found` and `drifts`.}
+#'   \item{`cycles`}{The periods of the cycles that were found, in `time_unit`.}
+#'   \item{`shocks`}{A data frame of the jumps and pulses: `series`, `time`, and whether it `lasts`.}
 #'   \item{`effects`}{A data frame of each `series` and regressor (`term`): the `estimate` of its effect on the
 #'     transformed series, its `std.error`, and a 95% interval from `conf.low` to `conf.high`. `NULL` without `xreg`.}
 #'   \item{`outliers`}{A data frame of the distrusted readings: `series`, `time`, `value` and the `fitted` value.}
@@ -77,35 +93,46 @@
 #' plot(fit, "parts", which = "front")
 #' @export
 auto_fmou <- function(output, times = NULL, series = NULL, value = NULL, xreg = NULL, periods = NULL, lambda = NULL,
-                      d_ub = NULL) {
+                      d_ub = NULL, d = NULL, family = NULL, robust = TRUE, aggregation = NULL) {
   if (missing(output)) {
     abort("`output` is missing. Give the series, as a matrix, a data frame or a time series.")
   }
   readings <- if (is_blocks(output)) bind_blocks(output) else output
-  record <- as_record(readings, times, series, value, row_times = TRUE)
+  columns <- regressor_columns(xreg, readings)
+  if (!is.null(columns)) {
+    readings <- readings[!names(readings) %in% xreg]
+  }
+  record <- read_with_limits(readings, function(table, ...) as_record(table, times, series, value, row_times = TRUE))
   doubt_orientation(record)
-  regressors <- read_regressors(xreg, record$layout)
-  fit_auto_record(record, regressors, list(periods = periods, lambda = lambda, d_ub = d_ub))
+  settings <- list(
+    periods = periods, lambda = lambda, d_ub = d_ub, d = d, family = family, robust = robust, aggregation = aggregation
+  )
+  fit_auto_record(record, read_regressors(if (is.null(columns)) xreg else columns, record$layout), settings)
 }
 
-# `settings` are the other arguments of auto_fmou(). `earlier` holds the `U`, `factors` and `noise` to start from.
-fit_auto_record <- function(record, regressors, settings, earlier = NULL) {
+# `settings` are the other arguments of auto_fmou().
+fit_auto_record <- function(record, regressors, settings) {
   layout <- record$layout
-  timing <- time_steps(layout$positions)
-  harmonics <- with_trend(choose_harmonics(settings$periods, layout, timing$spacing))
-  lambda <- check_lambda(settings$lambda, record)
-  known <- known_columns(harmonics, regressors, layout, layout$positions, regressors$values)
-  most <- affordable_factors(record$survey$shape, nrow(known), settings$d_ub)
+  spacing <- time_steps(layout$positions)$spacing
+  seasons <- choose_seasons(settings$periods, layout, spacing)
+  arguments <- list(
+    output = record$output, limits = record$limits, lambda = check_lambda(settings$lambda, record),
+    families = check_family(settings$family, record), robust = check_flag(settings$robust, "robust"),
+    aggregates = read_aggregation(settings$aggregation, record, spacing), owners = regressor_owners(regressors),
+    periods = as.double(seasons$period), on_local_clock = as.double(!is.na(seasons$days))
+  )
+  states <- 16 + sum(pmin(seasons$period / spacing, 168) + 48) + length(unique(names(regressors$scale)))
+  factors <- factor_limits(record$survey$shape, states, settings[["d_ub"]], settings[["d"]])
   warn_unseen(list(survey = record$survey, est_U0 = TRUE))
   bar <- cli::cli_progress_bar("Fitting", total = 1000, format = "{cli::pb_name}{cli::pb_bar} {cli::pb_elapsed}")
-  estimate <- core_panel_fit(
-    output = record$output, known = known, steps = timing$steps, harmonics = nrow(harmonics), lambda = lambda,
-    d_ub = most, least_rho = least_rho(timing), progress = function(share) advance_bar(bar, share),
-    U = earlier$U, factors = earlier$factors, noise = earlier$noise
-  )
-  fit <- new_auto_fit(record, estimate, harmonics, regressors, timing$spacing)
+  estimate <- do.call(core_panel_fit, c(
+    arguments, model_times(layout, regressors, layout$positions, regressors$values),
+    list(d_lb = factors[1], d_ub = factors[2], progress = function(share) advance_bar(bar, share))
+  ))
+  estimate$model$aggregates <- arguments$aggregates
+  fit <- new_auto_fit(record, estimate, seasons, regressors)
   fit$internal$settings <- settings
-  warn_auto_doubts(fit, estimate, if (is.null(settings$d_ub)) most)
+  warn_auto_doubts(fit, if (is.null(settings[["d_ub"]]) && is.null(settings[["d"]])) factors[2])
   fit
 }
 
@@ -138,29 +165,35 @@ transform_fault <- function(record, lambda, name) {
   }
 }
 
-# The most factors. A default that memory cannot hold is lowered, since few fits come near it.
-affordable_factors <- function(shape, q, d_ub) {
-  most <- min(2 * shape[1], shape[2] %/% 2, if (is.null(d_ub)) 100 else check_count(d_ub, "d_ub", least = 0))
-  if (is.null(d_ub)) {
-    counts <- min(most, 8):most
-    most <- max(counts[1], counts[auto_bytes(shape, counts, q) <= memory_limit(auto_bytes(shape, most, q))])
+# The fewest and the most factors. A default that memory cannot hold is lowered, since few fits come near it.
+factor_limits <- function(shape, states, d_ub, d) {
+  most <- min(shape[1], shape[2] %/% 2)
+  if (!is.null(d)) {
+    if (!is.null(d_ub)) {
+      abort("`d` and `d_ub` both say how many factors to use. Give one of them.")
+    }
+    most <- check_count(d, "d", least = 0, most = most, why = "the number of series, and half that of the times")
+  } else if (is.null(d_ub)) {
+    counts <- min(most, 8):min(most, 100)
+    bytes <- auto_bytes(shape, counts, states)
+    most <- max(counts[1], counts[bytes <= memory_limit(max(bytes))])
+  } else {
+    most <- min(most, check_count(d_ub, "d_ub", least = 0))
   }
   what <- paste0("A fit of `output`, ", shape_text(shape), ", with up to ", count_of(most, "factor"), ",")
-  check_memory(auto_bytes(shape, most, q), what, "Lower `d_ub`, or fit fewer series, times or `periods` at once.")
-  most
+  check_memory(auto_bytes(shape, most, states), what, "Lower `d_ub`, or fit fewer series, times or `periods` at once.")
+  c(if (is.null(d)) 0 else most, most)
 }
 
 # `limit` is the most factors, unless the caller set it.
-warn_auto_doubts <- function(fit, estimate, limit) {
+warn_auto_doubts <- function(fit, limit) {
   if (!fit$converged) {
-    warn(
-      "The fit has not converged: ", if (estimate$fell) "its bound fell" else "it ran out of iterations",
-      ". Drop series that repeat or sum others, or lower `d_ub`."
-    )
+    warn("The fit has not converged: it ran out of iterations. Drop series that repeat or sum others, or lower `d_ub`.")
   }
-  if (isTRUE(fit$d == limit) && limit < min(2 * nrow(fit$U), ncol(fit$output) %/% 2)) {
+  if (isTRUE(fit$d == limit) && limit < min(nrow(fit$U), ncol(fit$output) %/% 2)) {
     warn("The fit uses all the ", count_of(limit, "factor"), " that it was allowed. Raise `d_ub` to try more.")
   }
+  warn_of_biased_means(fit)
   single <- which(fit$internal$counts == 1)
   if (length(single) > 0) {
     warn(
@@ -168,5 +201,20 @@ warn_auto_doubts <- function(fit, estimate, limit) {
       if (length(single) > 1) paste(" and of", length(single) - 1, "more"),
       ", so its interval is a guess from that reading's size."
     )
+  }
+}
+
+# A power that was given may suit the readings so ill that their normal on its scale has another mean altogether.
+warn_of_biased_means <- function(fit) {
+  if (!is.null(fit$internal$settings$lambda)) {
+    output <- trusted_data(fit)$output
+    ratios <- rowSums(fit$mean_obs + 0 * output, na.rm = TRUE) / rowSums(output, na.rm = TRUE)
+    wrong <- which(fit$lambda != 1 & is_modelled(fit) & (ratios > 2 | ratios < 0.5))[1]
+    if (!is.na(wrong)) {
+      warn(
+        "Under `lambda` = ", fit$lambda[wrong], " the fitted mean of ", series_label(output, wrong), " is ",
+        signif(ratios[wrong], 2), " times that of its readings. Leave out `lambda`, or predict the median."
+      )
+    }
   }
 }

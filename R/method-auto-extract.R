@@ -3,9 +3,10 @@
 #' The usual extractors, for a fit from [auto_fmou()]. [loadings()] gives `object$U`.
 #'
 #' The one-step results leave out the distrusted readings, but give their errors too. Under a Box-Cox power an
-#' innovation is in the units of the data, and is standardised on the transformed scale. With more than 100 own parts
-#' the filter takes them to be independent given the present factors, which keeps its time in proportion to the number
-#' of series.
+#' innovation is in the units of the data, and is standardised on the transformed scale. Where one filter of all the
+#' series would take more than a second or two, each own part is filtered given the factors' running means. That changes
+#' the errors by a few per cent. New data are first judged for outliers, and small counts and limits placed, in the
+#' light of all their readings.
 #'
 #' @inheritSection fitted.fmou_fit One step ahead
 #' @inheritParams fitted.fmou_fit
@@ -16,9 +17,8 @@
 #' * `residuals()`: the same for the errors, with `NA` at gaps.
 #' * `coef()`: a named vector of each factor's `rho` and `sigma2`, the columns of `object$noise`, and the effects of
 #'   `xreg`. [tidy()][tidy.fmou_fit] gives them as a table, and [confint()][confint.fmou_fit] their intervals.
-#' * `logLik()`: a lower bound on the log marginal likelihood of the trusted readings. The loadings are integrated out,
-#'   so `df` counts two parameters for each factor and four for each series. It can rank automatic fits of the same
-#'   readings, and is not comparable with the likelihood of [fit.fmou()].
+#' * `logLik()`: the log-likelihood of the trusted readings under the fitted model, from those one-step errors. Its `df`
+#'   counts each loading and variance as far as the data decide it, so [AIC()] can compare fits of the same readings.
 #' * `nobs()`: the number of trusted readings.
 #' @examples
 #' fit <- auto_fmou(cbind(mdeaths, fdeaths))

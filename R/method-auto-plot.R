@@ -2,14 +2,15 @@
 #'
 #' @param x Fit from [auto_fmou()].
 #' @param type String. `"series"` draws the data with their denoised mean and its 95% band, and crosses the readings
-#'   that were distrusted. `"parts"` splits one series into its shared part, its seasons with any trend and
-#'   regressors, and its own part, after its Box-Cox transform. `"factors"` and `"loadings"` draw those,
+#'   that were distrusted. `"parts"` splits one series, after its Box-Cox transform, into its trend, jumps, seasons,
+#'   cycles and regressors, and what else it shares and has of its own. `"factors"` and `"loadings"` draw those,
 #'   `"convergence"` the bound on the likelihood at each iteration of the last run, and `"d"` each factor's share of the
 #'   variance. `"residuals"` checks the standardised innovations, as for [plot()][plot.fmou_fit] of the paper's model.
 #' @param which Vector of up to 16 numbers or names: the series or factors to draw. `NULL` draws the first four, or for
 #'   `"parts"` the first series.
 #' @param newdata,xreg For `"residuals"`, other data and their regressors as for [predict()][predict.fmou_auto], or
 #'   `NULL`.
+#' @inheritParams plot.fmou_fit
 #' @param ... Graphical parameters for each panel, such as `ylim`. A fit does not know the data's units, so name
 #'   them in `xlab` and `ylab`.
 #' @returns `x`, invisibly.
@@ -20,8 +21,9 @@
 #' plot(fit, "factors")
 #' @export
 plot.fmou_auto <- function(x, type = c("series", "factors", "loadings", "convergence", "d", "parts"), which = NULL,
-                           newdata = NULL, xreg = NULL, ...) {
-  plot.fmou_model_fit(x, if (missing(type)) "series" else type, which = which, newdata = newdata, xreg = xreg, ...)
+                           newdata = NULL, xreg = NULL, rotate = c("none", "varimax"), ...) {
+  type <- if (missing(type)) "series" else type
+  plot.fmou_model_fit(x, type, which = which, newdata = newdata, xreg = xreg, rotate = rotate, ...)
 }
 
 # nolint start: object_name_linter.
@@ -46,14 +48,19 @@ plot_parts <- function(fit, which, ...) {
     abort("`which` has ", length(which), " series, but \"parts\" draws one. Plot them in turns.")
   }
   i <- check_panels(if (is.null(which)) 1 else which, titles)
-  parts <- lapply(auto_parts(fit, i), function(part) fit$scale[i] * c(part - mean(part)))
-  known <- c("Seasons", if (fit$trend) "trend", if (!is.null(fit$effects)) "regressors")
-  known <- sub(",([^,]*)$", " and\\1", toString(known))
-  names(parts) <- c("Shared with other series", known, "Own")
+  labels <- c(
+    trend = "Trend", jumps = "Jumps and shocks", seasons = "Seasons", cycles = "Cycles", regressors = "Regressors",
+    shared = "Shared with other series", own = "Own"
+  )
+  parts <- auto_parts(fit)
+  shown <- setdiff(intersect(names(labels), names(parts)), if (fit$d == 0) "shared")
+  parts <- lapply(parts[shown], function(part) fit$scale[i] * (part[i, ] - mean(part[i, ])))
+  names(parts) <- labels[shown]
   unit <- if (fit$lambda[i] == 1) "value" else transform_text(fit$lambda[i])
-  # One scale for all three shows which matters.
+  # One scale for them all shows which matters.
   common <- list(x = plot_times(fit$internal$layout), ylim = range(parts, 0), type = "l", col = colours$line)
-  in_panels(4, 1, {
+  columns <- if (length(parts) > 3) 2 else 1
+  in_panels(ceiling((1 + length(parts)) / columns), columns, {
     entries <- plot_series(fit, i, titles[i], ...)
     for (name in names(parts)) {
       plot_with(c(common, list(y = parts[[name]], xlab = time_axis_label(common$x), ylab = unit, main = name)), ...)
@@ -75,8 +82,7 @@ plot_shares <- function(fit, ...) {
   plot_with(
     list(
       x = seq_along(shares), y = shares, type = "h", lwd = 4, lend = 1, col = colours$line, ylim = range(0, shares),
-      xlab = "factor", ylab = "share of the variance (%)", main = paste0("d = ", fit$d, ", chosen by shrinkage"),
-      xaxt = "n"
+      xlab = "factor", ylab = "share of the variance (%)", main = paste("d =", fit$d), xaxt = "n"
     ),
     ...
   )

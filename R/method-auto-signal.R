@@ -5,48 +5,67 @@ smooth_signal.fmou_auto <- function(fit, data, targets = NULL) {
   if (!data$own) {
     return(if (is.null(targets)) smooth_auto(fit, data) else signal_at(fit, data, targets, data$further))
   }
-  signal <- c(fit$internal$signal, list(z_mean = fit$post_z_mean, z_var = fit$post_z_var))
+  signal <- c(fit$internal$signal[c("mean", "var")], list(z_mean = fit$post_z_mean, z_var = fit$post_z_var))
+  signal$size <- if (is.null(fit$internal$signal$size)) array(1, dim(signal$mean)) else fit$internal$signal$size
   columns <- if (is.null(targets)) seq_along(data$positions) else match(targets, data$positions)
   signal <- signal_columns(signal, columns)
   if (!anyNA(columns)) {
     return(signal)
   }
-  steps <- (targets - data$positions[1]) / fit$internal$dynamics$spacing
-  # Times between the steps change how the record is smoothed, so they must not touch the other answers.
-  for (chosen in split(which(is.na(columns)), is_whole(round(steps, 6))[is.na(columns)])) {
-    part <- signal_at(fit, data, targets[chosen], data$further[, chosen, drop = FALSE])
-    signal <- Map(function(whole, part) `[<-`(whole, , chosen, part), signal, part[names(signal)])
-  }
-  signal
+  fresh <- which(is.na(columns))
+  part <- signal_at(fit, data, targets[fresh], data$further[, fresh, drop = FALSE])
+  Map(function(whole, part) `[<-`(whole, , fresh, part), signal, part)
 }
 
-signal_bands.fmou_auto <- function(fit, signal, level, with_noise, rows = NULL) {
+signal_bands.fmou_auto <- function(fit, signal, level, with_noise, rows = NULL, median = FALSE) {
   names <- if (is.null(rows)) rownames(fit$U) else rownames(fit$U)[rows]
   labels <- if (!is.null(names)) list(names, NULL)
-  bands <- auto_bands(fit, signal, if (is.null(level)) 0.95 else level, with_noise, rows, labels)
+  bands <- auto_bands(fit, signal, if (is.null(level)) 0.95 else level, with_noise, rows, labels, median)
   if (is.null(level)) bands["mean"] else bands
 }
 
-filter_signal.fmou_auto <- function(fit, data, with_present) filter_auto(fit, data, with_present)
+filter_signal.fmou_auto <- function(fit, data, with_present) {
+  signal <- filter_auto(fit, data, with_present)
+  errors <- auto_scores(fit, data, signal$mean, signal$var + signal$size * fit$internal$model$noise)
+  list(mean = auto_bands(fit, signal, 0.95, with_noise = FALSE)$mean, errors = errors, variances = 1)
+}
+
+deletion_scores.fmou_auto <- function(fit, data) {
+  signal <- smooth_auto(fit, data)
+  auto_scores(fit, data, signal$deleted_mean, signal$deleted_var)
+}
 
 reading_sampler.fmou_auto <- function(fit) {
-  arguments <- c(
-    list(output = fit$output, known = auto_known(fit, trusted_data(fit))),
-    list(steps = time_steps(fit$internal$layout$positions)$steps),
-    fit$internal$parameters[c("factors", "own", "white", "coefficients")], fit[c("lambda", "center", "scale")]
-  )
-  function() `dimnames<-`(do.call(core_panel_draw, arguments)$output, dimnames(fit$output))
+  drawn <- list()
+  batch <- 1
+  # Each call of the core first smooths the data, so the calls are for ever more tables.
+  function() {
+    if (length(drawn) == 0) {
+      drawn <<- auto_tables(fit, trusted_data(fit), batch, conditional = FALSE)
+      batch <<- min(4 * batch, 64)
+    }
+    table <- drawn[[1]]
+    drawn <<- drawn[-1]
+    `dimnames<-`(replace(table, is.na(fit$output), NA), dimnames(fit$output))
+  }
+}
+
+posterior_tables.fmou_auto <- function(fit, data, targets, count) {
+  wanted <- c(data$positions, targets)
+  data <- with_times(fit, data, as.double(targets), data$further)
+  columns <- match(wanted, data$positions)
+  lapply(auto_tables(fit, data, count, conditional = TRUE), function(table) table[, columns, drop = FALSE])
 }
 # nolint end
 
-# `most_joined` is the most own parts that are filtered jointly with the factors, at a cost that grows as their cube.
-filter_auto <- function(fit, data, with_present, most_joined = 100) {
-  arguments <- auto_arguments(fit, data)
-  arguments[c("noise", "covariances")] <- NULL
-  settings <- list(judged = all_readings(data), with_present = with_present, most_joined = most_joined)
-  signal <- do.call(core_panel_filter, c(arguments, settings))
-  list(
-    mean = auto_bands(fit, signal, 0.95, with_noise = FALSE)$mean, errors = signal$standard - signal$mean,
-    variances = signal$var + arguments$white
-  )
+auto_tables <- function(fit, data, count, conditional) {
+  tables <- nan_as_na(with_model(core_panel_draw, fit, data, count = count, conditional = conditional)$output)
+  times <- seq_along(data$positions)
+  lapply(length(times) * (seq_len(count) - 1), function(start) tables[, start + times, drop = FALSE])
+}
+
+# The running signal and the `log_lik`. They are `exact` if one filter of all the series takes at most `budget`
+# multiplications, which is a second or two.
+filter_auto <- function(fit, data, with_present, budget = 3e10) {
+  with_model(core_panel_filter, fit, data, with_present = with_present, budget = budget)
 }

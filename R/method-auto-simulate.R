@@ -1,12 +1,13 @@
 #' Draw new data from an automatic fit
 #'
-#' Draws fresh factors, own parts and white noise around the fitted levels, seasons, trend and effects. The factors have
-#' no momentum.
+#' Draws every moving component and the white noise afresh, around the fitted levels, trend, fixed seasons, jumps and
+#' effects, and with the fitted calm and wild spells. Or it draws whole tables given the data. A reading below a
+#' detection limit is then drawn too, and stays at most that limit.
 #'
+#' @inheritSection simulate.fmou_fit Draws given the data
 #' @inheritParams simulate.fmou_fit
 #' @param object Fit from [auto_fmou()].
-#' @returns A list of `nsim` data sets, each with the class, times and gaps of the fitted data, with the attribute
-#'   `seed`.
+#' @inherit simulate.fmou_fit return
 #' @examples
 #' fit <- auto_fmou(cbind(mdeaths, fdeaths))
 #' plot(simulate(fit, seed = 1)$sim_1)

@@ -12,7 +12,7 @@
 #'   \item{`factors`}{A data frame of each factor's `rho`, `sigma2`, `half_life` (the time over which its correlation
 #'     halves) and `share` of the standardised series' variance.}
 #'   \item{`series`}{A data frame that splits each series' variance into its `shared` part, its `known` part (seasons,
-#'     trend and regressors), its `own` part and its `white` noise. Each row adds up to 1.}
+#'     cycles, trend, jumps and regressors), its `own` part and its `white` noise. Each row adds up to 1.}
 #'   \item{`noise`}{Each series' own part and white noise, as in the fit.}
 #'   \item{`coefficients`}{The table of [tidy()][tidy.fmou_fit], with standard errors.}
 #'   \item{`effects`}{The effects of the regressors, or `NULL`.}
@@ -23,11 +23,10 @@
 summary.fmou_auto <- function(object, ...) {
   warn_of_dots(..., call_name = "summary()")
   fit <- open_auto(object)
-  parts <- auto_parts(fit, seq_len(nrow(fit$U)))
-  variances <- lapply(parts[c("shared", "known")], function(part) rowMeans((part - rowMeans(part))^2))
-  # An own part that barely reverts has a stationary variance far beyond what the record shows.
-  errors <- ifelse(fit$noise$own_var > 0, rowMeans((parts$own - rowMeans(parts$own))^2), 0)
-  variances <- cbind(do.call(cbind, variances), own = errors, white = fit$noise$white_var)
+  parts <- auto_parts(fit)
+  parts$known <- Reduce(`+`, parts[setdiff(names(parts), c("shared", "own"))], 0 * parts$own)
+  variances <- lapply(parts[c("shared", "known", "own")], function(part) rowMeans((part - rowMeans(part))^2))
+  variances <- cbind(do.call(cbind, variances), white = fit$noise$white_var)
   shares <- data.frame(series = fit$noise$series, variances / rowSums(variances), row.names = NULL)
   factors <- data.frame(
     rho = fit$rho, sigma2 = fit$sigma2, half_life = half_lives(fit$internal$dynamics), share = factor_shares(fit)
@@ -67,15 +66,19 @@ print.summary.fmou_auto <- function(x, digits = 4, ...) {
 
 auto_heading <- function(fit, digits = 6) {
   layout <- fit$internal$layout
-  k <- nrow(fit$U)
   shared <- 100 * sum(factor_shares(fit))
   lines <- c(
     gaps = gaps_text(sum(is.na(fit$output)), dim(fit$output)), "unit of time" = if (!is.null(fit$times)) fit$time_unit,
-    transform = transform_text(fit$lambda), seasons = seasons_text(fit, digits),
-    trend = if (fit$trend) "a straight line",
+    readings = readings_text(fit), transform = transform_text(fit$lambda), seasons = seasons_text(fit, digits),
+    cycles = if (length(fit$cycles) > 0) paste("period", toString(signif(fit$cycles, min(digits, 3)))),
+    growth = trend_text(fit),
     regressors = if (!is.null(fit$effects)) toString(quoted(unique(fit$effects$term)), width = 80),
     factors = if (fit$d == 0) "none" else sprintf("%d, with %.0f%% of the variance", fit$d, shared),
-    "own parts" = paste0("in ", sum(fit$noise$own_var > 0, na.rm = TRUE), " of ", count_of(k, "series", "series")),
+    size = spells_text(fit$internal$model$spells),
+    shocks = if (nrow(fit$shocks) > 0) {
+      lasts <- fit$shocks$lasts
+      paste0(count_of(sum(lasts), "jump"), " and ", count_of(sum(!lasts), "pulse"), ", listed in $shocks")
+    },
     distrusted = if (nrow(fit$outliers) > 0) paste0(count_of(nrow(fit$outliers), "reading"), ", listed in $outliers")
   )
   c(
@@ -94,11 +97,44 @@ transform_text <- function(lambda) {
 }
 
 seasons_text <- function(fit, digits) {
-  periods <- fit$periods
-  if (length(periods) == 0) {
+  seasons <- fit$seasons
+  if (nrow(seasons) == 0) {
     return(if (is.null(fit$times) || !is_time_class(fit$times)) "none (see `periods`)" else "none")
   }
-  counts <- vapply(periods, function(period) count_of(sum(fit$internal$harmonics$period == period), "harmonic"), "")
-  labels <- ifelse(names(periods) == "cycle", paste("period", signif(periods, digits)), names(periods))
-  toString(paste0(labels, " (", counts, ")"))
+  labels <- ifelse(seasons$season == "cycle", paste("period", signif(seasons$period, digits)), seasons$season)
+  found <- toString(paste0(labels, ifelse(seasons$drifts, " (drifting)", " (fixed)"))[seasons$found])
+  dropped <- if (!all(seasons$found)) paste0("; tried and dropped: ", toString(labels[!seasons$found]))
+  paste0(if (any(seasons$found)) found else "none", dropped)
+}
+
+trend_text <- function(fit) {
+  kinds <- c(if (fit$trend) "a straight trend", if (has_slope(fit)) "slopes that change")
+  if (length(kinds) == 0) "none" else paste(kinds, collapse = ", and ")
+}
+
+# Whether, in most series, a step in all but the seasons, the cycles and the noise is mostly carried into the next.
+has_slope <- function(fit) {
+  wanders <- fit_components(fit)$part == "wander"
+  lagged <- model_autocovariances(fit$internal$model, fit$internal$dynamics$spacing * 0:2, wanders)
+  lagged <- (fit$U^2 %*% lagged$factors + lagged$own)[is_modelled(fit), , drop = FALSE]
+  steps <- 2 * (lagged[, 1] - lagged[, 2])
+  carried <- 2 * lagged[, 2] - lagged[, 1] - lagged[, 3]
+  isTRUE(mean(carried > steps / 2) > 0.5)
+}
+
+readings_text <- function(fit) {
+  modelled <- is_modelled(fit)
+  counts <- table(factor(fit$family[modelled], families[-1], c("never negative", "counts")))
+  kinds <- paste0(names(counts), ifelse(counts < sum(modelled), paste(" in", counts, "series"), ""))[counts > 0]
+  slow <- ncol(fit$internal$model$aggregates)
+  kinds <- c(
+    kinds, if (slow > 0) paste("over spans in", slow, "series"),
+    if (!is.null(fit$internal$limits)) paste(sum(fit$internal$limits), "below a detection limit")
+  )
+  if (length(kinds) > 0) toString(kinds)
+}
+
+spells_text <- function(spells) {
+  kinds <- c("has calm and wild spells", "follows the seasons")[c(any(spells[2, ] == 0), any(spells[2, ] > 0))]
+  if (length(kinds) > 0) paste(kinds, collapse = ", and ")
 }

@@ -1,21 +1,29 @@
 # How an automatic fit is made again.
 
 # nolint start: object_name_linter.
-refit_settings.fmou_auto <- function(fit) c("periods", "lambda", "d_ub")
+refit_settings.fmou_auto <- function(fit) c("periods", "lambda", "d_ub", "d", "family", "robust", "aggregation")
+
+# Limits stay limits, in the old readings and in the new.
+joined_record.fmou_auto <- function(fit, newdata, times, xreg) {
+  below <- which(fit$internal$limits == 1)
+  read_with_limits(newdata, earlier = length(below) > 0, function(table, stand_in) {
+    fit$output[below] <- stand_in(fit$output[below])
+    longer_record(fit, table, times, if (is.null(xreg) && has_owned_regressors(fit)) table else xreg)
+  })
+}
 
 refit.fmou_auto <- function(fit, record, changes) {
   record$survey <- survey_readings(record, "newdata")
   regressors <- fit$internal$regressors
   if (!is.null(regressors)) {
-    renewed <- checked_regressors(record$values, regressors$columns)
+    renewed <- checked_regressors(record$values, regressors$columns, record$layout$positions, regressors$owner)
     regressors[names(renewed)] <- renewed
   }
-  earlier <- c(list(U = fit$U), fit$internal$parameters[c("factors", "noise")])
-  settings <- changed(auto_settings(fit), changes, refit_settings(fit))
+  settings <- changed(utils::modifyList(list(robust = TRUE), auto_settings(fit)), changes, refit_settings(fit))
   if (is.numeric(settings$periods)) {
     settings$periods <- settings$periods * unit_ratio(fit$internal$layout$clock, record$layout$clock)
   }
-  fit_auto_record(record, regressors, settings, earlier)
+  fit_auto_record(record, regressors, settings)
 }
 # nolint end
 

@@ -3,7 +3,7 @@
 #' The fitted model's covariance of series `i` at one time with series `j` a number of times later.
 #'
 #' @param fit Fit from [fit.fmou()] or [auto_fmou()]. For the second it is the covariance about the seasons, the trend
-#'   and the regressors' effects, after any Box-Cox transform, and without the factors' momentum.
+#'   and the regressors' effects, after any Box-Cox transform, at the usual size of the errors.
 #' @param lag Numeric vector, in the fit's `time_unit`, and whole if the data had no times. The covariance is symmetric
 #'   in the series, so its sign does not matter, except with `dynamics = "var"`.
 #' @param noise Logical flag: is the covariance that of the readings, which adds the noise variance at lag zero, or else

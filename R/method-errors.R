@@ -11,8 +11,6 @@ estimate_table <- function(fit, multiplier = NULL) {
   table
 }
 
-nan_as_na <- function(x) replace(x, is.nan(x), NA)
-
 parameter_names <- function(table) {
   index <- if (is.null(table$series)) table$factor else ifelse(is.na(table$factor), table$series, table$factor)
   ifelse(is.na(index), table$term, paste0(table$term, "[", index, "]"))

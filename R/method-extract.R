@@ -19,9 +19,11 @@
 #'   and the rest at the times of the readings. If `newdata` has no times, they may be its own, as for
 #'   [predict()][predict.fmou_fit].
 #' @param type String. For `fitted()`, which readings inform each time: all of them for `"smoothed"`, the past and
-#'   present ones for `"filtered"`, and the past ones for `"predicted"`. For `residuals()`, what is taken from the data:
+#'   present ones for `"filtered"`, and the past ones for `"predicted"`. `"filled"` keeps the readings, and
+#'   smooths only the gaps. For `residuals()`, what is taken from the data:
 #'   the smoothed series for `"response"`, and the predicted ones for `"innovation"`. `"standardised"` divides each
-#'   innovation by its standard deviation.
+#'   innovation by its standard deviation. `"deletion"` is each reading's standardised error given all the others,
+#'   earlier and later, which is the best score for an anomaly.
 #' @param newdata Other data for the same series, as for [predict()][predict.fmou_fit], or `NULL`. There is no refit.
 #' @param use.fallback Logical flag of [stats::nobs()], which changes nothing: the number is always known.
 #' @param ... Not used.
@@ -59,12 +61,17 @@ fitted.fmou_model_fit <- function(object, series = NULL, times = NULL, xreg = NU
                                   type = c("smoothed", "filtered", "predicted"), newdata = NULL, ...) {
   check_no_dots(..., call_name = "fitted()")
   fit <- open_any_fit(object)
-  type <- check_choice(type, "type", c("smoothed", "filtered", "predicted"))
+  # The signature's defaults are a released promise, so they do not list every type.
+  types <- c("smoothed", "filtered", "predicted")
+  type <- if (identical(type, types)) types[1] else check_choice(type, "type", c(types, "filled"))
   if (type != "smoothed") {
     if (is.null(newdata)) {
       need_output(fit, paste0("fitted(type = ", quoted(type), ")"))
     }
     view <- view_of(fit, newdata, series, times, xreg)
+    if (type == "filled") {
+      return(answer_in(view, ifelse(is.na(view$output), smoothed_bands(fit, view)$mean, view$output)))
+    }
     return(answer_in(view, running_estimates(fit, view, with_present = type == "filtered")$mean))
   }
   if (!is.null(newdata)) {
@@ -93,7 +100,8 @@ residuals.fmou_model_fit <- function(object, type = c("response", "innovation", 
   check_no_dots(..., call_name = "residuals()")
   fit <- open_any_fit(object)
   types <- c("response", "innovation", "standardised")
-  type <- check_choice(if (identical(type, "standardized")) types[3] else type, "type", types)
+  type <- if (identical(type, types)) types[1] else if (identical(type, "standardized")) types[3] else type
+  type <- check_choice(type, "type", c(types, "deletion"))
   if (is.null(newdata)) {
     need_output(fit, "residuals()")
   }
@@ -101,7 +109,8 @@ residuals.fmou_model_fit <- function(object, type = c("response", "innovation", 
   errors <- switch(type,
     response = view$output - if (view$own) fit$mean_obs else smoothed_bands(fit, view)$mean,
     innovation = view$output - running_estimates(fit, view)$mean,
-    standardised = running_estimates(fit, view)$standardised
+    standardised = running_estimates(fit, view)$standardised,
+    deletion = nan_as_na(deletion_scores(fit, view$data))
   )
   answer_in(view, errors)
 }
@@ -116,14 +125,15 @@ coef.fmou_model_fit <- function(object, ...) {
 #' @export
 logLik.fmou_model_fit <- function(object, ...) {
   warn_of_dots(..., call_name = "logLik()")
-  overview <- fit_overview(open_any_fit(object))
-  structure(overview$log_lik, df = overview$df, nobs = overview$nobs, class = "logLik")
+  as_log_lik(fit_overview(open_any_fit(object)))
 }
+
+as_log_lik <- function(overview) structure(overview$log_lik, df = overview$df, nobs = overview$nobs, class = "logLik")
 
 #' @export
 nobs.fmou_model_fit <- function(object, use.fallback = FALSE, ...) {
   warn_of_dots(..., call_name = "nobs()")
-  fit_overview(open_any_fit(object))$nobs
+  fit_overview(open_any_fit(object), with_likelihood = FALSE)$nobs
 }
 
 #' @rdname fitted.fmou_fit

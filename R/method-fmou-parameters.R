@@ -28,7 +28,7 @@ lagged_variances.fmou_fit <- function(fit, lag, time) {
   list(factors = factors, own = matrix(0, 1, length(lag)), white = reading_noise(fit))
 }
 
-fit_overview.fmou_fit <- function(fit) {
+fit_overview.fmou_fit <- function(fit, with_likelihood = TRUE) {
   d <- as.double(fit$d)
   k <- fit$internal$seen
   df <- (3 - fit$stationary) * d + fit$est_sigma0_2 + fit$est_U0 * (k * d - d * (d + 1) / 2) +

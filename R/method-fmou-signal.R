@@ -9,7 +9,7 @@ smooth_signal.fmou_fit <- function(fit, data, targets = NULL) {
   c(factors, list(series_noise = data$series_noise))
 }
 
-signal_bands.fmou_fit <- function(fit, signal, level, with_noise, rows = NULL) {
+signal_bands.fmou_fit <- function(fit, signal, level, with_noise, rows = NULL, median = FALSE) {
   if (!is.null(signal$series_noise)) {
     fit$internal$series_noise <- signal$series_noise
   }
@@ -26,6 +26,16 @@ filter_signal.fmou_fit <- function(fit, data, with_present) {
     mean = scaling$center + scaling$scale * signal$mean, errors = arguments$output - signal$mean,
     variances = signal$var + noise
   )
+}
+
+# A smoothed residual's variance is its noise's less its signal's. The parameters count as known, as in the filter.
+deletion_scores.fmou_fit <- function(fit, data) {
+  fit$est_U0 <- FALSE
+  fit$internal$level_var <- NULL
+  bands <- signal_bands(fit, smooth_signal(fit, data), 0.95, FALSE)
+  noise <- if (is.null(data$noise_var)) fit$sigma0_2 * full_scaling(fit)$scale^2 else data$noise_var
+  left <- noise - ((bands$upper - bands$mean) / level_multiplier(0.95))^2
+  (data$output - bands$mean) / sqrt(pmax(left, 1e-12 * noise))
 }
 
 reading_sampler.fmou_fit <- function(fit) {

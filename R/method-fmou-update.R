@@ -3,6 +3,8 @@
 # nolint start: object_name_linter.
 refit_settings.fmou_fit <- function(fit) c(model_arguments, fit_arguments())
 
+joined_record.fmou_fit <- function(fit, newdata, times, xreg) longer_record(fit, newdata, times, xreg)
+
 refit.fmou_fit <- function(fit, record, changes) {
   # Any times settle which way the matrix lies. The record's own then take their place.
   readings <- list(record$output, times = seq_len(ncol(record$output)))

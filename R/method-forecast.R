@@ -46,7 +46,7 @@ forecast.fmou_model_fit <- function(object, h = NULL, level = c(80, 95), series 
   bands <- lapply(level, function(percent) forecast_matrices(fit, h, percent / 100, series, xreg))
   past <- list(x = viewed(view, view$output), fitted = viewed(view, running_estimates(fit, view)$mean))
   past$residuals <- past$x - past$fitted
-  method <- paste0(fit_overview(fit)$title, "(", fit$d, ")")
+  method <- paste0(fit_overview(fit, with_likelihood = FALSE)$title, "(", fit$d, ")")
   names <- series_names(fit$U)[view$rows]
   # checkresiduals() tests nothing without a model, and a copy of the fit in each member would be saved as many times.
   outline <- structure(list(method = method, format_version = current_format), class = "fmou_forecast")

@@ -20,8 +20,8 @@ source_data <- function(fit, source, targets, xreg) UseMethod("source_data")
 smooth_signal <- function(fit, data, targets = NULL) UseMethod("smooth_signal")
 
 # The `mean` of the series in `rows`, or of all, and at any `level` their `lower` and `upper`. They are matrices in the
-# units of the data, with the series' names.
-signal_bands <- function(fit, signal, level, with_noise, rows = NULL) UseMethod("signal_bands")
+# units of the data, with the series' names. With `median`, that takes the mean's place.
+signal_bands <- function(fit, signal, level, with_noise, rows = NULL, median = FALSE) UseMethod("signal_bands")
 
 # The series' `mean` in the units of the data, given the readings before each time or, `with_present`, up to it. Also
 # each reading's difference from it and that difference's variance, `errors` and `variances`, on any one scale.
@@ -29,6 +29,12 @@ filter_signal <- function(fit, data, with_present) UseMethod("filter_signal")
 
 # A function that draws a k by n matrix of readings, with the gaps and the names of the fit's data.
 reading_sampler <- function(fit) UseMethod("reading_sampler")
+
+# A list of `count` matrices of readings, drawn given the fit's own `data`. They have its times, and then the `targets`.
+posterior_tables <- function(fit, data, targets, count) UseMethod("posterior_tables")
+
+# Each reading's standardised error, given all the other readings of `data`.
+deletion_scores <- function(fit, data) UseMethod("deletion_scores")
 
 # A row for each coefficient: its `term`, `factor`, `estimate` and perhaps `series`.
 parameter_table <- function(fit) UseMethod("parameter_table")
@@ -44,7 +50,8 @@ loading_variances <- function(fit) UseMethod("loading_variances")
 lagged_variances <- function(fit, lag, time) UseMethod("lagged_variances")
 
 # The `log_lik` with its `df` and `nobs`, the `sigma0_2` and `method` of glance(), and the `title` of a forecast.
-fit_overview <- function(fit) UseMethod("fit_overview")
+# The likelihood may take a pass over the data, which other callers can do without.
+fit_overview <- function(fit, with_likelihood = TRUE) UseMethod("fit_overview")
 
 # The `mean`, `lower` and `upper` of series `i` as the fit's fields give them, and the columns of any `distrusted`.
 series_outline <- function(fit, i) UseMethod("series_outline")
@@ -55,5 +62,8 @@ further_plots <- function(fit) UseMethod("further_plots")
 # The names of the settings that update() may change.
 refit_settings <- function(fit) UseMethod("refit_settings")
 
-# A fit of `record`, from longer_record(), that starts from `fit` and has these `changes` to its settings.
+# The fit's record with `newdata` in it, as longer_record() gives it.
+joined_record <- function(fit, newdata, times, xreg) UseMethod("joined_record")
+
+# A fit of that `record` that is like `fit`, but has these `changes` to its settings.
 refit <- function(fit, record, changes) UseMethod("refit")

@@ -20,3 +20,26 @@ loading_table <- function(fit, multiplier) {
   }
   table
 }
+
+# `shown` is the value of the argument `name`, which says what is shown.
+check_rotate <- function(rotate, shown, name) {
+  rotate <- check_choice(rotate, "rotate", c("none", "varimax"))
+  if (rotate != "none" && shown != "loadings") {
+    abort("`rotate` is for the loadings, but `", name, "` is ", quoted(shown), ". Leave it out.")
+  }
+  rotate
+}
+
+# The fit with Kaiser's varimax loadings, for factors of variance one. The largest is first, and leans to the positive.
+rotated <- function(fit) {
+  paths <- fit$post_z_mean - rowMeans(fit$post_z_mean)
+  spread <- eigen(tcrossprod(paths) / ncol(paths) + diag(rowMeans(fit$post_z_var), fit$d), symmetric = TRUE)
+  loadings <- as.matrix(fit$U) %*% spread$vectors %*% diag(sqrt(pmax(spread$values, 0)), fit$d)
+  loaded <- rowSums(loadings^2) > 0
+  if (fit$d > 1) {
+    loadings <- loadings %*% stats::varimax(loadings[loaded, , drop = FALSE], eps = 1e-8)$rotmat
+    loadings <- loadings[, order(-colSums(loadings^2))]
+  }
+  fit$U <- `rownames<-`(sweep(loadings, 2, ifelse(colSums(loadings^3) < 0, -1, 1), `*`), rownames(fit$U))
+  fit
+}

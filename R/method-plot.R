@@ -10,6 +10,7 @@
 #' @param which Vector of up to 16 numbers or names, or 8 for `"residuals"`: the series or factors to draw. `NULL` draws
 #'   the first four.
 #' @param newdata For `"residuals"`, other data for the same series, as for [predict()][predict.fmou_fit], or `NULL`.
+#' @param rotate For `"loadings"`, `"none"` or `"varimax"`, as in [tidy()][tidy.fmou_fit].
 #' @param ... Graphical parameters for each panel, such as `ylim`. A fit does not know the data's units, so name
 #'   them in `xlab` and `ylab`.
 #' @returns `x`, invisibly.
@@ -23,17 +24,20 @@
 #' plot(fit, "residuals", which = 1:2)
 #' @export
 plot.fmou_fit <- function(x, type = c("series", "factors", "loadings", "convergence", "d"), which = NULL,
-                          newdata = NULL, ...) {
-  plot.fmou_model_fit(x, if (missing(type)) "series" else type, which = which, newdata = newdata, ...)
+                          newdata = NULL, rotate = c("none", "varimax"), ...) {
+  plot.fmou_model_fit(x, if (missing(type)) "series" else type, which = which, newdata = newdata, rotate = rotate, ...)
 }
 
 #' @export
-plot.fmou_model_fit <- function(x, type = "series", which = NULL, newdata = NULL, xreg = NULL, ...) {
+plot.fmou_model_fit <- function(x, type = "series", which = NULL, newdata = NULL, xreg = NULL, rotate = "none", ...) {
   fit <- open_any_fit(x, "x")
   further <- further_plots(fit)
   type <- check_plot_type(type, c("series", "factors", "loadings", names(further)), which, newdata, xreg)
   if (type %in% c("factors", "loadings")) {
     need_factors(fit, type)
+  }
+  if (check_rotate(rotate, type, "type") == "varimax") {
+    fit <- rotated(fit)
   }
   switch(type,
     series = for_each_panel(which, series_names(fit$U), function(i, title) plot_series(fit, i, title, ...)),

@@ -32,6 +32,9 @@
 #' @param h Whole number, or `NULL`: how many of the record's next times to forecast, in place of `step` or `times`.
 #' @param sites Data frame of other places, with the coordinates that the fit's `sites` have, or `NULL`. The answer then
 #'   has a series for each row, named by any column of names. Give `times` for a map within the record.
+#' @param point String: whether the result's `mean` holds the `"mean"` of a reading, which has the least squared error,
+#'   or its `"median"`, which has the least absolute error. They differ only where [auto_fmou()] transforms the series
+#'   or gives it a floor.
 #' @param ... Not used.
 #' @returns A list of `mean`, `lower` and `upper`, each in the class of the data: for a matrix, a row for each series or
 #'   factor and a column for each time. A `ts` cannot hold uneven times, and gives a matrix with a row for each. With
@@ -47,25 +50,28 @@
 #' @export
 predict.fmou_fit <- function(object, step = 1, type = c("series", "factors"),
                              interval = c("confidence", "prediction", "none"), level = 0.95, times = NULL,
-                             newdata = NULL, series = NULL, h = NULL, sites = NULL, ...) {
+                             newdata = NULL, series = NULL, h = NULL, sites = NULL,
+                             point = c("mean", "median"), ...) {
   check_no_dots(..., call_name = "predict()")
   if (missing(step)) {
     return(predict.fmou_model_fit(
       object, type = type, interval = interval, level = level, times = times, newdata = newdata, series = series, h = h,
-      sites = sites
+      sites = sites, point = point
     ))
   }
-  predict.fmou_model_fit(object, step, type, interval, level, times, newdata, series, h = h, sites = sites)
+  predict.fmou_model_fit(object, step, type, interval, level, times, newdata, series, NULL, h, sites, point)
 }
 
 #' @export
 predict.fmou_model_fit <- function(object, step = 1, type = c("series", "factors"),
                                    interval = c("confidence", "prediction", "none"), level = 0.95, times = NULL,
-                                   newdata = NULL, series = NULL, xreg = NULL, h = NULL, sites = NULL, ...) {
+                                   newdata = NULL, series = NULL, xreg = NULL, h = NULL, sites = NULL,
+                                   point = c("mean", "median"), ...) {
   check_no_dots(..., call_name = "predict()")
   fit <- open_any_fit(object)
   type <- check_choice(type, "type", c("series", "factors"))
   interval <- check_choice(interval, "interval", c("confidence", "prediction", "none"))
+  median <- check_choice(point, "point", c("mean", "median")) == "median"
   level_multiplier(level)
   labels <- times_are_labels(fit, newdata, times, !missing(step), h)
   if (type == "factors") {
@@ -77,7 +83,8 @@ predict.fmou_model_fit <- function(object, step = 1, type = c("series", "factors
   source <- source_of(fit, newdata, if (labels) times)
   when <- prediction_times(fit, source, if (!missing(step)) step, if (!labels) times, horizon(h, newdata))
   places <- if (!is.null(sites)) wanted_places(fit, sites, series, type)
-  answer_at(fit, source, when, series, xreg, type, if (interval != "none") level, interval == "prediction", places)
+  level <- if (interval != "none") level
+  answer_at(fit, source, when, series, xreg, type, level, interval == "prediction", places, median)
 }
 
 # Whether `times` are those of `newdata`, and do not say when to predict.
@@ -105,7 +112,7 @@ steps_ahead <- function(layout, step, given, h = NULL) {
 
 # Without a `level` there are no bounds.
 answer_at <- function(fit, source, when, series, xreg, type = "series", level = NULL, with_noise = FALSE,
-                      places = NULL) {
+                      places = NULL, median = FALSE) {
   rows <- if (!is.null(series)) check_series(series, fit)
   check_has_regressors(fit, xreg)
   data <- source_data(fit, source, when$positions, xreg)
@@ -114,7 +121,7 @@ answer_at <- function(fit, source, when, series, xreg, type = "series", level = 
     names <- if (!source$layout$container %in% c("matrix", "vector")) paste0("factor_", seq_len(fit$d))
     lapply(factor_bands(signal, if (!is.null(level)) level_multiplier(level)), `rownames<-`, names)
   } else {
-    signal_bands(fit, c(signal, places = list(places)), level, with_noise, rows)
+    signal_bands(fit, c(signal, places = list(places)), level, with_noise, rows, median)
   }
   if (all(type == "series", is.null(rows), is.null(places), !source$own)) {
     names <- if (is.null(source$layout$names)) rownames(fit$U) else source$layout$names

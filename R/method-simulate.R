@@ -36,10 +36,13 @@ simulate_fmou <- function(k, n, d, sigma0_2 = 1, rho = NULL, sigma2 = NULL, U0 =
 }
 
 #' @export
-simulate.fmou_model_fit <- function(object, nsim = 1, seed = NULL, ...) {
+simulate.fmou_model_fit <- function(object, nsim = 1, seed = NULL, conditional = FALSE, h = 0, xreg = NULL, ...) {
   check_no_dots(..., call_name = "simulate()")
   fit <- open_any_fit(object)
-  draw <- reading_sampler(fit)
+  h <- check_count(h, "h", least = 0)
+  if (!check_flag(conditional, "conditional") && (h > 0 || !is.null(xreg))) {
+    abort("`", if (h > 0) "h" else "xreg", "` is for draws given the data. Add `conditional = TRUE`, or leave it out.")
+  }
   nsim <- check_count(nsim, "nsim")
   if (!exists(".Random.seed", globalenv(), inherits = FALSE)) {
     stats::runif(1)
@@ -50,26 +53,47 @@ simulate.fmou_model_fit <- function(object, nsim = 1, seed = NULL, ...) {
     on.exit(assign(".Random.seed", stream, globalenv())) # nolint: object_name_linter.
     set.seed(seed)
   }
-  check_memory(8 * prod(fit_shape(fit)) * (nsim + 3), paste("Drawing", count_of(nsim, "data set")), "Lower `nsim`.")
-  names <- stats::setNames(nm = paste0("sim_", seq_len(nsim)))
-  draws <- lapply(names, function(name) in_callers_class(fit$internal$layout, draw()))
+  cells <- prod(fit_shape(fit) + c(0, h))
+  check_memory(8 * cells * (3 * nsim + 3), paste("Drawing", count_of(nsim, "data set")), "Lower `nsim`.")
+  drawn <- if (conditional) {
+    conditional_draws(fit, nsim, h, xreg)
+  } else {
+    draw <- reading_sampler(fit)
+    list(tables = replicate(nsim, draw(), simplify = FALSE))
+  }
+  draws <- lapply(drawn$tables, in_callers_class, layout = fit$internal$layout, drawn$positions, drawn$times)
+  names(draws) <- paste0("sim_", seq_len(nsim))
   structure(draws, seed = if (is.null(seed)) stream else structure(seed, kind = as.list(RNGkind())))
 }
 
 #' Draw new data from a fit
 #'
-#' Draws fresh factors and noise with the fitted parameters, as a parametric bootstrap needs.
+#' Draws fresh factors and noise with the fitted parameters, as a parametric bootstrap needs, or whole tables given the
+#' data.
+#'
+#' @section Draws given the data:
+#' With `conditional = TRUE` the readings stay as they are, and the gaps and the next `h` times are drawn jointly. The
+#' draws carry the error in the factors and in the loadings. So they are multiple imputations, and the quantiles of any
+#' total, mean or count of exceedances over them are its interval. `vignette("gaps")` shows all three.
 #'
 #' @param object Fit from [fit.fmou()].
 #' @param nsim Whole number of data sets.
 #' @param seed Whole number, or `NULL`. A seed is used for this call alone, as in [stats::simulate()].
+#' @param conditional Logical flag: draw given the data?
+#' @param h Whole number: how many of the record's [next times][predict.fmou_fit] a conditional draw goes on for.
+#' @param xreg For an automatic fit with regressors, their values at those `h` times. Otherwise `NULL`.
 #' @param ... Not used.
-#' @returns A list of `nsim` data sets, each with the class, times and gaps of the fitted data, with the attribute
-#'   `seed`. A fit with `keep = FALSE` does not know its gaps, and draws every reading.
+#' @returns A list of `nsim` data sets in the class of the fitted data, with the attribute `seed`. Fresh ones have its
+#'   times and gaps; a fit with `keep = FALSE` does not know its gaps, and draws every reading. Conditional ones have no
+#'   gaps, and a long frame then has a row for every series and time.
 #' @examples
 #' set.seed(1)
 #' fit <- fit.fmou(fmou(simulate_fmou(k = 10, n = 100, d = 2)$output, d = 2))
 #' sapply(simulate(fit, nsim = 5), function(output) fit.fmou(fmou(output, d = 2))$rho)
+#'
+#' # An interval for the total of the first series over the next ten times.
+#' tables <- simulate(fit, nsim = 50, conditional = TRUE, h = 10)
+#' quantile(sapply(tables, function(table) sum(table[1, 101:110])), c(0.025, 0.975))
 #' @importFrom stats simulate
 #' @export
 simulate.fmou_fit <- simulate.fmou_model_fit

@@ -18,6 +18,8 @@ generics::glance
 #' @param matrix String: `"parameters"`, `"loadings"` or, for a fit with `dynamics = "var"`, `"modes"`.
 #' @param conf.int Logical flag: add the intervals? The modes have them unless it is `FALSE`.
 #' @param conf.level Number between 0 and 1: their probability.
+#' @param rotate String: `"none"`, or `"varimax"` to rotate the loadings so that each factor has a few large ones. They
+#'   are then for factors of variance 1, which are mixtures of the fitted ones, and have no intervals.
 #' @param ... Not used.
 #' @returns Data frames.
 #' * `tidy()` has a row for each element of `coef()`, with its `term`, `factor` (`NA` for the noise), `estimate` and
@@ -41,7 +43,8 @@ generics::glance
 #' @aliases tidy.fmou_auto glance.fmou_fit glance.fmou_auto
 #' @export
 tidy.fmou_model_fit <- function(x, matrix = c("parameters", "loadings"),
-                                conf.int = !missing(conf.level) || matrix == "loadings", conf.level = 0.95, ...) {
+                                conf.int = !missing(conf.level) || matrix == "loadings", conf.level = 0.95,
+                                rotate = c("none", "varimax"), ...) {
   warn_of_dots(..., call_name = "tidy()")
   fit <- open_any_fit(x, "x")
   # broom's methods have `conf.int` second.
@@ -52,6 +55,12 @@ tidy.fmou_model_fit <- function(x, matrix = c("parameters", "loadings"),
   matrix <- check_choice(if (missing(matrix)) "parameters" else matrix, "matrix", c("parameters", "loadings", "modes"))
   multiplier <- level_multiplier(conf.level, "conf.level")
   multiplier <- if (check_flag(conf.int, "conf.int") || missing(conf.int) && matrix == "modes") multiplier
+  if (check_rotate(rotate, matrix, "matrix") == "varimax") {
+    if (!missing(conf.int) && conf.int) {
+      abort("`conf.int` is TRUE, but rotated loadings have no intervals. Leave out it or `rotate`.")
+    }
+    return(loading_table(rotated(fit), NULL))
+  }
   switch(matrix, parameters = estimate_table, loadings = loading_table, modes = mode_table)(fit, multiplier)
 }
 
@@ -61,7 +70,7 @@ glance.fmou_model_fit <- function(x, ...) {
   warn_of_dots(..., call_name = "glance()")
   fit <- open_any_fit(x, "x")
   overview <- fit_overview(fit)
-  likelihood <- logLik(fit)
+  likelihood <- as_log_lik(overview)
   shape <- fit_shape(fit)
   data.frame(
     k = shape[1], n = shape[2], d = fit$d, sigma0_2 = overview$sigma0_2, logLik = as.numeric(likelihood),

@@ -1,6 +1,6 @@
 #' Refit with more readings
 #'
-#' Adds readings to a fit's record and fits it again, starting from the old estimate. To use new readings without a
+#' Adds readings to a fit's record and fits it again. To use new readings without a
 #' refit, give them to [predict()][predict.fmou_fit] or [fitted()][fitted.fmou_fit] as `newdata`.
 #'
 #' @section How the readings join:
@@ -10,9 +10,10 @@
 #' `1:n`, so give `times = 1:m` with a whole record of m times.
 #'
 #' @section What is kept:
-#' A fit of [fit.fmou()] keeps its number of factors, its method, and whatever was given to [fmou()]. New readings
-#' without error bars get their series' mean variance. An automatic fit keeps its arguments and starts from its factors
-#' and noise. It may gain or lose factors, and looks for its seasons afresh. If the new times change the `time_unit`, a
+#' A fit of [fit.fmou()] starts from the old estimate, and keeps its number of factors, its method,
+#' and whatever was given to [fmou()]. New readings
+#' without error bars get their series' mean variance. An automatic fit keeps its arguments, and is
+#' fitted afresh. If the new times change the `time_unit`, a
 #' message says so. `periods` count in the unit of `object`, and keep their lengths.
 #'
 #' @param object Fit from [fit.fmou()] that kept its data, or from [auto_fmou()].
@@ -22,7 +23,7 @@
 #' @param xreg For an automatic fit with regressors, their values at the times of `newdata`. Otherwise `NULL`.
 #' @param ... Named settings to change. For a fit of [fit.fmou()] they are that function's arguments, and `d`, `U0`,
 #'   `sigma0_2`, `stationary`, `center`, `scale`, `dynamics`, `order` and `sites` of [fmou()]. For an automatic fit they
-#'   are `periods`, `lambda` and `d_ub`.
+#'   are `periods`, `lambda`, `d_ub`, `d`, `family`, `robust` and `aggregation`.
 #' @returns A fit of the same class. It answers in the container of the old data, in order of time.
 #' @examples
 #' deaths <- cbind(mdeaths, fdeaths)
@@ -38,7 +39,7 @@ update.fmou_model_fit <- function(object, newdata = NULL, times = NULL, xreg = N
   if (is.null(fit$output)) {
     abort("update() needs the data, which `object` lacks. Fit with `keep = TRUE`, or fit the whole record afresh.")
   }
-  record <- longer_record(fit, newdata, times, xreg)
+  record <- joined_record(fit, newdata, times, xreg)
   refit(fit, record, changes)
 }
 

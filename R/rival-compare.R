@@ -127,7 +127,7 @@ trial_periods <- function(record, trial) {
   layout <- record$layout
   layout$positions <- layout$positions[seq_len(ncol(trial$output))]
   spacing <- time_steps(layout$positions)$spacing
-  unique(choose_harmonics(NULL, layout, spacing)$period) / if (is.null(trial$times)) spacing else 1
+  choose_seasons(NULL, layout, spacing)$period / if (is.null(trial$times)) spacing else 1
 }
 
 # One method's refusal or warning becomes its note, so that the others still run.

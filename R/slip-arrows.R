@@ -16,7 +16,7 @@ station_motion <- function(fit, span, window, unit) {
     columns[abs(columns - end) <= window %/% 2 & sign(columns - middle) == sign(end - middle)]
   }
   level <- function(values, columns) {
-    common <- if (is.null(fit$frame)) 0 else fit$frame[series$frame, columns, drop = FALSE]
+    common <- if (NROW(fit$frame) == 0) 0 else fit$frame[series$frame, columns, drop = FALSE]
     unread <- is.na(readings[, columns, drop = FALSE])
     # The fit needs no readings, so it keeps its arrow where a station has none.
     rowMeans(replace(values[, columns, drop = FALSE] - common, unread & rowSums(!unread) > 0, NA), na.rm = TRUE)

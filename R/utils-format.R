@@ -1,6 +1,7 @@
 # The format of saved models and fits. Raise it, and migrate here, whenever a slot or field changes meaning.
 
-current_format <- 1L
+# Format 2 made an automatic fit's model a sum of components: see R/fit-auto-migrate.R.
+current_format <- 2L
 
 check_format <- function(version, name) {
   if (!is.numeric(version) || length(version) != 1 || is.na(version)) {

@@ -1,15 +1,17 @@
 # How a method is scored on a real panel: which readings are hidden, and what its answers for them are worth.
 #
 # A panel is a data frame of a `time` and then the series. A method is a function of the panel that is `seen` and of a
-# number of times `ahead`. It returns a matrix `mean`, and perhaps 95% bounds `lower` and `upper`, with a column for each
-# series and a row for each time, those ahead included.
+# number of times `ahead`. It returns a matrix `mean`, and perhaps 95% bounds `lower` and `upper`, with a column for
+# each series and a row for each time, those ahead included.
 
 tasks <- c("scattered", "outages", "forecast")
 
 # A forecast task is its `horizon`, and the last time that each of its trials sees.
 short_forecasts <- function(n) list(horizon = 6, origins = round(n * seq(0.7, 0.93, length.out = 8)))
 
-long_forecasts <- function(n, horizon) list(horizon = horizon, origins = round(seq(0.7 * n, n - horizon, length.out = 6)))
+long_forecasts <- function(n, horizon) {
+  list(horizon = horizon, origins = round(seq(0.7 * n, n - horizon, length.out = 6)))
+}
 
 # The trials of a task. Each has the `seen` panel, the times `ahead`, and the row and column of every `hidden` cell.
 # Stored scores of peers hold only while the same cells are drawn.

@@ -12,7 +12,11 @@ auto_fmou(
   xreg = NULL,
   periods = NULL,
   lambda = NULL,
-  d_ub = NULL
+  d_ub = NULL,
+  d = NULL,
+  family = NULL,
+  robust = TRUE,
+  aggregation = NULL
 )
 }
 \arguments{
@@ -25,10 +29,11 @@ data frame; or the names of several, such as a date and then a time of day; or \
 \item{series, value}{Character vectors, or \code{NULL}: the columns of a long data frame that name the series, and those
 that hold the readings. \code{value} alone chooses the series of a wide frame.}
 
-\item{xreg}{Regressors that all the series share, or \code{NULL}: a vector, or a matrix or data frame with a column for
-each. It has a row for each time of \code{output}, in the same order; for a long frame, a row for each of its rows or
-for each time in order. If it has times of its own, as a time series or in a column or row names, its rows are
-matched by those and may cover more. Factors and text become indicators. Each series gets its own effects.}
+\item{xreg}{Regressors, or \code{NULL}: a vector, or a matrix or data frame with a column for each. It has a row for each
+time of \code{output}, in the same order. If it has times of its own, as a time series or in a column or row names, its
+rows are matched by those and may cover more. For a long \code{output} it may be the names of its columns, or have a row
+for each of its rows, and its values may then differ by series. Factors and text become indicators. Straight lines
+fill its gaps. Each series gets its own effects.}
 
 \item{periods}{Vector of the seasons' lengths in the fit's \code{time_unit}, or some of \code{"day"}, \code{"week"} and \code{"year"}.
 \code{NULL} takes them from the calendar, and \code{numeric()} fits none. Even a given season is dropped if the data lack it.}
@@ -36,8 +41,20 @@ matched by those and may cover more. Factors and text become indicators. Each se
 \item{lambda}{Number from 0 to 2, or one for each series: the Box-Cox power, where 0 is the logarithm and 1 is no
 transform. \code{NULL} chooses one of 0, 0.25, 0.5 and 1 for all the series that have no negative reading.}
 
-\item{d_ub}{Whole number, or \code{NULL}: the most factors to use. The default is the least of 100, twice the number of
-series and half the number of times. The time of a fit grows as the square or the cube of \code{d}.}
+\item{d_ub}{Whole number, or \code{NULL}: the most factors to use. The default is the least of 100, the number of series
+and half the number of times. The time of a fit grows as the square or the cube of \code{d}.}
+
+\item{d}{Whole number, or \code{NULL}: the number of factors, where it is not to be chosen. \code{\link[=AIC]{AIC()}} compares such fits.}
+
+\item{family}{\code{NULL} to recognise each series' kind of reading, or strings: \code{"count"}, \code{"nonnegative"}, or
+\code{"gaussian"} for readings with no floor. Give one for all the series, one for each, or named ones for some.}
+
+\item{robust}{Logical flag: distrust a lone wild reading, here and in \code{newdata}? \code{FALSE} trusts every reading.}
+
+\item{aggregation}{\code{NULL}, or strings that are named by the series that are read more slowly than the rest, as in
+\code{c(gdp = "growth")}. A reading is the \code{"sum"}, the \code{"mean"} or the \code{"growth"} over its span, or with \code{"none"} is
+for its time alone. It stands at the last time of its span, or at the first where the calendar shows that. Results
+are for such a span at every time, in the readings' units.}
 }
 \value{
 A list of class \code{fmou_auto}. It is plain data, with columns in order of time.
@@ -47,13 +64,21 @@ A list of class \code{fmou_auto}. It is plain data, with columns in order of tim
 95\% interval: k by n, in the units of the data. Under a transform this is the mean of a reading, not its median.}
 \item{\code{d}, \code{U}}{The number of factors, which may be 0, and the k by d loadings of the standardised series.}
 \item{\code{post_z_mean}, \code{post_z_var}}{The factors' posterior means and variances: d by n, the largest factor first.}
-\item{\code{rho}, \code{sigma2}}{Each factor's correlation and innovation variance over one \code{time_unit}. Its variance is 1.}
-\item{\code{momentum}}{For each factor, the share of one step that predictions carry into the next, or 0.}
+\item{\code{rho}, \code{sigma2}}{A summary of each factor: the correlation and innovation variance over one \code{time_unit} of
+the Ornstein-Uhlenbeck process of variance 1 that moves as much in a step.}
+\item{\code{momentum}}{For each factor, about the share of one step that is carried into the next, or 0.}
 \item{\code{lambda}, \code{center}, \code{scale}}{For each series, the model sees \code{(y^lambda / lambda - center) / scale}, with
-\code{log(y)} where \code{lambda} is 0. A constant series has a \code{scale} of 0.}
+\code{log(y)} where \code{lambda} is 0. Beyond twice the largest reading the transform is a straight line. A constant
+series has a \code{scale} of 0.}
+\item{\code{family}}{Each series' kind of reading.}
 \item{\code{noise}}{A data frame with a row for each series, on that scale: its own part's correlation over one
 \code{time_unit}, \code{own_rho}, and variance, \code{own_var}; and the white noise's variance, \code{white_var}.}
-\item{\code{periods}, \code{trend}}{The lengths of the seasons that were found, in \code{time_unit}, and whether a trend was.}
+\item{\code{periods}, \code{trend}}{The lengths of the seasons that were found, in \code{time_unit}, and whether a straight
+trend was.}
+\item{\code{seasons}}{A data frame of the seasons that were tried: each \code{season}, its \code{period}, and whether it was
+\code{found} and \code{drifts}.}
+\item{\code{cycles}}{The periods of the cycles that were found, in \code{time_unit}.}
+\item{\code{shocks}}{A data frame of the jumps and pulses: \code{series}, \code{time}, and whether it \code{lasts}.}
 \item{\code{effects}}{A data frame of each \code{series} and regressor (\code{term}): the \code{estimate} of its effect on the
 transformed series, its \code{std.error}, and a 95\% interval from \code{conf.low} to \code{conf.high}. \code{NULL} without \code{xreg}.}
 \item{\code{outliers}}{A data frame of the distrusted readings: \code{series}, \code{time}, \code{value} and the \code{fitted} value.}
@@ -64,24 +89,18 @@ with a lower bound on the log marginal likelihood after each.}
 }
 }
 \description{
-Finds what many series share, their seasons and each one's own behaviour, with no setting. Use it to denoise real
-data, fill their gaps and forecast them. Use \code{\link[=fit.fmou]{fit.fmou()}} for the paper's model, whose series all have one white
-noise.
+Finds what many series share, their seasons, cycles and growth, and each one's own behaviour, with no setting. Use it
+to denoise real data, fill their gaps and forecast them. Use \code{\link[=fit.fmou]{fit.fmou()}} for the paper's model, whose series all
+have one white noise.
 }
 \section{The model}{
 
-Each series is transformed by its Box-Cox power and standardised. It is then the sum of four parts.
-\itemize{
-\item The \strong{shared} part is the series' loadings times \code{d} independent Ornstein-Uhlenbeck factors.
-\item The \strong{known} part is a level, the harmonics of each season, a straight trend and the effects of \code{xreg}.
-\item The series' \strong{own} part is one more Ornstein-Uhlenbeck process. It is left out unless the series clearly has one.
-\item The rest is \strong{white noise}, with a variance for each series.
-}
-
-A prior shrinks the factors, harmonics and trend that the data do not support, and they are dropped. The loadings
-are not orthonormal, and \code{d} can pass the number of series, since one pattern can move at two speeds. The fit is
-variational EM. Its intervals allow for the error in the factors, the loadings and the known part, but not in the
-variances and correlations. \code{vignette("real-data")} has the details and the limits.
+Each series is transformed by its Box-Cox power and standardised. It is then its loadings times \code{d} independent
+factors, plus a part of its own, plus white noise. Every factor and every own part is a sum of components:
+Ornstein-Uhlenbeck processes, smooth paths, damped slopes, a straight trend, seasons that may drift, and cycles that
+are found in the data. An own part also has a level, the effects of \code{xreg}, and any jumps. The data decide each
+component's variance, and what earns nothing is dropped. The intervals allow for the error in every component and in
+the loadings, but not in the variances. \code{vignette("real-data")} has the details and the limits.
 }
 
 \section{Seasons}{
@@ -89,16 +108,21 @@ variances and correlations. \code{vignette("real-data")} has the details and the
 Dates and date-times are tried for a day, a week and a year, in local time. A \code{ts}, \code{yearmon} or \code{yearqtr} is tried
 for its frequency, and an \code{msts} for each of its seasons.
 A season is tried if the record holds it one and a half times, with two readings or more in each.
-Plain numbers have no calendar, so give \code{periods}. A season of up to 53 readings can take any shape. A longer one is
-smooth, with up to 10 harmonics or 16 for a week, so give a holiday or other sharp peak in \code{xreg}.
+Plain numbers have no calendar, so give \code{periods}. A season of up to 168 readings can take any shape. A longer one is
+smooth, with 26 harmonics, so give a holiday in \code{xreg} if it is to be forecast.
 }
 
-\section{Wild readings}{
+\section{Readings}{
 
-A reading is distrusted if it lies three times as far from its neighbours, or from the fit, as all but a fiftieth of
-its series do. For normal noise that is about seven standard deviations. It is then treated as a gap, and listed in
-\code{outliers}. So is a rare reading that the chosen power cannot take. These are kept: a step, a shock that other series
-share, a leap at the time of a regressor's, and the events of a series that is nearly always one value.
+\itemize{
+\item A series of whole numbers from zero up is a \strong{count}, and any other without a negative reading has a \strong{floor} at
+zero. So closed hours, dry days and rare events keep their mean, and no forecast is negative.
+\item A reading written as text such as \code{"<0.5"} is known only to lie below that \strong{detection limit}.
+\item The \strong{size} of the errors may have calm and wild spells, and may follow the time of day or year.
+\item An error that the series' own heavy tails cannot explain is a \strong{jump} if it lasts, and a \strong{pulse} if other series
+share it or it comes back each year. Both are followed, and listed in \code{shocks}. Any other is an \strong{outlier}: it is
+treated as a gap, and listed in \code{outliers}. So is a rare reading that the chosen power cannot take.
+}
 }
 
 \section{Tables}{

@@ -8,7 +8,7 @@ autocovariance(fit, lag = 0, noise = TRUE, time = 1)
 }
 \arguments{
 \item{fit}{Fit from \code{\link[=fit.fmou]{fit.fmou()}} or \code{\link[=auto_fmou]{auto_fmou()}}. For the second it is the covariance about the seasons, the trend
-and the regressors' effects, after any Box-Cox transform, and without the factors' momentum.}
+and the regressors' effects, after any Box-Cox transform, at the usual size of the errors.}
 
 \item{lag}{Numeric vector, in the fit's \code{time_unit}, and whole if the data had no times. The covariance is symmetric
 in the series, so its sign does not matter, except with \code{dynamics = "var"}.}

@@ -46,9 +46,11 @@ and the rest at the times of the readings. If \code{newdata} has no times, they 
 \item{xreg}{The regressors at \code{times} or for \code{newdata}, as for \link[=predict.fmou_auto]{predict()}, or \code{NULL}.}
 
 \item{type}{String. For \code{fitted()}, which readings inform each time: all of them for \code{"smoothed"}, the past and
-present ones for \code{"filtered"}, and the past ones for \code{"predicted"}. For \code{residuals()}, what is taken from the data:
+present ones for \code{"filtered"}, and the past ones for \code{"predicted"}. \code{"filled"} keeps the readings, and
+smooths only the gaps. For \code{residuals()}, what is taken from the data:
 the smoothed series for \code{"response"}, and the predicted ones for \code{"innovation"}. \code{"standardised"} divides each
-innovation by its standard deviation.}
+innovation by its standard deviation. \code{"deletion"} is each reading's standardised error given all the others,
+earlier and later, which is the best score for an anomaly.}
 
 \item{newdata}{Other data for the same series, as for \link[=predict.fmou_fit]{predict()}, or \code{NULL}. There is no refit.}
 
@@ -62,9 +64,8 @@ innovation by its standard deviation.}
 \item \code{residuals()}: the same for the errors, with \code{NA} at gaps.
 \item \code{coef()}: a named vector of each factor's \code{rho} and \code{sigma2}, the columns of \code{object$noise}, and the effects of
 \code{xreg}. \link[=tidy.fmou_fit]{tidy()} gives them as a table, and \link[=confint.fmou_fit]{confint()} their intervals.
-\item \code{logLik()}: a lower bound on the log marginal likelihood of the trusted readings. The loadings are integrated out,
-so \code{df} counts two parameters for each factor and four for each series. It can rank automatic fits of the same
-readings, and is not comparable with the likelihood of \code{\link[=fit.fmou]{fit.fmou()}}.
+\item \code{logLik()}: the log-likelihood of the trusted readings under the fitted model, from those one-step errors. Its \code{df}
+counts each loading and variance as far as the data decide it, so \code{\link[=AIC]{AIC()}} can compare fits of the same readings.
 \item \code{nobs()}: the number of trusted readings.
 }
 }
@@ -73,9 +74,10 @@ The usual extractors, for a fit from \code{\link[=auto_fmou]{auto_fmou()}}. \cod
 }
 \details{
 The one-step results leave out the distrusted readings, but give their errors too. Under a Box-Cox power an
-innovation is in the units of the data, and is standardised on the transformed scale. With more than 100 own parts
-the filter takes them to be independent given the present factors, which keeps its time in proportion to the number
-of series.
+innovation is in the units of the data, and is standardised on the transformed scale. Where one filter of all the
+series would take more than a second or two, each own part is filtered given the factors' running means. That changes
+the errors by a few per cent. New data are first judged for outliers, and small counts and limits placed, in the
+light of all their readings.
 }
 \section{One step ahead}{
 

@@ -42,9 +42,11 @@ and the rest at the times of the readings. If \code{newdata} has no times, they 
 \link[=predict.fmou_fit]{predict()}.}
 
 \item{type}{String. For \code{fitted()}, which readings inform each time: all of them for \code{"smoothed"}, the past and
-present ones for \code{"filtered"}, and the past ones for \code{"predicted"}. For \code{residuals()}, what is taken from the data:
+present ones for \code{"filtered"}, and the past ones for \code{"predicted"}. \code{"filled"} keeps the readings, and
+smooths only the gaps. For \code{residuals()}, what is taken from the data:
 the smoothed series for \code{"response"}, and the predicted ones for \code{"innovation"}. \code{"standardised"} divides each
-innovation by its standard deviation.}
+innovation by its standard deviation. \code{"deletion"} is each reading's standardised error given all the others,
+earlier and later, which is the best score for an anomaly.}
 
 \item{newdata}{Other data for the same series, as for \link[=predict.fmou_fit]{predict()}, or \code{NULL}. There is no refit.}
 

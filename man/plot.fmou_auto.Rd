@@ -10,6 +10,7 @@
   which = NULL,
   newdata = NULL,
   xreg = NULL,
+  rotate = c("none", "varimax"),
   ...
 )
 }
@@ -17,8 +18,8 @@
 \item{x}{Fit from \code{\link[=auto_fmou]{auto_fmou()}}.}
 
 \item{type}{String. \code{"series"} draws the data with their denoised mean and its 95\% band, and crosses the readings
-that were distrusted. \code{"parts"} splits one series into its shared part, its seasons with any trend and
-regressors, and its own part, after its Box-Cox transform. \code{"factors"} and \code{"loadings"} draw those,
+that were distrusted. \code{"parts"} splits one series, after its Box-Cox transform, into its trend, jumps, seasons,
+cycles and regressors, and what else it shares and has of its own. \code{"factors"} and \code{"loadings"} draw those,
 \code{"convergence"} the bound on the likelihood at each iteration of the last run, and \code{"d"} each factor's share of the
 variance. \code{"residuals"} checks the standardised innovations, as for \link[=plot.fmou_fit]{plot()} of the paper's model.}
 
@@ -27,6 +28,8 @@ variance. \code{"residuals"} checks the standardised innovations, as for \link[=
 
 \item{newdata, xreg}{For \code{"residuals"}, other data and their regressors as for \link[=predict.fmou_auto]{predict()}, or
 \code{NULL}.}
+
+\item{rotate}{For \code{"loadings"}, \code{"none"} or \code{"varimax"}, as in \link[=tidy.fmou_fit]{tidy()}.}
 
 \item{...}{Graphical parameters for each panel, such as \code{ylim}. A fit does not know the data's units, so name
 them in \code{xlab} and \code{ylab}.}

@@ -9,6 +9,7 @@
   type = c("series", "factors", "loadings", "convergence", "d"),
   which = NULL,
   newdata = NULL,
+  rotate = c("none", "varimax"),
   ...
 )
 }
@@ -26,6 +27,8 @@ With \code{dynamics = "var"}, \code{"modes"} draws the amplitude and phase of up
 the first four.}
 
 \item{newdata}{For \code{"residuals"}, other data for the same series, as for \link[=predict.fmou_fit]{predict()}, or \code{NULL}.}
+
+\item{rotate}{For \code{"loadings"}, \code{"none"} or \code{"varimax"}, as in \link[=tidy.fmou_fit]{tidy()}.}
 
 \item{...}{Graphical parameters for each panel, such as \code{ylim}. A fit does not know the data's units, so name
 them in \code{xlab} and \code{ylab}.}

@@ -16,6 +16,7 @@
   xreg = NULL,
   h = NULL,
   sites = NULL,
+  point = c("mean", "median"),
   ...
 )
 }
@@ -42,12 +43,17 @@ names, they are those.}
 
 \item{xreg}{The regressors, if the fit has any: a vector, matrix or data frame with a row for each time to
 predict. Times that the fit has keep their own values. With \code{newdata}, a row for each of its times comes first.
-If \code{xreg} has times of its own, its rows are matched by those.}
+If \code{xreg} has times of its own, its rows are matched by those. Regressors that differ by series come as a long
+data frame with the fit's keys, or as columns of \code{newdata}.}
 
 \item{h}{Whole number, or \code{NULL}: how many of the record's next times to forecast, in place of \code{step} or \code{times}.}
 
 \item{sites}{Data frame of other places, with the coordinates that the fit's \code{sites} have, or \code{NULL}. The answer then
 has a series for each row, named by any column of names. Give \code{times} for a map within the record.}
+
+\item{point}{String: whether the result's \code{mean} holds the \code{"mean"} of a reading, which has the least squared error,
+or its \code{"median"}, which has the least absolute error. They differ only where \code{\link[=auto_fmou]{auto_fmou()}} transforms the series
+or gives it a floor.}
 
 \item{...}{Not used.}
 }
@@ -59,7 +65,8 @@ factor and a column for each time. A \code{ts} cannot hold uneven times, and giv
 \description{
 Forecasts the series or the factors of a fit from \code{\link[=auto_fmou]{auto_fmou()}}, estimates them at any other time, or smooths new
 data without a refit. \code{newdata} is read as for \link[=predict.fmou_fit]{predict()} of the paper's model, but without error
-bars, and all its readings are trusted. Under a Box-Cox power the intervals are skewed, and never negative.
+bars, and it follows on from whatever the fitted record has before it. A lone wild reading in it is distrusted,
+unless the fit had \code{robust = FALSE}. Under a Box-Cox power the intervals are skewed, and never negative.
 }
 \section{The next times}{
 

@@ -15,6 +15,7 @@
   series = NULL,
   h = NULL,
   sites = NULL,
+  point = c("mean", "median"),
   ...
 )
 }
@@ -43,6 +44,10 @@ names, they are those.}
 
 \item{sites}{Data frame of other places, with the coordinates that the fit's \code{sites} have, or \code{NULL}. The answer then
 has a series for each row, named by any column of names. Give \code{times} for a map within the record.}
+
+\item{point}{String: whether the result's \code{mean} holds the \code{"mean"} of a reading, which has the least squared error,
+or its \code{"median"}, which has the least absolute error. They differ only where \code{\link[=auto_fmou]{auto_fmou()}} transforms the series
+or gives it a floor.}
 
 \item{...}{Not used.}
 }

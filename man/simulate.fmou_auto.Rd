@@ -4,7 +4,15 @@
 \alias{simulate.fmou_auto}
 \title{Draw new data from an automatic fit}
 \usage{
-\method{simulate}{fmou_auto}(object, nsim = 1, seed = NULL, ...)
+\method{simulate}{fmou_auto}(
+  object,
+  nsim = 1,
+  seed = NULL,
+  conditional = FALSE,
+  h = 0,
+  xreg = NULL,
+  ...
+)
 }
 \arguments{
 \item{object}{Fit from \code{\link[=auto_fmou]{auto_fmou()}}.}
@@ -13,16 +21,31 @@
 
 \item{seed}{Whole number, or \code{NULL}. A seed is used for this call alone, as in \code{\link[stats:simulate]{stats::simulate()}}.}
 
+\item{conditional}{Logical flag: draw given the data?}
+
+\item{h}{Whole number: how many of the record's \link[=predict.fmou_fit]{next times} a conditional draw goes on for.}
+
+\item{xreg}{For an automatic fit with regressors, their values at those \code{h} times. Otherwise \code{NULL}.}
+
 \item{...}{Not used.}
 }
 \value{
-A list of \code{nsim} data sets, each with the class, times and gaps of the fitted data, with the attribute
-\code{seed}.
+A list of \code{nsim} data sets in the class of the fitted data, with the attribute \code{seed}. Fresh ones have its
+times and gaps; a fit with \code{keep = FALSE} does not know its gaps, and draws every reading. Conditional ones have no
+gaps, and a long frame then has a row for every series and time.
 }
 \description{
-Draws fresh factors, own parts and white noise around the fitted levels, seasons, trend and effects. The factors have
-no momentum.
+Draws every moving component and the white noise afresh, around the fitted levels, trend, fixed seasons, jumps and
+effects, and with the fitted calm and wild spells. Or it draws whole tables given the data. A reading below a
+detection limit is then drawn too, and stays at most that limit.
 }
+\section{Draws given the data}{
+
+With \code{conditional = TRUE} the readings stay as they are, and the gaps and the next \code{h} times are drawn jointly. The
+draws carry the error in the factors and in the loadings. So they are multiple imputations, and the quantiles of any
+total, mean or count of exceedances over them are its interval. \code{vignette("gaps")} shows all three.
+}
+
 \examples{
 fit <- auto_fmou(cbind(mdeaths, fdeaths))
 plot(simulate(fit, seed = 1)$sim_1)

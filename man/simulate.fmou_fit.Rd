@@ -4,7 +4,15 @@
 \alias{simulate.fmou_fit}
 \title{Draw new data from a fit}
 \usage{
-\method{simulate}{fmou_fit}(object, nsim = 1, seed = NULL, ...)
+\method{simulate}{fmou_fit}(
+  object,
+  nsim = 1,
+  seed = NULL,
+  conditional = FALSE,
+  h = 0,
+  xreg = NULL,
+  ...
+)
 }
 \arguments{
 \item{object}{Fit from \code{\link[=fit.fmou]{fit.fmou()}}.}
@@ -13,17 +21,36 @@
 
 \item{seed}{Whole number, or \code{NULL}. A seed is used for this call alone, as in \code{\link[stats:simulate]{stats::simulate()}}.}
 
+\item{conditional}{Logical flag: draw given the data?}
+
+\item{h}{Whole number: how many of the record's \link[=predict.fmou_fit]{next times} a conditional draw goes on for.}
+
+\item{xreg}{For an automatic fit with regressors, their values at those \code{h} times. Otherwise \code{NULL}.}
+
 \item{...}{Not used.}
 }
 \value{
-A list of \code{nsim} data sets, each with the class, times and gaps of the fitted data, with the attribute
-\code{seed}. A fit with \code{keep = FALSE} does not know its gaps, and draws every reading.
+A list of \code{nsim} data sets in the class of the fitted data, with the attribute \code{seed}. Fresh ones have its
+times and gaps; a fit with \code{keep = FALSE} does not know its gaps, and draws every reading. Conditional ones have no
+gaps, and a long frame then has a row for every series and time.
 }
 \description{
-Draws fresh factors and noise with the fitted parameters, as a parametric bootstrap needs.
+Draws fresh factors and noise with the fitted parameters, as a parametric bootstrap needs, or whole tables given the
+data.
 }
+\section{Draws given the data}{
+
+With \code{conditional = TRUE} the readings stay as they are, and the gaps and the next \code{h} times are drawn jointly. The
+draws carry the error in the factors and in the loadings. So they are multiple imputations, and the quantiles of any
+total, mean or count of exceedances over them are its interval. \code{vignette("gaps")} shows all three.
+}
+
 \examples{
 set.seed(1)
 fit <- fit.fmou(fmou(simulate_fmou(k = 10, n = 100, d = 2)$output, d = 2))
 sapply(simulate(fit, nsim = 5), function(output) fit.fmou(fmou(output, d = 2))$rho)
+
+# An interval for the total of the first series over the next ten times.
+tables <- simulate(fit, nsim = 50, conditional = TRUE, h = 10)
+quantile(sapply(tables, function(table) sum(table[1, 101:110])), c(0.025, 0.975))
 }

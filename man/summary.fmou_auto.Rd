@@ -28,7 +28,7 @@
 \item{\code{factors}}{A data frame of each factor's \code{rho}, \code{sigma2}, \code{half_life} (the time over which its correlation
 halves) and \code{share} of the standardised series' variance.}
 \item{\code{series}}{A data frame that splits each series' variance into its \code{shared} part, its \code{known} part (seasons,
-trend and regressors), its \code{own} part and its \code{white} noise. Each row adds up to 1.}
+cycles, trend, jumps and regressors), its \code{own} part and its \code{white} noise. Each row adds up to 1.}
 \item{\code{noise}}{Each series' own part and white noise, as in the fit.}
 \item{\code{coefficients}}{The table of \link[=tidy.fmou_fit]{tidy()}, with standard errors.}
 \item{\code{effects}}{The effects of the regressors, or \code{NULL}.}

@@ -14,6 +14,7 @@
   matrix = c("parameters", "loadings"),
   conf.int = !missing(conf.level) || matrix == "loadings",
   conf.level = 0.95,
+  rotate = c("none", "varimax"),
   ...
 )
 
@@ -27,6 +28,9 @@
 \item{conf.int}{Logical flag: add the intervals? The modes have them unless it is \code{FALSE}.}
 
 \item{conf.level}{Number between 0 and 1: their probability.}
+
+\item{rotate}{String: \code{"none"}, or \code{"varimax"} to rotate the loadings so that each factor has a few large ones. They
+are then for factors of variance 1, which are mixtures of the fitted ones, and have no intervals.}
 
 \item{...}{Not used.}
 }

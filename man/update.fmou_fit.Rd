@@ -20,13 +20,13 @@ them error bars. With \code{NULL} the fit goes on from where it stopped.}
 
 \item{...}{Named settings to change. For a fit of \code{\link[=fit.fmou]{fit.fmou()}} they are that function's arguments, and \code{d}, \code{U0},
 \code{sigma0_2}, \code{stationary}, \code{center}, \code{scale}, \code{dynamics}, \code{order} and \code{sites} of \code{\link[=fmou]{fmou()}}. For an automatic fit they
-are \code{periods}, \code{lambda} and \code{d_ub}.}
+are \code{periods}, \code{lambda}, \code{d_ub}, \code{d}, \code{family}, \code{robust} and \code{aggregation}.}
 }
 \value{
 A fit of the same class. It answers in the container of the old data, in order of time.
 }
 \description{
-Adds readings to a fit's record and fits it again, starting from the old estimate. To use new readings without a
+Adds readings to a fit's record and fits it again. To use new readings without a
 refit, give them to \link[=predict.fmou_fit]{predict()} or \link[=fitted.fmou_fit]{fitted()} as \code{newdata}.
 }
 \section{How the readings join}{
@@ -39,9 +39,10 @@ nothing. Without times \code{newdata} follows the record's end, whatever its val
 
 \section{What is kept}{
 
-A fit of \code{\link[=fit.fmou]{fit.fmou()}} keeps its number of factors, its method, and whatever was given to \code{\link[=fmou]{fmou()}}. New readings
-without error bars get their series' mean variance. An automatic fit keeps its arguments and starts from its factors
-and noise. It may gain or lose factors, and looks for its seasons afresh. If the new times change the \code{time_unit}, a
+A fit of \code{\link[=fit.fmou]{fit.fmou()}} starts from the old estimate, and keeps its number of factors, its method,
+and whatever was given to \code{\link[=fmou]{fmou()}}. New readings
+without error bars get their series' mean variance. An automatic fit keeps its arguments, and is
+fitted afresh. If the new times change the \code{time_unit}, a
 message says so. \code{periods} count in the unit of \code{object}, and keep their lengths.
 }
 

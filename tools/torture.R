@@ -14,7 +14,8 @@ exercise <- function() {
   list(
     predict(placed, sites = data.frame(x = 0.5)),
     lapply(extended, function(fit) list(augment(fit), vcov(fit), simulate(fit, seed = 1), autocovariance(fit))),
-    simulate(objects$automatic, seed = 1), update(objects$automatic)$U,
+    residuals(objects$automatic, "deletion"), summary(objects$automatic), simulate(objects$automatic, seed = 1),
+    update(objects$automatic)$U,
     lapply(objects[c("dated_fit", "automatic")], function(fit) list(augment(fit), vcov(fit), tidy(fit, "loadings"))),
     confint(objects$automatic), tidy(objects$fit, "loadings"), objects$smooth$mean_obs_95lb,
     lapply(objects, answers_from), predict(objects$fit, newdata = gappy), fit.fmou(fmou(output, 2, U0 = diag(5))),

@@ -15,25 +15,55 @@ rms <- function(x) sqrt(mean(x^2, na.rm = TRUE))
 # The share of `truth` that lies within the bounds.
 covered <- function(lower, upper, truth) mean(lower <= truth & truth <= upper, na.rm = TRUE)
 
-# An automatic fit with certain coefficients and no momentum, which makes it one Gaussian vector.
-without_doubt <- function(fit) {
-  fit$internal$parameters$covariances[] <- 0
-  fit$internal$parameters$momenta[] <- 0
-  fit
+# The covariance of one of a model's components between these `times`, which count from the first of the record.
+dense_component <- function(model, index, times, regressors) {
+  ranges <- stats::na.omit(model$ranges[, index])
+  lags <- abs(outer(times, times, "-"))
+  # The residues of a cascade's spectrum.
+  weights <- vapply(ranges, function(r) 1 / (r * prod(1 - (ranges[ranges != r] / r)^2)), 0)
+  envelope <- if (length(ranges) == 1) {
+    if (ranges == 0) (lags == 0) + 0 else exp(-lags / c(ranges))
+  } else {
+    Reduce(`+`, Map(function(r, weight) weight * exp(-lags / r), ranges, weights)) / sum(weights)
+  }
+  carrier <- model$carriers[, index]
+  envelope * switch(carrier[1] + 1,
+    1, cospi(2 * carrier[2] * lags), tcrossprod((times - carrier[2]) / carrier[3]),
+    tcrossprod(regressors[carrier[2], ]), tcrossprod(times >= carrier[2] & times <= carrier[3])
+  )
 }
 
-# The mean of its signal at `targets`, from dense algebra. `level` is the known part at the readings, then the targets.
-dense_auto_mean <- function(fit, times, targets, level) {
-  all <- c(times, targets)
-  decay <- function(rho) rho^abs(outer(all, all, "-"))
-  k <- nrow(fit$U)
-  parts <- c(
-    lapply(seq_len(fit$d), function(l) kronecker(decay(fit$rho[l]), tcrossprod(fit$U[, l]))),
-    lapply(seq_len(k), function(i) kronecker(decay(fit$noise$own_rho[i]), diag(fit$noise$own_var * (1:k == i), k)))
+# The covariance of a fit's standardised signal, with the series running fastest.
+dense_auto_signal <- function(fit, times, regressors = NULL) {
+  model <- fit$internal$model
+  directions <- cbind(model$loadings, diag(nrow(fit$U)))
+  Reduce(`+`, lapply(unique(model$terms[1, ]), function(sum) {
+    terms <- model$terms[, model$terms[1, ] == sum, drop = FALSE]
+    parts <- Map(function(index, size) size * dense_component(model, index, times, regressors), terms[2, ], terms[3, ])
+    kronecker(Reduce(`+`, parts), tcrossprod(directions[, sum]))
+  }))
+}
+
+# The signal's `mean` and `var` given the `standard` readings, their `log_lik`, and each one's `deletion` score.
+dense_given <- function(covariance, standard, noise) {
+  seen <- which(!is.na(standard))
+  root <- chol(covariance[seen, seen] + diag(rep_len(noise, length(standard))[seen]))
+  precision <- chol2inv(root)
+  weights <- c(precision %*% standard[seen])
+  list(
+    mean = array(covariance[, seen] %*% weights, dim(standard)),
+    var = array(diag(covariance) - colSums(backsolve(root, covariance[seen, ], transpose = TRUE)^2), dim(standard)),
+    log_lik = c(determinant(precision / (2 * pi))$modulus - sum(weights * standard[seen])) / 2,
+    deletion = replace(standard, seen, weights / sqrt(diag(precision)))
   )
-  covariance <- Reduce(`+`, parts)
-  seen <- which(!is.na(fit$output))
-  residuals <- ((fit$output - fit$center) / fit$scale)[seen] - level[seen]
-  weights <- solve(covariance[seen, seen] + diag(rep(fit$noise$white_var, length(times))[seen]), residuals)
-  fit$center + fit$scale * (level + matrix(covariance[, seen] %*% weights, k))[, -seq_along(times)]
+}
+
+standard_readings_of <- function(fit) (fit$output - fit$center) / fit$scale
+
+# An automatic fit whose loadings are certain and whose size is steady, which makes it one Gaussian vector.
+as_gaussian <- function(fit) {
+  fit$internal$model$loading_variances[] <- 0
+  fit$internal$model$spells <- matrix(0, 4, 0)
+  fit$internal$model$size_level <- 1
+  fit
 }

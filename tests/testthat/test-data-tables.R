@@ -153,7 +153,7 @@ test_that("values that SPSS declares missing are gaps", {
   frame$c <- haven::labelled_spss(replace(frame$c, 3:4, c(97, 99)), c(refused = 99), na_range = c(97, Inf))
   expect_read(frame, NULL, readings = replace(output, c(5, 11, 15), NA))
   expect_read(frame$a, NULL, readings = t(replace(output[1, ], 2, NA)))
-  expect_refusal(auto_fmou(clean, xreg = frame["a"]), "`xreg`", "row 2")
+  expect_message(auto_fmou(clean, xreg = frame["a"]), "\"a\" has 1 gap")
 })
 
 test_that("a repeated code far from all else is a gap", {

@@ -37,14 +37,42 @@ test_that("regressors follow the rows of the data", {
   expect_equal(effects(output, xreg = ts(cbind(x))), expected)
   fit <- auto_fmou(long, "time", "site", "level", xreg = long["x"])
   expect_equal(predict(fit, newdata = long, xreg = long["x"])$mean, fitted(fit))
-  expect_refusal(effects(long, "time", "site", "level", xreg = long$level), "differs between series at time 60")
+  expect_equal(effects(long, "time", "site", "level", xreg = "x"), expected)
+})
+
+test_that("a regressor may differ by series, as a column of a long table", {
+  withr::local_seed(1)
+  all <- data.frame(day = as.Date("2022-01-01") + rep(0:101, each = 3), shop = c("b", "a", "c"), price = rnorm(306))
+  all$rain <- rep(rnorm(102), each = 3)
+  all$sales <- c(b = -2, a = -1, c = 0.5)[all$shop] * all$price + all$rain + rnorm(306, sd = 0.2)
+  long <- all[1:300, ]
+  fit <- auto_fmou(long, "day", "shop", "sales", xreg = c("price", "rain"), d_ub = 0)
+  expected <- sapply(split(long, long$shop), function(rows) coef(lm(sales ~ price + rain, rows))[-1])
+  expect_equal(fit$effects$estimate, c(expected), tolerance = 0.01)
+  forecast <- predict(fit, h = 2, xreg = all[306:301, 1:4])$mean
+  expect_lt(max(abs(merge(forecast, all, c("day", "shop"))[c("sales.x", "sales.y")] |> apply(1, diff))), 0.7)
+  expect_equal(predict(fit, newdata = long)$mean, fitted(fit), tolerance = 1e-6)
+  expect_identical(nobs(update(fit, all[301:306, ])), 306)
+  expect_refusal(predict(fit, xreg = c(price = 1, rain = 0)), "differ by series", "\"shop\"")
+  expect_refusal(predict(fit, xreg = all[301:302, 1:4]), "series \"c\"")
+  expect_refusal(auto_fmou(long, "day", "shop", "sales", xreg = c("price", "snow")), "\"snow\"")
+})
+
+test_that("a regressor's gaps are filled, and one that a series never saw move has no effect on it", {
+  x <- sinpi(1:120 / 15)
+  output <- draw_panel(3, 120)$output + outer(1:3, x)
+  expect_message(fit <- auto_fmou(output, xreg = replace(x, c(7, 50:51), NA)), "3 gaps", class = "fmou_message")
+  expect_equal(fit$effects, auto_fmou(output, xreg = x)$effects, tolerance = 0.02)
+  fit <- auto_fmou(airquality[1:4], xreg = 1:153 == 5)
+  expect_identical(is.na(fit$effects$estimate), c(TRUE, TRUE, FALSE, FALSE))
+  expect_lt(fitted(fit)$Ozone[5], 60)
 })
 
 test_that("bad regressors are refused, and predict() asks for the future ones", {
   output <- draw_panel(3, 30)$output
   x <- cbind(a = sin(1:30), b = 1:30)
   expect_refusal(auto_fmou(output, xreg = x[-1, ]), "`xreg` has 29 rows", "30")
-  expect_refusal(auto_fmou(output, xreg = replace(x, 34, NA)), "\"b\" is NA in row 4")
+  expect_refusal(auto_fmou(output, xreg = replace(x, 34, Inf)), "\"b\" is Inf in row 4")
   expect_refusal(auto_fmou(output, xreg = cbind(x, c = 2)), "constant column \"c\"")
   expect_refusal(auto_fmou(output, xreg = cbind(x, c = 1 + x[, 1])), "\"c\" follows from")
   expect_refusal(auto_fmou(output, xreg = sin), "`xreg`")

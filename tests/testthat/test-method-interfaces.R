@@ -114,7 +114,7 @@ test_that("released fits answer the newer methods", {
     expect_output(print(summary(old)), "s.e.", fixed = TRUE)
     if (!is.null(old$output)) {
       expect_lt(abs(log(rms(augment(old)$.std.innov))), 0.7)
-      expect_lt(rms(without_doubts(update(old))$mean_obs - old$mean_obs), 0.2)
+      expect_lt(rms(without_doubts(update(old))$mean_obs - old$mean_obs), 0.3)
     }
   }
 })

@@ -30,6 +30,15 @@ test_that("every class has a released object, and new objects keep its fields", 
   }
 })
 
+tolerance_for <- function(old) {
+  # Version 0.1.0 took its map's north for the station's. test-slip-north.R holds its answer to that turn exactly.
+  if (inherits(old, "fault_mesh") && is.null(old$north)) {
+    return(1e-3)
+  }
+  # An automatic fit of format 1 is forecast by the filters of format 2. test-fit-auto-model.R holds its stored numbers.
+  if (inherits(old, "fmou_auto") && old$format_version == 1) 0.02 else 1e-7
+}
+
 test_that("released objects still print, plot and predict", {
   for (release in releases) {
     for (name in names(release$objects)) {
@@ -40,9 +49,7 @@ test_that("released objects still print, plot and predict", {
         expect_gt(length(drawn_text(plot(old))), 0, label = name)
       }
       then <- release$answers[[name]]
-      # Version 0.1.0 took its map's north for the station's. test-slip-north.R holds its answer to that turn exactly.
-      tolerance <- if (inherits(old, "fault_mesh") && is.null(old$north)) 1e-3 else 1e-7
-      expect_equal(answers_from(old)[names(then)], then, tolerance = tolerance, label = name)
+      expect_equal(answers_from(old)[names(then)], then, tolerance = tolerance_for(old), label = name)
     }
   }
 })

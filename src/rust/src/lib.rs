@@ -12,6 +12,7 @@ mod inspect;
 mod jump;
 mod model;
 mod panel;
+mod panel_model;
 mod predict;
 mod results;
 mod rivals;
@@ -54,6 +55,9 @@ fn dispatch(routine: &str, arguments: &Arguments) -> Result<List> {
         "panel_fit" => panel::fit(arguments),
         "panel_smooth" => panel::smooth(arguments),
         "panel_draw" => panel::draw(arguments),
+        "panel_parts" => panel::parts(arguments),
+        "panel_autocovariances" => panel::autocovariances(arguments),
+        "panel_scores" => panel::scores(arguments),
         "panel_bands" => panel::bands(arguments),
         "extended_fit" => extended::fit(arguments),
         "extended_evidence" => extended::evidence(arguments),

@@ -1,127 +1,171 @@
-//! The model for real panels.
+//! The model for real panels: its fit, and all that reads it. Results have a column for each time.
 
 use crate::arguments::Arguments;
 use crate::call::{compute, compute_with_progress};
-use crate::results::{vector, Output, ToR};
+use crate::panel_model::{self, cells_to_r, kinds, one_each, panel, record, shaped, Panel};
+use crate::results::{Output, ToR};
 use extendr_api::prelude::*;
-use faer::MatRef;
-use fmou_core::kalman::{Running, Timeline};
-use fmou_core::linalg::packed;
-use fmou_core::panel::{self, Bands, Design, Earlier, Estimate, Filter, Generator, Own, Scaling, Settings};
-use fmou_core::process::Ou;
-use fmou_core::{Error, Result};
+use faer::Mat;
+use fmou_core::kalman::modal::{self, Posterior, Schedule, Signal, Smoother, PRECISE};
+use fmou_core::model::{Evidence, Model, Times};
+use fmou_core::panel::{self, Bands, Family, Record, Season, Settings};
+use fmou_core::Result;
 
 pub fn fit(arguments: &Arguments) -> Result<List> {
-    let (readings, known, timeline) = record(arguments)?;
-    let design = Design { timeline: &timeline, known, harmonics: arguments.count("harmonics")?, trend: true };
-    let series = readings.nrows();
-    let (factors, noise) = (processes(arguments, "factors", None), processes(arguments, "noise", Some(series)));
-    let earlier = arguments.get("U").map(|_| -> Result<_> {
-        let factors = factors?;
-        let loadings = shaped(arguments, "U", (series, factors.len()))?;
-        Ok((factors, loadings, noise?))
-    });
-    let earlier = earlier.transpose()?;
+    let ((output, limits, times), periods) = (record(arguments)?, arguments.numbers("periods")?);
+    let seasons = periods.iter().zip(one_each(arguments, "on_local_clock", periods.len())?);
+    let family = |&number: &f64| {
+        [Family::Gaussian, Family::Nonnegative, Family::Count].get((number as usize).wrapping_sub(1)).copied()
+    };
+    let owners = one_each(arguments, "owners", times.regressors.ncols())?.iter();
     let settings = Settings {
-        earlier: earlier.as_ref().map(|(factors, loadings, noise)| Earlier { factors, loadings: *loadings, noise }),
-        powers: arguments.optional("lambda", Arguments::numbers)?,
-        max_factors: arguments.count("d_ub")?,
-        least_correlation: arguments.number("least_rho")?,
+        powers: arguments.get("lambda").map(|_| one_each(arguments, "lambda", output.nrows())).transpose()?,
+        families: &Vec::from_iter(one_each(arguments, "families", output.nrows())?.iter().map(family)),
+        aggregates: &panel_model::aggregates(arguments, output.nrows())?,
+        owners: &Vec::from_iter(owners.map(|&series| (series as usize).checked_sub(1))),
+        seasons: &Vec::from_iter(seasons.map(|(&period, &local)| Season { period, local: local != 0.0 })),
+        factors: arguments.count("d_lb")?..=arguments.count("d_ub")?,
+        robust: arguments.flag("robust")?,
     };
-    let fit = compute_with_progress(arguments, |done, runtime| panel::fit(readings, design, &settings, done, runtime))?;
-    let (estimate, scalings) = (&fit.estimate, || fit.scalings.iter());
-    let own: Vec<Ou> = fit.own.iter().map(|own| own.process).collect();
+    let record = Record { output, limits: &limits, times: &times };
+    let fit = compute_with_progress(arguments, |done, runtime| panel::fit(&record, &settings, done, runtime))?;
+    let stand_ins = fit.evidence.added.as_ref().map(|added| {
+        list!(stand_in = fit.evidence.values.transpose().to_r(), stand_in_noise = added.transpose().to_r())
+    });
     Ok(list!(
-        scaling = list!(
-            lambda = vector(scalings().map(|scaling| scaling.power)),
-            center = vector(scalings().map(|scaling| scaling.center)),
-            scale = vector(scalings().map(|scaling| scaling.scale))
-        ),
-        parameters = list!(
-            factors = processes_to_r(&estimate.factors),
-            momenta = fit.momenta.to_r(),
-            noise = processes_to_r(&estimate.noise),
-            own = processes_to_r(&own),
-            white = vector(fit.own.iter().map(|own| own.white_variance)),
-            coefficients = estimate.means.to_r(),
-            covariances = estimate.covariances.to_r()
-        ),
-        used = vector(estimate.known.iter().map(|&row| row as i32 + 1)),
-        effect_var = fit.effect_variances.to_r(),
-        wild_series = vector(fit.wild.iter().map(|cell| cell.0 as i32 + 1)),
-        wild_times = vector(fit.wild.iter().map(|cell| cell.1 as i32 + 1)),
-        bounds = fit.trace.objectives.to_r(),
-        converged = fit.trace.converged,
-        fell = fit.trace.fell_at.is_some()
+        model = panel_model::to_r(&fit.model),
+        kinds = panel_model::kinds_to_r(&fit.kinds),
+        loading_variances = fit.loading_variances.to_r(),
+        outliers = cells_to_r(&fit.outliers),
+        stand_ins = stand_ins.map_or(Robj::from(()), Robj::from),
+        signal = signal_to_r(&fit.model, &times, &fit.evidence, &fit.signal, 0),
+        objectives = fit.objectives.to_r(),
+        converged = fit.converged,
+        freedom = fit.freedom
     ))
 }
 
-/// The standardised signal and the factors, for any readings. `known` holds only the columns in use.
+/// The standardised signal and the factors at the times after the first `from`, and the regressors' effects.
+fn signal_to_r(model: &Model, times: &Times, evidence: &Evidence, signal: &Signal, from: usize) -> List {
+    let (sizes, variances) = (model.sizes.at(times, &signal.shocks, false), &signal.variances);
+    let table = |entry: &dyn Fn(usize, usize) -> f64| {
+        Mat::from_fn(sizes.ncols(), sizes.nrows() - from, |i, t| entry(from + t, i)).to_r()
+    };
+    // The other readings' mean of a value, and its variance.
+    let deleted = |t: usize, i: usize| variances.deleted[(t - from, i)];
+    let is_read = |t: usize, i: usize| !evidence.values[(t, i)].is_nan();
+    let others = |t, i| {
+        if is_read(t, i) {
+            evidence.values[(t, i)] - deleted(t, i) * signal.weighted[(t, i)]
+        } else {
+            signal.means[(t, i)]
+        }
+    };
+    let spread = |t, i| {
+        sizes[(t, i)] * (deleted(t, i) - if is_read(t, i) { evidence.added(t, i) } else { 0.0 }).max(model.noise[i])
+    };
+    list!(
+        mean = signal.means.get(from.., ..).transpose().to_r(),
+        var = table(&|t, i| sizes[(t, i)] * variances.signal[(t - from, i)]),
+        size = table(&|t, i| sizes[(t, i)]),
+        deleted_mean = table(&others),
+        deleted_var = table(&spread),
+        z_mean = signal.factors.get(from.., ..).transpose().to_r(),
+        z_var = variances.factors.transpose().to_r(),
+        effects = signal.effects.to_r(),
+        effect_var = variances.effects.to_r()
+    )
+}
+
 pub fn smooth(arguments: &Arguments) -> Result<List> {
-    let (readings, known, timeline) = record(arguments)?;
-    let (series, factors) = (readings.nrows(), processes(arguments, "factors", None)?);
-    let size = factors.len() + known.nrows();
-    let estimate = Estimate {
-        cycles: faer::Mat::zeros(factors.len(), known.nrows()),
-        factors,
-        known: (0..known.nrows()).collect(),
-        precisions: Vec::new(),
-        means: shaped(arguments, "coefficients", (size, series))?.to_owned(),
-        covariances: shaped(arguments, "covariances", (packed::length(size), series))?.to_owned(),
-        noise: processes(arguments, "noise", Some(series))?,
-    };
-    let own = own_parts(arguments, series)?;
-    let (scalings, design) =
-        (scalings(arguments, series)?, Design { timeline: &timeline, known, harmonics: 0, trend: false });
-    let (momenta, last) = (one_each(arguments, "momenta", estimate.factors.len())?, arguments.count("last")?);
-    let [mut means, mut variances] = [(); 2].map(|()| Output::new(series, readings.ncols()));
-    let (mut values, spreads) = (means.view(), variances.view());
-    let factors = compute(arguments, |runtime| {
-        panel::standardise(values.as_mut(), readings, &scalings);
-        panel::smooth((&estimate, &own), (momenta, last.saturating_sub(1)), &design, values, spreads, runtime)
+    let panel = panel(arguments)?;
+    let from = arguments.count("skipped")?.min(panel.times.count());
+    let (signal, evidence) = compute(arguments, |runtime| {
+        let schedule = Schedule::new(&panel.model.components, &panel.times);
+        let evidence = panel.evidence(&schedule, runtime)?;
+        let smoother = Smoother::new(&panel.model, &schedule, &evidence, runtime)?;
+        Ok((Signal::new(&smoother, &evidence, panel.factors.clone(), from, runtime)?, evidence))
     })?;
-    Ok(list!(
-        mean = means.into_r(),
-        var = variances.into_r(),
-        z_mean = factors.means.to_r(),
-        z_var = factors.variances.to_r()
-    ))
+    Ok(signal_to_r(&panel.model, &panel.times, &evidence, &signal, from))
 }
 
-/// The standardised signal, given the readings before each time or, `with_present`, up to it. `standard` is `judged`
-/// on the same scale: the readings with any that were distrusted put back.
-pub fn filter(arguments: &Arguments) -> Result<List> {
-    let (readings, known, timeline) = record(arguments)?;
-    let (series, factors) = (readings.nrows(), processes(arguments, "factors", None)?);
-    let filter = Filter {
-        factors: &factors,
-        momenta: one_each(arguments, "momenta", factors.len())?,
-        coefficients: shaped(arguments, "coefficients", (factors.len() + known.nrows(), series))?,
-        own: &own_parts(arguments, series)?,
-        most_joined: arguments.count("most_joined")?,
-    };
-    let (scalings, judged) = (scalings(arguments, series)?, shaped(arguments, "judged", readings.shape())?);
-    let design = Design { timeline: &timeline, known, harmonics: 0, trend: false };
-    let [mut means, mut variances, mut standard] = [(); 3].map(|()| Output::new(series, readings.ncols()));
-    let (with_present, mut values) = (arguments.flag("with_present")?, standard.view());
-    let running = Running { with_present, means: means.view(), variances: variances.view() };
+/// Calls `work` with the posterior of a `panel`.
+fn with_posterior<T: Send>(
+    arguments: &Arguments,
+    panel: &Panel<'_>,
+    work: impl FnOnce(&Posterior<'_>, &Evidence, &fmou_core::runtime::Runtime) -> Result<T> + Send,
+) -> Result<T> {
     compute(arguments, |runtime| {
-        panel::standardise(values.as_mut(), readings, &scalings);
-        filter.run(values.as_ref(), &design, running, runtime)?;
-        panel::standardise(values, judged, &scalings);
+        let schedule = Schedule::new(&panel.model.components, &panel.times);
+        let evidence = panel.evidence(&schedule, runtime)?;
+        let (smoother, values) =
+            (Smoother::new(&panel.model, &schedule, &evidence, runtime)?, evidence.values.as_ref());
+        let means = panel.factors.clone().map_or_else(|| smoother.factor_means(values, None, PRECISE, runtime), Ok)?;
+        work(&Posterior::given(&smoother, values, &means, runtime)?, &evidence, runtime)
+    })
+}
+
+/// The `shared` and the `own` means of each of the `groups` of components, as matrices side by side.
+pub fn parts(arguments: &Arguments) -> Result<List> {
+    let panel = panel(arguments)?;
+    let groups = one_each(arguments, "groups", panel.model.components.len())?;
+    let ((series, times), count) = (panel.output.shape(), arguments.count("count")?);
+    let [mut shared, mut own] = [(); 2].map(|()| Output::new(series, times * count));
+    let mut results = [shared.view(), own.view()];
+    with_posterior(arguments, &panel, |posterior, _, runtime| {
+        for group in 0..count {
+            for (result, part) in results.iter_mut().zip(posterior.parts(|c| groups[c] == (group + 1) as f64, runtime)?)
+            {
+                result.as_mut().subcols_mut(group * times, times).copy_from(part.transpose());
+            }
+        }
         Ok(())
     })?;
-    Ok(list!(mean = means.into_r(), var = variances.into_r(), standard = standard.into_r()))
+    Ok(list!(shared = shared.into_r(), own = own.into_r()))
+}
+
+/// The standardised signal, given the readings before each time or, `with_present`, up to it.
+pub fn filter(arguments: &Arguments) -> Result<List> {
+    let (panel, with_present, budget) =
+        (panel(arguments)?, arguments.flag("with_present")?, arguments.number("budget")?);
+    let (running, sizes, log_lik) = compute(arguments, |runtime| {
+        let schedule = Schedule::new(&panel.model.components, &panel.times);
+        let evidence = panel.evidence(&schedule, runtime)?;
+        let running = modal::running(&panel.model, &schedule, &evidence, (with_present, budget), runtime)?;
+        let sizes = running.sizes(&panel.model, &panel.times, &evidence);
+        let log_lik = running.log_likelihood(&evidence, &sizes) + evidence.log_jacobian(panel.output, &panel.kinds);
+        Ok((running, sizes, log_lik))
+    })?;
+    Ok(list!(
+        mean = running.means.transpose().to_r(),
+        var = faer::zip!(&running.variances, &sizes)
+            .map(|faer::unzip!(variance, size)| variance * size)
+            .transpose()
+            .to_r(),
+        size = sizes.transpose().to_r(),
+        log_lik = log_lik,
+        exact = running.exact
+    ))
+}
+
+/// The standardised error of each reading in `output`, if on the model's scale its value has this `mean` and `var`.
+pub fn scores(arguments: &Arguments) -> Result<List> {
+    let (output, limits) = (arguments.matrix("output")?, panel_model::limits(arguments)?);
+    let [means, variances] = ["mean", "var"].map(|name| shaped(arguments, name, output.shape()));
+    let evidence = Evidence::new(output, &kinds(arguments, output.nrows())?, &limits);
+    Ok(list!(scores = evidence.scores([means?.transpose(), variances?.transpose()]).transpose().to_r()))
 }
 
 pub fn bands(arguments: &Arguments) -> Result<List> {
     let (means, names) = (arguments.matrix("mean")?, arguments.get("dimnames"));
-    let (series, variances) = (means.nrows(), arguments.columns("var", means.ncols())?);
+    let (series, variances) = (means.nrows(), shaped(arguments, "var", means.shape())?);
     let spec = Bands {
-        scalings: &scalings(arguments, series)?,
-        white_variances: one_each(arguments, "white", series)?,
+        kinds: &kinds(arguments, series)?,
+        white_variances: one_each(arguments, "noise", series)?,
+        sizes: arguments.get("size").map(|_| shaped(arguments, "size", means.shape())).transpose()?,
         multipliers: one_each(arguments, "multiplier", series)?,
         with_noise: arguments.flag("with_noise")?,
+        median: arguments.flag("median")?,
     };
     let [mut mean, mut lower, mut upper] = [(); 3].map(|()| Output::new(series, means.ncols()));
     let results = [mean.view(), lower.view(), upper.view()];
@@ -129,59 +173,46 @@ pub fn bands(arguments: &Arguments) -> Result<List> {
     Ok(list!(mean = mean.finish(names)?, lower = lower.finish(names)?, upper = upper.finish(names)?))
 }
 
-/// New readings, with the gaps of `output`.
+/// `count` tables of readings side by side, at every time. They are drawn given the data if that is `conditional`, and
+/// otherwise about the means of the fixed components.
 pub fn draw(arguments: &Arguments) -> Result<List> {
-    let (template, known, timeline) = record(arguments)?;
-    let (series, factors) = (template.nrows(), processes(arguments, "factors", None)?);
-    let generator = Generator {
-        coefficients: shaped(arguments, "coefficients", (factors.len() + known.nrows(), series))?,
-        factors: &factors,
-        own: &own_parts(arguments, series)?,
-        scalings: &scalings(arguments, series)?,
-    };
-    let (design, seed) =
-        (Design { timeline: &timeline, known, harmonics: 0, trend: false }, arguments.number("seed")? as u64);
-    let mut output = Output::new(series, template.ncols());
-    let readings = output.view();
-    compute(arguments, |runtime| generator.draw((readings, template), &design, seed, runtime))?;
+    let (panel, seed, conditional) =
+        (panel(arguments)?, arguments.number("seed")? as u64, arguments.flag("conditional")?);
+    let (Panel { model, kinds, .. }, (series, times), count) =
+        (&panel, panel.output.shape(), arguments.count("count")?);
+    let mut output = Output::new(series, times * count);
+    let mut tables = output.view();
+    with_posterior(arguments, &panel, |posterior, evidence, runtime| {
+        let (sizes, [factors, mut means]) =
+            (model.sizes.at(&panel.times, &posterior.shocks(evidence, runtime)?, false), posterior.means(runtime)?);
+        if !conditional {
+            let [shared, own] = posterior.parts(|c| model.components[c].is_fixed(), runtime)?;
+            means = shared + own;
+        } else {
+            // A reading says something of its own noise, which shows where it is only a limit.
+            means += posterior.weighted() * faer::ColRef::from_slice(&model.noise).as_diagonal();
+        }
+        for (table, seed) in (0..count).zip(seed..) {
+            let drawn = if conditional {
+                let errors = modal::draw_error(posterior.smoother, evidence, &factors, seed, runtime)?;
+                faer::zip!(&errors, &sizes).map(|faer::unzip!(error, size)| error * size.sqrt())
+            } else {
+                modal::draw_prior(model, posterior.smoother.schedule, (false, Some(&sizes)), seed, runtime)?
+            };
+            for (t, i) in (0..times).flat_map(|t| (0..series).map(move |i| (t, i))) {
+                tables[(i, table * times + t)] = kinds[i].restore(means[(t, i)] + drawn[(t, i)]);
+            }
+        }
+        Ok(())
+    })?;
     Ok(list!(output = output.into_r()))
 }
 
-/// The readings, the known columns and their times.
-fn record(arguments: &Arguments) -> Result<(MatRef<'_, f64>, MatRef<'_, f64>, Timeline)> {
-    let (readings, steps) = (arguments.matrix("output")?, arguments.optional("steps", Arguments::numbers)?);
-    if steps.is_some_and(|steps| steps.len() + 1 != readings.ncols()) {
-        return Err(Error::Malformed("steps".into()));
-    }
-    Ok((readings, arguments.columns("known", readings.ncols())?, Timeline::new(readings.ncols(), steps)))
-}
-
-fn one_each<'a>(arguments: &'a Arguments, name: &str, count: usize) -> Result<&'a [f64]> {
-    Some(arguments.numbers(name)?).filter(|values| values.len() == count).ok_or_else(|| Error::Malformed(name.into()))
-}
-
-fn shaped<'a>(arguments: &'a Arguments, name: &str, shape: (usize, usize)) -> Result<MatRef<'a, f64>> {
-    Some(arguments.matrix(name)?).filter(|matrix| matrix.shape() == shape).ok_or_else(|| Error::Malformed(name.into()))
-}
-
-fn own_parts(arguments: &Arguments, series: usize) -> Result<Vec<Own>> {
-    let parts = processes(arguments, "own", Some(series))?.into_iter().zip(one_each(arguments, "white", series)?);
-    Ok(parts.map(|(process, &white_variance)| Own { process, white_variance }).collect())
-}
-
-fn scalings(arguments: &Arguments, series: usize) -> Result<Vec<Scaling>> {
-    let [powers, centers, scales] = ["lambda", "center", "scale"].map(|name| one_each(arguments, name, series));
-    let (powers, centers, scales) = (powers?, centers?, scales?);
-    Ok((0..series).map(|i| Scaling { power: powers[i], center: centers[i], scale: scales[i] }).collect())
-}
-
-/// Stationary processes travel as a matrix with a row of correlations over a row of innovation variances.
-fn processes(arguments: &Arguments, name: &str, count: Option<usize>) -> Result<Vec<Ou>> {
-    let matrix = shaped(arguments, name, (2, count.unwrap_or(arguments.numbers(name)?.len() / 2)))?;
-    Ok(matrix.col_iter().map(|column| Ou::stationary(column[0], column[1])).collect())
-}
-
-fn processes_to_r(processes: &[Ou]) -> Robj {
-    faer::Mat::from_fn(2, processes.len(), |row, l| [processes[l].correlation, processes[l].innovation_variance][row])
-        .to_r()
+/// Those of the `factors` and of the `own` parts, with a column for each of `lags`.
+pub fn autocovariances(arguments: &Arguments) -> Result<List> {
+    let (model, lags) = (panel_model::model(arguments, usize::MAX)?, arguments.numbers("lags")?);
+    Ok(list!(
+        factors = model.autocovariances(&model.factors, lags).to_r(),
+        own = model.autocovariances(&model.own, lags).to_r()
+    ))
 }

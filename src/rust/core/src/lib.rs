@@ -15,6 +15,7 @@ pub mod kalman;
 mod lanes;
 pub mod linalg;
 pub mod memory;
+pub mod model;
 pub mod panel;
 pub mod process;
 mod quasi_newton;

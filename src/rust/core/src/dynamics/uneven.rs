@@ -58,16 +58,6 @@ pub fn innovation_weights(decay: f64) -> [f64; 3] {
     [(1.0 - decay).powi(2), 1.0 - decay, decay]
 }
 
-/// The expected log density of the steps, without the first value.
-pub fn log_density(process: &Ou, moments: &StepMoments<'_>) -> f64 {
-    let group = |((sums, count), &length): ((&[f64], &f64), &f64)| {
-        let (decay, added) = process.over(length);
-        let squares: f64 = sums.iter().zip(innovation_weights(decay)).map(|(sum, weight)| sum * weight).sum();
-        count * (std::f64::consts::TAU * added).ln() + squares / added
-    };
-    -0.5 * moments.sums.chunks_exact(3).zip(moments.counts).zip(moments.lengths).map(group).sum::<f64>()
-}
-
 fn profile(moments: &StepMoments<'_>, limits: &Limits, sign: f64, log_rate: f64) -> Profile {
     let rate = log_rate.exp();
     let (mut terms, mut squares) = if limits.stationary { (1.0, moments.first) } else { (0.0, 0.0) };

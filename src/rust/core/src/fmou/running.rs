@@ -17,7 +17,7 @@ pub fn filter(model: &Model<'_>, factors: &[Ou], running: Running<'_>, runtime: 
         return one_by_one(readings, (loadings, noise), factors, running, runtime);
     }
     let (timeline, loadings) = (&readings.timeline(), loadings.to_dense());
-    let forward = Forward { timeline, processes: factors, momenta: &[], loadings: loadings.as_ref(), own: &[] };
+    let forward = Forward { timeline, processes: factors, loadings: loadings.as_ref() };
     forward.run(|i, t| (readings.values[(i, t)], noise * readings.variances.at(i, t)), running, runtime)
 }
 

@@ -14,6 +14,7 @@ mod forward;
 mod gain;
 pub mod independent;
 mod joint;
+pub mod modal;
 mod moments;
 mod pair_forms;
 mod settled;

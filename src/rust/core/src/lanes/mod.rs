@@ -2,7 +2,7 @@
 
 mod strip;
 
-pub use strip::{PaddedStrip, Strip, StripMut};
+pub use strip::{Strip, StripMut};
 
 use pulp::{Simd, WithSimd};
 use std::ops::{Add, Div, Mul, Sub};
@@ -151,9 +151,3 @@ lane_operator!(Add, add, add_f64s);
 lane_operator!(Sub, sub, sub_f64s);
 lane_operator!(Mul, mul, mul_f64s);
 lane_operator!(Div, div, div_f64s);
-
-/// `yes` in the lanes where `value` is a number, and `no` in gaps.
-#[inline(always)]
-pub fn if_read<S: Simd>(simd: S, value: Lanes<S>, yes: Lanes<S>, no: Lanes<S>) -> Lanes<S> {
-    value.if_above(Lanes::splat(simd, f64::NEG_INFINITY), yes, no)
-}

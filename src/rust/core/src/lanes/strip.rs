@@ -69,32 +69,3 @@ impl<'a, S: Simd> StripMut<'a, S> {
         unsafe { lanes.write(self.rows.as_mut().ptr_inbounds_at_mut(0, column)) }
     }
 }
-
-/// A [`Strip`] in which zeros stand in for any rows past the last.
-#[derive(Clone, Copy)]
-pub struct PaddedStrip<'a, S: Simd> {
-    simd: S,
-    rows: MatRef<'a, f64>,
-}
-
-impl<'a, S: Simd> PaddedStrip<'a, S> {
-    #[inline(always)]
-    pub fn new(simd: S, matrix: MatRef<'a, f64>, top: usize) -> Self {
-        assert_eq!(matrix.row_stride(), 1);
-        Self { simd, rows: matrix.subrows(top, S::F64_LANES.min(matrix.nrows() - top)) }
-    }
-
-    #[inline(always)]
-    pub fn get(&self, column: usize) -> Lanes<S> {
-        assert!(column < self.rows.ncols());
-        let (start, count) = (self.rows.ptr_at(0, column), self.rows.nrows());
-        // SAFETY: the column exists, and has `count` adjacent doubles.
-        unsafe {
-            if count == S::F64_LANES {
-                Lanes::read(self.simd, start)
-            } else {
-                Lanes::from_fn(self.simd, |lane| if lane < count { *start.add(lane) } else { 0.0 })
-            }
-        }
-    }
-}

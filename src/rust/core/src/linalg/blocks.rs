@@ -1,6 +1,10 @@
 //! Cutting a matrix into blocks that separate tasks can write.
 
-use faer::MatMut;
+use faer::{ColMut, MatMut};
+
+pub fn entries_of(column: ColMut<'_, f64>) -> &mut [f64] {
+    column.try_as_col_major_mut().expect("a column's entries are adjacent").as_slice_mut()
+}
 
 /// Blocks of `width` columns, each with the index of its first column.
 pub fn column_blocks(mut matrix: MatMut<'_, f64>, width: usize) -> Vec<(usize, MatMut<'_, f64>)> {

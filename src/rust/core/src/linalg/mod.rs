@@ -25,7 +25,7 @@ mod spectrum;
 pub(crate) mod squares;
 mod tridiagonal;
 
-pub use blocks::{column_blocks, row_blocks, tile_shape, tiles};
+pub use blocks::{column_blocks, entries_of, row_blocks, tile_shape, tiles};
 pub use exponential::exponential;
 pub use fourier::{cosine_sums, turns};
 pub use inverse::invert_positive;

@@ -28,6 +28,14 @@ pub fn set_outer(mut packed: &mut [f64], vector: &[f64]) {
     }
 }
 
+/// Doubles the entries off the diagonal in each column, so that a plain product with another gives a trace.
+pub fn double_across(mut columns: faer::MatMut<'_, f64>, size: usize) {
+    let counts: Vec<f64> = pairs(size).map(|(i, j)| if i == j { 1.0 } else { 2.0 }).collect();
+    for column in columns.as_mut().col_iter_mut() {
+        super::entries_of(column).iter_mut().zip(&counts).for_each(|(entry, count)| *entry *= count);
+    }
+}
+
 /// Subtracts `packed * vector` from `result`.
 #[inline]
 pub fn subtract_product(result: &mut [f64], mut packed: &[f64], vector: &[f64]) {

@@ -190,16 +190,6 @@ impl<S: Simd, const HEIGHT: usize> Square<'_, S, HEIGHT> {
         }
     }
 
-    /// Packs the lower triangle.
-    #[inline(always)]
-    pub fn store_lower(&self, mut packed: &mut [f64]) {
-        for j in 0..self.shape.size {
-            let (column, rest) = packed.split_at_mut(self.shape.size - j);
-            column.copy_from_slice(&numbers(self.vectors)[j * self.stride() + j..][..column.len()]);
-            packed = rest;
-        }
-    }
-
     /// Copies the lower triangle over the upper.
     #[inline(always)]
     pub fn mirror(&mut self) {

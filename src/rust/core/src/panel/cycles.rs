@@ -1,172 +1,144 @@
-//! The part of the seasons and regressors that acts through the factors: `z = C f + an Ornstein-Uhlenbeck process`.
-//!
-//! Without it, a season that many series share would be charged to each of their priors, and the fit would sooner leave
-//! it in a factor, which cannot forecast it.
+//! Cycles that no calendar names: peaks in the periodogram of what the fit takes for white noise.
 
-use super::coefficients::transform;
-use super::model::{arrival, arrivals, Design, Estimate};
-use crate::lanes::{dispatch, Lanes, Strip, StripMut};
-use crate::linalg::{invert_positive, multiply_here, packed, Panel};
-use crate::process::Ou;
+use super::dictionary::Family;
+use super::learner::Learner;
+use super::moments::Moments;
+use super::priors;
+use crate::process::Carrier;
 use crate::runtime::Runtime;
 use crate::Result;
-use faer::{Accum, Mat};
-use pulp::{Simd, WithSimd};
-use std::ops::Range;
+use faer::Mat;
+use rustdct::rustfft::{num_complex::Complex64, FftPlanner};
 
-/// What the prior charges for a harmonic among `count` factors, in nats: Akaike's two for each factor, and
-/// a part that grows with the record, so that chance seldom finds a season.
-pub fn charge(count: usize, times: usize) -> f64 {
-    2.0 * count as f64 + 2.0 + 0.5 * (times as f64).ln()
+/// The periodogram has at least this many points for each independent one, to place a sharp peak.
+const OVERSAMPLING: usize = 4;
+
+#[derive(Clone, Copy)]
+pub struct Peak {
+    pub frequency: f64,
+    /// The band of frequencies that it spans.
+    pub width: f64,
+    /// How far its log-likelihood ratio passes what chance would give somewhere in the search.
+    gain: f64,
 }
 
-/// Turns each row of a path into its standardised innovations under one factor's dynamics.
-pub struct Whitener(Vec<(f64, f64)>);
-
-impl Whitener {
-    pub fn new(factor: &Ou, design: &Design<'_>) -> Self {
-        let mut move_into = design.timeline.moves(factor);
-        let arrival =
-            |arrival: crate::process::Move<f64, 1>| (arrival.transition[0][0], arrival.innovation[0][0].sqrt().recip());
-        Self((0..design.timeline.times()).map(|t| arrival(move_into(t))).collect())
-    }
-
-    pub fn apply(&self, path: &[f64], innovations: &mut [f64]) {
-        innovations[0] = path[0] * self.0[0].1;
-        for ((innovation, pair), (decay, scale)) in innovations[1..].iter_mut().zip(path.windows(2)).zip(&self.0[1..]) {
-            *innovation = (pair[1] - decay * pair[0]) * scale;
-        }
-    }
-}
-
-/// The M step for `C`, a harmonic or a regressor at a time. It moves `path`, the factors less `C f`, to match.
-pub fn update(estimate: &mut Estimate, path: &mut Panel, design: &Design<'_>, runtime: &Runtime) -> Result<()> {
-    let ((count, times), rows) = (path.view().shape(), design.known.nrows());
-    if rows == 1 || count == 0 {
-        return Ok(());
-    }
-    let [decays, mut scales] = arrivals(design.timeline, &estimate.factors);
-    faer::zip!(&mut scales).for_each(|faer::unzip!(added)| *added = added.sqrt().recip());
-    let dynamics = [decays, scales].map(|table| Panel::copy_of(table.as_ref()));
-    let harmonics = (1..2 * design.harmonics).step_by(2).map(|row| row..row + 2);
-    for group in harmonics.chain((2 * design.harmonics + 1..rows).map(|row| row..row + 1)) {
-        runtime.check()?;
-        let sums = dispatch(InnovationProducts { path, dynamics: &dynamics, design, rows: group.clone() });
-        let (mut fitted, mut gain) = (Mat::zeros(count, group.len()), 0.0);
-        for l in 0..count {
-            let old = |at: usize| if at < group.len() { estimate.cycles[(l, group.start + at)] } else { 0.0 };
-            let (new, explained) = regress(std::array::from_fn(|kind| sums.column(kind)[l]), [old(0), old(1)]);
-            (0..group.len()).for_each(|at| fitted[(l, at)] = new[at]);
-            gain += 0.5 * explained;
-        }
-        let active = group.len() == 1 || gain > charge(count, times);
-        if !active {
-            fitted.fill(0.0);
-        }
-        if active || estimate.is_shared(group.start) {
-            let fall = Panel::copy_of((estimate.cycles.get(.., group.clone()) - &fitted).as_ref());
-            multiply_here(path.padded_mut(), Accum::Add, fall.padded(), design.known.get(group.clone(), ..));
-            estimate.cycles.get_mut(.., group).copy_from(fitted);
-        }
-    }
-    Ok(())
-}
-
-/// With `a` and `b` the first and last of some `rows` of the design, and `r` the `path`, the sums of the products of their
-/// standardised innovations under each factor's `dynamics`: columns of `aa`, `ab`, `bb`, `ar` and `br`.
-struct InnovationProducts<'a> {
-    path: &'a Panel,
-    /// The correlations and the inverse sizes of the innovations, for each arrival.
-    dynamics: &'a [Panel; 2],
-    design: &'a Design<'a>,
-    rows: Range<usize>,
-}
-
-impl WithSimd for InnovationProducts<'_> {
-    type Output = Panel;
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> Panel {
-        let (mut result, zero) = (Panel::zeros(self.path.nrows(), 5), Lanes::splat(simd, 0.0));
-        let [first, last] = [self.rows.start, self.rows.end - 1].map(|row| self.design.known.row(row));
-        for top in (0..self.path.nrows()).step_by(S::F64_LANES) {
-            let [path, decays, scales] =
-                [self.path, &self.dynamics[0], &self.dynamics[1]].map(|all| Strip::new(simd, all.padded(), top));
-            let (mut sums, mut before) = ([zero; 5], [zero; 3]);
-            for t in 0..self.path.ncols() {
-                let column = arrival(self.design.timeline, t);
-                let (decay, scale) = (decays.get(column), scales.get(column));
-                let now = [Lanes::splat(simd, first[t]), Lanes::splat(simd, last[t]), path.get(t)];
-                let a = (now[0] - decay * before[0]) * scale;
-                let b = (now[1] - decay * before[1]) * scale;
-                let r = (now[2] - decay * before[2]) * scale;
-                sums = [
-                    a.mul_add(a, sums[0]),
-                    a.mul_add(b, sums[1]),
-                    b.mul_add(b, sums[2]),
-                    a.mul_add(r, sums[3]),
-                    b.mul_add(r, sums[4]),
-                ];
-                before = now;
-            }
-            for (kind, sum) in sums.into_iter().enumerate() {
-                StripMut::new(simd, result.padded_mut(), top).set(kind, sum);
+/// The clearest peaks of each factor, and of the own parts together, that lie apart from each other and from the waves
+/// that are on offer already or were `tried`.
+pub fn peaks(learner: &Learner<'_>, moments: &Moments, tried: &[f64], runtime: &Runtime) -> Result<Vec<Peak>> {
+    let (Learner { bands, dictionary, grid, .. }, (count, series)) =
+        (learner, (moments.means.ncols(), moments.residuals.ncols()));
+    let explained = |b: usize, l: usize| moments.factor_spectra[(b, l)] - moments.posterior.covariance(b)[(l, l)];
+    let left = |b: usize, i: usize| moments.own_spectra[(b, i)] - moments.shared_variances[(b, i)];
+    let root = |b: usize, variance: f64| if b < bands.fixed || variance <= 0.0 { 0.0 } else { variance.sqrt().recip() };
+    let whitened = faer::concat![[
+        bands.weighted(&moments.means, Mat::from_fn(bands.count(), count, |b, l| root(b, explained(b, l))).as_ref()),
+        bands.weighted(&moments.residuals, Mat::from_fn(bands.count(), series, |b, i| root(b, left(b, i))).as_ref())
+    ]];
+    let whitened = dictionary.basis.synthesise(whitened.as_ref(), runtime)?;
+    let powers = periodograms(&whitened, count, runtime)?;
+    let groups = (0..count).map(|l| whitened.subcols(l, 1)).chain([whitened.subcols(count, series)]);
+    let inflations: Vec<f64> = groups.map(inflation).collect();
+    let (cells, length) = (grid.times.count(), 2 * (powers[0].len() - 1));
+    let (resolution, chance) =
+        (1.0 / (cells as f64 * grid.step), ((count + 1) as f64 * cells as f64 / priors::FALSE_ALARMS).ln());
+    let mut found = Vec::new();
+    for (p, power) in powers.iter().enumerate() {
+        let pooled = if p < count { 1.0 } else { series as f64 };
+        let mut sums = vec![0.0];
+        power.iter().for_each(|power| sums.push(sums[sums.len() - 1] + power));
+        for span in std::iter::successors(Some(1), |span| Some(4 * span)).take_while(|span| 16 * span <= cells) {
+            // A cycle turns at least twice before it is forgotten, and in the record.
+            let reach = (span - 1) * length / (2 * cells);
+            for at in 2 * span * length / cells..power.len() - reach {
+                let mean = (sums[at + reach + 1] - sums[at - reach]) / (2 * reach + 1) as f64;
+                let gain = if mean > 1.0 {
+                    pooled * span as f64 * (mean - 1.0 - mean.ln()) / inflations[p] - chance
+                } else {
+                    0.0
+                };
+                if gain > 0.0 {
+                    found.push((
+                        Peak {
+                            frequency: at as f64 / (length as f64 * grid.step),
+                            width: span as f64 * resolution,
+                            gain,
+                        },
+                        p,
+                    ));
+                }
             }
         }
-        result
     }
-}
-
-/// Least squares on one or two columns for the residuals from the coefficients `old`: the new ones, and the sum of
-/// squares that they explain. A column that vanishes or repeats the other, as a sine may, keeps its coefficient.
-fn regress([aa, ab, bb, ar, br]: [f64; 5], old: [f64; 2]) -> ([f64; 2], f64) {
-    let determinant = aa * bb - ab * ab;
-    let change = match determinant > 1e-3 * (aa + bb).powi(2) {
-        true => [(bb * ar - ab * br) / determinant, (aa * br - ab * ar) / determinant],
-        false if aa >= bb => [ar / aa, 0.0],
-        false => [0.0, br / bb],
-    };
-    let [x, y] = old;
-    let explained = x * (2.0 * ar + x * aa + 2.0 * y * ab) + y * (2.0 * br + y * bb) + change[0] * ar + change[1] * br;
-    ([x + change[0], y + change[1]], explained)
-}
-
-/// Moves into `C` whatever part of the series' own coefficients is in proportion to their loadings, which leaves the
-/// fit and the factors' innovations alone. Gives the map of the coefficients, whose `scatter` it updates.
-pub fn absorb(estimate: &mut Estimate, scatter: &mut Mat<f64>) -> Mat<f64> {
-    let (count, size) = (estimate.factors.len(), estimate.predictors());
-    let (mut map, mut inverse) = (Mat::identity(size, size), Panel::copy_of(scatter.get(..count, ..count)));
-    let shared: Vec<usize> = (count..size).filter(|j| estimate.is_shared(estimate.known[j - count])).collect();
-    if !shared.is_empty() && invert_positive(&mut inverse).is_some() {
-        for j in shared {
-            let slopes = inverse.view() * scatter.get(..count, j);
-            map.get_mut(j, ..count).copy_from(-slopes.transpose());
-            let mut cycles = estimate.cycles.col_mut(estimate.known[j - count]);
-            cycles += slopes;
+    found.sort_by(|a, b| b.0.gain.total_cmp(&a.0.gain));
+    let waves = dictionary
+        .entries
+        .iter()
+        .filter(|entry| matches!(entry.family, Family::Drift(_)))
+        .flat_map(|entry| &entry.terms);
+    let frequency = |carrier: Carrier| if let Carrier::Wave { frequency, .. } = carrier { frequency } else { 0.0 };
+    let known: Vec<f64> = waves
+        .map(|term| frequency(dictionary.components[term.component].carrier))
+        .chain(tried.iter().copied())
+        .collect();
+    let cycles = learner.optional_families().iter().filter(|family| matches!(family, Family::Cycle(_))).count();
+    let room = priors::MOST_CYCLES.saturating_sub(cycles);
+    let mut chosen = Vec::<Peak>::new();
+    for (mut peak, p) in found {
+        // A window that holds a sharp peak gains the same wherever in it that lies.
+        let bin = 1.0 / (length as f64 * grid.step);
+        let near = ((peak.frequency - 0.5 * peak.width) / bin).round() as usize
+            ..=(((peak.frequency + 0.5 * peak.width) / bin).round() as usize).min(length / 2);
+        // A strong peak bends the spectrum that the others are judged by, so far weaker ones wait for the next search.
+        if chosen.len() == room || chosen.first().is_some_and(|first| peak.gain < 0.1 * first.gain) {
+            break;
         }
-        *scatter = &map * &*scatter * map.transpose();
+        if chosen.iter().any(|other| (peak.frequency - other.frequency).abs() < 0.5 * other.width) {
+            continue;
+        }
+        let weight = |at: usize| powers[p][at].powi(4);
+        peak.frequency =
+            bin * near.clone().map(|at| at as f64 * weight(at)).sum::<f64>() / near.map(weight).sum::<f64>();
+        let is_apart = |other: f64, width: f64| (peak.frequency - other).abs() > 0.5 * (peak.width + width);
+        let is_new = || known.iter().all(|&other| is_apart(other, resolution));
+        if chosen.iter().all(|other| is_apart(other.frequency, other.width.max(0.2 * other.frequency))) && is_new() {
+            chosen.push(peak);
+        }
     }
-    map
+    Ok(chosen)
 }
 
-/// The same model with `C` at zero, and its effect in the series' own coefficients.
-pub fn fold(mut estimate: Estimate, runtime: &Runtime) -> Result<Estimate> {
-    let (count, own) = (estimate.factors.len(), estimate.known.clone());
-    let rows: Vec<usize> =
-        (0..estimate.cycles.ncols()).filter(|row| own.contains(row) || estimate.is_shared(*row)).collect();
-    let position = |row: &usize| own.iter().position(|own| own == row).map(|at| count + at);
-    estimate.rearrange(
-        &(0..count).map(Some).collect::<Vec<_>>(),
-        &rows.iter().map(|row| (*row, position(row))).collect::<Vec<_>>(),
-    );
-    let (size, cycles) = (estimate.predictors(), std::mem::replace(&mut estimate.cycles, Mat::new()));
-    estimate.cycles = Mat::zeros(count, cycles.ncols());
-    let mut map = Mat::identity(size, size);
-    for (j, row) in (count..).zip(rows) {
-        map.get_mut(j, ..count).copy_from(cycles.col(row).transpose());
-        // A covariance must keep its Cholesky factor.
-        estimate.covariances.row_mut(packed::index(size, j, j)).iter_mut().for_each(|variance| *variance += 1e-13);
+/// How many times the variance of the columns' pooled autocorrelation passes that for independent white noise of a steady
+/// size. A likelihood ratio must be divided by it.
+fn inflation(columns: faer::MatRef<'_, f64>) -> f64 {
+    let (cells, lags) = (columns.nrows(), 4.min(columns.nrows() - 1));
+    let mut products = vec![0.0; cells * lags];
+    for column in columns.col_iter() {
+        for (lag, products) in (1..).zip(products.chunks_mut(cells)) {
+            (lag..cells).for_each(|t| products[t] += column[t] * column[t - lag]);
+        }
     }
-    transform(&mut estimate, map.as_ref(), runtime)?;
-    Ok(estimate)
+    let expected = columns.col_iter().map(|column| column.squared_norm_l2().powi(2)).sum::<f64>() / cells as f64;
+    (products.iter().map(|x| x * x).sum::<f64>() / (lags as f64 * expected)).max(1.0)
+}
+
+/// That of each of the first `apart` columns, and then the mean of the rest. White noise of variance one gives one.
+fn periodograms(columns: &Mat<f64>, apart: usize, runtime: &Runtime) -> Result<Vec<Vec<f64>>> {
+    let (cells, length) = (columns.nrows(), (OVERSAMPLING * columns.nrows()).next_power_of_two());
+    let plan = FftPlanner::new().plan_fft_forward(length);
+    let groups = (0..apart).map(|l| l..l + 1).chain(std::iter::once(apart..columns.ncols()));
+    runtime.map(groups.collect(), |group| {
+        let (mut power, mut points) = (vec![0.0; length / 2 + 1], vec![Complex64::default(); length]);
+        for first in group.clone().step_by(2) {
+            runtime.check()?;
+            let part = |t: usize, j: usize| if t < cells && j < group.end { columns[(t, j)] } else { 0.0 };
+            points
+                .iter_mut()
+                .enumerate()
+                .for_each(|(t, point)| *point = Complex64::new(part(t, first), part(t, first + 1)));
+            plan.process(&mut points);
+            let both = |at: usize| 0.5 * (points[at].norm_sqr() + points[(length - at) % length].norm_sqr());
+            power.iter_mut().enumerate().for_each(|(at, power)| *power += both(at) / (cells * group.len()) as f64);
+        }
+        Ok(power)
+    })
 }

@@ -1,151 +1,218 @@
-//! The whole fit, from raw readings: it adds factors in rounds until no more survive, and then runs to convergence.
+//! The whole fit, from raw readings. Each round offers more factors, cycles and shocks, raises the objective, drops what
+//! does not earn its place and draws the gaps again, until a round changes nothing.
 
-use super::candidates::{add_factors, try_white_start, FEW_FOR_WAVES};
-use super::finish::{finish, Fit};
-use super::model::Design;
-use super::readings::{log_jacobian, prepare, Prepared};
-use super::resume::Earlier;
-use super::step::Stepper;
-use super::wild;
-use crate::em::{iterate, Step, Stop, Trace};
+use super::candidates::{candidates, Hurdle};
+use super::cycles::peaks;
+use super::dictionary::{Dictionary, Season};
+use super::learner::{Learner, Run};
+use super::priors;
+use super::pruning::{drop_idle_families, earning_factors, simplify_own_parts};
+use super::readings::Screen;
+use super::shocks::Kind;
+use super::sizes::learn_sizes;
+use super::slow::add_slow_series;
+use crate::kalman::modal::{settle, Posterior, Schedule, Signal, Smoother, PRECISE};
+use crate::model::{Aggregate, Cell, Evidence, Grid, Model, Reading, Times};
 use crate::runtime::Runtime;
 use crate::Result;
-use faer::MatRef;
+use faer::{Mat, MatRef};
+use std::ops::RangeInclusive;
 
-/// A round may add this many factors, or as many as there are already.
-const BATCH: usize = 16;
-const MAX_ROUNDS: usize = 12;
+pub struct Record<'a> {
+    /// A row for each series.
+    pub output: MatRef<'a, f64>,
+    /// The cells that hold a detection limit, in order.
+    pub limits: &'a [Cell],
+    pub times: &'a Times,
+}
 
-/// The most iterations of a run, and the rise in the bound for each reading below which it ends.
-type Patience = (usize, f64);
-/// Enough to fit the seasons before there are factors.
-const START: Patience = (2, 3e-3);
-/// Enough for the noise to settle, or else the next round would find its misfit.
-const ROUND: Patience = (8, 2e-2);
-/// Further iterations trade factors against own parts, and leave the predictions as they are.
-const CONVERGENCE: Patience = (2000, 2e-3);
+#[derive(Clone, Copy, PartialEq)]
+pub enum Family {
+    Gaussian,
+    Nonnegative,
+    Count,
+}
 
 pub struct Settings<'a> {
     /// Each series' Box-Cox power, unless they are to be chosen.
     pub powers: Option<&'a [f64]>,
-    pub max_factors: usize,
-    pub least_correlation: f64,
-    pub earlier: Option<Earlier<'a>>,
+    /// Each series' family, unless it is to be chosen.
+    pub families: &'a [Option<Family>],
+    pub aggregates: &'a [Aggregate],
+    /// The one series that each regressor belongs to, unless all share it.
+    pub owners: &'a [Option<usize>],
+    pub seasons: &'a [Season],
+    /// How many factors there may be.
+    pub factors: RangeInclusive<usize>,
+    /// Whether a lone wild reading is distrusted.
+    pub robust: bool,
 }
 
-/// `progress` is told a share that creeps toward one, since the work to come is unknown.
-pub fn fit(
-    readings: MatRef<'_, f64>,
-    design: Design<'_>,
-    settings: &Settings<'_>,
+pub struct Fit {
+    /// Its factors have variance one over the record, and the largest is first.
+    pub model: Model,
+    pub kinds: Vec<Reading>,
+    /// The posterior variance of each loading.
+    pub loading_variances: Mat<f64>,
+    pub outliers: Vec<Cell>,
+    /// The trusted readings, and what they say.
+    pub evidence: Evidence,
+    pub signal: Signal,
+    /// The objective after each iteration of the last run.
+    pub objectives: Vec<f64>,
+    pub converged: bool,
+    /// The effective number of parameters that the likelihood depends on.
+    pub freedom: f64,
+}
+
+/// `progress` is told a share that creeps toward one.
+pub fn fit(record: &Record<'_>, settings: &Settings<'_>, progress: &dyn Fn(f64), runtime: &Runtime) -> Result<Fit> {
+    let mut quick = record.output.to_owned();
+    settings.aggregates.iter().for_each(|slow| quick.row_mut(slow.series).fill(f64::NAN));
+    let (series, grid, quick) =
+        (quick.nrows(), Grid::new(record.times, quick.transpose()), Record { output: quick.as_ref(), ..*record });
+    let screen = Screen {
+        record: &quick,
+        settings,
+        grid: &grid,
+        dictionary: Dictionary::new(&grid, settings.seasons, runtime)?,
+    };
+    let mut screened = screen.screened(runtime)?;
+    let (mut model, mut loading_variances) = (Model::noise(series), Mat::zeros(series, 0));
+    let (mut objectives, mut converged, mut freedom) = (Vec::new(), true, 0.0);
+    if let Some(learner) = &mut screened.learner {
+        Run { objectives, converged, .. } = learn(learner, &settings.factors, progress, runtime)?;
+        let sizes = arrange(learner, runtime)?;
+        let moments = learner.moments(runtime)?;
+        let mut learnt = super::model::model(learner, &moments, |_| true).rescaled(&sizes);
+        if settings.robust {
+            learnt.tolerances = learner.find_shocks(&moments, runtime)?.1;
+        }
+        model = learnt.among(series, &screened.modelled);
+        loading_variances = Mat::zeros(series, sizes.len());
+        for (row, &i) in screened.modelled.iter().enumerate() {
+            (0..sizes.len()).for_each(|l| {
+                loading_variances[(i, l)] = learner.estimate.loadings.variance(row, l) * sizes[l].powi(2)
+            });
+        }
+        freedom = learner.estimate.freedom();
+    }
+    let distrusted = screened.shocks().into_iter().filter(|shock| shock.kind == Kind::Outlier);
+    let mut outliers: Vec<Cell> = distrusted.map(|shock| (shock.cell.0, grid.time_of(shock.cell.1))).collect();
+    let mut kinds = screened.kinds;
+    if !settings.aggregates.is_empty() {
+        let evidence = trusted_evidence(&quick, &kinds, &mut outliers.clone());
+        let schedule = Schedule::new(&model.components, record.times);
+        let smoother = Smoother::new(&model, &schedule, &evidence, runtime)?;
+        let [factors, _] = Posterior::new(&smoother, evidence.values.as_ref(), PRECISE, runtime)?.means(runtime)?;
+        for slow in settings.aggregates {
+            let (kind, distrusted) = add_slow_series(&mut model, slow, (record, settings), &factors, runtime)?;
+            kinds[slow.series] = kind;
+            outliers.extend(distrusted);
+            loading_variances.row_mut(slow.series).copy_from(model.loading_variances.row(slow.series));
+        }
+    }
+    let mut evidence = trusted_evidence(record, &kinds, &mut outliers);
+    let schedule = Schedule::new(&model.components, record.times);
+    settle(&model, &schedule, &mut evidence, false, runtime)?;
+    let signal = Signal::new(&Smoother::new(&model, &schedule, &evidence, runtime)?, &evidence, None, 0, runtime)?;
+    model.sizes = learn_sizes(&signal.shocks, record.times, settings.seasons, grid.step, runtime)?;
+    Ok(Fit { model, kinds, loading_variances, outliers, evidence, signal, objectives, converged, freedom })
+}
+
+/// The readings but for the `outliers`, which gain any rare reading that its series' power cannot take.
+fn trusted_evidence(record: &Record<'_>, kinds: &[Reading], outliers: &mut Vec<Cell>) -> Evidence {
+    let mut evidence = Evidence::new(record.output, kinds, record.limits);
+    let varying = (0..kinds.len()).filter(|&i| kinds[i].scale > 0.0);
+    let cells = varying.flat_map(|i| (0..record.times.count()).map(move |t| (i, t)));
+    outliers.extend(cells.filter(|&(i, t)| evidence.values[(t, i)].is_nan() && !record.output[(i, t)].is_nan()));
+    outliers.sort_unstable();
+    outliers.dedup();
+    outliers.iter().for_each(|&(i, t)| evidence.values[(t, i)] = f64::NAN);
+    evidence.intervals.retain(|interval| outliers.binary_search(&interval.cell).is_err());
+    evidence
+}
+
+fn learn(
+    learner: &mut Learner<'_>,
+    factors: &RangeInclusive<usize>,
     progress: &dyn Fn(f64),
     runtime: &Runtime,
-) -> Result<Fit> {
-    let regressors = design.known.get(2 * design.harmonics + 1.., ..);
-    let Prepared { scalings, modelled, values, mut wild } = prepare(readings, regressors, settings.powers, runtime)?;
-    if modelled.is_empty() {
-        return Ok(Fit::empty(scalings, wild, &design));
-    }
-    let count = values.col_iter().flat_map(|column| column.iter()).filter(|value| !value.is_nan()).count();
-    // On a small panel an iteration costs next to nothing, so it is worth a smaller rise.
-    let readings_worth = count as f64 * (count as f64 / 1e4).sqrt().min(1.0);
-    // The longer the record, the fainter the misfit that the next round would take for a factor.
-    let round_worth = readings_worth.min(3000.0 * modelled.len() as f64);
-    let mut iterations = 0.0;
-    let mut run = |stepper: &mut Stepper<'_>, (most, rise): Patience| {
-        let observe = |_: &Stepper<'_>| {
-            iterations += 1.0;
-            progress(iterations / (iterations + 8.0));
-        };
-        let worth = if (most, rise) == ROUND { round_worth } else { readings_worth };
-        iterate(stepper, most, Stop::Rise(rise * worth), observe, runtime)
-    };
-    let mut stepper = Stepper::new(values, design, settings.least_correlation, runtime)?;
-    run(&mut stepper, START)?;
-    if let Some(earlier) = &settings.earlier {
-        earlier.resume(&mut stepper, &modelled, settings.max_factors, runtime)?;
-        run(&mut stepper, ROUND)?;
-        if stepper.limits.white && stepper.gain_from_persistence(runtime)? >= persistence_charge(&stepper) {
-            stepper.limits.white = false;
-            run(&mut stepper, ROUND)?;
+) -> Result<Run> {
+    let (least, most) = (*factors.start(), (*factors.end()).min(learner.values.ncols() - 1).max(*factors.start()));
+    learner.estimate.marginal.clone_from(&learner.estimate.pool.typical);
+    let (mut moments, mut tried) = (learner.moments(runtime)?, Vec::new());
+    let (mut growing, mut settled, mut last) = (true, false, f64::NEG_INFINITY);
+    for round in 0..priors::MOST_ROUNDS {
+        progress(round as f64 / (round as f64 + 3.0));
+        let before = learner.estimate.factor_count();
+        let shocks = if round > 0 { learner.find_shocks(&moments, runtime)?.0 } else { Vec::new() };
+        let found = if round > 0 || most == 0 { peaks(learner, &moments, &tried, runtime)? } else { Vec::new() };
+        if (growing || !settled) && before < most {
+            let room = if least > before { least - before } else { (most - before).min(before.max(priors::BATCH)) };
+            let [variances, loadings] = candidates(
+                learner,
+                &moments,
+                &learner.estimate.own,
+                room,
+                if least > before { Hurdle::None } else { Hurdle::Misfit },
+                runtime,
+            )?;
+            learner.estimate.add_factors(&variances, &loadings);
         }
-        grow(&mut stepper, settings.max_factors, &mut run, runtime)?;
-    } else {
-        find_factors(&mut stepper, settings.max_factors, &mut run, runtime)?;
-    }
-    let misfits = wild::misfits(&stepper, runtime)?;
-    // Offered any sooner, the series' own trends would take the place of a slow factor.
-    stepper.offer_trend();
-    stepper.hide(&misfits);
-    wild.extend(misfits.iter().map(|&(i, t)| (modelled[i], t)));
-    stepper.restart(runtime)?;
-    let mut trace = run(&mut stepper, CONVERGENCE)?;
-    let jacobian = log_jacobian(readings, &scalings, &modelled, stepper.values.as_ref());
-    trace.objectives.iter_mut().for_each(|bound| *bound += jacobian);
-    finish(stepper, (scalings, &modelled, wild), trace, runtime)
-}
-
-/// Akaike's charge for a correlation in every series. Chance gains half of it.
-fn persistence_charge(stepper: &Stepper<'_>) -> f64 {
-    stepper.values.nrows() as f64 + 3.0
-}
-
-/// The most that those correlations gain by chance: four standard deviations above the mean. Among many series this is
-/// well below the charge, and slow factors can soak up all but that much of a noise's persistence.
-fn chance_gain(stepper: &Stepper<'_>) -> f64 {
-    let mean = 0.5 * stepper.values.nrows() as f64;
-    mean + 4.0 * mean.sqrt() + 3.0
-}
-
-/// Finds the factors under white noise where the data allow that, and otherwise under noise that persists.
-fn find_factors<'a>(
-    stepper: &mut Stepper<'a>,
-    max_factors: usize,
-    run: &mut impl FnMut(&mut Stepper<'a>, Patience) -> Result<Trace>,
-    runtime: &Runtime,
-) -> Result<()> {
-    let (plain, mut rival) = (stepper.estimate.clone(), None);
-    let charge = persistence_charge(stepper);
-    if try_white_start(stepper, max_factors.min(2 * BATCH), runtime)? {
-        run(stepper, ROUND)?;
-        if stepper.gain_from_persistence(runtime)? < 4.0 * charge {
-            grow(stepper, max_factors, run, runtime)?;
-            let allowed = if stepper.values.nrows() > FEW_FOR_WAVES { chance_gain(stepper) } else { charge };
-            if stepper.gain_from_persistence(runtime)? < allowed {
-                return Ok(());
-            }
-            stepper.limits.white = false;
-            run(stepper, ROUND)?;
-            rival = Some((stepper.objective().value, stepper.estimate.clone()));
-        }
-        (stepper.estimate, stepper.limits.white) = (plain, false);
-        stepper.restart(runtime)?;
-    }
-    grow(stepper, max_factors, run, runtime)?;
-    if let Some((_, estimate)) = rival.filter(|rival| rival.0 > stepper.objective().value) {
-        stepper.estimate = estimate;
-        stepper.restart(runtime)?;
-    }
-    Ok(())
-}
-
-/// Adds factors in rounds, until one leaves no more than there were.
-fn grow<'a>(
-    stepper: &mut Stepper<'a>,
-    max_factors: usize,
-    run: &mut impl FnMut(&mut Stepper<'a>, Patience) -> Result<Trace>,
-    runtime: &Runtime,
-) -> Result<()> {
-    for _ in 0..MAX_ROUNDS {
-        let before = stepper.estimate.factors.len();
-        let most = (max_factors - before).min(before.max(BATCH));
-        if most == 0 || add_factors(stepper, most, runtime)? == 0 {
+        let offered = learner.estimate.factor_count() - before;
+        if offered == 0 && found.is_empty() && shocks.is_empty() && settled {
             break;
         }
-        run(stepper, ROUND)?;
-        if stepper.estimate.factors.len() <= before {
-            break;
+        learner.add_shocks(&shocks, runtime)?;
+        learner.add_cycles(&found, runtime)?;
+        tried.extend(found.iter().map(|peak| peak.frequency));
+        moments = learner.run(priors::ROUND_STEPS, priors::RISES[0], true, runtime)?.moments;
+        let kept = earning_factors(learner, &moments);
+        if kept.len() < learner.estimate.factor_count() && least == 0 {
+            learner.estimate.keep_factors(&kept);
+            moments = learner.moments(runtime)?;
+        }
+        growing = learner.estimate.factor_count() > before;
+        if drop_idle_families(learner, moments.objective, runtime)? {
+            learner.rebuild_bands();
+            moments = learner.moments(runtime)?;
+        }
+        // A draw of the gaps moves the objective by about the root of their number.
+        let gaps = (learner.values.nrows() * learner.values.ncols() - learner.readings) as f64;
+        let chance = (2.0 * gaps.sqrt()).max(priors::RISES[0] * learner.readings as f64);
+        settled =
+            gaps == 0.0 || (round > 1 && (moments.objective - last < chance || learner.missing() < priors::FEW_GAPS));
+        last = moments.objective;
+        if !settled {
+            learner.draw_gaps(&moments, round as u64, runtime)?;
+            moments = learner.moments(runtime)?;
         }
     }
-    Ok(())
+    simplify_own_parts(learner, most, least == 0, runtime)?;
+    loop {
+        let run = learner.run(2..=priors::MOST_STEPS, priors::RISES[1], false, runtime)?;
+        let kept = earning_factors(learner, &run.moments);
+        if kept.len() < learner.estimate.factor_count() && least == 0 {
+            learner.estimate.keep_factors(&kept);
+        } else if !drop_idle_families(learner, run.moments.objective, runtime)? {
+            return Ok(run);
+        }
+    }
+}
+
+/// Puts the factors in order of the variance that they explain, and gives the signed size of each: its standard
+/// deviation over the record, with the sign of its largest loading.
+fn arrange(learner: &mut Learner<'_>, runtime: &Runtime) -> Result<Vec<f64>> {
+    let (moments, cells) = (learner.moments(runtime)?, learner.grid.times.count() as f64);
+    let (means, count) = (&learner.estimate.loadings.means, learner.estimate.factor_count());
+    let variance =
+        |l: usize| moments.products.row(crate::linalg::packed::index(count, l, l)).iter().skip(1).sum::<f64>() / cells;
+    let explained = |l: usize| variance(l) * means.col(l).squared_norm_l2();
+    let mut order: Vec<usize> = (0..count).collect();
+    order.sort_by(|&a, &b| explained(b).total_cmp(&explained(a)));
+    let sizes =
+        order.iter().map(|&l| variance(l).sqrt() * crate::linalg::largest_sign(means.col_as_slice(l))).collect();
+    learner.estimate.keep_factors(&order);
+    Ok(sizes)
 }

@@ -1,235 +1,157 @@
-//! The predictors' expected products, which are all that the M step needs of the factors' posterior.
+//! The E step: the factors' posterior band by band, the sums that the M steps need, and the objective.
 
-use super::model::{arrival, run_length};
-use crate::dynamics::uneven::{self, StepMoments};
-use crate::dynamics::Limits;
-use crate::kalman::{JointPosterior, Timeline};
-use crate::lanes::{dispatch, Lanes, MAX_LANES};
-use crate::linalg::{multiply_here, packed, Panel, Sparse};
-use crate::process::Ou;
+use super::estimate::Estimate;
+use super::learner::Learner;
+use super::priors;
+use crate::linalg::{gram, packed, product};
+use crate::model::{packed_products, BandPosterior, Bands};
 use crate::runtime::Runtime;
 use crate::Result;
-use faer::{Accum, Mat};
-use pulp::{Simd, WithSimd};
+use faer::Mat;
+use std::f64::consts::TAU;
 
+/// Spectra, weights and squares have a row for each band, and means and residuals one for each coordinate.
 pub struct Moments {
-    /// The predictors' means.
+    pub factor_spectra: Mat<f64>,
+    pub own_spectra: Mat<f64>,
+    /// One over the own spectra.
+    pub weights: Mat<f64>,
+    /// The coordinates less the effects, times those weights.
+    pub weighted: Mat<f64>,
+    pub posterior: BandPosterior,
     pub means: Mat<f64>,
-    /// The sums of the products over the times of each [`arrival`]: the later time's, the earlier time's, and across.
-    pub totals: Panel,
-    /// One long column, which is kept while it is long enough, since fresh pages cost more than filling them.
-    room: Panel,
+    /// The squares of those means.
+    pub factor_squares: Mat<f64>,
+    /// The factors' expected products, packed, with a column for each band.
+    pub products: Mat<f64>,
+    pub residuals: Mat<f64>,
+    /// Their squares, with what the error in the loadings adds.
+    pub own_squares: Mat<f64>,
+    /// The posterior variance of each series' shared part.
+    pub shared_variances: Mat<f64>,
+    pub objective: f64,
 }
 
 impl Moments {
-    pub fn empty() -> Self {
-        Self { means: Mat::new(), totals: Panel::zeros(0, 0), room: Panel::zeros(0, 1) }
-    }
-
-    /// Two packed columns for each time: with `b` the predictors and `a` those before, `E bb'` and `E (ab' + ba')`. With
-    /// them comes the distance between columns.
-    pub fn products(&self) -> (&[f64], usize) {
-        (self.room.entries().0, product_stride(self.means.nrows()))
-    }
-
-    /// Becomes the moments of predictors with these `means`, of which the first have the errors of `posterior`.
-    pub fn set(
-        &mut self,
-        means: Mat<f64>,
-        posterior: &JointPosterior,
-        timeline: &Timeline,
-        runtime: &Runtime,
-    ) -> Result<()> {
-        let ((size, times), stride) = (means.shape(), product_stride(means.nrows()));
-        // Without factors, the products change only when the known columns do.
-        if posterior.means.nrows() == 0 && means == self.means {
-            return Ok(());
+    pub fn new(learner: &Learner<'_>, estimate: &Estimate, runtime: &Runtime) -> Result<Self> {
+        let (Learner { bands, shapes, .. }, loadings) = (learner, &estimate.loadings);
+        let ((series, count), level) =
+            (loadings.means.shape(), priors::LEVEL_VARIANCE * learner.grid.times.count() as f64);
+        let factor_spectra = product(shapes.as_ref(), estimate.factors.as_ref(), runtime)?;
+        let mut own_spectra = product(shapes.as_ref(), estimate.own.as_ref(), runtime)?;
+        own_spectra.row_mut(0).iter_mut().for_each(|variance| *variance += level);
+        let weights = faer::zip!(&own_spectra).map(|faer::unzip!(variance)| variance.recip());
+        let mut residuals = learner.without_effects(estimate);
+        let (weighted, mut outer) =
+            (bands.weighted(&residuals, weights.as_ref()), packed_products(loadings.means.as_ref()));
+        let posterior = BandPosterior::new(&factor_spectra, &weights, &(&outer + &loadings.covariances), runtime)?;
+        let means = posterior.solve(bands, &product(weighted.as_ref(), loadings.means.as_ref(), runtime)?);
+        residuals -= product(means.as_ref(), loadings.means.transpose(), runtime)?;
+        let (covariances, mut products) = (posterior.packed(), band_products(bands, &means, runtime)?);
+        let factor_squares = Mat::from_fn(bands.count(), count, |b, l| products[(packed::index(count, l, l), b)]);
+        for (b, &size) in bands.counts.iter().enumerate() {
+            let pairs = products.col_as_slice_mut(b).iter_mut().zip(covariances.col_as_slice(b));
+            pairs.for_each(|(product, covariance)| *product += size * covariance);
         }
-        if self.room.nrows() < 2 * times * stride {
-            self.room = Panel::zeros(0, 1);
-            self.room = Panel::zeros(2 * times * stride, 1);
+        let mut errors = loadings.covariances.clone();
+        [&mut outer, &mut errors].into_iter().for_each(|columns| packed::double_across(columns.as_mut(), count));
+        let shared_variances = product(covariances.transpose(), outer.as_ref(), runtime)?;
+        let own_squares = bands.squares(&residuals) + product(products.transpose(), errors.as_ref(), runtime)?;
+
+        let mut deviance = 0.0;
+        for (b, &size) in bands.counts.iter().enumerate() {
+            let (covariance, mut logs) = (posterior.covariance(b), LogProduct::default());
+            for l in 0..count {
+                deviance += (factor_squares[(b, l)] + size * covariance[(l, l)]) / factor_spectra[(b, l)] - size;
+                logs.add(factor_spectra[(b, l)]);
+            }
+            for i in 0..series {
+                deviance += (own_squares[(b, i)] + size * shared_variances[(b, i)]) * weights[(b, i)];
+                logs.add(TAU * own_spectra[(b, i)]);
+            }
+            deviance += size * (logs.total() + posterior.log_determinants[b]);
         }
-        let length = run_length(times, (16_384 / stride).clamp(16, 512));
-        let blocks = self.room.entries_mut().0[..2 * times * stride].chunks_mut(2 * length * stride);
-        let parts = runtime.map((0..).step_by(length).zip(blocks).collect(), |(start, block)| {
-            dispatch(Products { block, start, means: &means, posterior });
-            // Neighbouring times that arrive and leave alike are summed here, while they are in cache.
-            let ways = (start..times.min(start + length)).map(|t| [t, t + 1].map(|t| arrival(timeline, t)));
-            let (ways, mut ones, mut first) = (ways.collect::<Vec<_>>(), Sparse::default(), 0);
-            let runs: Vec<_> = ways.chunk_by(|a, b| a == b).map(|run| (run[0], run.len())).collect();
-            for &(_, count) in &runs {
-                for kind in 0..2 {
-                    (first..first + count).for_each(|column| ones.push(2 * column + kind, 1.0));
-                    ones.end_column();
-                }
-                first += count;
-            }
-            let mut sums = Panel::zeros(packed::length(size), 2 * runs.len());
-            ones.add_product(&mut sums, (block, stride));
-            Ok((runs, sums))
-        })?;
-        self.totals = Panel::zeros(packed::length(size), 3 * timeline.lengths.len() + 3);
-        for (runs, sums) in &parts {
-            for (run, ([into, out], _)) in runs.iter().enumerate() {
-                for (total, sum) in [(3 * into, 2 * run), (3 * out + 1, 2 * run), (3 * into + 2, 2 * run + 1)] {
-                    self.totals
-                        .column_mut(total)
-                        .iter_mut()
-                        .zip(sums.column(sum))
-                        .for_each(|(total, sum)| *total += sum);
-                }
-            }
-        }
-        self.means = means;
-        Ok(())
-    }
-}
-
-/// It leaves room for a vector that starts at a column's last entry.
-fn product_stride(size: usize) -> usize {
-    (packed::length(size) + MAX_LANES - 1).next_multiple_of(MAX_LANES)
-}
-
-/// Fills a `block` of the products, from the time `start`.
-struct Products<'a> {
-    block: &'a mut [f64],
-    start: usize,
-    means: &'a Mat<f64>,
-    posterior: &'a JointPosterior,
-}
-
-impl WithSimd for Products<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        let (size, count, stride) =
-            (self.means.nrows(), self.posterior.means.nrows(), product_stride(self.means.nrows()));
-        let [mut earlier, mut later, mut inside] = [(); 3].map(|()| vec![0.0; size + MAX_LANES]);
-        let [mut variance, mut lagged] = [(); 2].map(|()| vec![0.0; count * (count + MAX_LANES) + MAX_LANES]);
-        inside[..count].fill(1.0);
-        for (t, both) in (self.start..).zip(self.block.chunks_exact_mut(2 * stride)) {
-            earlier[..size].copy_from_slice(self.means.col_as_slice(t.saturating_sub(1)));
-            later[..size].copy_from_slice(self.means.col_as_slice(t));
-            variance[..count * count].copy_from_slice(self.posterior.variances.column(t));
-            if t > 0 {
-                lagged[..count * count].copy_from_slice(self.posterior.covariances.column(t - 1));
-            }
-            let mut column = both.as_mut_ptr();
-            for j in 0..size {
-                let (a_j, b_j, mut i) = (Lanes::splat(simd, earlier[j]), Lanes::splat(simd, later[j]), j);
-                // SAFETY: every buffer has room for a vector past its last row, and `lagged` for as many more columns.
-                // What a vector writes past the end of a packed column is replaced by the next one.
-                unsafe {
-                    while i < size {
-                        let (a, b) =
-                            (Lanes::read(simd, earlier.as_ptr().add(i)), Lanes::read(simd, later.as_ptr().add(i)));
-                        let (mut own, mut across) = (b * b_j, a.mul_add(b_j, b * a_j));
-                        if i < count {
-                            let (inside, row) =
-                                (Lanes::read(simd, inside.as_ptr().add(i)), lagged.as_ptr().add(i * count + j));
-                            let mirrored = Lanes::from_fn(simd, |lane| *row.add(lane * count));
-                            own = Lanes::read(simd, variance.as_ptr().add(j * count + i)).mul_add(inside, own);
-                            across = (Lanes::read(simd, lagged.as_ptr().add(j * count + i)) + mirrored)
-                                .mul_add(inside, across);
-                        }
-                        own.write(column.add(i - j));
-                        across.write(column.add(stride + i - j));
-                        i += S::F64_LANES;
-                    }
-                    column = column.add(size - j);
-                }
-            }
-        }
-    }
-}
-
-/// The sums of [`StepMoments`] as whole matrices over the predictors: the first time's, then three for each length.
-#[derive(Clone)]
-pub struct StepSums<'a> {
-    pub sums: Vec<Mat<f64>>,
-    counts: Vec<f64>,
-    pub timeline: &'a Timeline,
-}
-
-impl<'a> StepSums<'a> {
-    /// For predictors with these `means`, of which the first have the errors of `posterior`.
-    pub fn new(
-        means: &Mat<f64>,
-        posterior: &JointPosterior,
-        timeline: &'a Timeline,
-        runtime: &Runtime,
-    ) -> Result<Self> {
-        let (size, count) = (means.nrows(), posterior.means.nrows());
-        let mut members = vec![Vec::new(); timeline.lengths.len()];
-        timeline.groups.iter().enumerate().for_each(|(before, &group)| members[group].push(before));
-        let errors = |columns: &Panel, times: &[usize], offset: usize| {
-            let (mut sum, mut ones) = (Panel::zeros(count * count, 1), Sparse::default());
-            // A few columns at once are read in order, as the processor expects.
-            for times in times.chunks(8).filter(|_| count > 0) {
-                ones.clear();
-                times.iter().for_each(|t| ones.push(t + offset, 1.0));
-                ones.end_column();
-                ones.add_product(&mut sum, columns.entries());
-            }
-            Mat::from_fn(size, size, |a, b| if a.max(b) < count { sum.column(0)[b * count + a] } else { 0.0 })
-        };
-        let mut sums = vec![means.col(0) * means.col(0).transpose() + errors(&posterior.variances, &[0], 0)];
-        for times in &members {
-            runtime.check()?;
-            let [mut earlier, mut steps] = [(); 2].map(|()| Panel::zeros(size, times.len().min(256)));
-            let [mut own, mut across, mut squares] = [(); 3].map(|()| Mat::<f64>::zeros(size, size));
-            for times in times.chunks(256) {
-                for ((earlier, step), &t) in earlier.columns_mut().zip(steps.columns_mut()).zip(times) {
-                    earlier.copy_from_slice(means.col_as_slice(t));
-                    step.iter_mut()
-                        .zip(means.col_as_slice(t + 1))
-                        .zip(earlier)
-                        .for_each(|((step, b), a)| *step = b - *a);
-                }
-                let [earlier, steps] = [&earlier, &steps].map(|all| all.view().subcols(0, times.len()));
-                for (sum, left, right) in
-                    [(&mut own, earlier, earlier), (&mut across, earlier, steps), (&mut squares, steps, steps)]
-                {
-                    multiply_here(sum.as_mut(), Accum::Add, left, right.transpose());
-                }
-            }
-            let [before, after] = [0, 1].map(|offset| errors(&posterior.variances, times, offset));
-            let lagged = errors(&posterior.covariances, times, 0);
-            sums.push(own + &before);
-            sums.push(&across + across.transpose() + &squares + (&after - &before));
-            sums.push(squares + (after - &lagged) + (before - lagged.transpose()));
-        }
-        Ok(Self { sums, counts: members.iter().map(|times| times.len() as f64).collect(), timeline })
-    }
-
-    /// For each factor, the weights that turn the sums into products of standardised innovations under its dynamics.
-    pub fn weights(&self, factors: &[Ou]) -> Mat<f64> {
-        let [decays, added] = self.timeline.transitions(factors);
-        Mat::from_fn(self.sums.len(), factors.len(), |row, l| match row.checked_sub(1) {
-            None => factors[l].initial_variance.recip(),
-            Some(row) => uneven::innovation_weights(decays[(l, row / 3)])[row % 3] / added[(l, row / 3)],
+        let divergence = (0..count).map(|l| loadings.divergence(l)).sum::<f64>() - 0.5 * loadings.log_determinant;
+        let objective =
+            -0.5 * deviance - divergence - estimate.pool.penalties.iter().sum::<f64>() - learner.charges(count);
+        Ok(Self {
+            factor_spectra,
+            own_spectra,
+            weights,
+            weighted,
+            posterior,
+            means,
+            factor_squares,
+            products,
+            residuals,
+            own_squares,
+            shared_variances,
+            objective,
         })
     }
 
-    /// Entry `(a, b)` under factor `l`'s `weights`.
-    pub fn form(&self, weights: &Mat<f64>, l: usize, a: usize, b: usize) -> f64 {
-        self.sums.iter().zip(weights.col_as_slice(l)).map(|(sum, weight)| weight * sum[(a, b)]).sum()
+    /// One over the spectrum of a series' error given all the other series.
+    pub fn precision(&self, band: usize, series: usize) -> f64 {
+        let weight = self.weights[(band, series)];
+        weight * (1.0 - weight * self.shared_variances[(band, series)]).max(0.0)
     }
 
-    /// The M step for the factors' dynamics.
-    pub fn fit_dynamics(&self, factors: &mut [Ou], least_correlation: f64) {
-        for (l, factor) in factors.iter_mut().enumerate() {
-            let own: Vec<f64> = self.sums.iter().map(|sum| sum[(l, l)]).collect();
-            let moments =
-                StepMoments { first: own[0], sums: &own[1..], counts: &self.counts, lengths: &self.timeline.lengths };
-            *factor = uneven::maximise(factor, &moments, &Limits { stationary: true, least_correlation, floor: 1e-20 });
+    /// The coordinates of what the `chosen` entries add to the mean of each series.
+    pub fn mean_of(
+        &self,
+        learner: &Learner<'_>,
+        chosen: impl Fn(usize) -> bool,
+        runtime: &Runtime,
+    ) -> Result<Mat<f64>> {
+        let (Learner { bands, shapes, estimate, .. }, loadings) = (learner, &learner.estimate.loadings.means);
+        let shapes = Mat::from_fn(shapes.nrows(), shapes.ncols(), |b, c| if chosen(c) { shapes[(b, c)] } else { 0.0 });
+        let part = |variances: &Mat<f64>, spectra: &Mat<f64>, whole: &Mat<f64>| -> Result<Mat<f64>> {
+            let chosen = product(shapes.as_ref(), variances.as_ref(), runtime)?;
+            Ok(bands.weighted(whole, faer::zip!(&chosen, spectra).map(|faer::unzip!(part, all)| part / all).as_ref()))
+        };
+        let factors = part(&estimate.factors, &self.factor_spectra, &self.means)?;
+        Ok(product(factors.as_ref(), loadings.transpose(), runtime)?
+            + part(&estimate.own, &self.own_spectra, &self.residuals)?)
+    }
+}
+
+/// The products of the `columns` within each band, packed, with a column for each band.
+fn band_products(bands: &Bands, columns: &Mat<f64>, runtime: &Runtime) -> Result<Mat<f64>> {
+    let (size, by_row) = (columns.ncols(), columns.transpose().to_owned());
+    let mut products = Mat::zeros(packed::length(size), bands.count());
+    for (b, rows) in bands.rows.iter().enumerate().filter(|_| size > 0) {
+        let (mut sums, block) = (products.col_as_slice_mut(b), by_row.get(.., rows.clone()));
+        if rows.len() == 1 {
+            packed::set_outer(sums, by_row.col_as_slice(rows.start));
+            continue;
+        }
+        let square = gram(block, runtime)?;
+        for l in 0..size {
+            let column;
+            (column, sums) = sums.split_at_mut(size - l);
+            column.copy_from_slice(&square.col_as_slice(l)[l..]);
+        }
+    }
+    Ok(products)
+}
+
+/// The logarithm of a long product, with few logarithms taken.
+#[derive(Default)]
+struct LogProduct {
+    taken: f64,
+    pending: Option<f64>,
+}
+
+impl LogProduct {
+    fn add(&mut self, factor: f64) {
+        let product = self.pending.unwrap_or(1.0) * factor;
+        self.pending = Some(product).filter(|product| (1e-150..1e150).contains(product));
+        if self.pending.is_none() {
+            self.taken += product.ln();
         }
     }
 
-    pub fn select(&mut self, kept: &[usize]) {
-        for sum in &mut self.sums {
-            *sum = Mat::from_fn(kept.len(), kept.len(), |a, b| sum[(kept[a], kept[b])]);
-        }
+    fn total(&self) -> f64 {
+        self.taken + self.pending.map_or(0.0, f64::ln)
     }
 }

@@ -1,100 +1,104 @@
-//! Dropping the factors and harmonics that cost the bound more than they bring.
-//!
-//! Shrinkage alone takes hundreds of iterations to finish one off.
+//! Dropping what lowers the objective.
 
-use super::model::{Design, Estimate, Group};
-use super::moments::StepSums;
-use crate::kalman::JointPosterior;
-use crate::linalg::packed;
-use crate::process::Ou;
-use std::ops::Range;
+use super::candidates::{candidates, Hurdle};
+use super::dictionary::{Entry, Family};
+use super::learner::Learner;
+use super::moments::Moments;
+use super::priors;
+use crate::runtime::Runtime;
+use crate::Result;
 
-/// What the prior charges for a group of predictors, in nats: a factor has two parameters, and a harmonic one.
-pub fn charge(group: &Group, times: usize) -> f64 {
-    match group.predictors.len() {
-        _ if !group.shrunk => 0.0,
-        1 => (times as f64).ln(),
-        _ => 4.0,
-    }
+/// The factors without which the objective would be lower, all else staying as it is.
+pub fn earning_factors(learner: &Learner<'_>, moments: &Moments) -> Vec<usize> {
+    let (loadings, count) = (&learner.estimate.loadings, learner.estimate.factor_count());
+    let earnings = |l: usize| {
+        let in_band = |(b, size): (usize, &f64)| {
+            let variance = moments.posterior.covariance(b)[(l, l)];
+            0.5 * (moments.factor_squares[(b, l)] / variance - size * (moments.factor_spectra[(b, l)] / variance).ln())
+        };
+        let cost = loadings.divergence(l) - 0.5 * loadings.log_conditional(l) + learner.charges(1) - learner.charges(0);
+        learner.bands.counts.iter().enumerate().map(in_band).sum::<f64>() - cost
+    };
+    (0..count).filter(|&l| earnings(l) > 0.0).collect()
 }
 
-/// For each factor, a lower bound on its share of the posterior's divergence from the prior: that of a scalar Markov
-/// chain with its moments.
-pub fn factor_costs(posterior: &JointPosterior, sums: &StepSums<'_>, factors: &[Ou]) -> Vec<f64> {
-    let (weights, times, [_, added]) =
-        (sums.weights(factors), sums.timeline.times(), sums.timeline.transitions(factors));
-    // Logarithms are slow, so they wait until a product nears the end of its range.
-    let mut learnt = vec![(0.0, 1.0); factors.len()];
-    for (before, &group) in sums.timeline.groups.iter().enumerate() {
-        let [earlier, later] = [before, before + 1].map(|t| posterior.variances.column(t));
-        for (l, (logarithm, product)) in learnt.iter_mut().enumerate() {
-            let at = l * (factors.len() + 1);
-            *product *=
-                added[(l, group)] / (later[at] - posterior.covariances.column(before)[at].powi(2) / earlier[at]);
-            if !(1e-100..1e100).contains(product) {
-                *logarithm += std::mem::replace(product, 1.0f64).ln();
+/// Drops each family of entries without which the objective is higher, and says whether there was one.
+pub fn drop_idle_families(learner: &mut Learner<'_>, mut objective: f64, runtime: &Runtime) -> Result<bool> {
+    let before = learner.dictionary.entries.len();
+    // A drift is judged before its season.
+    for family in learner.optional_families().into_iter().rev() {
+        let (mut without, entries) = (learner.estimate.clone(), &learner.dictionary.entries);
+        let (gone, kept): (Vec<usize>, Vec<usize>) = (0..entries.len()).partition(|&c| entries[c].family == family);
+        if matches!(family, Family::Season(number) if entries.iter().any(|entry| entry.family == Family::Drift(number)))
+        {
+            continue;
+        }
+        for &c in &gone {
+            without.factors.row_mut(c).fill(0.0);
+            without.own.row_mut(c).fill(0.0);
+            without.pool.penalties[c] = 0.0;
+        }
+        let rival = Moments::new(learner, &without, runtime)?.objective + learner.charge(family);
+        if rival >= objective {
+            learner.keep_entries(&kept);
+            objective = rival;
+        }
+    }
+    Ok(learner.dictionary.entries.len() < before)
+}
+
+/// Own parts and white noise are hard to tell apart, and iterations only crawl between them. So the fit is tried with own
+/// parts that are ever plainer, which wins if it is within the charge and what a round would leave undone. The last trial is the paper's model, with white
+/// noise alone. It may take up to `most` factors in all, which the own parts may have been hiding.
+pub fn simplify_own_parts(learner: &mut Learner<'_>, most: usize, may_drop: bool, runtime: &Runtime) -> Result<()> {
+    let (step, components) = (learner.grid.step, &learner.dictionary.components);
+    let longest = |entry: &Entry| components[entry.terms[0].component].ranges.iter().fold(0.0, |a: f64, &b| a.max(b));
+    let entries = || learner.dictionary.entries.iter().enumerate().skip(1);
+    let chosen =
+        |test: &dyn Fn(&Entry) -> bool| Vec::from_iter(entries().filter(|(_, entry)| test(entry)).map(|(c, _)| c));
+    let trials = [
+        chosen(&|entry| entry.family == Family::Alternation),
+        chosen(&|entry| entry.family == Family::Wander && longest(entry) <= step),
+        chosen(&|entry| entry.family == Family::Wander && longest(entry) <= priors::RUNG * step),
+        chosen(&|entry| matches!(entry.family, Family::Wander | Family::Alternation | Family::Trend)),
+    ];
+    let (mut best, mut wanted) = (learner.moments(runtime)?.objective, true);
+    for (number, entries) in trials.iter().enumerate() {
+        let is_last = number + 1 == trials.len();
+        if entries.is_empty() || !(wanted || is_last) {
+            continue;
+        }
+        let before = learner.estimate.clone();
+        let innovations =
+            Vec::from_iter(entries.iter().map(|&c| learner.bands.innovation_variance(learner.shapes.col_as_slice(c))));
+        learner.estimate.silence_own(entries, &innovations);
+        let mut moments = learner.run(priors::TRIAL_STEPS, priors::RISES[1], false, runtime)?.moments;
+        // The factors are offered while they could still make up what was lost.
+        let mut gained = f64::INFINITY;
+        while is_last && gained > (best - moments.objective).max(0.0) && learner.estimate.factor_count() < most {
+            let (count, objective) = (learner.estimate.factor_count(), moments.objective);
+            let [variances, loadings] = candidates(
+                learner,
+                &moments,
+                &before.own,
+                (most - count).min(count.max(priors::BATCH)),
+                Hurdle::Noise,
+                runtime,
+            )?;
+            learner.estimate.add_factors(&variances, &loadings);
+            moments = learner.run(priors::TRIAL_STEPS, priors::RISES[1], false, runtime)?.moments;
+            if may_drop {
+                learner.estimate.keep_factors(&earning_factors(learner, &moments));
+                moments = learner.moments(runtime)?;
             }
+            gained = if learner.estimate.factor_count() > count { moments.objective - objective } else { 0.0 };
+        }
+        let wins =
+            moments.objective + priors::charge(learner.readings) + priors::RISES[0] * learner.readings as f64 > best;
+        (best, wanted) = (if wins { moments.objective } else { best }, wins || number == 0);
+        if !wins {
+            learner.estimate = before;
         }
     }
-    let cost = |(l, (logarithm, product)): (usize, (f64, f64))| {
-        let first = factors[l].initial_variance / posterior.variances.column(0)[l * (factors.len() + 1)];
-        0.5 * (logarithm + (first * product).ln() + sums.form(&weights, l, l, l) - times as f64)
-    };
-    learnt.into_iter().enumerate().map(cost).collect()
-}
-
-/// Drops groups one by one while the bound rises. The coefficients must be fresh from their regression.
-///
-/// Gives the predictors that stay, and the change in the covariances' log determinants.
-pub fn prune(estimate: &mut Estimate, factor_costs: &[f64], design: &Design<'_>) -> (Vec<usize>, f64) {
-    let (mut kept, mut change): (Vec<usize>, _) = ((0..estimate.predictors()).collect(), 0.0);
-    let worth = |estimate: &Estimate, group: &Group| {
-        let cost = factor_costs.get(group.predictors.start).unwrap_or(&0.0) + charge(group, design.known.ncols());
-        evidence(estimate, group.predictors.clone()) - cost
-    };
-    let groups = estimate.groups(design).into_iter().filter(|group| group.shrunk);
-    let mut weak: Vec<_> = groups.map(|group| (worth(estimate, &group), group)).filter(|weak| weak.0 < 0.0).collect();
-    weak.sort_by(|a, b| a.0.total_cmp(&b.0));
-    for (_, group) in weak {
-        if worth(estimate, &group) < 0.0 {
-            change -= group.predictors.clone().map(|j| set_to_zero(estimate, j)).sum::<f64>();
-            kept.retain(|j| !group.predictors.contains(j));
-        }
-    }
-    if kept.len() < estimate.predictors() {
-        estimate.select(0, &kept);
-    }
-    (kept, change)
-}
-
-/// The log of the posterior density at zero, below the prior's, for one or two predictors (the Savage-Dickey ratio).
-fn evidence(estimate: &Estimate, predictors: Range<usize>) -> f64 {
-    let (size, a, b) = (estimate.predictors(), predictors.start, predictors.end - 1);
-    let ([aa, ab, bb], prior) =
-        ([(a, a), (a, b), (b, b)].map(|(a, b)| packed::index(size, a, b)), estimate.precisions[a]);
-    let one = |i: usize| {
-        let (mean, covariance) = (estimate.means.col_as_slice(i), estimate.covariances.col_as_slice(i));
-        let term = |mean: f64, variance: f64| mean * mean / variance + (variance * prior).ln();
-        let slope = covariance[ab] / covariance[aa];
-        let second =
-            if a == b { 0.0 } else { term(mean[b] - slope * mean[a], covariance[bb] - slope * covariance[ab]) };
-        term(mean[a], covariance[aa]) + second
-    };
-    0.5 * (0..estimate.means.ncols()).map(one).sum::<f64>()
-}
-
-/// Conditions every series on a zero coefficient for predictor `j`, and gives the sum of its log variances.
-pub fn set_to_zero(estimate: &mut Estimate, j: usize) -> f64 {
-    let size = estimate.predictors();
-    let (mut sum, mut across, mut outer) = (0.0, vec![0.0; size], vec![0.0; packed::length(size)]);
-    for i in 0..estimate.means.ncols() {
-        let (mean, covariance) = (estimate.means.col_as_slice_mut(i), estimate.covariances.col_as_slice_mut(i));
-        across.iter_mut().enumerate().for_each(|(a, across)| *across = covariance[packed::index(size, a, j)]);
-        let (pull, inverse) = (mean[j] / across[j], across[j].recip());
-        mean.iter_mut().zip(&across).for_each(|(mean, across)| *mean -= across * pull);
-        packed::set_outer(&mut outer, &across);
-        covariance.iter_mut().zip(&outer).for_each(|(entry, outer)| *entry -= outer * inverse);
-        sum += across[j].ln();
-    }
-    sum
+    Ok(())
 }

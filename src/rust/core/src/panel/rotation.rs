@@ -1,124 +1,68 @@
-//! Mixing the predictors into the factors, and unmixing the coefficients to match (Luttinen 2013).
+//! Mixing the factors, and their loadings the other way, so that the fit stays as it is and the priors gain.
 //!
-//! That leaves the fit to the readings alone, and goes in one step where plain EM would crawl: it separates the factors
-//! by persistence, and moves levels and seasons out of them.
+//! EM alone would crawl along these directions, which are what tells a slow factor from a quick one.
 
-use super::coefficients::{fit_precisions, transform};
-use super::model::{Design, Estimate, Group};
-use super::moments::StepSums;
+use super::estimate::Estimate;
+use super::learner::Learner;
+use super::moments::Moments;
+use crate::linalg::{multiply_here, packed, product, Panel};
 use crate::runtime::Runtime;
 use crate::Result;
-use faer::linalg::solvers::DenseSolveCore;
-use faer::Mat;
+use faer::linalg::solvers::Solve;
+use faer::{Accum, Col, Mat, Side};
 
-/// The parts of the bound that a mixing changes.
-struct Mixed<'a> {
-    sums: StepSums<'a>,
-    scatter: Mat<f64>,
-}
-
-impl Mixed<'_> {
-    /// With predictors `mixing * x`, and coefficients `unmixing * w`.
-    fn after(&self, mixing: &Mat<f64>, unmixing: &Mat<f64>) -> Self {
-        let mut sums = self.sums.clone();
-        sums.sums.iter_mut().for_each(|sum| *sum = mixing * &*sum * mixing.transpose());
-        Self { sums, scatter: unmixing * &self.scatter * unmixing.transpose() }
-    }
-
-    /// Their value when the factors' variances and the priors have followed, less the entropies.
-    fn value(&self, estimate: &Estimate, groups: &[Group], weights: &Mat<f64>) -> f64 {
-        let (series, times) = (estimate.means.ncols() as f64, self.sums.timeline.times() as f64);
-        let dynamics: f64 = (0..weights.ncols()).map(|l| times * self.sums.form(weights, l, l, l).ln()).sum();
-        let prior = |Group { predictors, shrunk }: &Group| {
-            let squares: f64 = predictors.clone().map(|j| self.scatter[(j, j)]).sum();
-            match shrunk {
-                true => series * predictors.len() as f64 * squares.ln(),
-                false => estimate.precisions[predictors.start] * squares,
-            }
-        };
-        -0.5 * (dynamics + groups.iter().map(prior).sum::<f64>())
-    }
-
-    /// A Newton step for how much of each predictor to add to each factor, taken a pair at a time.
-    fn direction(&self, estimate: &Estimate, weights: &Mat<f64>) -> Mat<f64> {
-        let (count, size, prior) = (estimate.factors.len(), estimate.predictors(), &estimate.precisions);
-        let slope = |l: usize, j: usize| prior[j] * self.scatter[(l, j)] - self.sums.form(weights, l, l, j);
-        let curvature = |l: usize, j: usize| prior[j] * self.scatter[(l, l)] + self.sums.form(weights, l, j, j);
-        let mut direction = Mat::zeros(size, size);
-        for l in 0..count {
-            (count..size).for_each(|j| direction[(l, j)] = slope(l, j) / curvature(l, j));
-            for j in 0..l {
-                // In units that make both curvatures one. Twin factors can turn freely, so their tie is loosened.
-                let (a, b) = (curvature(l, j).sqrt(), curvature(j, l).sqrt());
-                let total = (estimate.means.ncols() + self.sums.timeline.times()) as f64;
-                let (tie, g, h) = ((total / (a * b)).min(0.995), slope(l, j) / a, slope(j, l) / b);
-                let (forth, back) = ((g - tie * h) / (1.0 - tie * tie), (h - tie * g) / (1.0 - tie * tie));
-                let damping = (0.3 * total.sqrt() / forth.abs().max(back.abs())).min(1.0);
-                (direction[(l, j)], direction[(j, l)]) = (damping * forth / a, damping * back / b);
-            }
-        }
-        direction
-    }
-}
-
-/// Raises the bound by mixing, and fits the dynamics and the priors on the way. It leaves the loadings of each factor
-/// with a mean square of one.
-///
-/// Gives the coefficients' new scatter, and the change in their covariances' log determinants.
-pub fn rotate(
-    estimate: &mut Estimate,
-    (sums, mut scatter): (StepSums<'_>, Mat<f64>),
-    design: &Design<'_>,
-    least_correlation: f64,
-    runtime: &Runtime,
-) -> Result<(Mat<f64>, f64)> {
-    let (count, size, series) = (estimate.factors.len(), estimate.predictors(), estimate.means.ncols() as f64);
-    let (groups, identity) = (estimate.groups(design), Mat::<f64>::identity(size, size));
-    let follow = |estimate: &mut Estimate, mixed: &Mixed<'_>| {
-        mixed.sums.fit_dynamics(&mut estimate.factors, least_correlation);
-        fit_precisions(estimate, mixed.scatter.as_ref(), design);
-    };
-    // With many lengths of step, a round costs as much as smoothing.
-    let rounds = if sums.sums.len() > 30 { 1 } else { 4 };
-    let mut whole = super::cycles::absorb(estimate, &mut scatter);
-    let (mut mixed, mut log_determinant) = (Mixed { sums, scatter }, 0.0);
-    follow(estimate, &mixed);
-    for _ in 0..if count == 0 { 0 } else { rounds } {
+/// Adds to each factor in turn the best mixture of the others, and then gives each the scale that its loadings' prior
+/// expects.
+pub fn rotate(learner: &Learner<'_>, estimate: &mut Estimate, moments: &Moments, runtime: &Runtime) -> Result<()> {
+    let ((series, count), Estimate { factors, loadings, .. }) = (estimate.loadings.means.shape(), estimate);
+    let spectra = product(learner.shapes.as_ref(), factors.as_ref(), runtime)?;
+    let weights = faer::zip!(&spectra).map(|faer::unzip!(variance)| variance.recip());
+    // For each factor, the products of them all under its prior's precision.
+    let costs = product(moments.products.as_ref(), weights.as_ref(), runtime)?;
+    let centred = Mat::from_fn(series, count, |i, l| loadings.means[(i, l)] - loadings.centers[l]);
+    let errors: Vec<f64> = loadings.covariances.row_iter().map(|row| row.sum()).collect();
+    let mut sizes = centred.transpose() * &centred + unpack(&errors, count).view();
+    let (mut mixing, mut unmixing) = (Mat::<f64>::identity(count, count), Mat::<f64>::identity(count, count));
+    for m in 0..count {
         runtime.check()?;
-        let weights = mixed.sums.weights(&estimate.factors);
-        let (direction, before) = (mixed.direction(estimate, &weights), mixed.value(estimate, &groups, &weights));
-        let attempt = |length: f64| {
-            let mixing = &identity + faer::Scale(length) * &direction;
-            let factored = mixing.partial_piv_lu();
-            let volume: f64 = factored.U().diagonal().column_vector().iter().map(|pivot| pivot.abs().ln()).sum();
-            let unmixing = factored.inverse().transpose().to_owned();
-            let after = mixed.after(&mixing, &unmixing);
-            let rise =
-                after.value(estimate, &groups, &weights) + (design.known.ncols() as f64 - series) * volume - before;
-            (rise > 0.0 && rise.is_finite()).then_some((after, [mixing, unmixing], volume, rise))
-        };
-        let Some((after, [mixing, unmixing], volume, rise)) = [1.0, 0.4, 0.1, 0.02].into_iter().find_map(attempt)
-        else {
-            break;
-        };
-        (mixed, whole, log_determinant) = (after, unmixing * whole, log_determinant - 2.0 * series * volume);
-        estimate.cycles = mixing.get(..count, ..count) * &estimate.cycles;
-        follow(estimate, &mixed);
-        if rise < 0.01 {
-            break;
-        }
+        let mut cost = &mixing * unpack(costs.col_as_slice(m), count).view() * mixing.transpose();
+        let mut gradient = sizes.col(m) - cost.col(m);
+        (0..count).for_each(|l| cost[(l, l)] += sizes[(m, m)]);
+        cost.row_mut(m).fill(0.0);
+        cost.col_mut(m).fill(0.0);
+        (cost[(m, m)], gradient[m]) = (1.0, 0.0);
+        let Ok(root) = cost.llt(Side::Lower) else { continue };
+        let shares: Col<f64> = root.solve(&gradient);
+        let gained = shares.transpose() * &mixing;
+        mixing.row_mut(m).iter_mut().zip(gained.iter()).for_each(|(entry, gained)| *entry += gained);
+        unmixing -= unmixing.col(m).to_owned() * shares.transpose();
+        sizes -= sizes.col(m).to_owned() * shares.transpose();
+        sizes -= &shares * sizes.row(m).to_owned();
     }
-    for (l, factor) in estimate.factors.iter_mut().enumerate() {
-        let precision = std::mem::replace(&mut estimate.precisions[l], 1.0);
-        *factor = crate::process::Ou::stationary(factor.correlation, factor.innovation_variance / precision);
-        let (scale, scatter) = (faer::Scale(precision.sqrt()), &mut mixed.scatter);
-        for mut row in [whole.row_mut(l), scatter.row_mut(l)] {
-            row *= scale;
-        }
-        estimate.cycles.row_mut(l).iter_mut().for_each(|slope| *slope /= scale.0);
-        scatter.col_mut(l).iter_mut().for_each(|entry| *entry *= scale.0);
-        log_determinant += series * precision.ln();
+    let centers = unmixing.transpose() * Col::from_fn(count, |l| loadings.centers[l]);
+    for l in 0..count {
+        let square = sizes[(l, l)] / series as f64;
+        unmixing.col_mut(l).iter_mut().for_each(|entry| *entry /= square.sqrt());
+        factors.col_as_slice_mut(l).iter_mut().for_each(|variance| *variance *= square);
+        loadings.conditional.col_as_slice_mut(l).iter_mut().for_each(|variance| *variance /= square);
+        loadings.centers[l] = centers[l] / square.sqrt();
+        loadings.center_variances[l] =
+            loadings.centers[l].powi(2) + (series as f64 + loadings.center_variances[l].recip()).recip();
+        loadings.log_determinant -= series as f64 * square.ln();
     }
-    transform(estimate, whole.as_ref(), runtime)?;
-    Ok((mixed.scatter, log_determinant))
+    loadings.means = &loadings.means * &unmixing;
+    let (mut half, mut whole) = (Mat::zeros(count, count), Mat::zeros(count, count));
+    for i in 0..series {
+        let covariance = loadings.covariances.col_as_slice_mut(i);
+        multiply_here(half.as_mut(), Accum::Replace, unpack(covariance, count).view(), unmixing.as_ref());
+        multiply_here(whole.as_mut(), Accum::Replace, unmixing.transpose(), half.as_ref());
+        covariance.iter_mut().zip(packed::pairs(count)).for_each(|(entry, at)| *entry = whole[at]);
+    }
+    Ok(())
+}
+
+fn unpack(entries: &[f64], size: usize) -> Panel {
+    let mut matrix = Panel::zeros(size, size);
+    packed::add_to(&mut matrix, entries);
+    matrix
 }

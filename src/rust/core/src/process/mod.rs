@@ -1,6 +1,7 @@
 //! What moves in time. A filter takes any [`Process`], so a new kind of dynamics is one short file here.
 
 mod any_matern;
+mod component;
 mod integrated_ou;
 mod matern;
 mod ou;
@@ -9,6 +10,7 @@ mod vector;
 mod walk;
 
 pub use any_matern::AnyMatern;
+pub use component::{forgotten, Carrier, Component};
 pub use integrated_ou::IntegratedOu;
 pub use matern::Matern;
 pub use ou::Ou;

@@ -1,0 +1,131 @@
+//! All that readings say of a model's series. Intervals and outliers take several passes of the smoother, which turn
+//! them into normal evidence.
+
+use super::smoother::PRECISE;
+use super::{variances, Posterior, Schedule, Smoother, Variances};
+use crate::model::{normal, Cell, Evidence, Interval, Model};
+use crate::runtime::Runtime;
+use crate::Result;
+use faer::Mat;
+
+const MOST_PASSES: usize = 16;
+/// Passes end once the next would move the readings by this root mean square, in their standard deviations.
+const SETTLED: f64 = 0.02;
+/// A pass that is not the last needs the factors no closer than that.
+const ROUGH: f64 = 0.1 * SETTLED;
+/// A reading that has this many times the variance of its prediction says nothing more.
+const WEAKEST: f64 = 1e4;
+
+/// Matrices have a row for each time, or in `variances` for each wanted one. Those variances are at the usual size.
+pub struct Signal {
+    pub factors: Mat<f64>,
+    pub means: Mat<f64>,
+    pub effects: Mat<f64>,
+    pub variances: Variances,
+    /// The readings times the inverse of their covariance.
+    pub weighted: Mat<f64>,
+    /// What the sizes are read from.
+    pub shocks: Mat<f64>,
+}
+
+impl Signal {
+    /// For `evidence` that has been through [`settle`]. `known` may hold the factors' means at the times that have a
+    /// reading. Variances are for the times after the first `from`.
+    pub fn new(
+        smoother: &Smoother<'_>,
+        evidence: &Evidence,
+        known: Option<Mat<f64>>,
+        from: usize,
+        runtime: &Runtime,
+    ) -> Result<Self> {
+        let values = evidence.values.as_ref();
+        let means = known.map_or_else(|| smoother.factor_means(values, None, PRECISE, runtime), Ok)?;
+        let posterior = Posterior::given(smoother, values, &means, runtime)?;
+        let [factors, means] = posterior.means(runtime)?;
+        let variances = variances(smoother, evidence, (from, true), runtime)?;
+        let (effects, shocks) = (posterior.effects(), posterior.shocks(evidence, runtime)?);
+        Ok(Self { factors, means, effects, variances, weighted: posterior.weighted(), shocks })
+    }
+}
+
+/// Finds the normal readings that stand in for intervals, by expectation propagation. With `judge`, it also turns lone
+/// outliers into gaps.
+pub fn settle(
+    model: &Model,
+    schedule: &Schedule<'_>,
+    evidence: &mut Evidence,
+    judge: bool,
+    runtime: &Runtime,
+) -> Result<()> {
+    let mut outliers = Outliers::default();
+    let (judge, mut factors) = (judge && model.tolerances.iter().any(|limit| limit.is_finite()), None);
+    for pass in 0..if judge || !evidence.intervals.is_empty() { MOST_PASSES } else { 0 } {
+        let smoother = Smoother::new(model, schedule, evidence, runtime)?;
+        let means = smoother.factor_means(evidence.values.as_ref(), factors.take(), ROUGH, runtime)?;
+        let weighted = Posterior::given(&smoother, evidence.values.as_ref(), &means, runtime)?.weighted();
+        let deleted = variances(&smoother, evidence, (0, false), runtime)?.deleted;
+        factors = Some(means).filter(|_| !judge);
+        let moved = propagate(model, evidence, [&weighted, &deleted], if pass == 0 { 1.0 } else { 0.5 });
+        if !(judge && outliers.judge(model, evidence, [&weighted, &deleted])) && moved < SETTLED {
+            break;
+        }
+    }
+    Ok(())
+}
+
+/// Moves each interval's stand-in this `share` of the way to the one that gives its value the right mean and variance,
+/// given all the other readings. It gives the root mean square of the means' moves.
+fn propagate(model: &Model, evidence: &mut Evidence, [weighted, deleted]: [&Mat<f64>; 2], share: f64) -> f64 {
+    let (Evidence { values, added, intervals }, mut moved) = (evidence, 0.0);
+    for &Interval { cell: (i, t), bounds } in &*intervals {
+        let added = &mut added.get_or_insert_with(|| Mat::zeros(weighted.nrows(), weighted.ncols()))[(t, i)];
+        let value = &mut values[(t, i)];
+        let (mean, variance) =
+            (*value - deleted[(t, i)] * weighted[(t, i)], (deleted[(t, i)] - *added).max(model.noise[i]));
+        let [shift, left] = normal::truncated_moments(bounds.map(|bound| (bound - mean) / variance.sqrt()));
+        let noise = variance * (left / (1.0 - left)).min(WEAKEST);
+        let target = mean + shift * (variance + noise) / variance.sqrt();
+        moved += (shift - (*value - mean) * variance.sqrt() / (variance + *added)).powi(2);
+        // Precisions and information are what mix.
+        let [old, new] = [(1.0 - share) / (variance + *added), share / (variance + noise)];
+        (*value, *added) = ((old * *value + new * target) / (old + new), ((old + new).recip() - variance).max(0.0));
+    }
+    (moved / (values.nrows() * values.ncols()) as f64).sqrt()
+}
+
+#[derive(Default)]
+struct Outliers {
+    /// With their values.
+    distrusted: Vec<(Cell, f64)>,
+    /// Those that proved to be part of a shock that lasts or is shared.
+    followed: Vec<Cell>,
+}
+
+impl Outliers {
+    /// A reading is distrusted if its error is the largest around and passes the model's tolerance. It is trusted again
+    /// if without it its neighbours, in time or among the series, still do. This says whether anything changed.
+    fn judge(&mut self, model: &Model, evidence: &mut Evidence, [weighted, deleted]: [&Mat<f64>; 2]) -> bool {
+        let (times, series) = weighted.shape();
+        let mut excess =
+            Mat::from_fn(times, series, |t, i| weighted[(t, i)].abs() * deleted[(t, i)].sqrt() / model.tolerances[i]);
+        evidence.intervals.iter().for_each(|interval| excess[(interval.cell.1, interval.cell.0)] = 0.0);
+        let around = |t: usize| t.saturating_sub(1)..(t + 2).min(times);
+        let is_followed = |&((i, t), _): &(Cell, f64)| {
+            let others = (0..series).filter(|&j| excess[(t, j)] > 1.0).count();
+            around(t).any(|s| excess[(s, i)] > 1.0) || crate::model::is_shared(others + 1, series)
+        };
+        let (followed, kept): (Vec<_>, Vec<_>) = self.distrusted.iter().copied().partition(is_followed);
+        followed.iter().for_each(|&((i, t), value)| evidence.values[(t, i)] = value);
+        self.followed.extend(followed.iter().map(|(cell, _)| cell));
+        self.distrusted = kept;
+        let before = self.distrusted.len();
+        for (i, t) in (0..series).flat_map(|i| (0..times).map(move |t| (i, t))).filter(|&(i, t)| excess[(t, i)] > 1.0) {
+            let largest = around(t).all(|s| excess[(s, i)] <= excess[(t, i)])
+                && excess.row(t).iter().all(|&x| x <= excess[(t, i)]);
+            if largest && !self.followed.iter().any(|&(j, s)| s == t || (j == i && s.abs_diff(t) == 1)) {
+                self.distrusted.push(((i, t), std::mem::replace(&mut evidence.values[(t, i)], f64::NAN)));
+            }
+        }
+        !followed.is_empty() || self.distrusted.len() > before
+    }
+}

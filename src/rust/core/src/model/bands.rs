@@ -1,0 +1,99 @@
+//! Runs of neighbouring coordinates over which no spectrum changes much. Each shares one d x d inverse.
+
+use super::{Basis, Grid};
+use crate::process::{Carrier, Component};
+use faer::{Mat, MatRef};
+use std::f64::consts::PI;
+use std::ops::Range;
+
+/// A band spans this share of its distance from frequency zero, where spectra fall as steeply as the sixth power.
+const WIDTH_FROM_ZERO: f64 = 0.1;
+/// And this share of its distance from a wave's peak, whose sides are mostly as gentle as the second.
+const WIDTH_FROM_PEAK: f64 = 0.5;
+
+pub struct Bands {
+    pub rows: Vec<Range<usize>>,
+    /// How many independent coordinates each holds.
+    pub counts: Vec<f64>,
+    /// The first this many belong to fixed carriers.
+    pub fixed: usize,
+}
+
+impl Bands {
+    /// Bands that resolve the peaks of `components`. A coordinate that counts for nothing may be in none.
+    pub fn new<'a>(basis: &Basis, grid: &Grid, components: impl Iterator<Item = &'a Component>) -> Self {
+        let (cells, first) = (basis.cells(), basis.sources.len());
+        let span = cells as f64 * grid.step;
+        let mut widths: Vec<f64> = (0..cells).map(|j| WIDTH_FROM_ZERO * j as f64).collect();
+        for component in components.filter(|component| !component.is_fixed()) {
+            if let Carrier::Wave { frequency, .. } = component.carrier {
+                let (peak, breadth) =
+                    (2.0 * frequency * span, span / (PI * component.ranges[component.ranges.len() - 1]));
+                for (j, width) in widths.iter_mut().enumerate() {
+                    *width = width.min(WIDTH_FROM_PEAK * ((j as f64 - peak).abs() + breadth));
+                }
+            }
+        }
+        let mut rows: Vec<Range<usize>> = Vec::new();
+        for together in basis.sources.chunk_by(|a, b| a == b) {
+            let start = rows.last().map_or(0, |last| last.end);
+            rows.push(start..start + together.len());
+        }
+        let (fixed, mut start) = (rows.len(), 1);
+        while start < cells {
+            let end = (start + 1..cells).find(|&end| (end + 1 - start) as f64 > widths[end]).unwrap_or(cells);
+            rows.push(first + start..first + end);
+            start = end;
+        }
+        let count = |rows: &Range<usize>| basis.counts[rows.clone()].iter().sum::<f64>();
+        rows.retain(|rows| count(rows) > 1e-6);
+        Self { counts: rows.iter().map(count).collect(), rows, fixed }
+    }
+
+    /// The band of the cosine that lies nearest a `frequency`.
+    pub fn nearest(&self, frequency: f64, basis: &Basis, grid: &Grid) -> usize {
+        let row = basis.sources.len() + (2.0 * frequency * basis.cells() as f64 * grid.step).round() as usize;
+        self.rows.partition_point(|rows| rows.end <= row).min(self.count() - 1)
+    }
+
+    /// The number of the cosine in the middle of a band that is not fixed.
+    pub fn middle(&self, band: usize, basis: &Basis) -> f64 {
+        0.5 * (self.rows[band].start + self.rows[band].end - 1) as f64 - basis.sources.len() as f64
+    }
+
+    pub fn count(&self) -> usize {
+        self.rows.len()
+    }
+
+    /// The variance in each band, for each list of the coordinates' expected `squares`.
+    pub fn spectra<'a>(&self, squares: impl Iterator<Item = &'a [f64]>) -> Mat<f64> {
+        let squares: Vec<_> = squares.collect();
+        let mean = |b: usize, c: usize| squares[c][self.rows[b].clone()].iter().sum::<f64>() / self.counts[b];
+        Mat::from_fn(self.count(), squares.len(), mean)
+    }
+
+    /// The sum of squares in each band, for each column.
+    pub fn squares(&self, coordinates: &Mat<f64>) -> Mat<f64> {
+        let sum = |b: usize, i: usize| coordinates.col_as_slice(i)[self.rows[b].clone()].iter().map(|x| x * x).sum();
+        Mat::from_fn(self.count(), coordinates.ncols(), sum)
+    }
+
+    /// The `coordinates`, each times the weight of its band and column.
+    pub fn weighted(&self, coordinates: &Mat<f64>, weights: MatRef<'_, f64>) -> Mat<f64> {
+        let mut result = Mat::zeros(coordinates.nrows(), coordinates.ncols());
+        for i in 0..coordinates.ncols() {
+            let (from, to) = (coordinates.col_as_slice(i), result.col_as_slice_mut(i));
+            for (rows, weight) in self.rows.iter().zip(weights.col(i).iter()) {
+                to[rows.clone()].iter_mut().zip(&from[rows.clone()]).for_each(|(to, from)| *to = weight * from);
+            }
+        }
+        result
+    }
+
+    /// The geometric mean of a spectrum over the cosines, which is the variance of a one-step error.
+    pub fn innovation_variance(&self, spectrum: &[f64]) -> f64 {
+        let from = if self.fixed < self.count() { self.fixed } else { 0 };
+        let logs: f64 = self.counts.iter().zip(spectrum).skip(from).map(|(count, s)| count * s.ln()).sum();
+        (logs / self.counts[from..].iter().sum::<f64>()).exp()
+    }
+}

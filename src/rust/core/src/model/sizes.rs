@@ -1,0 +1,131 @@
+//! A size that changes: by how much the variance of a series' shocks and noise differs from the usual at each time.
+//!
+//! It is a product of spells. Each has a gamma prior about one, which the squared errors of other times update: those
+//! near in time, or those at the same phase of a season. So far from any reading the size is the usual one again.
+
+use super::Times;
+use crate::process::forgotten;
+use faer::Mat;
+
+/// Five times the squared scale of the Student's t with five degrees of freedom that best fits a standard normal.
+pub const STUDENT: f64 = 3.65;
+
+#[derive(Clone, Copy)]
+pub enum Nearness {
+    /// Readings count less by a factor of e with each `range`.
+    Time { range: f64 },
+    /// Readings count if they lie in the same of so many `parts` of a `period`, on the local clock.
+    Phase { period: f64, parts: usize },
+}
+
+#[derive(Clone, Copy)]
+pub struct Spell {
+    pub nearness: Nearness,
+    /// Whether all the series have it together.
+    pub shared: bool,
+    /// The prior's weight, in readings.
+    pub prior: f64,
+}
+
+#[derive(Clone)]
+pub struct Sizes {
+    /// The usual mean square of each series' standardised errors.
+    pub usual: Vec<f64>,
+    pub spells: Vec<Spell>,
+    /// What multiplies the spells, so that errors with heavy tails pass their 95% bounds as seldom as normal ones.
+    pub level: f64,
+}
+
+/// The weighted squares of other times, and their weights. They have one column if the series share them.
+pub struct Nearby {
+    squares: Mat<f64>,
+    weights: Mat<f64>,
+}
+
+impl Nearby {
+    /// `squares` has NaN for gaps. With `causal`, only earlier times are near.
+    ///
+    /// A square counts as it would for Student's t with five degrees of freedom, so that no single one makes a spell.
+    pub fn new(nearness: Nearness, shared: bool, times: &Times, squares: &Mat<f64>, causal: bool) -> Self {
+        let mut own = [|x: f64| 6.0 * x / (STUDENT + x), |_| 1.0]
+            .map(|of| faer::zip!(squares).map(|faer::unzip!(x)| if x.is_nan() { 0.0 } else { of(*x) }));
+        if shared {
+            let ones = Mat::<f64>::ones(squares.ncols(), 1);
+            let (sums, counts) = (&own[0] * &ones, &own[1] * &ones);
+            own = [&sums, &counts].map(|x| Mat::from_fn(x.nrows(), 1, |t, _| x[(t, 0)] / counts[(t, 0)].max(1.0)));
+        }
+        let [squares, weights] = own.map(|own| match nearness {
+            Nearness::Time { range } => near_in_time(&own, times, range, causal),
+            Nearness::Phase { period, parts } => same_phase(&own, times, (period, parts), causal),
+        });
+        Self { squares, weights }
+    }
+
+    /// The posterior size of series `i` at each time, under a `prior` of this weight.
+    pub fn sizes(&self, i: usize, prior: f64) -> impl Iterator<Item = f64> + '_ {
+        let [squares, weights] = [&self.squares, &self.weights].map(|x| x.col_as_slice(i.min(x.ncols() - 1)));
+        squares.iter().zip(weights).map(move |(square, weight)| (prior + square) / (prior + weight))
+    }
+}
+
+fn near_in_time(own: &Mat<f64>, times: &Times, range: f64, causal: bool) -> Mat<f64> {
+    let kept: Vec<f64> = times.positions.windows(2).map(|pair| 1.0 - forgotten(range, pair[1] - pair[0])).collect();
+    let mut near = Mat::zeros(own.nrows(), own.ncols());
+    for i in 0..own.ncols() {
+        let (own, near, mut later) = (own.col_as_slice(i), near.col_as_slice_mut(i), 0.0);
+        (0..kept.len()).for_each(|t| near[t + 1] = kept[t] * (near[t] + own[t]));
+        for t in (0..if causal { 0 } else { kept.len() }).rev() {
+            later = kept[t] * (later + own[t + 1]);
+            near[t] += later;
+        }
+    }
+    near
+}
+
+fn same_phase(own: &Mat<f64>, times: &Times, (period, parts): (f64, usize), causal: bool) -> Mat<f64> {
+    // Parts begin a little before the first time, so that rounding puts no regular time in the part before its own.
+    let part = |time: &f64| ((time / period * parts as f64 + 0.25).rem_euclid(parts as f64) as usize).min(parts - 1);
+    let (places, mut near) = (Vec::from_iter(times.local.iter().map(part)), Mat::zeros(own.nrows(), own.ncols()));
+    for (i, forward) in
+        (0..own.ncols()).flat_map(|i| [(i, true), (i, false)]).filter(|&(_, forward)| forward || !causal)
+    {
+        let mut totals = vec![0.0; parts];
+        for t in (0..places.len()).map(|t| if forward { t } else { places.len() - 1 - t }) {
+            near[(t, i)] += totals[places[t]];
+            totals[places[t]] += own[(t, i)];
+        }
+    }
+    near
+}
+
+impl Sizes {
+    pub fn steady(series: usize) -> Self {
+        Self { usual: vec![1.0; series], spells: Vec::new(), level: 1.0 }
+    }
+
+    /// The size at each time, from the standardised `errors`, which have NaN for gaps.
+    pub fn at(&self, times: &Times, errors: &Mat<f64>, causal: bool) -> Mat<f64> {
+        let mut squares = Mat::from_fn(errors.nrows(), errors.ncols(), |t, i| errors[(t, i)].powi(2) / self.usual[i]);
+        let mut sizes = Mat::full(errors.nrows(), errors.ncols(), self.level);
+        for spell in &self.spells {
+            let nearby = Nearby::new(spell.nearness, spell.shared, times, &squares, causal);
+            for i in 0..errors.ncols() {
+                let cells = squares.col_as_slice_mut(i).iter_mut().zip(sizes.col_as_slice_mut(i));
+                cells
+                    .zip(nearby.sizes(i, spell.prior))
+                    .for_each(|((square, size), by)| (*square, *size) = (*square / by, *size * by));
+            }
+        }
+        sizes
+    }
+
+    pub fn is_valid(&self) -> bool {
+        let near = |spell: &Spell| match spell.nearness {
+            Nearness::Time { range } => range > 0.0,
+            Nearness::Phase { period, parts } => period > 0.0 && (1..1000).contains(&parts),
+        };
+        self.level > 0.0
+            && self.usual.iter().all(|&usual| usual > 0.0)
+            && self.spells.iter().all(|spell| spell.prior > 0.0 && near(spell))
+    }
+}

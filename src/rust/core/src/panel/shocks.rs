@@ -1,0 +1,175 @@
+//! Errors that even a series' own heavy tails cannot explain. One that lasts is a jump, and one that is shared or comes
+//! back each year is a shock: both join the model. Any other is an outlier, and becomes a gap.
+
+use super::learner::Learner;
+use super::moments::Moments;
+use super::priors;
+use crate::model::{is_shared, Cell};
+use crate::process::Carrier;
+use crate::runtime::Runtime;
+use crate::Result;
+use std::f64::consts::PI;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Kind {
+    Outlier,
+    Pulse,
+    Jump,
+}
+
+#[derive(Clone, Copy)]
+pub struct Shock {
+    pub cell: Cell,
+    pub kind: Kind,
+    /// Its standardised error over the series' tolerance.
+    excess: f64,
+    /// By how much a reading passes what the others say of it.
+    error: f64,
+}
+
+impl Shock {
+    /// The same in another numbering of the series.
+    pub fn of(&self, series: usize) -> Self {
+        Self { cell: (series, self.cell.1), ..*self }
+    }
+}
+
+/// The standard normal's sizes that a half and a tenth of its draws exceed.
+const NORMAL_SIZES: [f64; 2] = [0.674_49, 1.644_85];
+
+impl Learner<'_> {
+    /// New shocks, and each series' tolerance: the standardised error that chance passes nowhere in the panel.
+    pub fn find_shocks(&self, moments: &Moments, runtime: &Runtime) -> Result<(Vec<Shock>, Vec<f64>)> {
+        let (Self { bands, dictionary, values, .. }, (cells, series)) = (self, self.values.shape());
+        let scores = dictionary
+            .basis
+            .synthesise(bands.weighted(&moments.residuals, moments.weights.as_ref()).as_ref(), runtime)?;
+        let mut exact = faer::zip!(values).map(|faer::unzip!(value)| !value.is_nan());
+        self.intervals.iter().for_each(|interval| exact[(interval.cell.1, interval.cell.0)] = false);
+        let sizes =
+            |i: usize| typical_sizes((0..cells).filter(|&t| exact[(t, i)]).map(|t| scores[(t, i)].abs()).collect());
+        let sizes: Vec<_> = (0..series).map(sizes).collect();
+        let (tail, far) = (tail_weight(&sizes), (2.0 * (self.readings as f64 / priors::FALSE_ALARMS).ln()).sqrt());
+        let stretched = |z: f64| z * (0.5 * tail * z * z).exp();
+        let (mut found, mut tolerances) = (Vec::new(), vec![f64::INFINITY; series]);
+        for (i, size) in sizes.iter().enumerate().filter_map(|(i, size)| Some((i, (*size)?))) {
+            let limit =
+                stretched(far) * (size[0] / stretched(NORMAL_SIZES[0])).max(size[1] / stretched(NORMAL_SIZES[1]));
+            let precision = |b: usize| bands.counts[b] * moments.precision(b, i) / cells as f64;
+            let angle = |b: usize| PI * bands.middle(b, &dictionary.basis) / cells as f64;
+            let of_pulse: f64 = (0..bands.count()).map(precision).sum();
+            let of_step: f64 = (bands.fixed..bands.count()).map(|b| precision(b) / (2.0 - 2.0 * angle(b).cos())).sum();
+            tolerances[i] = (limit / of_pulse.sqrt()).max(far);
+
+            let limits = [limit, limit * (of_step / of_pulse).sqrt()];
+            // An error within the series' large steps is no shock, however well the others pin it down.
+            let read: Vec<f64> = values.col(i).iter().copied().filter(|value| !value.is_nan()).collect();
+            let step = typical_sizes(read.windows(2).map(|pair| (pair[1] - pair[0]).abs()).collect())
+                .map_or(0.0, |sizes| sizes[1]);
+            let step = step * priors::LARGE_STEPS;
+            let limits = [limits[0].max(step * of_pulse), limits[1].max(step * of_step)];
+            tolerances[i] = tolerances[i].max(step * of_pulse.sqrt());
+            found.extend(self.shocks_of(i, scores.col_as_slice(i), |t| exact[(t, i)], limits, of_pulse));
+        }
+        Ok((self.classified(found), tolerances))
+    }
+
+    /// `scores` are the series' values times their precision, and `limits` those for a pulse and for a step.
+    fn shocks_of(
+        &self,
+        i: usize,
+        scores: &[f64],
+        exact: impl Fn(usize) -> bool,
+        limits: [f64; 2],
+        precision: f64,
+    ) -> Vec<Shock> {
+        let read: Vec<usize> = (0..scores.len()).filter(|&t| !self.values[(t, i)].is_nan()).collect();
+        let mut later: Vec<f64> =
+            scores.iter().rev().scan(0.0, |sum, score| Some(*sum + score).inspect(|next| *sum = *next)).collect();
+        later.reverse();
+        let lasting = read.iter().take(read.len().saturating_sub(priors::LASTING - 1)).skip(priors::LASTING);
+        let shock =
+            |t: usize, kind: Kind, excess: f64| Shock { cell: (i, t), kind, excess, error: scores[t] / precision };
+        let step = lasting
+            .map(|&t| shock(t, Kind::Jump, later[t].abs() / limits[1]))
+            .max_by(|a, b| a.excess.total_cmp(&b.excess));
+        let is_peak = |t: usize| {
+            scores[t.saturating_sub(2)..(t + 3).min(scores.len())].iter().all(|x| x.abs() <= scores[t].abs())
+        };
+        let pulses = read.iter().filter(|&&t| scores[t].abs() > limits[0] && exact(t) && is_peak(t));
+        let mut found: Vec<Shock> = pulses.map(|&t| shock(t, Kind::Outlier, scores[t].abs() / limits[0])).collect();
+        let largest = found.iter().map(|shock| shock.excess).fold(1.0, f64::max);
+        // What happens often is the series' nature.
+        let known = self.shocks.iter().filter(|shock| shock.cell.0 == i).count();
+        if (known + found.len().max(1)) as f64 > priors::LASTING as f64 + priors::RARE * read.len() as f64 {
+            return Vec::new();
+        }
+        // A large shock echoes in its neighbours and its season, so smaller ones wait for the next search.
+        found.retain(|shock| 2.0 * shock.excess > largest);
+        let is_new = |shock: &Shock| {
+            self.shocks
+                .iter()
+                .all(|other| (other.cell, other.kind == Kind::Jump) != (shock.cell, shock.kind == Kind::Jump))
+        };
+        step.filter(|step| step.excess > largest).map_or(found, |step| vec![step]).into_iter().filter(is_new).collect()
+    }
+
+    /// Tells outliers from pulses. Once there are factors, a shock in one series echoes in the others, and only the
+    /// largest at each time is taken.
+    fn classified(&self, mut found: Vec<Shock>) -> Vec<Shock> {
+        if self.estimate.factor_count() > 0 {
+            found.sort_by(|a, b| a.cell.1.cmp(&b.cell.1).then(b.excess.total_cmp(&a.excess)));
+            found.dedup_by_key(|shock| shock.cell.1);
+        }
+        let mut counts = vec![0; self.values.nrows()];
+        found
+            .iter()
+            .chain(self.shocks.iter().filter(|shock| shock.kind != Kind::Outlier))
+            .for_each(|shock| counts[shock.cell.1] += 1);
+        let recurs = |(i, t): Cell| {
+            let turns = |s: usize, period: f64| (self.grid.times.local[t] - self.grid.times.local[s]) / period;
+            let is_apart =
+                |s: usize, period: f64| (turns(s, period) - turns(s, period).round()).abs() * period < self.grid.step;
+            let others = || found.iter().filter(|other| other.cell.0 == i && other.cell.1.abs_diff(t) > 1);
+            self.dictionary.smooth_periods.iter().any(|&period| others().any(|other| is_apart(other.cell.1, period)))
+        };
+        let is_pulse = |shock: &Shock| is_shared(counts[shock.cell.1], self.values.ncols()) || recurs(shock.cell);
+        let kind =
+            |shock: &Shock| if shock.kind == Kind::Outlier && is_pulse(shock) { Kind::Pulse } else { shock.kind };
+        let classified = found.iter().map(|shock| Shock { kind: kind(shock), ..*shock });
+        classified.filter(|shock| self.robust || shock.kind != Kind::Outlier).collect()
+    }
+
+    pub fn add_shocks(&mut self, shocks: &[Shock], runtime: &Runtime) -> Result<()> {
+        for &Shock { cell: (i, t), kind, error, .. } in shocks {
+            let time = self.grid.times.positions[t];
+            match kind {
+                Kind::Jump => self.add_effect(Carrier::Span(time, f64::INFINITY), [i].into_iter(), runtime)?,
+                Kind::Pulse => self.add_effect(Carrier::Span(time, time), [i].into_iter(), runtime)?,
+                Kind::Outlier if self.values[(t, i)].is_nan() => {}
+                Kind::Outlier => {
+                    (self.values[(t, i)], self.readings) = (f64::NAN, self.readings - 1);
+                    self.completed[(t, i)] -= error;
+                }
+            }
+        }
+        self.shocks.extend(shocks);
+        self.transform(runtime)
+    }
+}
+
+/// The sizes that a half and a tenth of `sizes` exceed, if there are enough to tell.
+fn typical_sizes(mut sizes: Vec<f64>) -> Option<[f64; 2]> {
+    let count = Some(sizes.len()).filter(|&count| count >= priors::LEAST_READINGS)?;
+    let ranks = [count / 2, count - 1 - (count / 10).max(priors::LASTING)];
+    Some(ranks.map(|rank| *sizes.select_nth_unstable_by(rank, f64::total_cmp).1)).filter(|sizes| sizes[0] > 0.0)
+}
+
+/// Tukey's `h` for the median series: its errors are like `z exp(h z^2 / 2)` for a standard normal `z`.
+fn tail_weight(sizes: &[Option<[f64; 2]>]) -> f64 {
+    let [half, tenth] = NORMAL_SIZES;
+    let weight = |size: &[f64; 2]| 2.0 * (size[1] / tenth * half / size[0]).ln() / (tenth * tenth - half * half);
+    let mut weights: Vec<f64> = sizes.iter().flatten().map(weight).collect();
+    weights.sort_by(f64::total_cmp);
+    weights.get(weights.len() / 2).map_or(0.0, |weight| weight.clamp(priors::TAILS[0], priors::TAILS[1]))
+}

@@ -1,0 +1,133 @@
+//! A component: a stationary envelope of variance one, times a known carrier.
+//!
+//! The envelope is white noise that has passed through a cascade of Ornstein-Uhlenbeck filters. That is a sum of
+//! *modes*, one for each filter, which decay at their own rates and are driven by the same noise. So its state moves by
+//! a diagonal matrix, and components that use the same ranges share their state.
+
+/// What multiplies an envelope.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Carrier {
+    Flat,
+    /// A cosine and a sine, each with an envelope of its own. `frequency` counts turns in a unit of time, on the
+    /// `local` clock or else on an even one.
+    Wave {
+        frequency: f64,
+        local: bool,
+    },
+    /// `(time - center) / reach`.
+    Line {
+        center: f64,
+        reach: f64,
+    },
+    Regressor(usize),
+    /// One from the first time to the second, and zero elsewhere: a shock, or a jump if it has no end.
+    Span(f64, f64),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Component {
+    /// The distinct time constants of the cascade. One gives an Ornstein-Uhlenbeck process, which is white noise at
+    /// zero and a constant at infinity. Each further one makes the path differentiable once more.
+    pub ranges: Vec<f64>,
+    pub carrier: Carrier,
+}
+
+impl Component {
+    pub fn new(ranges: &[f64], carrier: Carrier) -> Self {
+        Self { ranges: ranges.to_vec(), carrier }
+    }
+
+    pub fn white() -> Self {
+        Self::new(&[0.0], Carrier::Flat)
+    }
+
+    /// The carrier times an unknown coefficient.
+    pub fn fixed(carrier: Carrier) -> Self {
+        Self::new(&[f64::INFINITY], carrier)
+    }
+
+    pub fn is_fixed(&self) -> bool {
+        self.ranges == [f64::INFINITY]
+    }
+
+    /// Whether the filters can take it.
+    pub fn is_valid(&self) -> bool {
+        let cascade = self.ranges.windows(2).all(|pair| 0.0 < pair[0] && pair[0] < pair[1] && pair[1].is_finite());
+        cascade && self.ranges.first().is_some_and(|&range| range >= 0.0)
+    }
+
+    /// The stationary covariance of the modes, row by row. Its entries add up to one.
+    pub fn modal_covariance(&self) -> Vec<f64> {
+        if self.ranges.len() == 1 {
+            return vec![1.0];
+        }
+        let rates: Vec<f64> = self.ranges.iter().map(|range| self.ranges[0] / range).collect();
+        // The partial fractions of the cascade's response to an impulse.
+        let share = |a: f64| rates.iter().filter(|&&b| b != a).map(|b| (b - a).recip()).product::<f64>();
+        let pairs = rates.iter().flat_map(|&a| rates.iter().map(move |&b| (a, b)));
+        let entries: Vec<f64> = pairs.map(|(a, b)| share(a) * share(b) / (a + b)).collect();
+        let total: f64 = entries.iter().sum();
+        entries.iter().map(|entry| entry / total).collect()
+    }
+
+    /// One less the correlation at each of `lags`, which keeps its digits where the correlation is near one. A fixed
+    /// line or regressor has no correlation to speak of, and counts as flat.
+    pub fn variogram(&self, lags: impl Iterator<Item = f64>) -> Vec<f64> {
+        let covariance = self.modal_covariance();
+        let weights: Vec<f64> = covariance.chunks(self.ranges.len()).map(|row| row.iter().sum()).collect();
+        let at = |lag: f64| {
+            let lost: f64 = self.ranges.iter().zip(&weights).map(|(&range, w)| w * forgotten(range, lag)).sum();
+            match self.carrier {
+                Carrier::Wave { frequency, .. } => 1.0 - (1.0 - lost) * (std::f64::consts::TAU * frequency * lag).cos(),
+                _ => lost,
+            }
+        };
+        lags.map(at).collect()
+    }
+
+    /// The spectrum of readings one `step` apart, at each of `frequencies`. White noise has one.
+    pub fn spectrum(&self, step: f64, frequencies: impl Iterator<Item = f64>) -> Vec<f64> {
+        let (covariance, turn) = (self.modal_covariance(), std::f64::consts::PI * step);
+        let modes = covariance.chunks(self.ranges.len()).zip(&self.ranges);
+        let modes: Vec<(f64, f64)> = modes.map(|(row, &range)| (row.iter().sum(), forgotten(range, step))).collect();
+        let envelope = |frequency: f64| {
+            let sine = 4.0 * (turn * frequency).sin().powi(2);
+            modes
+                .iter()
+                .map(|(weight, lost)| weight * lost * (2.0 - lost) / (lost * lost + (1.0 - lost) * sine))
+                .sum::<f64>()
+        };
+        let center = if let Carrier::Wave { frequency, .. } = self.carrier { frequency } else { 0.0 };
+        frequencies.map(|at| (0.5 * (envelope(at - center) + envelope(at + center))).max(0.0)).collect()
+    }
+}
+
+/// The share of a mode that has decayed after `lag`.
+pub fn forgotten(range: f64, lag: f64) -> f64 {
+    if lag == 0.0 {
+        0.0
+    } else {
+        -(-lag / range).exp_m1()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::assert_close;
+
+    #[test]
+    fn two_ranges_give_the_damped_slope() {
+        let (q, r) = (30.0f64, 2.0f64);
+        let variogram = Component::new(&[r, q], Carrier::Flat).variogram([0.5, 3.0, 40.0].into_iter());
+        for (lost, h) in variogram.into_iter().zip([0.5f64, 3.0, 40.0]) {
+            assert_close(1.0 - lost, (q * (-h / q).exp() - r * (-h / r).exp()) / (q - r), 1e-13);
+        }
+    }
+
+    #[test]
+    fn close_ranges_approach_the_matern() {
+        let lost = Component::new(&[0.99, 1.0, 1.01], Carrier::Flat).variogram([2.0].into_iter())[0];
+        assert_close(1.0 - lost, (1.0 + 2.0 + 4.0 / 3.0) * (-2.0f64).exp(), 1e-3);
+    }
+}
