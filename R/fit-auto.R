@@ -28,6 +28,14 @@
 #'   share it or it comes back each year. Both are followed, and listed in `shocks`. Any other is an **outlier**: it is
 #'   treated as a gap, and listed in `outliers`. So is a rare reading that the chosen power cannot take.
 #'
+#' @section Places:
+#' With `sites`, given as for [fmou()], a series with few readings or none is kriged from the others, and
+#' [predict(fit, sites = )][predict.fmou_auto] does the same at new places. The series must then measure one quantity in
+#' one unit. Their levels, their sizes and their standardised values are three Matern fields over space. A series has
+#' few readings if the error of its own loadings would outweigh its noise. Its readings then inform only its level, and
+#' `simulate()` and the parameters know nothing of the kriging. The other series are fitted as they are without places.
+#' Kriging cannot tell a site's own signal from its noise, so a confidence interval there allows for both.
+#'
 #' @inheritSection fmou Tables
 #' @inheritParams fmou
 #' @param output The series, in any container that [fmou()] takes, with `NA` for gaps: a numeric matrix of k series by n
@@ -79,6 +87,7 @@
 #'   \item{`converged`, `num_iterations`, `log_lik_path`}{Whether the fit settled, and the iterations of its last run
 #'     with a lower bound on the log marginal likelihood after each.}
 #'   \item{`times`, `time_unit`, `format_version`}{As for [fit.fmou()].}
+#'   \item{`sites`}{The coordinates of any places, with a row for each series.}
 #'   \item{`internal`}{What the methods need. Its contents may change.}
 #' }
 #' @seealso [predict()][predict.fmou_auto], [plot()][plot.fmou_auto], [summary()][summary.fmou_auto] and the
@@ -93,7 +102,7 @@
 #' plot(fit, "parts", which = "front")
 #' @export
 auto_fmou <- function(output, times = NULL, series = NULL, value = NULL, xreg = NULL, periods = NULL, lambda = NULL,
-                      d_ub = NULL, d = NULL, family = NULL, robust = TRUE, aggregation = NULL) {
+                      d_ub = NULL, d = NULL, family = NULL, robust = TRUE, aggregation = NULL, sites = NULL) {
   if (missing(output)) {
     abort("`output` is missing. Give the series, as a matrix, a data frame or a time series.")
   }
@@ -105,7 +114,8 @@ auto_fmou <- function(output, times = NULL, series = NULL, value = NULL, xreg = 
   record <- read_with_limits(readings, function(table, ...) as_record(table, times, series, value, row_times = TRUE))
   doubt_orientation(record)
   settings <- list(
-    periods = periods, lambda = lambda, d_ub = d_ub, d = d, family = family, robust = robust, aggregation = aggregation
+    periods = periods, lambda = lambda, d_ub = d_ub, d = d, family = family, robust = robust, aggregation = aggregation,
+    sites = sites
   )
   fit_auto_record(record, read_regressors(if (is.null(columns)) xreg else columns, record$layout), settings)
 }
@@ -114,6 +124,8 @@ auto_fmou <- function(output, times = NULL, series = NULL, value = NULL, xreg = 
 fit_auto_record <- function(record, regressors, settings) {
   layout <- record$layout
   spacing <- time_steps(layout$positions)$spacing
+  sites <- record_sites(settings[["sites"]], record)
+  settings$sites <- if (is.null(sites)) settings[["sites"]] else sites
   seasons <- choose_seasons(settings$periods, layout, spacing)
   arguments <- list(
     output = record$output, limits = record$limits, lambda = check_lambda(settings$lambda, record),
@@ -123,14 +135,14 @@ fit_auto_record <- function(record, regressors, settings) {
   )
   states <- 16 + sum(pmin(seasons$period / spacing, 168) + 48) + length(unique(names(regressors$scale)))
   factors <- factor_limits(record$survey$shape, states, settings[["d_ub"]], settings[["d"]])
-  warn_unseen(list(survey = record$survey, est_U0 = TRUE))
+  warn_unseen(list(survey = record$survey, est_U0 = TRUE, sites = sites))
   bar <- cli::cli_progress_bar("Fitting", total = 1000, format = "{cli::pb_name}{cli::pb_bar} {cli::pb_elapsed}")
   estimate <- do.call(core_panel_fit, c(
     arguments, model_times(layout, regressors, layout$positions, regressors$values),
     list(d_lb = factors[1], d_ub = factors[2], progress = function(share) advance_bar(bar, share))
   ))
   estimate$model$aggregates <- arguments$aggregates
-  fit <- new_auto_fit(record, estimate, seasons, regressors)
+  fit <- with_neighbours(new_auto_fit(record, estimate, seasons, regressors), sites)
   fit$internal$settings <- settings
   warn_auto_doubts(fit, if (is.null(settings[["d_ub"]]) && is.null(settings[["d"]])) factors[2])
   fit
@@ -195,7 +207,7 @@ warn_auto_doubts <- function(fit, limit) {
   }
   warn_of_biased_means(fit)
   single <- which(fit$internal$counts == 1)
-  if (length(single) > 0) {
+  if (length(single) > 0 && is.null(fit[["sites"]])) {
     warn(
       "`output` has one reading of ", series_label(fit$output, single[1]),
       if (length(single) > 1) paste(" and of", length(single) - 1, "more"),

@@ -74,6 +74,7 @@ auto_heading <- function(fit, digits = 6) {
     growth = trend_text(fit),
     regressors = if (!is.null(fit$effects)) toString(quoted(unique(fit$effects$term)), width = 80),
     factors = if (fit$d == 0) "none" else sprintf("%d, with %.0f%% of the variance", fit$d, shared),
+    sites = if (!is.null(fit[["sites"]])) neighbours_text(fit),
     size = spells_text(fit$internal$model$spells),
     shocks = if (nrow(fit$shocks) > 0) {
       lasts <- fit$shocks$lasts

@@ -1,7 +1,9 @@
 # How an automatic fit is made again.
 
 # nolint start: object_name_linter.
-refit_settings.fmou_auto <- function(fit) c("periods", "lambda", "d_ub", "d", "family", "robust", "aggregation")
+refit_settings.fmou_auto <- function(fit) {
+  c("periods", "lambda", "d_ub", "d", "family", "robust", "aggregation", "sites")
+}
 
 # Limits stay limits, in the old readings and in the new.
 joined_record.fmou_auto <- function(fit, newdata, times, xreg) {

@@ -41,7 +41,7 @@ parameter_errors.fmou_var <- function(fit, multiplier = NULL, joint = FALSE) {
 # The factors' basis is a convention, so only the regression on them counts.
 loading_variances.fmou_var <- function(fit) regression_variances(fit)
 
-fit_overview.fmou_extended <- function(fit) {
+fit_overview.fmou_extended <- function(fit, ...) {
   overview <- NextMethod()
   # A rotation of an autoregression's loadings changes nothing.
   own <- if (fit$dynamics == "var") length(fit$transition) + choose(fit$d + 1, 2) - fit$est_U0 * choose(fit$d, 2)

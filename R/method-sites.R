@@ -24,6 +24,8 @@ signal_bands.fmou_spatial <- function(fit, signal, level, with_noise, rows = NUL
 
 series_outline.fmou_spatial <- function(fit, i) signal_bands(fit, smooth_signal(fit, list(own = TRUE)), 0.95, FALSE, i)
 
+deletion_scores.fmou_spatial <- function(fit, data) deletion_scores(without_places(fit), data)
+
 # Smooth loadings and levels count by their effective number.
 fit_overview.fmou_spatial <- function(fit, ...) {
   overview <- NextMethod()

@@ -23,7 +23,7 @@
 #' @param xreg For an automatic fit with regressors, their values at the times of `newdata`. Otherwise `NULL`.
 #' @param ... Named settings to change. For a fit of [fit.fmou()] they are that function's arguments, and `d`, `U0`,
 #'   `sigma0_2`, `stationary`, `center`, `scale`, `dynamics`, `order` and `sites` of [fmou()]. For an automatic fit they
-#'   are `periods`, `lambda`, `d_ub`, `d`, `family`, `robust` and `aggregation`.
+#'   are `periods`, `lambda`, `d_ub`, `d`, `family`, `robust`, `aggregation` and `sites`.
 #' @returns A fit of the same class. It answers in the container of the old data, in order of time.
 #' @examples
 #' deaths <- cbind(mdeaths, fdeaths)

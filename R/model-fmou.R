@@ -40,7 +40,7 @@ new_model <- setClass("fmou", slots = c(
 #' [predict(fit, sites = )][predict.fmou_fit] does the same at new places. With `scale`, so does a series' scale.
 #'
 #' If neighbours share what the factors leave, that is kriged at each time and counts as signal. It has no memory, so it
-#' widens a forecast and does not move it. The likelihood, the one-step values and `simulate()` take it for white noise.
+#' widens a forecast and does not move it. The likelihood, the standardised errors and `simulate()` take it for noise.
 #'
 #' Up to 400 sites, kriging is exact. Beyond that it is exact within groups of 64 to 128 neighbours, which 128 knots tie
 #' together, so its cost is in proportion to the sites. A rough field may then show seams between the groups.

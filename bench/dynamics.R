@@ -18,8 +18,9 @@ cost <- function() {
     })
     output <- tcrossprod(simulate_fmou(size[1], 2, size[3])$U, factors) + stats::rnorm(size[1] * size[2])
     ms <- vapply(c("ou", "matern", "var"), FUN.VALUE = 0, function(dynamics) {
-      count <- if (dynamics == "var") 1 else 20
-      1000 * processor_seconds(replicate(count, quiet_fit(output, d = size[3], dynamics = dynamics)$d)) / count
+      count <- if (dynamics == "var") 1 else 10
+      fits <- function() replicate(count, quiet_fit(output, d = size[3], dynamics = dynamics)$d)
+      1000 * stats::median(replicate(5, processor_seconds(fits()))) / count
     })
     data.frame(k = size[1], n = size[2], d = size[3], t(ms), "matern over ou" = ms[[2]] / ms[[1]], check.names = FALSE)
   }))

@@ -1,5 +1,5 @@
 # Places: what they gain and cost as the sites grow in number, and what meaningless ones lose.
-#   Rscript bench/sites.R [scattered] [grid] [shuffled]
+#   Rscript bench/sites.R [scattered] [grid] [shuffled] [networks]
 
 source("bench/common.R")
 library(fmou)
@@ -57,8 +57,30 @@ shuffled <- function() {
   }))
 }
 
+# Real networks, in which every fifth series is hidden whole, in five trials. README.md says where the files go.
+networks <- function() {
+  peers <- utils::read.csv(data_file("league", "panels", "peers.csv"))
+  do.call(rbind, lapply(c("beijing", "ozone", "sst_pacific", "weather_brittany"), function(name) {
+    panel <- utils::read.csv(data_file("league", "panels", paste0(name, ".csv.gz")))
+    sites <- utils::read.csv(data_file("league", "panels", paste0(name, ".sites.csv")))
+    values <- as.matrix(panel[-1])
+    scores <- do.call(cbind, lapply(0:4, function(fold) {
+      hidden <- which(seq_len(ncol(values)) %% 5 == fold)
+      panel[1 + hidden] <- NA_real_
+      fit <- suppressMessages(auto_fmou(panel, times = "time", sites = sites))
+      bands <- predict(fit, times = fit$times, series = hidden, interval = "prediction")
+      errors <- lapply(bands, function(band) t(as.matrix(band[-1]) - values[, hidden]))
+      units <- apply(values[, hidden], 2, stats::sd, na.rm = TRUE)
+      rbind(c(errors$mean / units)^2, c(errors$lower <= 0 & errors$upper >= 0))
+    }))
+    means <- rowMeans(scores, na.rm = TRUE)
+    best <- min(peers$rmse[peers$panel == name & peers$task == "sites"])
+    data.frame(network = name, RMSE = sqrt(means[1]), ratio = sqrt(means[1]) / best, coverage = means[2])
+  }))
+}
+
 print_machine()
-tables <- list(scattered = scattered, grid = grid, shuffled = shuffled)
+tables <- list(scattered = scattered, grid = grid, shuffled = shuffled, networks = networks)
 for (name in if (length(commandArgs(TRUE)) > 0) commandArgs(TRUE) else names(tables)) {
   set.seed(1)
   print_table(tables[[name]]())

@@ -16,7 +16,8 @@ auto_fmou(
   d = NULL,
   family = NULL,
   robust = TRUE,
-  aggregation = NULL
+  aggregation = NULL,
+  sites = NULL
 )
 }
 \arguments{
@@ -55,6 +56,9 @@ and half the number of times. The time of a fit grows as the square or the cube 
 \code{c(gdp = "growth")}. A reading is the \code{"sum"}, the \code{"mean"} or the \code{"growth"} over its span, or with \code{"none"} is
 for its time alone. It stands at the last time of its span, or at the first where the calendar shows that. Results
 are for such a span at every time, in the readings' units.}
+
+\item{sites}{Data frame with a row for each series, or \code{NULL}: where the series are. See below. An array or a raster
+has its own, which \code{FALSE} leaves unused.}
 }
 \value{
 A list of class \code{fmou_auto}. It is plain data, with columns in order of time.
@@ -85,6 +89,7 @@ transformed series, its \code{std.error}, and a 95\% interval from \code{conf.lo
 \item{\code{converged}, \code{num_iterations}, \code{log_lik_path}}{Whether the fit settled, and the iterations of its last run
 with a lower bound on the log marginal likelihood after each.}
 \item{\code{times}, \code{time_unit}, \code{format_version}}{As for \code{\link[=fit.fmou]{fit.fmou()}}.}
+\item{\code{sites}}{The coordinates of any places, with a row for each series.}
 \item{\code{internal}}{What the methods need. Its contents may change.}
 }
 }
@@ -123,6 +128,16 @@ zero. So closed hours, dry days and rare events keep their mean, and no forecast
 share it or it comes back each year. Both are followed, and listed in \code{shocks}. Any other is an \strong{outlier}: it is
 treated as a gap, and listed in \code{outliers}. So is a rare reading that the chosen power cannot take.
 }
+}
+
+\section{Places}{
+
+With \code{sites}, given as for \code{\link[=fmou]{fmou()}}, a series with few readings or none is kriged from the others, and
+\link[=predict.fmou_auto]{predict(fit, sites = )} does the same at new places. The series must then measure one quantity in
+one unit. Their levels, their sizes and their standardised values are three Matern fields over space. A series has
+few readings if the error of its own loadings would outweigh its noise. Its readings then inform only its level, and
+\code{simulate()} and the parameters know nothing of the kriging. The other series are fitted as they are without places.
+Kriging cannot tell a site's own signal from its noise, so a confidence interval there allows for both.
 }
 
 \section{Tables}{

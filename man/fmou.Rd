@@ -103,7 +103,7 @@ change little. A series with few readings or none takes its loadings from its ne
 \link[=predict.fmou_fit]{predict(fit, sites = )} does the same at new places. With \code{scale}, so does a series' scale.
 
 If neighbours share what the factors leave, that is kriged at each time and counts as signal. It has no memory, so it
-widens a forecast and does not move it. The likelihood, the one-step values and \code{simulate()} take it for white noise.
+widens a forecast and does not move it. The likelihood, the standardised errors and \code{simulate()} take it for noise.
 
 Up to 400 sites, kriging is exact. Beyond that it is exact within groups of 64 to 128 neighbours, which 128 knots tie
 together, so its cost is in proportion to the sites. A rough field may then show seams between the groups.

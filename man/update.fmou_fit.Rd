@@ -20,7 +20,7 @@ them error bars. With \code{NULL} the fit goes on from where it stopped.}
 
 \item{...}{Named settings to change. For a fit of \code{\link[=fit.fmou]{fit.fmou()}} they are that function's arguments, and \code{d}, \code{U0},
 \code{sigma0_2}, \code{stationary}, \code{center}, \code{scale}, \code{dynamics}, \code{order} and \code{sites} of \code{\link[=fmou]{fmou()}}. For an automatic fit they
-are \code{periods}, \code{lambda}, \code{d_ub}, \code{d}, \code{family}, \code{robust} and \code{aggregation}.}
+are \code{periods}, \code{lambda}, \code{d_ub}, \code{d}, \code{family}, \code{robust}, \code{aggregation} and \code{sites}.}
 }
 \value{
 A fit of the same class. It answers in the container of the old data, in order of time.

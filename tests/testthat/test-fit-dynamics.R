@@ -61,6 +61,7 @@ for (dynamics in names(small)) {
     expect_equal(unname(sqrt(diag(vcov(fit)))), tidy(fit)$std.error)
     expect_false(anyNA(tidy(fit, "loadings")))
     expect_equal(glance(fit)$df, 8 + 5 + 1 + 6)
+    expect_equal(nobs(fit), sum(!is.na(fit$output)))
     expect_identical(nrow(augment(fit)), 160L)
     expect_equal(predict(fit, newdata = frame)$mean, fitted(fit), tolerance = 1e-8)
     expect_equal(predict(quiet_fit(model, keep = FALSE), h = 3), predict(fit, h = 3))

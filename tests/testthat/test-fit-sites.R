@@ -1,19 +1,8 @@
-# Two smooth patterns, levels, and with `rough` a field that is new at each time.
-draw_network <- function(k = 60, n = 60, rough = 0, seed = 1) {
-  withr::local_seed(seed)
-  sites <- data.frame(x = runif(k), y = runif(k))
-  patterns <- cbind(sin(3 * sites$x + sites$y), cos(4 * sites$y))
-  signal <- 10 + 3 * sites$x + patterns %*% t(replicate(2, arima.sim(list(ar = 0.9), n)))
-  signal <- signal + rough * crossprod(chol(exp(-as.matrix(dist(sites)) / 0.15)), matrix(rnorm(k * n), k))
-  dimnames(signal) <- list(paste0("s", 1:k), NULL)
-  list(sites = sites, signal = signal, output = signal + rnorm(k * n, sd = if (rough > 0) 0.2 else 1))
-}
 network <- draw_network()
 site_fit <- function(output = network$output, sites = network$sites, ...) {
   quiet_fit(fmou(output, d = 2, center = TRUE, sites = sites, ...))
 }
 error <- function(estimate, rows = TRUE, data = network) root_mean_square((estimate - data$signal)[rows, ])
-covered <- function(lower, upper, truth) mean(lower < truth & truth < upper)
 
 test_that("places lower the error, and meaningless ones do not raise it", {
   plain <- error(site_fit(sites = NULL)$mean_obs)
@@ -63,6 +52,7 @@ test_that("what neighbours share beyond the factors is kriged", {
   expect_gt(covered(there$lower, there$upper, data$output[61:70, ]), 0.9)
   expect_equal(predict(fit, newdata = fit$output)$upper, fit$mean_obs_95ub, tolerance = 1e-4)
   expect_equal(fitted(fit, series = 3:4, times = 9), fit$mean_obs[3:4, 9, drop = FALSE])
+  expect_equal(sd(residuals(fit, "deletion"), na.rm = TRUE), 1, tolerance = 0.1)
   expect_equal(fit$mean_obs[2, ], series_panel(fit, 2)$mean)
 })
 
