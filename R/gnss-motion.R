@@ -4,7 +4,7 @@
 fit_station <- function(record, components, terms, given, clean) {
   given <- distinct_steps(given, as.numeric(record$date[rowSums(!is.na(record[components])) > 0]))
   parts <- lapply(stats::setNames(nm = components), station_part, record = record, terms = terms)
-  reasons <- unlist(lapply(parts, why_unusable, dates = given$day, seasonal = terms$seasonal))
+  reasons <- unlist(lapply(parts, why_unusable, dates = given$day, terms = terms))
   if (length(reasons) > 0) {
     return(reasons[[1]])
   }
@@ -55,7 +55,8 @@ station_part <- function(component, record, terms) {
     days = days, values = record[[component]][rows] - record[[component]][rows[1]],
     sd = record[[paste0("sd_", component)]][rows], fitted = record$fitted[rows], shown = record$shown[rows],
     steady = cbind(years^0, if (terms$trend) years, if (terms$seasonal) cbind(sinpi(turns), cospi(turns))),
-    linear = seq_len(1 + terms$trend), away = logical(length(days))
+    linear = seq_len(1 + terms$trend), away = logical(length(days)), excluded = terms$excluded,
+    afterslip = if (!is.null(terms$earthquake)) kept_afterslip(days, terms$earthquake)
   )
 }
 
@@ -65,14 +66,40 @@ with_scatter <- function(part) {
   part
 }
 
-with_steps <- function(part, dates) cbind(part$steady, outer(part$days, dates, ">="))
+# Without a year of readings before the earthquake, the slowest logarithm could not be told from the trend.
+kept_afterslip <- function(days, earthquake) {
+  afterslip_terms(days, earthquake, utils::head(several_afterslip_times, if (days[1] < earthquake - 365) 4 else 3))
+}
 
-why_unusable <- function(part, dates, seasonal) {
+# The steady motion, the steps, and the terms that are fitted with those but stay in the series.
+with_steps <- function(part, dates) {
+  cbind(part$steady, outer(part$days, dates, ">="), excluded_moves(part, dates), part$afterslip)
+}
+
+# A ramp across each excluded period that has fitted readings on both sides, unless a step frees the level there.
+excluded_moves <- function(part, dates) {
+  days <- part$days[part$fitted]
+  after <- setdiff(first_reading(part$excluded + 1, days), c(1, length(days) + 1, first_reading(dates, days)))
+  shares <- outer(part$days, after, function(day, at) (day - days[at - 1]) / (days[at] - days[at - 1]))
+  pmin(pmax(shares, 0), 1)
+}
+
+why_too_short <- function(days, terms) {
+  years <- if (length(days) > 0) diff(range(days)) / 365.25 else -1
+  if (years < 1.99 && terms$trend && !is.null(terms$earthquake)) {
+    "too short a record to tell the trend from afterslip"
+  } else if (years < 1.99 * terms$seasonal) {
+    "too short a record for the seasonal terms"
+  }
+}
+
+why_unusable <- function(part, dates, terms) {
   if (!any(part$shown)) {
     return("no reading in the window")
   }
-  if (!any(part$fitted) || diff(range(part$days[part$fitted])) < 365.25 * 1.99 * seasonal) {
-    return("too short a record for the seasonal terms")
+  short <- why_too_short(part$days[part$fitted], terms)
+  if (!is.null(short)) {
+    return(short)
   }
   design <- with_steps(part, dates)
   rank_in <- function(rows) qr(design[rows, , drop = FALSE])$rank
@@ -89,6 +116,7 @@ fit_component <- function(part, dates, quakes, clean) {
   days <- part$days
   design <- with_steps(part, dates)
   step_columns <- ncol(part$steady) + seq_along(dates)
+  staying <- seq_len(ncol(design))[-seq_len(ncol(part$steady) + length(dates))]
   suspect <- function(values) {
     here <- !part$away
     if ("outliers" %in% clean) replace(part$away, here, is_outlier(values[here], part$scatter[here])) else part$away
@@ -114,6 +142,7 @@ fit_component <- function(part, dates, quakes, clean) {
   }
   # The fitted trend and seasons stay in: a large event bends them, and its corners would then stand out.
   outlier <- suspect(part$level - drop(design %*% replace(coefficients, seq_len(ncol(part$steady)), 0)))
+  coefficients[staying] <- 0
   position <- part$values - drop(design[, part$linear, drop = FALSE] %*% coefficients[part$linear])
   starts <- pmin(first_reading(dates, days), length(days))
   list(

@@ -4,9 +4,17 @@
 #' and semi-annual terms, steps and afterslip, fitted together by weighted least squares, and then its level at the
 #' start of the window. A message names what it found, and [plot()][plot.gnss_series] shows it.
 #'
-#' The fit uses the station's whole record in `gnss`, less the periods in `exclude`. A record that holds slow slip
-#' events gives their long-term average as its trend, and the series then drift between events. A station is left out,
-#' with a warning, if it has no reading in the window, or if its record is too short: the seasonal terms need two years.
+#' The fit uses the station's whole record in `gnss`, less the periods in `exclude`. A station is left out, with a
+#' warning, if it has no reading in the window, or if its record is too short: the seasonal terms need two years.
+#'
+#' A record that holds slow slip events gives their long-term average as its trend, and the series then drift between
+#' events. To remove the trend between events, put each in `exclude`, as from [slip_events()]. The fit lets a station
+#' move by any amount across such a period, and that move stays in the series.
+#'
+#' For afterslip, give the day of the `earthquake`. The record may start there. Logarithms of the time since then are
+#' fitted with the other terms, so that they do not bend the trend, and they stay in the series. A record of under
+#' two years cannot tell a trend from afterslip: remove a known velocity yourself, and set `trend` and `seasonal` to
+#' `FALSE`.
 #'
 #' Each series starts from its own first readings in the window. A station that begins during an event misses the motion
 #' before that, which understates the slip: drop it from `gnss`.
@@ -23,8 +31,8 @@
 #' - Each step, found or given, takes its size from the ten readings on either side, so that it does not absorb
 #'   slow slip nearby.
 #' - Afterslip is one or more terms in `log(1 + days / tau)`. It is fitted after a step of 1 cm or more, where it
-#'   explains the next year much better than no motion, and better than a later slow event. To study afterslip, put it
-#'   in `exclude`, from the earthquake to the end of the record. Its terms take up part of any slow slip during it.
+#'   explains the next year much better than no motion, and better than a later slow event. Its terms take up part of
+#'   any slow slip during it. That of the `earthquake` is kept.
 #'
 #' With any cleaning, gradual excursions, such as snow on an antenna, get less weight in the fit but stay in the series.
 #'
@@ -41,8 +49,11 @@
 #' @param exclude Periods to leave out of the fit, such as the event itself: a data frame of `from` and `to` dates, or
 #'   `NULL`.
 #' @param baseline Whole number: each series starts at the weighted mean of this many first readings. 0 keeps its level.
+#'   With an `earthquake` it is 1 unless it is given.
 #' @param clean What to look for and remove: `TRUE` for everything, `FALSE` for nothing, or a character vector of names
 #'   from `"outliers"`, `"steps"` and `"afterslip"`. With `FALSE`, the fit is plain weighted least squares.
+#' @param earthquake One date, or `NULL`: the day of an earthquake whose afterslip is to be kept. If the record starts
+#'   earlier, its jump is removed as a known step, so give the first day at the new level.
 #' @returns A list of class `gnss_series`.
 #' \describe{
 #'   \item{`output`}{Displacements in metres, with a row for each component of each station in turn and a column for
@@ -74,14 +85,18 @@
 #' plot(series)
 #' @export
 gnss_series <- function(gnss, from = NULL, to = NULL, components = c("east", "north"), trend = TRUE, seasonal = TRUE,
-                        steps = NULL, exclude = NULL, baseline = 7, clean = TRUE) {
+                        steps = NULL, exclude = NULL, baseline = 7, clean = TRUE, earthquake = NULL) {
   components <- check_components(components)
   gnss <- check_gnss(gnss, components)
   terms <- list(trend = check_flag(trend, "trend"), seasonal = check_flag(seasonal, "seasonal"))
-  baseline <- check_count(baseline, "baseline", least = 0)
+  # Afterslip is fastest at first, so a mean of several readings would lose much of it.
+  baseline <- if (missing(baseline) && !is.null(earthquake)) 1 else check_count(baseline, "baseline", least = 0)
   clean <- check_clean(clean)
   steps <- check_steps(steps, unique(gnss$station))
   gnss$fitted <- !in_periods(gnss$date, exclude)
+  terms$excluded <- if (NROW(exclude) > 0) as.numeric(as_days(exclude$to, "exclude$to"))
+  terms$earthquake <- check_earthquake(earthquake, gnss$date)
+  steps <- rbind(steps, check_steps(if (!is.null(earthquake)) .Date(terms$earthquake), unique(gnss$station)))
   gnss$shown <- in_window(gnss$date, from, to)
   days <- sort(unique(gnss$date[gnss$shown & rowSums(!is.na(gnss[components])) > 0]))
   if (length(days) < 2) {
@@ -112,6 +127,17 @@ gnss_series <- function(gnss, from = NULL, to = NULL, components = c("east", "no
   series
 }
 
+check_earthquake <- function(earthquake, dates) {
+  if (is.null(earthquake)) {
+    return(NULL)
+  }
+  day <- as_day(earthquake, "earthquake")
+  if (day >= max(dates)) {
+    abort("`earthquake` is ", format(day), ", but `gnss` ends on ", format(max(dates)), ". Give a day before its end.")
+  }
+  as.numeric(day)
+}
+
 # A fitted component on `days`, from its `level` at their start.
 window_of <- function(part, days, baseline) {
   shown <- which(part$shown & !part$outlier)
@@ -138,7 +164,10 @@ keep_usable <- function(fits) {
   dropped <- split(names(fits)[nzchar(reasons)], reasons[nzchar(reasons)])
   account <- paste0(vapply(dropped, toString, ""), " (", names(dropped), ")", collapse = "; ")
   if (all(nzchar(reasons))) {
-    abort("No station of `gnss` can be used: ", account, ". Give a longer record, or set `seasonal = FALSE`.")
+    abort(
+      "No station of `gnss` can be used: ", account, ". Give a longer record, or set `seasonal = FALSE`",
+      if (any(grepl("afterslip", reasons))) " and `trend = FALSE`", "."
+    )
   }
   if (any(nzchar(reasons))) {
     warn("Left out of the series: ", account, ".")

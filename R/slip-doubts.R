@@ -1,7 +1,8 @@
 # Warnings about a number of modes that is likely to mislead.
 
-# `resolved` is the number of the `d` modes that is slip and not frame, and `left` FMOU's estimate of the noise.
-warn_of_doubtful_d <- function(d, choice, problem, resolved, left) {
+# `resolved` is the number of the `d` modes that is slip and not frame, `left` FMOU's estimate of the noise, and
+# `fitted` the denoised series.
+warn_of_doubtful_d <- function(d, choice, problem, resolved, left, fitted) {
   doubt <- if (resolved < 0.5) {
     paste0("The frame takes up all of d = ", d, ", so no slip is left. Give a `d` above ", nlevels(problem$frame), ".")
   } else if (!is.null(choice)) {
@@ -14,8 +15,9 @@ warn_of_doubtful_d <- function(d, choice, problem, resolved, left) {
       }
     )
   }
-  if (!is.null(doubt)) {
-    warn(doubt)
+  doubts <- c(doubt, doubt_of_misfit(problem, fitted))
+  if (length(doubts) > 0) {
+    warn(paste(doubts, collapse = " "))
   }
 }
 
@@ -39,6 +41,20 @@ doubt_of_criterion <- function(choice, shape, left) {
     paste0(
       "The information criterion took d = ", choice$d, ", but those modes of `G` leave ", format(excess, digits = 2),
       " times the noise that it found. Give `sigma0_2` or a larger `d`, or use `d_rule = \"holdout\"`."
+    )
+  }
+}
+
+# The models' own estimate of the noise takes up whatever they miss, so the noise is measured from one time to the next.
+doubt_of_misfit <- function(problem, fitted) {
+  residuals <- problem$output - fitted
+  scatter <- stats::mad(diff(t(residuals)), center = 0, na.rm = TRUE) / sqrt(2)
+  stated <- sqrt(stats::median(as.double(c(problem$sigma0_2, problem$noise_var)), na.rm = TRUE))
+  excess <- root_mean_square(residuals) / max(scatter, stated, 1e-6 * root_mean_square(problem$output), na.rm = TRUE)
+  if (isTRUE(excess > 3)) {
+    paste0(
+      "The residuals are ", format(excess, digits = 2), " times the noise, so the modes miss much of the motion. ",
+      "Use `model = \"smooth\"`, or a larger `d`."
     )
   }
 }

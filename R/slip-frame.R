@@ -2,7 +2,7 @@
 
 map_colours <- list(
   tremor = "#1B0A33", unseen = "grey60", outline = "grey35", contour = "grey25", land = "grey91", coast = "#2F4858",
-  observed = "black", fitted = "#0A6FD6"
+  observed = "black", fitted = "#0A6FD6", rake = "#08306B"
 )
 
 # Calls draw(index) in each of `count` frames, whose height is `shape` times their width, or all that is free if it is

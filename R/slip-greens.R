@@ -20,8 +20,8 @@
 #' @param components Character vector of distinct names from `"east"`, `"north"` and `"up"`.
 #' @param poisson Number above -1 and at most 0.5: Poisson's ratio.
 #' @returns A matrix of class `greens_function`, without units. It has a column for each patch, and rows that run
-#'   through the components of each station in turn. It remembers its `mesh`, `stations` and `components` as attributes,
-#'   for [invert_slip()]. A subset or a transpose of it is a bare matrix.
+#'   through the components of each station in turn. It remembers its `mesh`, `stations`, `components` and `source` as
+#'   attributes, for [invert_slip()]. A subset or a transpose of it is a bare matrix.
 #' @references Okada, Y. (1985). Surface deformation due to shear and tensile faults in a half-space. Bulletin of the
 #'   Seismological Society of America, 75, 1135-1154.
 #' @examples
@@ -36,25 +36,65 @@ greens_function <- function(mesh, stations, azimuth = NULL, rake = NULL, compone
   mesh <- open_mesh(mesh)
   stations <- check_stations(stations)
   components <- check_components(components)
-  poisson <- check_numbers(poisson, "poisson", "one number above -1, up to 0.5", function(x) x > -1 & x <= 0.5, 1)
-  rake <- check_rake(mesh, azimuth, rake) / 180
+  source <- check_source(mesh, azimuth, rake, poisson)
   check_memory(64 * nrow(stations) * nrow(mesh$patches), "The Green's matrix", "Use fewer patches or stations.")
+  warn_if_remote(to_local(stations, mesh$centre), to_local(mesh$nodes[c(mesh$triangles), ], mesh$centre))
+  values <- unit_displacements(mesh, source, stations)
+  rows <- component_rows(seq_len(nrow(stations)), components)
+  new_greens(values[rows, , drop = FALSE], mesh, stations, components, source)
+}
+
+# What a Green's matrix needs besides its mesh and its stations.
+check_source <- function(mesh, azimuth, rake, poisson) {
+  poisson <- check_numbers(poisson, "poisson", "one number above -1, up to 0.5", function(x) x > -1 & x <= 0.5, 1)
+  list(rake = rep_len(check_rake(mesh, azimuth, rake), nrow(mesh$patches)), poisson = poisson)
+}
+
+# Rows for east, north and up at each of the `places` in turn. They are the `rows` of the argument `name`.
+unit_displacements <- function(mesh, source, places, name = "stations", rows = seq_len(nrow(places))) {
   local <- local_mesh(mesh)
-  places <- to_local(stations, mesh$centre)
-  warn_if_remote(places, local$nodes[c(local$triangles), 1:2])
   values <- core_displacements(
-    nodes = local$nodes, triangles = local$triangles, stations = places, poisson = poisson,
-    sources = cbind(map_strikes(mesh), mesh$patches$dip, cospi(rake), sinpi(rake), 0)
+    nodes = local$nodes, triangles = local$triangles, stations = to_local(places[rows, ], mesh$centre),
+    sources = cbind(map_strikes(mesh), mesh$patches$dip, cospi(source$rake / 180), sinpi(source$rake / 180), 0),
+    poisson = source$poisson
   )$value
   if (anyNA(values)) {
     cell <- arrayInd(which.max(is.na(values)), dim(values))
     abort(
-      "`stations` has ", place_label(stations, (cell[1] + 2) %/% 3), " on the trace of patch ", cell[2],
+      "`", name, "` has ", place_label(places, rows[(cell[1] + 2) %/% 3]), " on the trace of patch ", cell[2],
       ", where the displacement jumps. Move it to one side, or drop it."
     )
   }
-  values <- turn_horizontals(values, meridian_convergence(stations, mesh$centre))
-  new_greens(values[component_rows(seq_len(nrow(stations)), components), , drop = FALSE], mesh, stations, components)
+  turn_horizontals(values, meridian_convergence(places[rows, ], mesh$centre))
+}
+
+# A row for each of the `points`, which have `lon`, `lat` and a unit vector `east`, `north` and `up`.
+greens_along <- function(mesh, source, points, name = "stations") {
+  check_memory(24 * nrow(points) * nrow(mesh$patches), "The Green's matrix", "Use fewer patches or points.")
+  key <- paste(points$lon, points$lat)
+  first <- match(key, key)
+  greens <- matrix(0, nrow(points), nrow(mesh$patches))
+  # All three components of many points would take far more memory than the result.
+  for (rows in split(seq_along(key), match(first, unique(first)) %/% 500)) {
+    own <- unique(first[rows])
+    values <- unit_displacements(mesh, source, points, name, own)
+    east <- 3 * match(first[rows], own) - 2
+    greens[rows, ] <- points$east[rows] * values[east, , drop = FALSE] +
+      points$north[rows] * values[east + 1, , drop = FALSE] + points$up[rows] * values[east + 2, , drop = FALSE]
+  }
+  greens
+}
+
+# The same for `series`, which have `lon`, `lat` and a `component`.
+greens_of_series <- function(mesh, source, series) {
+  greens_along(mesh, source, cbind(series[c("lon", "lat")], sapply(component_names, simplify = FALSE, function(name) {
+    as.numeric(series$component == name)
+  })))
+}
+
+# Slip at right angles to that of `source`, toward a greater rake, with one sense along the fault.
+across_source <- function(mesh, source) {
+  list(rake = source$rake + ifelse(is_overturned(mesh), -90, 90), poisson = source$poisson)
 }
 
 # Adds `degrees`, one for each station, to the azimuth of its motion. The rows are east, north and up of each in turn.
@@ -78,11 +118,12 @@ warn_if_remote <- function(stations, nodes) {
   }
 }
 
-new_greens <- function(values, mesh, stations, components) {
+new_greens <- function(values, mesh, stations, components, source = NULL) {
   structure(
     values,
     dimnames = list(component_labels(stations$station, components), NULL), mesh = mesh, stations = stations,
-    components = components, format_version = current_format, class = c("greens_function", "matrix", "array")
+    components = components, source = source, format_version = current_format,
+    class = c("greens_function", "matrix", "array")
   )
 }
 

@@ -7,8 +7,8 @@ map_panel <- function(values, title, label, factor = 1, ramp = "warm", limits = 
   list(values = values, title = title, label = label, factor = factor, ramp = ramp, limits = limits)
 }
 
-# `scene` has the `mesh`, and perhaps `stations` and `resolution`. Its `tremor` and `motion`, and the user's `main` and
-# `limits`, go to the first of the `panels`.
+# `scene` has the `mesh`, and perhaps `stations` and `resolution`. If it has `dots`, the values colour those places.
+# Its `tremor`, `motion` and `rakes`, and the user's `main` and `limits`, go to the first of the `panels`.
 draw_maps <- function(scene, panels, ..., main = panels[[1]]$title, limits = panels[[1]]$limits,
                       section = is_steep(scene$mesh), coast = TRUE, contours = !is_steep(scene$mesh)) {
   scene$mesh <- open_mesh(scene$mesh)
@@ -22,7 +22,7 @@ draw_maps <- function(scene, panels, ..., main = panels[[1]]$title, limits = pan
     panel <- panels[[index]]
     open_view(view, panel$title, ...)
     fill <- if (!is.null(panel$values)) key_colours(keys[[index]], panel$values)
-    draw_scene(if (index == 1) scene else scene[setdiff(names(scene), c("tremor", "motion"))], view, fill)
+    draw_scene(if (index == 1) scene else scene[setdiff(names(scene), c("tremor", "motion", "rakes"))], view, fill)
     if (!is.null(fill)) {
       draw_key(keys[[index]], panel$label, panel$factor)
     }
@@ -44,7 +44,7 @@ draw_scene <- function(scene, view, fill) {
   nodes <- view$locate(mesh$nodes)
   unseen <- if (!is.null(scene$resolution) && !is.null(fill)) which(is_unseen(scene))
   land <- view$coast && draw_land()
-  if (!is.null(fill)) draw_patches(nodes, mesh$triangles, col = fill, border = fill)
+  if (!is.null(fill) && is.null(scene$dots)) draw_patches(nodes, mesh$triangles, col = fill, border = fill)
   if (length(unseen) > 0) {
     hatched <- mesh$triangles[unseen, , drop = FALSE]
     draw_patches(nodes, hatched, density = 18, col = map_colours$unseen, border = NA, lwd = 0.6)
@@ -53,24 +53,33 @@ draw_scene <- function(scene, view, fill) {
   draw_outline(nodes, mesh)
   if (length(view$contours) > 0) draw_contours(nodes, mesh, view$contours)
   if (NROW(scene$tremor) > 0) draw_tremor(view$locate(scene$tremor))
-  if (!is.null(scene$stations)) draw_stations(scene, view)
+  draw_places(scene, view, fill)
   graphics::box()
   name_marks(scene, view, length(unseen) > 0, land)
 }
 
 name_marks <- function(scene, view, hatched, land) {
-  draw_notes(c(if (hatched) "hatched: poorly resolved", if (!is.null(scene$tremor)) "dots: tremor"))
+  draw_notes(c(
+    if (hatched) "hatched: poorly resolved", if (!is.null(scene$tremor)) "dots: tremor",
+    if (!is.null(scene$rakes)) "arrows on the fault: slip of the upper side"
+  ))
   draw_notes(below = TRUE, c(
     if (!is.null(scene$stations)) "triangles: stations", if (length(view$contours) > 0) "dotted: depth in km",
     if (land) "grey: land"
   ))
 }
 
-draw_stations <- function(scene, view) {
+draw_places <- function(scene, view, fill) {
   moving <- !is.null(scene$motion) && view$from_above
-  stations <- view$locate(scene$stations)
-  graphics::points(stations, pch = 24, cex = if (moving) 0.35 else 0.5, bg = "white", lwd = 0.6)
-  if (moving) draw_arrows(scene$motion, stations, view$locate(scene$mesh$patches))
+  if (!is.null(scene$rakes)) draw_rakes(scene$rakes, scene$mesh, view)
+  if (!is.null(scene$dots)) {
+    size <- min(max(20 / sqrt(length(fill)), 0.35), 1.3)
+    graphics::points(view$locate(scene$dots), pch = 21, cex = size, bg = fill, col = if (size > 1) "grey35" else fill)
+  }
+  if (!is.null(scene$stations)) {
+    graphics::points(view$locate(scene$stations), pch = 24, cex = if (moving) 0.35 else 0.5, bg = "white", lwd = 0.6)
+  }
+  if (moving) draw_arrows(scene$motion, view$locate(scene$motion$places), view$locate(scene$mesh$patches))
 }
 
 # A view has the defaults of its `axes`, the `shape` of its frame, and locate(), from places to x and y.
@@ -81,10 +90,11 @@ map_view <- function(scene, ..., xlim = NULL, ylim = NULL) {
   places <- locate(scene$mesh$nodes)[unique(c(scene$mesh$triangles)), ]
   ends <- apply(places, 2, range)
   degrees <- c(stretch(ends[, 2]), 1)
-  if (!is.null(scene$stations)) {
+  stations <- if (is.null(scene$dots)) scene$stations else scene$dots
+  if (!is.null(stations)) {
     # Distant reference stations would shrink the fault to a dot.
     reach <- c(diff(ends)) / 2 + degrees * max(diff(ends) / degrees, 0.5) / 2
-    stations <- locate(scene$stations)
+    stations <- locate(stations)
     ends <- apply(rbind(places, stations[colSums(abs(t(stations) - colMeans(ends)) < reach) == 2, ]), 2, range)
   }
   spans <- c(diff(ends)) / degrees
@@ -115,12 +125,16 @@ section_view <- function(mesh, ...) {
   depth <- max(nodes[, 2]) * c(1.03, -0.05)
   list(
     axes = list(xlim = along, ylim = depth, xlab = paste("km toward azimuth", trend), ylab = "depth, km"),
-    shape = max(-diff(depth) / diff(along), 0.35), locate = locate, from_above = FALSE
+    shape = max(-diff(depth) / diff(along), 0.35), locate = locate, from_above = FALSE, trend = trend
   )
 }
 
-# A patch is compared with the average over the fault. Except in the smooth model, resolution is shared out by area.
+# A patch is compared with the average over the fault, and resolution is shared out by area. A smooth fit has its own
+# flags, unless it was saved when its resolution was the share of the prior variance that the data remove.
 is_unseen <- function(fit) {
+  if (!is.null(fit[["resolved"]])) {
+    return(!fit$resolved)
+  }
   if (identical(fit[["model"]], "smooth")) {
     return(fit$resolution < min(0.5 * mean(fit$resolution), 0.2))
   }

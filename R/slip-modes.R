@@ -25,9 +25,10 @@ invert_modes <- function(problem, model, d, options) {
   patterns <- function(columns) core_patterns(G = columns, U = modes$U, squares = modes$squares)
   seen <- patterns(problem$G)
   estimate$posterior$patterns <- seen$patterns
-  warn_of_doubtful_d(estimate[["d"]], choice, problem, sum(seen$resolution), left = noise)
+  signal <- combine_modes(estimate$posterior, modes$U)
+  warn_of_doubtful_d(estimate[["d"]], choice, problem, sum(seen$resolution), left = noise, signal$mean)
   c(estimate, list(
-    slip = combine_modes(estimate$posterior), signal = combine_modes(estimate$posterior, modes$U),
+    slip = combine_modes(estimate$posterior), signal = signal,
     frame = if (!is.null(frame)) patterns(frame)$patterns %*% estimate$posterior$mean, resolution = seen$resolution
   ))
 }

@@ -2,8 +2,8 @@
 #'
 #' The moment is the rigidity times the sum over patches of area times slip, counted from one time. Backward slip counts
 #' against it. The interval allows for the correlation between patches and times, and that of the smooth model also for
-#' slip that the stations cannot see. Where the fault reaches far beyond them, that can swamp an event, so choose
-#' `patches`, such as `fit$resolution > 0.2`.
+#' slip that the stations cannot see. That model takes the fault to be quiet where the data do not say otherwise, so
+#' its moment leaves out any event beyond the stations' reach. `patches = fit$resolved` counts only what they see.
 #'
 #' @param fit Fit from [invert_slip()] with a mesh, of displacements in metres.
 #' @param from One time of the fit's kind, from which slip is counted, or `NULL` for the first.
@@ -33,10 +33,10 @@ seismic_moment <- function(fit, from = NULL, patches = NULL, rigidity = 3e10, le
     change <- slip_changes(fit$internal$posterior, 0 * later + span$from, later, weights, multiplier)
     bounds <- lapply(change[names(bounds)], function(bound) c(0, bound))
   }
-  data.frame(
-    time = fit$times[columns], moment, bounds, magnitude = (log10(replace(moment, moment <= 0, NA)) - 9.1) / 1.5
-  )
+  data.frame(time = fit$times[columns], moment, bounds, magnitude = moment_magnitude(moment))
 }
+
+moment_magnitude <- function(moment) (log10(replace(moment, moment <= 0, NA)) - 9.1) / 1.5
 
 # A flag for each patch.
 check_patch_choice <- function(patches, count) {

@@ -3,8 +3,12 @@
 #' Maps show the fault from above, with contours of its depth and, if the maps package is installed, the coast. A fault
 #' that dips over 75 degrees on average is shown from the side, as a section along strike. Triangles are stations;
 #' distant ones are off the map unless `xlim` and `ylim` bring them in. The stations hardly see hatched patches.
-#' Their resolution is under 0.2, and under a fifth of the fault's mean for their area, or half of it in the smooth
-#' model. Afterwards [points()] and [lines()] add to the first map, in degrees.
+#' Their resolution is under 0.2, and for their area it is under a fifth of the fault's mean. In the smooth model it is
+#' under a tenth of what is typical beneath the network. Afterwards [points()] and [lines()] add to the first map, in
+#' degrees.
+#'
+#' With a free rake the colours show the slip along the preferred direction, and arrows on the fault show the whole
+#' slip, where that is over a tenth of its peak. The map of a [checkerboard()] test has the true squares beside it.
 #'
 #' @section Uncertainty:
 #' Its panel shows half the width of the interval from [slip_rate()], which is 95% for a fit. That of the slip is the
@@ -16,12 +20,14 @@
 #' or western end. The colour is the mean rate across the fault at that distance, weighted by area. Tremor more than 50
 #' km to the side of the fault is left out. A distance is hatched if all its patches are.
 #'
-#' @param x Fit from [invert_slip()], or rates from [slip_rate()].
+#' @param x Fit from [invert_slip()] or [invert_offsets()], or rates from [slip_rate()].
 #' @param type String. For a fit:
 #' * `"slip"` maps the slip between `from` and `to`, and `"rate"` its mean rate.
 #' * `"uncertainty"` maps that of the slip alone, and `"resolution"` each patch's resolution.
 #' * `"arrows"` draws the observed and fitted horizontal displacements alone, less the frame's. In the smooth model
 #'   the observed ones lose the shift that the network shares, which is the median misfit of each component.
+#' * `"residuals"` colours the stations by the root mean square of their residuals, with arrows for the observed less
+#'   the fitted motion. Each interferogram has a map of its own.
 #' * `"propagation"` draws the rate against time and distance along strike.
 #' * `"series"` draws the data with their denoised mean and 95% band, in their own unit. The smooth model's outliers
 #'   are crosses, or triangles at the edge if off the scale. The arrows leave them out.
@@ -31,11 +37,12 @@
 #' @param from,to Times of the fit's kind, or `NULL` for the first and the last.
 #' @param tremor Data frame of epicentres with the columns `lon` and `lat`, or `NULL`. If it has a `date` and so has the
 #'   fit, only those of the period are drawn. `"propagation"` needs both dates.
-#' @param which Vector of up to 16 numbers or names: the series to draw, or windows to map. `NULL` is the first four.
+#' @param which Vector of up to 16 numbers or names: the series to draw, the windows to map, or the maps of residuals.
+#'   `NULL` is the first four.
 #' @param uncertainty Logical flag: put the uncertainty beside a map of slip or rate? `NULL` does so if the map has the
 #'   page to itself.
 #' @param arrows Logical flag: draw the stations' motion on a map of slip or rate? `NULL` does so if the map has the
-#'   page to itself and no `tremor`. A section has none.
+#'   page to itself, and no `tremor`, free rake or checkerboard. A section has none.
 #' @param window Odd whole number of times. Both kinds of arrow run between means over the readings in this window about
 #'   `from` and about `to`, and `"propagation"` shows running means over this many steps. 1 averages nothing.
 #' @param unit String: the unit of the displacements that were inverted. Maps label amounts under a metre of `"m"` in
@@ -54,6 +61,7 @@
 #' plot(fit, "rate", from = "2011-08-15", to = "2011-08-22", arrows = FALSE)
 #' plot(fit, "propagation", depths = c(20, 40))
 #' plot(fit, "series", which = 1:2)
+#' plot(fit, "residuals")
 #' @export
 plot.fmou_slip <- function(x, type = c("slip", "rate", "resolution", "arrows", "series", "moment"), from = NULL,
                            to = NULL, tremor = NULL, which = NULL, uncertainty = NULL, arrows = NULL, window = 5,
@@ -61,21 +69,19 @@ plot.fmou_slip <- function(x, type = c("slip", "rate", "resolution", "arrows", "
   fit <- open_slip(x, "x")
   # The default is as it was released, so it lacks the later types.
   listed <- eval(formals(plot.fmou_slip)$type)
-  type <- if (identical(type, listed)) type[1] else check_choice(type, "type", c(listed, "uncertainty", "propagation"))
+  later <- c("uncertainty", "propagation", "residuals")
+  type <- if (identical(type, listed)) type[1] else check_choice(type, "type", c(listed, later))
   span <- check_span(fit, from, to)
   window <- check_numbers(window, "window", "one odd whole number of times", function(x) x > 0 & x %% 2 == 1, size = 1)
   if (type != "series") {
     need_mesh(fit, paste("`type`", quoted(type)))
   }
   ends <- fit$times[unlist(span)]
-  scene <- with_tremor(unclass(fit), tremor, ends)
-  arrows <- wants_extra(arrows, "arrows", has_horizontals(fit) && is.null(tremor))
-  if (type == "arrows" || (arrows && type %in% c("slip", "rate"))) {
-    scene$motion <- station_motion(fit, span, window, unit)
-  }
+  scene <- with_arrows(with_tremor(unclass(fit), tremor, ends), type, arrows, span, window, unit)
   switch(type,
     resolution = draw_map(scene, fit$resolution, "Resolution", resolution_label(fit), ...),
-    arrows = plot_motion(scene, span_title("Motion, ", ends), ...),
+    arrows = plot_motion(scene, fit_title(fit, "Motion", ends), ...),
+    residuals = map_residuals(fit, span, window, which, unit, ...),
     propagation = draw_propagation(running_rates(fit, span, window), tremor, unit, ...),
     series = plot_station_series(fit, span$from:span$to, which, unit, ...),
     moment = plot_moment(seismic_moment(fit, ends[1])[seq_len(span$to - span$from + 1), ], ...),
@@ -110,7 +116,21 @@ plot.fmou_slip_rate <- function(x, which = NULL, tremor = NULL, type = c("rate",
 }
 
 resolution_label <- function(fit) {
-  if (fit$model == "smooth") "share of prior variance removed" else "share of slip recovered"
+  # A smooth fit without these flags was saved when its resolution meant another thing.
+  earlier <- fit$model == "smooth" && is.null(fit[["resolved"]])
+  if (earlier) "share of prior variance removed" else "share of slip recovered"
+}
+
+fit_title <- function(fit, name, ends) if (is_static(fit)) name else span_title(paste0(name, ", "), ends)
+
+with_arrows <- function(scene, type, arrows, span, window, unit) {
+  coloured <- type %in% c("slip", "rate")
+  free <- !is.null(scene[["slip_across"]])
+  plain <- !any(c("tremor", "checkerboard") %in% names(scene)) && !free
+  arrows <- wants_extra(arrows, "arrows", has_horizontals(scene) && plain)
+  scene$motion <- if (type == "arrows" || (arrows && coloured)) station_motion(scene, span, window, unit)
+  scene$rakes <- if (free && coloured) slip_vectors(scene, span)
+  scene
 }
 
 # Extras would crowd a map that shares its page.
@@ -142,9 +162,20 @@ span_panels <- function(fit, span, type, uncertainty, unit) {
   } else {
     slip_panels(fit$slip[, span$to] - fit$slip[, span$from], spread * diff(time_axis(ends)), unit, NULL, "95% interval")
   }
+  if (type == "slip" && !is.null(fit[["checkerboard"]]) && !isTRUE(uncertainty)) {
+    return(checkerboard_panels(panels[[1]]$values, fit$checkerboard$slip, unit))
+  }
   panels <- choose_panels(panels, type, uncertainty)
-  panels[[1]]$title <- span_title(c(slip = "Slip, ", rate = "Slip rate, ", uncertainty = "Uncertainty, ")[[type]], ends)
+  panels[[1]]$title <- fit_title(fit, c(slip = "Slip", rate = "Slip rate", uncertainty = "Uncertainty")[[type]], ends)
   panels
+}
+
+checkerboard_panels <- function(found, truth, unit) {
+  limits <- range(found, truth)
+  unit <- slip_unit(limits, unit)
+  Map(map_panel, list(found, truth), c("Slip found", "True squares"), MoreArgs = list(
+    label = paste("slip,", unit$name), factor = unit$factor, limits = limits
+  ))
 }
 
 # For each step of the span, the mean rate over the `window` steps about it, or those of them that the fit has.

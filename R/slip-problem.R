@@ -88,7 +88,7 @@ named_like <- function(greens, series) {
     free[nearest] <- FALSE
     stations$station[nearest] <- own$station
   }
-  new_greens(greens, attr(greens, "mesh"), stations, components)
+  new_greens(greens, attr(greens, "mesh"), stations, components, attr(greens, "source"))
 }
 
 check_slip_problem <- function(output, greens, sigma0_2, noise_var, times, frame, mesh, options) {
@@ -108,7 +108,7 @@ check_slip_problem <- function(output, greens, sigma0_2, noise_var, times, frame
     problem$series$frame <- if (!is.null(frame)) as.integer(frame)
   }
   c(problem, list(
-    mesh = mesh, frame = frame, noise_var = as_noise_var(noise_var, record, output),
+    mesh = mesh, source = attr(greens, "source"), frame = frame, noise_var = as_noise_var(noise_var, record, output),
     sigma0_2 = if (!is.null(sigma0_2)) check_variances(sigma0_2, "sigma0_2")
   ))
 }
@@ -220,4 +220,19 @@ need_mesh <- function(x, what) {
     abort(what, " needs the fault's mesh. Give `mesh` to invert_slip(), or make `G` with greens_function().")
   }
   x$mesh
+}
+
+# The direction of slip and the elastic constant behind the `problem`'s Green's matrix, to extend it to other places.
+need_source <- function(problem, what) {
+  if (is.null(problem$source) || (is.null(problem$series) && is.null(problem$points))) {
+    abort(what, " needs the direction of slip. Make `G` with this release's greens_function(), and invert with that.")
+  }
+  if (is.null(problem$points)) {
+    row <- which.max(rowSums(problem$G^2))
+    again <- greens_of_series(open_mesh(problem$mesh), problem$source, problem$series[row, ])
+    if (!isTRUE(all.equal(c(again), unname(problem$G[row, ]), tolerance = 1e-6))) {
+      abort(what, " computes more of `G`, but `G` or its mesh was changed after greens_function(). Use it as it was.")
+    }
+  }
+  problem$source
 }

@@ -54,7 +54,8 @@ slip_rate <- function(fit, window = 1, from = NULL, to = NULL, nonnegative = FAL
   structure(
     c(
       bands, list(from = fit$times[spans$from], to = fit$times[spans$to]),
-      fit[c("resolution", "mesh", "stations", "model")], list(format_version = current_format)
+      fit[intersect(c("resolution", "mesh", "stations", "model", "resolved"), names(fit))],
+      list(format_version = current_format)
     ),
     class = "fmou_slip_rate"
   )

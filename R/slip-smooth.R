@@ -1,51 +1,38 @@
 # The smooth model: slip with a Gaussian prior, and noise that wanders and is partly shared between stations.
 
 smooth_scales <- c("rate_sd", "length", "time_constant", "white_sd", "flicker_sd", "flicker_time", "walk_sd", "shared")
-smooth_options <- c(smooth_scales, "series_scale", "stations", "robust", "nonnegative", "draws", "progress")
+smooth_options <- c(
+  smooth_scales, "series_scale", "stations", "robust", "nonnegative", "draws", "progress", "envelope", "taper", "pin",
+  "rake_sd", "offsets", "interferograms"
+)
 
 # The distance, in km, over which the stations' shared noise fades.
 shared_range <- 1000
 
 invert_smooth <- function(problem, options) {
-  mesh <- need_mesh(problem, "The smooth model")
+  mesh <- open_mesh(need_mesh(problem, "The smooth model"))
   read <- rowSums(!is.na(problem$output)) > 0
   settings <- check_smooth_settings(problem, read, options)
   check_smooth_data(problem, read, settings)
+  prior <- check_slip_prior(mesh, options)
   kinship <- noise_kinship(problem, settings$shared)[read, read, drop = FALSE]
   settings$shared <- if (sum(kinship) == nrow(kinship) && is.null(settings$shared)) 0 else settings$shared
   settings$series_scale <- settings$series_scale[read]
-  centroids <- rbind(t(to_local(mesh$patches, mesh$centre)), -mesh$patches$depth)
-  axis <- time_axis(problem$times)
+  greens <- cbind(problem$G, if (prior$free) {
+    greens_of_series(mesh, across_source(mesh, need_source(problem, "`rake_sd`")), problem$series)
+  })
+  joined <- joined_offsets(problem, prior, options)
   bar <- if (smooth_flag(options, "progress", TRUE)) cli::cli_progress_bar("Inverting", total = 1000)
-  fit <- do.call(core_smooth_slip, c(settings, list(
-    output = problem$output[read, , drop = FALSE], steps = diff(axis), G = problem$G[read, , drop = FALSE],
+  fit <- do.call(core_smooth_slip, c(settings, prior_for_core(prior, greens[read, , drop = FALSE]), joined$core, list(
+    output = problem$output[read, , drop = FALSE], steps = diff(time_axis(problem$times)), kinship = kinship,
     noise_var = if (!is.null(problem$noise_var)) array(problem$noise_var, dim(problem$output))[read, , drop = FALSE],
-    centroids = centroids, area = sum(mesh$patches$area), kinship = kinship,
-    seed = if (!is.null(settings$draws)) draw_seed(), progress = function(share) advance_bar(bar, share)
+    progress = function(share) advance_bar(bar, share)
   )))
-  linear <- c(
-    list(kind = "smooth", patterns = fit$patterns, centroids = centroids, times = axis), fit$modes,
-    fit$scales[c("rate_sd", "length", "time_constant")]
-  )
-  posterior <- if (is.null(fit$sampling)) linear else c(list(kind = "sampled"), fit$sampling$draws)
-  totals <- if (!is.null(fit$sampling)) linear_totals(linear, problem$G[read, , drop = FALSE], mesh)
-  if (!is.null(totals) && totals$most_seen < 0) {
-    warn(
-      "The data call for backward slip, which `nonnegative = TRUE` cannot fit. Check that the `azimuth` or `rake` of ",
-      "`G` is the way that the upper side moves, and that the series have no trend."
-    )
+  estimate <- new_smooth_estimate(problem, fit, prior, greens, read)
+  if (!is.null(joined)) {
+    estimate$own_fields[c("offsets", "sets")] <- joined_results(joined$spans, estimate$posterior)
   }
-  if (!is.null(totals) && misses_slip(posterior, totals$least, mesh)) {
-    fit$sampling$mixed <- FALSE
-    warn("The sampler finds far less slip than the linear model, and may be stuck. Compare `nonnegative = FALSE`.")
-  } else {
-    warn_smooth_doubts(fit)
-  }
-  new_smooth_estimate(problem, fit, read, linear, posterior)
-}
-
-smooth_flag <- function(options, name, default) {
-  if (is.null(options[[name]])) default else check_flag(options[[name]], name)
+  estimate
 }
 
 check_smooth_settings <- function(problem, read, options) {
@@ -74,7 +61,8 @@ check_smooth_settings <- function(problem, read, options) {
     usable <- function(x) x >= 1e-6 & x <= 1e6
     settings$series_scale <- rep_len(check_numbers(sizes, "series_scale", wanted, usable, if (length(sizes) != 1) k), k)
   }
-  c(settings, list(robust = smooth_flag(options, "robust", TRUE), draws = check_draws(options)))
+  check_draws(options)
+  c(settings, list(robust = smooth_flag(options, "robust", TRUE)))
 }
 
 check_smooth_scale <- function(x, name) {
@@ -100,12 +88,13 @@ check_fixed_sizes <- function(problem, settings, change) {
   }
 }
 
+# Released programs may give it.
 check_draws <- function(options) {
-  draws <- options[["draws"]]
-  if (smooth_flag(options, "nonnegative", FALSE)) {
-    if (is.null(draws)) 300 else check_count(draws, "draws", least = 20, most = 1e5)
-  } else if (!is.null(draws)) {
-    abort("`draws` is given, but only `nonnegative = TRUE` samples. Add that, or leave out `draws`.")
+  if (!is.null(options[["draws"]])) {
+    if (!smooth_flag(options, "nonnegative", FALSE)) {
+      abort("`draws` has no effect, and is accepted only with `nonnegative = TRUE`. Leave it out.")
+    }
+    check_count(options[["draws"]], "draws", least = 20, most = 1e5)
   }
 }
 
@@ -124,11 +113,10 @@ check_smooth_data <- function(problem, read, settings) {
   }
   check_fixed_sizes(problem, settings, change)
   shape <- as.double(c(sum(read), ncol(output), ncol(problem$G)))
-  sampled <- if (!is.null(settings$draws)) (3 * settings$draws + 900) * 200 * min(shape[2], 200) + 2e7 else 0
   check_memory(
-    8 * (28 * shape[1]^2 + 6 * shape[1] * shape[3] + 130 * shape[1] * shape[2] + 12 * shape[2] * shape[3] + sampled),
+    8 * (shape[1] * (28 * shape[1] + 130 * shape[2]) + shape[3] * (10 * shape[1] + 24 * shape[2] + 2000)),
     paste0("The smooth model of ", shape_text(dim(output)), " on ", count_of(shape[3], "patch", "patches")),
-    "Use fewer stations, times, patches or `draws`."
+    "Use fewer stations, times or patches."
   )
 }
 
@@ -150,28 +138,4 @@ noise_kinship <- function(problem, shared) {
   }
   places <- on_sphere(problem$series$lon, problem$series$lat)
   unname(together * exp(-earth_radius * as.matrix(stats::dist(places)) / shared_range))
-}
-
-# Bounds on the linear model's whole slip. In `most_seen`, patches count by how much they move the stations, or the
-# unseen ones would swamp the interval. In `least` they count by their area.
-linear_totals <- function(linear, greens, mesh) {
-  totals <- slip_changes(linear, 1, length(linear$times), rbind(sqrt(colSums(greens^2)), mesh$patches$area))
-  list(most_seen = totals$mean[1] + 3 * totals$sd[1], least = totals$mean[2] - multiplier_95 * totals$sd[2])
-}
-
-# The data do not pull where nothing slips, so both chains can miss an event and still agree.
-misses_slip <- function(sampled, least, mesh) {
-  least > 0 && slip_changes(sampled, 1, length(sampled$steps) + 1, t(mesh$patches$area), multiplier_95)$upper[1] < least
-}
-
-warn_smooth_doubts <- function(fit) {
-  if (!fit$converged) {
-    warn("The scales have not settled, as happens when most readings are gaps. Fix some, or drop the emptiest series.")
-  }
-  if (!is.null(fit$sampling) && !fit$sampling$mixed) {
-    warn(
-      "The sampler has not mixed (", sampler_text(fit$sampling), "), so the slip and its intervals are rough. ",
-      "Raise `draws`, or use the linear model."
-    )
-  }
 }

@@ -11,6 +11,7 @@
 #'   \item{`lon`, `lat`, `depth`}{The patch's centroid or corner, in degrees and km. They are absent without a mesh.}
 #'   \item{`patch`}{Its number.}
 #'   \item{`time`, `slip`, `lower`, `upper`}{For a fit: the slip at that time, and its 95% interval.}
+#'   \item{`slip_across`}{For a fit with a free rake: the slip at right angles to the preferred direction.}
 #'   \item{`from`, `to`, `rate`, `lower`, `upper`}{For rates: the window, and its mean rate with the interval.}
 #'   \item{`area`}{The patch's area in square km. It is absent without a mesh.}
 #'   \item{`resolution`, `resolved`}{The patch's resolution, and `FALSE` where the maps hatch it.}
@@ -25,6 +26,7 @@
 as.data.frame.fmou_slip <- function(x, row.names = NULL, optional = FALSE, ..., corners = FALSE) {
   fit <- open_slip(x, "x")
   values <- list(slip = fit$slip, lower = fit$slip_95lb, upper = fit$slip_95ub)
+  values$slip_across <- fit[["slip_across"]]
   patch_table(fit, list(time = fit$times), values, corners, row.names)
 }
 

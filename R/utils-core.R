@@ -61,6 +61,7 @@ core_combine <- function(...) call_core("combine", ...)
 core_nif <- function(...) call_core("nif", ...)
 core_modified_nif <- function(...) call_core("modified_nif", ...)
 core_smooth_slip <- function(...) call_core("smooth_slip", ...)
+core_offset_slip <- function(...) call_core("offset_slip", ...)
 core_smooth_changes <- function(...) call_core("smooth_changes", ...)
 core_sampled_changes <- function(...) call_core("sampled_changes", ...)
 

@@ -24,6 +24,7 @@ A data frame, in the units of \code{x}, with these columns:
 \item{\code{lon}, \code{lat}, \code{depth}}{The patch's centroid or corner, in degrees and km. They are absent without a mesh.}
 \item{\code{patch}}{Its number.}
 \item{\code{time}, \code{slip}, \code{lower}, \code{upper}}{For a fit: the slip at that time, and its 95\% interval.}
+\item{\code{slip_across}}{For a fit with a free rake: the slip at right angles to the preferred direction.}
 \item{\code{from}, \code{to}, \code{rate}, \code{lower}, \code{upper}}{For rates: the window, and its mean rate with the interval.}
 \item{\code{area}}{The patch's area in square km. It is absent without a mesh.}
 \item{\code{resolution}, \code{resolved}}{The patch's resolution, and \code{FALSE} where the maps hatch it.}

@@ -15,7 +15,8 @@ gnss_series(
   steps = NULL,
   exclude = NULL,
   baseline = 7,
-  clean = TRUE
+  clean = TRUE,
+  earthquake = NULL
 )
 
 \method{print}{gnss_series}(x, ...)
@@ -39,10 +40,14 @@ afterslip.}
 \item{exclude}{Periods to leave out of the fit, such as the event itself: a data frame of \code{from} and \code{to} dates, or
 \code{NULL}.}
 
-\item{baseline}{Whole number: each series starts at the weighted mean of this many first readings. 0 keeps its level.}
+\item{baseline}{Whole number: each series starts at the weighted mean of this many first readings. 0 keeps its level.
+With an \code{earthquake} it is 1 unless it is given.}
 
 \item{clean}{What to look for and remove: \code{TRUE} for everything, \code{FALSE} for nothing, or a character vector of names
 from \code{"outliers"}, \code{"steps"} and \code{"afterslip"}. With \code{FALSE}, the fit is plain weighted least squares.}
+
+\item{earthquake}{One date, or \code{NULL}: the day of an earthquake whose afterslip is to be kept. If the record starts
+earlier, its jump is removed as a known step, so give the first day at the new level.}
 
 \item{x}{Object of class \code{gnss_series}.}
 
@@ -71,9 +76,17 @@ and semi-annual terms, steps and afterslip, fitted together by weighted least sq
 start of the window. A message names what it found, and \link[=plot.gnss_series]{plot()} shows it.
 }
 \details{
-The fit uses the station's whole record in \code{gnss}, less the periods in \code{exclude}. A record that holds slow slip
-events gives their long-term average as its trend, and the series then drift between events. A station is left out,
-with a warning, if it has no reading in the window, or if its record is too short: the seasonal terms need two years.
+The fit uses the station's whole record in \code{gnss}, less the periods in \code{exclude}. A station is left out, with a
+warning, if it has no reading in the window, or if its record is too short: the seasonal terms need two years.
+
+A record that holds slow slip events gives their long-term average as its trend, and the series then drift between
+events. To remove the trend between events, put each in \code{exclude}, as from \code{\link[=slip_events]{slip_events()}}. The fit lets a station
+move by any amount across such a period, and that move stays in the series.
+
+For afterslip, give the day of the \code{earthquake}. The record may start there. Logarithms of the time since then are
+fitted with the other terms, so that they do not bend the trend, and they stay in the series. A record of under
+two years cannot tell a trend from afterslip: remove a known velocity yourself, and set \code{trend} and \code{seasonal} to
+\code{FALSE}.
 
 Each series starts from its own first readings in the window. A station that begins during an event misses the motion
 before that, which understates the slip: drop it from \code{gnss}.
@@ -91,8 +104,8 @@ or a large one within a gap, can be taken for a step. So is any lasting move of 
 \item Each step, found or given, takes its size from the ten readings on either side, so that it does not absorb
 slow slip nearby.
 \item Afterslip is one or more terms in \code{log(1 + days / tau)}. It is fitted after a step of 1 cm or more, where it
-explains the next year much better than no motion, and better than a later slow event. To study afterslip, put it
-in \code{exclude}, from the earthquake to the end of the record. Its terms take up part of any slow slip during it.
+explains the next year much better than no motion, and better than a later slow event. Its terms take up part of
+any slow slip during it. That of the \code{earthquake} is kept.
 }
 
 With any cleaning, gradual excursions, such as snow on an antenna, get less weight in the fit but stay in the series.

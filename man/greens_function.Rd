@@ -37,8 +37,8 @@ left-lateral, 90 a thrust, 180 right-lateral and -90 normal.}
 }
 \value{
 A matrix of class \code{greens_function}, without units. It has a column for each patch, and rows that run
-through the components of each station in turn. It remembers its \code{mesh}, \code{stations} and \code{components} as attributes,
-for \code{\link[=invert_slip]{invert_slip()}}. A subset or a transpose of it is a bare matrix.
+through the components of each station in turn. It remembers its \code{mesh}, \code{stations}, \code{components} and \code{source} as
+attributes, for \code{\link[=invert_slip]{invert_slip()}}. A subset or a transpose of it is a bare matrix.
 }
 \description{
 The Green's matrix of a fault in a homogeneous elastic half-space. It integrates Okada's (1985) point source over

@@ -67,11 +67,15 @@ their interval: k by n.}
 \item{\code{resolution}}{A number from 0 to 1 for each patch.}
 \item{\code{d}, \code{d_choice}}{The number of modes and its \link{fmou_choice}. \code{NULL} for a model that has none.}
 \item{\code{sigma0_2}, \code{parameters}, \code{log_lik}}{The noise variance, or \code{NULL} with \code{noise_var}; a list of the model's
-other parameters; and the log-likelihood, except for modified NIF. The smooth model's is that of the readings'
-changes, and is \code{NULL} with gaps, outliers, uneven error bars or \code{nonnegative}.}
-\item{\code{outliers}, \code{converged}, \code{sampler}}{The smooth model only: a data frame of the readings set aside, with
-\code{series}, \code{time}, \code{value} and \code{fitted}; whether the scales settled; and with \code{nonnegative}, a list of \code{mixed},
-\code{r_hat}, \code{effective_draws}, \code{acceptance} and \code{draws}.}
+other parameters; and the log-likelihood, except for modified NIF.}
+\item{\code{outliers}, \code{converged}, \code{log_lik_se}}{The smooth model only: a data frame of the readings set aside, with
+\code{series}, \code{time}, \code{value} and \code{fitted}; whether the fit settled; and the standard error of \code{log_lik}.}
+\item{\code{envelope}, \code{resolved}}{The smooth model only: a list of the envelopes in \code{space}, for each patch, and in
+\code{time}, for each step, as multiples of \code{rate_sd}; and a flag for each patch that the maps do not hatch.}
+\item{\code{slip_across}, \code{slip_across_sd}}{With \code{rake_sd}: the second component and its standard deviation, patches by
+n.}
+\item{\code{offsets}, \code{sets}}{With \code{offsets}: the data frames that \code{\link[=invert_offsets]{invert_offsets()}} describes.}
+\item{\code{sampler}}{With \code{nonnegative}: a list for programs that check \code{mixed}, which repeats \code{converged}.}
 \item{\code{rate}, \code{walks}}{Modified NIF only: the \code{mean} and \code{sd} of the rate at each time, in the unit of
 \code{\link[=slip_rate]{slip_rate()}}, and each series' own motion.}
 \item{\code{times}, \code{mesh}, \code{stations}}{The n times, which are \code{1:n} if none were given; the mesh; and a data frame of
@@ -90,7 +94,11 @@ default, \code{"fmou"}, is the paper's model, and is quicker but less accurate o
 }
 \section{The smooth model}{
 
-The slip rate is a Gaussian process: Matern 3/2 in the distance between patches, and Ornstein-Uhlenbeck in time.
+The slip rate is a Gaussian process, Matern 3/2 in the distance between patches and Ornstein-Uhlenbeck in time, times
+an \emph{envelope} over the fault and another in time. The envelopes are learned from the data, under a prior in which the
+fault is quiet unless the stations say otherwise. So a small event is not flattened, and patches that no station sees
+add little to the moment.
+
 Slip starts from zero. Each series has an unknown offset, and its own scale times white noise, flicker noise and a
 random walk. Series of one component share part of that noise, which fades over 1,000 km. Formal errors are relative
 weights, and one below its series' median counts as the median. \code{frame} only says which series share noise.
@@ -98,18 +106,16 @@ weights, and one below its series' median counts as the median. \code{frame} onl
 The scales are estimated by marginal likelihood, and \code{...} can fix any of them. They are in the units of \code{output},
 and count in days if the times are dates.\tabular{lll}{
    name \tab type \tab meaning \cr
-   \code{rate_sd} \tab positive number \tab root mean square of the slip rate \cr
+   \code{rate_sd} \tab positive number \tab root mean square of the slip rate; giving it turns the envelopes off \cr
    \code{length}, \code{time_constant} \tab positive numbers \tab the rate's range over the fault, in km, and in time \cr
    \code{white_sd} \tab positive number \tab white noise, in a series of scale 1 \cr
    \code{flicker_sd} \tab number, 0 or more \tab flicker noise, for which an Ornstein-Uhlenbeck process stands \cr
    \code{flicker_time} \tab positive number \tab its time constant, by default half the geometric mean of step and span \cr
    \code{walk_sd} \tab number, 0 or more \tab the random walk over one unit of time \cr
    \code{shared} \tab number, 0 to 0.99 \tab the share of the noise's variance that near stations have in common \cr
-   \code{series_scale} \tab 1 or k positive numbers \tab each series' scale, by default from its scatter \cr
+   \code{series_scale} \tab 1 or k positive numbers \tab each series' scale, by default from its residuals \cr
    \code{stations} \tab data frame of \code{lon} and \code{lat} \tab for a bare \code{G}, whose rows run east, north and perhaps up for each \cr
    \code{robust} \tab flag, \code{TRUE} \tab set aside wild readings, and wild runs of up to 14 in one series? \cr
-   \code{nonnegative} \tab flag, \code{FALSE} \tab keep the rate from going backward? \cr
-   \code{draws} \tab whole number, 300 \tab the posterior draws to keep, with \code{nonnegative} \cr
    \code{progress} \tab flag, \code{TRUE} \tab show a progress bar? \cr
 }
 
@@ -118,15 +124,42 @@ Gaps and uneven times are exact in the mean. The gaps' part of the variance come
 A lasting step in one series can pass for slip, so remove steps first, as \code{\link[=gnss_series]{gnss_series()}} does. The denoised series
 are the slip's signal at the level of each series' readings, and the residuals hold all the noise. Their band is
 approximate.
+}
 
-With \code{nonnegative = TRUE} the rate is proportional to \eqn{\max(f - b, 0)^2} for a smooth Gaussian field \eqn{f}.
-Two chains of Hamiltonian Monte Carlo draw the field, its threshold \eqn{b} and its size, and repeat under
-\code{\link[=set.seed]{set.seed()}}. The noise is the linear fit's. Unless they are given, the field's ranges are 2.5 times that fit's, and
-at least eight steps in time. The chains have mixed if the total slip, over the record and each half of it, has an
-R-hat under 1.1 and 30 effective draws, so fewer \code{draws} never mix. Until then they run on, up to four times as long,
-and then warn. In the fit's \code{parameters}, \code{length} and \code{time_constant} are then the field's ranges, and \code{rate_sd} and
-\code{threshold} are posterior medians. Forward is the direction of slip in \code{G}, and data that go the other way bring a
-warning.
+\section{What you know of the slip}{
+
+These arguments of the smooth model also go in \code{...}.\tabular{lll}{
+   name \tab type \tab meaning \cr
+   \code{nonnegative} \tab flag, \code{FALSE} \tab keep the slip from going backward? \cr
+   \code{envelope} \tab flag, \code{TRUE} \tab learn where and when the fault slips? \code{FALSE} expects one rate everywhere \cr
+   \code{taper} \tab a number of 0 or more for each patch \tab a factor on the prior's size there; 0 forbids slip \cr
+   \code{pin} \tab names from \code{"top"}, \code{"bottom"} and \code{"ends"} \tab edges of the fault toward which the slip tapers to zero \cr
+   \code{rake_sd} \tab degrees, 1 to 45 \tab frees the rake: its prior spread about the direction of slip in \code{G} \cr
+   \code{offsets} \tab data frame \tab more displacements: the table of \code{\link[=invert_offsets]{invert_offsets()}}, with the times \code{from} and \code{to} \cr
+   \code{interferograms} \tab character vector \tab the sets of \code{offsets} that are interferograms, as in \code{\link[=invert_offsets]{invert_offsets()}} \cr
+}
+
+
+With \code{nonnegative = TRUE} the prior of each step's slip is centred two standard deviations below zero and cut off at
+zero, so that slip is rare. The fit is the likeliest slip, which is found without random numbers. Its intervals have
+the linear model's width, and are cut off at zero. Forward is the direction of slip in \code{G}. A warning comes if the
+data go the other way, or if the residuals are half as large again as the linear model's. \code{draws} is accepted, and
+has no effect.
+
+With \code{rake_sd} each patch also slips at right angles to that direction, toward a greater rake. That component may
+have either sign, and the moment leaves it out.
+
+Each set of \code{offsets} has one span, whose ends move to the nearest times of \code{output}. Its noise is estimated from the
+sets of that span alone. \code{rake_sd} and \code{offsets} need a \code{G} from \code{\link[=greens_function]{greens_function()}}, and \code{offsets} displacements in
+metres.
+}
+
+\section{Comparing faults}{
+
+The smooth model's \code{log_lik} is the marginal likelihood of the readings' changes under the linear model, at the
+estimated scales and envelopes. Of two meshes or directions of slip, the data prefer the one for which it is larger.
+Both must fit the same readings, so set \code{robust = FALSE} and give no \code{offsets}. With gaps or error bars, a part of it
+comes from fixed random draws, and \code{log_lik_se} is its standard error. Most of that error cancels between two faults.
 }
 
 \section{The other models}{
@@ -160,14 +193,19 @@ so NIF's \code{alpha} and \code{gamma} do not carry over. The defaults suit slow
 
 \section{What the intervals leave out}{
 
-The smooth model's intervals widen where the stations see little, and its \code{resolution} is the share of the prior
-variance of a patch's last slip that the data remove in the linear model. They leave out error in \code{G} and in the
-estimated scales.
+The smooth model's intervals hold the slip that the stations cannot see, the error of the envelopes, and the
+slip that their prior may hold back. Where the stations see nothing the envelope stays low, so the intervals there
+assume that no event took place. They leave out error in \code{G} and in the estimated scales.
 
 The other intervals say nothing about slip that the stations cannot see. FMOU and NIF estimate only the part
 that lies in \code{d} modes. Far from the stations that part is near zero and so is its interval, whatever the fault did.
-Their \code{resolution} is the share of slip on one patch alone that would be put back on that patch. The maps hatch the
-patches where it is low. Modified NIF's intervals reflect its smoothing, but not the bound on the rates.
+They warn if their residuals are over three times the noise. Modified NIF's intervals reflect its smoothing, but not
+the bound on the rates.
+
+\code{resolution} is the diagonal of the resolution matrix: the share of slip on one patch alone that would be put back on
+that patch. It falls as the patches get smaller, and its sum is the number of features that the data determine. The
+smooth model's is for an even prior as large as the slip that it found. The maps hatch the patches where it is low,
+and \code{\link[=checkerboard]{checkerboard()}} shows what comes back.
 }
 
 \examples{
@@ -198,5 +236,6 @@ Bartlow, N. M., Miyazaki, S., Bradley, A. M. and Segall, P. (2011). Space-time c
 during the 2009 Cascadia slow slip event. Geophysical Research Letters, 38, L18309.
 }
 \seealso{
-\code{\link[=slip_rate]{slip_rate()}}, \code{\link[=seismic_moment]{seismic_moment()}}, \code{\link[=tremor_score]{tremor_score()}}, \link[=plot.fmou_slip]{plot()}.
+\code{\link[=slip_rate]{slip_rate()}}, \code{\link[=seismic_moment]{seismic_moment()}}, \code{\link[=slip_events]{slip_events()}}, \link[=plot.fmou_slip]{plot()}. To check a fit:
+\code{\link[=checkerboard]{checkerboard()}}, \code{\link[=leave_stations_out]{leave_stations_out()}}, \link[=predict.fmou_slip]{predict()}, \code{\link[=tremor_score]{tremor_score()}}.
 }

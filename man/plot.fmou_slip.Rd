@@ -30,7 +30,7 @@
 )
 }
 \arguments{
-\item{x}{Fit from \code{\link[=invert_slip]{invert_slip()}}, or rates from \code{\link[=slip_rate]{slip_rate()}}.}
+\item{x}{Fit from \code{\link[=invert_slip]{invert_slip()}} or \code{\link[=invert_offsets]{invert_offsets()}}, or rates from \code{\link[=slip_rate]{slip_rate()}}.}
 
 \item{type}{String. For a fit:
 \itemize{
@@ -38,6 +38,8 @@
 \item \code{"uncertainty"} maps that of the slip alone, and \code{"resolution"} each patch's resolution.
 \item \code{"arrows"} draws the observed and fitted horizontal displacements alone, less the frame's. In the smooth model
 the observed ones lose the shift that the network shares, which is the median misfit of each component.
+\item \code{"residuals"} colours the stations by the root mean square of their residuals, with arrows for the observed less
+the fitted motion. Each interferogram has a map of its own.
 \item \code{"propagation"} draws the rate against time and distance along strike.
 \item \code{"series"} draws the data with their denoised mean and 95\% band, in their own unit. The smooth model's outliers
 are crosses, or triangles at the edge if off the scale. The arrows leave them out.
@@ -51,13 +53,14 @@ For rates it is \code{"rate"}, \code{"uncertainty"} or \code{"propagation"}.}
 \item{tremor}{Data frame of epicentres with the columns \code{lon} and \code{lat}, or \code{NULL}. If it has a \code{date} and so has the
 fit, only those of the period are drawn. \code{"propagation"} needs both dates.}
 
-\item{which}{Vector of up to 16 numbers or names: the series to draw, or windows to map. \code{NULL} is the first four.}
+\item{which}{Vector of up to 16 numbers or names: the series to draw, the windows to map, or the maps of residuals.
+\code{NULL} is the first four.}
 
 \item{uncertainty}{Logical flag: put the uncertainty beside a map of slip or rate? \code{NULL} does so if the map has the
 page to itself.}
 
 \item{arrows}{Logical flag: draw the stations' motion on a map of slip or rate? \code{NULL} does so if the map has the
-page to itself and no \code{tremor}. A section has none.}
+page to itself, and no \code{tremor}, free rake or checkerboard. A section has none.}
 
 \item{window}{Odd whole number of times. Both kinds of arrow run between means over the readings in this window about
 \code{from} and about \code{to}, and \code{"propagation"} shows running means over this many steps. 1 averages nothing.}
@@ -81,8 +84,13 @@ mm, and any other text is written as it is.}
 Maps show the fault from above, with contours of its depth and, if the maps package is installed, the coast. A fault
 that dips over 75 degrees on average is shown from the side, as a section along strike. Triangles are stations;
 distant ones are off the map unless \code{xlim} and \code{ylim} bring them in. The stations hardly see hatched patches.
-Their resolution is under 0.2, and under a fifth of the fault's mean for their area, or half of it in the smooth
-model. Afterwards \code{\link[=points]{points()}} and \code{\link[=lines]{lines()}} add to the first map, in degrees.
+Their resolution is under 0.2, and for their area it is under a fifth of the fault's mean. In the smooth model it is
+under a tenth of what is typical beneath the network. Afterwards \code{\link[=points]{points()}} and \code{\link[=lines]{lines()}} add to the first map, in
+degrees.
+}
+\details{
+With a free rake the colours show the slip along the preferred direction, and arrows on the fault show the whole
+slip, where that is over a tenth of its peak. The map of a \code{\link[=checkerboard]{checkerboard()}} test has the true squares beside it.
 }
 \section{Uncertainty}{
 
@@ -115,6 +123,7 @@ plot(fit)
 plot(fit, "rate", from = "2011-08-15", to = "2011-08-22", arrows = FALSE)
 plot(fit, "propagation", depths = c(20, 40))
 plot(fit, "series", which = 1:2)
+plot(fit, "residuals")
 }
 \seealso{
 \link[=as.data.frame.fmou_slip]{as.data.frame()}, to draw the slip with other tools.

@@ -32,8 +32,8 @@ which is \code{NA} unless the moment is positive.
 \description{
 The moment is the rigidity times the sum over patches of area times slip, counted from one time. Backward slip counts
 against it. The interval allows for the correlation between patches and times, and that of the smooth model also for
-slip that the stations cannot see. Where the fault reaches far beyond them, that can swamp an event, so choose
-\code{patches}, such as \code{fit$resolution > 0.2}.
+slip that the stations cannot see. That model takes the fault to be quiet where the data do not say otherwise, so
+its moment leaves out any event beyond the stations' reach. \code{patches = fit$resolved} counts only what they see.
 }
 \examples{
 # A slow slip event of 3 cm under 30 stations.

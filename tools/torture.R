@@ -11,11 +11,14 @@ exercise <- function() {
   stopifnot(inherits(try(predict(`[[<-`(objects$fit, "rho", "%s%n")), silent = TRUE), "try-error"))
   extended <- lapply(c("matern", "var"), function(dynamics) fit.fmou(fmou(gappy, 2, dynamics = dynamics), M = 2))
   placed <- fit.fmou(fmou(gappy, 1, sites = data.frame(x = seq_len(nrow(gappy)))))
+  sampled <- readRDS("tests/testthat/released/format-1-smooth.rds")$objects$sampled
+  offsets <- data.frame(objects$slip$stations, value = 1:5 / 100, sd = 0.001, east = 1, north = 0, up = 0, set = "a")
   list(
     predict(placed, sites = data.frame(x = 0.5)),
     lapply(extended, function(fit) list(augment(fit), vcov(fit), simulate(fit, seed = 1), autocovariance(fit))),
     residuals(objects$automatic, "deletion"), summary(objects$automatic), simulate(objects$automatic, seed = 1),
     update(objects$automatic)$U,
+    answers_from(sampled), invert_offsets(offsets, objects$mesh, rake = 90)$slip,
     lapply(objects[c("dated_fit", "automatic")], function(fit) list(augment(fit), vcov(fit), tidy(fit, "loadings"))),
     confint(objects$automatic), tidy(objects$fit, "loadings"), objects$smooth$mean_obs_95lb,
     lapply(objects, answers_from), predict(objects$fit, newdata = gappy), fit.fmou(fmou(output, 2, U0 = diag(5))),

@@ -23,14 +23,24 @@ dense_station_noise <- function(data, scales, series_scale) {
   kronecker(in_time, across * tcrossprod(rep_len(series_scale, nrow(across))))
 }
 
-# The slip at each time in turn: its `prior`, and the `mean` and `cov` of its posterior.
-dense_smooth_slip <- function(data, scales = known_scales, series_scale = 1, extra = 0) {
-  patches <- data$mesh$patches
-  apart <- sqrt(3) * as.matrix(dist(cbind(fmou:::to_local(patches, data$mesh$centre), patches$depth))) / scales$length
+# The Matern correlation between the patches.
+dense_kernel <- function(mesh, length) {
+  apart <- sqrt(3) * as.matrix(dist(cbind(fmou:::to_local(mesh$patches, mesh$centre), mesh$patches$depth))) / length
+  unname((1 + apart) * exp(-apart))
+}
+
+# The slip at each time in turn: its `prior`, and the `mean` and `cov` of its posterior. The envelope's `space` has an
+# element for each column of `G`, which may hold two components.
+dense_smooth_slip <- function(data, scales = known_scales, series_scale = 1, extra = 0,
+                              envelope = list(space = 1, time = 1)) {
   tau <- scales$time_constant
   change <- function(span) 2 * tau * (abs(span) + tau * expm1(-abs(span) / tau))
   in_time <- outer(data$days, data$days, function(a, b) (change(a) + change(b) - change(a - b)) / 2)
-  prior <- scales$rate_sd^2 * kronecker(in_time, (1 + apart) * exp(-apart))
+  n <- length(data$days)
+  paced <- outer(1:n, 2:n, ">=") %*% (envelope$time * diff(diag(n)))
+  over_fault <- kronecker(diag(ncol(data$G) / nrow(data$mesh$patches)), dense_kernel(data$mesh, scales$length))
+  over_fault <- envelope$space * t(envelope$space * over_fault)
+  prior <- scales$rate_sd^2 * kronecker(paced %*% in_time %*% t(paced), over_fault)
   seen <- !is.na(c(data$output))
   lift <- kronecker(diag(length(data$days)), data$G)[seen, ]
   noise <- dense_station_noise(data, scales, series_scale) + diag(c(extra), length(seen))
@@ -59,3 +69,29 @@ draw_smooth_slip <- function(stations = 20, n = 40, seed = 1) {
 }
 
 relative_change <- function(new, old) sqrt(sum((new - old)^2) / sum(old^2))
+
+# The Green's functions of a table of offsets, through the exported function.
+greens_of_offsets <- function(offsets, mesh, rake = 90) {
+  G <- greens_function(mesh, offsets[c("lon", "lat")], rake = rake, components = c("east", "north", "up"))
+  unname(rowsum(G * c(t(offsets[c("east", "north", "up")])), rep(seq_len(nrow(offsets)), each = 3)))
+}
+
+# An interferogram of `slip`, on a square grid, with a ramp and 2 mm of noise.
+draw_interferogram <- function(mesh, slip, side = 7, seed = 1) {
+  withr::local_seed(seed)
+  grid <- expand.grid(lon = seq(-124.3, -122.8, length.out = side), lat = seq(46.3, 47.7, length.out = side))
+  scene <- data.frame(grid, sd = 0.002, east = 0.6, north = -0.1, up = sqrt(0.63), set = "track")
+  scene$ramp <- 0.05 + 0.02 * (scene$lon + 123.5) - 0.01 * (scene$lat - 47)
+  scene$value <- drop(greens_of_offsets(scene, mesh) %*% slip) + scene$ramp + rnorm(side^2, sd = 0.002)
+  scene
+}
+
+# The covariance of the noise that a fit reports for its offsets. The ramp is vague enough to count as unknown.
+dense_offset_noise <- function(fit) {
+  points <- fit$offsets
+  sets <- fit$sets[match(points$set, fit$sets$set), ]
+  places <- fmou:::to_local(points, fit$mesh$centre)
+  shared <- sets$correlated_sd^2 * exp(-as.matrix(dist(places)) / sets$range) + 1e3 * (1 + tcrossprod(places) / 1e4)
+  shared[!sets$interferogram, ] <- 0
+  shared * outer(points$set, points$set, "==") + diag(points$noise_sd^2 - sets$correlated_sd^2)
+}

@@ -60,3 +60,26 @@ test_that("a step's station may differ in case and spaces, and swapped dates are
   expect_lt(max(abs(series(steps = data.frame(station = c("ALBH", "p435 "), date = date[11]))$output)), 1e-12)
   expect_refusal(series(from = date[9], to = date[2]), "`from`", "Swap")
 })
+
+test_that("with each event excluded, the trend that goes is the one between them", {
+  date <- as.Date("2005-01-01") + 0:2199
+  starts <- as.Date("2005-08-01") + 425 * 0:4
+  moved <- -0.005 * rowSums(pmin(pmax(outer(as.numeric(date), as.numeric(starts), "-") / 20, 0), 1))
+  gnss <- data.frame(station = "A", lon = -123, lat = 48, date, east = 3e-5 * 0:2199 + moved, sd_east = 0.001)
+  series <- gnss_series(gnss, components = "east", exclude = data.frame(from = starts, to = starts + 20))
+  expect_close(c(series$output), moved, 1e-6)
+})
+
+test_that("the afterslip of an `earthquake` stays, whether the record starts at it or before", {
+  date <- as.Date("2005-01-01") + -800:1500
+  afterslip <- 0.02 * log1p(pmax(-800:1500, 0) / 25)
+  east <- 8e-5 * -800:1500 + 0.002 * sinpi(-800:1500 / 182.625) + 0.3 * (date >= "2005-01-01") + afterslip
+  gnss <- data.frame(station = "A", lon = -123, lat = 48, date, east, sd_east = 0.001)
+  gnss$east <- gnss$east + withr::with_seed(1, rnorm(2301, sd = 2e-4))
+  for (record in list(gnss, gnss[801:2301, ])) {
+    series <- suppressMessages(gnss_series(record, "2005-01-01", "2005-06-30", "east", earthquake = "2005-01-01"))
+    expect_close(c(series$output), afterslip[801:981], 0.05)
+  }
+  expect_refusal(gnss_series(gnss[801:1100, ], components = "east", earthquake = date[801]), "`trend = FALSE`")
+  expect_refusal(gnss_series(gnss, components = "east", earthquake = "2020-01-01"), "`earthquake`", "before its end")
+})

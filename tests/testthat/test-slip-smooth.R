@@ -6,7 +6,6 @@ test_that("complete readings at uneven times give the dense posterior, with its 
   expect_close(fit$slip, matrix(dense$mean, 12), 1e-5)
   expect_close(fit$slip_sd^2, matrix(diag(dense$cov), 12), 1e-5)
   expect_close(fit$log_lik, dense$log_lik, 1e-6)
-  expect_close(fit$resolution, 1 - tail(diag(dense$cov) / diag(dense$prior), 12), 1e-5)
   for (ends in list(1:2, c(3, 7), 8:9)) {
     contrast <- kronecker(t((1:9 == ends[2]) - (1:9 == ends[1])), diag(12))
     rates <- slip_rate(fit, from = data$times[ends[1]], to = data$times[ends[2]], level = 0.8)
@@ -17,6 +16,16 @@ test_that("complete readings at uneven times give the dense posterior, with its 
     weights <- 3e16 * data$mesh$patches$area %*% contrast
     moment <- seismic_moment(fit, from = data$times[ends[1]], level = 0.8)[diff(ends) + 1, ]
     expect_close(moment$upper - moment$moment, qnorm(0.9) * sqrt(c(weights %*% dense$cov %*% t(weights))), 1e-5)
+  }
+})
+
+test_that("the resolution is the share of one patch's slip that comes back on it", {
+  data <- draw_slip()
+  fit <- invert_known(data, series_scale = 1)
+  history <- dense_smooth_slip(data)$prior[12 * 1:9, 108]
+  for (patch in c(1, 5, 12)) {
+    alone <- modifyList(data, list(output = data$G[, patch] %o% history / history[9]))
+    expect_close(fit$resolution[patch], matrix(dense_smooth_slip(alone)$mean, 12)[patch, 9], 1e-4)
   }
 })
 
@@ -36,9 +45,27 @@ test_that("gaps and error bars are exact in the mean, and widen the intervals", 
   }
 })
 
+test_that("the likelihood with gaps and error bars is the dense one, within its standard error", {
+  data <- draw_slip(n = 11, gaps = 0.25)
+  ratios <- replace(array(1, dim(data$output)), c(2, 20, 41, 58), c(4, 9, 100, 2))
+  fit <- invert_known(data, series_scale = 1, noise_var = 5e-6 * ratios)
+  expect_lt(fit$log_lik_se, 1)
+  expect_lt(abs(fit$log_lik - dense_smooth_slip(data, extra = 1e-6 * (ratios - 1))$log_lik), 3 * fit$log_lik_se)
+})
+
+test_that("the likelihood prefers the true depth and rake, also with gaps", {
+  data <- draw_smooth_slip()
+  output <- with_gaps(data$output, 0.1)
+  height <- function(depth, rake) {
+    mesh <- planar_fault(-124, 47, depth, strike = 10, dip = 20, length = 120, width = 70, cells = c(5, 3))
+    invert_slip(output, greens_function(mesh, attr(data$G, "stations"), rake = rake), "smooth", robust = FALSE)$log_lik
+  }
+  expect_gt(height(10, 90), max(height(25, 90), height(10, 60)) + 5)
+})
+
 test_that("the estimated scales maximise the dense likelihood", {
   data <- draw_smooth_slip(stations = 6, n = 24)
-  fit <- invert_slip(data$output, data$G, "smooth", times = data$times, robust = FALSE, series_scale = 1)
+  fit <- invert_known(data, series_scale = 1, envelope = FALSE, scales = list())
   height <- function(scales) dense_smooth_slip(data, scales)$log_lik
   expect_close(fit$log_lik, height(fit$parameters), 1e-6)
   for (name in c("rate_sd", "length", "time_constant", "white_sd", "shared")) {
@@ -76,7 +103,22 @@ test_that("a wild reading and a wild week are listed, and leave the slip alone",
   expect_identical(fit$outliers$time, data$times[c(12, 20:26)])
   clean <- invert(data$output)$slip
   expect_lt(relative_change(fit$slip, clean), 0.03)
-  expect_gt(relative_change(invert(wild, robust = FALSE)$slip, clean), 0.1)
+  expect_gt(relative_change(invert(wild, robust = FALSE)$slip, clean), 2 * relative_change(fit$slip, clean))
+})
+
+test_that("an earthquake in the first or last week is slip, and not outliers", {
+  data <- draw_smooth_slip()
+  for (day in c(3, 38)) {
+    slip <- outer(60 * data$slip[, 40], 1:40 >= day)
+    fit <- invert_slip(data$output + data$G %*% (slip - data$slip), data$G, "smooth")
+    expect_identical(nrow(fit$outliers), 0L)
+    expect_lt(relative_change(fit$slip, slip), 0.15)
+  }
+})
+
+test_that("readings rounded to far more than their noise give slip of the right size", {
+  data <- draw_smooth_slip()
+  expect_lt(relative_change(invert_slip(round(data$output, 2), data$G, "smooth")$slip, data$slip), 0.7)
 })
 
 test_that("a finer mesh gives the same slip", {
@@ -112,6 +154,11 @@ test_that("bad settings and data are refused", {
   expect_refusal(invert(shared = 1), "`shared`", "0 to 0.99")
   expect_refusal(invert(series_scale = 1:2), "`series_scale`", "12")
   expect_refusal(invert(sigma0_2 = 1e-6, white_sd = 1e-3), "`sigma0_2` and `white_sd`")
+  expect_refusal(invert(rate_sd = 1e-3, envelope = TRUE), "`rate_sd`", "`envelope = TRUE`")
+  expect_refusal(invert(taper = 1:3), "`taper`", "12")
+  expect_refusal(invert(taper = numeric(12)), "`taper` is zero")
+  expect_refusal(invert(pin = "left"), "`pin`", "bottom")
+  expect_refusal(invert(rake_sd = 90), "`rake_sd`", "1 to 45")
   expect_refusal(invert(draws = 100), "`nonnegative = TRUE`")
   expect_refusal(invert(nonnegative = NA), "`nonnegative`")
   expect_refusal(invert(alpha = 1), "no argument `alpha`")
@@ -129,7 +176,7 @@ test_that("the league's event is found, and none is claimed in noise", {
     league$score_event(setting, event$slip, invert_slip(event$output, setting$G, ..., mesh = mesh))
   }
   north <- score("north", "smooth", stations = setting$stations)
-  expect_lt(north[["error"]], 0.4)
+  expect_lt(north[["error"]], 0.28)
   expect_gt(north[["active_coverage"]], 0.9)
   expect_lt(score("none", "smooth", stations = setting$stations)[["claimed"]], 0.01)
   expect_lt(score("north")[["error"]], 1)

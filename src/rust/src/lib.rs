@@ -88,6 +88,7 @@ fn dispatch(routine: &str, arguments: &Arguments) -> Result<List> {
         "nif" => slip_inversion::nif(arguments),
         "modified_nif" => slip_inversion::modified_nif(arguments),
         "smooth_slip" => slip_smooth::fit(arguments),
+        "offset_slip" => slip_smooth::fit_offsets(arguments),
         "smooth_changes" => slip_smooth::changes(arguments),
         "sampled_changes" => slip_smooth::sampled_changes(arguments),
         _ => Err(Error::Internal(format!("there is no routine `{routine}`"))),

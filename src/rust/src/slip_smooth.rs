@@ -7,18 +7,19 @@ use crate::results::ToR;
 use crate::slip_inversion::indices;
 use extendr_api::prelude::*;
 use faer::Mat;
+use fmou_core::kalman::Timeline;
 use fmou_core::process::IntegratedOu;
-use fmou_core::slip::smooth::{self, Draws, Given, Posterior, Problem, Sampling, Scales, Span};
-use fmou_core::Result;
+use fmou_core::slip::smooth::offsets::{self, Noise, OffsetFit, Offsets};
+use fmou_core::slip::smooth::{
+    self, Draws, Fault, Fit, Given, Joined, Posterior, Problem, Scales, Shifts, Span, Sparsity, Timing,
+};
+use fmou_core::{Error, Result};
 
-pub fn fit(arguments: &Arguments) -> Result<List> {
-    let problem = Problem {
-        readings: readings(arguments)?,
-        greens: arguments.matrix("G")?,
-        centroids: arguments.matrix("centroids")?,
-        area: arguments.number("area")?,
-        kinship: arguments.matrix("kinship")?,
-    };
+fn fault(arguments: &Arguments) -> Result<Fault<'_>> {
+    Ok(Fault { centroids: arguments.matrix("centroids")?, areas: arguments.numbers("areas")? })
+}
+
+fn given(arguments: &Arguments, sparsity: Sparsity) -> Result<Given<'_>> {
     let known = |name| arguments.optional(name, Arguments::number);
     let scales = Scales {
         rate: known("rate_sd")?,
@@ -30,21 +31,79 @@ pub fn fit(arguments: &Arguments) -> Result<List> {
         flicker_time: known("flicker_time")?,
         shared: known("shared")?,
     };
-    let series_scales = arguments.optional("series_scale", Arguments::numbers)?;
-    let given = Given { scales, series_scales, robust: arguments.flag("robust")? };
-    let wanted = arguments.optional("draws", Arguments::count)?.zip(known("seed")?.map(|seed| seed as u64));
-    let (fit, sampling) = compute_with_progress(arguments, |progress, runtime| {
-        let share = if wanted.is_some() { 0.1 } else { 1.0 };
-        let fit = smooth::fit(&problem, &given, &|done| progress(share * done), runtime)?;
-        let sample =
-            |wanted| smooth::sample((&problem, &given, &fit), wanted, &|done| progress(0.1 + 0.9 * done), runtime);
-        let sampling = wanted.map(sample).transpose()?;
-        Ok((fit, sampling))
+    Ok(Given {
+        scales,
+        series_scales: arguments.optional("series_scale", Arguments::numbers)?,
+        robust: arguments.optional("robust", Arguments::flag)? == Some(true),
+        envelope_range: known("envelope_range")?,
+        forward_patches: arguments.count("forward_patches")?,
+        sparsity,
+    })
+}
+
+fn spans(arguments: &Arguments, from: &str, to: &str) -> Result<Vec<Span>> {
+    Ok(indices(arguments, from)?.into_iter().zip(indices(arguments, to)?).collect())
+}
+
+fn joined<'a>(arguments: &'a Arguments, values: &str) -> Result<Joined<'a>> {
+    Ok(Joined {
+        values: arguments.numbers(values)?,
+        greens: arguments.matrix("joined_G")?,
+        spans: spans(arguments, "from", "to")?,
+        lone_spans: spans(arguments, "lone_from", "lone_to")?,
+        lengths: arguments.numbers("lone_lengths")?,
+        sizes: arguments.matrix("lone_sizes")?,
+    })
+}
+
+pub fn fit(arguments: &Arguments) -> Result<List> {
+    let problem = Problem {
+        readings: readings(arguments)?,
+        greens: arguments.matrix("G")?,
+        fault: fault(arguments)?,
+        kinship: arguments.matrix("kinship")?,
+    };
+    let (given, joined) = (given(arguments, Sparsity::OF_SERIES)?, arguments.optional("joined", joined)?);
+    let fit = compute_with_progress(arguments, |progress, runtime| {
+        smooth::fit(&problem, &given, joined.as_ref(), progress, runtime)
     })?;
-    let Scales { rate, length, time_constant, white, walk, flicker, flicker_time, shared } = fit.scales;
-    let wild =
-        |part: fn(&(usize, usize)) -> usize| fit.wild.iter().map(|cell| part(cell) as i32 + 1).collect::<Vec<_>>();
+    Ok(listed(&fit, given.sparsity))
+}
+
+pub fn fit_offsets(arguments: &Arguments) -> Result<List> {
+    let offsets = Offsets {
+        values: arguments.numbers("values")?,
+        variances: arguments.numbers("variances")?,
+        motions: arguments.numbers("motions")?,
+        greens: arguments.matrix("G")?,
+        places: arguments.matrix("places")?,
+        ramps: arguments.matrix("ramps")?,
+        sets: spans(arguments, "first", "last")?.into_iter().map(|(first, last)| first..last + 1).collect(),
+        most_rows: arguments.count("most_rows")?,
+    };
+    let (fault, given) = (fault(arguments)?, given(arguments, Sparsity::OF_OFFSETS)?);
+    let OffsetFit { fit, noises, greens, values, ramp_weights } =
+        compute_with_progress(arguments, |progress, runtime| offsets::fit(&offsets, fault, &given, progress, runtime))?;
+    let part = |of: fn(&Noise) -> f64| noises.iter().map(of).collect::<Vec<_>>().to_r();
     Ok(list!(
+        fit = listed(&fit, given.sparsity),
+        noise = list!(
+            scale = part(|noise| noise.scale),
+            relative_sd = part(|noise| noise.relative),
+            correlated_sd = part(|noise| noise.correlated),
+            range = part(|noise| noise.range)
+        ),
+        G = greens.to_r(),
+        values = values.to_r(),
+        ramp_weights = ramp_weights.to_r()
+    ))
+}
+
+fn listed(fit: &Fit, sparsity: Sparsity) -> List {
+    let Scales { rate, length, time_constant, white, walk, flicker, flicker_time, shared } = fit.scales;
+    let outliers =
+        |part: fn(&(usize, usize)) -> usize| fit.outliers.iter().map(|cell| part(cell) as i32 + 1).collect::<Vec<_>>();
+    list!(
         scales = list!(
             rate_sd = rate,
             length = length,
@@ -56,69 +115,68 @@ pub fn fit(arguments: &Arguments) -> Result<List> {
             shared = shared
         ),
         series_scale = fit.series_scales.to_r(),
-        wild_series = wild(|cell| cell.1).to_r(),
-        wild_times = wild(|cell| cell.0).to_r(),
-        log_lik = fit.log_likelihood.map_or(().into(), Robj::from),
+        outlier_series = outliers(|cell| cell.1).to_r(),
+        outlier_times = outliers(|cell| cell.0).to_r(),
+        log_lik = fit.log_likelihood[0],
+        log_lik_se = fit.log_likelihood[1],
         converged = fit.converged,
+        envelope = fit.envelope.to_r(),
+        resolution = fit.resolution.to_r(),
         patterns = fit.patterns.to_r(),
-        modes = list!(
+        shift_patterns = fit.shifts.as_ref().map(|shifts| shifts.patterns.as_ref()).to_r(),
+        forward = fit.forward.to_r(),
+        threshold = sparsity.threshold,
+        in_time = list!(
             z = fit.posterior.means.to_r(),
             var = fit.posterior.variances.to_r(),
             cov = fit.posterior.covariances.to_r(),
-            errors = fit.posterior.errors.to_r()
-        ),
-        sampling = sampling.map_or(().into(), |sampling| Robj::from(sampled(&sampling)))
-    ))
-}
-
-fn sampled(Sampling { draws, settings, diagnostics, acceptance }: &Sampling) -> List {
-    list!(
-        draws = list!(
-            space = draws.space.to_r(),
-            time = draws.time.to_r(),
-            weights = draws.weights.to_r(),
-            thresholds = draws.thresholds.to_r(),
-            steps = draws.steps.to_r(),
-            rate = draws.rate
-        ),
-        scales =
-            list!(threshold = settings[0], rate_sd = settings[1], length = settings[2], time_constant = settings[3]),
-        mixed = diagnostics.have_mixed(),
-        r_hat = diagnostics.r_hat,
-        effective_draws = diagnostics.effective_draws,
-        acceptance = *acceptance
+            errors = fit.posterior.errors.to_r(),
+            activity = fit.activity.to_r(),
+            shift_paths = fit.shifts.as_ref().map(|shifts| shifts.paths.as_ref()).to_r()
+        )
     )
 }
 
-fn spans(arguments: &Arguments) -> Result<Vec<Span>> {
-    Ok(indices(arguments, "from")?.into_iter().zip(indices(arguments, "to")?).collect())
+fn timing(arguments: &Arguments) -> Result<Timing> {
+    let (times, activity) = (arguments.numbers("times")?, arguments.optional("activity", Arguments::numbers)?);
+    if times.is_empty() || activity.is_some_and(|activity| activity.len() != times.len()) {
+        return Err(Error::Malformed("times".into()));
+    }
+    let steps: Vec<f64> = times.windows(2).map(|pair| pair[1] - pair[0]).collect();
+    let activity = activity.map_or_else(|| vec![1.0; times.len()], <[f64]>::to_vec);
+    Ok(Timing { timeline: Timeline::new(times.len(), Some(&steps)), activity })
 }
 
-/// The change in the linear model's slip, or in `map` times it.
+/// The change in the linear model's field, or in `map` times it.
 pub fn changes(arguments: &Arguments) -> Result<List> {
     let (patterns, map) = (arguments.matrix("patterns")?, arguments.optional("map", Arguments::matrix)?);
+    let owned = |arguments: &Arguments, name: &str| arguments.matrix(name).map(|matrix| matrix.to_owned());
     let posterior = Posterior {
-        means: arguments.matrix("z")?.to_owned(),
+        means: owned(arguments, "z")?,
         variances: arguments.numbers("var")?.to_vec(),
         covariances: arguments.numbers("cov")?.to_vec(),
-        errors: arguments.matrix("errors")?.to_owned(),
+        errors: owned(arguments, "errors")?,
     };
+    let shifts = arguments.optional("shift_patterns", owned)?.zip(arguments.optional("shift_paths", owned)?);
     let slip = IntegratedOu {
         rate_variance: arguments.number("rate_sd")?.powi(2),
         time_constant: arguments.number("time_constant")?,
     };
-    let (times, spans) = (arguments.numbers("times")?, spans(arguments)?);
+    let (timing, spans) = (timing(arguments)?, spans(arguments, "from", "to")?);
     let kernel = (arguments.matrix("centroids")?, arguments.number("length")?);
     let kernel = (arguments.optional("spanned", Arguments::flag)? != Some(true)).then_some(kernel);
     let [mean, deviation] = compute(arguments, |runtime| {
         let (unseen, seen) = smooth::unseen_variances(map, patterns, kernel, runtime)?;
-        posterior.changes((seen.as_ref(), &unseen), (slip, times), &spans, runtime)
+        let [mean, mut deviation] = posterior.changes((seen.as_ref(), &unseen), (slip, &timing), &spans, runtime)?;
+        if let Some((patterns, paths)) = shifts {
+            Shifts { patterns, paths }.widen(&mut deviation, map, &spans, runtime)?;
+        }
+        Ok([mean, deviation])
     })?;
-    let prior: Vec<f64> = spans.iter().map(|span| slip.change_variance(times[span.1] - times[span.0])).collect();
-    Ok(list!(mean = mean.to_r(), sd = deviation.to_r(), prior_var = prior.to_r()))
+    Ok(list!(mean = mean.to_r(), sd = deviation.to_r()))
 }
 
-/// The same for sampled slip.
+/// The same for the sampled slip of a saved fit.
 pub fn sampled_changes(arguments: &Arguments) -> Result<List> {
     let owned = |name| arguments.matrix(name).map(|matrix| matrix.to_owned());
     let draws = Draws {
@@ -130,7 +188,7 @@ pub fn sampled_changes(arguments: &Arguments) -> Result<List> {
         rate: arguments.number("rate")?,
     };
     let (map, spans, tail) =
-        (arguments.optional("map", Arguments::matrix)?, spans(arguments)?, arguments.number("tail")?);
+        (arguments.optional("map", Arguments::matrix)?, spans(arguments, "from", "to")?, arguments.number("tail")?);
     let [mean, deviation, lower, upper]: [Mat<f64>; 4] =
         compute(arguments, |runtime| draws.changes(map, &spans, tail, runtime))?;
     Ok(list!(mean = mean.to_r(), sd = deviation.to_r(), lower = lower.to_r(), upper = upper.to_r()))

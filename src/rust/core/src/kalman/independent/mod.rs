@@ -8,7 +8,7 @@ mod posterior;
 
 pub use filter::Filter;
 pub use likelihood::{likelihoods, Terms};
-pub use posterior::{posterior, Marginal};
+pub use posterior::{posterior, varying_posterior, Marginal};
 
 use crate::linalg::small::{apply, Real, Square};
 

@@ -23,9 +23,18 @@ pub fn posterior<const N: usize>(
     timeline: &Timeline,
     reading: impl Fn(usize) -> (f64, f64),
 ) -> Vec<Marginal<N>> {
-    let (mut precision, mut information_vector, mut move_into) = ([[0.0; N]; N], [0.0; N], timeline.moves(process));
-    let mut chain = Vec::with_capacity(timeline.times());
-    for t in (0..timeline.times()).rev() {
+    varying_posterior(timeline.times(), timeline.moves(process), reading)
+}
+
+/// The same for a process whose move into each of the `times` is given.
+pub fn varying_posterior<const N: usize>(
+    times: usize,
+    mut move_into: impl FnMut(usize) -> Move<f64, N>,
+    reading: impl Fn(usize) -> (f64, f64),
+) -> Vec<Marginal<N>> {
+    let (mut precision, mut information_vector) = ([[0.0; N]; N], [0.0; N]);
+    let mut chain = Vec::with_capacity(times);
+    for t in (0..times).rev() {
         let (Move { transition, innovation }, (value, weight)) = (move_into(t), reading(t));
         (precision[0][0], information_vector[0]) = (precision[0][0] + weight, information_vector[0] + weight * value);
         let mut stiffness = product(&innovation, &precision);

@@ -17,7 +17,7 @@ use rand_distr::{Distribution, StandardNormal};
 const MAX_STEPS: usize = 3000;
 /// A tolerance that is lost in the scatter of a draw.
 pub const ROUGH: f64 = 0.1;
-/// A gap needs some weight, to carry a pull into the filter.
+/// A gap needs some weight, to carry a gradient into the filter.
 const LEAST_KEPT: f64 = 1e-6;
 
 pub fn normals(rows: usize, columns: usize, rng: &mut Xoshiro256PlusPlus) -> Panel {
@@ -29,19 +29,26 @@ pub fn normals(rows: usize, columns: usize, rng: &mut Xoshiro256PlusPlus) -> Pan
 pub struct Completion<'a> {
     pub covariance: &'a Covariance<'a>,
     /// One where a reading has an extra error, and otherwise zero.
-    open: Panel,
+    pub open: Panel,
     /// The inverse of that error's variance, where there is one.
-    holds: Panel,
+    pub holds: Panel,
     open_series: usize,
     lone: LoneSeries,
+}
+
+pub struct Descent {
+    solution: Panel,
+    converged: bool,
+    /// The length of each step, and the share of the direction before that it kept.
+    pub steps: Vec<[f64; 2]>,
 }
 
 /// Each series on its own and without slip. These precondition the search.
 struct LoneSeries {
     filters: Filters,
-    /// A pull times this is the reading that stands for it.
+    /// A gradient times this is the reading that stands for it.
     to_reading: Panel,
-    /// The shift is the pull times the first, less the solved readings times the second.
+    /// The shift is the gradient times the first, less the solved readings times the second.
     to_shift: [Panel; 2],
 }
 
@@ -61,28 +68,30 @@ fn update<const N: usize>(target: &mut Panel, others: [&Panel; N], rule: impl Fn
 }
 
 impl LoneSeries {
-    fn new(Covariance { space, scales, timeline, .. }: &Covariance<'_>, extras: MatRef<'_, f64>) -> Self {
+    fn new(Covariance { space, scales, timing, .. }: &Covariance<'_>, extras: MatRef<'_, f64>) -> Self {
         let ((series, times), weight) = (extras.shape(), scales.weight());
-        let [mut weights, mut to_reading, mut by_pull, mut by_solved] = [(); 4].map(|()| Panel::zeros(series, times));
-        // The white noise's variance given the other series, over that in the model's own scale.
-        let ratios: Vec<f64> = space.by_series(&vec![1.0; series]).into_iter().map(f64::recip).collect();
+        let [mut weights, mut to_reading, mut by_gradient, mut by_solved] =
+            [(); 4].map(|()| Panel::zeros(series, times));
+        let ratios = space.lone_variances();
         for t in 0..times {
             for (i, (ratio, extra)) in ratios.iter().zip(extras.col(t).iter()).enumerate() {
                 let share = (1.0 + ratio / (weight * extra)).recip();
                 let variance = ((1.0 - share).max(LEAST_KEPT) * weight).recip();
                 (weights.column_mut(t)[i], to_reading.column_mut(t)[i]) = (variance.recip(), share * variance);
-                by_pull.column_mut(t)[i] = share * ratio * (share * variance + weight.recip());
+                by_gradient.column_mut(t)[i] = share * ratio * (share * variance + weight.recip());
                 by_solved.column_mut(t)[i] = share * ratio * variance;
             }
         }
-        let filters = Filters::new(scales, timeline, &vec![0.0; series], &weights);
-        Self { filters, to_reading, to_shift: [by_pull, by_solved] }
+        let filters = Filters::new(scales, timing, &vec![0.0; series], &weights);
+        Self { filters, to_reading, to_shift: [by_gradient, by_solved] }
     }
 
-    fn precondition(&self, shift: &mut Panel, pull: &Panel) {
-        update(shift, [pull, &self.to_reading], |_, [pull, factor]| pull * factor);
+    fn precondition(&self, shift: &mut Panel, gradient: &Panel) {
+        update(shift, [gradient, &self.to_reading], |_, [gradient, factor]| gradient * factor);
         self.filters.solve(shift);
-        update(shift, [pull, &self.to_shift[0], &self.to_shift[1]], |solved, [pull, a, b]| a * pull - b * solved);
+        update(shift, [gradient, &self.to_shift[0], &self.to_shift[1]], |solved, [gradient, a, b]| {
+            a * gradient - b * solved
+        });
     }
 }
 
@@ -105,46 +114,8 @@ impl<'a> Completion<'a> {
     /// posterior standard deviations, and the result says whether it was met.
     pub fn refine(
         &self,
-        guess: MatMut<'_, f64>,
-        values: MatRef<'_, f64>,
-        tolerance: f64,
-        runtime: &Runtime,
-    ) -> Result<bool> {
-        self.approach(guess, values, Panel::zeros(values.nrows(), values.ncols()), tolerance, runtime)
-    }
-
-    /// Moves `guess` to a draw from the posterior given `values`.
-    pub fn draw(
-        &self,
-        guess: MatMut<'_, f64>,
-        values: MatRef<'_, f64>,
-        rng: &mut Xoshiro256PlusPlus,
-        runtime: &Runtime,
-    ) -> Result<()> {
-        self.approach(guess, values, self.shocks(rng, runtime)?, ROUGH, runtime).map(drop)
-    }
-
-    /// A draw of the posterior mean's error.
-    pub fn error(&self, rng: &mut Xoshiro256PlusPlus, runtime: &Runtime) -> Result<Mat<f64>> {
-        Ok(self.descend(self.shocks(rng, runtime)?, ROUGH, runtime)?.0.view().to_owned())
-    }
-
-    /// A pull whose covariance is the posterior's precision.
-    fn shocks(&self, rng: &mut Xoshiro256PlusPlus, runtime: &Runtime) -> Result<Panel> {
-        let normals = normals(self.open.nrows(), self.open.ncols(), rng);
-        let mut shocks = self.covariance.colour_inversely(normals, runtime)?;
-        for (shock, hold) in shocks.entries_mut().0.iter_mut().zip(entries(&self.holds)).filter(|pair| *pair.1 > 0.0) {
-            *shock += Distribution::<f64>::sample(&StandardNormal, rng) * hold.sqrt();
-        }
-        Ok(shocks)
-    }
-
-    /// Moves `guess` to the top of the posterior density, when that is tilted by `pull`.
-    fn approach(
-        &self,
         mut guess: MatMut<'_, f64>,
         values: MatRef<'_, f64>,
-        mut pull: Panel,
         tolerance: f64,
         runtime: &Runtime,
     ) -> Result<bool> {
@@ -153,25 +124,40 @@ impl<'a> Completion<'a> {
         if self.is_needless() {
             return Ok(true);
         }
-        let solved = self.covariance.solve(guess.as_ref(), runtime)?;
-        zip!(pull.view_mut(), solved.view(), guess.as_ref(), values, self.holds.view())
-            .for_each(|unzip!(pull, solved, guess, value, hold)| *pull += (value - guess) * hold - solved);
-        let (change, met) = self.descend(pull, tolerance, runtime)?;
-        guess += change.view();
-        Ok(met)
+        let mut gradient = self.covariance.solve(guess.as_ref(), runtime)?;
+        zip!(gradient.view_mut(), guess.as_ref(), values, self.holds.view())
+            .for_each(|unzip!(gradient, guess, value, hold)| *gradient = (value - guess) * hold - *gradient);
+        let descent = self.descend(gradient, tolerance, runtime)?;
+        guess += descent.solution.view();
+        Ok(descent.converged)
     }
 
-    /// The posterior covariance times `pull`, and whether that is within `tolerance`. Only open readings count.
-    fn descend(&self, mut pull: Panel, tolerance: f64, runtime: &Runtime) -> Result<(Panel, bool)> {
-        let [mut result, mut direction, mut shift] = [(); 3].map(|()| Panel::zeros(pull.nrows(), pull.ncols()));
-        let mut last_size = f64::INFINITY;
-        update(&mut pull, [&self.open], |pull, [open]| pull * open);
+    /// A draw of the posterior mean's error.
+    pub fn error(&self, rng: &mut Xoshiro256PlusPlus, runtime: &Runtime) -> Result<Mat<f64>> {
+        let normals = normals(self.open.nrows(), self.open.ncols(), rng);
+        let shocks = self.with_extra_shocks(self.covariance.colour_inversely(normals, runtime)?, rng);
+        Ok(self.descend(shocks, ROUGH, runtime)?.solution.view().to_owned())
+    }
+
+    /// Adds the extra errors' precision to the covariance of the random `shocks`.
+    pub fn with_extra_shocks(&self, mut shocks: Panel, rng: &mut Xoshiro256PlusPlus) -> Panel {
+        for (shock, hold) in shocks.entries_mut().0.iter_mut().zip(entries(&self.holds)).filter(|pair| *pair.1 > 0.0) {
+            *shock += Distribution::<f64>::sample(&StandardNormal, rng) * hold.sqrt();
+        }
+        shocks
+    }
+
+    /// The posterior covariance times `gradient`, to within `tolerance`. Only open readings count.
+    pub fn descend(&self, mut gradient: Panel, tolerance: f64, runtime: &Runtime) -> Result<Descent> {
+        let [mut result, mut direction, mut shift] = [(); 3].map(|()| Panel::zeros(gradient.nrows(), gradient.ncols()));
+        let (mut last_size, mut steps) = (f64::INFINITY, Vec::new());
+        update(&mut gradient, [&self.open], |gradient, [open]| gradient * open);
         for _ in 0..MAX_STEPS {
             runtime.check()?;
-            self.lone.precondition(&mut shift, &pull);
-            let size = inner(&pull, &shift);
+            self.lone.precondition(&mut shift, &gradient);
+            let size = inner(&gradient, &shift);
             if size <= tolerance * tolerance * self.open_series as f64 {
-                return Ok((result, true));
+                return Ok(Descent { solution: result, converged: true, steps });
             }
             let kept = size / std::mem::replace(&mut last_size, size);
             update(&mut direction, [&shift], |direction, [shift]| shift + kept * direction);
@@ -183,9 +169,10 @@ impl<'a> Completion<'a> {
             if !(length > 0.0 && length.is_finite()) {
                 break;
             }
+            steps.push([length, kept]);
             update(&mut result, [&direction], |result, [direction]| result + length * direction);
-            update(&mut pull, [&response], |pull, [response]| pull - length * response);
+            update(&mut gradient, [&response], |gradient, [response]| gradient - length * response);
         }
-        Ok((result, false))
+        Ok(Descent { solution: result, converged: false, steps })
     }
 }

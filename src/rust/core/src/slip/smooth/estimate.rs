@@ -2,11 +2,12 @@
 //!
 //! The two ranges have a faint prior, which decides them only where there is next to no slip.
 
+use super::kernel::between_rows;
 use super::likelihood::log_likelihood;
-use super::model::{Problem, Scales};
+use super::model::{Fault, Scales};
 use super::newton::{climb_line, maximise};
-use super::space::{Reach, Space};
-use crate::kalman::Timeline;
+use super::space::{noise_across, Reach, Space};
+use super::timing::Timing;
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::Mat;
@@ -25,40 +26,63 @@ pub struct Estimate {
 }
 
 pub struct Estimator<'a> {
-    pub problem: &'a Problem<'a>,
-    pub timeline: &'a Timeline,
+    /// With each column times the envelope there.
+    pub greens: Mat<f64>,
+    pub fault: Fault<'a>,
+    pub kinship: Mat<f64>,
+    pub timing: Timing,
     pub given: Scales<Option<f64>>,
     pub series_scales: Vec<f64>,
     /// A rough size of the white noise.
     pub scatter: f64,
+    /// That of the readings' rounding.
+    pub rounding: f64,
+    /// That of the envelope, if there is to be one.
+    pub envelope_range: Option<f64>,
+    pub longest_field: f64,
     /// Every reach so far. They are dear, and later searches return to the same lengths.
     pub reaches: Mutex<Vec<Arc<Reach>>>,
 }
 
 impl Estimator<'_> {
     fn usual_length(&self) -> f64 {
-        self.problem.area.sqrt() / 8.0
+        self.envelope_range.map_or(self.fault.areas.iter().sum::<f64>().sqrt() / 8.0, |range| 0.5 * range)
+    }
+
+    /// As multiples of the usual one. Far below the envelope's range, the stations cannot tell the field from their
+    /// own noise.
+    fn length_limits(&self) -> [f64; 2] {
+        if self.envelope_range.is_some() {
+            [0.5, 2.0 * self.longest_field]
+        } else {
+            [0.05, 100.0]
+        }
     }
 
     fn usual_step(&self) -> f64 {
-        self.timeline.span() / (self.timeline.times() - 1) as f64
+        self.timing.timeline.span() / (self.timing.times() - 1) as f64
     }
 
-    fn usual_time(&self) -> f64 {
-        (self.timeline.span() * self.usual_step()).sqrt()
+    pub fn usual_time(&self) -> f64 {
+        (self.timing.timeline.span() * self.usual_step()).sqrt()
     }
 
     /// The rate at which the strongest mode would move by the noise's size over the record.
     fn faint_rate(&self, space: &Space) -> f64 {
-        self.scatter / (space.strengths[0].sqrt() * self.timeline.span())
+        self.scatter / (space.strengths[0].sqrt() * self.timing.timeline.span())
     }
 
-    fn reach(&self, length: f64, runtime: &Runtime) -> Result<Arc<Reach>> {
+    pub fn space(&self, reach: &Reach, shared: f64, runtime: &Runtime) -> Result<Arc<Space>> {
+        Space::new(reach, noise_across(self.kinship.as_ref(), &self.series_scales, shared), runtime).map(Arc::new)
+    }
+
+    pub fn reach(&self, length: f64, runtime: &Runtime) -> Result<Arc<Reach>> {
         let known = || self.reaches.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(reach) = known().iter().find(|reach| reach.length == length) {
             return Ok(reach.clone());
         }
-        let reach = Arc::new(Reach::new(self.problem, length, runtime)?);
+        let signal = between_rows(self.greens.as_ref(), (self.fault.centroids, length), runtime)?;
+        let reach = Arc::new(Reach { length, signal });
         known().push(reach.clone());
         Ok(reach)
     }
@@ -66,7 +90,7 @@ impl Estimator<'_> {
     pub fn start(&self, runtime: &Runtime) -> Result<Estimate> {
         let (given, length) = (self.given, self.given.length.unwrap_or(self.usual_length()));
         let (reach, shared) = (self.reach(length, runtime)?, given.shared.unwrap_or(USUAL_SHARED));
-        let space = Arc::new(Space::new(self.problem, &reach, (&self.series_scales, shared), runtime)?);
+        let space = self.space(&reach, shared, runtime)?;
         let scales = Scales {
             rate: given.rate.unwrap_or(100.0 * self.faint_rate(&space)),
             length,
@@ -83,7 +107,7 @@ impl Estimator<'_> {
     /// `estimate` with another reach or share, or new series' scales. The signal keeps its size at the stations,
     /// and the noise its determinant.
     pub fn moved(&self, estimate: &Estimate, reach: Arc<Reach>, shared: f64, runtime: &Runtime) -> Result<Estimate> {
-        let space = Arc::new(Space::new(self.problem, &reach, (&self.series_scales, shared), runtime)?);
+        let space = self.space(&reach, shared, runtime)?;
         let growth = space.strengths.iter().sum::<f64>() / estimate.space.strengths.iter().sum::<f64>();
         let (given, old) = (self.given, estimate.scales);
         let noise =
@@ -111,13 +135,15 @@ impl Estimator<'_> {
         let modes = runtime.map(parts.iter().collect(), |part| estimate.space.in_modes(part, runtime))?;
         let old = estimate.scales;
         let (given, step, faint) = (self.given, self.usual_step(), self.faint_rate(&estimate.space));
+        // No two series share their rounding. It is white where a series moves fast, and lasts where it moves slowly.
+        let rounding = self.rounding / (1.0 - old.shared).sqrt();
         // With less slip than the stations could notice, the intervals would claim that there is none.
         let limits = [
             (given.rate, [faint, 1e12 * faint]),
-            (given.time_constant, [0.5 * step, 10.0 * self.timeline.span()]),
-            (given.white, [1e-3 * self.scatter, 1e3 * self.scatter]),
+            (given.time_constant, [0.5 * step, 10.0 * self.timing.timeline.span()]),
+            (given.white, [rounding.max(1e-3 * self.scatter), 1e3 * self.scatter]),
             (given.walk, [1e-4, 1e3].map(|share| share * self.scatter / step.sqrt())),
-            (given.flicker, [0.01 * self.scatter, 1e3 * self.scatter]),
+            (given.flicker, [rounding.max(0.01 * self.scatter), 1e3 * self.scatter]),
         ];
         let bounds = limits.map(|(given, limits)| given.map_or(limits, |value| [value; 2]).map(f64::ln));
         let scales = |point: [f64; 5]| {
@@ -127,7 +153,7 @@ impl Estimator<'_> {
         };
         let height = |point: [f64; 5]| {
             let surprise = (point[1] - self.usual_time().ln()).hypot((old.length / self.usual_length()).ln());
-            log_likelihood(&estimate.space, &scales(point), self.timeline, &modes, runtime).unwrap_or(f64::NAN)
+            log_likelihood(&estimate.space, &scales(point), &self.timing, &modes, runtime).unwrap_or(f64::NAN)
                 - 0.5 * (surprise / PRIOR_SPREAD).powi(2)
         };
         let (top, height) =
@@ -138,7 +164,7 @@ impl Estimator<'_> {
 
     /// Fits the noise's shared part, with the other scales following it. `best` is from [`Self::fit_in_time`].
     pub fn fit_shared(&self, best: (f64, Estimate), parts: &[Mat<f64>], runtime: &Runtime) -> Result<(f64, Estimate)> {
-        if self.given.shared.is_some() || self.problem.kinship.norm_l1() <= self.series_scales.len() as f64 {
+        if self.given.shared.is_some() || self.kinship.norm_l1() <= self.series_scales.len() as f64 {
             return Ok(best);
         }
         let place = |shared: f64| (1.0 - USUAL_SHARED).ln() - (1.0 - shared).ln();
@@ -159,6 +185,6 @@ impl Estimator<'_> {
             self.fit_in_time(self.moved(near, reach, near.scales.shared, runtime)?, parts, runtime)
         };
         let start = (best.1.scales.length / self.usual_length()).ln();
-        climb_line((start, best), 0.5, [0.05, 100.0].map(f64::ln), visit, runtime)
+        climb_line((start, best), 0.5, self.length_limits().map(f64::ln), visit, runtime)
     }
 }

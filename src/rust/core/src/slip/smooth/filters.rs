@@ -1,10 +1,11 @@
 //! A filter for each row of a panel, one in each SIMD lane. `C` is the covariance of a row's readings.
 
 use super::model::Scales;
-use super::recursion::{steps, Doubt, Step};
-use crate::kalman::Timeline;
+use super::recursion::{steps, StateCovariance, Step};
+use super::timing::Timing;
 use crate::lanes::{dispatch, Lanes, MAX_LANES};
 use crate::linalg::Panel;
+use faer::Mat;
 use pulp::{Simd, WithSimd};
 
 pub struct Filters {
@@ -21,11 +22,16 @@ pub fn padded(values: &[f64]) -> Vec<f64> {
 
 impl Filters {
     /// Each row has one of the `strengths`. `weights` has a column for each time, or one for all.
-    pub fn new(scales: &Scales, timeline: &Timeline, strengths: &[f64], weights: &Panel) -> Self {
-        let (steps, strengths) = (steps(scales, timeline), padded(strengths));
+    pub fn new(scales: &Scales, timing: &Timing, strengths: &[f64], weights: &Panel) -> Self {
+        let (steps, strengths) = (steps(scales, timing), padded(strengths));
         let mut filters = Self { updates: vec![0.0; 4 * strengths.len() * steps.len()], steps, strengths };
         dispatch(Prepare(&mut filters, weights));
         filters
+    }
+
+    /// For complete readings of even weight.
+    pub fn complete(scales: &Scales, timing: &Timing, strengths: &[f64]) -> Self {
+        Self::new(scales, timing, strengths, &Panel::copy_of(Mat::full(strengths.len(), 1, scales.weight()).as_ref()))
     }
 
     /// Replaces each row `y` by `inv(C) y`.
@@ -46,6 +52,15 @@ impl Filters {
     /// Replaces each row by the posterior mean of its slip, which is the slip's covariance times `inv(C) y`.
     pub fn find_slip(&self, rows: &mut Panel) {
         self.solve(rows);
+        self.apply_slip_covariance(rows);
+        let (entries, stride) = rows.entries_mut();
+        for column in entries.chunks_mut(stride) {
+            column.iter_mut().zip(&self.strengths).for_each(|(entry, strength)| *entry *= strength);
+        }
+    }
+
+    /// Multiplies any number of `rows` by the prior covariance over time of a patch's slip.
+    pub fn apply_slip_covariance(&self, rows: &mut Panel) {
         let (entries, stride) = rows.entries_mut();
         let (mut adjoints, mut by_rate) = (vec![[0.0; 2]; stride], vec![0.0; entries.len()]);
         let columns = entries.chunks_mut(stride).zip(by_rate.chunks_mut(stride));
@@ -58,11 +73,10 @@ impl Filters {
         let mut states = vec![[0.0; 2]; stride];
         for (step, (column, by_rate)) in self.steps.iter().zip(entries.chunks_mut(stride).zip(by_rate.chunks(stride))) {
             let [own, both, of_rate] = step.gains[1];
-            let rows = column.iter_mut().zip(by_rate).zip(&mut states).zip(&self.strengths);
-            for (((entry, by_rate), [slip, rate]), strength) in rows {
+            for ((entry, by_rate), [slip, rate]) in column.iter_mut().zip(by_rate).zip(&mut states) {
                 *slip += step.carry[1] * *rate + own * *entry + both * by_rate;
                 *rate = step.decay[1] * *rate + both * *entry + of_rate * by_rate;
-                *entry = strength * *slip;
+                *entry = *slip;
             }
         }
     }
@@ -77,13 +91,15 @@ impl WithSimd for Prepare<'_> {
     fn with_simd<S: Simd>(self, simd: S) {
         let (Self(Filters { steps, strengths, updates }, weights), lanes) = (self, S::F64_LANES);
         let (one, stride) = (Lanes::splat(simd, 1.0), strengths.len());
-        let mut doubts = vec![Doubt::none(Lanes::splat(simd, 0.0)); stride / lanes];
+        let mut covariances = vec![StateCovariance::none(Lanes::splat(simd, 0.0)); stride / lanes];
         let weights = weights.entries().0.chunks_exact(stride).cycle();
         for ((step, updates), weights) in steps.iter().zip(updates.chunks_exact_mut(4 * stride)).zip(weights) {
             let step = step.in_lanes(simd);
-            for (at, (doubt, stored)) in doubts.iter_mut().zip(updates.chunks_exact_mut(4 * lanes)).enumerate() {
+            for (at, (covariance, stored)) in
+                covariances.iter_mut().zip(updates.chunks_exact_mut(4 * lanes)).enumerate()
+            {
                 let strength = Lanes::load(simd, &strengths[at * lanes..]);
-                let update = doubt.advance(&step, strength, Lanes::load(simd, &weights[at * lanes..]), one);
+                let update = covariance.advance(&step, strength, Lanes::load(simd, &weights[at * lanes..]), one);
                 for part in 0..3 {
                     update.gain[part].store(&mut stored[part * lanes..]);
                 }

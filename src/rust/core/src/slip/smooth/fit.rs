@@ -1,217 +1,137 @@
-//! The whole linear fit. It alternates between completing the readings and fitting the scales to them.
+//! The outline of a fit: an even prior, then its envelopes and the noise in turn, and then the posterior.
 
-use super::completion::{Completion, ROUGH};
 use super::covariance::Covariance;
-use super::estimate::{Estimate, Estimator};
+use super::envelope::{Learner, Shifts};
+use super::estimate::Estimator;
+use super::fitter::{Fitter, Record};
+use super::gap_likelihood::gap_term;
+use super::joined::Joined;
+use super::kernel::between_rows;
 use super::likelihood::log_likelihood;
 use super::model::{Given, Problem, Scales};
+use super::nonnegative::likeliest_forward;
+use super::outliers::Cell;
 use super::posterior::Posterior;
-use super::scatter::{median, ErrorBars};
-use super::wild::{self, Cell};
-use crate::data::Summary;
-use crate::linalg::product;
+use super::resolution::resolution;
+use super::space::{noise_across, Reach, Space};
+use crate::error::require;
 use crate::runtime::Runtime;
 use crate::Result;
-use faer::{Mat, Scale};
-use rand::rngs::Xoshiro256PlusPlus;
-use rand::SeedableRng;
+use faer::Mat;
 
-/// Draws of the completion's error, for the scales and for the intervals.
-const SCALE_DRAWS: u64 = 2;
-const INTERVAL_DRAWS: u64 = 12;
-const MAX_ROUNDS: usize = 40;
-/// The change in a scale's logarithm below which the rounds end.
-const SETTLED: f64 = 0.02;
+/// Draws of the completion's error, for the intervals. Joined offsets are nearly all gaps, so they need more.
+const INTERVAL_DRAWS: [u64; 2] = [12, 48];
 
+/// Slip is the `envelope` times a field, which the other matrices describe.
 pub struct Fit {
     pub scales: Scales,
     pub series_scales: Vec<f64>,
+    /// On each patch, and in the step into each time. Both have a root mean square of one.
+    pub envelope: Vec<f64>,
+    pub activity: Vec<f64>,
+    pub shifts: Option<Shifts>,
     /// The readings that were treated as gaps.
-    pub wild: Vec<Cell>,
-    /// Only for complete readings of even weight.
-    pub log_likelihood: Option<f64>,
+    pub outliers: Vec<Cell>,
+    /// The linear model's, and its standard error.
+    pub log_likelihood: [f64; 2],
     pub converged: bool,
+    pub resolution: Vec<f64>,
     /// Patches by modes.
     pub patterns: Mat<f64>,
     pub posterior: Posterior,
-    pub(super) estimate: Estimate,
-    pub(super) record: Record,
-}
-
-/// The readings, each series less its median.
-pub(super) struct Record {
-    /// With lines across the gaps.
-    pub values: Mat<f64>,
-    /// The variances of the extra errors.
-    pub extras: Mat<f64>,
-    /// The posterior mean of the complete readings.
-    pub completed: Mat<f64>,
-}
-
-struct Fitter<'a> {
-    estimator: Estimator<'a>,
-    estimate: Estimate,
-    bars: ErrorBars,
-    record: Record,
-    runtime: &'a Runtime,
+    /// The likeliest field at each time, if some patches may not slip backward.
+    pub forward: Option<Mat<f64>>,
 }
 
 /// `progress` is told the share of the work that is done.
-pub fn fit(problem: &Problem<'_>, given: &Given<'_>, progress: &dyn Fn(f64), runtime: &Runtime) -> Result<Fit> {
+pub fn fit(
+    problem: &Problem<'_>,
+    given: &Given<'_>,
+    joined: Option<&Joined<'_>>,
+    progress: &dyn Fn(f64),
+    runtime: &Runtime,
+) -> Result<Fit> {
     problem.check()?;
-    let (readings, timeline) = (problem.readings, problem.readings.timeline());
-    let lines = readings.interpolated(&Summary::of(readings, runtime)?, 0..readings.values.nrows(), runtime)?;
-    let (lines, seen) = (lines.view(), |cell| Some(readings.values[cell]).filter(|value: &f64| !value.is_nan()));
-    let middles: Vec<f64> = lines.row_iter().map(|row| median(row.iter().copied())).collect();
-    let values = Mat::from_fn(lines.ncols(), lines.nrows(), |t, i| seen((i, t)).unwrap_or(lines[(i, t)]) - middles[i]);
-    let (bars, largest) = (ErrorBars::of(&readings), (0..values.ncols()).map(|i| values.col(i).norm_max()));
-    // Without noise the likelihood has no maximum.
-    let floor = Some(1e-4 * median(largest)).filter(|floor| *floor > 0.0).unwrap_or(1e-4 * values.norm_max());
-    let scatters = bars.scatters(values.as_ref(), floor);
-    let (scatter, series_scales) = split(&scatters, given);
-    let reaches = Default::default();
-    let estimator = Estimator { problem, timeline: &timeline, given: given.scales, series_scales, scatter, reaches };
-    let values = values.transpose().to_owned();
-    let record = Record { completed: values.clone(), extras: Mat::new(), values };
-    let mut fitter = Fitter { estimate: estimator.start(runtime)?, estimator, bars, record, runtime };
-
-    let (mut wild, ratios) = (Vec::new(), fitter.bars.ratios.clone());
-    if given.robust {
-        fitter.drop(&wild::suspects(fitter.record.values.transpose(), ratios.as_ref(), &scatters));
-    }
+    require(given.forward_patches <= problem.greens.ncols(), "shapes differ")?;
+    joined.map_or(Ok(()), |joined| joined.check(problem.greens.ncols(), problem.readings.times()))?;
+    let mut fitter = Fitter::new(problem, given, runtime)?;
+    let rescale = |fitter: &mut Fitter<'_>| if given.series_scales.is_none() { fitter.rescale() } else { Ok(()) };
     fitter.settle(true)?;
-    progress(0.4);
-    fitter.rescale(given, floor)?;
-    if given.robust {
-        fitter.bars.ratios = ratios;
-        wild = fitter.drop_misfits()?;
+    rescale(&mut fitter)?;
+    fitter.settle(true)?;
+    progress(0.3);
+
+    let even = fitter.estimate.clone();
+    let start = |range| Learner::new(&fitter.estimator, &even, range, given.sparsity.envelope_size, runtime);
+    let mut learner = given.envelope_range.map(start).transpose()?;
+    if let Some(learner) = &mut learner {
+        let envelope = learner.learn((&even.space, even.scales), &fitter.parts()?, false, runtime)?.0;
+        fitter.shape(envelope, even.scales.length, learner.field.time_constant)?;
     }
     progress(0.5);
-    let settled = fitter.settle(false)?;
-    progress(0.9);
-    let solved = fitter.complete(1e-7)?;
-    let errors = fitter.errors(INTERVAL_DRAWS)?;
+    let outliers = if given.robust { fitter.drop_misfits()? } else { Vec::new() };
+    rescale(&mut fitter)?;
+    let (mut converged, mut shifts) = (fitter.settle(false)?, None);
+    progress(0.6);
+    if let Some(learner) = &mut learner {
+        let (parts, scales) = (fitter.parts()?, fitter.estimate.scales);
+        let space = fitter.estimator.space(&even.reach, scales.shared, runtime)?;
+        let (mut envelope, errors, learned) = learner.learn((&space, scales), &parts, true, runtime)?;
+        (converged, shifts) = (converged && learned, errors);
+        joined.inspect(|joined| joined.widen(&mut envelope, learner.field, problem.readings.timeline()));
+        let length = joined.map_or(&[][..], |joined| joined.lengths).iter().fold(scales.length, |a, &b| a.min(b));
+        fitter.shape(envelope, length, scales.time_constant)?;
+    }
+    joined.map_or(Ok(()), |joined| fitter.join(joined))?;
+    progress(0.8);
 
-    let modes = fitter.estimate.space.in_modes(&fitter.record.completed, runtime)?;
-    let (patterns, posterior) = Posterior::new(problem, &fitter.covariance(), &modes, &errors, runtime)?;
-    let Fitter { estimator, estimate, record, .. } = fitter;
-    let height = || log_likelihood(&estimate.space, &estimate.scales, &timeline, &[modes], runtime);
+    converged &= fitter.complete(1e-7)?;
+    let errors = fitter.errors(INTERVAL_DRAWS[usize::from(joined.is_some())])?;
+    let (covariance, Record { values, completed, extras }) = (fitter.covariance(), &fitter.record);
+    let (Covariance { space, scales, timing, .. }, fault) = (&covariance, problem.fault);
+    let modes = space.in_modes(completed, runtime)?;
+    let shaped = (fitter.estimator.greens.as_ref(), fault);
+    let (patterns, posterior) = Posterior::new(shaped, &covariance, &modes, &errors, runtime)?;
+    let [gaps, error] = gap_term(&covariance, [values, completed, extras].map(Mat::as_ref), runtime)?;
+    progress(0.9);
+    let (count, mut forward) = (given.forward_patches, None);
+    if count > 0 {
+        let (shapes, kernel) =
+            ((patterns.as_ref(), &fitter.envelope[..]), (fault.centroids.subcols(0, count), scales.length));
+        let (slip, solved) =
+            likeliest_forward((&covariance, &posterior), shapes, kernel, given.sparsity.threshold, runtime)?;
+        (forward, converged) = (Some(slip), converged && solved);
+    }
     Ok(Fit {
-        log_likelihood: errors.is_empty().then(height).transpose()?,
-        scales: estimate.scales,
-        series_scales: estimator.series_scales,
-        converged: settled && solved,
-        wild,
+        log_likelihood: [log_likelihood(space, scales, timing, &[modes], runtime)? + gaps, error],
+        resolution: even_resolution(&fitter, problem.greens.nrows(), runtime)?,
+        scales: *scales,
+        series_scales: fitter.estimator.series_scales[..problem.greens.nrows()].to_vec(),
+        envelope: fitter.envelope.clone(),
+        activity: timing.activity.clone(),
+        shifts,
+        outliers,
+        converged,
         patterns,
         posterior,
-        estimate,
-        record,
+        forward,
     })
 }
 
-/// The typical scatter, and each series' scale.
-fn split(scatters: &[f64], given: &Given<'_>) -> (f64, Vec<f64>) {
-    let typical =
-        median(scatters.iter().enumerate().map(|(i, own)| own / given.series_scales.map_or(1.0, |all| all[i])));
-    let own = || scatters.iter().map(|scatter| scatter / typical).collect();
-    (given.scales.white.unwrap_or(typical), given.series_scales.map_or_else(own, <[f64]>::to_vec))
-}
-
-impl Fitter<'_> {
-    fn drop(&mut self, cells: &[Cell]) {
-        cells.iter().for_each(|&cell| self.bars.ratios[cell] = f64::INFINITY);
+/// The resolution under an even prior of the size that the envelope has where the fault slips. Under the envelope
+/// itself, a patch that is seen to be quiet would count as unseen. The first `series` count by their share of readings.
+fn even_resolution(fitter: &Fitter<'_>, series: usize, runtime: &Runtime) -> Result<Vec<f64>> {
+    let (Estimator { fault, kinship, timing, series_scales, .. }, scales) = (&fitter.estimator, fitter.estimate.scales);
+    let moment =
+        |power| fitter.envelope.iter().zip(fault.areas).map(|(size, area)| area * size.powi(power)).sum::<f64>();
+    let scales = Scales { rate: scales.rate * (moment(4) / moment(2)).sqrt(), ..scales };
+    let mut sizes = series_scales.clone();
+    for (size, ratios) in sizes.iter_mut().zip(fitter.bars.ratios.col_iter()).take(series) {
+        let read = ratios.iter().filter(|ratio| ratio.is_finite()).count().max(1);
+        *size *= (timing.times() as f64 / read as f64).sqrt();
     }
-
-    fn covariance(&self) -> Covariance<'_> {
-        Covariance::new(&self.estimate.space, self.estimate.scales, self.estimator.timeline)
-    }
-
-    /// Brings the completed readings up to date, and says whether they are within `tolerance`.
-    fn complete(&mut self, tolerance: f64) -> Result<bool> {
-        let (white, sizes, ratios) = (self.estimate.scales.white, &self.estimator.series_scales, &self.bars.ratios);
-        self.record.extras =
-            Mat::from_fn(ratios.ncols(), ratios.nrows(), |i, t| (white * sizes[i]).powi(2) * (ratios[(t, i)] - 1.0));
-        let covariance = Covariance::new(&self.estimate.space, self.estimate.scales, self.estimator.timeline);
-        let Record { values, extras, completed } = &mut self.record;
-        Completion::new(&covariance, extras.as_ref()).refine(
-            completed.as_mut(),
-            values.as_ref(),
-            tolerance,
-            self.runtime,
-        )
-    }
-
-    /// Draws of the completed readings' error, whose squares add up to its variance. They are the same on every run.
-    fn errors(&self, count: u64) -> Result<Vec<Mat<f64>>> {
-        let covariance = self.covariance();
-        let completion = Completion::new(&covariance, self.record.extras.as_ref());
-        self.runtime.map((0..if completion.is_needless() { 0 } else { count }).collect(), |seed| {
-            let error = completion.error(&mut Xoshiro256PlusPlus::seed_from_u64(seed), self.runtime)?;
-            Ok(error * Scale((count as f64).sqrt().recip()))
-        })
-    }
-
-    /// Runs EM over the completion, and says whether it settled. A `rough` run is only a start.
-    fn settle(&mut self, rough: bool) -> Result<bool> {
-        // The modes are dear to change, so they wait for the other scales.
-        let (mut searches, mut length_moved) = (0, true);
-        for round in 0..MAX_ROUNDS {
-            self.complete(ROUGH)?;
-            let (mut parts, old) = (self.errors(SCALE_DRAWS)?, self.estimate.scales);
-            parts.push(self.record.completed.clone());
-            let best = self.estimator.fit_in_time(self.estimate.clone(), &parts, self.runtime)?;
-            self.estimate = best.1.clone();
-            // The parts of the wander can stand in for one another, so it is their sum that has to settle.
-            let sizes = |scales: Scales| {
-                let wander = scales.walk * scales.flicker_time.sqrt();
-                [scales.white, scales.white.hypot(scales.flicker).hypot(3.0 * wander)]
-            };
-            let changes =
-                sizes(self.estimate.scales).into_iter().zip(sizes(old)).map(|(new, old)| (new / old).ln().abs());
-            if parts.len() == 1 || changes.fold(0.0, f64::max) < if rough { 5.0 * SETTLED } else { SETTLED } {
-                let best = self.estimator.fit_shared(best, &parts, self.runtime)?;
-                self.estimate =
-                    if length_moved { self.estimator.fit_length(best, &parts, self.runtime)? } else { best }.1;
-                searches += 1;
-                length_moved = (self.estimate.scales.length / old.length).ln().abs() > 0.3;
-                let moved = length_moved || (self.estimate.scales.shared - old.shared).abs() > 0.05;
-                if rough || !moved || searches == 4 || round + 1 == MAX_ROUNDS {
-                    return Ok(true);
-                }
-            }
-        }
-        Ok(false)
-    }
-
-    /// Measures the series' scales again, now without the slip.
-    fn rescale(&mut self, given: &Given<'_>, floor: f64) -> Result<()> {
-        if given.series_scales.is_none() {
-            self.complete(ROUGH)?;
-            let (Estimate { reach, scales, space }, runtime) = (&self.estimate, self.runtime);
-            let (mut slip, rank) = (space.in_modes(&self.record.completed, runtime)?, space.rank());
-            self.covariance().filters.find_slip(&mut slip);
-            let scaled = Mat::from_fn(slip.nrows(), rank, |i, l| space.projection[(i, l)] / space.strengths[l]);
-            let pulls = product(scaled.as_ref(), slip.view().subrows(0, rank), runtime)?;
-            let left = &self.record.values - product(reach.signal.as_ref(), pulls.as_ref(), runtime)?;
-            self.estimator.series_scales = split(&self.bars.scatters(left.transpose(), floor), given).1;
-            self.estimate = self.estimator.moved(&self.estimate, reach.clone(), scales.shared, runtime)?;
-        }
-        Ok(())
-    }
-
-    fn drop_misfits(&mut self) -> Result<Vec<Cell>> {
-        let mut wild = Vec::new();
-        for _ in 0..MAX_ROUNDS {
-            self.complete(ROUGH)?;
-            let (completed, ratios) = (self.record.completed.as_ref(), self.bars.ratios.as_ref());
-            let found = wild::misfits(&self.covariance(), completed, ratios, self.runtime)?;
-            if found.is_empty() {
-                break;
-            }
-            self.drop(&found);
-            wild.extend(found);
-        }
-        wild.sort_unstable_by_key(|&(t, i)| (i, t));
-        Ok(wild)
-    }
+    let (greens, kernel) = (fitter.greens.as_ref(), (fault.centroids, scales.length));
+    let reach = Reach { length: scales.length, signal: between_rows(greens, kernel, runtime)? };
+    let space = Space::new(&reach, noise_across(kinship.as_ref(), &sizes, scales.shared), runtime)?;
+    resolution(&Covariance::new(&space, scales, timing), greens, kernel, runtime)
 }

@@ -84,6 +84,40 @@ fn spread_part(
     Ok(result)
 }
 
+/// A few columns `L` for which `L L'` is nearly `K` less `known * known'`, and the diagonal that they leave.
+///
+/// It is Cholesky's factor, pivoted on the point that has most variance left, times its weight.
+pub fn low_rank(
+    (centroids, length): Kernel<'_>,
+    known: MatRef<'_, f64>,
+    (weights, most): (&[f64], usize),
+    runtime: &Runtime,
+) -> Result<(Mat<f64>, Vec<f64>)> {
+    const NEGLIGIBLE: f64 = 1e-4;
+    let mut left = unseen_variances(None, known, None, runtime)?.0;
+    let (mut factor, mut rank) = (Mat::zeros(left.len(), most), 0);
+    while rank < most {
+        runtime.check()?;
+        let open = (0..left.len()).filter(|&i| left[i] > NEGLIGIBLE);
+        let Some(pivot) = open.max_by(|&a, &b| (left[a] * weights[a]).total_cmp(&(left[b] * weights[b]))) else {
+            break;
+        };
+        let mut column = correlations(centroids, centroids.subcols(pivot, 1), length);
+        for earlier in [known, factor.subcols(0, rank)] {
+            column -= earlier * earlier.subrows(pivot, 1).transpose();
+        }
+        let scale = left[pivot].sqrt().recip();
+        for ((entry, left), value) in
+            factor.col_as_slice_mut(rank).iter_mut().zip(&mut left).zip(column.col_as_slice(0))
+        {
+            *entry = scale * value;
+            *left = f64::max(*left - *entry * *entry, 0.0);
+        }
+        rank += 1;
+    }
+    Ok((factor.subcols(0, rank).to_owned(), left))
+}
+
 /// For each row of `map`, the part of `map * K * map'` that the modes' `patterns` leave, and `map * patterns`. Without
 /// a map, each patch is a row. Without a `kernel`, the rows are Green's functions that the modes span.
 pub fn unseen_variances(

@@ -2,9 +2,9 @@
 
 use super::filters::padded;
 use super::model::{Scales, VAGUE};
-use super::recursion::{steps, Doubt, Step};
+use super::recursion::{steps, StateCovariance, Step};
 use super::space::Space;
-use crate::kalman::Timeline;
+use super::timing::Timing;
 use crate::lanes::{dispatch, Lanes, MAX_LANES};
 use crate::linalg::Panel;
 use crate::runtime::Runtime;
@@ -20,15 +20,15 @@ const TASK_MODES: usize = 5 * MAX_LANES;
 pub fn log_likelihood(
     space: &Space,
     scales: &Scales,
-    timeline: &Timeline,
+    timing: &Timing,
     modes: &[Panel],
     runtime: &Runtime,
 ) -> Result<f64> {
-    let (steps, weight) = (&steps(scales, timeline), scales.weight());
+    let (steps, weight) = (&steps(scales, timing), scales.weight());
     let fits = runtime.map(space.strengths.chunks(TASK_MODES).enumerate().collect(), |(task, strengths)| {
         Ok(dispatch(Misfit { steps, weight, strengths, first: task * TASK_MODES, modes }))
     })?;
-    let (count, changes) = (space.strengths.len() as f64, (timeline.times() - 1) as f64);
+    let (count, changes) = (space.strengths.len() as f64, (timing.times() - 1) as f64);
     let (fit, offsets) = (fits.iter().sum::<f64>(), count * VAGUE.ln());
     Ok(-0.5 * (fit - offsets + changes * (space.log_determinant + count * (TAU / weight).ln())))
 }
@@ -50,14 +50,14 @@ impl WithSimd for Misfit<'_> {
         let (zero, one, large) = (Lanes::splat(simd, 0.0), Lanes::splat(simd, 1.0), Lanes::splat(simd, 1e150));
         let (strengths, weight, lanes) = (padded(self.strengths), Lanes::splat(simd, self.weight), S::F64_LANES);
         let vectors = self.strengths.len().div_ceil(lanes);
-        let (mut doubts, mut determinants) = (vec![Doubt::none(zero); vectors], vec![one; vectors]);
+        let (mut covariances, mut determinants) = (vec![StateCovariance::none(zero); vectors], vec![one; vectors]);
         let (mut updates, mut states) = (vec![([zero; 3], zero); vectors], vec![[zero; 3]; vectors * self.modes.len()]);
         let (mut squares, mut logarithms) = (zero, 0.0);
         for (t, step) in self.steps.iter().enumerate() {
             let (step, mut all) = (step.in_lanes(simd), zero);
-            let filters = doubts.iter_mut().zip(strengths.chunks_exact(lanes));
-            for (((doubt, strength), determinant), kept) in filters.zip(&mut determinants).zip(&mut updates) {
-                let update = doubt.advance(&step, Lanes::load(simd, strength), weight, one);
+            let filters = covariances.iter_mut().zip(strengths.chunks_exact(lanes));
+            for (((covariance, strength), determinant), kept) in filters.zip(&mut determinants).zip(&mut updates) {
+                let update = covariance.advance(&step, Lanes::load(simd, strength), weight, one);
                 (*kept, *determinant) = ((update.gain, update.precision), *determinant * update.inflation);
                 all = all + *determinant;
             }

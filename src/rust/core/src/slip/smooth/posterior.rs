@@ -2,12 +2,13 @@
 
 use super::covariance::Covariance;
 use super::kernel::spread;
-use super::model::Problem;
+use super::model::Fault;
+use super::timing::Timing;
 use crate::error::require;
-use crate::kalman::independent::posterior;
+use crate::kalman::independent::varying_posterior;
 use crate::linalg::small::Square;
 use crate::linalg::{multiply_here, product, row_blocks, Panel};
-use crate::process::IntegratedOu;
+use crate::process::{IntegratedOu, Move};
 use crate::runtime::Runtime;
 use crate::slip::Chain;
 use crate::Result;
@@ -32,13 +33,13 @@ pub struct Posterior {
 impl Posterior {
     /// The patterns and the posterior, from the completed readings' `modes` and draws of those readings' `errors`.
     pub(super) fn new(
-        problem: &Problem<'_>,
-        Covariance { space, scales, timeline, filters, .. }: &Covariance<'_>,
+        (greens, fault): (MatRef<'_, f64>, Fault<'_>),
+        Covariance { space, scales, timing, filters, .. }: &Covariance<'_>,
         modes: &Panel,
         errors: &[Mat<f64>],
         runtime: &Runtime,
     ) -> Result<(Mat<f64>, Self)> {
-        let (rank, times) = (space.rank(), timeline.times());
+        let (rank, times) = (space.rank(), timing.times());
         let errors = runtime.map(errors.iter().collect(), |error| {
             let mut modes = space.in_modes(error, runtime)?;
             filters.find_slip(&mut modes);
@@ -46,8 +47,9 @@ impl Posterior {
         })?;
         let units: Vec<f64> = space.strengths[..rank].iter().map(|strength| strength.sqrt().recip()).collect();
         let chains = runtime.map((0..rank).collect(), |l| {
-            let (mode, unit) = (scales.mode(space.strengths[l]), units[l]);
-            let marginals = posterior::<4>(&mode, timeline, |t| (modes.column(t)[l], scales.weight()));
+            let (mode, unit) = (|t| scales.mode(space.strengths[l], timing.activity[t]), units[l]);
+            let move_into = |t| Move::into_time(&mode(t), timing.timeline.step_to(t));
+            let marginals = varying_posterior::<4>(times, move_into, |t| (modes.column(t)[l], scales.weight()));
             let places = [(2, unit), (3, unit), (0, 1.0), (1, 1.0)];
             let changed = |square: &Square<f64, 4>| places.map(|(j, b)| places.map(|(i, a)| a * b * square[i][j]));
             let squares: Vec<_> = marginals.iter().map(|at| [changed(&at.variance), changed(&at.covariance)]).collect();
@@ -66,21 +68,22 @@ impl Posterior {
             errors: Mat::from_fn(rank, errors.len(), |l, t| errors[t][l] * units[l]),
         };
         let scaled = Mat::from_fn(space.projection.nrows(), rank, |i, l| space.projection[(i, l)] * units[l]);
-        let spread = spread(problem.greens, (problem.centroids, scales.length), runtime)?;
+        let spread = spread(greens, (fault.centroids, scales.length), runtime)?;
         Ok((product(spread.transpose(), scaled.as_ref(), runtime)?, posterior))
     }
 
     /// The mean and standard deviation of the change over each span, in `map` times the modes plus a part whose
-    /// variance is `unseen` times that of a patch's `slip`. `times` are those of the readings.
+    /// variance is `unseen` times that of a patch's `slip`.
     pub fn changes(
         &self,
         (map, unseen): (MatRef<'_, f64>, &[f64]),
-        (slip, times): (IntegratedOu, &[f64]),
+        (slip, timing): (IntegratedOu, &Timing),
         spans: &[Span],
         runtime: &Runtime,
     ) -> Result<[Mat<f64>; 2]> {
         let (rank, count) = self.means.shape();
-        let shapes_match = map.shape() == (unseen.len(), rank) && times.len() == count && self.errors.nrows() == rank;
+        let shapes_match =
+            map.shape() == (unseen.len(), rank) && timing.times() == count && self.errors.nrows() == rank;
         require(shapes_match && spans.iter().all(|span| span.0 <= span.1 && span.1 < count), "shapes differ")?;
         let steps = |paths: MatRef<'_, f64>| {
             Mat::from_fn(rank, spans.len(), |l, at| paths[(l, spans[at].1)] - paths[(l, spans[at].0)])
@@ -93,8 +96,7 @@ impl Posterior {
             spans.iter().map(|&(from, to)| (Some(from).filter(|&from| 0 < from && from < to), to)).collect();
         let chain = Chain { size: 4, groups: rank, variances: &self.variances, covariances: &self.covariances };
         chain.deviations(deviations.as_mut(), map, &ends, runtime)?;
-        for (column, &(from, to)) in spans.iter().enumerate() {
-            let prior = slip.change_variance(times[to] - times[from]);
+        for (column, (&(from, to), prior)) in spans.iter().zip(timing.change_variances(slip, spans)).enumerate() {
             let entries = deviations.col_as_slice_mut(column).iter_mut().zip(unseen);
             entries.for_each(|(entry, unseen)| *entry = f64::from(from < to) * *entry * *entry + unseen * prior);
         }

@@ -4,7 +4,7 @@
 //! transition is then zeros, and it is the same in every mode. So this takes a fraction of the general filter's time.
 
 use super::model::Scales;
-use crate::kalman::Timeline;
+use super::timing::Timing;
 use crate::lanes::Lanes;
 use crate::linalg::small::Real;
 use pulp::Simd;
@@ -20,18 +20,18 @@ pub struct Step<T> {
     pub gains: [[T; 3]; 2],
 }
 
-pub fn steps(scales: &Scales, timeline: &Timeline) -> Vec<Step<f64>> {
-    let (wander, slip) = (scales.wander(), scales.slip());
-    let (mut wander, mut slip) = (timeline.moves::<2>(&wander), timeline.moves(&slip));
+pub fn steps(scales: &Scales, timing: &Timing) -> Vec<Step<f64>> {
+    let (wander, slip) = (scales.wander(), timing.slip_moves(scales.slip()));
+    let mut wander = timing.timeline.moves::<2>(&wander);
     let step = |t: usize| {
-        let moves = [wander(t), slip(t)];
+        let moves = [wander(t), slip[t]];
         Step {
             carry: moves.map(|part| part.transition[0][1]),
             decay: moves.map(|part| part.transition[1][1]),
             gains: moves.map(|part| [part.innovation[0][0], part.innovation[0][1], part.innovation[1][1]]),
         }
     };
-    (0..timeline.times()).map(step).collect()
+    (0..timing.times()).map(step).collect()
 }
 
 impl Step<f64> {
@@ -62,17 +62,22 @@ pub struct Update<T> {
 
 /// The state's covariance.
 #[derive(Clone, Copy)]
-pub struct Doubt<T> {
+pub struct StateCovariance<T> {
     sum: T,
     with_sum: [T; 2],
     own: [T; 2],
     between: T,
 }
 
-impl<T: Real> Doubt<T> {
+impl<T: Real> StateCovariance<T> {
     #[inline(always)]
     pub fn none(zero: T) -> Self {
         Self { sum: zero, with_sum: [zero; 2], own: [zero; 2], between: zero }
+    }
+
+    /// The covariance of the rate with the whole state.
+    pub fn with_rate(&self) -> [T; 3] {
+        [self.with_sum[1], self.between, self.own[1]]
     }
 
     /// Moves on by `step`, and conditions on a reading of this `weight`.

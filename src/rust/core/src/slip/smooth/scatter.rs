@@ -4,7 +4,7 @@ use crate::data::{Readings, Variances};
 use faer::{Mat, MatRef};
 
 /// A series' scatter is drawn toward the typical one, as if by this many readings.
-const PRIOR_READINGS: f64 = 8.0;
+pub const PRIOR_READINGS: f64 = 8.0;
 /// A normal variable's standard deviation over its median size.
 pub const SD_OVER_MEDIAN: f64 = 1.4826;
 
@@ -18,9 +18,16 @@ pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {
     *values.select_nth_unstable_by(middle, f64::total_cmp).1
 }
 
+/// The standard deviation of the readings' rounding, whose step is the least by which any series changes.
+pub fn rounding(readings: MatRef<'_, f64>) -> f64 {
+    let changes = readings.get(.., 1..) - readings.get(.., ..readings.ncols() - 1);
+    let sizes = changes.col_iter().flat_map(|column| column.iter().map(|change| change.abs()));
+    sizes.filter(|size| *size > 0.0).reduce(f64::min).unwrap_or(0.0) / 12f64.sqrt()
+}
+
 /// The error bars, as each series' typical one and each reading's variance over its square.
 pub struct ErrorBars {
-    typical: Option<Vec<f64>>,
+    pub typical: Option<Vec<f64>>,
     /// At least one, and infinite at a gap.
     pub ratios: Mat<f64>,
 }

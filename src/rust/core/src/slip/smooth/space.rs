@@ -1,11 +1,9 @@
 //! The change of basis that whitens the noise across the series and makes the slip's signal diagonal.
 
-use super::kernel::between_rows;
-use super::model::Problem;
 use crate::linalg::{multiply, symmetric_eigen, Panel};
 use crate::runtime::Runtime;
 use crate::{Error, Result};
-use faer::{Mat, MatRef, Side};
+use faer::{ColRef, Mat, MatRef, Side};
 
 /// `left * right`.
 pub fn times(left: MatRef<'_, f64>, right: MatRef<'_, f64>, runtime: &Runtime) -> Result<Panel> {
@@ -20,10 +18,16 @@ pub struct Reach {
     pub signal: Mat<f64>,
 }
 
-impl Reach {
-    pub fn new(problem: &Problem<'_>, length: f64, runtime: &Runtime) -> Result<Self> {
-        Ok(Self { length, signal: between_rows(problem.greens, (problem.centroids, length), runtime)? })
-    }
+/// The noise's covariance across the series, over that of a series of scale one.
+pub fn noise_across(kinship: MatRef<'_, f64>, series_scales: &[f64], shared: f64) -> Mat<f64> {
+    Mat::from_fn(kinship.nrows(), kinship.ncols(), |i, j| {
+        series_scales[i] * series_scales[j] * if i == j { 1.0 } else { shared * kinship[(i, j)] }
+    })
+}
+
+/// `matrix`, with each column times its weight.
+pub fn weighted(matrix: MatRef<'_, f64>, weights: &[f64]) -> Mat<f64> {
+    matrix * ColRef::from_slice(weights).as_diagonal()
 }
 
 pub struct Space {
@@ -36,16 +40,8 @@ pub struct Space {
 }
 
 impl Space {
-    pub fn new(
-        problem: &Problem<'_>,
-        reach: &Reach,
-        (series_scales, shared): (&[f64], f64),
-        runtime: &Runtime,
-    ) -> Result<Self> {
-        let count = series_scales.len();
-        let noise = Mat::from_fn(count, count, |i, j| {
-            series_scales[i] * series_scales[j] * if i == j { 1.0 } else { shared * problem.kinship[(i, j)] }
-        });
+    pub fn new(reach: &Reach, noise: Mat<f64>, runtime: &Runtime) -> Result<Self> {
+        let count = noise.nrows();
         let mut whitened = reach.signal.clone();
         let (root, whitened) = runtime.unstoppable(3 * count.pow(3), move || {
             let root = noise.llt(Side::Lower).map_err(|_| Error::Decomposition("factorisation of the noise"))?;
@@ -69,6 +65,11 @@ impl Space {
     /// The modes whose signal is more than rounding.
     pub fn rank(&self) -> usize {
         self.strengths.partition_point(|strength| *strength > 1e-12 * self.strengths[0]).max(1)
+    }
+
+    /// The variance of each series' noise given the others', over that of a series of scale one.
+    pub fn lone_variances(&self) -> Vec<f64> {
+        self.by_series(&vec![1.0; self.strengths.len()]).into_iter().map(f64::recip).collect()
     }
 
     /// For each series, the sum of `values` over the modes, weighted by the squares of its part in them.

@@ -3,6 +3,7 @@ use super::kernel::{between_rows, spread};
 use super::likelihood::log_likelihood;
 use super::model::Scales;
 use super::space::Space;
+use super::timing::Timing;
 use crate::kalman::Timeline;
 use crate::linalg::Panel;
 use crate::runtime::Runtime;
@@ -23,12 +24,12 @@ pub const SCALES: Scales = Scales {
     shared: 0.0,
 };
 
-pub fn timeline() -> Timeline {
-    Timeline::new(TIMES.len(), Some(&TIMES.windows(2).map(|pair| pair[1] - pair[0]).collect::<Vec<_>>()))
+pub fn timing() -> Timing {
+    Timing::even(Timeline::new(TIMES.len(), Some(&TIMES.windows(2).map(|pair| pair[1] - pair[0]).collect::<Vec<_>>())))
 }
 
 /// That of a mode's readings, less its offset.
-pub fn dense_covariance(strength: f64) -> Mat<f64> {
+fn dense_covariance(strength: f64) -> Mat<f64> {
     let Scales { rate, time_constant: tau, white, walk, flicker, flicker_time, .. } = SCALES;
     let change = |span: f64| strength * (rate * tau).powi(2) * (span / tau + (-span / tau).exp_m1());
     Mat::from_fn(TIMES.len(), TIMES.len(), |i, j| {
@@ -48,26 +49,22 @@ fn the_modes_filters_and_likelihood_are_those_of_dense_algebra() {
     let (mut solved, mut slip, mut height) = (readings.clone(), readings.clone(), 0.0);
     for (l, &strength) in strengths.iter().enumerate() {
         let root = (&differences * dense_covariance(strength) * differences.transpose()).llt(Side::Lower).unwrap();
-        let pulls = readings.row(l) * differences.transpose() * root.inverse() * &differences;
-        solved.row_mut(l).copy_from(&pulls);
-        slip.row_mut(l).copy_from(&pulls * (dense_covariance(strength) - dense_covariance(0.0)));
-        height -= 0.5 * (&pulls * readings.row(l).transpose());
+        let gradient = readings.row(l) * differences.transpose() * root.inverse() * &differences;
+        solved.row_mut(l).copy_from(&gradient);
+        slip.row_mut(l).copy_from(&gradient * (dense_covariance(strength) - dense_covariance(0.0)));
+        height -= 0.5 * (&gradient * readings.row(l).transpose());
         height -= (0..last).map(|t| (TAU.sqrt() * root.L()[(t, t)]).ln()).sum::<f64>();
     }
     let space = Space { projection: Mat::new(), strengths, log_determinant: 0.0 };
     at_every_width(|| {
         let weights = Panel::copy_of(Mat::full(count, 1, SCALES.weight()).as_ref());
-        let filters = Filters::new(&SCALES, &timeline(), &space.strengths, &weights);
+        let filters = Filters::new(&SCALES, &timing(), &space.strengths, &weights);
         let [mut first, mut second, modes] = [(); 3].map(|()| Panel::copy_of(readings.as_ref()));
         filters.solve(&mut first);
         filters.find_slip(&mut second);
         assert_matrices_close(first.view(), solved.as_ref(), 1e-7);
         assert_matrices_close(second.view(), slip.as_ref(), 1e-7);
-        assert_close(
-            log_likelihood(&space, &SCALES, &timeline(), &[modes], &Runtime::default()).unwrap(),
-            height,
-            1e-7,
-        );
+        assert_close(log_likelihood(&space, &SCALES, &timing(), &[modes], &Runtime::default()).unwrap(), height, 1e-7);
     });
 }
 

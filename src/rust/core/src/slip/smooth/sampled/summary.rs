@@ -1,6 +1,5 @@
 //! One quantity's mean and interval, from its draws.
 
-use super::prior::dot;
 use faer::ColRef;
 
 /// The mean, the standard deviation, and the bounds that leave `tail` on each side. Where slip is rare its mean can lie
@@ -28,6 +27,6 @@ pub fn summarise(mut values: Vec<f64>, tail: f64) -> [f64; 4] {
         below + place.fract() * (ranked((place as usize + 1).min(count - 1)) - below)
     });
     values.iter_mut().for_each(|value| *value -= mean);
-    let squares = dot(&values, &values) + zeros as f64 * mean * mean;
+    let squares = ColRef::from_slice(&values).squared_norm_l2() + zeros as f64 * mean * mean;
     [mean, (squares / (size - 1.0)).sqrt(), lower.min(mean), upper.max(mean)]
 }

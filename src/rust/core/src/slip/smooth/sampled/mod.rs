@@ -1,12 +1,14 @@
-//! Means and intervals from the kept draws. A draw is kept as its field's weights, which are far fewer than its cells.
+//! Means and intervals of a saved fit whose non-negative slip was sampled. Each draw is held as its field's weights.
 
-use super::summary::summarise;
+mod summary;
+
 use crate::error::require;
 use crate::linalg::{multiply_here, product, Panel};
 use crate::runtime::Runtime;
 use crate::slip::smooth::Span;
 use crate::Result;
 use faer::{Accum, Mat, MatRef};
+use summary::summarise;
 
 /// The values that the draws of a map may take at once.
 const HELD_VALUES: usize = 10_000_000;
@@ -123,7 +125,7 @@ impl Draws {
 }
 
 /// Adds each column to the next, in turn.
-pub fn accumulate(changes: &mut Mat<f64>) {
+fn accumulate(changes: &mut Mat<f64>) {
     for t in 1..changes.ncols() {
         let (earlier, mut later) = changes.as_mut().two_cols_mut(t - 1, t);
         later += earlier;
