@@ -1,7 +1,7 @@
 # Slip on the Cascadia data: the Green's matrix, FMOU beside the same steps through FastGaSP, and the other models.
-#   Rscript bench/slip.R FOLDER [--coarse] [--large] [--events]
-# FOLDER is the authors' Cascadia_data. The first two flags time the smooth model beside modified NIF, on 691 and on
-# 1,978 patches, which takes minutes. `--events` runs bench/slip-events.R in place of the timings.
+#   Rscript bench/slip.R FOLDER [--coarse] [--large]
+# FOLDER is the authors' Cascadia_data. The flags time the smooth model beside modified NIF, on 691 and on
+# 1,978 patches, which takes minutes.
 
 source("bench/common.R")
 library(fmou)
@@ -9,10 +9,6 @@ library(fmou)
 arguments <- commandArgs(trailingOnly = TRUE)
 folder <- grep("^--", arguments, value = TRUE, invert = TRUE)
 data <- read_cascadia(folder)
-if ("--events" %in% arguments) {
-  source("bench/slip-events.R")
-  quit()
-}
 days <- as.numeric(data$times)
 inputs <- list(
   filled = unname(t(apply(data$output, 1, function(series) stats::approx(days, series, days, rule = 2)$y))),
@@ -69,7 +65,6 @@ if (!is.null(peer)) {
 
 for (mesh in intersect(c("coarse", "large"), sub("^--", "", arguments))) {
   full <- read_cascadia(folder, mesh, c("east", "north", "up"))
-  set.seed(1)
   calls <- list(
     "smooth" = list(model = "smooth"), "smooth, non-negative" = list(model = "smooth", nonnegative = TRUE),
     "modified NIF" = list(model = "modified_nif", frame = TRUE)

@@ -1,6 +1,6 @@
 # Lints every R file and vignette. The installed package tells lintr which names exist, and these stand for the
 # functions that the tests and the benchmarks share.
-benchmarks <- paste0("bench/", c("common", "scoring", "panels", "peers"), ".R")
+benchmarks <- paste0("bench/", c("common", "scoring", "panels", "peers", "slip-scoring"), ".R")
 for (file in c(benchmarks, Sys.glob("tests/testthat/helper-*.R"))) {
   for (assignment in parse(file)) assign(as.character(assignment[[2]]), function(...) NULL)
 }
