@@ -89,7 +89,7 @@ own_series <- function(fit, components) {
   if (!is.null(fit$internal[["problem"]])) {
     return(c(target, list(greens = fit$internal$problem$G[rows, , drop = FALSE])))
   }
-  signal <- (fit$mean_obs - if (is.null(fit$frame)) 0 else fit$frame[series$frame, ])[rows, , drop = FALSE]
+  signal <- (fit$mean_obs - if (NROW(fit$frame) == 0) 0 else fit$frame[series$frame, ])[rows, , drop = FALSE]
   sd <- (fit$mean_obs_95ub - fit$mean_obs_95lb)[rows, , drop = FALSE] / (2 * multiplier_95)
   c(target, list(motion = list(mean = signal - signal[, 1], sd = (sd + sd[, 1]) * (col(sd) > 1))))
 }

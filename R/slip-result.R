@@ -8,7 +8,7 @@ new_slip_fit <- function(problem, model, estimate, options) {
     bands <- lapply(part[c("mean", "lower", "upper")], `dimnames<-`, dimnames)
     stats::setNames(bands, paste0(name, c("", "_95lb", "_95ub")))
   }
-  frame <- if (!is.null(estimate$frame)) `rownames<-`(estimate$frame, levels(problem$frame))
+  frame <- if (!is.null(problem$frame) && !is.null(estimate$frame)) `rownames<-`(estimate$frame, levels(problem$frame))
   fields <- c("resolution", "d", "d_choice", "sigma0_2", "parameters", "log_lik", "rate", "walks")
   fit <- c(
     with_bounds(estimate$slip, "slip", if (!is.null(colnames(problem$G))) list(colnames(problem$G), NULL)),

@@ -46,6 +46,8 @@ test_that("stations that are left out are predicted by a fit that never saw them
   own <- leave_stations_out(fit, list("S5"))
   expect_close(own$predicted, expected$displacement, 1e-5)
   expect_close((own$observed - own$predicted) / own$z, (expected$upper - expected$displacement) / 1.96, 1e-3)
+  filtered <- invert_slip(data$output, data$G, "modified_nif", sigma0_2 = 1e-6)
+  expect_identical(leave_stations_out(filtered, list("S5"))$observed, own$observed)
   expect_refusal(leave_stations_out(fit, 13), "`folds`")
   expect_refusal(leave_stations_out(fit, list("X")), "\"X\"")
 })
