@@ -25,6 +25,9 @@ pub use shifts::Shifts;
 
 /// At the envelope's floor, the strongest mode moves by this share of the noise over the record: too little to be seen.
 const FLOOR: f64 = 1.0 / 3.0;
+/// The search reads the strongest mode to no better than this share of its motion, since it groups the patches. Exact
+/// readings would also reward an envelope of a few spikes that fit them.
+const PRECISION: f64 = 3e-3;
 /// For each component of slip.
 const MOST_GROUPS: usize = 400;
 const MOST_PATTERNS: usize = 256;
@@ -48,6 +51,7 @@ pub struct Learner {
     /// The field has a rate of one.
     pub field: IntegratedOu,
     steps: Vec<f64>,
+    least_white: f64,
 }
 
 impl Learner {
@@ -60,8 +64,9 @@ impl Learner {
         let time_constant = estimator.given.time_constant.unwrap_or(0.5 * time_range);
         let field = IntegratedOu { rate_variance: 1.0, time_constant };
         let unit = field.change_variance(span).sqrt();
-        let floor = FLOOR * even.scales.white / even.space.strengths[0].sqrt();
-        let size = size * even.scales.slip().change_variance(span).sqrt();
+        let (slip, response) = (even.scales.slip().change_variance(span).sqrt(), even.space.strengths[0].sqrt());
+        let least_white = PRECISION * slip * response;
+        let (floor, size) = (FLOOR * even.scales.white.max(least_white) / response, size * slip);
 
         let sensitivity = |at: usize| (greens.col(at).norm_l2() / fault.areas[at]).sqrt();
         let weights: Vec<f64> = (0..greens.ncols()).map(sensitivity).collect();
@@ -83,6 +88,7 @@ impl Learner {
                 .map(|to| correlations(centres.as_ref(), to, even.scales.length)),
             field,
             steps: timing.steps().split_off(1),
+            least_white,
         })
     }
 
@@ -103,7 +109,12 @@ impl Learner {
             greens: product(leading, self.greens.as_ref(), runtime)?,
             kernel: self.kernels[0].as_ref(),
             parts: runtime.map(parts.iter().collect(), |part| product(leading, part.as_ref(), runtime))?,
-            scales: Scales { rate: 1.0, time_constant: self.field.time_constant, ..scales },
+            scales: Scales {
+                rate: 1.0,
+                time_constant: self.field.time_constant,
+                white: scales.white.max(self.least_white),
+                ..scales
+            },
             steps: &self.steps,
             runtime,
         };
