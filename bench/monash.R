@@ -44,7 +44,7 @@ score_set <- function(set) {
   past <- utils::head(values, -set$horizon)
   seconds <- system.time({
     fit <- suppressMessages(auto_fmou(stats::ts(past, frequency = set$period)))
-    forecasts <- matrix(predict(fit, h = set$horizon)$mean, set$horizon)
+    forecasts <- matrix(predict(fit, h = set$horizon, point = "median")$mean, set$horizon)
   })[["elapsed"]]
   errors <- (if (set$counts) round(forecasts) else forecasts) - utils::tail(values, set$horizon)
   naive <- apply(past, 2, function(x) mean(abs(diff(x, lag = set$period)), na.rm = TRUE))

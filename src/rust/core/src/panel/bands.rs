@@ -31,11 +31,14 @@ pub fn bands(
     runtime.map(tasks, |(((start, mut centre), (_, mut lower)), (_, mut upper))| {
         for (column, t) in (start..).take(centre.ncols()).enumerate() {
             for (i, kind) in spec.kinds.iter().enumerate() {
-                let white = spec.white_variances[i] * spec.sizes.map_or(1.0, |sizes| sizes[(i, t)]);
-                let (mean, variance) = (means[(i, t)], variances[(i, t)]);
-                let (inside, outside) = if spec.with_noise { (variance + white, 0.0) } else { (variance, white) };
+                let size = spec.sizes.map_or(1.0, |sizes| sizes[(i, t)]);
+                let (mean, variance, white) = (means[(i, t)], variances[(i, t)], spec.white_variances[i] * size);
+                // Errors are far from normal in a wild spell, so it widens an interval but does not raise a mean.
+                let usual = size.max(1.0).recip();
+                let (inside, outside) =
+                    if spec.with_noise { (variance + white, 0.0) } else { (variance, usual * white) };
                 let reach = spec.multipliers[i] * inside.sqrt();
-                centre[(i, column)] = kind.mean(mean, if spec.median { 0.0 } else { variance + white });
+                centre[(i, column)] = kind.mean(mean, if spec.median { 0.0 } else { usual * (variance + white) });
                 lower[(i, column)] = kind.mean(mean - reach, outside);
                 upper[(i, column)] = kind.mean(mean + reach, outside);
             }

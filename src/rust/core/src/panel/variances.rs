@@ -78,7 +78,7 @@ pub fn fit_factors(learner: &Learner<'_>, estimate: &mut Estimate, moments: &Mom
     let size = |spectrum: &[f64]| learner.bands.innovation_variance(spectrum);
     let usual = size((&learner.shapes * faer::ColRef::from_slice(&estimate.marginal).as_mat()).col_as_slice(0));
     let scales: Vec<f64> = (0..count).map(|l| size(moments.factor_spectra.col_as_slice(l)) / usual).collect();
-    let leans = |entry: &Entry| matches!(entry.family, Family::Wander | Family::Trend);
+    let leans = |entry: &Entry| !matches!(entry.family, Family::Cycle(_));
     let strengths =
         Vec::from_iter(learner.dictionary.entries.iter().map(|entry| f64::from(leans(entry)) * priors::FACTOR_POOLING));
     for _ in 0..PASSES {

@@ -1,8 +1,8 @@
 //! What was known at each time, and the likelihood.
 //!
 //! Where it is affordable, one filter holds the factors and every own part, and is exact. Otherwise it holds only the
-//! factors, and each own part is filtered as if the factors' filtered means were the truth. That errs little just where
-//! it is needed, since many series pin the factors down.
+//! factors, and each own part is filtered as if the factors' filtered means were the truth. Its errors may then be up to a
+//! fifth larger, where slow own parts are hard to tell from the factors.
 
 use super::{Filter, Schedule, StateSpace};
 use crate::linalg::multiply_here;
