@@ -29,10 +29,16 @@ for_each_series <- function(x, name, choices, record) {
   replace(rep(NA_character_, k), rows, x)
 }
 
+# Whether each series has a detection limit of zero or less, and so values that no floor or power could give.
+has_negative_values <- function(record) {
+  if (is.null(record$limits)) FALSE else rowSums(record$limits == 1 & record$output <= 0, na.rm = TRUE) > 0
+}
+
 # The number of each series' family, or 0 where the core is to choose.
 check_family <- function(family, record) {
   family <- for_each_series(family, "family", families, record)
   output <- record$output
+  family[is.na(family) & has_negative_values(record)] <- "gaussian"
   wrong <- which(family %in% families[-1] & (output < 0 | (family %in% "count" & output != round(output))))
   if (length(wrong) > 0) {
     abort(

@@ -3,7 +3,7 @@
 
 # `xreg` as a table, if it names columns of the long `output`. They are then no part of the readings.
 regressor_columns <- function(xreg, output) {
-  if (!is.character(xreg) || !is.data.frame(output) || length(xreg) == nrow(output) || !any(xreg %in% names(output))) {
+  if (!is.character(xreg) || !is.data.frame(output) || length(xreg) == nrow(output) || length(xreg) > ncol(output)) {
     return(NULL)
   }
   if (!all(xreg %in% names(output))) {

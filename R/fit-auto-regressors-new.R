@@ -52,9 +52,8 @@ new_regressors <- function(fit, layout, targets, xreg, what = "each time of `new
   if (nrow(values) > nrow(given)) {
     abort("`xreg` differs between series, but in the fit all the series share it. Give one value for each time.")
   }
-  given <- filled_regressors(cbind(values, given[, -own, drop = FALSE]), c(layout$positions, targets))
-  values <- given[, seq_along(layout$positions), drop = FALSE]
-  further <- given[, -seq_along(layout$positions), drop = FALSE]
+  values <- filled_regressors(values, layout$positions)
+  further <- without_gaps_ahead(given[, -own, drop = FALSE], "each time to predict")
   doubt_known_times(fit, further, values[, match(targets, layout$positions), drop = FALSE])
   list(values = values, further = further)
 }
@@ -63,7 +62,7 @@ new_owned_regressors <- function(fit, positions, targets, xreg, what, table) {
   own <- if (all(names(fit$internal$regressors$columns) %in% names(table))) table else xreg
   later <- if (is.null(xreg)) table else xreg
   list(
-    values = further_regressors(fit, own, positions, what),
+    values = filled_regressors(owned_regressors(fit, own, positions, what), positions),
     further = if (length(targets) > 0) further_regressors(fit, later, targets, "each time to predict")
   )
 }
@@ -73,11 +72,20 @@ further_regressors <- function(fit, xreg, positions, what) {
   regressors <- fit$internal$regressors
   xreg <- in_regressor_units(regressors, xreg)
   if (has_owned_regressors(fit)) {
-    return(filled_regressors(owned_regressors(fit, xreg, positions, what), positions))
+    return(without_gaps_ahead(owned_regressors(fit, xreg, positions, what), what))
   }
   table <- dated_regressors(xreg, fit$internal$layout, positions, names(regressors$columns))
   table <- if (is.null(table)) regressors_in_order(regressors, xreg, length(positions), what) else table
-  filled_regressors(values_like(regressors, table), positions)
+  without_gaps_ahead(values_like(regressors, table), what)
+}
+
+# A prediction would pass a filled value off as known.
+without_gaps_ahead <- function(values, what) {
+  if (anyNA(values)) {
+    name <- rownames(values)[arrayInd(which.max(is.na(values)), dim(values))[1]]
+    abort(regressor_label(name), " is NA or absent at a time to predict. Give its value for ", what, ".")
+  }
+  values
 }
 
 in_regressor_units <- function(regressors, xreg) {

@@ -25,6 +25,10 @@ new_auto_fit <- function(record, estimate, seasons, regressors) {
       )
     )
   )
+  if (looks_ahead(fit)) {
+    signal[c("mean", "var")] <- signal_of(fit, trusted_data(fit))[c("mean", "var")]
+    fit$internal$signal <- signal[c("mean", "var", "size")]
+  }
   bands <- auto_bands(fit, signal, 0.95, with_noise = FALSE, dimnames = dimnames(output))
   fit[c("mean_obs", "mean_obs_95lb", "mean_obs_95ub")] <- bands
   fit$noise <- list2DF(c(list(series = series_keys(output, record$layout)), summaries$noise))

@@ -66,6 +66,13 @@ signal_at <- function(fit, data, targets, values) {
   signal_columns(smooth_auto(fit, data, min(wanted) - 1), wanted - min(wanted) + 1)
 }
 
+# The signal at the times of `data`. A slow series that is dated by the start of its spans needs times after the last.
+signal_of <- function(fit, data) {
+  if (looks_ahead(fit)) signal_at(fit, data, data$positions, data$values) else smooth_auto(fit, data)
+}
+
+looks_ahead <- function(fit) any(aggregate_lags(fit$internal$model) < 0)
+
 signal_columns <- function(signal, columns) {
   signal <- signal[c("mean", "var", "size", "z_mean", "z_var")]
   if (identical(columns, seq_len(ncol(signal$mean)))) signal else lapply(signal, function(x) x[, columns, drop = FALSE])

@@ -150,7 +150,7 @@ fit_auto_record <- function(record, regressors, settings) {
 
 check_lambda <- function(lambda, record) {
   if (is.null(lambda)) {
-    return(NULL)
+    return(if (any(has_negative_values(record))) rep(1, nrow(record$output)))
   }
   k <- nrow(record$output)
   lambda <- in_series_order(lambda, record$survey$names, "lambda")
@@ -206,6 +206,11 @@ warn_auto_doubts <- function(fit, limit) {
     warn("The fit uses all the ", count_of(limit, "factor"), " that it was allowed. Raise `d_ub` to try more.")
   }
   warn_of_biased_means(fit)
+  unknown <- which(fit$scale == 0 & rowSums(cbind(fit$internal$limits, 0)) > 0)
+  if (length(unknown) > 0) {
+    series <- series_label(fit$output, unknown[1])
+    warn("`output` never passes one detection limit in ", series, ", so its results are only that upper bound.")
+  }
   single <- which(fit$internal$counts == 1)
   if (length(single) > 0 && is.null(fit[["sites"]])) {
     warn(

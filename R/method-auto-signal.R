@@ -3,7 +3,7 @@
 # nolint start: object_name_linter.
 smooth_signal.fmou_auto <- function(fit, data, targets = NULL) {
   if (!data$own) {
-    return(if (is.null(targets)) smooth_auto(fit, data) else signal_at(fit, data, targets, data$further))
+    return(if (is.null(targets)) signal_of(fit, data) else signal_at(fit, data, targets, data$further))
   }
   signal <- c(fit$internal$signal[c("mean", "var")], list(z_mean = fit$post_z_mean, z_var = fit$post_z_var))
   signal$size <- if (is.null(fit$internal$signal$size)) array(1, dim(signal$mean)) else fit$internal$signal$size
@@ -27,6 +27,8 @@ signal_bands.fmou_auto <- function(fit, signal, level, with_noise, rows = NULL, 
 filter_signal.fmou_auto <- function(fit, data, with_present) {
   signal <- filter_auto(fit, data, with_present)
   errors <- auto_scores(fit, data, signal$mean, signal$var + signal$size * fit$internal$model$noise)
+  # Before a level or an effect is known its prior is far wider than the series, and must not raise the mean.
+  signal$var <- pmin(signal$var, 1)
   list(mean = auto_bands(fit, signal, 0.95, with_noise = FALSE)$mean, errors = errors, variances = 1)
 }
 
@@ -52,7 +54,7 @@ reading_sampler.fmou_auto <- function(fit) {
 
 posterior_tables.fmou_auto <- function(fit, data, targets, count) {
   wanted <- c(data$positions, targets)
-  data <- with_times(fit, data, as.double(targets), data$further)
+  data <- with_times(fit, data, wanted, cbind(data$values, if (length(targets) > 0) data$further))
   columns <- match(wanted, data$positions)
   lapply(auto_tables(fit, data, count, conditional = TRUE), function(table) table[, columns, drop = FALSE])
 }

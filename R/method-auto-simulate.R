@@ -2,7 +2,7 @@
 #'
 #' Draws every moving component and the white noise afresh, around the fitted levels, trend, fixed seasons, jumps and
 #' effects, and with the fitted calm and wild spells. Or it draws whole tables given the data. A reading below a
-#' detection limit is then drawn too, and stays at most that limit.
+#' detection limit is then drawn too, and stays below that limit.
 #'
 #' @inheritSection simulate.fmou_fit Draws given the data
 #' @inheritParams simulate.fmou_fit

@@ -22,6 +22,9 @@ refit.fmou_auto <- function(fit, record, changes) {
     regressors[names(renewed)] <- renewed
   }
   settings <- changed(utils::modifyList(list(robust = TRUE), auto_settings(fit)), changes, refit_settings(fit))
+  if (sum(c("d", "d_ub") %in% names(changes)) == 1) {
+    settings[setdiff(c("d", "d_ub"), names(changes))] <- NULL
+  }
   if (is.numeric(settings$periods)) {
     settings$periods <- settings$periods * unit_ratio(fit$internal$layout$clock, record$layout$clock)
   }

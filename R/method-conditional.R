@@ -12,15 +12,23 @@ conditional_draws <- function(fit, nsim, h, xreg) {
   below <- which(fit$internal$limits == 1)
   tables <- lapply(posterior_tables(fit, data, ahead$positions, nsim), function(drawn) {
     table <- replace(drawn, read, readings[read])
-    table[below] <- pmin(drawn[below], readings[below])
+    table[below] <- below_limits(fit, drawn[below], readings[below], row(drawn)[below])
     `dimnames<-`(table, if (h == 0) dimnames(fit$output) else row_names_only(fit$output))
   })
   if (h == 0 && layout$container != "long") {
     return(list(tables = tables))
   }
   times <- c(as.numeric(layout$times), as.numeric(ahead$times))
-  times <- if (!is.null(layout$times)) with_class_of(times, layout$times)
-  list(tables = tables, positions = c(layout$positions, ahead$positions), times = times)
+  positions <- c(layout$positions, ahead$positions)
+  times <- if (is.null(layout$times)) clock_times(layout$clock, positions) else with_class_of(times, layout$times)
+  list(tables = tables, positions = positions, times = times)
+}
+
+# A value below a limit is drawn from a normal with its mean and variance, whose tail beyond the limit is folded back.
+below_limits <- function(fit, drawn, limits, series) {
+  kinds <- fit$internal$kinds
+  limits <- limits - kinds$whole[series]
+  pmax(pmin(drawn, 2 * limits + kinds$whole[series] - drawn, limits), kinds$floor[series])
 }
 
 # nolint start: object_name_linter.

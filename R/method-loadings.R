@@ -32,6 +32,9 @@ check_rotate <- function(rotate, shown, name) {
 
 # The fit with Kaiser's varimax loadings, for factors of variance one. The largest is first, and leans to the positive.
 rotated <- function(fit) {
+  if (fit$d == 0) {
+    return(fit)
+  }
   paths <- fit$post_z_mean - rowMeans(fit$post_z_mean)
   spread <- eigen(tcrossprod(paths) / ncol(paths) + diag(rowMeans(fit$post_z_var), fit$d), symmetric = TRUE)
   loadings <- as.matrix(fit$U) %*% spread$vectors %*% diag(sqrt(pmax(spread$values, 0)), fit$d)

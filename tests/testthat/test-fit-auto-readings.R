@@ -154,3 +154,29 @@ test_that("the median is below the mean of a skewed reading", {
   expect_equal(bands$mean, sqrt(bands$lower * bands$upper))
   expect_true(all(predict(fit, h = 2)$mean > bands$mean))
 })
+
+test_that("a span that reaches beyond the record is as uncertain as its unread times", {
+  withr::local_seed(1)
+  z <- rnorm(120)
+  sums <- replace(rep(NA, 118), 3 * 1:39 - 2, colSums(matrix(z, 3))[1:39])
+  table <- ts(cbind(a = z[1:118] + rnorm(118, 0, 0.1), b = z[1:118] + rnorm(118, 0, 0.1), sums), 2000, frequency = 12)
+  fit <- auto_fmou(table, aggregation = c(sums = "sum"))
+  expect_equal((fit$mean_obs_95ub - fit$mean_obs)[[3, 118]] / 2, sqrt(2), tolerance = 0.25)
+  draws <- vapply(simulate(fit, 100, seed = 1, conditional = TRUE), `[`, 0, 118, 3)
+  expect_equal(sd(draws), sqrt(2), tolerance = 0.25)
+})
+
+test_that("a count is drawn below its limit, a limit of zero has no floor, and one never passed is pointed out", {
+  withr::local_seed(1)
+  counts <- rpois(200, 6)
+  drawn <- simulate(auto_fmou(ifelse(counts < 5, "<5", counts)), conditional = TRUE)$sim_1[counts < 5]
+  expect_true(all(drawn %in% 0:4))
+  values <- rnorm(200)
+  drawn <- simulate(auto_fmou(ifelse(values < 0, "<0", values)), conditional = TRUE)$sim_1[values < 0]
+  expect_equal(mean(drawn), -sqrt(2 / pi), tolerance = 0.3)
+  expect_warning(auto_fmou(rbind(a = "<0.5", b = values)), "series \"a\"", class = "fmou_warning")
+})
+
+test_that("a one-step mean is sane before the level is known", {
+  expect_lt(fitted(auto_fmou(AirPassengers), type = "predicted")[1], 1.2 * mean(AirPassengers))
+})

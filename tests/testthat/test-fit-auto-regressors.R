@@ -154,3 +154,14 @@ test_that("a constant series stays constant beside regressors", {
   expect_equal(c(fit$mean_obs, predict(fit, xreg = c(1, 2))$mean), rep(3, 21))
   expect_identical(fit$effects$estimate, c(NA_real_, NA_real_))
 })
+
+test_that("beside a factor, the errors of a series' own regressor are those of lm(), and its future must be given", {
+  withr::local_seed(1)
+  long <- data.frame(time = 1:60, shop = rep(c("a", "b", "c"), each = 60), price = rnorm(180))
+  long$sales <- 2 * c(arima.sim(list(ar = 0.8), 60)) - long$price + rnorm(180, 0, 0.3)
+  fit <- auto_fmou(long, "time", "shop", "sales", xreg = "price")
+  expected <- tail(coef(summary(lm(sales ~ factor(time) + shop + shop:price, long)))[, 2], 3)
+  expect_equal(fit$effects$std.error, unname(expected), tolerance = 0.3)
+  future <- data.frame(time = 61:62, shop = rep(c("a", "b", "c"), each = 2), price = 1)
+  expect_refusal(predict(fit, h = 2, xreg = future[-3, ]), "\"price\" is NA or absent")
+})

@@ -35,6 +35,9 @@ test_that("they come in the data's class, and a long frame gains its absent rows
   long <- na.omit(data.frame(day = as.Date("2020-01-01") + c(col(seen)) - 1, site = c(row(seen)), level = c(seen)))
   drawn <- simulate(auto_fmou(long, "day", "site", "level"), conditional = TRUE)$sim_1
   expect_identical(c(dim(drawn), nrow(merge(drawn, long))), c(960L, 3L, nrow(long)))
+  undated <- auto_fmou(as.data.frame(t(seen)), d = 0)
+  expect_identical(dim(simulate(undated, conditional = TRUE, h = 2)$sim_1), c(122L, 8L))
+  expect_identical(nrow(tidy(undated, "loadings", rotate = "varimax")), 0L)
   expect_refusal(simulate(fits[[1]], h = 2), "`h`", "conditional = TRUE")
   expect_refusal(simulate(quiet_fit(fmou(seen, d = 2), keep = FALSE), conditional = TRUE), "keep = TRUE")
 })

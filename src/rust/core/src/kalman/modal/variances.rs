@@ -21,7 +21,7 @@ const WAVE_WORK: f64 = 3e6;
 const RUNG: f64 = 4.0;
 /// Its variances are then within a few per cent of their limit.
 const FITTING_STEPS: usize = 20;
-/// The other series say nothing of a level or an effect, since each has its own.
+/// The other series say nothing of a level or an effect if they have one of their own.
 const UNKNOWN: f64 = 100.0;
 
 /// A row for each time from the first one wanted.
@@ -109,6 +109,8 @@ struct Others<'a> {
     /// The spectrum of each shared part, and its posterior variance given all the series.
     prior: Mat<f64>,
     posterior: Mat<f64>,
+    /// How many own parts have each component.
+    users: Vec<usize>,
     /// The white noise that gaps add, with a column for each time.
     added: Mat<f64>,
 }
@@ -137,7 +139,9 @@ impl<'a> Others<'a> {
         let squared = Mat::from_fn(loadings.ncols(), loadings.nrows(), |l, i| loadings[(i, l)].powi(2));
         let (own, posterior) = (innovations(&spectra.own), spectra.posterior.variances(loadings, runtime)?);
         let added = noise_of_gaps(loadings, [&innovations(&spectra.factors), &own], evidence, runtime)?;
-        Ok(Self { spectra, components, shapes, prior: &spectra.factors * squared, posterior, added })
+        let mut users = vec![0; components.len()];
+        model.own.iter().flatten().for_each(|term| users[term.component] += 1);
+        Ok(Self { users, spectra, components, shapes, prior: &spectra.factors * squared, posterior, added })
     }
 
     /// The spectrum of the error in series `i` given the others, or in a factor given them all.
@@ -179,7 +183,10 @@ impl<'a> Others<'a> {
         let (first, shown) = (self.components.len() + 1 - count, |c: usize| variances[c].min(limit));
         let mut fixed = vec![0.0; first];
         for (at, component) in terms.iter().map(|term| (term.component, &self.components[term.component])) {
-            if component.is_fixed() && !matches!(component.carrier, Carrier::Line { .. } | Carrier::Wave { .. }) {
+            if self.users[at] > 1
+                && component.is_fixed()
+                && !matches!(component.carrier, Carrier::Line { .. } | Carrier::Wave { .. })
+            {
                 fixed[at] = UNKNOWN;
             }
         }
