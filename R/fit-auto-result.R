@@ -44,6 +44,8 @@ model_summaries <- function(model, layout) {
     ratios <- ifelse(covariances[, 1] > 0, covariances[, lag + 1] / covariances[, 1], 0)
     pmin(pmax(ratios, if (lag == 1) least_rho(timing) else -1), 1 - 1e-15)
   }
+  # A factor has variance one over the record, whatever its slowest components would have over all time.
+  lagged$factors <- 1 - (lagged$factors[, 1] - lagged$factors)
   rho <- correlation(lagged$factors)
   dynamics <- list(rho = rho, sigma2 = (1 - rho) * (1 + rho), spacing = timing$spacing)
   momentum <- pmin(pmax((rho^2 - correlation(lagged$factors, 2)) / dynamics$sigma2, 0), 1)

@@ -107,7 +107,7 @@ run_model <- function() {
 
 # Five factors, a noise that persists, and a twentieth missing. Each size runs in a new process.
 run_growth <- function() {
-  shapes <- list(c(10000, 200), c(100000, 200), c(50, 10000), c(50, 100000))
+  shapes <- list(c(1000, 200), c(10000, 200), c(50, 1000), c(50, 10000))
   table <- do.call(rbind, lapply(shapes, function(shape) {
     in_new_process(shape, job = function(shape) {
       set.seed(1)

@@ -66,7 +66,7 @@ panel_scores <- function(panels, method, wanted = tasks) {
 automatic <- function(seen, ahead) {
   fit <- suppressMessages(fmou::auto_fmou(seen, times = "time"))
   within <- stats::predict(fit, times = seen$time, interval = "prediction")
-  beyond <- if (ahead > 0) stats::predict(fit, step = seq_len(ahead), interval = "prediction")
+  beyond <- if (ahead > 0) stats::predict(fit, h = ahead, interval = "prediction")
   sapply(c("mean", "lower", "upper"), simplify = FALSE, function(part) {
     as.matrix(rbind(within[[part]], beyond[[part]])[names(seen)[-1]])
   })

@@ -9,4 +9,3 @@ draw_network <- function(k = 60, n = 60, rough = 0, seed = 1) {
   list(sites = sites, signal = signal, output = signal + rnorm(k * n, sd = if (rough > 0) 0.2 else 1))
 }
 
-covered <- function(lower, upper, truth) mean(lower < truth & truth < upper)
