@@ -51,7 +51,7 @@ pub fn peaks(learner: &Learner<'_>, moments: &Moments, tried: &[f64], runtime: &
             let reach = (span - 1) * length / (2 * cells);
             for at in 2 * span * length / cells..power.len() - reach {
                 let mean = (sums[at + reach + 1] - sums[at - reach]) / (2 * reach + 1) as f64;
-                let gain = if mean > 1.0 {
+                let gain = if mean > priors::MISFIT {
                     pooled * span as f64 * (mean - 1.0 - mean.ln()) / inflations[p] - chance
                 } else {
                     0.0

@@ -46,8 +46,8 @@ pub const POOLING: [f64; 2] = [0.1, 100.0];
 pub const FALSE_ALARMS: f64 = 0.01;
 /// A round offers this many factors, or as many as there are already.
 pub const BATCH: usize = 16;
-/// The own parts' spectra may be wrong by this factor in some direction. Among many more series than times such an error
-/// looks like a factor, so a candidate must pass it.
+/// A fitted spectrum may be wrong by this factor here and there. Among many series such an error looks like a factor or a
+/// cycle, so a candidate must pass it.
 pub const MISFIT: f64 = 2.0;
 /// Factors are sought among all the cosines, and among ever slower ones that are this many times fewer.
 pub const NARROWING: usize = 6;
