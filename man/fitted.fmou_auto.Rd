@@ -75,8 +75,8 @@ The usual extractors, for a fit from \code{\link[=auto_fmou]{auto_fmou()}}. \cod
 \details{
 The one-step results leave out the distrusted readings, but give their errors too. Under a Box-Cox power an
 innovation is in the units of the data, and is standardised on the transformed scale. Where one filter of all the
-series would take more than a second or two, each own part is filtered given the factors' running means. That changes
-the errors by a few per cent. New data are first judged for outliers, and small counts and limits placed, in the
+series would take more than a second or two, each own part is filtered given the factors' running means. The errors
+may then be a fifth larger. New data are first judged for outliers, and small counts and limits placed, in the
 light of all their readings.
 }
 \section{One step ahead}{

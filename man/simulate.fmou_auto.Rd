@@ -37,7 +37,7 @@ gaps, and a long frame then has a row for every series and time.
 \description{
 Draws every moving component and the white noise afresh, around the fitted levels, trend, fixed seasons, jumps and
 effects, and with the fitted calm and wild spells. Or it draws whole tables given the data. A reading below a
-detection limit is then drawn too, and stays at most that limit.
+detection limit is then drawn too, and stays below that limit.
 }
 \section{Draws given the data}{
 

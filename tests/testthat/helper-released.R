@@ -28,6 +28,9 @@ one_of_each <- function() {
   fit <- fit.fmou(fmou(output), track_iterations = TRUE, track_neg_log_lik = TRUE)
   shared <- outer(1:5, sinpi(1:20 / 3.3))
   automatic <- auto_fmou(data.frame(day = days, t(output + shared + 10)), xreg = cbind(dose = cospi(1:20 / 2.1)))
+  places <- expand.grid(lon = seq(-125, -122, 0.75), lat = seq(46, 48, 0.5))
+  rises <- greens_function(mesh, places, rake = 90, components = "up") %*% (1:8 / 10)
+  offsets <- data.frame(places, value = c(rises) + sin(1:25) / 100, sd = 0.01, east = 0, north = 0, up = 1, set = "a")
   list(
     automatic = automatic, automatic_summary = summary(automatic),
     model = fmou(output, d = 2), gppca_model = gppca(1:20, output, d = 2), blocks = row_blocks("a.rds", readRDS),
@@ -43,7 +46,11 @@ one_of_each <- function() {
     modified_nif = invert_slip(moved, greens, "modified_nif", sigma0_2 = 1e-6, times = days),
     rates = slip_rate(slip, 10), series = gnss_series(gnss, components = "east", trend = FALSE, seasonal = FALSE),
     smooth = invert_slip(replace(moved, 14, NA), greens, "smooth", times = days),
-    sampled = suppressWarnings(invert_slip(moved, greens, "smooth", times = days, nonnegative = TRUE, draws = 20))
+    sampled = suppressWarnings(invert_slip(moved, greens, "smooth", times = days, nonnegative = TRUE, draws = 20)),
+    matern_fit = fit.fmou(fmou(output, d = 2, dynamics = "matern")),
+    var_fit = fit.fmou(fmou(output, d = 2, dynamics = "var")),
+    spatial_fit = fit.fmou(fmou(output, d = 2, sites = data.frame(x = 1:5))),
+    offsets = invert_offsets(offsets, mesh, rake = 90)
   )
 }
 
@@ -58,7 +65,7 @@ answers_from <- function(x) {
     fmou_forecast = list(scores = forecast::accuracy(x, matrix(0, 2, 5))),
     fmou = list(mean = fit.fmou(x, M = 3, threshold = 0, method = "paper")$mean_obs),
     gppca = predict.gppca(x, c(0.1, 1, 0.1), diag(5)[, 1:2]),
-    fmou_slip = list(fitted = fitted(x), rate = slip_rate(x, 5)$rate, moment = seismic_moment(x)),
+    fmou_slip = list(fitted = fitted(x), rate = if (length(x$times) > 5) slip_rate(x, 5)$rate, moment = seismic_moment(x)),
     fault_mesh = list(greens = c(greens_function(x, data.frame(lon = -123, lat = 47), rake = 90)))
   )
 }

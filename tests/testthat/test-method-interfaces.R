@@ -111,7 +111,7 @@ test_that("released fits answer the newer methods", {
     expect_identical(loadings(old), old[["U"]])
     expect_identical(rownames(confint(old)), names(coef(old)))
     expect_false(anyNA(tidy(old, "loadings")))
-    expect_output(print(summary(old)), "s.e.", fixed = TRUE)
+    expect_output(print(summary(old)), if (inherits(old, "fmou_var")) "Factors" else "s.e.", fixed = TRUE)
     if (!is.null(old$output)) {
       expect_lt(abs(log(rms(augment(old)$.std.innov))), 0.7)
       expect_lt(rms(without_doubts(update(old))$mean_obs - old$mean_obs), 0.3)

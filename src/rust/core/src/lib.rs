@@ -1,6 +1,7 @@
 //! The numerical core of the R package fmou. It knows nothing of R.
 //!
-//! Matrices have a column for each time. [`linalg`], [`process`], [`kalman`] and [`inference`] know no model;
+//! Matrices have a column for each time. [`linalg`], [`process`] and [`inference`] know no model, and of [`kalman`] only
+//! `modal` takes one: a [`model::Model`], whose matrices have a row for each time.
 //! [`fmou`], [`panel`], [`rivals`] and [`slip`] build theirs on them.
 
 mod anderson;

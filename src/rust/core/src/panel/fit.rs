@@ -44,7 +44,7 @@ pub struct Settings<'a> {
     pub seasons: &'a [Season],
     /// How many factors there may be.
     pub factors: RangeInclusive<usize>,
-    /// Whether a lone wild reading is distrusted.
+    /// Whether a lone outlier is distrusted.
     pub robust: bool,
 }
 

@@ -121,15 +121,15 @@ impl<'a> Learner<'a> {
         families
     }
 
-    /// What a family must earn: the charge for its variance, and for a cycle's frequency too.
-    pub fn charge(&self, family: Family) -> f64 {
-        priors::charge(self.readings) * if matches!(family, Family::Cycle(_)) { 2.0 } else { 1.0 }
+    /// What a family must earn: the penalty for its variance, and for a cycle's frequency too.
+    pub fn penalty(&self, family: Family) -> f64 {
+        priors::penalty(self.readings) * if matches!(family, Family::Cycle(_)) { 2.0 } else { 1.0 }
     }
 
-    /// The charges for all the families, and for the size and the range of this many factors.
-    pub fn charges(&self, factors: usize) -> f64 {
-        let families: f64 = self.optional_families().into_iter().map(|family| self.charge(family)).sum();
-        families + factors as f64 * priors::charge(self.grid.read.len())
+    /// The penalties for all the families, and for the size and the range of this many factors.
+    pub fn penalties(&self, factors: usize) -> f64 {
+        let families: f64 = self.optional_families().into_iter().map(|family| self.penalty(family)).sum();
+        families + factors as f64 * priors::penalty(self.grid.read.len())
     }
 
     pub fn keep_entries(&mut self, kept: &[usize]) {

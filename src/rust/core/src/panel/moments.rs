@@ -73,7 +73,7 @@ impl Moments {
         }
         let divergence = (0..count).map(|l| loadings.divergence(l)).sum::<f64>() - 0.5 * loadings.log_determinant;
         let objective =
-            -0.5 * deviance - divergence - estimate.pool.penalties.iter().sum::<f64>() - learner.charges(count);
+            -0.5 * deviance - divergence - estimate.pool.penalties.iter().sum::<f64>() - learner.penalties(count);
         Ok(Self {
             factor_spectra,
             own_spectra,

@@ -105,7 +105,7 @@ pub const SPELL_PRIORS: [f64; 3] = [0.3, 3.0, 30.0];
 /// A spell's gain must be this many standard errors, which chance gives to none of a few dozen.
 pub const CLEAR: f64 = 3.0;
 
-/// Schwarz's charge for a parameter that this many readings decide. A season, a trend or a cycle must earn it.
-pub fn charge(readings: usize) -> f64 {
+/// Schwarz's penalty for a parameter that this many readings decide. A season, a trend or a cycle must earn it.
+pub fn penalty(readings: usize) -> f64 {
     0.5 * (readings as f64).ln()
 }

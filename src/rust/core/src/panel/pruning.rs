@@ -16,7 +16,8 @@ pub fn earning_factors(learner: &Learner<'_>, moments: &Moments) -> Vec<usize> {
             let variance = moments.posterior.covariance(b)[(l, l)];
             0.5 * (moments.factor_squares[(b, l)] / variance - size * (moments.factor_spectra[(b, l)] / variance).ln())
         };
-        let cost = loadings.divergence(l) - 0.5 * loadings.log_conditional(l) + learner.charges(1) - learner.charges(0);
+        let cost =
+            loadings.divergence(l) - 0.5 * loadings.log_conditional(l) + learner.penalties(1) - learner.penalties(0);
         learner.bands.counts.iter().enumerate().map(in_band).sum::<f64>() - cost
     };
     (0..count).filter(|&l| earnings(l) > 0.0).collect()
@@ -38,7 +39,7 @@ pub fn drop_idle_families(learner: &mut Learner<'_>, mut objective: f64, runtime
             without.own.row_mut(c).fill(0.0);
             without.pool.penalties[c] = 0.0;
         }
-        let rival = Moments::new(learner, &without, runtime)?.objective + learner.charge(family);
+        let rival = Moments::new(learner, &without, runtime)?.objective + learner.penalty(family);
         if rival >= objective {
             learner.keep_entries(&kept);
             objective = rival;
@@ -48,7 +49,7 @@ pub fn drop_idle_families(learner: &mut Learner<'_>, mut objective: f64, runtime
 }
 
 /// Own parts and white noise are hard to tell apart, and iterations only crawl between them. So the fit is tried with own
-/// parts that are ever plainer, which wins if it is within the charge and what a round would leave undone. The last trial is the paper's model, with white
+/// parts that are ever plainer, which wins if it is within the penalty and what a round would leave undone. The last trial is the paper's model, with white
 /// noise alone. It may take up to `most` factors in all, which the own parts may have been hiding.
 pub fn simplify_own_parts(learner: &mut Learner<'_>, most: usize, may_drop: bool, runtime: &Runtime) -> Result<()> {
     let (step, components) = (learner.grid.step, &learner.dictionary.components);
@@ -94,7 +95,7 @@ pub fn simplify_own_parts(learner: &mut Learner<'_>, most: usize, may_drop: bool
             gained = if learner.estimate.factor_count() > count { moments.objective - objective } else { 0.0 };
         }
         let wins =
-            moments.objective + priors::charge(learner.readings) + priors::RISES[0] * learner.readings as f64 > best;
+            moments.objective + priors::penalty(learner.readings) + priors::RISES[0] * learner.readings as f64 > best;
         (best, wanted) = (if wins { moments.objective } else { best }, wins || number == 0);
         if !wins {
             learner.estimate = before;

@@ -1,4 +1,4 @@
-//! What moves in time. A filter takes any [`Process`], so a new kind of dynamics is one short file here.
+//! What moves in time. The independent and the joint filter take any [`Process`], and the modal one any [`Component`].
 
 mod any_matern;
 mod component;
