@@ -45,7 +45,7 @@ model_summaries <- function(model, layout) {
     pmin(pmax(ratios, if (lag == 1) least_rho(timing) else -1), 1 - 1e-15)
   }
   # A factor has variance one over the record, whatever its slowest components would have over all time.
-  lagged$factors <- 1 - (lagged$factors[, 1] - lagged$factors)
+  lagged$factors <- lagged$factors - pmax(lagged$factors[, 1] - 1, 0)
   rho <- correlation(lagged$factors)
   dynamics <- list(rho = rho, sigma2 = (1 - rho) * (1 + rho), spacing = timing$spacing)
   momentum <- pmin(pmax((rho^2 - correlation(lagged$factors, 2)) / dynamics$sigma2, 0), 1)

@@ -24,7 +24,8 @@
 #' @seealso [seismic_moment()]
 #' @example inst/examples/slow-slip.R
 #' @examples
-#' twice <- G %*% outer(bump, plogis(1:120, 30, 2) + plogis(1:120, 90, 2) / 2) + rnorm(60 * 120, sd = 0.001)
+#' twice <- G %*% outer(bump, plogis(1:120, 30, 2) + plogis(1:120, 90, 2) / 2) +
+#'   rnorm(60 * 120, sd = 0.001)
 #' slip_events(invert_slip(twice, G, "smooth", times = days[1] + 0:119))
 #' @export
 slip_events <- function(fit, rigidity = 3e10, level = 0.95) {

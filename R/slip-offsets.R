@@ -41,12 +41,17 @@
 #' @seealso [seismic_moment()], [checkerboard()], [plot()][plot.fmou_slip]
 #' @examples
 #' set.seed(1)
-#' fault <- planar_fault(85, 28, depth = 5, strike = 290, dip = 15, length = 100, width = 60, cells = c(8, 5))
+#' fault <- planar_fault(
+#'   85, 28, depth = 5, strike = 290, dip = 15, length = 100, width = 60, cells = c(8, 5)
+#' )
 #' slip <- 3 * exp(-((fault$patches$lon - 85.1) / 0.25)^2 - ((fault$patches$depth - 12) / 4)^2)
 #' scene <- expand.grid(lon = seq(84.3, 85.9, 0.15), lat = seq(27.6, 28.9, 0.15))
 #' G <- greens_function(fault, scene, rake = 90, components = c("east", "north", "up"))
-#' value <- c(0.6, -0.1, 0.794) %*% matrix(G %*% slip, 3) + 0.05 * (scene$lon - 85) + rnorm(nrow(scene), sd = 0.01)
-#' offsets <- data.frame(scene, value = c(value), sd = 0.01, east = 0.6, north = -0.1, up = 0.794, set = "track 1")
+#' value <- c(0.6, -0.1, 0.794) %*% matrix(G %*% slip, 3) +
+#'   0.05 * (scene$lon - 85) + rnorm(nrow(scene), sd = 0.01)
+#' offsets <- data.frame(
+#'   scene, value = c(value), sd = 0.01, east = 0.6, north = -0.1, up = 0.794, set = "track 1"
+#' )
 #' fit <- invert_offsets(offsets, fault, rake = 90)
 #' fit
 #' seismic_moment(fit)[2, ]

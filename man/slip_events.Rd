@@ -49,7 +49,8 @@ days <- as.Date("2011-08-01") + 0:39
 bump <- 0.03 * exp(-((slab$patches$lat - 47) / 0.5)^2 - ((slab$patches$depth - 30) / 10)^2)
 output <- G \%*\% outer(bump, plogis(1:40, 20, 3)) + rnorm(60 * 40, sd = 0.001)
 fit <- invert_slip(output, G, d = 8, times = days)
-twice <- G \%*\% outer(bump, plogis(1:120, 30, 2) + plogis(1:120, 90, 2) / 2) + rnorm(60 * 120, sd = 0.001)
+twice <- G \%*\% outer(bump, plogis(1:120, 30, 2) + plogis(1:120, 90, 2) / 2) +
+  rnorm(60 * 120, sd = 0.001)
 slip_events(invert_slip(twice, G, "smooth", times = days[1] + 0:119))
 }
 \seealso{

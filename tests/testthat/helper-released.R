@@ -65,7 +65,9 @@ answers_from <- function(x) {
     fmou_forecast = list(scores = forecast::accuracy(x, matrix(0, 2, 5))),
     fmou = list(mean = fit.fmou(x, M = 3, threshold = 0, method = "paper")$mean_obs),
     gppca = predict.gppca(x, c(0.1, 1, 0.1), diag(5)[, 1:2]),
-    fmou_slip = list(fitted = fitted(x), rate = if (length(x$times) > 5) slip_rate(x, 5)$rate, moment = seismic_moment(x)),
+    fmou_slip = list(
+      fitted = fitted(x), rate = if (length(x$times) > 5) slip_rate(x, 5)$rate, moment = seismic_moment(x)
+    ),
     fault_mesh = list(greens = c(greens_function(x, data.frame(lon = -123, lat = 47), rake = 90)))
   )
 }

@@ -8,4 +8,3 @@ draw_network <- function(k = 60, n = 60, rough = 0, seed = 1) {
   dimnames(signal) <- list(paste0("s", 1:k), NULL)
   list(sites = sites, signal = signal, output = signal + rnorm(k * n, sd = if (rough > 0) 0.2 else 1))
 }
-
