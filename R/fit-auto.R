@@ -113,6 +113,9 @@ auto_fmou <- function(output, times = NULL, series = NULL, value = NULL, xreg = 
   }
   record <- read_with_limits(readings, function(table, ...) as_record(table, times, series, value, row_times = TRUE))
   doubt_orientation(record)
+  if (!is.null(record$limits)) {
+    inform("`output` has ", count_of(sum(record$limits), "reading"), " known only to lie below a detection limit.")
+  }
   settings <- list(
     periods = periods, lambda = lambda, d_ub = d_ub, d = d, family = family, robust = robust, aggregation = aggregation,
     sites = sites

@@ -115,7 +115,7 @@ test_that("detection limits are read from any table, and last through new data a
   truth <- draw_panel(2, 200, own_sd = 0)
   level <- exp(truth$output + 0.5)
   wide <- data.frame(day = 1:200, t(ifelse(level < 1, "< 1", level)))
-  fit <- auto_fmou(wide[1:190, ], "day", lambda = 0)
+  expect_message(fit <- auto_fmou(wide[1:190, ], "day", lambda = 0), "detection limit", class = "fmou_message")
   expect_equal(fit$internal$limits, (level[, 1:190] < 1) + 0)
   expect_equal(update(fit, wide[191:200, ])$internal$limits, (level < 1) + 0)
   expect_equal(predict(fit, newdata = wide[1:190, ])$mean, fitted(fit), tolerance = 0.02)
