@@ -6,12 +6,8 @@ is_modelled <- function(fit) fit$scale > 0 & fit$internal$counts > 1
 # The means of each of the `groups` of components, as lists of k by n matrices: those of the `shared` parts, and those
 # of the series' `own`. `groups` is a factor with an element for each component.
 grouped_means <- function(fit, groups) {
-  times <- seq_len(ncol(fit$output))
-  starts <- stats::setNames(length(times) * (seq_len(nlevels(groups)) - 1), levels(groups))
   parts <- with_model(core_panel_parts, fit, trusted_data(fit), groups = as.double(groups), count = nlevels(groups))
-  lapply(parts, function(means) {
-    lapply(starts, function(start) means[, start + times, drop = FALSE])
-  })
+  lapply(parts, function(means) stats::setNames(split_tables(means, nlevels(groups)), levels(groups)))
 }
 
 fit_components <- function(fit) component_table(fit$internal$model, fit$internal$seasons)

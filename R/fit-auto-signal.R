@@ -19,6 +19,9 @@ trusted_data <- function(fit) {
   )
 }
 
+# The readings of any fit's data, with any distrusted ones.
+all_readings <- function(data) if (is.null(data$readings)) data$output else data$readings
+
 # The bytes that a fit or a smoothing takes, with `d` factors and this many `states` in each series.
 auto_bytes <- function(shape, d, states) {
   shape <- as.double(shape)
@@ -33,6 +36,12 @@ with_model <- function(routine, fit, data, ...) {
   times <- model_times(fit$internal$layout, fit$internal$regressors, data$positions, data$values)
   known <- data[intersect(c("output", "limits", "z_mean", "stand_in", "stand_in_noise"), names(data))]
   do.call(routine, c(known, times, fit$internal$model, reading_kinds(fit), judge = is.null(data$trusted), list(...)))
+}
+
+# A list of the `count` matrices that the core gives side by side.
+split_tables <- function(tables, count) {
+  times <- seq_len(ncol(tables) / count)
+  lapply(length(times) * (seq_len(count) - 1), function(start) tables[, start + times, drop = FALSE])
 }
 
 # The signal at the times of `data` after the first `skipped`, with the regressors' `effects` and `effect_var`, and each
@@ -90,6 +99,6 @@ auto_bands <- function(fit, signal, level, with_noise, rows = NULL, dimnames = N
 
 # The standardised error of every reading in `data`, distrusted or not, if its value has this `mean` and `var`.
 auto_scores <- function(fit, data, mean, var) {
-  readings <- list(output = if (is.null(data$readings)) data$output else data$readings, limits = data$limits)
+  readings <- list(output = all_readings(data), limits = data$limits)
   do.call(core_panel_scores, c(readings, reading_kinds(fit), list(mean = mean, var = var)))$scores
 }

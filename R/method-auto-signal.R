@@ -61,9 +61,8 @@ posterior_tables.fmou_auto <- function(fit, data, targets, count) {
 # nolint end
 
 auto_tables <- function(fit, data, count, conditional) {
-  tables <- nan_as_na(with_model(core_panel_draw, fit, data, count = count, conditional = conditional)$output)
-  times <- seq_along(data$positions)
-  lapply(length(times) * (seq_len(count) - 1), function(start) tables[, start + times, drop = FALSE])
+  drawn <- with_model(core_panel_draw, fit, data, count = count, conditional = conditional)
+  split_tables(nan_as_na(drawn$output), count)
 }
 
 # The running signal and the `log_lik`. They are `exact` if one filter of all the series takes at most `budget`

@@ -14,9 +14,6 @@ source_of <- function(fit, newdata = NULL, times = NULL) {
   c(newdata_source(fit, newdata, times), own = FALSE)
 }
 
-# The readings of source_data(), with any distrusted ones.
-all_readings <- function(data) if (is.null(data$readings)) data$output else data$readings
-
 check_has_regressors <- function(fit, xreg) {
   if (!is.null(xreg) && is.null(fit$internal$regressors)) {
     abort("`xreg` is given, but the fit has no regressors. Leave it out.")
