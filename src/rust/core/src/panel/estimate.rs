@@ -1,7 +1,7 @@
 //! What is learnt.
 
 use super::effects::Effect;
-use crate::linalg::packed;
+use super::loadings::Loadings;
 use faer::Mat;
 
 /// The prior of the own parts: the variance of an entry in a series is about its typical one times the series' scale.
@@ -15,22 +15,6 @@ pub struct Pool {
     pub penalties: Vec<f64>,
     /// How many of the variances the data decide, and not the prior.
     pub decided: f64,
-}
-
-/// A Gaussian posterior for each series' loadings. Their prior has variance one about a mean for each factor.
-#[derive(Clone)]
-pub struct Loadings {
-    /// A row for each series.
-    pub means: Mat<f64>,
-    /// Packed, with a column for each series.
-    pub covariances: Mat<f64>,
-    /// The variance of each given the series' others.
-    pub conditional: Mat<f64>,
-    /// The log determinants of the covariances, added up.
-    pub log_determinant: f64,
-    /// Each factor's prior mean, and the prior variance of that.
-    pub centers: Vec<f64>,
-    pub center_variances: Vec<f64>,
 }
 
 #[derive(Clone)]
@@ -50,7 +34,7 @@ pub struct Estimate {
 impl Estimate {
     /// Own parts with these `variances`, and no factors.
     pub fn new(variances: &[f64], series: usize) -> Self {
-        let (none, entries) = (Mat::zeros(series, 0), variances.len());
+        let entries = variances.len();
         Self {
             factors: Mat::zeros(entries, 0),
             marginal: variances.to_vec(),
@@ -62,14 +46,7 @@ impl Estimate {
                 penalties: vec![0.0; entries],
                 decided: 0.0,
             },
-            loadings: Loadings {
-                means: none.clone(),
-                covariances: Mat::zeros(0, series),
-                conditional: none,
-                log_determinant: 0.0,
-                centers: Vec::new(),
-                center_variances: Vec::new(),
-            },
+            loadings: Loadings::none(series),
             effects: vec![Vec::new(); series],
             decided: 0.0,
         }
@@ -83,40 +60,18 @@ impl Estimate {
     /// series' centre and scale in full.
     pub fn freedom(&self) -> f64 {
         let (series, count) = self.loadings.means.shape();
-        let loadings: f64 =
-            (0..series * count).map(|at| (1.0 - self.loadings.variance(at / count, at % count)).max(0.0)).sum();
-        loadings + self.pool.decided + if count > 0 { self.decided } else { 0.0 } + 2.0 * series as f64
+        self.loadings.freedom() + self.pool.decided + if count > 0 { self.decided } else { 0.0 } + 2.0 * series as f64
     }
 
     /// Keeps these factors, in this order.
     pub fn keep_factors(&mut self, kept: &[usize]) {
-        let (before, old) = (self.factor_count(), &self.loadings);
-        let rows: Vec<usize> =
-            packed::pairs(kept.len()).map(|(a, b)| packed::index(before, kept[a], kept[b])).collect();
-        let columns = |from: &Mat<f64>| Mat::from_fn(from.nrows(), kept.len(), |i, l| from[(i, kept[l])]);
-        let dropped = (0..before).filter(|l| !kept.contains(l));
-        self.loadings = Loadings {
-            means: columns(&old.means),
-            covariances: Mat::from_fn(rows.len(), old.means.nrows(), |at, i| old.covariances[(rows[at], i)]),
-            conditional: columns(&old.conditional),
-            log_determinant: old.log_determinant - dropped.map(|l| old.log_conditional(l)).sum::<f64>(),
-            centers: kept.iter().map(|&l| old.centers[l]).collect(),
-            center_variances: kept.iter().map(|&l| old.center_variances[l]).collect(),
-        };
-        self.factors = columns(&self.factors);
+        self.loadings = self.loadings.of_factors(kept);
+        self.factors = Mat::from_fn(self.factors.nrows(), kept.len(), |c, l| self.factors[(c, kept[l])]);
     }
 
     /// Adds factors with these `variances`, whose `loadings` count as certain until the next step.
     pub fn add_factors(&mut self, variances: &Mat<f64>, loadings: &Mat<f64>) {
-        let (before, after, old) = (self.factor_count(), self.factor_count() + loadings.ncols(), &mut self.loadings);
-        let rows: Vec<_> =
-            packed::pairs(after).map(|(a, b)| (a < before).then(|| packed::index(before, a, b))).collect();
-        old.covariances =
-            Mat::from_fn(rows.len(), loadings.nrows(), |at, i| rows[at].map_or(0.0, |row| old.covariances[(row, i)]));
-        old.means = faer::concat![[old.means, loadings]];
-        old.conditional.resize_with(loadings.nrows(), after, |_, _| f64::MIN_POSITIVE);
-        old.centers.resize(after, 0.0);
-        old.center_variances.resize(after, 1.0);
+        self.loadings.add(loadings);
         self.factors = faer::concat![[self.factors, variances]];
     }
 
@@ -141,29 +96,5 @@ impl Estimate {
         for list in [&mut self.marginal, &mut self.pool.typical, &mut self.pool.penalties] {
             *list = kept.iter().map(|&c| list[c]).collect();
         }
-    }
-}
-
-impl Loadings {
-    pub fn log_conditional(&self, factor: usize) -> f64 {
-        self.conditional.col(factor).iter().map(|variance| variance.ln()).sum()
-    }
-
-    /// The posterior variance of a loading.
-    pub fn variance(&self, series: usize, factor: usize) -> f64 {
-        self.covariances[(packed::index(self.means.ncols(), factor, factor), series)]
-    }
-
-    /// The expected sum of squares of a factor's loadings under their prior's precision.
-    pub fn spread(&self, factor: usize) -> f64 {
-        let (center, series) = (self.centers[factor], self.means.nrows());
-        let squares = (0..series).map(|i| (self.means[(i, factor)] - center).powi(2) + self.variance(i, factor));
-        squares.sum::<f64>() + center * center / self.center_variances[factor]
-    }
-
-    /// A factor's share of the posterior's divergence from the prior, but for the log determinant.
-    pub fn divergence(&self, factor: usize) -> f64 {
-        let series = self.means.nrows() as f64;
-        0.5 * (self.spread(factor) - series + (series * self.center_variances[factor]).ln_1p())
     }
 }
