@@ -1,10 +1,13 @@
 #' Data in blocks of series
 #'
-#' Describes data that are too large for one process, to be passed to [fmou()] as its `output`. Workers read their own
-#' blocks, and only small summaries and loadings travel. They are those of the current [future::plan()]: this process,
-#' its cores, or a cluster.
+#' Describes data that are too large for one process, to be passed to [fmou()] or [auto_fmou()] as its `output`.
+#' Workers read their own blocks, and only summaries and parameters travel. They are those of the current
+#' [future::plan()]: this process, its cores, or a cluster. A fit only reads, so a worker that is lost gives an error
+#' that names its block, and harms no file. "Tall panels" in [auto_fmou()] says how that fit takes blocks. The rest of
+#' this description is for [fmou()].
 #'
-#' Complete, evenly spaced data are read twice. With scattered gaps they are read some 15 to 40 times, and up to twice
+#' Complete, evenly spaced data are read twice.
+#' With scattered gaps they are read some 15 to 40 times, and up to twice
 #' as often if `d` is chosen. With error bars, uneven times, over 30% missing or over 2,000 times, they are read eight
 #' times and once or twice more in each iteration. Choosing `d` then takes a fit for each `d` tried, and so a hundred
 #' passes or more: give `d` if reading is slow. To within `threshold`, the fit is the one that the whole matrix would
@@ -17,8 +20,9 @@
 #' @param read Function of one element of `blocks`, which returns that block as a numeric matrix of series by times.
 #'   Every block has the same times in the same order, and dates for column names are checked for that. It runs on the
 #'   workers, and must give the same matrix every time.
-#' @param fit Fit of a model of `row_blocks()`.
-#' @param write Function of an element of `blocks` and that block's denoised matrix. It runs on the workers.
+#' @param fit Fit of `row_blocks()`, from [fit.fmou()] or [auto_fmou()].
+#' @param write Function of an element of `blocks` and that block's denoised matrix. It runs on the workers, and
+#'   should leave the blocks themselves as they are.
 #' @param interval Logical flag. With `TRUE`, `write` gets a list of the `mean` and its 95% `lower` and `upper` bounds.
 #' @returns `row_blocks()` gives an object of class `fmou_blocks`. `write_blocks()` invisibly gives a list of what
 #'   `write` returned.
@@ -63,16 +67,16 @@ block_label <- function(blocks, index) {
 
 block_rows <- function(sizes, index) sum(sizes[seq_len(index - 1)]) + seq_len(sizes[index])
 
-# over_workers(), where a failure names its block.
-over_blocks <- function(blocks, ...) {
+# over_workers() for the `chosen` blocks, where a failure names its block.
+over_blocks <- function(blocks, ..., chosen = seq_along(blocks)) {
   if (!requireNamespace("future", quietly = TRUE)) {
     abort("row_blocks() needs the package future. Install it.")
   }
-  over_workers(blocks, ..., guard = function(index, code) {
+  over_workers(blocks[chosen], ..., guard = function(index, code) {
     tryCatch(code, error = function(error) {
       died <- inherits(error, "FutureError")
       abort(
-        "Stopped at ", block_label(blocks, index), ": ", if (died) "its worker died or was lost. ",
+        "Stopped at ", block_label(blocks, chosen[index]), ": ", if (died) "its worker died or was lost. ",
         conditionMessage(error), if (died) " Set the plan again, perhaps with smaller blocks."
       )
     })

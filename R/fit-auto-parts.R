@@ -3,9 +3,16 @@
 # Constant series, and those with one reading or none, take no part in the fit.
 is_modelled <- function(fit) fit$scale > 0 & fit$internal$counts > 1
 
+need_kept <- function(fit, what) {
+  if (is.null(fit$output)) {
+    abort(what, " needs the data, which stayed in their blocks. Fit with `keep = TRUE`.")
+  }
+}
+
 # The means of each of the `groups` of components, as lists of k by n matrices: those of the `shared` parts, and those
 # of the series' `own`. `groups` is a factor with an element for each component.
 grouped_means <- function(fit, groups) {
+  need_kept(fit, "Splitting a series into its parts")
   parts <- with_model(core_panel_parts, fit, trusted_data(fit), groups = as.double(groups), count = nlevels(groups))
   lapply(parts, function(means) stats::setNames(split_tables(means, nlevels(groups)), levels(groups)))
 }

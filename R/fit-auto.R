@@ -28,6 +28,20 @@
 #'   share it or it comes back each year. Both are followed, and listed in `shocks`. Any other is an **outlier**: it is
 #'   treated as a gap, and listed in `outliers`. So is a rare reading that the chosen power cannot take.
 #'
+#' @section Tall panels:
+#' A panel is tall if it has over 8,000 series, or over 1,000 series and two million cells. A sample of 250 to 2,000
+#' series, spread evenly over the rows, is then fitted jointly. It decides the number of factors, their dynamics, the
+#' seasons, the cycles and the power. Every series is learnt given those factors, and all of them then refine the
+#' factors. A factor that only a handful of the sampled series have is left to the own parts. `aggregation`, and
+#' regressors that differ by series, make the fit joint at any size.
+#'
+#' The [row_blocks()] of a tall panel need not fit in memory: see `keep`. They are read three times by the workers of
+#' the [future::plan()], and once more for each of `xreg` and any outliers. However they are cut, the answer is that of
+#' the whole matrix, to rounding. A fit whose data stay in their blocks has no `output`, `mean_obs` or its bounds.
+#' `predict()`, `fitted()`, `plot()` and [write_blocks()] have the workers read the series that are asked for, so the
+#' blocks must stay as they were. `logLik()` and the errors of the own parts are `NA`, codes for gaps such as -999 are
+#' not looked for, and `residuals()`, `simulate()`, `update()`, `newdata`, `sites` and `aggregation` need `keep = TRUE`.
+#'
 #' @section Places:
 #' With `sites`, given as for [fmou()], a series with few readings or none is kriged from the others, and
 #' [predict(fit, sites = )][predict.fmou_auto] does the same at new places. The series must then measure one quantity in
@@ -39,7 +53,7 @@
 #' @inheritSection fmou Tables
 #' @inheritParams fmou
 #' @param output The series, in any container that [fmou()] takes, with `NA` for gaps: a numeric matrix of k series by n
-#'   times, a vector, a wide or long data frame, or a `ts`, `zoo` or `xts` object. [row_blocks()] are read into memory.
+#'   times, a vector, a wide or long data frame, or a `ts`, `zoo` or `xts` object. Or it is [row_blocks()].
 #' @param xreg Regressors, or `NULL`: a vector, or a matrix or data frame with a column for each. It has a row for each
 #'   time of `output`, in the same order. If it has times of its own, as a time series or in a column or row names, its
 #'   rows are matched by those and may cover more. For a long `output` it may be the names of its columns, or have a row
@@ -59,6 +73,8 @@
 #'   `c(gdp = "growth")`. A reading is the `"sum"`, the `"mean"` or the `"growth"` over its span, or with `"none"` is
 #'   for its time alone. It stands at the last time of its span, or at the first where the calendar shows that. Results
 #'   are for such a span at every time, in the readings' units.
+#' @param keep Logical flag, or `NULL`: bring a tall panel's [row_blocks()] into memory, so that the fit has every field
+#'   and method? `NULL` does so if there is room. The numbers are the same either way.
 #' @returns A list of class `fmou_auto`. It is plain data, with columns in order of time.
 #' \describe{
 #'   \item{`output`}{The data: k by n.}
@@ -102,11 +118,44 @@
 #' plot(fit, "parts", which = "front")
 #' @export
 auto_fmou <- function(output, times = NULL, series = NULL, value = NULL, xreg = NULL, periods = NULL, lambda = NULL,
-                      d_ub = NULL, d = NULL, family = NULL, robust = TRUE, aggregation = NULL, sites = NULL) {
+                      d_ub = NULL, d = NULL, family = NULL, robust = TRUE, aggregation = NULL, sites = NULL,
+                      keep = NULL) {
   if (missing(output)) {
     abort("`output` is missing. Give the series, as a matrix, a data frame or a time series.")
   }
-  readings <- if (is_blocks(output)) bind_blocks(output) else output
+  settings <- list(
+    periods = periods, lambda = lambda, d_ub = d_ub, d = d, family = family, robust = robust, aggregation = aggregation,
+    sites = sites
+  )
+  keep <- if (!is.null(keep)) check_flag(keep, "keep")
+  if (is_blocks(output)) {
+    return(fit_auto_blocks(output, times, list(series = series, value = value), xreg, settings, keep))
+  }
+  if (isFALSE(keep)) {
+    abort("`keep` is FALSE, but only a fit of row_blocks() can read its data again. Leave it out.")
+  }
+  fit_auto_table(output, times, series, value, xreg, settings)
+}
+
+fit_auto_blocks <- function(source, times, columns, xreg, settings, keep) {
+  if (any(lengths(columns) > 0)) {
+    abort("`series` and `value` name columns of a long data frame, but `output` is in blocks. Leave them out.")
+  }
+  record <- blocks_record(source, times)
+  blocks <- record$blocks
+  if (keeps_blocks(record, keep, settings)) {
+    output <- read_rows(replace(blocks, "order", list(seq_along(blocks$order))), seq_len(nrow(record$output)))
+    fit <- fit_auto_table(output, times, NULL, NULL, xreg, settings)
+    fit$internal$blocks <- blocks[c("names", "sizes", "time_names")]
+    return(fit)
+  }
+  if (is.null(times)) {
+    doubt_order(time_names(blocks$time_names), "output")
+  }
+  fit_auto_record(record, read_regressors(xreg, record$layout), settings)
+}
+
+fit_auto_table <- function(readings, times, series, value, xreg, settings) {
   columns <- regressor_columns(xreg, readings)
   if (!is.null(columns)) {
     readings <- readings[!names(readings) %in% xreg]
@@ -116,10 +165,6 @@ auto_fmou <- function(output, times = NULL, series = NULL, value = NULL, xreg = 
   if (!is.null(record$limits)) {
     inform("`output` has ", count_of(sum(record$limits), "reading"), " known only to lie below a detection limit.")
   }
-  settings <- list(
-    periods = periods, lambda = lambda, d_ub = d_ub, d = d, family = family, robust = robust, aggregation = aggregation,
-    sites = sites
-  )
   fit_auto_record(record, read_regressors(if (is.null(columns)) xreg else columns, record$layout), settings)
 }
 
@@ -137,15 +182,23 @@ fit_auto_record <- function(record, regressors, settings) {
     periods = as.double(seasons$period), on_local_clock = as.double(!is.na(seasons$days))
   )
   states <- 16 + sum(pmin(seasons$period / spacing, 168) + 48) + length(unique(names(regressors$scale)))
-  factors <- factor_limits(record$survey$shape, states, settings[["d_ub"]], settings[["d"]])
+  record <- with_coverage(record, arguments)
+  factors <- factor_limits(joint_shape(record), states, settings[["d_ub"]], settings[["d"]])
   warn_unseen(list(survey = record$survey, est_U0 = TRUE, sites = sites))
   bar <- cli::cli_progress_bar("Fitting", total = 1000, format = "{cli::pb_name}{cli::pb_bar} {cli::pb_elapsed}")
-  estimate <- do.call(core_panel_fit, c(
+  progress <- function(share) advance_bar(bar, share)
+  arguments <- c(
     arguments, model_times(layout, regressors, layout$positions, regressors$values),
-    list(d_lb = factors[1], d_ub = factors[2], progress = function(share) advance_bar(bar, share))
-  ))
-  estimate$model$aggregates <- arguments$aggregates
-  fit <- with_neighbours(new_auto_fit(record, estimate, seasons, regressors), sites)
+    list(d_lb = factors[1], d_ub = factors[2])
+  )
+  if (is.null(record$coverage)) {
+    estimate <- do.call(core_panel_fit, c(arguments, progress = progress))
+    estimate$model$aggregates <- arguments$aggregates
+    fit <- new_auto_fit(record, estimate, seasons, regressors)
+  } else {
+    fit <- new_tall_fit(record, estimate_tall(record, arguments, progress), seasons, regressors)
+  }
+  fit <- with_neighbours(fit, sites)
   fit$internal$settings <- settings
   warn_auto_doubts(fit, if (is.null(settings[["d_ub"]]) && is.null(settings[["d"]])) factors[2])
   fit
@@ -205,19 +258,19 @@ warn_auto_doubts <- function(fit, limit) {
   if (!fit$converged) {
     warn("The fit has not converged: it ran out of iterations. Drop series that repeat or sum others, or lower `d_ub`.")
   }
-  if (isTRUE(fit$d == limit) && limit < min(nrow(fit$U), ncol(fit$output) %/% 2)) {
+  if (isTRUE(fit$d == limit) && limit < min(nrow(fit$U), ncol(fit$post_z_mean) %/% 2)) {
     warn("The fit uses all the ", count_of(limit, "factor"), " that it was allowed. Raise `d_ub` to try more.")
   }
   warn_of_biased_means(fit)
   unknown <- which(fit$scale == 0 & rowSums(cbind(fit$internal$limits, 0)) > 0)
   if (length(unknown) > 0) {
-    series <- series_label(fit$output, unknown[1])
+    series <- series_label(fit$U, unknown[1])
     warn("`output` never passes one detection limit in ", series, ", so its results are only that upper bound.")
   }
   single <- which(fit$internal$counts == 1)
   if (length(single) > 0 && is.null(fit[["sites"]])) {
     warn(
-      "`output` has one reading of ", series_label(fit$output, single[1]),
+      "`output` has one reading of ", series_label(fit$U, single[1]),
       if (length(single) > 1) paste(" and of", length(single) - 1, "more"),
       ", so its interval is a guess from that reading's size."
     )
@@ -226,7 +279,7 @@ warn_auto_doubts <- function(fit, limit) {
 
 # A power that was given may suit the readings so ill that their normal on its scale has another mean altogether.
 warn_of_biased_means <- function(fit) {
-  if (!is.null(fit$internal$settings$lambda)) {
+  if (!is.null(fit$internal$settings$lambda) && !is.null(fit$output)) {
     output <- trusted_data(fit)$output
     ratios <- rowSums(fit$mean_obs + 0 * output, na.rm = TRUE) / rowSums(output, na.rm = TRUE)
     wrong <- which(fit$lambda != 1 & is_modelled(fit) & (ratios > 2 | ratios < 0.5))[1]

@@ -23,11 +23,7 @@
 summary.fmou_auto <- function(object, ...) {
   warn_of_dots(..., call_name = "summary()")
   fit <- open_auto(object)
-  parts <- auto_parts(fit)
-  parts$known <- Reduce(`+`, parts[setdiff(names(parts), c("shared", "own"))], 0 * parts$own)
-  variances <- lapply(parts[c("shared", "known", "own")], function(part) rowMeans((part - rowMeans(part))^2))
-  variances <- cbind(do.call(cbind, variances), white = fit$noise$white_var)
-  shares <- data.frame(series = fit$noise$series, variances / rowSums(variances), row.names = NULL)
+  shares <- if (!is.null(fit$output)) variance_shares(fit)
   factors <- data.frame(
     rho = fit$rho, sigma2 = fit$sigma2, half_life = half_lives(fit$internal$dynamics), share = factor_shares(fit)
   )
@@ -35,6 +31,14 @@ summary.fmou_auto <- function(object, ...) {
   parts$coefficients <- estimate_table(fit)
   parts$noise <- fit$noise
   structure(c(parts, list(effects = fit$effects, format_version = current_format)), class = "summary.fmou_auto")
+}
+
+variance_shares <- function(fit) {
+  parts <- auto_parts(fit)
+  parts$known <- Reduce(`+`, parts[setdiff(names(parts), c("shared", "own"))], 0 * parts$own)
+  variances <- lapply(parts[c("shared", "known", "own")], function(part) rowMeans((part - rowMeans(part))^2))
+  variances <- cbind(do.call(cbind, variances), white = fit$noise$white_var)
+  data.frame(series = fit$noise$series, variances / rowSums(variances), row.names = NULL)
 }
 
 #' @rdname summary.fmou_auto
@@ -52,7 +56,7 @@ print.summary.fmou_auto <- function(x, digits = 4, ...) {
   check_format(x[["format_version"]], "x")
   writeLines(x$heading)
   tables <- x[intersect(c("factors", "series", "noise", "effects"), names(x))]
-  tables$series[-1] <- round(tables$series[-1], 2)
+  tables$series[-1] <- lapply(tables$series[-1], round, 2)
   titles <- c(
     factors = "Factors", series = "Shares of each series' variance", noise = "Own parts and white noise",
     effects = "Effects of the regressors"
@@ -66,9 +70,11 @@ print.summary.fmou_auto <- function(x, digits = 4, ...) {
 
 auto_heading <- function(fit, digits = 6) {
   layout <- fit$internal$layout
+  shape <- fit_shape(fit)
+  gaps <- prod(shape) - sum(as.double(fit$internal$counts)) - nrow(fit$outliers)
   shared <- 100 * sum(factor_shares(fit))
   lines <- c(
-    gaps = gaps_text(sum(is.na(fit$output)), dim(fit$output)), "unit of time" = if (!is.null(fit$times)) fit$time_unit,
+    gaps = gaps_text(gaps, shape), "unit of time" = if (!is.null(fit$times)) fit$time_unit,
     readings = readings_text(fit), transform = transform_text(fit$lambda), seasons = seasons_text(fit, digits),
     cycles = if (length(fit$cycles) > 0) paste("period", toString(signif(fit$cycles, min(digits, 3)))),
     growth = trend_text(fit),
@@ -83,7 +89,7 @@ auto_heading <- function(fit, digits = 6) {
     distrusted = if (nrow(fit$outliers) > 0) paste0(count_of(nrow(fit$outliers), "reading"), ", listed in $outliers")
   )
   c(
-    paste0("Automatic FMOU fit of ", shape_text(dim(fit$output)), span_text(layout)),
+    paste0("Automatic FMOU fit of ", shape_text(shape), span_text(layout)),
     paste0("  ", format(paste0(names(lines), ":")), " ", lines), if (fit$converged) "Converged." else "Not converged."
   )
 }

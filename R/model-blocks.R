@@ -28,11 +28,11 @@ serve_survey <- function(name, read, job) {
   block
 }
 
-# The first pass. The model comes back with a `survey`, and with a triangular factor of complete data as its `output`.
-survey_blocks <- function(model) {
-  source <- model$output
+# The first pass, in which `serve` gives each block's `survey` and any triangular factor as its `output`. The result has
+# the whole `survey`, its `layout`, the `blocks`' names and sizes, the whole `factor` and each block's other `parts`.
+first_pass <- function(source, times, serve, spec) {
   stack <- function(so_far, block, index) {
-    width <- c(so_far$parts[[1]]$survey$shape[2], if (!is.null(model$times)) length(model$times))[1]
+    width <- c(so_far$parts[[1]]$survey$shape[2], if (!is.null(times)) length(times))[1]
     if (!is.null(width) && block$survey$shape[2] != width) {
       abort(
         "Stopped at ", block_label(source$blocks, index), ": it has ",
@@ -46,35 +46,40 @@ survey_blocks <- function(model) {
     factor <- if (!is.null(factor)) core_triangular_factor(factor)
     list(parts = c(so_far$parts, list(block)), names = names, factor = factor)
   }
-  spec <- model[c("center", "scale", "est_U0")]
-  pass <- over_blocks(source$blocks, source$read, serve_survey, function(index) spec, "Reading blocks", stack)
-  gather <- function(part, field) unlist(lapply(pass$parts, function(block) block[[part]][[field]]))
-
+  pass <- over_blocks(source$blocks, source$read, serve, function(index) spec, "Reading blocks", stack)
   sizes <- vapply(pass$parts, function(block) block$survey$shape[1], 0L)
   shape <- c(sum(sizes), pass$parts[[1]]$survey$shape[2])
-  names <- gather("survey", "names")
+  names <- gathered(pass, "survey", "names")
   unseen_in <- function(index) block_rows(sizes, index)[pass$parts[[index]]$survey$unseen]
-  unseen <- unlist(lapply(seq_along(sizes), unseen_in))
-  model$survey <- list(
-    shape = shape, names = if (length(names) == shape[1]) names, unseen = unseen, count = sum(gather("survey", "count"))
+  survey <- list(
+    shape = shape, names = if (length(names) == shape[1]) names, unseen = unlist(lapply(seq_along(sizes), unseen_in)),
+    count = sum(gathered(pass, "survey", "count")),
+    by_series = unlist(lapply(pass$parts, function(block) reading_counts(block$survey)))
   )
-  model$survey$by_series <- unlist(lapply(pass$parts, function(block) reading_counts(block$survey)))
-  if (model$survey$count == 0 || shape[2] < 2) {
-    readings <- count_of(model$survey$count, "reading")
-    abort("`output` has ", readings, " at ", count_of(shape[2], "time"), ". Check `read`.")
+  if (survey$count == 0 || shape[2] < 2) {
+    abort("`output` has ", count_of(survey$count, "reading"), " at ", count_of(shape[2], "time"), ". Check `read`.")
   }
-  model$layout <- read_matrix(matrix(0, 1, shape[2]), model$times, "output")$layout
-  model$layout$names <- model$survey$names
+  layout <- read_matrix(matrix(0, 1, shape[2]), times, "output")$layout
+  layout$names <- survey$names
+  blocks <- list(names = source$blocks, sizes = sizes, time_names = pass$names)
+  c(pass[c("parts", "factor")], list(survey = survey, layout = layout, blocks = blocks))
+}
+
+gathered <- function(pass, part, field) unlist(lapply(pass$parts, function(block) block[[part]][[field]]))
+
+# The model comes back with a `survey`, and with a triangular factor of complete data as its `output`.
+survey_blocks <- function(model) {
+  pass <- first_pass(model$output, model$times, serve_survey, model[c("center", "scale", "est_U0")])
+  model[c("survey", "layout", "blocks")] <- pass[c("survey", "layout", "blocks")]
   factor <- if (is_complete(model)) in_time_order(pass$factor, model$layout, "output")$output
   model$standard <- list(
-    output = if (is.null(factor)) matrix(NaN, 1, shape[2]) else factor,
-    scaling = list(center = gather("scaling", "center"), scale = gather("scaling", "scale")),
-    scan = list(count = model$survey$count, squares = sum(gather("scan", "squares"))),
+    output = if (is.null(factor)) matrix(NaN, 1, model$survey$shape[2]) else factor,
+    scaling = list(center = gathered(pass, "scaling", "center"), scale = gathered(pass, "scaling", "scale")),
+    scan = list(count = model$survey$count, squares = sum(gathered(pass, "scan", "squares"))),
     log_scale = sum(vapply(pass$parts, `[[`, 0, "log_scale"))
   )
-  model$blocks <- list(names = source$blocks, sizes = sizes, time_names = pass$names)
   if (is.null(model$times)) {
-    doubt_order(time_names(pass$names), "output")
+    doubt_order(time_names(model$blocks$time_names), "output")
   }
   model
 }
@@ -96,23 +101,3 @@ agreed_time_names <- function(earlier, names, label) {
   }
   earlier
 }
-
-# All the blocks as one matrix, for a fit that needs them at once.
-bind_blocks <- function(source) {
-  check_format(source[["format_version"]], "output")
-  stack <- function(so_far, block, index) {
-    if (index > 1 && ncol(block) != ncol(so_far[[1]])) {
-      abort(
-        "Stopped at ", block_label(source$blocks, index), ": it has ", count_of(ncol(block), "time"),
-        " (columns), but the first block has ", ncol(so_far[[1]]), ". Give each the same."
-      )
-    }
-    agreed_time_names(Find(length, lapply(so_far, colnames)), colnames(block), block_label(source$blocks, index))
-    check_memory(8 * (sum(lengths(so_far)) + 2 * length(block)), "Holding all the blocks", "Use fit.fmou().")
-    c(so_far, list(block))
-  }
-  spec <- list(center = FALSE, scale = FALSE, est_U0 = FALSE)
-  do.call(rbind, over_blocks(source$blocks, source$read, serve_block, function(index) spec, "Reading blocks", stack))
-}
-
-serve_block <- function(name, read, job) load_block(name, read, job)$output

@@ -34,6 +34,11 @@ core_panel_autocovariances <- function(...) call_core("panel_autocovariances", .
 core_panel_scores <- function(...) call_core("panel_scores", ...)
 core_panel_bands <- function(...) call_core("panel_bands", ...)
 core_panel_draw <- function(...) call_core("panel_draw", ..., seed = draw_seed())
+core_tall_sample <- function(...) call_core("tall_sample", ...)
+core_tall_learn <- function(...) call_core("tall_learn", ...)
+core_tall_refine <- function(...) call_core("tall_refine", ...)$value
+core_tall_factors <- function(...) call_core("tall_factors", ...)
+core_tall_smooth <- function(...) call_core("tall_smooth", ...)
 core_extended_fit <- function(...) call_core("extended_fit", ...)
 core_extended_evidence <- function(...) call_core("extended_evidence", ...)
 core_extended_smooth <- function(...) call_core("extended_smooth", ...)

@@ -2,18 +2,22 @@
 
 # Calls work(items[[index]], user_function, job(index)) for each item, and folds the results in order with
 # combine(so_far, result, index). guard(index, code) can reword a failure. No more items are in flight than there are
-# workers, so that results do not pile up and a worker's death is laid to its own item.
+# workers, so that results do not pile up and a worker's death is laid to its own item. A list of user's functions
+# gives `work` an argument for each.
 over_workers <- function(items, user_function, work, job, doing, combine = keep_each,
                          guard = function(index, code) code) {
   old <- options(future.globals.maxSize = Inf)
   on.exit(options(old))
-  home <- list2env(list(.fmou_user = user_function), parent = baseenv())
-  found <- future::getGlobalsAndPackages(quote(.fmou_user), home)
+  users <- c(user_function)
+  names(users) <- paste0(".fmou_user", seq_along(users))
+  symbols <- lapply(names(users), as.name)
+  found <- future::getGlobalsAndPackages(as.call(symbols), list2env(users, parent = baseenv()))
+  call <- bquote(.fmou_run(.fmou_work, .fmou_item, ..(symbols), .fmou_job), splice = TRUE)
   launch <- function(index) {
     own <- list(.fmou_run = on_worker, .fmou_work = work, .fmou_item = items[[index]], .fmou_job = job(index))
     future::future(
-      quote(.fmou_run(.fmou_work, .fmou_item, .fmou_user, .fmou_job)), substitute = FALSE, seed = NULL,
-      globals = c(as.list(found$globals), own), packages = c("fmou", found$packages)
+      call, substitute = FALSE, seed = NULL, globals = c(as.list(found$globals), own),
+      packages = c("fmou", found$packages)
     )
   }
   count <- length(items)

@@ -13,8 +13,9 @@ exercise <- function() {
   placed <- fit.fmou(fmou(gappy, 1, sites = data.frame(x = seq_len(nrow(gappy)))))
   sampled <- readRDS("tests/testthat/released/format-1-smooth.rds")$objects$sampled
   offsets <- data.frame(objects$slip$stations, value = 1:5 / 100, sd = 0.001, east = 1, north = 0, up = 0, set = "a")
+  tall <- auto_fmou(outer(sin(1:8001), cos(1:8)) + sin(1:64008)^3, d = 1)
   list(
-    predict(placed, sites = data.frame(x = 0.5)),
+    predict(tall), predict(placed, sites = data.frame(x = 0.5)),
     lapply(extended, function(fit) list(augment(fit), vcov(fit), simulate(fit, seed = 1), autocovariance(fit))),
     residuals(objects$automatic, "deletion"), summary(objects$automatic), simulate(objects$automatic, seed = 1),
     update(objects$automatic)$U,

@@ -37,7 +37,7 @@ fn numbers_in(value: &Robj) -> Option<&[f64]> {
 
 fn matrix_in(value: &Robj) -> Option<MatRef<'_, f64>> {
     let (values, rows) = (numbers_in(value)?, value.is_matrix().then(|| value.nrows())?);
-    Some(MatRef::from_column_major_slice(values, rows, values.len().checked_div(rows)?))
+    Some(MatRef::from_column_major_slice(values, rows, value.ncols())).filter(|_| rows > 0 || value.ncols() == 0)
 }
 
 impl Arguments {

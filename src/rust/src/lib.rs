@@ -21,6 +21,7 @@ mod slip_geometry;
 mod slip_inversion;
 mod slip_smooth;
 mod space;
+mod tall;
 
 use arguments::Arguments;
 use extendr_api::prelude::{extendr, extendr_module, List};
@@ -59,6 +60,11 @@ fn dispatch(routine: &str, arguments: &Arguments) -> Result<List> {
         "panel_autocovariances" => panel::autocovariances(arguments),
         "panel_scores" => panel::scores(arguments),
         "panel_bands" => panel::bands(arguments),
+        "tall_sample" => tall::sample(arguments),
+        "tall_learn" => tall::learn(arguments),
+        "tall_refine" => tall::refine(arguments),
+        "tall_factors" => tall::factors(arguments),
+        "tall_smooth" => tall::smooth(arguments),
         "extended_fit" => extended::fit(arguments),
         "extended_evidence" => extended::evidence(arguments),
         "extended_smooth" => extended::smooth(arguments),

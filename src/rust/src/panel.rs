@@ -11,9 +11,18 @@ use fmou_core::model::{Evidence, Model, Times};
 use fmou_core::panel::{self, Bands, Family, Record, Season, Settings};
 use fmou_core::Result;
 
-pub fn fit(arguments: &Arguments) -> Result<List> {
-    let ((output, limits, times), periods) = (record(arguments)?, arguments.numbers("periods")?);
+pub fn seasons(arguments: &Arguments) -> Result<Vec<Season>> {
+    let periods = arguments.numbers("periods")?;
     let seasons = periods.iter().zip(one_each(arguments, "on_local_clock", periods.len())?);
+    Ok(seasons.map(|(&period, &local)| Season { period, local: local != 0.0 }).collect())
+}
+
+/// Calls `work` with the record and the settings of a fit.
+pub fn with_settings<T>(
+    arguments: &Arguments,
+    work: impl FnOnce(&Record<'_>, &Settings<'_>) -> Result<T>,
+) -> Result<T> {
+    let (output, limits, times) = record(arguments)?;
     let family = |&number: &f64| {
         [Family::Gaussian, Family::Nonnegative, Family::Count].get((number as usize).wrapping_sub(1)).copied()
     };
@@ -23,12 +32,18 @@ pub fn fit(arguments: &Arguments) -> Result<List> {
         families: &Vec::from_iter(one_each(arguments, "families", output.nrows())?.iter().map(family)),
         aggregates: &panel_model::aggregates(arguments, output.nrows())?,
         owners: &Vec::from_iter(owners.map(|&series| (series as usize).checked_sub(1))),
-        seasons: &Vec::from_iter(seasons.map(|(&period, &local)| Season { period, local: local != 0.0 })),
+        seasons: &seasons(arguments)?,
         factors: arguments.count("d_lb")?..=arguments.count("d_ub")?,
         robust: arguments.flag("robust")?,
     };
-    let record = Record { output, limits: &limits, times: &times };
-    let fit = compute_with_progress(arguments, |done, runtime| panel::fit(&record, &settings, done, runtime))?;
+    work(&Record { output, limits: &limits, times: &times }, &settings)
+}
+
+pub fn fit(arguments: &Arguments) -> Result<List> {
+    let (fit, times) = with_settings(arguments, |record, settings| {
+        let fit = compute_with_progress(arguments, |done, runtime| panel::fit(record, settings, done, runtime))?;
+        Ok((fit, record.times.clone()))
+    })?;
     let stand_ins = fit.evidence.added.as_ref().map(|added| {
         list!(stand_in = fit.evidence.values.transpose().to_r(), stand_in_noise = added.transpose().to_r())
     });

@@ -103,6 +103,13 @@ impl Sizes {
         Self { usual: vec![1.0; series], spells: Vec::new(), level: 1.0 }
     }
 
+    /// The mean square of each series' `errors`, with one more of the expected size.
+    pub fn usual(errors: &Mat<f64>) -> Vec<f64> {
+        let add = |sums: (f64, f64), error: &f64| (sums.0 + error * error, sums.1 + 1.0);
+        let sums = errors.col_iter().map(|column| column.iter().filter(|e| !e.is_nan()).fold((1.0, 1.0), add));
+        sums.map(|(sum, count)| sum / count).collect()
+    }
+
     /// The size at each time, from the standardised `errors`, which have NaN for gaps.
     pub fn at(&self, times: &Times, errors: &Mat<f64>, causal: bool) -> Mat<f64> {
         let mut squares = Mat::from_fn(errors.nrows(), errors.ncols(), |t, i| errors[(t, i)].powi(2) / self.usual[i]);

@@ -15,6 +15,8 @@ pub struct Pool {
     pub penalties: Vec<f64>,
     /// How many of the variances the data decide, and not the prior.
     pub decided: f64,
+    /// Whether it was learnt from other series, so that only the scales move.
+    pub fixed: bool,
 }
 
 #[derive(Clone)]
@@ -45,6 +47,7 @@ impl Estimate {
                 strength: 1.0,
                 penalties: vec![0.0; entries],
                 decided: 0.0,
+                fixed: false,
             },
             loadings: Loadings::none(series),
             effects: vec![Vec::new(); series],

@@ -67,6 +67,17 @@ pub struct Fit {
 
 /// `progress` is told a share that creeps toward one.
 pub fn fit(record: &Record<'_>, settings: &Settings<'_>, progress: &dyn Fn(f64), runtime: &Runtime) -> Result<Fit> {
+    fit_and_show(record, settings, progress, &mut |_| Ok(()), runtime)
+}
+
+/// The same, and `show` sees the learner once it has finished.
+pub(super) fn fit_and_show(
+    record: &Record<'_>,
+    settings: &Settings<'_>,
+    progress: &dyn Fn(f64),
+    show: &mut dyn FnMut(&Learner<'_>) -> Result<()>,
+    runtime: &Runtime,
+) -> Result<Fit> {
     let mut quick = record.output.to_owned();
     settings.aggregates.iter().for_each(|slow| quick.row_mut(slow.series).fill(f64::NAN));
     let (series, grid, quick) =
@@ -96,6 +107,7 @@ pub fn fit(record: &Record<'_>, settings: &Settings<'_>, progress: &dyn Fn(f64),
             });
         }
         freedom = learner.estimate.freedom();
+        show(learner)?;
     }
     let distrusted = screened.shocks().into_iter().filter(|shock| shock.kind == Kind::Outlier);
     let mut outliers: Vec<Cell> = distrusted.map(|shock| (shock.cell.0, grid.time_of(shock.cell.1))).collect();
@@ -121,7 +133,7 @@ pub fn fit(record: &Record<'_>, settings: &Settings<'_>, progress: &dyn Fn(f64),
 }
 
 /// The readings but for the `outliers`, which gain any rare reading that its series' power cannot take.
-fn trusted_evidence(record: &Record<'_>, kinds: &[Reading], outliers: &mut Vec<Cell>) -> Evidence {
+pub(super) fn trusted_evidence(record: &Record<'_>, kinds: &[Reading], outliers: &mut Vec<Cell>) -> Evidence {
     let mut evidence = Evidence::new(record.output, kinds, record.limits);
     let varying = (0..kinds.len()).filter(|&i| kinds[i].scale > 0.0);
     let cells = varying.flat_map(|i| (0..record.times.count()).map(move |t| (i, t)));

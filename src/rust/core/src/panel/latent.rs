@@ -33,18 +33,19 @@ impl Learner<'_> {
         if self.intervals.is_empty() {
             return Ok(());
         }
-        let (Self { bands, estimate, rng, .. }, (rows, series)) = (&mut *self, moments.residuals.shape());
-        let white = estimate.own.row(0);
+        let (Self { bands, estimate, rngs, .. }, (rows, series)) = (&mut *self, moments.residuals.shape());
+        let (white, streams) = (estimate.own.row(0), rngs.len());
         let shares = Mat::from_fn(bands.count(), series, |b, i| white[i] * moments.weights[(b, i)]);
         let spreads = Mat::from_fn(bands.count(), series, |b, i| {
             (white[i] * (1.0 - white[i] * moments.precision(b, i))).max(0.0).sqrt()
         });
-        let normals = Mat::from_fn(rows, series, |_, _| StandardNormal.sample(rng));
+        let normals = Mat::from_fn(rows, series, |_, i| StandardNormal.sample(&mut rngs[i % streams]));
         let noise = bands.weighted(&moments.residuals, shares.as_ref()) + bands.weighted(&normals, spreads.as_ref());
         let noise = self.dictionary.basis.synthesise(noise.as_ref(), runtime)?;
         for &Interval { cell: (i, t), bounds } in &self.intervals {
             let (signal, sd) = (self.completed[(t, i)] - noise[(t, i)], self.estimate.own[(0, i)].sqrt());
-            let value = signal + sd * normal::draw_between(bounds.map(|bound| (bound - signal) / sd), &mut self.rng);
+            let rng = &mut self.rngs[i % streams];
+            let value = signal + sd * normal::draw_between(bounds.map(|bound| (bound - signal) / sd), rng);
             (self.completed[(t, i)], self.values[(t, i)]) = (value, value);
         }
         self.transform(runtime)

@@ -32,7 +32,8 @@ pub struct Learner<'a> {
     pub shocks: Vec<Shock>,
     pub robust: bool,
     pub estimate: Estimate,
-    pub rng: Xoshiro256PlusPlus,
+    /// One for all the series, or one for each.
+    pub rngs: Vec<Xoshiro256PlusPlus>,
 }
 
 /// The last moments of some iterations, and the objective after each.
@@ -56,7 +57,7 @@ impl<'a> Learner<'a> {
             paths: Vec::new(),
             shocks: Vec::new(),
             robust: true,
-            rng: Xoshiro256PlusPlus::seed_from_u64(0),
+            rngs: vec![Xoshiro256PlusPlus::seed_from_u64(0)],
             grid,
             values,
             completed,
@@ -181,7 +182,7 @@ impl<'a> Learner<'a> {
     }
 }
 
-fn bands_of(dictionary: &Dictionary, grid: &Grid) -> (Bands, Mat<f64>) {
+pub fn bands_of(dictionary: &Dictionary, grid: &Grid) -> (Bands, Mat<f64>) {
     let terms = dictionary.entries.iter().flat_map(|entry| &entry.terms);
     let mut used: Vec<usize> = terms.map(|term| term.component).collect();
     used.sort_unstable();

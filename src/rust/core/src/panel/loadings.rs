@@ -98,7 +98,7 @@ impl Loadings {
 /// One series' coefficients.
 pub struct Regression {
     pub mean: Vec<f64>,
-    covariance: Vec<f64>,
+    pub covariance: Vec<f64>,
     log_determinant: f64,
 }
 

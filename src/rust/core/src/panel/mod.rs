@@ -24,6 +24,7 @@ mod rotation;
 mod shocks;
 mod sizes;
 mod slow;
+pub mod tall;
 mod variances;
 
 pub use bands::{bands, Bands};

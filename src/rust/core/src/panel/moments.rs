@@ -116,7 +116,7 @@ impl Moments {
 }
 
 /// The products of the `columns` within each band, packed, with a column for each band.
-fn band_products(bands: &Bands, columns: &Mat<f64>, runtime: &Runtime) -> Result<Mat<f64>> {
+pub fn band_products(bands: &Bands, columns: &Mat<f64>, runtime: &Runtime) -> Result<Mat<f64>> {
     let (size, by_row) = (columns.ncols(), columns.transpose().to_owned());
     let mut products = Mat::zeros(packed::length(size), bands.count());
     for (b, rows) in bands.rows.iter().enumerate().filter(|_| size > 0) {

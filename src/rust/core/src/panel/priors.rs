@@ -71,6 +71,13 @@ pub const SCREENING_STEPS: [usize; 2] = [5, 15];
 /// It starts afresh at most so many times. Later rounds find any shocks that are left.
 pub const SCREENINGS: usize = 4;
 
+/// A series of a tall panel takes this many iterations, or the second number if values must find their place in
+/// intervals. They are fixed so that its answer does not depend on the series beside it.
+pub const SERIES_STEPS: [usize; 2] = [12, 36];
+/// Its gaps are drawn anew after every so many, and its intervals take this many passes of the smoother.
+pub const STEPS_PER_DRAW: usize = 3;
+pub const SERIES_PASSES: usize = 5;
+
 /// Fewer readings say nothing of a series' skew or tails.
 pub const LEAST_READINGS: usize = 12;
 /// The Box-Cox powers on offer, which a reader can picture: none, two roots and the logarithm.

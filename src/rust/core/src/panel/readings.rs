@@ -46,7 +46,7 @@ impl<'a> Screen<'a> {
     }
 
     /// The readings, with a column for each series, but for outliers and pulses.
-    fn ordinary(&self, shocks: &[Shock]) -> Mat<f64> {
+    pub fn ordinary(&self, shocks: &[Shock]) -> Mat<f64> {
         let mut series = self.record.output.transpose().to_owned();
         for Shock { cell: (i, cell), .. } in shocks.iter().filter(|shock| shock.kind != Kind::Jump) {
             series[(self.grid.time_of(*cell), *i)] = f64::NAN;
@@ -73,7 +73,7 @@ impl<'a> Screen<'a> {
         }
     }
 
-    fn start(&self, powers: &[f64], shocks: &[Shock], runtime: &Runtime) -> Result<Screened<'a>> {
+    pub fn start(&self, powers: &[f64], shocks: &[Shock], runtime: &Runtime) -> Result<Screened<'a>> {
         let (Self { record, settings, grid, .. }, ordinary) = (self, self.ordinary(shocks));
         let kinds = runtime.map((0..powers.len()).collect(), |i| {
             {

@@ -40,6 +40,16 @@ const NORMAL_SIZES: [f64; 2] = [0.674_49, 1.644_85];
 impl Learner<'_> {
     /// New shocks, and each series' tolerance: the standardised error that chance passes nowhere in the panel.
     pub fn find_shocks(&self, moments: &Moments, runtime: &Runtime) -> Result<(Vec<Shock>, Vec<f64>)> {
+        self.large_errors(moments, None, runtime).map(|(found, tolerances, _)| (self.classified(found), tolerances))
+    }
+
+    /// The same before pulses are told from outliers, and the weight of the errors' tails, unless that `tail` is known.
+    pub fn large_errors(
+        &self,
+        moments: &Moments,
+        tail: Option<f64>,
+        runtime: &Runtime,
+    ) -> Result<(Vec<Shock>, Vec<f64>, f64)> {
         let (Self { bands, dictionary, values, .. }, (cells, series)) = (self, self.values.shape());
         let scores = dictionary
             .basis
@@ -49,7 +59,8 @@ impl Learner<'_> {
         let sizes =
             |i: usize| typical_sizes((0..cells).filter(|&t| exact[(t, i)]).map(|t| scores[(t, i)].abs()).collect());
         let sizes: Vec<_> = (0..series).map(sizes).collect();
-        let (tail, far) = (tail_weight(&sizes), (2.0 * (self.readings as f64 / priors::FALSE_ALARMS).ln()).sqrt());
+        let tail = tail.unwrap_or_else(|| tail_weight(&sizes));
+        let far = (2.0 * (self.readings as f64 / priors::FALSE_ALARMS).ln()).sqrt();
         let stretched = |z: f64| z * (0.5 * tail * z * z).exp();
         let (mut found, mut tolerances) = (Vec::new(), vec![f64::INFINITY; series]);
         for (i, size) in sizes.iter().enumerate().filter_map(|(i, size)| Some((i, (*size)?))) {
@@ -71,7 +82,7 @@ impl Learner<'_> {
             tolerances[i] = tolerances[i].max(step * of_pulse.sqrt());
             found.extend(self.shocks_of(i, scores.col_as_slice(i), |t| exact[(t, i)], limits, of_pulse));
         }
-        Ok((self.classified(found), tolerances))
+        Ok((found, tolerances, tail))
     }
 
     /// `scores` are the series' values times their precision, and `limits` those for a pulse and for a step.

@@ -16,12 +16,7 @@ pub fn learn_sizes(
     step: f64,
     runtime: &Runtime,
 ) -> Result<Sizes> {
-    let usual = |i: usize| {
-        let (sum, count) =
-            errors.col(i).iter().filter(|e| !e.is_nan()).fold((1.0, 1.0), |sums, e| (sums.0 + e * e, sums.1 + 1.0));
-        sum / count
-    };
-    let mut sizes = Sizes { usual: (0..errors.ncols()).map(usual).collect(), ..Sizes::steady(0) };
+    let mut sizes = Sizes { usual: Sizes::usual(errors), ..Sizes::steady(0) };
     let mut squares = Mat::from_fn(errors.nrows(), errors.ncols(), |t, i| errors[(t, i)].powi(2) / sizes.usual[i]);
     let parts = |season: &Season| ((season.period / step).round() as usize).clamp(2, priors::PARTS_OF_SEASON);
     let phases = seasons.iter().map(|season| Nearness::Phase { period: season.period, parts: parts(season) });

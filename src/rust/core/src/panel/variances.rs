@@ -123,6 +123,9 @@ impl Pool {
         // Moving a series' scale or an entry's typical variance moves their variances with it.
         let by_entry: Vec<f64> = (0..entries)
             .map(|c| {
+                if self.fixed {
+                    return 1.0;
+                }
                 let (seen, freedom) = (seen.row(c).sum(), freedoms.row(c).sum());
                 ratio(seen, freedom).max(ratio(priors::LEAST_FREEDOM * series as f64, freedom).min(1.0))
             })
@@ -156,7 +159,9 @@ impl Pool {
         }
         self.decided = decided;
         let [least, most] = priors::POOLING;
-        self.strength = (decided / departure.max(1e-300)).clamp(least, most);
+        if !self.fixed {
+            self.strength = (decided / departure.max(1e-300)).clamp(least, most);
+        }
     }
 
     /// Moves the prior to the `variances`, which stay: each side is a harmonic mean, given the other.
@@ -166,7 +171,7 @@ impl Pool {
             *scale =
                 entries as f64 / self.typical.iter().zip(variances.col_as_slice(i)).map(|(a, b)| a / b).sum::<f64>();
         }
-        for (c, typical) in self.typical.iter_mut().enumerate() {
+        for (c, typical) in self.typical.iter_mut().enumerate().filter(|_| !self.fixed) {
             *typical = series as f64 / self.scales.iter().zip(variances.row(c).iter()).map(|(a, b)| a / b).sum::<f64>();
         }
     }

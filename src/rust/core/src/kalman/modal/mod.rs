@@ -22,7 +22,7 @@ pub use draws::{draw_error, draw_given, draw_prior};
 pub use filter::Filter;
 pub use posterior::Posterior;
 pub use running::{running, Running};
-pub use signal::{settle, Signal};
+pub use signal::{propagate, settle, Signal};
 pub use smoother::{Smoother, PRECISE};
 pub use space::{Schedule, StateSpace};
 pub use variances::{variances, Variances};

@@ -75,7 +75,7 @@ pub fn settle(
 
 /// Moves each interval's stand-in this `share` of the way to the one that gives its value the right mean and variance,
 /// given all the other readings. It gives the root mean square of the means' moves.
-fn propagate(model: &Model, evidence: &mut Evidence, [weighted, deleted]: [&Mat<f64>; 2], share: f64) -> f64 {
+pub fn propagate(model: &Model, evidence: &mut Evidence, [weighted, deleted]: [&Mat<f64>; 2], share: f64) -> f64 {
     let (Evidence { values, added, intervals }, mut moved) = (evidence, 0.0);
     for &Interval { cell: (i, t), bounds } in &*intervals {
         let added = &mut added.get_or_insert_with(|| Mat::zeros(weighted.nrows(), weighted.ncols()))[(t, i)];
