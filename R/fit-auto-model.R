@@ -15,6 +15,9 @@
 
 carrier_kinds <- c(flat = 0, wave = 1, line = 2, regressor = 3, span = 4)
 
+# The parts of a model that have an entry or a row for each series.
+series_fields <- c("noise", "loadings", "loading_variances", "usual", "tolerances")
+
 # A row for each component: its `carrier`, a wave's `period`, its `longest` range, and the `part` of a
 # series that it belongs to, with the number of any `season`.
 component_table <- function(model, seasons) {

@@ -1,4 +1,4 @@
-# How the series of an automatic fit are read: their families, and the spans of those that are slow.
+# How the series of an automatic fit are read: their families and powers, and the spans of those that are slow.
 
 families <- c("gaussian", "nonnegative", "count")
 
@@ -47,6 +47,35 @@ check_family <- function(family, record) {
     )
   }
   as.double(match(family, families, 0))
+}
+
+check_lambda <- function(lambda, record) {
+  if (is.null(lambda)) {
+    return(if (any(has_negative_values(record))) rep(1, nrow(record$output)))
+  }
+  k <- nrow(record$output)
+  lambda <- in_series_order(lambda, record$survey$names, "lambda")
+  wanted <- paste0("a number from 0 to 2", if (k > 1) paste0(", or one for each series (", k, ")"))
+  lambda <- rep_len(check_numbers(lambda, "lambda", wanted, function(x) x >= 0 & x <= 2, if (length(lambda) != 1) k), k)
+  fault <- transform_fault(record, lambda, "output")
+  if (!is.null(fault)) {
+    abort(fault, " Use 1 for that series, or leave out `lambda`.")
+  }
+  # Below this a power is the logarithm but for rounding, which it would magnify.
+  replace(lambda, lambda < 1e-6, 0)
+}
+
+# A sentence on the first reading that its series' power cannot take, or NULL.
+transform_fault <- function(record, lambda, name) {
+  output <- record$output
+  wrong <- if (any(lambda != 1)) which(lambda != 1 & (output < 0 | (output == 0 & lambda < 1e-6)))
+  if (length(wrong) > 0) {
+    power <- lambda[arrayInd(wrong[1], dim(output))[1]]
+    paste0(
+      "`", name, "` is ", output[wrong[1]], " in ", cell_label(output, record$layout, wrong[1]),
+      ", which a `lambda` of ", power, " cannot transform."
+    )
+  }
 }
 
 # The usual number of steps between each series' readings, where they keep to one.

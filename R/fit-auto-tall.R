@@ -64,21 +64,45 @@ series_arguments <- function(arguments, rows, output) {
   replace(arguments, "output", list(output))
 }
 
+fit_sample <- function(record, arguments, rows, progress) {
+  output <- if (is.null(record$blocks)) record$output[rows, , drop = FALSE] else read_rows(record$blocks, rows)
+  share <- mean(which(record$coverage$varies) %in% rows)
+  do.call(core_tall_sample, c(series_arguments(arguments, rows, output), share = share, progress = progress))
+}
+
+# What `each` block learns of its series given the `sample`, and their `sums`.
+learn_series <- function(record, arguments, sample, progress) {
+  given <- c(arguments, sample$prior, list(z_mean = sample$z_mean, readings = record$survey$count))
+  if (is.null(record$blocks)) {
+    return(add_part(NULL, do.call(core_tall_learn, c(given, first = 0, progress = progress))))
+  }
+  layout <- replace(record$layout, "names", list(NULL))
+  job <- function(rows) list(given = series_arguments(given, rows, NULL), layout = layout)
+  over_series(record$blocks, seq_len(nrow(record$output)), serve_learning, job, "Learning the series", add_part)
+}
+
+# Up to `most` series beyond the sample's `rows` that clearly follow a path which it did not take for a factor. Each
+# path gives its best in turn.
+leading_rows <- function(parts, rows, most) {
+  leads <- stacked(lapply(parts$each, `[[`, "leads"))
+  found <- setdiff(which(leads[, 2] > 1), rows)
+  found <- found[order(-signif(leads[found, 2], 6))]
+  utils::head(found[order(stats::ave(found, leads[found, 1], FUN = seq_along))], most)
+}
+
 # What core_panel_fit() gives, but for the signal, and with `tall`.
 estimate_tall <- function(record, arguments, progress) {
-  shape <- record$survey$shape
-  rows <- sample_rows(record$coverage, sample_size(shape))
-  output <- if (is.null(record$blocks)) record$output[rows, , drop = FALSE] else read_rows(record$blocks, rows)
-  sample <- do.call(core_tall_sample, c(series_arguments(arguments, rows, output), list(
-    share = mean(which(record$coverage$varies) %in% rows), progress = function(share) progress(share / 2)
-  )))
-  given <- c(arguments, sample$prior, list(z_mean = sample$z_mean, readings = record$survey$count))
-  parts <- if (is.null(record$blocks)) {
-    add_part(NULL, do.call(core_tall_learn, c(given, first = 0, progress = function(share) progress((1 + share) / 2))))
-  } else {
-    layout <- replace(record$layout, "names", list(NULL))
-    job <- function(rows) list(given = series_arguments(given, rows, NULL), layout = layout)
-    over_series(record$blocks, seq_len(shape[1]), serve_learning, job, "Learning the series", add_part)
+  stage <- function(from, to) function(share) progress(from + share * (to - from))
+  size <- sample_size(record$survey$shape)
+  rows <- sample_rows(record$coverage, size)
+  sample <- fit_sample(record, arguments, rows, stage(0, 0.3))
+  parts <- learn_series(record, arguments, sample, stage(0.3, 0.6))
+  more <- if (nrow(sample$z_mean) < arguments$d_ub) leading_rows(parts, rows, size %/% 2)
+  larger <- if (length(more) > 0) fit_sample(record, arguments, sort(c(rows, more)), stage(0.6, 0.8))
+  if (NROW(larger$z_mean) > nrow(sample$z_mean)) {
+    sample <- larger
+    rm(parts)
+    parts <- learn_series(record, arguments, sample, stage(0.8, 1))
   }
   sample$model$aggregates <- arguments$aggregates
   z_mean <- sample$z_mean
@@ -126,9 +150,6 @@ joined_parts <- function(parts, shared) {
     outliers = stacked(Map(moved, parts, starts[seq_along(parts)]))
   )
 }
-
-# The parts of a model that have an entry or a row for each series.
-series_fields <- c("noise", "loadings", "loading_variances", "usual", "tolerances")
 
 # The `terms` of all the `models`, whose sums move by `offsets`, and each component that they use, in a fixed order.
 joined_terms <- function(models, offsets) {

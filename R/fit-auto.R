@@ -204,35 +204,6 @@ fit_auto_record <- function(record, regressors, settings) {
   fit
 }
 
-check_lambda <- function(lambda, record) {
-  if (is.null(lambda)) {
-    return(if (any(has_negative_values(record))) rep(1, nrow(record$output)))
-  }
-  k <- nrow(record$output)
-  lambda <- in_series_order(lambda, record$survey$names, "lambda")
-  wanted <- paste0("a number from 0 to 2", if (k > 1) paste0(", or one for each series (", k, ")"))
-  lambda <- rep_len(check_numbers(lambda, "lambda", wanted, function(x) x >= 0 & x <= 2, if (length(lambda) != 1) k), k)
-  fault <- transform_fault(record, lambda, "output")
-  if (!is.null(fault)) {
-    abort(fault, " Use 1 for that series, or leave out `lambda`.")
-  }
-  # Below this a power is the logarithm but for rounding, which it would magnify.
-  replace(lambda, lambda < 1e-6, 0)
-}
-
-# A sentence on the first reading that its series' power cannot take, or NULL.
-transform_fault <- function(record, lambda, name) {
-  output <- record$output
-  wrong <- if (any(lambda != 1)) which(lambda != 1 & (output < 0 | (output == 0 & lambda < 1e-6)))
-  if (length(wrong) > 0) {
-    power <- lambda[arrayInd(wrong[1], dim(output))[1]]
-    paste0(
-      "`", name, "` is ", output[wrong[1]], " in ", cell_label(output, record$layout, wrong[1]),
-      ", which a `lambda` of ", power, " cannot transform."
-    )
-  }
-}
-
 # The fewest and the most factors. A default that memory cannot hold is lowered, since few fits come near it.
 factor_limits <- function(shape, states, d_ub, d) {
   most <- min(shape[1], shape[2] %/% 2)

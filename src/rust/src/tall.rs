@@ -33,6 +33,7 @@ pub fn sample(arguments: &Arguments) -> Result<List> {
         power = prior.power,
         tail = prior.tail,
         pulses = prior.pulses.to_r(),
+        probes = prior.probes.to_r(),
         steps = prior.steps as f64
     );
     Ok(list!(
@@ -66,6 +67,7 @@ fn prior(arguments: &Arguments, times: usize) -> Result<Prior> {
         power: arguments.number("power")?,
         tail: arguments.number("tail")?,
         pulses: arguments.numbers("pulses")?.to_vec(),
+        probes: arguments.numbers("probes")?.to_vec(),
         steps: arguments.count("steps")?,
     })
 }
@@ -85,6 +87,7 @@ pub fn learn(arguments: &Arguments) -> Result<List> {
         model = panel_model::to_r(&learnt.model),
         kinds = panel_model::kinds_to_r(&learnt.kinds),
         loading_variances = learnt.loading_variances.to_r(),
+        leads = learnt.leads.to_r(),
         outliers = cells_to_r(&learnt.outliers),
         sums = if gradient.nrows() > 0 { sums.into() } else { Robj::from(()) }
     ))
@@ -92,7 +95,7 @@ pub fn learn(arguments: &Arguments) -> Result<List> {
 
 pub fn refine(arguments: &Arguments) -> Result<List> {
     let times = record(arguments)?.2;
-    let (model, prior) = (panel_model::model(arguments, 0)?, prior(arguments, times.count())?);
+    let (model, prior) = (panel_model::model(arguments, usize::MAX)?, prior(arguments, times.count())?);
     let [gradient, information, pull] = ["gradient", "information", "pull"].map(|name| arguments.matrix(name));
     let sums = Sums { gradient: gradient?.to_owned(), information: information?.to_owned(), freedom: 0.0 };
     let (seasons, pull) = (seasons(arguments)?, pull?);
@@ -102,7 +105,8 @@ pub fn refine(arguments: &Arguments) -> Result<List> {
 
 /// The `output` has one row, with gaps at the times when the panel has no reading. So has `z_mean`.
 pub fn factors(arguments: &Arguments) -> Result<List> {
-    let ((read, _, times), model) = (record(arguments)?, panel_model::model(arguments, 0)?);
+    let (read, _, times) = record(arguments)?;
+    let model = panel_model::model(arguments, times.regressors.ncols())?;
     let (read, from) = (Vec::from_iter(read.row(0).iter().copied()), arguments.count("skipped")?.min(times.count()));
     let means = by_factor(arguments, "z_mean", model.factors.len(), times.count())?;
     let shocks = arguments.columns("shocks", times.count())?.transpose();
@@ -117,6 +121,7 @@ pub fn factors(arguments: &Arguments) -> Result<List> {
         z_mean = factors.means.transpose().to_r(),
         z_var = variances.transpose().to_r(),
         errors = factors.errors.transpose().to_r(),
+        effect_errors = factors.effect_errors.to_r(),
         shocks = factors.shocks.transpose().to_r(),
         shock_variances = factors.shock_variances.transpose().to_r(),
         size = factors.size.to_r(),
@@ -133,9 +138,11 @@ pub fn smooth(arguments: &Arguments) -> Result<List> {
         return Err(Error::Malformed("loadings".into()));
     }
     let table = |name: &str| by_factor(arguments, name, model.factors.len(), count);
+    let effect_errors = one_each(arguments, "effect_errors", regressors * model.factors.len())?;
     let factors = Factors {
         means: table("z_mean")?,
         errors: table("errors")?,
+        effect_errors: Mat::from_fn(regressors, model.factors.len(), |j, l| effect_errors[j + regressors * l]),
         shocks: table("shocks")?,
         shock_variances: table("shock_variances")?,
         size: one_each(arguments, "size", count)?.to_vec(),

@@ -75,9 +75,12 @@ pub fn stand_in(sample: &Fit, times: &Times, share: f64, runtime: &Runtime) -> R
     let own = |l: usize| {
         let mut variances = vec![0.0; model.components.len()];
         for (i, term) in model.own.iter().enumerate().flat_map(|(i, terms)| terms.iter().map(move |term| (i, term))) {
-            let is_effect =
-                matches!(model.components[term.component].carrier, Carrier::Span(..) | Carrier::Regressor(_));
-            variances[term.component] += if is_effect { 0.0 } else { weight(i, l) * term.variance };
+            match model.components[term.component].carrier {
+                Carrier::Span(..) => {}
+                // However many series there are, their effects hide what a factor has of a regressor's path.
+                Carrier::Regressor(_) => variances[term.component] = term.variance,
+                _ => variances[term.component] += weight(i, l) * term.variance,
+            }
         }
         terms_of(variances)
     };
@@ -101,6 +104,8 @@ pub struct Factors {
     pub means: Mat<f64>,
     /// The variance that each adds to a series with a loading of one. It is zero before the first time wanted.
     pub errors: Mat<f64>,
+    /// The same for its effects, with a row for each regressor.
+    pub effect_errors: Mat<f64>,
     /// How far each lies from what its past foretold, and the variance of that.
     pub shocks: Mat<f64>,
     pub shock_variances: Mat<f64>,
@@ -124,9 +129,10 @@ pub fn factors_at(
     let sizes = Sizes { usual: vec![1.0; shocks.ncols()], ..stand_in.sizes.clone() }.at(times, &shocks, false);
     let none = Mat::zeros(times.count(), stand_in.factors.len());
     let [means, errors, shock_variances, variances] = [(); 4].map(|()| none.clone());
+    let effect_errors = Mat::zeros(times.regressors.ncols(), none.ncols());
     let size = sizes.col_as_slice(shocks.ncols() - 1).to_vec();
     let (mut factors, mut variances) =
-        (Factors { means, errors, shocks: none, shock_variances, size, read }, variances);
+        (Factors { means, errors, effect_errors, shocks: none, shock_variances, size, read }, variances);
     if !stand_in.factors.is_empty() {
         let schedule = Schedule::new(&stand_in.components, times);
         let smoother = Smoother::new(stand_in, &schedule, evidence, runtime)?;
@@ -139,7 +145,7 @@ pub fn factors_at(
         let signal = Signal::new(&smoother, evidence, Some(known), from, runtime)?;
         factors.errors.get_mut(from.., ..).copy_from(signal.variances.signal);
         variances.get_mut(from.., ..).copy_from(signal.variances.factors);
-        factors.means = signal.factors;
+        (factors.means, factors.effect_errors) = (signal.factors, signal.variances.effects);
     }
     Ok((factors, variances))
 }

@@ -2,6 +2,7 @@
 
 use crate::error::require;
 use crate::model::{Grid, Times};
+use crate::panel::candidates::{candidates, Hurdle};
 use crate::panel::dictionary::{cycle, Dictionary, Entry, Family};
 use crate::panel::fit::{fit_and_show, Fit, Record, Settings};
 use crate::panel::learner::Learner;
@@ -32,6 +33,9 @@ pub struct Prior {
     pub tail: f64,
     pub pulses: Vec<f64>,
     pub steps: usize,
+    /// The coordinates of the largest paths that the sample shares beyond its factors, one after another. One may be a
+    /// factor that too few of its series have.
+    pub probes: Vec<f64>,
 }
 
 /// The sample must have a series that varies, and a reading at every time when its panel has one.
@@ -69,8 +73,11 @@ impl Prior {
         let scale = (pool.scales.iter().map(|scale| scale.ln()).sum::<f64>() / pool.scales.len() as f64).exp();
         let place = |entry: &Entry| known.iter().position(|other| *other == parts(entry, &offered));
         self.typical = offered.entries.iter().map(|x| place(x).map_or(0.0, |c| scale * pool.typical[c])).collect();
-        (self.strength, self.tail) =
-            (pool.strength, learner.large_errors(&learner.moments(runtime)?, None, runtime)?.2);
+        let moments = learner.moments(runtime)?;
+        (self.strength, self.tail) = (pool.strength, learner.large_errors(&moments, None, runtime)?.2);
+        let [_, loadings] = candidates(learner, &moments, &learner.estimate.own, priors::BATCH, Hurdle::None, runtime)?;
+        let probes = learner.bands.weighted(&moments.residuals, moments.weights.as_ref()) * loadings;
+        self.probes = probes.col_iter().flat_map(|probe| probe.iter().copied()).collect();
         self.decided = pool.decided / pool.scales.len() as f64;
         let pulses = learner.shocks.iter().filter(|shock| shock.kind == Kind::Pulse);
         self.pulses = pulses.map(|shock| learner.grid.times.positions[shock.cell.1]).collect();

@@ -28,6 +28,8 @@ pub struct Learnt {
     pub loading_variances: Mat<f64>,
     pub outliers: Vec<Cell>,
     pub sums: Sums,
+    /// A row for each series: the probe that it follows most, and its squared score over the most that chance gives.
+    pub leads: Mat<f64>,
 }
 
 /// The series of `record` are those of a panel of so many `readings`, from its number `first` on.
@@ -85,6 +87,7 @@ impl Given<'_> {
             loading_variances: Mat::zeros(series, count),
             outliers: Vec::new(),
             sums: Sums::default(),
+            leads: Mat::zeros(series, 2),
         }
     }
 
@@ -124,6 +127,7 @@ impl Given<'_> {
         if settings.robust {
             own.model.tolerances = tolerances;
         }
+        own.leads = self.leads(&learner, &moments)?;
         own.kinds = modelled.iter().map(|&i| learnt.kinds[i]).collect();
         learnt.absorb(own, &modelled);
 
@@ -138,6 +142,22 @@ impl Given<'_> {
             learnt.absorb(self.batch(&rows, shocks.collect(), search + 1)?, &again);
         }
         Ok(learnt)
+    }
+
+    fn leads(&self, learner: &Learner<'_>, moments: &Moments) -> Result<Mat<f64>> {
+        let ((rows, series), probes) = (moments.residuals.shape(), &self.prior.probes);
+        let probes = Mat::from_fn(rows, probes.len() / rows, |row, p| probes[p * rows + row]);
+        let sums = product(probes.transpose(), moments.residuals.as_ref(), self.runtime)?;
+        let variances =
+            product(learner.bands.squares(&probes).transpose(), moments.own_spectra.as_ref(), self.runtime)?;
+        let (mut leads, chance) = (Mat::zeros(series, 2), 2.0 * (self.readings as f64 / priors::FALSE_ALARMS).ln());
+        for (i, p) in (0..series).flat_map(|i| (0..probes.ncols()).map(move |p| (i, p))) {
+            let score = sums[(p, i)].powi(2) / (variances[(p, i)] * chance);
+            if score > leads[(i, 1)] {
+                (leads[(i, 0)], leads[(i, 1)]) = (p as f64, score);
+            }
+        }
+        Ok(leads)
     }
 
     /// The panel's power, as far as these readings can take it.
@@ -302,6 +322,7 @@ impl Learnt {
                 model.own[i].iter().map(|term| Term { component: places[term.component], ..*term }).collect();
             (whole.noise[row], whole.tolerances[row], self.kinds[row]) =
                 (model.noise[i], model.tolerances[i], part.kinds[i]);
+            self.leads.row_mut(row).copy_from(part.leads.row(i));
             whole.loadings.row_mut(row).copy_from(model.loadings.row(i));
             whole.loading_variances.row_mut(row).copy_from(model.loading_variances.row(i));
             self.loading_variances.row_mut(row).copy_from(part.loading_variances.row(i));

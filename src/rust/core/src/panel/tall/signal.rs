@@ -94,7 +94,7 @@ fn batch(
         for j in 0..regressors {
             let component = own.components.iter().position(|c| *c == Component::fixed(Carrier::Regressor(j)));
             summaries[(1 + j, i)] = component.map_or(0.0, |c| filter.coefficient(&solution, c));
-            summaries[(1 + regressors + j, i)] = found.effects[(j, i)];
+            summaries[(1 + regressors + j, i)] = found.effects[(j, i)] + factors.effect_errors.row(j) * squares.col(i);
         }
     }
     let shocks = shocks(&evidence, [&predicted, &errors], &numbers[rows]);
