@@ -60,6 +60,8 @@ block_series <- function(name, read, job) {
   block$output[job$rows - job$start, job$order, drop = FALSE]
 }
 
-read_rows <- function(blocks, rows) stacked(over_series(blocks, rows, block_series, function(rows) NULL, "Reading series"))
+read_rows <- function(blocks, rows) {
+  stacked(over_series(blocks, rows, block_series, function(rows) NULL, "Reading series"))
+}
 
 stacked <- function(parts) do.call(if (is.matrix(parts[[1]])) rbind else c, parts)

@@ -14,7 +14,8 @@ is_tall <- function(shape) shape[1] > 4 * sample_size(shape)
 
 # The record with its `coverage` if it is to be sampled. Slow series and series' own regressors need the joint fit.
 with_coverage <- function(record, arguments) {
-  if (is.null(record$blocks) && is_tall(record$survey$shape) && !any(arguments$owners > 0, ncol(arguments$aggregates) > 0)) {
+  joint <- any(arguments$owners > 0) || ncol(arguments$aggregates) > 0
+  if (is.null(record$blocks) && is_tall(record$survey$shape) && !joint) {
     coverage <- series_coverage(record$output)
     record$coverage <- if (any(coverage$varies)) coverage
   }

@@ -32,12 +32,15 @@
 #' A panel is tall if it has over 8,000 series, or over 1,000 series and two million cells. A sample of 250 to 2,000
 #' series, spread evenly over the rows, is then fitted jointly. It decides the number of factors, their dynamics, the
 #' seasons, the cycles and the power. Every series is learnt given those factors, and all of them then refine the
-#' factors. A factor that only a handful of the sampled series have is left to the own parts. `aggregation`, and
-#' regressors that differ by series, make the fit joint at any size.
+#' factors. Series that clearly share a path which the sample was too small to take for a factor are added to it, and if
+#' it then has more factors every series is learnt again. A factor that only one or two sampled series have is left to
+#' the own parts. `aggregation`, and regressors that differ by series, make the fit joint at any size.
 #'
-#' The [row_blocks()] of a tall panel need not fit in memory: see `keep`. They are read three times by the workers of
-#' the [future::plan()], and once more for each of `xreg` and any outliers. However they are cut, the answer is that of
-#' the whole matrix, to rounding. A fit whose data stay in their blocks has no `output`, `mean_obs` or its bounds.
+#' The [row_blocks()] of a tall panel need not fit in memory: see `keep`. The workers of the [future::plan()] read them
+#' three to five times, and once more for each of `xreg` and any outliers. However they are cut, the answer is that of
+#' the whole matrix, to rounding. The caller holds the parameters, which take up to a kilobyte for each series.
+#'
+#' A fit whose data stay in their blocks has no `output`, `mean_obs` or its bounds.
 #' `predict()`, `fitted()`, `plot()` and [write_blocks()] have the workers read the series that are asked for, so the
 #' blocks must stay as they were. `logLik()` and the errors of the own parts are `NA`, codes for gaps such as -999 are
 #' not looked for, and `residuals()`, `simulate()`, `update()`, `newdata`, `sites` and `aggregation` need `keep = TRUE`.

@@ -70,6 +70,36 @@ test_that("so do counts, skewed series, wild spells and series that share nothin
   spells <- expect_same_in_blocks(noise, d = 0)$whole
   widths <- with(predict(spells, times = c(30, 75), interval = "prediction"), colMeans(upper - lower))
   expect_equal(widths, 2 * 1.96 * c(1, 4), tolerance = 0.3)
+  # Factors that are forced on noise have loadings of zero.
+  expect_true(all(is.finite(expect_same_in_blocks(noise[, 1:6], d = 3)$whole$mean_obs_95ub)))
+})
+
+test_that("so do cycles, uneven times and series with one reading or none", {
+  local_sample_size(40)
+  times <- withr::with_seed(1, sort(sample(130, 110)))
+  wave <- outer(1 + 1:170 / 170, times, function(size, time) 3 * size * sin(time / 1.5 + 40 * size))
+  output <- draw_panel(170, 130, own_sd = 0.2)$output[, times] + wave
+  output[1, ] <- NA
+  output[50, -7] <- NA
+  output[, 30] <- NA
+  fit <- suppressWarnings(expect_same_in_blocks(output, times = times))$whole
+  expect_equal(fit$cycles, 3 * pi, tolerance = 0.02)
+  expect_identical(which(is.na(fit$mean_obs[, 30])), 1L)
+})
+
+test_that("a tall matrix takes limits and places, and gives the same on any threads", {
+  local_sample_size(40)
+  truth <- draw_panel(170, 50)
+  low <- truth$output < -1
+  text <- replace(array(as.character(truth$output), dim(low)), low, "<-1")
+  fits <- lapply(1:2, function(threads) {
+    withr::with_options(list(fmou.threads = threads), suppressMessages(auto_fmou(text)))
+  })
+  expect_identical(fits[[1]]$mean_obs, fits[[2]]$mean_obs)
+  expect_lt(rms((fits[[1]]$mean_obs - truth$mean_obs)[low]), 0.5 * rms(-1 - truth$mean_obs[low]))
+  placed <- auto_fmou(truth$output, sites = data.frame(x = 1:170))
+  expect_equal(predict(placed, h = 2), predict(auto_fmou(truth$output), h = 2))
+  expect_s3_class(update(placed, d = 1), "fmou_tall")
 })
 
 test_that("a sample costs little beside the joint fit, even for a factor that few series have", {

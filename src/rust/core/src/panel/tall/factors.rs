@@ -67,7 +67,8 @@ pub fn stand_in(sample: &Fit, times: &Times, share: f64, runtime: &Runtime) -> R
     let (Fit { model, evidence, .. }, (series, count)) = (sample, sample.model.loadings.shape());
     let spectra = Spectra::new(model, Grid::new(times, evidence.values.as_ref()), evidence.values.as_ref(), runtime)?;
     let errors = Vec::from_iter((0..series).map(|i| spectra.bands.innovation_variance(spectra.own.col_as_slice(i))));
-    let squares = faer::zip!(&model.loadings).map(|faer::unzip!(loading)| loading * loading);
+    let squares = faer::zip!(&model.loadings, &model.loading_variances)
+        .map(|faer::unzip!(mean, variance)| mean * mean + variance);
     let weights = Mat::from_fn(times.count(), series, |t, i| (errors[i] + evidence.added(t, i)).recip());
     let information = product(weights.as_ref(), squares.as_ref(), runtime)?;
     let full = Vec::from_iter((0..count).map(|l| (0..series).map(|i| squares[(i, l)] / errors[i]).sum::<f64>()));
