@@ -17,12 +17,13 @@ auto_fmou(
   family = NULL,
   robust = TRUE,
   aggregation = NULL,
-  sites = NULL
+  sites = NULL,
+  keep = NULL
 )
 }
 \arguments{
 \item{output}{The series, in any container that \code{\link[=fmou]{fmou()}} takes, with \code{NA} for gaps: a numeric matrix of k series by n
-times, a vector, a wide or long data frame, or a \code{ts}, \code{zoo} or \code{xts} object. \code{\link[=row_blocks]{row_blocks()}} are read into memory.}
+times, a vector, a wide or long data frame, or a \code{ts}, \code{zoo} or \code{xts} object. Or it is \code{\link[=row_blocks]{row_blocks()}}.}
 
 \item{times}{Vector of numbers, \code{Date}, \code{POSIXct} or date text, with one for each time; or the name of a column of a
 data frame; or the names of several, such as a date and then a time of day; or \code{NULL}.}
@@ -59,6 +60,9 @@ are for such a span at every time, in the readings' units.}
 
 \item{sites}{Data frame with a row for each series, or \code{NULL}: where the series are. See below. An array or a raster
 has its own, which \code{FALSE} leaves unused.}
+
+\item{keep}{Logical flag, or \code{NULL}: bring a tall panel's \code{\link[=row_blocks]{row_blocks()}} into memory, so that the fit has every field
+and method? \code{NULL} does so if there is room. The numbers are the same either way.}
 }
 \value{
 A list of class \code{fmou_auto}. It is plain data, with columns in order of time.
@@ -128,6 +132,25 @@ zero. So closed hours, dry days and rare events keep their mean, and no forecast
 share it or it comes back each year. Both are followed, and listed in \code{shocks}. Any other is an \strong{outlier}: it is
 treated as a gap, and listed in \code{outliers}. So is a rare reading that the chosen power cannot take.
 }
+}
+
+\section{Tall panels}{
+
+A panel is tall if it has over 8,000 series, or over 1,000 series and two million cells. A sample of 250 to 2,000
+series, spread evenly over the rows, is then fitted jointly. It decides the number of factors, their dynamics, the
+seasons, the cycles and the power. Every series is learnt given those factors, and all of them then refine the
+factors. Series that clearly share a path which the sample was too small to take for a factor are added to it, and if
+it then has more factors every series is learnt again. A factor that only one or two sampled series have is left to
+the own parts. \code{aggregation}, and regressors that differ by series, make the fit joint at any size.
+
+The \code{\link[=row_blocks]{row_blocks()}} of a tall panel need not fit in memory: see \code{keep}. The workers of the \code{\link[future:plan]{future::plan()}} read them
+three to five times, and once more for each of \code{xreg} and any outliers. However they are cut, the answer is that of
+the whole matrix, to rounding. The caller holds the parameters, which take up to a kilobyte for each series.
+
+A fit whose data stay in their blocks has no \code{output}, \code{mean_obs} or its bounds.
+\code{predict()}, \code{fitted()}, \code{plot()} and \code{\link[=write_blocks]{write_blocks()}} have the workers read the series that are asked for, so the
+blocks must stay as they were. \code{logLik()} and the errors of the own parts are \code{NA}, codes for gaps such as -999 are
+not looked for, and \code{residuals()}, \code{simulate()}, \code{update()}, \code{newdata}, \code{sites} and \code{aggregation} need \code{keep = TRUE}.
 }
 
 \section{Places}{

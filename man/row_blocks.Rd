@@ -16,9 +16,10 @@ write_blocks(fit, write, interval = FALSE)
 Every block has the same times in the same order, and dates for column names are checked for that. It runs on the
 workers, and must give the same matrix every time.}
 
-\item{fit}{Fit of a model of \code{row_blocks()}.}
+\item{fit}{Fit of \code{row_blocks()}, from \code{\link[=fit.fmou]{fit.fmou()}} or \code{\link[=auto_fmou]{auto_fmou()}}.}
 
-\item{write}{Function of an element of \code{blocks} and that block's denoised matrix. It runs on the workers.}
+\item{write}{Function of an element of \code{blocks} and that block's denoised matrix. It runs on the workers, and
+should leave the blocks themselves as they are.}
 
 \item{interval}{Logical flag. With \code{TRUE}, \code{write} gets a list of the \code{mean} and its 95\% \code{lower} and \code{upper} bounds.}
 }
@@ -27,12 +28,15 @@ workers, and must give the same matrix every time.}
 \code{write} returned.
 }
 \description{
-Describes data that are too large for one process, to be passed to \code{\link[=fmou]{fmou()}} as its \code{output}. Workers read their own
-blocks, and only small summaries and loadings travel. They are those of the current \code{\link[future:plan]{future::plan()}}: this process,
-its cores, or a cluster.
+Describes data that are too large for one process, to be passed to \code{\link[=fmou]{fmou()}} or \code{\link[=auto_fmou]{auto_fmou()}} as its \code{output}.
+Workers read their own blocks, and only summaries and parameters travel. They are those of the current
+\code{\link[future:plan]{future::plan()}}: this process, its cores, or a cluster. A fit only reads, so a worker that is lost gives an error
+that names its block, and harms no file. "Tall panels" in \code{\link[=auto_fmou]{auto_fmou()}} says how that fit takes blocks. The rest of
+this description is for \code{\link[=fmou]{fmou()}}.
 }
 \details{
-Complete, evenly spaced data are read twice. With scattered gaps they are read some 15 to 40 times, and up to twice
+Complete, evenly spaced data are read twice.
+With scattered gaps they are read some 15 to 40 times, and up to twice
 as often if \code{d} is chosen. With error bars, uneven times, over 30\% missing or over 2,000 times, they are read eight
 times and once or twice more in each iteration. Choosing \code{d} then takes a fit for each \code{d} tried, and so a hundred
 passes or more: give \code{d} if reading is slow. To within \code{threshold}, the fit is the one that the whole matrix would

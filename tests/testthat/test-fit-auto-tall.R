@@ -71,7 +71,8 @@ test_that("so do counts, skewed series, wild spells and series that share nothin
   widths <- with(predict(spells, times = c(30, 75), interval = "prediction"), colMeans(upper - lower))
   expect_equal(widths, 2 * 1.96 * c(1, 4), tolerance = 0.3)
   # Factors that are forced on noise have loadings of zero.
-  expect_true(all(is.finite(expect_same_in_blocks(noise[, 1:6], d = 3)$whole$mean_obs_95ub)))
+  forced <- suppressWarnings(expect_same_in_blocks(noise[, 1:6], d = 3))$whole
+  expect_true(all(is.finite(forced$mean_obs_95ub)))
 })
 
 test_that("so do cycles, uneven times and series with one reading or none", {
