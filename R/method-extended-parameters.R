@@ -100,33 +100,43 @@ matern_covariance <- function(fit) {
   inverse_information(information, fit)
 }
 
-# Of the parameters of parameter_table(), by differences of the exact slopes in the coefficients, the innovations'
-# Cholesky factor and the log of the noise.
-var_covariance <- function(fit) {
+# The log-likelihood near the fit's `point`: the coefficients, the innovations' Cholesky factor and the log of the
+# noise, which are its three `parts`. `at(point)` gives its `value` and exact `slopes`, whose differences are the
+# `information`. A change of one of the `units` is a large one.
+var_likelihood <- function(fit) {
   process <- fit$internal$process
   evidence <- stepwise_evidence(fit)
   pairs <- packed_pairs(fit$d)
   process$root <- t(qr.R(qr(t(process$root), tol = 0)))
   parts <- rep(1:3, c(length(process$coefficients), nrow(pairs), 1))
   check_memory(48 * length(parts)^2, paste("The covariance of", count_of(length(parts), "parameter")), "Lower `d`.")
-  slopes <- function(point) {
+  at <- function(point) {
     process$coefficients[] <- point[parts == 1]
     process$root[pairs] <- point[parts == 2]
     evidence$sigma0_2 <- exp(point[parts == 3])
     found <- with_process(core_extended_likelihood, process, evidence)
-    -c(found$coefficients, found$root[pairs], found$log_noise)
+    list(value = found$value, slopes = c(found$coefficients, found$root[pairs], found$log_noise))
   }
   sizes <- sqrt(diag(process$start))
   shocks <- sqrt(diag(fit$innovation_var) + fit$sigma0_2)
-  differences <- 1e-5 * c(outer(shocks, sizes + shocks, "/"), shocks[pairs[, 1]], 100)
+  units <- c(outer(shocks, sizes + shocks, "/"), shocks[pairs[, 1]], 1)
   point <- c(process$coefficients, process$root[pairs], log(evidence$sigma0_2))
-  information <- stats::optimHess(point, function(point) 0, slopes, control = list(ndeps = differences))
+  differences <- list(ndeps = units * ifelse(parts == 3, 1e-3, 1e-5))
+  information <- stats::optimHess(point, function(point) 0, function(point) -at(point)$slopes, control = differences)
+  list(point = point, parts = parts, root = process$root, at = at, information = information, units = units)
+}
+
+# Of the parameters of parameter_table().
+var_covariance <- function(fit) {
+  likelihood <- var_likelihood(fit)
+  parts <- likelihood$parts
+  pairs <- packed_pairs(fit$d)
   jacobian <- diag(ifelse(parts == 3, fit$sigma0_2, 1))
   jacobian[parts == 2, parts == 2] <- apply(pairs, 1, function(cell) {
-    change <- outer(seq_len(fit$d) == cell[1], process$root[, cell[2]])
+    change <- outer(seq_len(fit$d) == cell[1], likelihood$root[, cell[2]])
     (change + t(change))[pairs]
   })
-  jacobian %*% tcrossprod(inverse_information(information, fit), jacobian)
+  jacobian %*% tcrossprod(inverse_information(likelihood$information, fit), jacobian)
 }
 
 # The columns of a summary's table that describe each factor.

@@ -1,13 +1,13 @@
 #' Test whether some series help to predict others
 #'
-#' A Wald test of Granger causality among the denoised series of a fit with `dynamics = "var"`. The null hypothesis is
-#' that the past of `from` adds nothing to the prediction of `to`, given the past of all the other series.
+#' A test of Granger causality among the denoised series of a fit with `dynamics = "var"`. The null hypothesis is that
+#' the past of `from` adds nothing to the prediction of `to`, given the past of all the other series.
 #'
 #' Noise makes least squares on the readings find causes that are not there, because a noisy series' past is then worth
 #' correcting by that of any series that is correlated with it. This test is on the signal, whose transition at lag
-#' \eqn{j} is \eqn{U A_j U^T}. It allows for the error in the \eqn{A_j}, in the noise variance and in the loadings. The
-#' noise must be the model's: give `noise_var` if the series differ in it. The p-values are for long records, and are
-#' somewhat too small in a short one of persistent series. `vignette("fmou-and-dmd")` measures that.
+#' \eqn{j} is \eqn{U A_j U^T}. With a factor for each series it is the likelihood ratio test. With fewer it is Wald's
+#' test, and allows for the error in the \eqn{A_j}, in the noise variance and in the loadings. The noise must be the
+#' model's: give `noise_var` if the series differ in it. `vignette("fmou-and-dmd")` measures the test's size.
 #'
 #' @section With fewer factors than series:
 #' Only with `d` equal to the number of series is this a test about the series themselves. With fewer, each series is a
@@ -46,22 +46,55 @@ granger_test <- function(fit, from = NULL, to = NULL, adjust = "holm") {
     return(granger_table(fit, adjust))
   }
   groups <- granger_groups(fit, from, to)
-  errors <- transition_errors(fit)
-  bases <- lapply(groups, clear_directions, errors)
-  effects <- group_effects(errors, groups, bases)
-  statistic <- sum(backsolve(chol(effects$covariance), effects$values, transpose = TRUE)^2)
-  df <- length(effects$values)
+  test <- if (has_own_factors(fit)) likelihood_ratio(fit)(groups$from, groups$to) else wald_test(fit, groups)
   labels <- vapply(groups, function(rows) toString(series_names(fit$U)[rows], width = 40), "")
   structure(class = "htest", list(
-    statistic = c("Wald chi-squared" = statistic), parameter = c(df = df),
-    p.value = stats::pchisq(statistic, df, lower.tail = FALSE), data.name = paste("from", labels[1], "to", labels[2]),
-    method = paste0("Granger test on the denoised series", if (fit$d < fit$internal$seen) ", through their factors")
+    statistic = test[1], parameter = test[2], p.value = stats::pchisq(test[[1]], test[[2]], lower.tail = FALSE),
+    data.name = paste("from", labels[1], "to", labels[2]),
+    method = paste0("Granger test on the denoised series", if (!has_own_factors(fit)) ", through their factors")
   ))
+}
+
+# Only the dynamics then tell noise from innovations. The likelihood is a curved ridge, which misleads Wald's test.
+has_own_factors <- function(fit) fit$d >= length(loaded_series(fit))
+
+loaded_series <- function(fit) which(rowSums(abs(as.matrix(fit$U))) > 0)
+
+# A function of two groups of series, which gives the statistic and its degrees of freedom.
+likelihood_ratio <- function(fit) {
+  likelihood <- var_likelihood(fit)
+  loadings <- as.matrix(fit$U)
+  top <- likelihood$at(likelihood$point)$value
+  # The search is in coordinates whose curvature is about one, and in which a flat direction has no long steps.
+  units <- likelihood$units * (likelihood$parts < 3 | fit$est_sigma0_2)
+  system <- eigen(likelihood$information * tcrossprod(units), symmetric = TRUE)
+  root <- units * t(t(system$vectors) / sqrt(abs(system$values) + 1))
+  own <- likelihood$parts == 1
+  function(from, to) {
+    contrasts <- kronecker(diag(fit$order), kronecker(loadings[from, , drop = FALSE], loadings[to, , drop = FALSE]))
+    held <- svd(contrasts %*% root[own, , drop = FALSE])
+    nearest <- -held$v %*% (crossprod(held$u, contrasts %*% likelihood$point[own]) / held$d)
+    free <- function(way) way - held$v %*% crossprod(held$v, way)
+    at <- function(shift) likelihood$at(c(likelihood$point + root %*% (nearest + free(shift))))
+    found <- stats::optim(
+      numeric(length(own)), function(shift) 1 + top - at(shift)$value,
+      function(shift) -free(crossprod(root, at(shift)$slopes)),
+      method = "BFGS", control = list(reltol = 1e-6)
+    )
+    c("LR chi-squared" = max(2 * (found$value - 1), 0), df = nrow(contrasts))
+  }
+}
+
+wald_test <- function(fit, groups) {
+  errors <- transition_errors(fit)
+  effects <- group_effects(errors, groups, lapply(groups, clear_directions, errors))
+  statistic <- sum(backsolve(chol(effects$covariance), effects$values, transpose = TRUE)^2)
+  c("Wald chi-squared" = statistic, df = length(effects$values))
 }
 
 granger_groups <- function(fit, from, to) {
   groups <- Map(function(x, name) if (!is.null(x)) unique(check_series(x, fit, name)), list(from, to), c("from", "to"))
-  loaded <- which(rowSums(abs(as.matrix(fit$U))) > 0)
+  loaded <- loaded_series(fit)
   refuse_series <- function(rows, why) {
     if (length(rows) > 0) abort("`from` or `to` has ", series_label(fit$U, rows[1]), ", which ", why, ". Leave it out.")
   }
@@ -124,10 +157,9 @@ group_effects <- function(errors, groups, bases) {
   list(values = contrasts %*% unlist(errors$lags), covariance = covariance)
 }
 
-# The same for all pairs at once. Each matrix here has the driven series in its rows and the drivers in its columns.
-granger_table <- function(fit, adjust) {
-  k <- nrow(fit$U)
-  check_memory(8 * k^2 * (fit$order^2 + 16), paste("A table of all pairs of", k, "series"), "Give `from` and `to`.")
+# Wald's statistics for all pairs at once. Each matrix here has the driven series in its rows and the drivers in its
+# columns.
+wald_statistics <- function(fit) {
   errors <- transition_errors(fit)
   ahead <- lapply(errors$lags, tcrossprod, x = errors$loadings)
   behind <- lapply(errors$lags, function(lag) errors$loadings %*% lag)
@@ -140,10 +172,22 @@ granger_table <- function(fit, adjust) {
       tcrossprod(row_products(behind[[j]], behind[[m]]), errors$by_series)
   }
   covariance <- lapply(lags, function(j) lapply(lags[lags <= j], between, j = j))
-  statistics <- quadratic_forms(lapply(behind, tcrossprod, errors$loadings), covariance)
-  unloaded <- rowSums(abs(errors$loadings)) == 0
-  statistics[outer(unloaded, unloaded, "|")] <- NA
+  quadratic_forms(lapply(behind, tcrossprod, errors$loadings), covariance)
+}
+
+granger_table <- function(fit, adjust) {
+  k <- nrow(fit$U)
+  check_memory(8 * k^2 * (fit$order^2 + 16), paste("A table of all pairs of", k, "series"), "Give `from` and `to`.")
+  statistics <- matrix(NA_real_, k, k)
   cells <- which(row(statistics) != col(statistics), arr.ind = TRUE)
+  loaded <- loaded_series(fit)
+  tested <- cells[cells[, 1] %in% loaded & cells[, 2] %in% loaded, , drop = FALSE]
+  statistics[tested] <- if (has_own_factors(fit)) {
+    test <- likelihood_ratio(fit)
+    vapply(seq_len(nrow(tested)), function(pair) test(tested[pair, 2], tested[pair, 1])[[1]], 0)
+  } else {
+    wald_statistics(fit)[tested]
+  }
   cells <- cells[order(statistics[cells], decreasing = TRUE), ]
   keys <- series_keys(fit$U, fit$internal$layout)
   table <- data.frame(from = keys[cells[, 2]], to = keys[cells[, 1]], statistic = nan_as_na(statistics[cells]))

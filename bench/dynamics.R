@@ -97,8 +97,8 @@ waves <- function(k = 40, ahead = 20, replicates = 20) {
 # The first factor drives the second, and the test is of the other way.
 granger <- function(replicates = 400) {
   one_way <- matrix(c(0.9, 0.6, 0, 0.6), 2)
-  cases <- data.frame(k = c(2, 2, 2, 2, 20), n = c(200, 1000, 1000, 500, 500), noise = c(1, 1, 2, 1, 1))
-  cases$gaps <- c(0, 0, 0, 0.2, 0)
+  cases <- data.frame(k = c(2, 2, 2, 2, 4, 20, 20), n = c(200, 1000, 1000, 500, 200, 200, 500))
+  cases[c("noise", "gaps")] <- list(c(1, 1, 2, 1, 1, 1, 1), c(0, 0, 0, 0.2, 0, 0, 0))
   rates <- mapply(cases$k, cases$n, cases$noise, cases$gaps, FUN = function(k, n, noise, gaps) {
     rowMeans(vapply(seq_len(replicates), FUN.VALUE = logical(3), function(seed) {
       output <- draw_var(one_way, n, kronecker(diag(2), rep(sqrt(2 / k), k / 2)), noise, seed = seed)$output

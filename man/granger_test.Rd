@@ -20,15 +20,15 @@ most significant first: \code{from}, \code{to}, the chi-squared \code{statistic}
 series without loadings gives \code{NA}.
 }
 \description{
-A Wald test of Granger causality among the denoised series of a fit with \code{dynamics = "var"}. The null hypothesis is
-that the past of \code{from} adds nothing to the prediction of \code{to}, given the past of all the other series.
+A test of Granger causality among the denoised series of a fit with \code{dynamics = "var"}. The null hypothesis is that
+the past of \code{from} adds nothing to the prediction of \code{to}, given the past of all the other series.
 }
 \details{
 Noise makes least squares on the readings find causes that are not there, because a noisy series' past is then worth
 correcting by that of any series that is correlated with it. This test is on the signal, whose transition at lag
-\eqn{j} is \eqn{U A_j U^T}. It allows for the error in the \eqn{A_j}, in the noise variance and in the loadings. The
-noise must be the model's: give \code{noise_var} if the series differ in it. The p-values are for long records, and are
-somewhat too small in a short one of persistent series. \code{vignette("fmou-and-dmd")} measures that.
+\eqn{j} is \eqn{U A_j U^T}. With a factor for each series it is the likelihood ratio test. With fewer it is Wald's
+test, and allows for the error in the \eqn{A_j}, in the noise variance and in the loadings. The noise must be the
+model's: give \code{noise_var} if the series differ in it. \code{vignette("fmou-and-dmd")} measures the test's size.
 }
 \section{With fewer factors than series}{
 

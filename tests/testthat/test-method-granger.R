@@ -22,10 +22,24 @@ test_that("without noise it is the test of least squares", {
   expect_equal(unname(test$statistic), least_squares_test(output, 2, 1)[[3]]^2, tolerance = 0.01)
 })
 
+test_that("with a factor for each series it is the ratio of the dense likelihoods", {
+  fit <- var_fit(draw_var(one_way, 60, seed = 2)$output)
+  loss <- function(point) {
+    fit$transition[] <- crossprod(fit$U, matrix(c(point[1:2], 0, point[3]), 2) %*% fit$U)
+    fit$innovation_var <- tcrossprod(matrix(c(point[4:5], 0, point[6]), 2))
+    -dense_dynamics(fit, targets = 60, noise = exp(point[7]))$log_lik
+  }
+  start <- c(0.9, 0.6, 0.6, 1, 0, 1, 0)
+  null <- optim(start, loss, method = "L-BFGS-B", lower = start - 1, upper = start + c(0.2, 1, 0.4, 1, 1, 1, 1))
+  expected <- 2 * (dense_dynamics(fit)$log_lik + null$value)
+  expect_equal(granger_test(fit, from = 2)$statistic, c("LR chi-squared" = expected), tolerance = 0.01)
+})
+
 test_that("the table holds the test of each pair", {
   loadings <- qr.Q(qr(cbind(c(1, 2, 1, 0, 0), c(0, 0, 1, 2, 1))))
   output <- `rownames<-`(draw_var(one_way, 200, loadings)$output, letters[1:5])
-  for (fit in list(var_fit(output, 2, order = 3), var_fit(with_gaps(output, 0.1), 2, center = TRUE))) {
+  fits <- list(var_fit(output, 2, order = 3), var_fit(with_gaps(output, 0.1), 2, center = TRUE), var_fit(output))
+  for (fit in fits) {
     table <- granger_test(fit, adjust = "BH")
     expect_identical(nrow(table), 20L)
     expect_equal(table$p.adjusted, p.adjust(table$p.value, "BH"))
