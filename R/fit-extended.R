@@ -24,12 +24,9 @@ with_dynamics <- function(model, estimate, settings) {
   )))
   readings$sigma0_2 <- found$sigma0_2
   positions <- cumsum(c(0, if (is.null(model$timing$steps)) rep(1, ncol(readings$output) - 1) else model$timing$steps))
-  smoothed <- function(found) {
-    evidence <- evidence_of(found$U, readings)
-    posterior <- with_process(core_extended_smooth, found$process, evidence, positions)
-    c(found, list(evidence = evidence, posterior = posterior))
-  }
-  found <- smoothed(if (model$est_U0) in_canonical_form(smoothed(found)) else found)
+  found <- if (model$est_U0) in_canonical_form(found) else found
+  found$evidence <- evidence_of(found$U, readings)
+  found$posterior <- with_process(core_extended_smooth, found$process, found$evidence, positions)
   turn <- crossprod(found$U, loadings)
   changes <- c(found[c("U", "process", "sigma0_2", "converged", "evidence", "posterior")], like_ou(found, model), list(
     history = found["log_lik"], fell_at = NULL, shares = NULL,
@@ -54,7 +51,7 @@ matern_start <- function(estimate) {
 # Factors in order of falling variance, each with its largest loading positive. Any mixture of an autoregression's
 # factors is as good as another, so they are first turned to their principal axes.
 in_canonical_form <- function(found) {
-  moments <- tcrossprod(found$posterior$post_z_mean)
+  moments <- found$moments
   process <- found$process
   order <- order(diag(moments), decreasing = TRUE)
   turn <- if (is.null(process$root)) diag(nrow(moments))[, order, drop = FALSE] else eigen(moments, TRUE)$vectors
@@ -63,7 +60,7 @@ in_canonical_form <- function(found) {
   turn <- turn * rep(signs, each = nrow(turn))
   found$process <- if (is.null(process$root)) lapply(process, `[`, order) else turned_var(process, turn)
   found$U <- loadings * rep(signs, each = nrow(loadings))
-  found[c("U", "process", "sigma0_2", "log_lik", "converged")]
+  found
 }
 
 # The loadings' covariances, for factors that are `turn` times the old. Any level stays as it is.

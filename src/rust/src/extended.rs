@@ -81,13 +81,14 @@ pub fn fit(arguments: &Arguments) -> Result<List> {
         max_iterations: arguments.count("M")?,
         threshold: arguments.number("threshold")?,
     };
-    let (estimate, trace) = compute(arguments, |runtime| extended::fit(readings, start, settings, runtime))?;
+    let (estimate, trace, moments) = compute(arguments, |runtime| extended::fit(readings, start, settings, runtime))?;
     Ok(list!(
         U = estimate.loadings.to_r(),
         process = factors_to_r(&estimate.factors),
         sigma0_2 = estimate.noise_variance,
         log_lik = trace.objectives.to_r(),
-        converged = trace.converged
+        converged = trace.converged,
+        moments = moments.to_r()
     ))
 }
 

@@ -5,7 +5,7 @@ use super::{autoregression, Evidence, Factors, Smoothed};
 use crate::data::{Readings, Summary, Variances};
 use crate::em::{iterate, Objective, Step, Stop, Trace};
 use crate::kalman::{Information, JointPosterior};
-use crate::linalg::{packed, product, thin_svd, Panel, Polar};
+use crate::linalg::{gram, packed, product, thin_svd, Panel, Polar};
 use crate::process::AnyMatern;
 use crate::runtime::Runtime;
 use crate::Result;
@@ -31,13 +31,14 @@ pub struct Settings {
     pub threshold: f64,
 }
 
-/// The estimate that `start` leads to. A step that would lower the likelihood is not taken.
+/// The estimate that `start` leads to, and the products of its factors' means. A step that would lower the likelihood
+/// is not taken.
 pub fn fit(
     readings: Readings<'_>,
     start: Estimate,
     settings: Settings,
     runtime: &Runtime,
-) -> Result<(Estimate, Trace)> {
+) -> Result<(Estimate, Trace, Mat<f64>)> {
     readings.check(start.loadings.nrows())?;
     let (summary, timeline) = (Summary::of(readings, runtime)?, readings.timeline());
     let complete = summary.count() == readings.values.nrows() * readings.times();
@@ -52,7 +53,8 @@ pub fn fit(
     let mut stepper = Stepper { readings, summary, decoupled, settings, state, iteration: 0 };
     let stop = if least > 0.0 { Stop::Rise(least) } else { Stop::Never };
     let trace = iterate(&mut stepper, settings.max_iterations, stop, |_| (), runtime)?;
-    Ok((stepper.state.estimate, trace))
+    let moments = gram(stepper.state.smoothed.posterior.means.view(), runtime)?;
+    Ok((stepper.state.estimate, trace, moments))
 }
 
 /// An estimate, with the evidence at its loadings and the posterior that they give.
