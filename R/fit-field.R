@@ -14,19 +14,20 @@ new_space <- function(sites) {
 kernel_sites <- function(count) min(count, max(400, count %/% 20), 2000)
 
 # Runs of neighbours from all over, which show both the nugget and the range.
-sampled_sites <- function(space, usable) {
-  rows <- space$order[usable[space$order]]
+field_sample <- function(space, values, variances) {
+  rows <- space$order[rowSums(!is.na(values))[space$order] > 0]
   count <- kernel_sites(length(rows))
-  if (count == length(rows)) rows else rows[outer(0:3, round(seq(1, length(rows) - 3, length.out = count %/% 4)), "+")]
+  if (count < length(rows)) {
+    rows <- rows[outer(0:3, round(seq(1, length(rows) - 3, length.out = count %/% 4)), "+")]
+  }
+  lapply(list(places = space$places, noise_var = variances, output = values), keep_rows, rows)
 }
 
 # The field whose kernel is the most probable. It has an unknown mean unless it is `centred`. It is `clear` if
 # the Bayesian information criterion prefers it to a nugget alone.
 fit_field <- function(space, values, variances, centred = FALSE) {
   values <- as.matrix(values)
-  rows <- sampled_sites(space, rowSums(!is.na(values)) > 0)
-  sample <- list(places = space$places[rows, , drop = FALSE], noise_var = keep_rows(variances, rows))
-  sample$output <- values[rows, , drop = FALSE]
+  sample <- field_sample(space, values, variances)
   # Weighted, since a site with few readings may have any value.
   weights <- array(1 / (sample$noise_var + stats::median(sample$output^2, na.rm = TRUE)), dim(sample$output))
   size <- max(stats::weighted.mean(sample$output^2, pmin(weights, 1e150), na.rm = TRUE), 1e-140, na.rm = TRUE)
@@ -98,11 +99,12 @@ field_posterior <- function(space, field, places = NULL) {
 
 # Each site has a regression, whose normal equations are a column of the packed `squares` and of the `products`. Each
 # coefficient is a field, about its `centre`. Gives these `fields`, the coefficients' `mean` and packed `covariance`
-# with a column for each site, and their effective `count`. An `earlier` result lends its kernels.
+# with a column for each site, and their effective `count`. An `earlier` result lends its kernels. The first
+# `mixed` terms are principal axes of factors.
 #
 # A site tells each field what it knows of that coefficient alone, hears what the other sites say, and then solves for
 # all its coefficients together. That is exact where the terms are orthogonal, and cautious elsewhere.
-smooth_coefficients <- function(space, squares, products, earlier = NULL) {
+smooth_coefficients <- function(space, squares, products, earlier = NULL, mixed = 0) {
   diagonal <- diag(packed_index(nrow(products)))
   weights <- squares[diagonal, , drop = FALSE]
   centre <- rowSums(products) / rowSums(weights)
@@ -119,6 +121,9 @@ smooth_coefficients <- function(space, squares, products, earlier = NULL) {
     }
     list(kernel = earlier$fields[[l]]$kernel, values = matrix(values), variances = 1 / told[l, ])
   })
+  if (is.null(earlier) && mixed > 1) {
+    fields[1:mixed] <- with_common_kernel(space, fields[1:mixed], sqrt(rowMeans(weights)[1:mixed]))
+  }
   heard <- stacked_posteriors(space, fields)
   precisions <- pmax(1 / heard$var - told, 1e-12 / heard$var)
   products <- products + heard$mean / heard$var - said
@@ -127,6 +132,25 @@ smooth_coefficients <- function(space, squares, products, earlier = NULL) {
     fields = fields, centre = centre, mean = joint$mean + centre, covariance = joint$covariance,
     count = sum(told * heard$var)
   )
+}
+
+# The loadings on factors of these `sizes` may instead be draws of one field, whatever the factors' axes. Fields with a
+# kernel each must earn those kernels and the axes, by the Bayesian information criterion. Among few sites the axes
+# alone make each field look smooth and simple, and kriging would be too sure of it.
+with_common_kernel <- function(space, fields, sizes) {
+  values <- do.call(cbind, Map(function(field, size) field$values * size, fields, sizes))
+  variances <- do.call(cbind, Map(function(field, size) field$variances * size^2, fields, sizes))
+  kernel <- fit_field(space, values, rowMeans(variances))$kernel
+  scaled <- c("variance", "nugget", "constant")
+  common <- Map(fields, sizes, f = function(field, size) {
+    replace(field, "kernel", list(replace(kernel, scaled, lapply(kernel[scaled], `/`, size^2))))
+  })
+  likelihood <- function(field) {
+    do.call(core_field_likelihood, c(field_sample(space, field$values, field$variances), field$kernel))
+  }
+  gain <- sum(vapply(fields, likelihood, 0) - vapply(common, likelihood, 0))
+  count <- choose(length(fields), 2) + (length(fields) - 1) * (2 + max(space$geometry$groups))
+  if (isTRUE(gain < count / 2 * log(kernel_sites(sum(!is.na(values[, 1])))))) common else fields
 }
 
 stacked_posteriors <- function(space, fields, places = NULL) {

@@ -92,7 +92,7 @@ with_smooth_loadings <- function(space, fit, model) {
     output = if (is.numeric(model$center)) model$output - model$center else model$output, noise_var = noise,
     sigma0_2 = 1, means = terms, seconds = seconds
   )
-  space$coefficients <- smooth_coefficients(space, equations$squares, equations$products, space$coefficients)
+  space$coefficients <- smooth_coefficients(space, equations$squares, equations$products, space$coefficients, fit$d)
   # Equation 16, within the span of the smooth loadings.
   smooth <- crossprod(space$coefficients$mean[own, , drop = FALSE], t(axes)) / scale
   span <- svd(smooth)

@@ -26,6 +26,27 @@ series_outline.fmou_spatial <- function(fit, i) signal_bands(fit, smooth_signal(
 
 deletion_scores.fmou_spatial <- function(fit, data) deletion_scores(without_places(fit), data)
 
+# Draws at known loadings and without places are moved to the mean and the variance that the own field gives. Each then
+# gains an error in every series' loadings and level.
+posterior_tables.fmou_spatial <- function(fit, data, targets, count) {
+  known <- replace(fit, "est_U0", FALSE)
+  known$internal$U_cov <- NULL
+  signal <- smooth_signal(fit, data, c(data$positions, targets))
+  placed <- signal_bands(known, signal, 0.95, TRUE)
+  plain <- signal_bands(without_places(known), signal, 0.95, TRUE)
+  stretch <- (placed$upper - placed$mean) / pmax(plain$upper - plain$mean, .Machine$double.xmin)
+  size <- packed_size(fit$internal$U_cov)
+  terms <- rbind(signal$z_mean, 1)[seq_len(size), , drop = FALSE]
+  roots <- apply(fit$internal$U_cov[packed_index(size), , drop = FALSE], 2, simplify = FALSE, function(entries) {
+    system <- eigen(matrix(entries, size), symmetric = TRUE)
+    sqrt(pmax(system$values, 0)) * t(system$vectors)
+  })
+  lapply(posterior_tables(without_places(known), data, targets, count), function(table) {
+    errors <- matrix(vapply(roots, function(root) c(stats::rnorm(size) %*% root), numeric(size)), size)
+    placed$mean + stretch * (table - plain$mean) + full_scaling(fit)$scale * crossprod(errors, terms)
+  })
+}
+
 # Smooth loadings and levels count by their effective number.
 fit_overview.fmou_spatial <- function(fit, ...) {
   overview <- NextMethod()

@@ -36,11 +36,13 @@ new_model <- setClass("fmou", slots = c(
 #'
 #' Each factor's loadings, and with `center` the levels, are then a Matern field over space plus a part that each site
 #' has to itself. The field's smoothness, size and range in each direction are estimated, so places that mean nothing
-#' change little. A series with few readings or none takes its loadings from its neighbours, and
-#' [predict(fit, sites = )][predict.fmou_fit] does the same at new places. With `scale`, so does a series' scale.
+#' change little. The factors share one kernel unless the data call for one each. A series with few readings or none
+#' takes its loadings from its neighbours, and [predict(fit, sites = )][predict.fmou_fit] does the same at new places.
+#' With `scale`, so does a series' scale.
 #'
 #' If neighbours share what the factors leave, that is kriged at each time and counts as signal. It has no memory, so it
-#' widens a forecast and does not move it. The likelihood, the standardised errors and `simulate()` take it for noise.
+#' widens a forecast and does not move it. The likelihood, the standardised errors and draws that are not conditional
+#' take it for noise.
 #'
 #' Up to 400 sites, kriging is exact. Beyond that it is exact within groups of 64 to 128 neighbours, which 128 knots tie
 #' together, so its cost is in proportion to the sites. A rough field may then show seams between the groups.

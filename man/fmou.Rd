@@ -99,11 +99,13 @@ and otherwise by order. Sites may cross the date line or share a place, but none
 
 Each factor's loadings, and with \code{center} the levels, are then a Matern field over space plus a part that each site
 has to itself. The field's smoothness, size and range in each direction are estimated, so places that mean nothing
-change little. A series with few readings or none takes its loadings from its neighbours, and
-\link[=predict.fmou_fit]{predict(fit, sites = )} does the same at new places. With \code{scale}, so does a series' scale.
+change little. The factors share one kernel unless the data call for one each. A series with few readings or none
+takes its loadings from its neighbours, and \link[=predict.fmou_fit]{predict(fit, sites = )} does the same at new places.
+With \code{scale}, so does a series' scale.
 
 If neighbours share what the factors leave, that is kriged at each time and counts as signal. It has no memory, so it
-widens a forecast and does not move it. The likelihood, the standardised errors and \code{simulate()} take it for noise.
+widens a forecast and does not move it. The likelihood, the standardised errors and draws that are not conditional
+take it for noise.
 
 Up to 400 sites, kriging is exact. Beyond that it is exact within groups of 64 to 128 neighbours, which 128 knots tie
 together, so its cost is in proportion to the sites. A rough field may then show seams between the groups.

@@ -56,6 +56,32 @@ test_that("what neighbours share beyond the factors is kriged", {
   expect_equal(fit$mean_obs[2, ], series_panel(fit, 2)$mean)
 })
 
+test_that("many factors of one field share its kernel, and unlike patterns keep their own", {
+  ranges <- function(fit) vapply(fit$internal$space$coefficients$fields[1:fit$d], function(x) x$kernel$ranges[1], 0)
+  data <- draw_network(45, 200, rough = 1)
+  fit <- without_doubts(fit.fmou(fmou(data$output[1:20, ], d = 16, center = TRUE, sites = data$sites[1:20, ])))
+  there <- predict(fit, times = 1:200, sites = data$sites[21:45, ], interval = "prediction")
+  expect_gt(covered(there$lower, there$upper, data$output[21:45, ]), 0.9)
+  expect_length(unique(ranges(fit)), 1)
+  x <- 1:100 / 100
+  output <- withr::with_seed(1, cbind(3 * x, sin(40 * x)) %*% matrix(rnorm(200), 2) + rnorm(1e4, sd = 0.3))
+  unlike <- ranges(quiet_fit(fmou(output, d = 2, sites = data.frame(x = x))))
+  expect_gt(unlike[1], 2 * unlike[2])
+})
+
+test_that("conditional draws of series without readings have their means and variances", {
+  for (rough in 0:1) {
+    data <- draw_network(40, 40, rough = rough)
+    data$output[1:4, ] <- NA
+    fit <- site_fit(data$output, data$sites)
+    draws <- simplify2array(simulate(fit, 100, seed = 1, conditional = TRUE, h = 2))[1:4, , ]
+    bands <- predict(fit, times = 1:42, series = 1:4, interval = "prediction")
+    scores <- (draws - c(bands$mean)) / c(bands$upper - bands$mean) * 1.96
+    expect_lt(root_mean_square(apply(scores, 1:2, mean)), 0.15)
+    expect_equal(sd(scores), 1, tolerance = 0.07)
+  }
+})
+
 test_that("a fit with places answers every method", {
   frame <- data.frame(day = as.Date("2020-01-01") + 1:60, t(network$output[1:20, ]))
   sites <- data.frame(station = paste0("s", 1:60), Longitude = (175 + 10 * network$sites$x + 180) %% 360 - 180)
