@@ -93,3 +93,26 @@ kriged_bands <- function(space, bands, level, places, own_level = level_at(space
   bands <- list(mean = mean, lower = mean - sqrt(part(2)^2 + added), upper = mean + sqrt(part(3)^2 + added))
   lapply(bands, pmax, space$least)
 }
+
+# The correlation over a step of what kriging misses. It is that of the differences between neighbours.
+local_persistence <- function(space, readings) {
+  donors <- space$order[!is.na(space$sizes[space$order])]
+  differences <- diff(((readings - space$levels) / space$sizes)[donors, , drop = FALSE])
+  changes <- mean(diff(t(differences))^2, na.rm = TRUE)
+  max(1 - changes / (2 * mean(differences^2, na.rm = TRUE)), 0, na.rm = TRUE)
+}
+
+# The borrowers' readings given a `table` of the donors', with the errors of kriged_bands(). Each borrower's are its
+# own, and their local part has these `correlations` from each time to the next.
+kriged_draw <- function(space, table, correlations) {
+  places <- space$places[space$borrowers, , drop = FALSE]
+  kriged <- krige_field(space, c(space$anomaly, list(values = unname(table - space$levels) / space$sizes)), places)
+  size <- level_at(space, space$log_size, places)
+  local <- array(stats::rnorm(length(kriged$mean)), dim(kriged$mean))
+  for (t in seq_along(correlations)) {
+    local[, t + 1] <- correlations[t] * local[, t] + sqrt(1 - correlations[t]^2) * local[, t + 1]
+  }
+  about <- function(mean, var) stats::rnorm(nrow(places), mean, sqrt(var))
+  anomalies <- about(1, size$var) * kriged$mean + sqrt(kriged$var + space$anomaly$kernel$nugget) * local
+  pmax(about(space$own_level$mean, space$own_level$var) + exp(size$mean) * anomalies, space$least)
+}

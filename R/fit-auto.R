@@ -46,12 +46,15 @@
 #' not looked for, and `residuals()`, `simulate()`, `update()`, `newdata`, `sites` and `aggregation` need `keep = TRUE`.
 #'
 #' @section Places:
-#' With `sites`, given as for [fmou()], a series with few readings or none is kriged from the others, and
-#' [predict(fit, sites = )][predict.fmou_auto] does the same at new places. The series must then measure one quantity in
-#' one unit. Their levels, their sizes and their standardised values are three Matern fields over space. A series has
+#' With `sites`, given as for [fmou()], the series must measure one quantity in one unit. Each factor's loadings are
+#' smooth fields over space plus a part that each site has to itself. The data decide their sizes, so places that mean
+#' nothing change little.
+#'
+#' A series with few readings or none is kriged from the others, and [predict(fit, sites = )][predict.fmou_auto] does
+#' the same at new places. Their levels, their sizes and their standardised values are three Matern fields. A series has
 #' few readings if the error of its own loadings would outweigh its noise. Its readings then inform only its level, and
-#' `simulate()` and the parameters know nothing of the kriging. The other series are fitted as they are without places.
-#' Kriging cannot tell a site's own signal from its noise, so a confidence interval there allows for both.
+#' the parameters know nothing of the kriging. In `simulate(conditional = TRUE)` each such series has a kriging error of
+#' its own. Kriging cannot tell a site's own signal from its noise, so a confidence interval there allows for both.
 #'
 #' @inheritSection fmou Tables
 #' @inheritParams fmou
@@ -182,7 +185,8 @@ fit_auto_record <- function(record, regressors, settings) {
     output = record$output, limits = record$limits, lambda = check_lambda(settings$lambda, record),
     families = check_family(settings$family, record), robust = check_flag(settings$robust, "robust"),
     aggregates = read_aggregation(settings$aggregation, record, spacing), owners = regressor_owners(regressors),
-    periods = as.double(seasons$period), on_local_clock = as.double(!is.na(seasons$days))
+    periods = as.double(seasons$period), on_local_clock = as.double(!is.na(seasons$days)),
+    places = if (!is.null(sites)) new_space(sites)$places
   )
   states <- 16 + sum(pmin(seasons$period / spacing, 168) + 48) + length(unique(names(regressors$scale)))
   record <- with_coverage(record, arguments)

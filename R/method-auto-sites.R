@@ -23,6 +23,21 @@ filter_signal.fmou_neighbours <- function(fit, data, with_present) {
   filtered <- NextMethod()
   replace(filtered, "mean", with_borrowers(fit$internal$space, filtered["mean"], if (with_present) data$output, NULL))
 }
+
+posterior_tables.fmou_neighbours <- function(fit, data, targets, count) {
+  tables <- NextMethod()
+  space <- fit$internal$space
+  if (length(space$borrowers) == 0) {
+    return(tables)
+  }
+  steps <- diff(c(data$positions, targets)) / time_steps(data$positions)$spacing
+  correlations <- local_persistence(space, data$output)^steps
+  whole <- all(fit$internal$kinds$whole[-space$borrowers] == 1)
+  lapply(with_readings(tables, data$output), function(table) {
+    drawn <- kriged_draw(space, table, correlations)
+    `[<-`(table, space$borrowers, , if (whole) round(drawn) else drawn)
+  })
+}
 # nolint end
 
 neighbours_text <- function(fit) {

@@ -1,5 +1,5 @@
 # Places: what they gain and cost as the sites grow in number, and what meaningless ones lose.
-#   Rscript bench/sites.R [scattered] [grid] [shuffled] [networks]
+#   Rscript bench/sites.R [scattered] [grid] [shuffled] [automatic] [networks]
 
 source("bench/common.R")
 library(fmou)
@@ -57,6 +57,23 @@ shuffled <- function() {
   }))
 }
 
+# auto_fmou() with the true places, with shuffled ones and without.
+automatic <- function() {
+  do.call(rbind, lapply(c(200, 2000, 20000), function(k) {
+    sites <- data.frame(x = stats::runif(k), y = stats::runif(k))
+    data <- draw_fields(sites, 200)
+    runs <- vapply(list(sites, sites[sample(k), ], NULL), FUN.VALUE = numeric(3), function(sites) {
+      seconds <- sum(system.time(fit <- auto_fmou(data$output, sites = sites))[1:2])
+      inside <- fit$mean_obs_95lb[, scored] < data$truth & data$truth < fit$mean_obs_95ub[, scored]
+      c(seconds, rmse(fit$mean_obs[, scored] - data$truth), mean(inside))
+    })
+    data.frame(
+      sites = k, "processor, s" = runs[1, 1], "without places, s" = runs[1, 3], RMSE = runs[2, 1],
+      shuffled = runs[2, 2], "without places" = runs[2, 3], coverage = runs[3, 1], check.names = FALSE
+    )
+  }))
+}
+
 # Real networks, in which every fifth series is hidden whole, in five trials. README.md says where the files go.
 networks <- function() {
   peers <- utils::read.csv(data_file("league", "panels", "peers.csv"))
@@ -80,7 +97,7 @@ networks <- function() {
 }
 
 print_machine()
-tables <- list(scattered = scattered, grid = grid, shuffled = shuffled, networks = networks)
+tables <- list(scattered = scattered, grid = grid, shuffled = shuffled, automatic = automatic, networks = networks)
 for (name in if (length(commandArgs(TRUE)) > 0) commandArgs(TRUE) else names(tables)) {
   set.seed(1)
   print_table(tables[[name]]())

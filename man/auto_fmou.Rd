@@ -155,12 +155,15 @@ not looked for, and \code{residuals()}, \code{simulate()}, \code{update()}, \cod
 
 \section{Places}{
 
-With \code{sites}, given as for \code{\link[=fmou]{fmou()}}, a series with few readings or none is kriged from the others, and
-\link[=predict.fmou_auto]{predict(fit, sites = )} does the same at new places. The series must then measure one quantity in
-one unit. Their levels, their sizes and their standardised values are three Matern fields over space. A series has
+With \code{sites}, given as for \code{\link[=fmou]{fmou()}}, the series must measure one quantity in one unit. Each factor's loadings are
+smooth fields over space plus a part that each site has to itself. The data decide their sizes, so places that mean
+nothing change little.
+
+A series with few readings or none is kriged from the others, and \link[=predict.fmou_auto]{predict(fit, sites = )} does
+the same at new places. Their levels, their sizes and their standardised values are three Matern fields. A series has
 few readings if the error of its own loadings would outweigh its noise. Its readings then inform only its level, and
-\code{simulate()} and the parameters know nothing of the kriging. The other series are fitted as they are without places.
-Kriging cannot tell a site's own signal from its noise, so a confidence interval there allows for both.
+the parameters know nothing of the kriging. In \code{simulate(conditional = TRUE)} each such series has a kriging error of
+its own. Kriging cannot tell a site's own signal from its noise, so a confidence interval there allows for both.
 }
 
 \section{Tables}{

@@ -35,6 +35,7 @@ pub fn with_settings<T>(
         seasons: &seasons(arguments)?,
         factors: arguments.count("d_lb")?..=arguments.count("d_ub")?,
         robust: arguments.flag("robust")?,
+        places: arguments.get("places").map(|_| crate::space::places(arguments, output.nrows())).transpose()?,
     };
     work(&Record { output, limits: &limits, times: &times }, &settings)
 }

@@ -19,6 +19,13 @@ fn kernel(arguments: &Arguments) -> Result<Kernel<'_>> {
     })
 }
 
+/// The places of so many `series`, with a row for each.
+pub fn places(arguments: &Arguments, series: usize) -> Result<faer::MatRef<'_, f64>> {
+    let places = arguments.matrix("places")?;
+    let usable = places.nrows() == series && places.ncols() > 0 && places.is_all_finite();
+    usable.then_some(places).ok_or(Error::Malformed("places".into()))
+}
+
 /// It is minus infinity where rounding leaves the covariance without a Cholesky factor, so that a search turns back.
 pub fn likelihood(arguments: &Arguments) -> Result<List> {
     let (places, kernel, readings) = (arguments.matrix("places")?, kernel(arguments)?, readings(arguments)?);

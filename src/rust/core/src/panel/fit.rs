@@ -46,6 +46,8 @@ pub struct Settings<'a> {
     pub factors: RangeInclusive<usize>,
     /// Whether a lone outlier is distrusted.
     pub robust: bool,
+    /// Any places, with a row for each series.
+    pub places: Option<MatRef<'a, f64>>,
 }
 
 pub struct Fit {
@@ -92,6 +94,10 @@ pub(super) fn fit_and_show(
     let (mut model, mut loading_variances) = (Model::noise(series), Mat::zeros(series, 0));
     let (mut objectives, mut converged, mut freedom) = (Vec::new(), true, 0.0);
     if let Some(learner) = &mut screened.learner {
+        if let Some(places) = settings.places.filter(|_| *settings.factors.end() > 0) {
+            let harmonics = super::places::harmonics(places, &screened.modelled, |i| screened.kinds[i].scale, runtime)?;
+            learner.estimate.loadings.harmonics = harmonics.into();
+        }
         Run { objectives, converged, .. } = learn(learner, &settings.factors, progress, runtime)?;
         let sizes = arrange(learner, runtime)?;
         let moments = learner.moments(runtime)?;

@@ -1,14 +1,20 @@
-//! The loadings' posterior, and its M step: a ridge regression for each series.
+//! The loadings' posterior, and its M step: a ridge regression for each series, which places tie together.
 
 use super::estimate::Estimate;
 use super::moments::Moments;
+use super::places::{smooth_part, Prior};
 use crate::linalg::{packed, product, Panel};
 use crate::model::invert_packed;
 use crate::runtime::Runtime;
+use crate::space::Harmonics;
 use crate::Result;
-use faer::Mat;
+use faer::{Col, Mat, Scale};
+use std::sync::Arc;
 
-/// A Gaussian posterior for each series' loadings. Their prior has variance one about a mean for each factor.
+/// Conjugate gradients end after so many steps, or once a loading's error is this share of its posterior variance.
+const SOLVER: (usize, f64) = (100, 1e-6);
+
+/// A Gaussian posterior for each series' loadings. Each factor's have a [`Prior`] about one mean.
 #[derive(Clone)]
 pub struct Loadings {
     /// A row for each series.
@@ -22,6 +28,8 @@ pub struct Loadings {
     /// Each factor's prior mean, and the prior variance of that.
     pub centers: Vec<f64>,
     pub center_variances: Vec<f64>,
+    pub priors: Vec<Prior>,
+    pub harmonics: Arc<Harmonics>,
 }
 
 impl Loadings {
@@ -33,6 +41,8 @@ impl Loadings {
             log_determinant: 0.0,
             centers: Vec::new(),
             center_variances: Vec::new(),
+            priors: Vec::new(),
+            harmonics: Harmonics::none(series).into(),
         }
     }
 
@@ -50,6 +60,8 @@ impl Loadings {
             log_determinant: self.log_determinant - dropped.map(|l| self.log_conditional(l)).sum::<f64>(),
             centers: kept.iter().map(|&l| self.centers[l]).collect(),
             center_variances: kept.iter().map(|&l| self.center_variances[l]).collect(),
+            priors: kept.iter().map(|&l| self.priors[l].clone()).collect(),
+            harmonics: self.harmonics.clone(),
         }
     }
 
@@ -64,12 +76,14 @@ impl Loadings {
         self.conditional.resize_with(series, after, |_, _| f64::MIN_POSITIVE);
         self.centers.resize(after, 0.0);
         self.center_variances.resize(after, 1.0);
+        self.priors.resize(after, Prior::white(&self.harmonics));
     }
 
     /// How many of them the data decide, and not the prior.
     pub fn freedom(&self) -> f64 {
         let (series, count) = self.means.shape();
-        (0..series * count).map(|at| (1.0 - self.variance(at / count, at % count)).max(0.0)).sum()
+        let left = |i: usize, l: usize| self.variance(i, l) * self.priors[l].precisions[i];
+        (0..series * count).map(|at| (1.0 - left(at / count, at % count)).max(0.0)).sum()
     }
 
     pub fn log_conditional(&self, factor: usize) -> f64 {
@@ -81,17 +95,124 @@ impl Loadings {
         self.covariances[(packed::index(self.means.ncols(), factor, factor), series)]
     }
 
-    /// The expected sum of squares of a factor's loadings under their prior's precision.
-    pub fn spread(&self, factor: usize) -> f64 {
-        let (center, series) = (self.centers[factor], self.means.nrows());
-        let squares = (0..series).map(|i| (self.means[(i, factor)] - center).powi(2) + self.variance(i, factor));
-        squares.sum::<f64>() + center * center / self.center_variances[factor]
+    /// A factor's means less their centre, and their variances.
+    fn centred(&self, factor: usize) -> [Col<f64>; 2] {
+        let series = self.means.nrows();
+        let means = Col::from_fn(series, |i| self.means[(i, factor)] - self.centers[factor]);
+        [means, Col::from_fn(series, |i| self.variance(i, factor))]
+    }
+
+    /// What all the series together say of a factor's centre, as a precision.
+    fn center_information(&self, factor: usize) -> f64 {
+        self.means.nrows() as f64 / self.priors[factor].nugget
+    }
+
+    /// Gives a factor this centre, and that its best prior variance.
+    pub fn set_center(&mut self, factor: usize, center: f64) {
+        let precision = self.center_information(factor) + self.center_variances[factor].recip();
+        (self.centers[factor], self.center_variances[factor]) = (center, center.powi(2) + precision.recip());
+    }
+
+    /// The expected products of all the factors' centred loadings, under the precision of each one's prior. Without
+    /// places one matrix serves for all.
+    pub fn products(&self) -> Vec<Mat<f64>> {
+        let (series, count) = self.means.shape();
+        let centred = Mat::from_fn(series, count, |i, l| self.means[(i, l)] - self.centers[l]);
+        let (whole, coordinates) = (centred.transpose() * &centred, self.harmonics.vectors.transpose() * &centred);
+        let under = |prior: &Prior| {
+            let smooth = coordinates.transpose() * (prior.shares.as_diagonal() * &coordinates);
+            let errors = &self.covariances * &prior.precisions;
+            Mat::from_fn(count, count, |a, b| {
+                (whole[(a, b)] - smooth[(a, b)]) / prior.nugget + errors[packed::index(count, a, b)]
+            })
+        };
+        self.priors.iter().take(if self.harmonics.count() == 0 { 1 } else { count }).map(under).collect()
     }
 
     /// A factor's share of the posterior's divergence from the prior, but for the log determinant.
     pub fn divergence(&self, factor: usize) -> f64 {
-        let series = self.means.nrows() as f64;
-        0.5 * (self.spread(factor) - series + (series * self.center_variances[factor]).ln_1p())
+        let ([means, errors], prior) = (self.centred(factor), &self.priors[factor]);
+        let coordinates = self.harmonics.vectors.transpose() * &means;
+        let smooth: f64 = coordinates.iter().zip(prior.shares.iter()).map(|(x, share)| share * x * x).sum();
+        let squares = (means.squared_norm_l2() - smooth) / prior.nugget + errors.transpose() * &prior.precisions;
+        let variance = self.center_variances[factor];
+        let center = self.centers[factor].powi(2) / variance + (self.center_information(factor) * variance).ln_1p();
+        0.5 * (squares - means.nrows() as f64 + prior.log_determinant + center) + prior.penalty
+    }
+
+    /// The M step. Each series has a column of packed `precisions`, and one of `information`.
+    fn improve(&mut self, precisions: &Mat<f64>, information: &Mat<f64>, runtime: &Runtime) -> Result<()> {
+        self.solve(precisions, information, runtime)?;
+        if self.harmonics.count() == 0 {
+            return Ok(());
+        }
+        for l in 0..self.priors.len() {
+            let [means, errors] = self.centred(l);
+            self.priors[l].learn(&self.harmonics, means.as_ref(), errors.as_ref());
+        }
+        self.solve(precisions, information, runtime)
+    }
+
+    /// The posterior under the present priors.
+    fn solve(&mut self, precisions: &Mat<f64>, information: &Mat<f64>, runtime: &Runtime) -> Result<()> {
+        let ((series, count), mut whole) = (self.means.shape(), precisions.clone());
+        for (l, prior) in self.priors.iter().enumerate() {
+            let mut diagonal = whole.row_mut(packed::index(count, l, l));
+            diagonal += prior.precisions.transpose();
+        }
+        let found =
+            regress(&whole, &Mat::from_fn(count, series, |l, i| information[(l, i)] + self.centers[l]), 0.0, runtime)?;
+        self.covariances = Mat::from_fn(packed::length(count), series, |at, i| found[i].covariance[at]);
+        self.conditional = Mat::from_fn(series, count, |i, l| whole[(packed::index(count, l, l), i)].recip());
+        self.log_determinant = found.iter().map(|regression| regression.log_determinant).sum();
+        self.means = match self.harmonics.count() {
+            0 => Mat::from_fn(series, count, |i, l| found[i].mean[l]),
+            _ => self.tied_means(precisions, information, runtime)?,
+        };
+        (0..count).for_each(|l| self.set_center(l, self.best_center(l, self.means.col(l).sum())));
+        Ok(())
+    }
+
+    /// A factor's most probable centre, if its loadings have this `sum`.
+    fn best_center(&self, factor: usize, sum: f64) -> f64 {
+        sum / (self.means.nrows() as f64 + self.priors[factor].nugget / self.center_variances[factor])
+    }
+
+    /// The means where the fields tie the series together, by conjugate gradients from the present ones.
+    fn tied_means(&self, precisions: &Mat<f64>, information: &Mat<f64>, runtime: &Runtime) -> Result<Mat<f64>> {
+        let (series, count) = self.means.shape();
+        let times = |matrices: &Mat<f64>, columns: &Mat<f64>| {
+            let mut negated = Mat::zeros(count, series);
+            for i in 0..series {
+                packed::subtract_product(
+                    negated.col_as_slice_mut(i),
+                    matrices.col_as_slice(i),
+                    columns.col_as_slice(i),
+                );
+            }
+            -negated
+        };
+        let apply = |x: &Mat<f64>| -> Result<Mat<f64>> {
+            let smooth = smooth_part(&self.harmonics, &self.priors, x.transpose(), runtime)?;
+            let centers = Vec::from_iter((0..count).map(|l| self.best_center(l, x.row(l).sum())));
+            let pull = |l: usize, i: usize| (x[(l, i)] - centers[l] - smooth[(i, l)]) / self.priors[l].nugget;
+            Ok(times(precisions, x) + Mat::from_fn(count, series, pull))
+        };
+        let inner = |a: &Mat<f64>, b: &Mat<f64>| faer::zip!(a, b).map(|faer::unzip!(a, b)| a * b).sum();
+        let mut means = self.means.transpose().to_owned();
+        let (mut residual, mut way, mut last) = (information - apply(&means)?, Mat::zeros(count, series), 1.0);
+        for _ in 0..SOLVER.0 {
+            let step = times(&self.covariances, &residual);
+            let size = inner(&step, &residual);
+            if size <= SOLVER.1 * (series * count) as f64 {
+                break;
+            }
+            (way, last) = (step + way * Scale(size / last), size);
+            let change = apply(&way)?;
+            let length = Scale(size / inner(&way, &change));
+            (means, residual) = (means + &way * length, residual - change * length);
+        }
+        Ok(means.transpose().to_owned())
     }
 }
 
@@ -126,23 +247,57 @@ pub fn regress(
 }
 
 pub fn fit_loadings(estimate: &mut Estimate, moments: &Moments, runtime: &Runtime) -> Result<()> {
-    let (loadings, precisions) =
-        (&mut estimate.loadings, product(moments.products.as_ref(), moments.weights.as_ref(), runtime)?);
-    let ((series, count), mut information) =
-        (loadings.means.shape(), product(moments.means.transpose(), moments.weighted.as_ref(), runtime)?);
-    for column in information.col_iter_mut() {
-        column.iter_mut().zip(&loadings.centers).for_each(|(entry, center)| *entry += center);
+    let precisions = product(moments.products.as_ref(), moments.weights.as_ref(), runtime)?;
+    let information = product(moments.means.transpose(), moments.weighted.as_ref(), runtime)?;
+    estimate.loadings.improve(&precisions, &information, runtime)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{assert_close, assert_matrices_close, gaussian};
+    use faer::linalg::solvers::{DenseSolveCore, Solve};
+    use faer::Side;
+
+    #[test]
+    fn with_places_the_means_and_the_divergence_are_those_of_dense_algebra() {
+        let (series, runtime, places) = (50, Runtime::default(), gaussian(50, 2, 1) * Scale(0.7));
+        let harmonics = Harmonics::new(places.as_ref(), &[1.0; 50], &[3.0, 1.0, 0.3], &runtime).unwrap();
+        let truth = Mat::from_fn(series, 2, |i, l| 1.0 + (2.0 * places[(i, l)]).sin());
+        let read = &truth + gaussian(series, 2, 2) * Scale(0.3);
+        let precisions = Mat::from_fn(3, series, |at, i| [10.0, 3.0, 12.0][at] * (0.7 + 0.3 * (i % 3) as f64));
+        let entry = |i: usize, a: usize, b: usize| precisions[(a + b, i)];
+        let information = Mat::from_fn(2, series, |l, i| (0..2).map(|m| entry(i, l, m) * read[(i, m)]).sum());
+        let mut loadings = Loadings { harmonics: harmonics.into(), ..Loadings::none(series) };
+        loadings.add(&read);
+        (0..30).for_each(|_| loadings.improve(&precisions, &information, &runtime).unwrap());
+        assert!((&loadings.means - &truth).norm_l2() < 0.7 * (&read - &truth).norm_l2());
+
+        let (vectors, mut whole) = (&loadings.harmonics.vectors, Mat::<f64>::zeros(2 * series, 2 * series));
+        for (l, prior) in loadings.priors.iter().enumerate() {
+            let fields = Col::from_fn(vectors.ncols(), |j| prior.shares[j] / (1.0 - prior.shares[j]));
+            let covariance = (Mat::<f64>::identity(series, series)
+                + vectors * fields.as_diagonal() * vectors.transpose())
+                * Scale(prior.nugget);
+            let ([means, errors], inverse) = (loadings.centred(l), covariance.llt(Side::Lower).unwrap().inverse());
+            let root = (covariance + Mat::full(series, series, loadings.center_variances[l])).llt(Side::Lower).unwrap();
+            let squares =
+                means.transpose() * &inverse * &means + errors.transpose() * inverse.diagonal().column_vector();
+            assert_close(loadings.products()[l][(l, l)], squares, 1e-8);
+            let log_determinant: f64 = root.L().diagonal().column_vector().iter().map(|x| 2.0 * x.ln()).sum();
+            let center = loadings.centers[l].powi(2) / loadings.center_variances[l];
+            let divergence = 0.5 * (squares + center + log_determinant - series as f64);
+            assert_close(loadings.divergence(l), divergence + prior.penalty, 1e-8);
+            whole.submatrix_mut(l * series, l * series, series, series).copy_from(root.inverse());
+        }
+        for (i, a, b) in (0..4 * series).map(|at| (at / 4, at % 2, at / 2 % 2)) {
+            whole[(a * series + i, b * series + i)] += entry(i, a, b);
+        }
+        let dense = whole
+            .llt(Side::Lower)
+            .unwrap()
+            .solve(Col::from_fn(2 * series, |at| information[(at / series, at % series)]));
+        let dense = Mat::from_fn(series, 2, |i, l| dense[l * series + i]);
+        assert_matrices_close(loadings.means.as_ref(), dense.as_ref(), 2e-3);
     }
-    let found = regress(&precisions, &information, 1.0, runtime)?;
-    loadings.means = Mat::from_fn(series, count, |i, l| found[i].mean[l]);
-    loadings.covariances = Mat::from_fn(packed::length(count), series, |at, i| found[i].covariance[at]);
-    loadings.conditional =
-        Mat::from_fn(series, count, |i, l| (1.0 + precisions[(packed::index(count, l, l), i)]).recip());
-    loadings.log_determinant = found.iter().map(|regression| regression.log_determinant).sum();
-    for l in 0..count {
-        let precision = series as f64 + loadings.center_variances[l].recip();
-        loadings.centers[l] = loadings.means.col(l).sum() / precision;
-        loadings.center_variances[l] = loadings.centers[l].powi(2) + precision.recip();
-    }
-    Ok(())
 }

@@ -16,6 +16,7 @@ mod learner;
 mod loadings;
 mod model;
 mod moments;
+mod places;
 mod power;
 mod priors;
 mod pruning;

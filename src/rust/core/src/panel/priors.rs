@@ -42,6 +42,9 @@ pub const FACTOR_POOLING: f64 = 2.0;
 /// Below the first a series is on its own, and above the second all are alike.
 pub const POOLING: [f64; 2] = [0.1, 100.0];
 
+/// The ranges of the loadings' fields, in the spread of the sites: from nearly flat to about the finest harmonic.
+pub const FIELD_RANGES: [f64; 5] = [RUNG * RUNG, RUNG, 1.0, 1.0 / RUNG, 1.0 / (RUNG * RUNG)];
+
 /// The share of searches for a cycle or a shock that may find one in noise.
 pub const FALSE_ALARMS: f64 = 0.01;
 /// A round offers this many factors, or as many as there are already.

@@ -19,15 +19,14 @@ pub fn rotate(learner: &Learner<'_>, estimate: &mut Estimate, moments: &Moments,
     let weights = faer::zip!(&spectra).map(|faer::unzip!(variance)| variance.recip());
     // For each factor, the products of them all under its prior's precision.
     let costs = product(moments.products.as_ref(), weights.as_ref(), runtime)?;
-    let centred = Mat::from_fn(series, count, |i, l| loadings.means[(i, l)] - loadings.centers[l]);
-    let errors: Vec<f64> = loadings.covariances.row_iter().map(|row| row.sum()).collect();
-    let mut sizes = centred.transpose() * &centred + unpack(&errors, count).view();
+    let mut sizes = loadings.products();
+    let kinds = sizes.len();
     let (mut mixing, mut unmixing) = (Mat::<f64>::identity(count, count), Mat::<f64>::identity(count, count));
     for m in 0..count {
         runtime.check()?;
         let mut cost = &mixing * unpack(costs.col_as_slice(m), count).view() * mixing.transpose();
-        let mut gradient = sizes.col(m) - cost.col(m);
-        (0..count).for_each(|l| cost[(l, l)] += sizes[(m, m)]);
+        let mut gradient = Col::from_fn(count, |l| sizes[l % kinds][(l, m)] - cost[(l, m)]);
+        (0..count).for_each(|l| cost[(l, l)] += sizes[l % kinds][(m, m)]);
         cost.row_mut(m).fill(0.0);
         cost.col_mut(m).fill(0.0);
         (cost[(m, m)], gradient[m]) = (1.0, 0.0);
@@ -36,18 +35,18 @@ pub fn rotate(learner: &Learner<'_>, estimate: &mut Estimate, moments: &Moments,
         let gained = shares.transpose() * &mixing;
         mixing.row_mut(m).iter_mut().zip(gained.iter()).for_each(|(entry, gained)| *entry += gained);
         unmixing -= unmixing.col(m).to_owned() * shares.transpose();
-        sizes -= sizes.col(m).to_owned() * shares.transpose();
-        sizes -= &shares * sizes.row(m).to_owned();
+        for sizes in &mut sizes {
+            *sizes -= sizes.col(m).to_owned() * shares.transpose();
+            *sizes -= &shares * sizes.row(m).to_owned();
+        }
     }
     let centers = unmixing.transpose() * Col::from_fn(count, |l| loadings.centers[l]);
     for l in 0..count {
-        let square = sizes[(l, l)] / series as f64;
+        let square = sizes[l % kinds][(l, l)] / series as f64;
         unmixing.col_mut(l).iter_mut().for_each(|entry| *entry /= square.sqrt());
         factors.col_as_slice_mut(l).iter_mut().for_each(|variance| *variance *= square);
         loadings.conditional.col_as_slice_mut(l).iter_mut().for_each(|variance| *variance /= square);
-        loadings.centers[l] = centers[l] / square.sqrt();
-        loadings.center_variances[l] =
-            loadings.centers[l].powi(2) + (series as f64 + loadings.center_variances[l].recip()).recip();
+        loadings.set_center(l, centers[l] / square.sqrt());
         loadings.log_determinant -= series as f64 * square.ln();
     }
     loadings.means = &loadings.means * &unmixing;

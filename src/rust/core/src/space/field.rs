@@ -85,15 +85,12 @@ impl<'a> Field<'a> {
         readings.check(places.nrows())?;
         require(places.ncols() == kernel.ranges.len() && places.is_all_finite(), "the places do not match the field")?;
         let sites = places.nrows();
-        let cells = if sites > EXACT { Partition::new(places, sites.div_ceil(GROUP)).groups } else { Vec::new() };
-        let centre = |axis: usize, cell: usize| {
-            cells[cell].iter().map(|&row| places[(row, axis)]).sum::<f64>()
-                / cells[cell].len() as f64
-                / kernel.ranges[axis]
-        };
-        let knots = Mat::from_fn(places.ncols(), cells.len(), centre);
-        let knot_root =
-            if cells.is_empty() { Mat::new() } else { cholesky(kernel.within(&knots), 1e-10 * kernel.variance)? };
+        let (mut knots, mut knot_root) = (Mat::zeros(places.ncols(), 0), Mat::new());
+        if sites > EXACT {
+            let centres = Partition::new(places, sites.div_ceil(GROUP)).centres(places);
+            knots = kernel.scaled(centres.as_ref(), &Vec::from_iter(0..centres.nrows()));
+            knot_root = cholesky(kernel.within(&knots), 1e-10 * kernel.variance)?;
+        }
         let mut columns: Vec<usize> = (0..readings.times()).collect();
         let weights = |t: usize| readings.weights(t).map(f64::to_bits);
         columns.sort_by(|&a, &b| weights(a).cmp(weights(b)));

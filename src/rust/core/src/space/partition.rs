@@ -1,6 +1,6 @@
 //! Places in compact groups, by halving along the widest axis.
 
-use faer::MatRef;
+use faer::{Mat, MatRef};
 
 pub struct Partition {
     /// The rows of the places in each group. Neighbours in this list are mostly neighbours in space.
@@ -19,6 +19,13 @@ impl Partition {
         let (mut rows, mut groups) = (crate::memory::collect(0..places.nrows()), Vec::new());
         let tree = halve(places, &mut rows, most.max(1), &mut groups);
         Self { groups, tree }
+    }
+
+    /// The middle of each group of these `places`, with a row for each.
+    pub fn centres(&self, places: MatRef<'_, f64>) -> Mat<f64> {
+        Mat::from_fn(self.groups.len(), places.ncols(), |group, axis| {
+            self.groups[group].iter().map(|&row| places[(row, axis)]).sum::<f64>() / self.groups[group].len() as f64
+        })
     }
 
     /// For each group, the rows of the other `places` that fall in it.
