@@ -12,9 +12,9 @@ sample_size <- function(shape) min(max(5e5 %/% shape[2], 250), 2000)
 # Unless the sample is a small part of the panel, it would save too little.
 is_tall <- function(shape) shape[1] > 4 * sample_size(shape)
 
-# The record with its `coverage` if it is to be sampled. Slow series and series' own regressors need the joint fit.
+# The record with its `coverage` if it is to be sampled. Slow series, own regressors and places need the joint fit.
 with_coverage <- function(record, arguments) {
-  joint <- any(arguments$owners > 0) || ncol(arguments$aggregates) > 0
+  joint <- any(arguments$owners > 0) || ncol(arguments$aggregates) > 0 || !is.null(arguments$places)
   if (is.null(record$blocks) && is_tall(record$survey$shape) && !joint) {
     coverage <- series_coverage(record$output)
     record$coverage <- if (any(coverage$varies)) coverage

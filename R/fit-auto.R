@@ -34,7 +34,7 @@
 #' seasons, the cycles and the power. Every series is learnt given those factors, and all of them then refine the
 #' factors. Series that clearly share a path which the sample was too small to take for a factor are added to it, and if
 #' it then has more factors every series is learnt again. A factor that only one or two sampled series have is left to
-#' the own parts. `aggregation`, and regressors that differ by series, make the fit joint at any size.
+#' the own parts. `aggregation`, `sites`, and regressors that differ by series, make the fit joint at any size.
 #'
 #' The [row_blocks()] of a tall panel need not fit in memory: see `keep`. The workers of the [future::plan()] read them
 #' three to five times, and once more for each of `xreg` and any outliers. However they are cut, the answer is that of

@@ -141,7 +141,7 @@ series, spread evenly over the rows, is then fitted jointly. It decides the numb
 seasons, the cycles and the power. Every series is learnt given those factors, and all of them then refine the
 factors. Series that clearly share a path which the sample was too small to take for a factor are added to it, and if
 it then has more factors every series is learnt again. A factor that only one or two sampled series have is left to
-the own parts. \code{aggregation}, and regressors that differ by series, make the fit joint at any size.
+the own parts. \code{aggregation}, \code{sites}, and regressors that differ by series, make the fit joint at any size.
 
 The \code{\link[=row_blocks]{row_blocks()}} of a tall panel need not fit in memory: see \code{keep}. The workers of the \code{\link[future:plan]{future::plan()}} read them
 three to five times, and once more for each of \code{xreg} and any outliers. However they are cut, the answer is that of
