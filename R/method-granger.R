@@ -64,20 +64,23 @@ loaded_series <- function(fit) which(rowSums(abs(as.matrix(fit$U))) > 0)
 likelihood_ratio <- function(fit) {
   likelihood <- var_likelihood(fit)
   loadings <- as.matrix(fit$U)
-  top <- likelihood$at(likelihood$point)$value
+  top <- likelihood$at(likelihood$point)
+  # With an exact series the likelihood rises without end as the noise falls, so the noise stays at the fit's floor.
+  units <- likelihood$units * (likelihood$parts < 3 | (fit$est_sigma0_2 & top$slopes > -1))
   # The search is in coordinates whose curvature is about one, and in which a flat direction has no long steps.
-  units <- likelihood$units * (likelihood$parts < 3 | fit$est_sigma0_2)
   system <- eigen(likelihood$information * tcrossprod(units), symmetric = TRUE)
   root <- units * t(t(system$vectors) / sqrt(abs(system$values) + 1))
   own <- likelihood$parts == 1
   function(from, to) {
     contrasts <- kronecker(diag(fit$order), kronecker(loadings[from, , drop = FALSE], loadings[to, , drop = FALSE]))
     held <- svd(contrasts %*% root[own, , drop = FALSE])
-    nearest <- -held$v %*% (crossprod(held$u, contrasts %*% likelihood$point[own]) / held$d)
+    # It starts where the quadratic has its best null, but with no variance far from the fit's.
+    step <- -c(root %*% held$v %*% (crossprod(held$u, contrasts %*% likelihood$point[own]) / held$d))
+    start <- likelihood$point + ifelse(own, step, pmin(pmax(step, -units), units))
     free <- function(way) way - held$v %*% crossprod(held$v, way)
-    at <- function(shift) likelihood$at(c(likelihood$point + root %*% (nearest + free(shift))))
+    at <- function(shift) likelihood$at(c(start + root %*% free(shift)))
     found <- stats::optim(
-      numeric(length(own)), function(shift) 1 + top - at(shift)$value,
+      numeric(length(own)), function(shift) 1 + top$value - at(shift)$value,
       function(shift) -free(crossprod(root, at(shift)$slopes)),
       method = "BFGS", control = list(reltol = 1e-6)
     )

@@ -35,6 +35,13 @@ test_that("with a factor for each series it is the ratio of the dense likelihood
   expect_equal(granger_test(fit, from = 2)$statistic, c("LR chi-squared" = expected), tolerance = 0.01)
 })
 
+test_that("exact series are tested too", {
+  expect_lt(max(granger_test(suppressWarnings(var_fit(rbind(sin(1:80), cos(1:80)))))$p.value), 1e-10)
+  output <- draw_var(one_way, 300, noise = 0)$output
+  test <- granger_test(suppressWarnings(var_fit(rbind(output, 0))), 1, 2)
+  expect_equal(unname(test$statistic), 299 * log1p(least_squares_test(output, 1, 2)[[3]]^2 / 297), tolerance = 0.02)
+})
+
 test_that("the table holds the test of each pair", {
   loadings <- qr.Q(qr(cbind(c(1, 2, 1, 0, 0), c(0, 0, 1, 2, 1))))
   output <- `rownames<-`(draw_var(one_way, 200, loadings)$output, letters[1:5])
