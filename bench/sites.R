@@ -77,14 +77,16 @@ automatic <- function() {
 # Real networks, in which every fifth series is hidden whole, in five trials. README.md says where the files go.
 networks <- function() {
   peers <- utils::read.csv(data_file("league", "panels", "peers.csv"))
-  do.call(rbind, lapply(c("beijing", "ozone", "sst_pacific", "weather_brittany"), function(name) {
+  fits <- list("auto_fmou()" = auto_fmou, "fit.fmou()" = function(...) quiet_fit(..., center = TRUE))
+  names <- rep(c("beijing", "ozone", "sst_pacific", "weather_brittany"), each = 2)
+  do.call(rbind, Map(names, names(fits), USE.NAMES = FALSE, f = function(name, method) {
     panel <- utils::read.csv(data_file("league", "panels", paste0(name, ".csv.gz")))
     sites <- utils::read.csv(data_file("league", "panels", paste0(name, ".sites.csv")))
     values <- as.matrix(panel[-1])
     scores <- do.call(cbind, lapply(0:4, function(fold) {
       hidden <- which(seq_len(ncol(values)) %% 5 == fold)
       panel[1 + hidden] <- NA_real_
-      fit <- suppressMessages(auto_fmou(panel, times = "time", sites = sites))
+      fit <- suppressMessages(fits[[method]](panel, times = "time", sites = sites))
       bands <- predict(fit, times = fit$times, series = hidden, interval = "prediction")
       errors <- lapply(bands, function(band) t(as.matrix(band[-1]) - values[, hidden]))
       units <- apply(values[, hidden], 2, stats::sd, na.rm = TRUE)
@@ -92,7 +94,7 @@ networks <- function() {
     }))
     means <- rowMeans(scores, na.rm = TRUE)
     best <- min(peers$rmse[peers$panel == name & peers$task == "sites"])
-    data.frame(network = name, RMSE = sqrt(means[1]), ratio = sqrt(means[1]) / best, coverage = means[2])
+    data.frame(network = name, method, RMSE = sqrt(means[1]), ratio = sqrt(means[1]) / best, coverage = means[2])
   }))
 }
 
