@@ -24,7 +24,7 @@ mod variances;
 pub mod vector;
 
 pub use forward::{Forward, Running};
-pub use joint::{Chain, Information, JointPosterior, JointSums};
+pub use joint::{Information, JointPosterior, JointSums};
 pub use moments::Moments;
 pub use pair_forms::{pair_forms, PairForms};
 pub use smoother::smooth;

@@ -18,8 +18,6 @@ use pulp::Simd;
 /// The processes and their readings.
 pub struct Problem<'a> {
     information: &'a Information,
-    /// What persistent noise adds: a term `-x(t - 1)' C x(t)` in the log density.
-    links: Option<&'a Panel>,
     timeline: &'a Timeline,
     /// Each process's transition and its innovation's precision: a column for the start, then one for each length.
     decays: Panel,
@@ -30,7 +28,7 @@ pub struct Problem<'a> {
 
 impl<'a> Problem<'a> {
     pub fn new<const N: usize>(
-        (information, links): (&'a Information, Option<&'a Panel>),
+        information: &'a Information,
         processes: &[impl Process<N>],
         timeline: &'a Timeline,
     ) -> Self {
@@ -44,7 +42,7 @@ impl<'a> Problem<'a> {
             }
             log_determinants.push(precisions.column(column).iter().map(|precision| precision.ln()).sum());
         }
-        Self { information, links, timeline, decays, precisions, log_determinants }
+        Self { information, timeline, decays, precisions, log_determinants }
     }
 
     /// The sums of the root, at time `t`.
@@ -172,16 +170,16 @@ struct Inward<'a, 'b> {
 impl WithShape for Inward<'_, '_> {
     type Output = Result<Message>;
 
-    /// With `B` the transition times its precision, less any link, the gain is `spread * B`. The precision that is
+    /// With `B` the transition times its precision, the gain is `spread * B`. The precision that is
     /// passed on is the prior's share less `B * gain`.
     #[inline(always)]
     fn with_shape<S: Simd, const HEIGHT: usize>(self, shape: Shape<S, HEIGHT>) -> Result<Message> {
         let (Self { arm, mut message, runtime }, mut room) = (self, Vec::new());
         let (problem, size, height) = (arm.problem, shape.size, shape.height());
-        let (Information { matrices, vectors }, links) = (problem.information, problem.links.map(Tails::of));
+        let Information { matrices, vectors } = problem.information;
         let [matrices, vectors, decays, priors] =
             [matrices, vectors, &problem.decays, &problem.precisions].map(Tails::of);
-        let [mut precision, mut spread, mut gain, mut link, mut shift] = shape.squares(&mut room);
+        let [mut precision, mut spread, mut gain] = shape.squares(&mut room);
         let [mut ties, mut diagonal] = [(); 2].map(|()| message.information_vector.clone());
         let (information_vector, ties, diagonal) =
             (&mut message.information_vector[..], &mut ties[..], &mut diagonal[..size]);
@@ -210,14 +208,8 @@ impl WithShape for Inward<'_, '_> {
             if arm.side == Side::Root {
                 break;
             }
-            if let Some(links) = links {
-                link.load_lower(links.at(later));
-                link.mirror();
-                shift.multiply(Part::Whole, Accum::Replace, &spread, link.view());
-            }
             for v in 0..height {
-                let linked = if links.is_some() { link.apply(offset, v) } else { shape.splat(0.0) };
-                shape.set(information_vector, v, shape.get(ties, v) * shape.get(offset, v) - linked);
+                shape.set(information_vector, v, shape.get(ties, v) * shape.get(offset, v));
             }
             for (j, diagonal) in diagonal.iter_mut().enumerate() {
                 let learnt = match spread.entry(j, j) * priors[j] {
@@ -225,12 +217,12 @@ impl WithShape for Inward<'_, '_> {
                     // Where little is learnt the difference cancels, and the equal product does not.
                     _ => (0..size).map(|i| spread.entry(i, j) * precision.entry(i.max(j), i.min(j))).sum(),
                 };
-                *diagonal = ties[j] * (decays[j] * learnt + shift.entry(j, j));
+                *diagonal = ties[j] * (decays[j] * learnt);
             }
             for v in 0..height {
                 let rows = shape.splat(0.0) - shape.get(ties, v);
                 for (j, &tie) in ties[..size].iter().enumerate() {
-                    let own = spread.get(v, j) * shape.splat(tie) - shift.get(v, j);
+                    let own = spread.get(v, j) * shape.splat(tie);
                     gain.set(v, j, own);
                     precision.set(v, j, rows * own);
                 }
@@ -239,9 +231,6 @@ impl WithShape for Inward<'_, '_> {
                 precision.set_entry(j, j, diagonal);
             }
             gain.store(arm.covariances.at(at));
-            if links.is_some() {
-                precision.multiply(Part::Lower, Accum::Add, &link, gain.view());
-            }
         }
         precision.store(&mut message.precision);
         Ok(message)
@@ -320,10 +309,8 @@ impl WithShape for Outward<'_, '_> {
                     variance.set_entry(j, j, 0.0);
                 }
             }
-            if problem.links.is_none() {
-                gain.load_lower(matrices.at(t));
-                uncertainty = uncertainty + gain.trace_with(&variance);
-            }
+            gain.load_lower(matrices.at(t));
+            uncertainty = uncertainty + gain.trace_with(&variance);
             variance.mirror();
             lagged.store(arm.covariances.at(at));
             variance.store(arm.variances.at(at));

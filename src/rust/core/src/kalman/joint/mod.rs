@@ -8,7 +8,6 @@
 
 mod arm;
 mod arrival;
-mod chain;
 mod squares;
 mod stacked;
 #[cfg(test)]
@@ -20,8 +19,6 @@ use crate::process::Process;
 use crate::runtime::Runtime;
 use crate::Result;
 use arm::{Arm, Columns, Message, Problem, Side};
-pub use chain::Chain;
-use faer::Mat;
 
 /// With fewer times, a second thread costs more than it saves.
 const LEAST_HALVED: usize = 32;
@@ -58,8 +55,6 @@ pub struct JointSums {
 enum Leave {
     Nothing,
     Marginals,
-    /// The spreads and gains of a [`Chain`] that runs outward from this time.
-    Chain(usize),
 }
 
 impl JointPosterior {
@@ -76,7 +71,7 @@ impl JointPosterior {
         timeline: &Timeline,
         runtime: &Runtime,
     ) -> Result<JointSums> {
-        self.run((information, None), processes, timeline, Leave::Marginals, runtime)
+        self.run(information, processes, timeline, Leave::Marginals, runtime)
     }
 
     /// As much of [`Self::smooth`] as the likelihood needs: it leaves the variances and the uncertainty meaningless.
@@ -87,50 +82,12 @@ impl JointPosterior {
         timeline: &Timeline,
         runtime: &Runtime,
     ) -> Result<JointSums> {
-        self.run((information, None), processes, timeline, Leave::Nothing, runtime)
-    }
-
-    /// [`Self::smooth`] for noise that persists, and so `links` each time to the one before: column `t` is the packed
-    /// block of the precision between the two. Gives the log determinant of [`JointSums`].
-    pub fn smooth_linked(
-        &mut self,
-        (information, links): (&Information, &Panel),
-        processes: &[impl Process<1>],
-        timeline: &Timeline,
-        runtime: &Runtime,
-    ) -> Result<f64> {
-        Ok(self.run((information, Some(links)), processes, timeline, Leave::Marginals, runtime)?.log_determinant)
-    }
-
-    /// The posterior of [`Self::smooth_linked`] as a Markov chain.
-    pub fn chain(
-        (information, links): (&Information, &Panel),
-        processes: &[impl Process<1>],
-        timeline: &Timeline,
-        runtime: &Runtime,
-    ) -> Result<Chain> {
-        let mut posterior = Self::zeros(processes.len(), timeline.times());
-        posterior.run((information, Some(links)), processes, timeline, Leave::Chain(0), runtime)?;
-        Ok(Chain { means: posterior.means, spreads: posterior.variances, gains: posterior.covariances })
-    }
-
-    /// Errors about the mean of [`Self::smooth_linked`], one for each matrix of standard `normals`. It leaves that mean,
-    /// and meaningless variances.
-    pub fn draw_linked<const DRAWS: usize>(
-        &mut self,
-        (information, links): (&Information, &Panel),
-        (processes, timeline): (&[impl Process<1>], &Timeline),
-        normals: [Mat<f64>; DRAWS],
-        runtime: &Runtime,
-    ) -> Result<[Mat<f64>; DRAWS]> {
-        let root = best_root(processes, timeline);
-        self.run((information, Some(links)), processes, timeline, Leave::Chain(root), runtime)?;
-        chain::draw((&self.variances, &self.covariances), root, normals, runtime)
+        self.run(information, processes, timeline, Leave::Nothing, runtime)
     }
 
     fn run<const N: usize>(
         &mut self,
-        (information, links): (&Information, Option<&Panel>),
+        information: &Information,
         processes: &[impl Process<N>],
         timeline: &Timeline,
         leave: Leave,
@@ -139,8 +96,8 @@ impl JointPosterior {
         if N > 1 {
             return stacked::smooth(self, information, (processes, timeline), leave, runtime);
         }
-        let root = if let Leave::Chain(root) = leave { root } else { best_root(processes, timeline) };
-        self.run_arms(&Problem::new((information, links), processes, timeline), root, leave, runtime)
+        let root = best_root(processes, timeline);
+        self.run_arms(&Problem::new(information, processes, timeline), root, leave, runtime)
     }
 
     /// Filters from both ends to the time `root`, and smooths back from there.

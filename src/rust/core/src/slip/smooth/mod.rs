@@ -26,7 +26,6 @@ mod nonnegative;
 pub mod offsets;
 mod outliers;
 mod posterior;
-mod quasi_newton;
 mod recursion;
 mod resolution;
 mod sampled;

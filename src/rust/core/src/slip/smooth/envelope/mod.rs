@@ -10,10 +10,10 @@ use super::cover::Cover;
 use super::estimate::{Estimate, Estimator};
 use super::kernel::{correlations, low_rank};
 use super::model::Scales;
-use super::quasi_newton::Search;
 use super::space::{weighted, Space};
 use crate::linalg::product;
 use crate::process::IntegratedOu;
+use crate::quasi_newton::Search;
 use crate::runtime::Runtime;
 use crate::Result;
 use evidence::Evidence;
@@ -28,6 +28,8 @@ const FLOOR: f64 = 1.0 / 3.0;
 /// The search reads the strongest mode to no better than this share of its motion, since it groups the patches. Exact
 /// readings would also reward an envelope of a few spikes that fit them.
 const PRECISION: f64 = 3e-3;
+/// The most steps of the search, and the rise in the log-density that is not worth another.
+const SEARCH: (usize, f64) = (200, 1e-3);
 /// For each component of slip.
 const MOST_GROUPS: usize = 400;
 const MOST_PATTERNS: usize = 256;
@@ -81,7 +83,7 @@ impl Learner {
         let centres = cover.means(fault.centroids, fault.areas);
         Ok(Self {
             prior: Prior::new(floor / unit, size / unit, timing, time_range),
-            search: Search::new(Col::from_iter(start.iter().copied().chain(vec![0.0; timing.times()]))),
+            search: Search::of_posterior(Col::from_iter(start.iter().copied().chain(vec![0.0; timing.times()]))),
             bases: [basis.transpose().to_owned(), cover.means(basis.transpose(), fault.areas)],
             greens: cover.sums(greens.as_ref()),
             kernels: [centres.as_ref(), fault.centroids]
@@ -118,7 +120,7 @@ impl Learner {
             steps: &self.steps,
             runtime,
         };
-        let converged = self.search.climb(|point| evidence.density(point))?;
+        let converged = self.search.climb(SEARCH, |point| evidence.density(point))?;
         let over_fault = self.prior.over_fault(self.bases[0].as_ref(), &self.search.point).0;
         let shifts = shifts.then(|| self.shifts(evidence)).transpose()?;
         Ok((Envelope { over_fault, in_time: self.prior.in_time(&self.search.point) }, shifts, converged))
