@@ -94,10 +94,7 @@ impl Round {
         let total = gram.diagonal().column_vector().sum();
         let patterns = match last {
             Some(last) => last.means.clone(),
-            None => {
-                let spectrum = Spectrum::of_gram(gram.to_owned(), runtime)?;
-                Panel::copy_of(spectrum.right_vectors(&spectrum.leading(count, runtime)?, runtime)?.transpose())
-            }
+            None => Panel::copy_of(Spectrum::of_gram(gram.to_owned(), runtime)?.patterns(count, runtime)?.transpose()),
         };
         let (mut loadings, mut projection) = Implicit::unfitted(gram, total, count);
         loadings.update(&patterns, &mut projection, false, runtime)?;

@@ -19,6 +19,16 @@ pub struct Krylov {
 }
 
 impl Krylov {
+    /// With steps enough for all but dense clusters.
+    pub fn to_rounding(count: usize) -> Self {
+        Self { count, steps: 30 }
+    }
+
+    /// For a start, which need not be exact.
+    pub fn rough(count: usize) -> Self {
+        Self { count, steps: 6 }
+    }
+
     /// Spare vectors keep the last wanted eigenvalue apart from the first one left out.
     fn block(self) -> usize {
         (self.count + 4).next_multiple_of(4)
@@ -32,7 +42,7 @@ impl Krylov {
     /// The leading eigenpairs of `Y'Y`.
     pub fn of_data(self, data: MatRef<'_, f64>, runtime: &Runtime) -> Result<(Vec<f64>, Mat<f64>)> {
         let mut across = Panel::zeros(self.block(), data.nrows());
-        self.search(data.ncols(), runtime, |result, rows| {
+        self.of_operator(data.ncols(), runtime, |result, rows| {
             across.set_product(rows, data.transpose(), runtime)?;
             result.set_product(&across, data, runtime)
         })
@@ -40,11 +50,12 @@ impl Krylov {
 
     /// The leading eigenpairs of a positive semidefinite `matrix`.
     pub fn of_square(self, matrix: MatRef<'_, f64>, runtime: &Runtime) -> Result<(Vec<f64>, Mat<f64>)> {
-        self.search(matrix.ncols(), runtime, |result, rows| result.set_product(rows, matrix, runtime))
+        self.of_operator(matrix.ncols(), runtime, |result, rows| result.set_product(rows, matrix, runtime))
     }
 
-    /// Eigenvalues in a dense cluster may be unresolved after the last step; their vectors then mix within it.
-    fn search(
+    /// The same for a matrix of this `size` by which `apply` multiplies rows. Eigenvalues in a dense cluster may be
+    /// unresolved after the last step; their vectors then mix within it.
+    pub fn of_operator(
         self,
         size: usize,
         runtime: &Runtime,

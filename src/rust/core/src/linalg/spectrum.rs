@@ -79,6 +79,11 @@ impl Spectrum {
         }
     }
 
+    /// The first `count` right singular vectors, as columns.
+    pub fn patterns(&self, count: usize, runtime: &Runtime) -> Result<Mat<f64>> {
+        self.right_vectors(&self.leading(count, runtime)?, runtime)
+    }
+
     /// The left singular vectors of `tall` for `leading`, as columns. QR completes them where its rank runs out.
     pub fn left_vectors(&self, tall: MatRef<'_, f64>, leading: &Leading, runtime: &Runtime) -> Result<Mat<f64>> {
         super::orthonormal(product(tall, self.right_vectors(leading, runtime)?.as_ref(), runtime)?, runtime)

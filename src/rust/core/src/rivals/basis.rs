@@ -33,7 +33,7 @@ impl<'a> Basis<'a> {
     pub fn new(data: MatRef<'a, f64>, runtime: &Runtime) -> Result<Self> {
         let (series, times) = data.shape();
         if series <= times {
-            return Ok(Self { data, form: Form::Identity });
+            return Ok(Self::identity(data));
         }
         let square = gram(data.transpose(), runtime)?;
         if let Some(form) = runtime.unstoppable(times.pow(3), move || Ok(by_cholesky(square)))? {
@@ -45,6 +45,11 @@ impl<'a> Basis<'a> {
             Ok(Form::Householder { factor: qr.thin_R().to_owned(), columns: qr.compute_thin_Q() })
         })?;
         Ok(Self { data, form })
+    }
+
+    /// The data as they are.
+    pub fn identity(data: MatRef<'a, f64>) -> Self {
+        Self { data, form: Form::Identity }
     }
 
     pub fn coordinates(&self) -> MatRef<'_, f64> {

@@ -59,10 +59,7 @@ fn rough_start(
             let square = source.rough_gram(typical, runtime)?;
             let patterns = match search(count, series.min(times)) {
                 Some(search) => search.of_square(square.as_ref(), runtime)?.1,
-                None => {
-                    let spectrum = Spectrum::of_gram(square, runtime)?;
-                    spectrum.right_vectors(&spectrum.leading(count, runtime)?, runtime)?
-                }
+                None => Spectrum::of_gram(square, runtime)?.patterns(count, runtime)?,
             };
             left_vectors(source.rough_cross(patterns.as_ref(), runtime)?.as_ref(), count, runtime)?
         }
@@ -90,9 +87,9 @@ pub fn start_of_copy(
     Ok((loadings, inside.view().to_owned(), rough.sum_of_squares(runtime)?))
 }
 
-/// A start need not be exact, so a few steps will do, and the cost stays linear in both sides of the data.
+/// With it the cost stays linear in both sides of the data.
 fn search(count: usize, rank: usize) -> Option<Krylov> {
-    Some(Krylov { count, steps: 6 }).filter(|search| search.pays(rank))
+    Some(Krylov::rough(count)).filter(|search| search.pays(rank))
 }
 
 fn left_vectors(matrix: MatRef<'_, f64>, count: usize, runtime: &Runtime) -> Result<Mat<f64>> {

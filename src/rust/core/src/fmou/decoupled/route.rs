@@ -114,7 +114,7 @@ impl<'a> Router<'a> {
             };
         }
 
-        let search = Krylov { count, steps: 30 };
+        let search = Krylov::to_rounding(count);
         if cache.is_none() && search.pays(data.nrows().min(data.ncols())) {
             return self.estimate_large(model, search);
         }

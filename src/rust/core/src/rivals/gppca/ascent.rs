@@ -3,11 +3,11 @@
 use crate::dynamics::{rotate, Bounds, Search};
 use crate::kalman::independent::{Filter, Terms};
 use crate::kalman::Timeline;
-use crate::linalg::{gram, product, residual_sum_of_squares, Panel, Polar, Tridiagonal};
+use crate::linalg::{gram, product, residual_sum_of_squares, Krylov, Panel, Polar, Tridiagonal};
 use crate::process::Matern;
 use crate::runtime::Runtime;
 use crate::{Error, Result};
-use faer::{Mat, MatRef};
+use faer::{Mat, MatRef, RowRef};
 use std::f64::consts::TAU;
 
 const MAX_TURNS: usize = 2000;
@@ -15,10 +15,10 @@ const MAX_TURNS: usize = 2000;
 const THRESHOLD: f64 = 1e-6;
 
 pub struct Problem<'a> {
-    /// In coordinates, so there are no more rows than columns.
+    /// Perhaps in coordinates.
     pub data: MatRef<'a, f64>,
-    /// `data * data'`.
-    pub square: &'a Mat<f64>,
+    /// `data * data'`, unless that is too large to pay.
+    pub square: Option<&'a Mat<f64>>,
     pub timeline: &'a Timeline,
     /// How many readings the data stand for.
     pub readings: f64,
@@ -126,9 +126,20 @@ impl Problem<'_> {
         count: usize,
         runtime: &Runtime,
     ) -> Result<Mat<f64>> {
+        let Some(square) = self.square else {
+            let apply = |result: &mut Panel, rows: &Panel| {
+                let mut series = Panel::zeros(rows.nrows(), self.data.ncols());
+                series.set_product(rows, self.data, runtime)?;
+                for (l, own) in rows_of(series.view()).iter().enumerate() {
+                    series.view_mut().row_mut(l).copy_from(RowRef::from_slice(&filter.smooth(own)));
+                }
+                result.set_product(&series, self.data.transpose(), runtime)
+            };
+            return Ok(Krylov::to_rounding(count).of_operator(self.data.nrows(), runtime, apply)?.1);
+        };
         let mut errors = Panel::copy_of(self.data);
         filter.whiten(&mut errors);
-        let reduced = Tridiagonal::new((self.square - gram(errors.view(), runtime)?).as_ref(), runtime)?;
+        let reduced = Tridiagonal::new((square - gram(errors.view(), runtime)?).as_ref(), runtime)?;
         reduced.leading_vectors(&reduced.leading_values(count, runtime)?, runtime)
     }
 

@@ -9,7 +9,7 @@ use crate::fmou::{by_criterion, by_variance, Choice, FactorCount, Method};
 use crate::kalman::independent::{posterior, Filter};
 use crate::kalman::Timeline;
 use crate::linalg::small::dot;
-use crate::linalg::{product, sum_of_squares, Spectrum, Square};
+use crate::linalg::{product, sum_of_squares, Krylov, Spectrum, Square};
 use crate::process::{Matern, Process};
 use crate::runtime::Runtime;
 use crate::{Error, Result};
@@ -56,27 +56,34 @@ impl Model<'_> {
         let (series, times) = self.data.shape();
         let most = count.most();
         require((1..=series.min(times)).contains(&most), "the number of factors is out of range")?;
-        let (timeline, space) = (&self.timeline()?, Basis::new(self.data, runtime)?);
+        // Where both sides are long, a few eigenvectors come from products with the data, at a linear cost.
+        let is_large = matches!(count, FactorCount::Given(_)) && Krylov::to_rounding(most).pays(series.min(times));
+        let space = if is_large { Basis::identity(self.data) } else { Basis::new(self.data, runtime)? };
+        let timeline = &self.timeline()?;
         let (data, readings) = (space.coordinates(), series as f64 * times as f64);
         let least_noise_variance = 1e-24 * sum_of_squares(data) / readings;
         require(least_noise_variance > 0.0, "the data are all zero")?;
-        let spectrum = Spectrum::quick(data.transpose(), runtime)?;
-        let Square::Gram(square) = spectrum.square() else { return Err(Error::Internal("no Gram matrix".into())) };
+        let spectrum = (!is_large).then(|| Spectrum::quick(data.transpose(), runtime)).transpose()?;
+        let square =
+            if let Some(Square::Gram(square)) = spectrum.as_ref().map(Spectrum::square) { Some(square) } else { None };
         let maximise = |count: usize, noise_variance| {
-            let start = spectrum.right_vectors(&spectrum.leading(count, runtime)?, runtime)?;
+            let start = match &spectrum {
+                Some(spectrum) => spectrum.patterns(count, runtime)?,
+                None => Krylov::rough(count).of_data(data.transpose(), runtime)?.1,
+            };
             let problem = Problem { data, square, timeline, readings, shared, noise_variance, least_noise_variance };
             match self.kernel {
                 Kernel::Exponential => problem.maximise::<1>(start, runtime),
                 Kernel::Matern52 => problem.maximise::<3>(start, runtime),
             }
         };
-        let choice = match (count, noise_variance) {
-            (FactorCount::Given(_), _) => None,
-            (_, Some(target)) => {
+        let choice = match (count, noise_variance, &spectrum) {
+            (FactorCount::Given(_), _, _) | (_, _, None) => None,
+            (_, Some(target), _) => {
                 Some(by_variance(target, most, Method::Refined, |count| Ok(maximise(count, None)?.noise_variance))?)
             }
             // The Gram matrix is blind to residuals below this floor.
-            (_, None) => {
+            (_, None, Some(spectrum)) => {
                 Some(by_criterion(&spectrum.leading(most, runtime)?, (series, times), 1e10 * least_noise_variance))
             }
         };
