@@ -68,3 +68,17 @@ test_that("a faint factor among very many series is found, with levels or withou
     expect_identical(withr::with_options(list(fmou.threads = 1), quiet_fit(model))$U, fit$U)
   }
 })
+
+test_that("a factor to spare does not keep the errors of interpolation in the gaps of many quiet series", {
+  withr::local_seed(1)
+  truth <- simulate_fmou(2000, 30, 3, sigma0_2 = 1e-10)
+  for (missing in c(0.2, 0.4)) {
+    hidden <- runif(60000) < missing
+    output <- replace(truth$output, hidden, NA)
+    fit <- quiet_fit(fmou(output, d = 4, center = missing > 0.3))
+    # Least squares on 4 or 5 regressors, from about 20 readings, errs by less than the noise.
+    expect_lt(sqrt(mean((fit$mean_obs - truth$U %*% truth$z)[hidden]^2)), 1e-5)
+    expect_true(fit$converged)
+    expect_lt(fit$num_iterations, 300)
+  }
+})

@@ -11,6 +11,7 @@ mod proposal;
 mod source;
 mod start;
 mod step;
+mod unread;
 
 pub use blocks::{answer, Remote};
 pub use levels::with_row;

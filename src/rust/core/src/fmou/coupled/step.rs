@@ -6,6 +6,7 @@ use super::loadings::{rise_between, Ascent};
 use super::proposal::{self, Lagrangian, Proposal, ProposedInformation};
 use super::source::{Fitted, NextStep, Residuals, Source};
 use super::start::{rough_beginning, Parameters};
+use super::unread;
 use crate::data::Regressions;
 use crate::dynamics::Limits;
 use crate::em::{Objective, Step};
@@ -45,6 +46,8 @@ pub struct Stepper<'a> {
     limits: Limits,
     rotates: bool,
     extrapolator: Option<Extrapolator>,
+    /// The [`unread::blindness`] at which shrinking the loadings last failed, or one.
+    tolerated: f64,
 }
 
 impl<'a> Stepper<'a> {
@@ -84,6 +87,7 @@ impl<'a> Stepper<'a> {
             rotates: settings.method == Method::Refined && model.loadings.is_none() && count > 1,
             extrapolator: (settings.hastens() && settings.max_iterations > PLAIN_FIT)
                 .then(|| Extrapolator::new(settings.least_rise(count), model.loadings.is_none())),
+            tolerated: 1.0,
         };
         stepper.smooth(runtime)?;
         Ok(stepper)
@@ -208,6 +212,38 @@ impl<'a> Stepper<'a> {
         self.smooth(runtime)
     }
 
+    /// Moves to `parameters`, and says whether the likelihood there is above `wanted`.
+    fn rises_at(&mut self, parameters: Parameters, wanted: f64, runtime: &Runtime) -> Result<bool> {
+        match self.smooth_at(parameters, runtime) {
+            Err(Error::Decomposition(_) | Error::NotFinite) => Ok(false),
+            outcome => outcome.map(|()| self.objective().value > wanted),
+        }
+    }
+
+    /// Takes the step of [`unread`] if that raises the likelihood by `least_rise`, and says whether it did. A try costs
+    /// two E steps, so it waits until the sign of a need has doubled.
+    fn drop_unread(&mut self, least_rise: f64, runtime: &Runtime) -> Result<bool> {
+        let (series, times) = (self.model.series, self.model.readings.times());
+        // With more times than series, the factors' own prior does this in each E step.
+        if self.model.complete || self.model.loadings.is_some() || series <= times {
+            return Ok(false);
+        }
+        let blindness = unread::blindness(&self.posterior, &self.source.summary().by_time);
+        let Some(regressions) = self.regressions.take_if(|_| blindness > 2.0 * self.tolerated) else {
+            return Ok(false);
+        };
+        let (before, start) = (self.objective().value, self.parameters());
+        // A factor with less information than this cannot be told from noise.
+        let ridge = (series as f64 * times as f64).sqrt();
+        let shrunk = unread::shrunk(&start, (regressions, &self.lagrangian.total), ridge, runtime)?;
+        let rose = self.rises_at(shrunk, before + least_rise, runtime)?;
+        if !rose {
+            self.tolerated = blindness;
+            self.smooth_at(start, runtime)?;
+        }
+        Ok(rose)
+    }
+
     /// Goes beyond the M step where that raises the likelihood by enough to go on. Only a plain step can end the fit.
     fn extrapolate(&mut self, extrapolator: &mut Extrapolator, runtime: &Runtime) -> Result<()> {
         let (before, start) = (self.objective().value, self.parameters());
@@ -224,10 +260,7 @@ impl<'a> Stepper<'a> {
         let precision = Precision { total: &self.lagrangian.total, weight, times, readings };
         if let Some(mut further) = extrapolator.beyond([&start, &end], &precision, &self.limits, runtime)? {
             further.noise_variance = further.noise_variance.max(self.state.noise_floor.min(end.noise_variance));
-            let rose = match self.smooth_at(further, runtime) {
-                Err(Error::Decomposition(_) | Error::NotFinite) => false,
-                outcome => outcome.map(|()| self.objective().value > before + extrapolator.least_rise)?,
-            };
+            let rose = self.rises_at(further, before + extrapolator.least_rise, runtime)?;
             extrapolator.note_extrapolation(rose);
             if rose {
                 return Ok(());
@@ -250,6 +283,9 @@ fn total(seconds: &Panel, count: usize, runtime: &Runtime) -> Result<Panel> {
 impl Step for Stepper<'_> {
     fn step(&mut self, measure: bool, runtime: &Runtime) -> Result<Option<f64>> {
         if let Some(mut extrapolator) = self.extrapolator.take() {
+            if self.drop_unread(extrapolator.least_rise, runtime)? {
+                extrapolator = Extrapolator::new(extrapolator.least_rise, true);
+            }
             self.extrapolate(&mut extrapolator, runtime)?;
             self.extrapolator = Some(extrapolator);
             return Ok(None);
