@@ -158,20 +158,25 @@ setMethod("fit.fmou", "fmou", function(object, M = 50, threshold = 1e-4, track_i
   model$d_rule <- check_d_rule(model, d_rule, method)
   model$d_ub <- check_d_ub(model, d_ub, model$d_rule)
 
-  model <- with_standard_data(model)
   settings <- list(
     refined = method == "refined", M = iterations, sparing = sparing, threshold = threshold, track = track_iterations
   )
+  if (keep) make_room(24 * length(model$output))
+  fit_checked(model, start, settings, keep, track_neg_log_lik)
+})
+
+fit_checked <- function(model, start, settings, keep, track_neg_log_lik) {
+  model <- with_standard_data(model)
   estimate <- estimate_model(model, c(start, settings), keep)
   doubts <- if (settings$refined) find_doubts(model, estimate)
   estimate <- with_dynamics(model, estimate, settings)
   model$standard$output <- NULL
   fit <- if (is.null(model$sites)) {
-    new_fit(model, estimate, method, keep)
+    new_fit(model, estimate, if (settings$refined) "refined" else "paper", keep)
   } else {
     with_sites(model, estimate, settings, keep)
   }
-  if (track_iterations) {
+  if (settings$track) {
     records <- record_fields(fit, estimate$history, model$timing$spacing)
     fit[names(records)] <- records
   }
@@ -181,10 +186,10 @@ setMethod("fit.fmou", "fmou", function(object, M = 50, threshold = 1e-4, track_i
   if (settings$refined) {
     fit$internal$doubts <- doubts
     fit$internal$at_bound <- bound_text(model, fit$d)
-    report_doubts(fit, threshold)
+    report_doubts(fit, settings$threshold)
   }
   fit
-})
+}
 
 #' @rdname fit.fmou
 #' @usage NULL

@@ -3,15 +3,15 @@
 check_dynamics <- function(model) {
   model$dynamics <- check_choice(model$dynamics, "dynamics", c("ou", "matern", "var"))
   model$order <- check_count(model$order, "order")
-  chosen <- paste0("`dynamics` is ", quoted(model$dynamics))
+  chosen <- function() paste0("`dynamics` is ", quoted(model$dynamics))
   if (model$order > 1 && model$dynamics != "var") {
-    abort("`order` is ", model$order, ", but ", chosen, ". Leave it out, or give `dynamics = \"var\"`.")
+    abort("`order` is ", model$order, ", but ", chosen(), ". Leave it out, or give `dynamics = \"var\"`.")
   }
   if (model$dynamics != "ou" && !model$stationary) {
-    abort("`stationary` is FALSE, which only \"ou\" can take, but ", chosen, ". Leave it out.")
+    abort("`stationary` is FALSE, which only \"ou\" can take, but ", chosen(), ". Leave it out.")
   }
   if (model$dynamics != "ou" && is_blocks(model$output)) {
-    abort(chosen, ", which needs the data in memory, but `output` is in blocks. rbind() the blocks, or use \"ou\".")
+    abort(chosen(), ", which needs the data in memory, but `output` is in blocks. rbind() the blocks, or use \"ou\".")
   }
   check_takes_sites(model)
 }

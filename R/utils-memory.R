@@ -26,6 +26,13 @@ check_memory <- function(bytes, what, cure) {
   }
 }
 
+# Frees young garbage before a call that needs these `bytes`, where they are much of R's first heap of 64 MB. R would
+# otherwise collect midway, and take the result so far for old data, which only a slow, full collection frees.
+# The caller's own frame becomes old too, so it must not hold the result.
+make_room <- function(bytes) {
+  if (bytes > 2^24) gc(FALSE, full = FALSE)
+}
+
 size_text <- function(bytes) format(structure(signif(bytes, 3), class = "object_size"), units = "auto", standard = "SI")
 
 # The least that the machine, the control groups, the process and R allow. Only Linux tells of the first three, in

@@ -134,10 +134,9 @@ pub fn bands(
     }
     let bounds = cut(lower, loadings).into_iter().zip(cut(upper, loadings));
     let tasks = cut(mean, loadings).into_iter().zip(bounds).collect();
-    runtime.map(tasks, |((i, t, mut mean), ((_, _, mut lower), (_, _, mut upper)))| {
+    runtime.map(tasks, |((i, t, mut mean), ((_, _, lower), (_, _, mut upper)))| {
         let (height, width) = lower.shape();
-        fill_mean(i, t, lower.as_mut());
-        mean.copy_from(&lower);
+        fill_mean(i, t, mean.as_mut());
         if let LoadingMatrix::Sparse(sparse) = loadings {
             let (variances, stride) = (factors.variances.subcols(t, width), if joint { count + 1 } else { 1 });
             sparse.sum_into(upper.as_mut(), |u, l, t| u * u * variances[(l * stride, t)]);
@@ -151,7 +150,7 @@ pub fn bands(
             multiply_here(upper.as_mut().subcols_mut(0, width), mode, left.subrows(i, height), right.subcols(0, width));
         }
         let (added, scale) = (&added_variances[i..], &series.scale[i..]);
-        dispatch(Widen { lower, upper, added, scale, multiplier, settled });
+        dispatch(Widen { mean, lower, upper, added, scale, multiplier, settled });
         Ok(())
     })?;
     Ok(())
@@ -261,8 +260,9 @@ impl WithSimd for Restore<'_> {
     }
 }
 
-/// Turns the means in `lower` and the variances in `upper` into the bounds.
+/// Sets the bounds about the `mean`, from the variances that `upper` holds.
 struct Widen<'a> {
+    mean: MatMut<'a, f64>,
     lower: MatMut<'a, f64>,
     upper: MatMut<'a, f64>,
     added: &'a [f64],
@@ -288,8 +288,10 @@ impl WithSimd for Widen<'_> {
                 }
             }
             let bounds = column_mut(self.lower.as_mut(), t).iter_mut().zip(upper);
-            for ((lower, upper), half_width) in bounds.zip(&half_widths) {
-                (*lower, *upper) = (*lower - half_width, *lower + half_width);
+            for ((lower, upper), (mean, half_width)) in
+                bounds.zip(column_mut(self.mean.as_mut(), t).iter().zip(&half_widths))
+            {
+                (*lower, *upper) = (mean - half_width, mean + half_width);
             }
         }
     }

@@ -72,6 +72,8 @@ impl Product<'_> {
                 while v < self.height {
                     v += match self.height - v {
                         1 => self.band::<S, 1, 4>(simd, v),
+                        // The left factor is then read only once.
+                        _ if columns == 5 => self.band::<S, 2, 5>(simd, v),
                         2 | 4 => self.band::<S, 2, 4>(simd, v),
                         _ => self.band::<S, 3, 3>(simd, v),
                     };
@@ -90,7 +92,7 @@ impl Product<'_> {
             self.tile::<S, VECTORS, COLUMNS>(simd, top, column);
             column += COLUMNS;
         }
-        if column + 2 <= end {
+        while column + 2 <= end {
             self.tile::<S, VECTORS, 2>(simd, top, column);
             column += 2;
         }
