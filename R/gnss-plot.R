@@ -26,7 +26,8 @@
 plot.gnss_series <- function(x, which = NULL, ask = grDevices::dev.interactive(orNone = TRUE), ...) {
   check_format(x[["format_version"]], "x")
   ask <- check_flag(ask, "ask")
-  stations <- choose_stations(which, x$stations$station)
+  codes <- x$stations$station
+  stations <- if (is.null(which)) seq_along(codes) else check_which(which, codes, "the series")
   count <- length(unique(x$frame))
   whole <- !is.null(x[["internal"]]$records)
   per_page <- min(length(stations), max(4 %/% count, 1) * if (whole) 1 else 2)
@@ -43,21 +44,6 @@ plot.gnss_series <- function(x, which = NULL, ask = grDevices::dev.interactive(o
     })
   }
   invisible(x)
-}
-
-choose_stations <- function(which, stations) {
-  if (is.null(which)) {
-    return(seq_along(stations))
-  }
-  if (is.character(which) || is.factor(which)) {
-    unknown <- setdiff(which, stations)
-    if (length(unknown) > 0) {
-      abort("`which` names ", quoted(unknown[1]), ", which the series lacks. Use codes like ", quoted(stations[1]), ".")
-    }
-    which <- match(which, stations)
-  }
-  wanted <- paste("stations' codes, or numbers from 1 to", length(stations))
-  check_numbers(which, "which", wanted, function(x) x %in% seq_along(stations))
 }
 
 plot_component <- function(series, row, station, ...) {

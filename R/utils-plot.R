@@ -84,15 +84,20 @@ check_panels <- function(which, titles) {
   if (is.null(which)) {
     return(seq_len(min(4, length(titles))))
   }
-  if (is.character(which)) {
-    unknown <- setdiff(which, titles)
-    if (length(unknown) > 0) {
-      abort("`which` names ", quoted(unknown[1]), ", which is not in the fit. Use names like ", quoted(titles[1]), ".")
-    }
-    which <- match(which, titles)
-  }
   if (length(which) > 16) {
     abort("`which` asks for ", length(which), " panels, but a page holds 16. Plot them in turns.")
+  }
+  check_which(which, titles, "the fit")
+}
+
+# The numbers of the `titles` that `which` names or numbers. They belong to the `owner`.
+check_which <- function(which, titles, owner) {
+  if (is.character(which) || is.factor(which)) {
+    unknown <- setdiff(which, titles)
+    if (length(unknown) > 0) {
+      abort("`which` names ", quoted(unknown[1]), ", which ", owner, " lacks. Use names like ", quoted(titles[1]), ".")
+    }
+    which <- match(which, titles)
   }
   wanted <- paste("names, or numbers from 1 to", length(titles))
   check_numbers(which, "which", wanted, function(x) x %in% seq_along(titles))
