@@ -1,7 +1,7 @@
 //! A rough copy of the data without gaps, for starting values.
 
 use super::{Readings, Summary};
-use crate::linalg::{row_blocks, Panel};
+use crate::linalg::{entries_of, row_blocks, Panel};
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::MatMut;
@@ -32,13 +32,7 @@ impl Readings<'_> {
         for t in 0..times {
             runtime.check()?;
             let values = self.values.col(t).subrows(top, series).try_as_col_major().expect("column-major").as_slice();
-            rough
-                .as_mut()
-                .col_mut(t)
-                .try_as_col_major_mut()
-                .expect("column-major")
-                .as_slice_mut()
-                .copy_from_slice(values);
+            entries_of(rough.as_mut().col_mut(t)).copy_from_slice(values);
             let mut count = 0;
             // Without a branch, which scattered gaps would defeat.
             for (i, ((&value, next), sums)) in values.iter().zip(&mut next).zip(&mut sums).enumerate() {

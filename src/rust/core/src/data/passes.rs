@@ -12,7 +12,8 @@ use faer::{unzip, zip, Accum, Mat, MatMut, MatRef};
 use pulp::{Simd, WithSimd};
 use std::ops::Range;
 
-const TILE_SERIES: usize = 96;
+const MOST_TILE_SERIES: usize = 384;
+/// A series' gaps in a tile are the bits of one word.
 const TILE_TIMES: usize = 48;
 /// The tasks that a pass over time should make, where the record is long enough.
 const TASKS: usize = 8;
@@ -35,16 +36,16 @@ impl<'a> Readings<'a> {
         let blocks = column_blocks(matrices.padded_mut(), span).into_iter();
         let tasks = blocks.zip(column_blocks(vectors.padded_mut(), span)).collect();
         runtime.map(tasks, |((t, mut matrices), (_, mut vectors))| {
-            let (mut tile, mut outer) = (Tile::new(), Panel::zeros(packed::length(count), TILE_SERIES));
-            for i in (0..series).step_by(TILE_SERIES) {
+            let (mut tile, mut outer) =
+                (Tile::new(self.tile_height()), Panel::zeros(packed::length(count), self.tile_height()));
+            for i in (0..series).step_by(self.tile_height()) {
                 runtime.check()?;
-                let height = TILE_SERIES.min(series - i);
+                let height = self.tile_height().min(series - i);
                 (0..height).for_each(|row| packed::set_outer(outer.column_mut(row), transposed.column(i + row)));
                 let tiles = column_blocks(matrices.as_mut(), TILE_TIMES).into_iter();
                 for ((offset, matrices), (_, vectors)) in tiles.zip(column_blocks(vectors.as_mut(), TILE_TIMES)) {
-                    let (weights, weighted) =
-                        tile.load(self, (i, t + offset), (height, matrices.ncols()), noise_variance);
-                    self.add_weighted(matrices, outer.padded().subcols(0, height), weights, noise_variance);
+                    let (corner, terms) = ((i, t + offset), outer.padded().subcols(0, height));
+                    let weighted = tile.add_weighted(self, corner, (matrices, terms, Sum::OverSeries), noise_variance);
                     multiply_here(vectors, Accum::Add, transposed.padded().subcols(i, height), weighted);
                 }
             }
@@ -56,11 +57,12 @@ impl<'a> Readings<'a> {
     /// The sum of `w (y - U z)^2` at the factors' `means`.
     pub fn misfit(&self, transposed: &Panel, means: &Panel, noise_variance: f64, runtime: &Runtime) -> Result<f64> {
         let series = self.values.nrows();
-        let tasks = self.spans().flat_map(|span| (0..series).step_by(TILE_SERIES).map(move |i| (i, span.clone())));
+        let tasks =
+            self.spans().flat_map(|span| (0..series).step_by(self.tile_height()).map(move |i| (i, span.clone())));
         let sums = runtime.map(tasks.collect(), |(i, span)| {
-            let height = TILE_SERIES.min(series - i);
+            let height = self.tile_height().min(series - i);
             let loadings = transposed.view().subcols(i, height).transpose().to_owned();
-            let (mut fitted, mut variances, mut sum) = (Mat::zeros(height, TILE_TIMES), [0.0; TILE_SERIES], 0.0);
+            let (mut fitted, mut variances, mut sum) = (Mat::zeros(height, TILE_TIMES), [0.0; MOST_TILE_SERIES], 0.0);
             for t in span.clone().step_by(TILE_TIMES) {
                 runtime.check()?;
                 let width = TILE_TIMES.min(span.end - t);
@@ -101,7 +103,7 @@ impl<'a> Readings<'a> {
     /// The record in stretches, so that few series still give work to several threads.
     fn spans(&self) -> impl Iterator<Item = Range<usize>> {
         let (series, times) = self.values.shape();
-        let count = TASKS.div_ceil(series.div_ceil(TILE_SERIES).max(1));
+        let count = TASKS.div_ceil(series.div_ceil(self.tile_height()).max(1));
         let length = times.div_ceil(count).next_multiple_of(TILE_TIMES).max(8 * TILE_TIMES);
         (0..times).step_by(length).map(move |start| start..times.min(start + length))
     }
@@ -116,16 +118,15 @@ impl<'a> Readings<'a> {
         let series = self.values.nrows();
         let (mut squares, mut products) =
             (Panel::zeros(second_moments.nrows(), series), Panel::zeros(means.nrows(), series));
-        let blocks = column_blocks(squares.padded_mut(), TILE_SERIES).into_iter();
-        let tasks = blocks.zip(column_blocks(products.padded_mut(), TILE_SERIES)).collect();
+        let blocks = column_blocks(squares.padded_mut(), self.tile_height()).into_iter();
+        let tasks = blocks.zip(column_blocks(products.padded_mut(), self.tile_height())).collect();
         runtime.map(tasks, |((i, mut squares), (_, mut products))| {
-            let mut tile = Tile::new();
+            let mut tile = Tile::new(self.tile_height());
             for t in span.clone().step_by(TILE_TIMES) {
                 runtime.check()?;
                 let width = TILE_TIMES.min(span.end - t);
-                let (weights, weighted) = tile.load(self, (i, t), (squares.ncols(), width), noise_variance);
-                let seconds = second_moments.padded().subcols(t, width);
-                self.add_weighted(squares.as_mut(), seconds, weights.transpose(), noise_variance);
+                let sums = (squares.as_mut(), second_moments.padded().subcols(t, width), Sum::OverTimes);
+                let weighted = tile.add_weighted(self, (i, t), sums, noise_variance);
                 multiply_here(products.as_mut(), Accum::Add, means.padded().subcols(t, width), weighted.transpose());
             }
             Ok(())
@@ -133,19 +134,12 @@ impl<'a> Readings<'a> {
         Ok(Regressions { squares, products })
     }
 
-    /// Adds `terms * weights` to `sums`.
-    fn add_weighted(
-        &self,
-        sums: MatMut<'_, f64>,
-        terms: MatRef<'_, f64>,
-        weights: MatRef<'_, f64>,
-        noise_variance: f64,
-    ) {
-        // With fewer rows, finding the gaps takes as long as the product.
-        if matches!(self.variances, Variances::Equal) && terms.nrows() >= 32 {
-            add_masked_product(sums, terms, weights, noise_variance.recip());
+    /// Data that outgrow the cache are read faster in long runs. Fewer series need short ones, to make enough tasks.
+    fn tile_height(&self) -> usize {
+        if self.values.nrows() >= TASKS * MOST_TILE_SERIES {
+            MOST_TILE_SERIES
         } else {
-            multiply_here(sums, Accum::Add, terms, weights);
+            MOST_TILE_SERIES / 4
         }
     }
 
@@ -165,28 +159,100 @@ impl<'a> Readings<'a> {
     }
 }
 
-/// Room for one tile of weights, and of weights times readings.
-struct Tile([Panel; 2]);
+#[derive(Clone, Copy, PartialEq)]
+enum Sum {
+    OverSeries,
+    OverTimes,
+}
+
+/// Room for one tile of weights or of gaps, and of weights times readings.
+struct Tile {
+    weights: Panel,
+    gaps: Vec<u64>,
+    weighted: Panel,
+}
 
 impl Tile {
-    fn new() -> Self {
-        Self(std::array::from_fn(|_| Panel::zeros(TILE_SERIES, TILE_TIMES)))
+    fn new(height: usize) -> Self {
+        Self { weights: Panel::zeros(0, 0), gaps: Vec::new(), weighted: Panel::zeros(height, TILE_TIMES) }
     }
 
-    fn load(
+    /// Adds to `sums` the weighted sums of `terms` over the tile from series `i` and time `t` on. Gives its readings
+    /// times their weights.
+    fn add_weighted(
         &mut self,
         readings: &Readings<'_>,
         (i, t): (usize, usize),
-        (height, width): (usize, usize),
+        (sums, terms, sum): (MatMut<'_, f64>, MatRef<'_, f64>, Sum),
         noise_variance: f64,
-    ) -> (MatRef<'_, f64>, MatRef<'_, f64>) {
-        let ([weights, weighted], mut spare) = (&mut self.0, [0.0; TILE_SERIES]);
-        for column in 0..width {
-            let (values, variances) = readings.column(i, t + column, &mut spare[..height]);
-            let (weights, weighted) = (weights.column_mut(column), weighted.column_mut(column));
-            dispatch(Weigh { values, variances, precision: noise_variance.recip(), weights, weighted });
+    ) -> MatRef<'_, f64> {
+        let (height, width) =
+            if sum == Sum::OverSeries { (terms.ncols(), sums.ncols()) } else { (sums.ncols(), terms.ncols()) };
+        let (Self { weights, gaps, weighted }, precision) = (self, noise_variance.recip());
+        // With fewer rows the plain product is as quick.
+        if matches!(readings.variances, Variances::Equal) && terms.nrows() >= 32 {
+            gaps.clear();
+            dispatch(FindGaps {
+                values: readings.values.submatrix(i, t, height, width),
+                precision,
+                sum,
+                gaps,
+                weighted,
+            });
+            add_masked_product(sums, terms, gaps, precision);
+        } else {
+            if weights.ncols() == 0 {
+                *weights = Panel::zeros(weighted.nrows(), TILE_TIMES);
+            }
+            let mut spare = [0.0; MOST_TILE_SERIES];
+            for column in 0..width {
+                let (values, variances) = readings.column(i, t + column, &mut spare[..height]);
+                let (weights, weighted) = (weights.column_mut(column), weighted.column_mut(column));
+                dispatch(Weigh { values, variances, precision, weights, weighted });
+            }
+            let weights = weights.view().submatrix(0, 0, height, width);
+            multiply_here(sums, Accum::Add, terms, if sum == Sum::OverSeries { weights } else { weights.transpose() });
         }
-        (weights.view().submatrix(0, 0, height, width), weighted.view().submatrix(0, 0, height, width))
+        weighted.view().submatrix(0, 0, height, width)
+    }
+}
+
+/// Weighs readings of equal precision, and sets a bit for each gap, as [`add_masked_product`] takes them.
+struct FindGaps<'a> {
+    values: MatRef<'a, f64>,
+    precision: f64,
+    sum: Sum,
+    gaps: &'a mut Vec<u64>,
+    weighted: &'a mut Panel,
+}
+
+impl WithSimd for FindGaps<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) {
+        let Self { values, precision, sum, gaps, weighted } = self;
+        gaps.resize(if sum == Sum::OverTimes { values.nrows() } else { 0 }, 0);
+        for (t, values) in values.col_iter().enumerate() {
+            let values = values.try_as_col_major().expect("column-major").as_slice();
+            for (weighted, value) in weighted.column_mut(t).iter_mut().zip(values) {
+                // Without a branch, which scattered gaps would defeat.
+                *weighted = f64::from_bits((precision * value).to_bits() & u64::from(!value.is_nan()).wrapping_neg());
+            }
+            if sum == Sum::OverTimes {
+                for (bits, value) in gaps.iter_mut().zip(values) {
+                    *bits |= u64::from(value.is_nan()) << t;
+                }
+                continue;
+            }
+            for run in values.chunks(64) {
+                let mut bits = 0;
+                for (i, value) in run.iter().enumerate() {
+                    bits |= u64::from(value.is_nan()) << i;
+                }
+                gaps.push(bits);
+            }
+        }
     }
 }
 

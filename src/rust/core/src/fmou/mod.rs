@@ -10,6 +10,7 @@ mod diagnostics;
 mod dimension;
 mod estimate;
 mod filled;
+mod filling;
 mod fit;
 mod holdout;
 mod independent;

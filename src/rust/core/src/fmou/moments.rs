@@ -3,7 +3,7 @@
 use crate::dynamics::uneven::{self, StepMoments};
 use crate::dynamics::{self, best_angle, Limits};
 use crate::kalman::{JointPosterior, Moments, PairForms, Timeline};
-use crate::linalg::{column_blocks, packed, Panel};
+use crate::linalg::{column_blocks, entries_of, packed, Panel};
 use crate::process::Ou;
 use crate::runtime::Runtime;
 use crate::Result;
@@ -40,7 +40,7 @@ pub fn set_second_moments(seconds: &mut Panel, posterior: &JointPosterior, runti
     }
     runtime.map(column_blocks(seconds.view_mut(), TASK.div_ceil(pairs)), |(start, block)| {
         for (t, column) in (start..).zip(block.col_iter_mut()) {
-            let column = column.try_as_col_major_mut().expect("column-major").as_slice_mut();
+            let column = entries_of(column);
             let (mean, variance) = (posterior.means.column(t), posterior.variances.column(t));
             for &[at, j, length] in &runs {
                 let parts = mean[j..].iter().zip(&variance[j * stride + j..]);
@@ -78,8 +78,7 @@ impl<'a> PairMoments<'a> {
                 let (lagged, row) = (posterior.covariances.column(t - 1), 1 + 3 * timeline.groups[t - 1]);
                 sums.col_as_slice_mut(row).iter_mut().zip(seconds.column(t - 1)).for_each(|(sum, own)| *sum += own);
                 let (growths, steps) = sums.as_mut().two_cols_mut(row + 1, row + 2);
-                let [growths, steps] =
-                    [growths, steps].map(|sums| sums.try_as_col_major_mut().expect("column-major").as_slice_mut());
+                let [growths, steps] = [growths, steps].map(entries_of);
                 for &[at, j, length] in &runs {
                     let (growths, steps) = (&mut growths[at..at + length], &mut steps[at..at + length]);
                     let [later, earlier, own] = [later, earlier, lagged].map(|all| &all[j * stride + j..][..length]);

@@ -8,17 +8,20 @@ use crate::runtime::Runtime;
 use crate::Result;
 use faer::{Mat, MatRef};
 
-/// At a slower rate than this, momentum does better.
-const SLOWEST_RATE: f64 = 0.8;
+/// At a slower rate than this, Nesterov's momentum does better.
+const SLOWEST_RATE: f64 = 0.9;
 
 pub struct Shifted {
     /// The middle of the eigenvalues that belong to no factor, and the least that belongs to one.
     shift: f64,
     faintest: f64,
+    /// How far those that belong to no factor lie from their middle.
+    spread: f64,
     /// Whether the series have levels, which leave the data nothing along a constant.
     centred: bool,
-    /// Orthonormal columns that span the factors to which the last loadings were fitted.
+    /// Orthonormal columns that span the factors to which the last loadings were fitted, and those before.
     last: Option<Mat<f64>>,
+    earlier: Option<Mat<f64>>,
 }
 
 impl Shifted {
@@ -26,29 +29,51 @@ impl Shifted {
     pub fn new(eigenvalues: &[f64], count: usize, centred: bool) -> Option<Self> {
         let rest = eigenvalues.get(count..eigenvalues.len() - usize::from(centred))?;
         let (shift, faintest) = (0.5 * (rest.first()? + rest.last()?), eigenvalues[count - 1]);
-        (rest[0] - shift < SLOWEST_RATE * (faintest - shift)).then_some(Self { shift, faintest, centred, last: None })
+        let spread = rest[0] - shift;
+        (spread < SLOWEST_RATE * (faintest - shift)).then_some(Self {
+            shift,
+            faintest,
+            spread,
+            centred,
+            last: None,
+            earlier: None,
+        })
     }
 
     /// Where the shifted method would have moved the factors, which EM has moved to these `means`.
     pub fn carry(&mut self, means: MatRef<'_, f64>, runtime: &Runtime) -> Result<Panel> {
         let mut carried = means.to_owned();
         if let Some(last) = &self.last {
-            let mut step =
-                means - product(product(means, last.as_ref(), runtime)?.as_ref(), last.transpose(), runtime)?;
-            if self.centred {
-                for row in step.row_iter_mut() {
-                    let mean = row.sum() / row.ncols() as f64;
-                    row.iter_mut().for_each(|entry| *entry -= mean);
-                }
-            }
+            let step = self.outside(means, last, runtime)?;
             let (values, vectors) = symmetric_eigen(gram(means, runtime)?.as_ref(), runtime)?;
-            let gain = |l: usize| self.shift / (values[l].max(self.faintest) - self.shift);
-            let gains =
-                Mat::from_fn(values.len(), values.len(), |i, l| vectors[(i, l)] * gain(l)) * vectors.transpose();
-            carried += product(gains.as_ref(), step.as_ref(), runtime)?;
+            let by_size = |of: &dyn Fn(f64) -> f64| {
+                let height = |l: usize| values[l].max(self.faintest) - self.shift;
+                Mat::from_fn(values.len(), values.len(), |i, l| vectors[(i, l)] * of(height(l))) * vectors.transpose()
+            };
+            // Chebyshev's weight for the step before, which is the best for any rate up to the slowest.
+            let momentum = |height: f64| match self.earlier {
+                Some(_) => 2.0 / (1.0 + (1.0 - (self.spread / height).powi(2)).sqrt()) - 1.0,
+                None => 0.0,
+            };
+            carried += by_size(&|height| (1.0 + momentum(height)) * (1.0 + self.shift / height) - 1.0) * &step;
+            if let Some(earlier) = &self.earlier {
+                carried += by_size(&momentum) * self.outside((means - step).as_ref(), earlier, runtime)?;
+            }
         }
-        self.last = Some(orthonormal(carried.transpose().to_owned(), runtime)?);
+        self.earlier = self.last.replace(orthonormal(carried.transpose().to_owned(), runtime)?);
         Ok(Panel::copy_of(carried.as_ref()))
+    }
+
+    /// The part of `rows` that lies outside the span of `basis`, and of any constant.
+    fn outside(&self, rows: MatRef<'_, f64>, basis: &Mat<f64>, runtime: &Runtime) -> Result<Mat<f64>> {
+        let mut rest = rows - product(product(rows, basis.as_ref(), runtime)?.as_ref(), basis.transpose(), runtime)?;
+        if self.centred {
+            for row in rest.row_iter_mut() {
+                let mean = row.sum() / row.ncols() as f64;
+                row.iter_mut().for_each(|entry| *entry -= mean);
+            }
+        }
+        Ok(rest)
     }
 }
 

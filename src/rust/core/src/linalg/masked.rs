@@ -3,38 +3,23 @@
 //! Each column of it is a sum of some columns of the left factor. Where most are in the sum, it is the total less the
 //! few that are not.
 
+use super::entries_of;
 use crate::lanes::{dispatch, Lanes};
 use faer::{MatMut, MatRef};
 use pulp::{Simd, WithSimd};
 
-/// Adds `left * right` to `result`. Every entry of `right` is zero or `value`, and the rows are whole vectors.
-pub fn add_masked_product(result: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>, value: f64) {
+/// Adds `left * right` to `result`, whose rows are whole vectors. `right` is `value` but for its `zeros`, which are the
+/// set bits of a few words for each column.
+pub fn add_masked_product(result: MatMut<'_, f64>, left: MatRef<'_, f64>, zeros: &[u64], value: f64) {
     assert!(result.row_stride() == 1 && left.row_stride() == 1 && left.nrows() % crate::lanes::width() == 0);
-    assert!(result.shape() == (left.nrows(), right.ncols()) && left.ncols() == right.nrows());
-    let (mut picks, mut count, mut columns) = (vec![0; right.nrows() * right.ncols() + 1], 0, Vec::new());
-    for column in right.col_iter() {
-        let (start, mut from_total) = (count, true);
-        loop {
-            for (i, &entry) in column.iter().enumerate() {
-                picks[count] = i as isize * left.col_stride();
-                count += usize::from((entry == 0.0) == from_total);
-            }
-            if !from_total || 2 * (count - start) < column.nrows() {
-                break;
-            }
-            (count, from_total) = (start, false);
-        }
-        columns.push((start..count, from_total));
-    }
-    let columns = columns.into_iter().map(|(range, from_total)| (&picks[range], from_total)).collect();
-    dispatch(Masked { result, left, columns, value });
+    assert!(result.nrows() == left.nrows() && zeros.len() == result.ncols() * left.ncols().div_ceil(64));
+    dispatch(Masked { result, left, zeros, value });
 }
 
 struct Masked<'a> {
     result: MatMut<'a, f64>,
     left: MatRef<'a, f64>,
-    /// For each column of the result: where its columns of `left` start, and whether they are taken from the total.
-    columns: Vec<(&'a [isize], bool)>,
+    zeros: &'a [u64],
     value: f64,
 }
 
@@ -44,9 +29,9 @@ impl WithSimd for Masked<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) {
         let (rows, mut top) = (self.left.nrows(), 0);
-        while top + 6 * S::F64_LANES <= rows {
-            self.band::<S, 6>(simd, top);
-            top += 6 * S::F64_LANES;
+        while top + 7 * S::F64_LANES <= rows {
+            self.band::<S, 7>(simd, top);
+            top += 7 * S::F64_LANES;
         }
         while top + 2 * S::F64_LANES <= rows {
             self.band::<S, 2>(simd, top);
@@ -62,10 +47,18 @@ impl Masked<'_> {
     #[inline(always)]
     fn band<S: Simd, const VECTORS: usize>(&mut self, simd: S, top: usize) {
         let left = self.left.subrows(top, VECTORS * S::F64_LANES);
-        let total = sum::<S, VECTORS>(simd, left, (0..left.ncols() as isize).map(|i| i * left.col_stride()));
-        for (j, &(picks, from_total)) in self.columns.iter().enumerate() {
-            let picked = sum::<S, VECTORS>(simd, left, picks.iter().copied());
-            let result = self.result.as_mut().col_mut(j).try_as_col_major_mut().expect("column-major").as_slice_mut();
+        let (words, zero) = (left.ncols().div_ceil(64), [Lanes::splat(simd, 0.0); VECTORS]);
+        let mut total = zero;
+        for word in 0..words {
+            add_picked(simd, &mut total, left, word, u64::MAX);
+        }
+        for (j, zeros) in self.zeros.chunks_exact(words).enumerate() {
+            let from_total = 2 * zeros.iter().map(|bits| bits.count_ones() as usize).sum::<usize>() < left.ncols();
+            let mut picked = zero;
+            for (word, &bits) in zeros.iter().enumerate() {
+                add_picked(simd, &mut picked, left, word, if from_total { bits } else { !bits });
+            }
+            let result = entries_of(self.result.as_mut().col_mut(j));
             for (vector, result) in result[top..][..left.nrows()].chunks_exact_mut(S::F64_LANES).enumerate() {
                 let part = if from_total { total[vector] - picked[vector] } else { picked[vector] };
                 part.mul_add(Lanes::splat(simd, self.value), Lanes::load(simd, result)).store(result);
@@ -74,20 +67,24 @@ impl Masked<'_> {
     }
 }
 
+/// Adds to `sums` the columns of `band` that the `bits` of this `word` pick.
 #[inline(always)]
-fn sum<S: Simd, const VECTORS: usize>(
+fn add_picked<S: Simd, const VECTORS: usize>(
     simd: S,
+    sums: &mut [Lanes<S>; VECTORS],
     band: MatRef<'_, f64>,
-    starts: impl Iterator<Item = isize>,
-) -> [Lanes<S>; VECTORS] {
-    let mut sums = [Lanes::splat(simd, 0.0); VECTORS];
-    for start in starts {
+    word: usize,
+    bits: u64,
+) {
+    let mut bits = bits & (u64::MAX >> (64 - (band.ncols() - 64 * word).min(64)));
+    while bits != 0 {
+        let column = band.ptr_at(0, 64 * word + bits.trailing_zeros() as usize);
         for (vector, sum) in sums.iter_mut().enumerate() {
-            // SAFETY: `start` is that of a column of `band`, which is `VECTORS` vectors of adjacent doubles.
-            *sum = *sum + unsafe { Lanes::read(simd, band.as_ptr().offset(start).add(vector * S::F64_LANES)) };
+            // SAFETY: the bits that are left pick columns of `band`, which are `VECTORS` vectors of adjacent doubles.
+            *sum = *sum + unsafe { Lanes::read(simd, column.add(vector * S::F64_LANES)) };
         }
+        bits &= bits - 1;
     }
-    sums
 }
 
 #[cfg(test)]
@@ -98,11 +95,15 @@ mod tests {
 
     #[test]
     fn it_is_the_product_from_no_zeros_to_all() {
-        let (left, draws, before) = (gaussian(72, 21, 1), gaussian(13, 21, 2), gaussian(72, 13, 3));
-        let mask = Mat::from_fn(13, 21, |j, i| if draws[(j, i)] < 0.7 * (j as f64 - 6.0) { 0.0 } else { 2.5 });
+        let (left, draws, before) = (gaussian(72, 85, 1), gaussian(13, 85, 2), gaussian(72, 13, 3));
+        let mask = Mat::from_fn(13, 85, |j, i| if draws[(j, i)] < 0.9 * (j as f64 - 6.0) { 0.0 } else { 2.5 });
+        let mut zeros = [0; 26];
+        for (j, i) in (0..13).flat_map(|j| (0..85).map(move |i| (j, i))) {
+            zeros[2 * j + i / 64] |= u64::from(mask[(j, i)] == 0.0) << (i % 64);
+        }
         at_every_width(|| {
             let mut actual = before.clone();
-            add_masked_product(actual.as_mut(), left.as_ref(), mask.transpose(), 2.5);
+            add_masked_product(actual.as_mut(), left.as_ref(), &zeros, 2.5);
             assert_matrices_close(actual.as_ref(), (&before + &left * mask.transpose()).as_ref(), 1e-14);
             assert_eq!(actual.col(12), before.col(12));
         });

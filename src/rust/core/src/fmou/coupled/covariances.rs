@@ -2,7 +2,7 @@
 
 use super::levels::with_row;
 use super::source::{Fitted, Source};
-use crate::linalg::{column_blocks, invert_positive, packed, Panel};
+use crate::linalg::{column_blocks, entries_of, invert_positive, packed, Panel};
 use crate::runtime::Runtime;
 use crate::Result;
 
@@ -28,7 +28,7 @@ pub fn covariances(
     runtime.map(column_blocks(result.view_mut(), 256), |(start, block)| {
         let mut matrix = Panel::zeros(count, count);
         for (i, column) in (start..).zip(block.col_iter_mut()) {
-            let column = column.try_as_col_major_mut().expect("column-major").as_slice_mut();
+            let column = entries_of(column);
             matrix.entries_mut().0.fill(0.0);
             packed::add_to(&mut matrix, column);
             for (l, prior) in priors.iter().enumerate() {

@@ -5,7 +5,7 @@
 //! always an ascent. That crawls where the `c` differ widely, so then a Newton step in the metric `c S` is tried first.
 
 use crate::data::{Regressions, SeriesWeight, Summary};
-use crate::linalg::{column_blocks, invert_positive, packed, product, Panel, Polar};
+use crate::linalg::{column_blocks, entries_of, invert_positive, packed, product, Panel, Polar};
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::linalg::solvers::DenseSolveCore;
@@ -86,7 +86,7 @@ impl<'a> Ascent<'a> {
         let mut gradient = self.regressions.products.clone();
         self.runtime.map(column_blocks(gradient.view_mut(), 1024), |(start, block)| {
             for (i, column) in (start..).zip(block.col_iter_mut()) {
-                let column = column.try_as_col_major_mut().expect("column-major").as_slice_mut();
+                let column = entries_of(column);
                 packed::subtract_product(column, self.regressions.squares.column(i), loadings.column(i));
             }
             Ok(())

@@ -24,6 +24,8 @@ pub struct Stepper<'a> {
     rotations: Option<Rotations>,
     /// With the rise in the likelihood at which EM stops.
     pub nesterov: Option<(NesterovMeans, f64)>,
+    /// Further steps for the dynamics alone in each iteration.
+    pub dynamics_steps: usize,
     limits: Limits,
     estimates_noise: bool,
     fixed_loadings: bool,
@@ -64,6 +66,7 @@ impl<'a> Stepper<'a> {
             rotations: rotates.then(|| Rotations::new(count, times)),
             nesterov: (settings.hastens() && model.loadings.is_none())
                 .then(|| (NesterovMeans::default(), settings.least_rise(count))),
+            dynamics_steps: 0,
             limits,
             estimates_noise: model.noise_variance.is_none(),
             fixed_loadings: model.loadings.is_some(),
@@ -139,6 +142,10 @@ impl Step for Stepper<'_> {
             rotations.sweep(&mut self.projection.inside, factors, *noise_variance, runtime)?;
             self.smooth(runtime)?;
             self.rotations = Some(rotations);
+        }
+        for _ in 0..self.dynamics_steps {
+            self.fit_dynamics();
+            self.smooth(runtime)?;
         }
         if self.advance_further(before, runtime)? {
             return Ok(None);
