@@ -42,7 +42,8 @@ further_plots.fmou_auto <- function(fit) {
 }
 # nolint end
 
-plot_parts <- function(fit, which, ...) {
+# The series `i` that `which` names, its `title`, and its `parts` about their means, which are in this `unit`.
+part_panels <- function(fit, which) {
   titles <- series_names(fit$U)
   if (length(which) > 1) {
     abort("`which` has ", length(which), " series, but \"parts\" draws one. Plot them in turns.")
@@ -57,13 +58,20 @@ plot_parts <- function(fit, which, ...) {
   parts <- lapply(parts[shown], function(part) fit$scale[i] * (part[i, ] - mean(part[i, ])))
   names(parts) <- labels[shown]
   unit <- if (fit$lambda[i] == 1) "value" else transform_text(fit$lambda[i])
+  list(i = i, title = titles[i], parts = parts, unit = unit)
+}
+
+plot_parts <- function(fit, which, ...) {
+  panels <- part_panels(fit, which)
+  parts <- panels$parts
   # One scale for them all shows which matters.
   common <- list(x = plot_times(fit$internal$layout), ylim = range(parts, 0), type = "l", col = colours$line)
   columns <- if (length(parts) > 3) 2 else 1
   in_panels(ceiling((1 + length(parts)) / columns), columns, {
-    entries <- plot_series(fit, i, titles[i], ...)
+    entries <- plot_series(fit, panels$i, panels$title, ...)
     for (name in names(parts)) {
-      plot_with(c(common, list(y = parts[[name]], xlab = time_axis_label(common$x), ylab = unit, main = name)), ...)
+      labels <- list(xlab = time_axis_label(common$x), ylab = panels$unit, main = name)
+      plot_with(c(common, list(y = parts[[name]]), labels), ...)
     }
     draw_legend(entries, page = TRUE)
   })

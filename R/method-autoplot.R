@@ -8,16 +8,17 @@
 #' @param type String. `"series"` draws the data with their denoised mean and its 95% band, `"factors"` the factors with
 #'   theirs, `"loadings"` each factor's loadings with theirs, and `"residuals"` the autocorrelation and the normal
 #'   quantiles of the standardised innovations. A reading that [auto_fmou()] distrusted is a cross, at the edge if it is
-#'   off the scale.
+#'   off the scale. For an automatic fit, `"parts"` splits one series as [plot()][plot.fmou_auto] does.
 #' @param which Vector of up to 16 numbers or names, or 8 for `"residuals"`: the series or factors to draw. `NULL` draws
-#'   the first four.
+#'   the first four, or for `"parts"` the first series.
 #' @param ... Not used. Add layers, scales and themes with `+`.
-#' @returns A `ggplot` with a facet for each series or factor, and a key below. A fit does not know the data's units, so
-#'   name them with `ggplot2::labs()`.
+#' @returns A `ggplot` with a facet for each series, factor or part, and a key below. A fit does not know the data's
+#'   units, so name them with `ggplot2::labs()`.
 #' @examplesIf requireNamespace("ggplot2", quietly = TRUE)
 #' fit <- auto_fmou(Seatbelts[, 1:5])
 #' ggplot2::autoplot(fit, which = c("front", "rear")) + ggplot2::theme_bw()
 #' ggplot2::autoplot(fit, "loadings")
+#' ggplot2::autoplot(fit, "parts", which = "rear")
 #' @name autoplot.fmou_fit
 #' @aliases autoplot.fmou_auto
 #' @exportS3Method ggplot2::autoplot
@@ -27,7 +28,9 @@ autoplot.fmou_model_fit <- function(object, type = c("series", "factors", "loadi
   # nolint end
   check_no_dots(..., call_name = "autoplot()")
   fit <- open_any_fit(object)
-  type <- check_choice(type, "type", c("series", "factors", "loadings", "residuals"))
+  common <- c("series", "factors", "loadings", "residuals")
+  types <- c(common, intersect("parts", names(further_plots(fit))))
+  type <- if (identical(type, common)) "series" else check_choice(type, "type", types)
   check_residuals_only(type, newdata, xreg)
   if (type %in% c("factors", "loadings")) {
     need_factors(fit, type)
@@ -36,6 +39,7 @@ autoplot.fmou_model_fit <- function(object, type = c("series", "factors", "loadi
     series = gg_bands(fit, which, series_names(fit$U), gg_series_panel),
     factors = gg_bands(fit, which, factor_names(fit), factor_panel, "estimated factor"),
     loadings = gg_loadings(fit, which),
+    parts = gg_parts(fit, part_panels(fit, which)),
     residuals = gg_residuals(residual_checks(fit, which, newdata, xreg))
   )
 }
@@ -91,6 +95,22 @@ gg_bands <- function(fit, which, titles, panel, label = "denoised mean") {
     ggplot2::scale_fill_manual(NULL, values = colours$band) +
     ggplot2::facet_wrap("panel", ncol = grDevices::n2mfrow(length(chosen))[2], scales = "free_y") +
     ggplot2::labs(x = time_axis_label(times), y = "value")
+}
+
+# The series above its parts, which share one scale.
+gg_parts <- function(fit, panels) {
+  times <- plot_times(fit$internal$layout)
+  titles <- c(panels$title, paste0(names(panels$parts), if (panels$unit != "value") paste0(" (", panels$unit, ")")))
+  facets <- gg_panels(titles, 1)
+  parts <- list2DF(list(
+    time = rep(times, length(panels$parts)), mean = unlist(panels$parts, use.names = FALSE),
+    panel = rep(facets[-1], each = length(times))
+  ))
+  limits <- data.frame(time = times[1], mean = range(parts$mean, 0), panel = rep(facets[-1], each = 2))
+  gg_bands(fit, panels$i, series_names(fit$U), gg_series_panel) +
+    ggplot2::geom_line(data = parts, colour = colours$line, na.rm = TRUE) +
+    ggplot2::geom_blank(data = limits) +
+    ggplot2::facet_wrap("panel", ncol = if (length(titles) > 4) 2 else 1, scales = "free_y")
 }
 
 gg_loadings <- function(fit, which) {

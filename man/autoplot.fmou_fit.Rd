@@ -21,10 +21,10 @@ autoplot.fmou_model_fit(
 \item{type}{String. \code{"series"} draws the data with their denoised mean and its 95\% band, \code{"factors"} the factors with
 theirs, \code{"loadings"} each factor's loadings with theirs, and \code{"residuals"} the autocorrelation and the normal
 quantiles of the standardised innovations. A reading that \code{\link[=auto_fmou]{auto_fmou()}} distrusted is a cross, at the edge if it is
-off the scale.}
+off the scale. For an automatic fit, \code{"parts"} splits one series as \link[=plot.fmou_auto]{plot()} does.}
 
 \item{which}{Vector of up to 16 numbers or names, or 8 for \code{"residuals"}: the series or factors to draw. \code{NULL} draws
-the first four.}
+the first four, or for \code{"parts"} the first series.}
 
 \item{newdata, xreg}{For \code{"residuals"}, other data and their regressors as for \link[=predict.fmou_auto]{predict()}, or
 \code{NULL}.}
@@ -32,8 +32,8 @@ the first four.}
 \item{...}{Not used. Add layers, scales and themes with \code{+}.}
 }
 \value{
-A \code{ggplot} with a facet for each series or factor, and a key below. A fit does not know the data's units, so
-name them with \code{ggplot2::labs()}.
+A \code{ggplot} with a facet for each series, factor or part, and a key below. A fit does not know the data's
+units, so name them with \code{ggplot2::labs()}.
 }
 \description{
 The main plots of \link[=plot.fmou_fit]{plot()}, as objects to restyle or add to. The method is there whenever ggplot2 is
@@ -44,5 +44,6 @@ loaded.
 fit <- auto_fmou(Seatbelts[, 1:5])
 ggplot2::autoplot(fit, which = c("front", "rear")) + ggplot2::theme_bw()
 ggplot2::autoplot(fit, "loadings")
+ggplot2::autoplot(fit, "parts", which = "rear")
 \dontshow{\}) # examplesIf}
 }

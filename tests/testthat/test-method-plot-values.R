@@ -121,3 +121,20 @@ test_that("autoplot() crosses a wild reading at the edge of a scale that it does
   expect_marks(as.list(built$data[[4]]), days[30], limits[2])
   expect_identical(built$plot$scales$get_scales("colour")$get_limits()[3], "distrusted reading")
 })
+
+test_that("autoplot() splits a series into the parts that plot() draws, on one scale", {
+  skip_if_not_installed("ggplot2")
+  withr::local_pdf(NULL)
+  fit <- auto_fmou(AirPassengers, lambda = 0)
+  built <- ggplot2::ggplot_build(ggplot2::autoplot(fit, "parts"))
+  titles <- as.character(built$layout$layout$panel)
+  expect_identical(titles[1], "Series 1")
+  expect_true(all(c("Trend (logarithm)", "Seasons (logarithm)") %in% titles))
+  parts <- Filter(function(layer) nrow(layer) == 144 * (length(titles) - 1), built$data)[[1]]
+  total <- c(tapply(parts$y, parts$x, sum))
+  expect_lt(sd(total - log(AirPassengers)), 0.03)
+  limits <- lapply(built$layout$panel_scales_y[-1], function(scale) scale$get_limits())
+  expect_equal(unique(limits), list(range(parts$y)))
+  expect_refusal(ggplot2::autoplot(fits[[1]], "parts"), "`type`")
+  expect_refusal(ggplot2::autoplot(fits[[2]], "parts", which = 1:2), "`which`")
+})
