@@ -32,6 +32,11 @@ auto_parts <- function(fit) {
 # Each factor's share of the variance. Slow factors can happen to move together, so the shares are scaled to their sum.
 factor_shares <- function(fit) {
   paths <- fit$post_z_mean - rowMeans(fit$post_z_mean)
-  products <- crossprod(fit$U) * tcrossprod(paths) / (ncol(paths) * sum(is_modelled(fit)))
-  diag(products) / sum(diag(products)) * min(sum(products), 1)
+  covariance <- tcrossprod(paths) / ncol(paths)
+  modelled <- is_modelled(fit)
+  loadings <- fit$U[modelled, , drop = FALSE]
+  # The readings have variance one, but the values behind rare counts, zeros and limits vary more than they do.
+  totals <- pmax(rowSums((loadings %*% covariance) * loadings) + fit$noise$white_var[modelled], 1)
+  products <- crossprod(loadings, loadings / totals) * covariance / sum(modelled)
+  diag(products) / sum(diag(products)) * sum(products)
 }

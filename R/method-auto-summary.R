@@ -72,14 +72,13 @@ auto_heading <- function(fit, digits = 6) {
   layout <- fit$internal$layout
   shape <- fit_shape(fit)
   gaps <- prod(shape) - sum(as.double(fit$internal$counts)) - nrow(fit$outliers)
-  shared <- 100 * sum(factor_shares(fit))
   lines <- c(
     gaps = gaps_text(gaps, shape), "unit of time" = if (!is.null(fit$times)) fit$time_unit,
     readings = readings_text(fit), transform = transform_text(fit$lambda), seasons = seasons_text(fit, digits),
     cycles = if (length(fit$cycles) > 0) paste("period", toString(signif(fit$cycles, min(digits, 3)))),
     growth = trend_text(fit),
     regressors = if (!is.null(fit$effects)) toString(quoted(unique(fit$effects$term)), width = 80),
-    factors = if (fit$d == 0) "none" else sprintf("%d, with %.0f%% of the variance", fit$d, shared),
+    factors = if (fit$d == 0) "none" else factors_text(fit),
     sites = if (!is.null(fit[["sites"]])) neighbours_text(fit),
     size = spells_text(fit$internal$model$spells),
     shocks = if (nrow(fit$shocks) > 0) {
@@ -92,6 +91,12 @@ auto_heading <- function(fit, digits = 6) {
     paste0("Automatic FMOU fit of ", shape_text(shape), span_text(layout)),
     paste0("  ", format(paste0(names(lines), ":")), " ", lines), if (fit$converged) "Converged." else "Not converged."
   )
+}
+
+factors_text <- function(fit) {
+  percent <- round(100 * sum(factor_shares(fit)))
+  shown <- if (percent < 1) "under 1" else if (percent > 99) "over 99" else percent
+  paste0(fit$d, ", with ", shown, "% of the variance")
 }
 
 transform_text <- function(lambda) {

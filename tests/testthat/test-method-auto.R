@@ -79,6 +79,16 @@ test_that("the summary's shares are those of the truth", {
   expect_equal(sum(result$factors$share), mean(shares), tolerance = 0.05)
 })
 
+test_that("the factors' share of rare counts is that of the values behind them", {
+  withr::local_seed(1)
+  values <- outer(rep(1, 20), sqrt(2) * sin(1:300 / 8)) + rnorm(6000, 0, 0.5)
+  rare <- auto_fmou(pmax(round(2 * values - 2), 0))
+  result <- summary(rare)
+  expect_equal(sum(result$factors$share), 1 - mean(result$series$white), tolerance = 0.1)
+  expect_output(print(rare), "with [5-8][0-9]% of the variance")
+  expect_output(print(auto_fmou(outer(1:5, rnorm(400)) + rnorm(2000, 0, 0.01))), "with over 99% of the variance")
+})
+
 test_that("draws have the fit's gaps and covariances, and obey their seed", {
   draws <- simulate(fit, 300, seed = 1)
   expect_identical(is.na(draws$sim_1), is.na(output))
