@@ -13,8 +13,10 @@ need_kept <- function(fit, what) {
 # of the series' `own`. `groups` is a factor with an element for each component.
 grouped_means <- function(fit, groups) {
   need_kept(fit, "Splitting a series into its parts")
-  parts <- with_model(core_panel_parts, fit, trusted_data(fit), groups = as.double(groups), count = nlevels(groups))
-  lapply(parts, function(means) stats::setNames(split_tables(means, nlevels(groups)), levels(groups)))
+  count <- nlevels(groups)
+  data <- with_times(fit, trusted_data(fit))
+  parts <- with_model(core_panel_parts, fit, data, groups = as.double(groups), count = count)
+  lapply(parts, function(means) stats::setNames(split_tables(means, count, seq_len(ncol(fit$output))), levels(groups)))
 }
 
 fit_components <- function(fit) component_table(fit$internal$model, fit$internal$seasons)

@@ -25,11 +25,13 @@ new_auto_fit <- function(record, estimate, seasons, regressors) {
       )
     )
   )
-  if (looks_ahead(fit)) {
-    signal[c("mean", "var")] <- signal_of(fit, trusted_data(fit))[c("mean", "var")]
-    fit$internal$signal <- signal[c("mean", "var", "size")]
+  # The core's fit knows only the record's times, which a span that is dated by its start may pass.
+  if (length(span_times(fit, record$layout$positions)) > 0) {
+    whole <- signal_at(fit, trusted_data(fit))
+    fit$internal$signal[c("mean", "var")] <- whole[c("mean", "var")]
+    fit[c("post_z_mean", "post_z_var")] <- whole[c("z_mean", "z_var")]
   }
-  bands <- auto_bands(fit, signal, 0.95, with_noise = FALSE, dimnames = dimnames(output))
+  bands <- auto_bands(fit, fit$internal$signal, 0.95, with_noise = FALSE, dimnames = dimnames(output))
   fit[c("mean_obs", "mean_obs_95lb", "mean_obs_95ub")] <- bands
   fit$noise <- list2DF(c(list(series = series_keys(output, record$layout)), summaries$noise))
   fit[c("outliers", "shocks", "effects")] <- list(outlier_table(fit), shock_table(fit), effect_table(fit, signal))

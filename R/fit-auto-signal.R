@@ -38,22 +38,24 @@ with_model <- function(routine, fit, data, ...) {
   do.call(routine, c(known, times, fit$internal$model, reading_kinds(fit), judge = is.null(data$trusted), list(...)))
 }
 
-# A list of the `count` matrices that the core gives side by side.
-split_tables <- function(tables, count) {
-  times <- seq_len(ncol(tables) / count)
-  lapply(length(times) * (seq_len(count) - 1), function(start) tables[, start + times, drop = FALSE])
+# A list of these `columns` of the `count` matrices that the core gives side by side.
+split_tables <- function(tables, count, columns) {
+  lapply(ncol(tables) / count * (seq_len(count) - 1), function(start) tables[, start + columns, drop = FALSE])
 }
 
-# The signal at the times of `data` after the first `skipped`, with the regressors' `effects` and `effect_var`, and each
-# value's `deleted_mean` and `deleted_var` given the other readings.
-smooth_auto <- function(fit, data, skipped = 0) with_model(core_panel_smooth, fit, data, skipped = skipped)
-
-# `data` with these `targets` among its times, where the regressors have these `values`. A slow series needs the times
-# of its spans too.
-with_times <- function(fit, data, targets, values) {
+# The further times, after the last of `positions`, that the slow series' spans at `targets` take in.
+span_times <- function(fit, positions, targets = positions) {
   spans <- signif(outer(targets, aggregate_lags(fit$internal$model), `-`), 12)
-  spans <- setdiff(spans[spans > max(data$positions)], signif(c(data$positions, targets), 12))
+  setdiff(spans[spans > max(positions)], signif(c(positions, targets), 12))
+}
+
+# `data` with these `targets` and their spans among its times. The regressors have these `values` at the targets.
+with_times <- function(fit, data, targets = data$positions, values = data$values) {
+  spans <- span_times(fit, data$positions, targets)
   fresh <- which(!duplicated(targets) & !targets %in% data$positions)
+  if (length(fresh) + length(spans) == 0) {
+    return(data)
+  }
   positions <- c(data$positions, targets[fresh], spans)
   columns <- order(positions)
   old <- replace(columns, columns > ncol(data$output), NA)
@@ -69,22 +71,19 @@ with_times <- function(fit, data, targets, values) {
   data
 }
 
-signal_at <- function(fit, data, targets, values) {
-  data <- with_times(fit, data, targets, values)
-  wanted <- match(targets, data$positions)
-  signal_columns(smooth_auto(fit, data, min(wanted) - 1), wanted - min(wanted) + 1)
+# The signal at `targets`, given `data`. Other `parts` are each value's `deleted_mean` and `deleted_var` given the other
+# readings.
+signal_at <- function(fit, data, targets = data$positions, values = data$values, parts = signal_parts) {
+  longer <- with_times(fit, data, targets, values)
+  wanted <- match(targets, longer$positions)
+  signal <- with_model(core_panel_smooth, fit, longer, skipped = min(wanted) - 1)
+  signal_columns(signal[parts], wanted - min(wanted) + 1)
 }
 
-# The signal at the times of `data`. A slow series that is dated by the start of its spans needs times after the last.
-signal_of <- function(fit, data) {
-  if (looks_ahead(fit)) signal_at(fit, data, data$positions, data$values) else smooth_auto(fit, data)
-}
-
-looks_ahead <- function(fit) any(aggregate_lags(fit$internal$model) < 0)
+signal_parts <- c("mean", "var", "size", "z_mean", "z_var")
 
 signal_columns <- function(signal, columns) {
-  signal <- signal[c("mean", "var", "size", "z_mean", "z_var")]
-  if (identical(columns, seq_len(ncol(signal$mean)))) signal else lapply(signal, function(x) x[, columns, drop = FALSE])
+  if (identical(columns, seq_len(ncol(signal[[1]])))) signal else lapply(signal, function(x) x[, columns, drop = FALSE])
 }
 
 # The `mean`, or the `median` under that name, and the `lower` and `upper` of the series in `rows`, in the data's units.

@@ -3,12 +3,12 @@
 # nolint start: object_name_linter.
 smooth_signal.fmou_auto <- function(fit, data, targets = NULL) {
   if (!data$own) {
-    return(if (is.null(targets)) signal_of(fit, data) else signal_at(fit, data, targets, data$further))
+    return(if (is.null(targets)) signal_at(fit, data) else signal_at(fit, data, targets, data$further))
   }
   signal <- c(fit$internal$signal[c("mean", "var")], list(z_mean = fit$post_z_mean, z_var = fit$post_z_var))
   signal$size <- if (is.null(fit$internal$signal$size)) array(1, dim(signal$mean)) else fit$internal$signal$size
   columns <- if (is.null(targets)) seq_along(data$positions) else match(targets, data$positions)
-  signal <- signal_columns(signal, columns)
+  signal <- signal_columns(signal[signal_parts], columns)
   if (!anyNA(columns)) {
     return(signal)
   }
@@ -27,42 +27,29 @@ signal_bands.fmou_auto <- function(fit, signal, level, with_noise, rows = NULL, 
 filter_signal.fmou_auto <- function(fit, data, with_present) {
   signal <- filter_auto(fit, data, with_present)
   errors <- auto_scores(fit, data, signal$mean, signal$var + signal$size * fit$internal$model$noise)
-  # Before a level or an effect is known its prior is far wider than the series, and must not raise the mean.
+  # Before a level or an effect is known its prior is far wider than the series, and must not raise the mean. A
+  # forecast's variance may truly be as wide, so the cap is not in auto_bands().
   signal$var <- pmin(signal$var, 1)
   list(mean = auto_bands(fit, signal, 0.95, with_noise = FALSE)$mean, errors = errors, variances = 1)
 }
 
 deletion_scores.fmou_auto <- function(fit, data) {
-  signal <- smooth_auto(fit, data)
+  signal <- signal_at(fit, data, parts = c("deleted_mean", "deleted_var"))
   auto_scores(fit, data, signal$deleted_mean, signal$deleted_var)
 }
 
-reading_sampler.fmou_auto <- function(fit) {
-  drawn <- list()
-  batch <- 1
-  # Each call of the core first smooths the data, so the calls are for ever more tables.
-  function() {
-    if (length(drawn) == 0) {
-      drawn <<- auto_tables(fit, trusted_data(fit), batch, conditional = FALSE)
-      batch <<- min(4 * batch, 64)
-    }
-    table <- drawn[[1]]
-    drawn <<- drawn[-1]
-    `dimnames<-`(replace(table, is.na(fit$output), NA), dimnames(fit$output))
-  }
-}
+prior_tables.fmou_auto <- function(fit, count) auto_tables(fit, trusted_data(fit), NULL, count, conditional = FALSE)
 
 posterior_tables.fmou_auto <- function(fit, data, targets, count) {
-  wanted <- c(data$positions, targets)
-  data <- with_times(fit, data, wanted, cbind(data$values, if (length(targets) > 0) data$further))
-  columns <- match(wanted, data$positions)
-  lapply(auto_tables(fit, data, count, conditional = TRUE), function(table) table[, columns, drop = FALSE])
+  auto_tables(fit, data, targets, count, conditional = TRUE)
 }
 # nolint end
 
-auto_tables <- function(fit, data, count, conditional) {
+auto_tables <- function(fit, data, targets, count, conditional) {
+  wanted <- c(data$positions, targets)
+  data <- with_times(fit, data, wanted, cbind(data$values, if (length(targets) > 0) data$further))
   drawn <- with_model(core_panel_draw, fit, data, count = count, conditional = conditional)
-  split_tables(nan_as_na(drawn$output), count)
+  split_tables(nan_as_na(drawn$output), count, match(wanted, data$positions))
 }
 
 # The running signal and the `log_lik`. They are `exact` if one filter of all the series takes at most `budget`

@@ -40,7 +40,7 @@ series_outline.fmou_in_blocks <- function(fit, i) {
 
 newdata_source.fmou_in_blocks <- function(fit, newdata, times) need_kept(fit, "Following on with `newdata`")
 
-reading_sampler.fmou_in_blocks <- function(fit) need_kept(fit, "simulate()")
+prior_tables.fmou_in_blocks <- function(fit, count) need_kept(fit, "simulate()")
 
 fit_overview.fmou_in_blocks <- function(fit, with_likelihood = TRUE) fit_overview.fmou_auto(fit, FALSE)
 

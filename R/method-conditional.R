@@ -41,12 +41,12 @@ posterior_tables.fmou_fit <- function(fit, data, targets, count) {
     list(factors = signal$z_mean, series = signal_bands(fit, signal, NULL, FALSE)$mean)
   }
   own <- means(data)
-  draw <- reading_sampler(without_gaps(fit, positions))
+  complete <- without_gaps(fit, positions)
   roots <- if (!isFALSE(fit$est_U0)) loading_roots(fit)
   scale <- full_scaling(fit)$scale
   level <- if (is.null(fit$internal$level_var)) 0 else sqrt(fit$internal$level_var)
   lapply(seq_len(count), function(index) {
-    drawn <- draw()
+    drawn <- prior_tables(complete, 1)[[1]]
     seen <- replace(drawn[, seq_along(data$positions), drop = FALSE], is.na(data$output), NA)
     error <- drawn - means(utils::modifyList(data, list(own = FALSE, output = seen)))$series
     if (!is.null(roots)) {

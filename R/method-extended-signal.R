@@ -33,20 +33,19 @@ filter_signal.fmou_extended <- function(fit, data, with_present) {
   )
 }
 
-reading_sampler.fmou_extended <- function(fit) {
+prior_tables.fmou_extended <- function(fit, count) {
   shape <- fit_shape(fit)
   scaling <- full_scaling(fit)
   loadings <- dense_loadings(fit$U, "drawing")
   noise <- if (is.null(fit$noise_var)) fit$sigma0_2 else scaled_variances(fit$noise_var, fit)
   size <- fit$d * if (fit$dynamics == "var") fit$order else 3
   steps <- time_steps(fit$internal$layout$positions)["steps"]
-  function() {
+  replicate(count, simplify = FALSE, {
     normals <- matrix(stats::rnorm(size * shape[2]), size)
     output <- loadings %*% do.call(core_extended_draw, c(fit$internal$process, steps, list(normals = normals)))
     output <- output + sqrt(noise) * stats::rnorm(length(output))
-    output <- replace(scaling$center + scaling$scale * output, is.na(fit$output), NA)
-    `dimnames<-`(output, if (is.null(fit$output)) row_names_only(fit$U) else dimnames(fit$output))
-  }
+    scaling$center + scaling$scale * output
+  })
 }
 
 lagged_variances.fmou_extended <- function(fit, lag, time) {

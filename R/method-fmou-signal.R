@@ -38,18 +38,17 @@ deletion_scores.fmou_fit <- function(fit, data) {
   (data$output - bands$mean) / sqrt(pmax(left, 1e-12 * noise))
 }
 
-reading_sampler.fmou_fit <- function(fit) {
+prior_tables.fmou_fit <- function(fit, count) {
   dynamics <- step_dynamics(fit)
   scaling <- full_scaling(fit)
   loadings <- dense_loadings(fit$U, "drawing")
   noise <- core_noise(fit$sigma0_2, fit$noise_var, fit)
-  function() {
+  replicate(count, simplify = FALSE, {
     output <- core_draw_series(
       U = loadings, rho = dynamics$rho, sigma2 = dynamics$sigma2, tau2 = fit$tau2, sigma0_2 = noise$sigma0_2,
       noise_var = noise$noise_var, n = fit_shape(fit)[2], steps = time_steps(fit$internal$layout$positions)$steps
     )$output
-    output <- replace(scaling$center + scaling$scale * output, is.na(fit$output), NA)
-    `dimnames<-`(output, if (is.null(fit$output)) row_names_only(fit$U) else dimnames(fit$output))
-  }
+    scaling$center + scaling$scale * output
+  })
 }
 # nolint end

@@ -27,8 +27,8 @@ signal_bands <- function(fit, signal, level, with_noise, rows = NULL, median = F
 # each reading's difference from it and that difference's variance, `errors` and `variances`, on any one scale.
 filter_signal <- function(fit, data, with_present) UseMethod("filter_signal")
 
-# A function that draws a k by n matrix of readings, with the gaps and the names of the fit's data.
-reading_sampler <- function(fit) UseMethod("reading_sampler")
+# A list of `count` k by n matrices of readings, drawn afresh. The caller gives them the gaps and names of the data.
+prior_tables <- function(fit, count) UseMethod("prior_tables")
 
 # A list of `count` matrices of readings, drawn given the fit's own `data`. They have its times, and then the `targets`.
 posterior_tables <- function(fit, data, targets, count) UseMethod("posterior_tables")

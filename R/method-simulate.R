@@ -55,15 +55,16 @@ simulate.fmou_model_fit <- function(object, nsim = 1, seed = NULL, conditional =
   }
   cells <- prod(fit_shape(fit) + c(0, h))
   check_memory(8 * cells * (3 * nsim + 3), paste("Drawing", count_of(nsim, "data set")), "Lower `nsim`.")
-  drawn <- if (conditional) {
-    conditional_draws(fit, nsim, h, xreg)
-  } else {
-    draw <- reading_sampler(fit)
-    list(tables = replicate(nsim, draw(), simplify = FALSE))
-  }
+  drawn <- if (conditional) conditional_draws(fit, nsim, h, xreg) else list(tables = fresh_tables(fit, nsim))
   draws <- lapply(drawn$tables, in_callers_class, layout = fit$internal$layout, drawn$positions, drawn$times)
   names(draws) <- paste0("sim_", seq_len(nsim))
   structure(draws, seed = if (is.null(seed)) stream else structure(seed, kind = as.list(RNGkind())))
+}
+
+fresh_tables <- function(fit, count) {
+  names <- if (is.null(fit$output)) row_names_only(fit$U) else dimnames(fit$output)
+  gaps <- which(is.na(fit$output))
+  lapply(prior_tables(fit, count), function(table) `dimnames<-`(replace(table, gaps, NA), names))
 }
 
 #' Draw new data from a fit

@@ -106,7 +106,7 @@ test_that("readings below a limit give the posterior of a long sampler", {
   })
   spread <- sqrt(diag(covariance - covariance %*% precision %*% covariance) + apply(chain, 1, var))
   expect_lt(max(abs(fit$internal$signal$mean - rowMeans(chain)) / spread), 0.25)
-  expect_lt(max(abs(sqrt(smooth_auto(fit, trusted_data(fit))$var) / spread - 1)), 0.15)
+  expect_lt(max(abs(sqrt(signal_at(fit, trusted_data(fit))$var) / spread - 1)), 0.15)
   drawn <- simulate(fit, conditional = TRUE, seed = 1)$sim_1
   expect_true(all(drawn[below] <= limit) && mean(drawn[below] < limit) > 0.7)
 })
@@ -164,6 +164,19 @@ test_that("a span that reaches beyond the record is as uncertain as its unread t
   expect_equal((fit$mean_obs_95ub - fit$mean_obs)[[3, 118]] / 2, sqrt(2), tolerance = 0.25)
   draws <- vapply(simulate(fit, 100, seed = 1, conditional = TRUE), `[`, 0, 118, 3)
   expect_equal(sd(draws), sqrt(2), tolerance = 0.25)
+})
+
+test_that("a reading whose span passes the record's end is read as if the record went on with gaps", {
+  withr::local_seed(1)
+  z <- c(rnorm(118), 1.5, 1.5)
+  sums <- replace(rep(NA, 120), 3 * 1:40 - 2, colSums(matrix(z, 3)))
+  longer <- ts(cbind(a = z + rnorm(120, 0, 0.1), b = z + rnorm(120, 0, 0.1), sums), 2000, frequency = 12)
+  longer[119:120, ] <- NA
+  fit <- auto_fmou(window(longer, end = time(longer)[118]), aggregation = c(sums = "sum"), robust = FALSE)
+  same <- function(own, other) expect_equal(own, other[1:118, ], tolerance = 1e-3, ignore_attr = TRUE)
+  same(residuals(fit, "deletion"), residuals(fit, "deletion", newdata = longer))
+  same(fitted(fit), predict(fit, newdata = longer)$mean)
+  expect_equal(Reduce(`+`, auto_parts(fit)), fit$internal$signal$mean, tolerance = 1e-3)
 })
 
 test_that("a count is drawn below its limit, a limit of zero has no floor, and one never passed is pointed out", {
