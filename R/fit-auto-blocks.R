@@ -52,7 +52,7 @@ over_series <- function(blocks, rows, serve, job, doing, combine = keep_each, wr
 block_series <- function(name, read, job) {
   block <- load_block(name, read, c(as_read, job["shape"]))
   if (abs(block$survey$squares - job$squares) > 1e-9 * job$squares) {
-    abort("Its readings are not those that were fitted. `read` must not vary: restore them, or fit again.")
+    abort("its readings are not those that were fitted. `read` must not vary: restore them, or fit again.")
   }
   if (length(job$rows) == job$shape[1] && !is.unsorted(job$order)) {
     return(block$output)

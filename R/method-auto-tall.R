@@ -38,6 +38,8 @@ series_outline.fmou_in_blocks <- function(fit, i) {
   signal_bands(fit, signal, 0.95, with_noise = FALSE, rows = i)
 }
 
+need_output.fmou_in_blocks <- function(fit, what, name = "object") need_kept(fit, what)
+
 newdata_source.fmou_in_blocks <- function(fit, newdata, times) need_kept(fit, "Following on with `newdata`")
 
 prior_tables.fmou_in_blocks <- function(fit, count) need_kept(fit, "simulate()")

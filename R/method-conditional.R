@@ -2,7 +2,9 @@
 
 # The `tables` as matrices, and the `positions` and `times` of their columns unless those are the fit's own.
 conditional_draws <- function(fit, nsim, h, xreg) {
-  need_output(fit, "simulate(conditional = TRUE)")
+  if (is.null(fit$output)) {
+    abort("simulate(conditional = TRUE) needs the data, which `object` lacks. Fit with `keep = TRUE`.")
+  }
   layout <- fit$internal$layout
   ahead <- if (h > 0) next_times(layout, h)
   check_has_regressors(fit, xreg)

@@ -7,6 +7,9 @@ open_any_fit <- function(fit, name = "object") UseMethod("open_any_fit")
 
 open_any_fit.default <- function(fit, name = "object") refuse(name, "a fit from fit.fmou() or auto_fmou()", fit)
 
+# Stops if the fit did not keep the data that `what` needs, and names the cures that the kind has.
+need_output <- function(fit, what, name = "object") UseMethod("need_output")
+
 # `newdata` as a source. Any `times` are its own.
 newdata_source <- function(fit, newdata, times) UseMethod("newdata_source")
 

@@ -32,7 +32,7 @@ view_of <- function(fit, newdata = NULL, series = NULL, times = NULL, xreg = NUL
   view
 }
 
-need_output <- function(fit, what, name = "object") {
+need_output.default <- function(fit, what, name = "object") { # nolint: object_name_linter.
   if (is.null(fit$output)) {
     abort(what, " needs the data, which `", name, "` lacks. Fit with `keep = TRUE`, or give them in `newdata`.")
   }

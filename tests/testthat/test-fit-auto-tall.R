@@ -157,7 +157,7 @@ test_that("blocks that fit in memory give a fit with everything, and others say 
   withr::local_pdf(NULL)
   expect_silent(plot(fit, which = 100))
   for (method in list(residuals, simulate, update, vcov, augment, function(fit) plot(fit, "parts"))) {
-    expect_refusal(method(fit), "keep = TRUE")
+    expect_error(method(fit), "keep = TRUE`(\\.|, or fit)", class = "fmou_error")
   }
   expect_refusal(predict(fit, newdata = output), "`newdata`", "keep = TRUE")
   expect_refusal(withr::with_options(list(fmou.memory = 1e5), fitted(fit)), "write_blocks()")
