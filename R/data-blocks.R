@@ -1,17 +1,16 @@
 #' Data in blocks of series
 #'
-#' Describes data that are too large for one process, to be passed to [fmou()] or [auto_fmou()] as its `output`.
-#' Workers read their own blocks, and only summaries and parameters travel. They are those of the current
-#' [future::plan()]: this process, its cores, or a cluster. A fit only reads, so a worker that is lost gives an error
-#' that names its block, and harms no file. "Tall panels" in [auto_fmou()] says how that fit takes blocks. The rest of
-#' this description is for [fmou()].
+#' Describes data that are too large for one process, to be passed to [fmou()] or [auto_fmou()] as its `output`. Workers
+#' read their own blocks, and only summaries and parameters travel. They are those of the current [future::plan()]: this
+#' process, its cores, or a cluster. A fit only reads, so a worker that is lost gives an error that names its block, and
+#' harms no file. "Tall panels" in [auto_fmou()] says how that fit takes blocks. It holds those of any other panel in
+#' memory, whatever its `keep`.
 #'
-#' Complete, evenly spaced data are read twice.
-#' With scattered gaps they are read some 15 to 40 times, and up to twice
-#' as often if `d` is chosen. With error bars, uneven times, over 30% missing or over 2,000 times, they are read eight
-#' times and once or twice more in each iteration. Choosing `d` then takes a fit for each `d` tried, and so a hundred
-#' passes or more: give `d` if reading is slow. To within `threshold`, the fit is the one that the whole matrix would
-#' give with `keep = FALSE`, with the series in block order.
+#' For [fmou()], complete, evenly spaced data are read twice. With scattered gaps they are read some 15 to 40 times, and
+#' up to twice as often if `d` is chosen. With error bars, uneven times, over 30% missing or over 2,000 times, they are
+#' read eight times and once or twice more in each iteration. Choosing `d` then takes a fit for each `d` tried, and so a
+#' hundred passes or more: give `d` if reading is slow. To within `threshold`, the fit is the one that the whole matrix
+#' would give with `keep = FALSE`, with the series in block order.
 #'
 #' `center` and `scale` must be flags, `noise_var` a vector with one for each series, and `U0` dense. `U_init` is not
 #' taken. An n by n matrix must fit in memory.

@@ -9,6 +9,9 @@
 #' test, and allows for the error in the \eqn{A_j}, in the noise variance and in the loadings. The noise must be the
 #' model's: give `noise_var` if the series differ in it. `vignette("fmou-and-dmd")` measures the test's size.
 #'
+#' Each likelihood ratio takes a search of its own, so a table of all pairs is slow beyond a dozen series or so. A
+#' series that is mere white noise can give that search several maxima, and is best left out of the fit.
+#'
 #' @section With fewer factors than series:
 #' Only with `d` equal to the number of series is this a test about the series themselves. With fewer, each series is a
 #' mixture of the same few factors, so its past holds nothing that the others' does not. A small p-value then says that

@@ -29,6 +29,9 @@ correcting by that of any series that is correlated with it. This test is on the
 \eqn{j} is \eqn{U A_j U^T}. With a factor for each series it is the likelihood ratio test. With fewer it is Wald's
 test, and allows for the error in the \eqn{A_j}, in the noise variance and in the loadings. The noise must be the
 model's: give \code{noise_var} if the series differ in it. \code{vignette("fmou-and-dmd")} measures the test's size.
+
+Each likelihood ratio takes a search of its own, so a table of all pairs is slow beyond a dozen series or so. A
+series that is mere white noise can give that search several maxima, and is best left out of the fit.
 }
 \section{With fewer factors than series}{
 

@@ -28,19 +28,18 @@ should leave the blocks themselves as they are.}
 \code{write} returned.
 }
 \description{
-Describes data that are too large for one process, to be passed to \code{\link[=fmou]{fmou()}} or \code{\link[=auto_fmou]{auto_fmou()}} as its \code{output}.
-Workers read their own blocks, and only summaries and parameters travel. They are those of the current
-\code{\link[future:plan]{future::plan()}}: this process, its cores, or a cluster. A fit only reads, so a worker that is lost gives an error
-that names its block, and harms no file. "Tall panels" in \code{\link[=auto_fmou]{auto_fmou()}} says how that fit takes blocks. The rest of
-this description is for \code{\link[=fmou]{fmou()}}.
+Describes data that are too large for one process, to be passed to \code{\link[=fmou]{fmou()}} or \code{\link[=auto_fmou]{auto_fmou()}} as its \code{output}. Workers
+read their own blocks, and only summaries and parameters travel. They are those of the current \code{\link[future:plan]{future::plan()}}: this
+process, its cores, or a cluster. A fit only reads, so a worker that is lost gives an error that names its block, and
+harms no file. "Tall panels" in \code{\link[=auto_fmou]{auto_fmou()}} says how that fit takes blocks. It holds those of any other panel in
+memory, whatever its \code{keep}.
 }
 \details{
-Complete, evenly spaced data are read twice.
-With scattered gaps they are read some 15 to 40 times, and up to twice
-as often if \code{d} is chosen. With error bars, uneven times, over 30\% missing or over 2,000 times, they are read eight
-times and once or twice more in each iteration. Choosing \code{d} then takes a fit for each \code{d} tried, and so a hundred
-passes or more: give \code{d} if reading is slow. To within \code{threshold}, the fit is the one that the whole matrix would
-give with \code{keep = FALSE}, with the series in block order.
+For \code{\link[=fmou]{fmou()}}, complete, evenly spaced data are read twice. With scattered gaps they are read some 15 to 40 times, and
+up to twice as often if \code{d} is chosen. With error bars, uneven times, over 30\% missing or over 2,000 times, they are
+read eight times and once or twice more in each iteration. Choosing \code{d} then takes a fit for each \code{d} tried, and so a
+hundred passes or more: give \code{d} if reading is slow. To within \code{threshold}, the fit is the one that the whole matrix
+would give with \code{keep = FALSE}, with the series in block order.
 
 \code{center} and \code{scale} must be flags, \code{noise_var} a vector with one for each series, and \code{U0} dense. \code{U_init} is not
 taken. An n by n matrix must fit in memory.
