@@ -15,17 +15,18 @@ cut_at <- function(output, ends) {
 expect_same_in_blocks <- function(output, ..., future = NULL) {
   whole <- auto_fmou(output, ...)
   blocks <- auto_fmou(cut_at(output, c(1, 38, 100)), ..., keep = FALSE)
-  expect_s3_class(whole, "fmou_tall")
-  expect_identical(setdiff(names(whole), names(blocks)), c("output", "mean_obs", "mean_obs_95lb", "mean_obs_95ub"))
+  testthat::expect_s3_class(whole, "fmou_tall")
+  lacking <- setdiff(names(whole), names(blocks))
+  testthat::expect_identical(lacking, c("output", "mean_obs", "mean_obs_95lb", "mean_obs_95ub"))
   fields <- setdiff(names(blocks), "internal")
-  expect_equal(unclass(blocks)[fields], unclass(whole)[fields], tolerance = 1e-6)
+  testthat::expect_equal(unclass(blocks)[fields], unclass(whole)[fields], tolerance = 1e-6)
   ahead <- function(fit) predict(fit, h = 3, interval = "prediction", xreg = future)
-  expect_equal(ahead(blocks), ahead(whole), tolerance = 1e-6)
+  testthat::expect_equal(ahead(blocks), ahead(whole), tolerance = 1e-6)
   written <- write_blocks(blocks, function(rows, bands) bands, interval = TRUE)
   for (part in c("mean", "lower", "upper")) {
     field <- c(mean = "mean_obs", lower = "mean_obs_95lb", upper = "mean_obs_95ub")[[part]]
     expected <- whole[[field]][, whole$internal$layout$columns]
-    expect_equal(do.call(rbind, lapply(written, `[[`, part)), expected, tolerance = 1e-6)
+    testthat::expect_equal(do.call(rbind, lapply(written, `[[`, part)), expected, tolerance = 1e-6)
   }
   invisible(list(whole = whole, blocks = blocks))
 }
