@@ -22,17 +22,26 @@ trusted_data <- function(fit) {
 # The readings of any fit's data, with any distrusted ones.
 all_readings <- function(data) if (is.null(data$readings)) data$output else data$readings
 
-# The bytes that a fit or a smoothing takes, with `d` factors and this many `states` in each series.
-auto_bytes <- function(shape, d, states) {
+# The bytes that a fit or a smoothing takes, with `d` factors, this many `states` in each series, and this many sines and
+# cosines of `waves` in all.
+auto_bytes <- function(shape, d, states, waves = 0) {
   shape <- as.double(shape)
-  8 * (shape[2] * (shape[1] + d) * (states + 24) + 3 * shape[2] * states + (3 * shape[1] + 2000) * (d + 2)^2)
+  8 * (shape[2] * ((shape[1] + d) * (states + 24) + 3 * waves + 2 * states) + (3 * shape[1] + 2000) * (d + 2)^2)
+}
+
+# Those of a smoothing with `model`, whose terms that are no waves share about 16 states.
+smoothing_bytes <- function(model, shape) {
+  is_wave <- model$carriers[1, ] == carrier_kinds[["wave"]]
+  modes <- 2 * is_wave * colSums(!is.na(model$ranges))
+  states <- 16 + sum(modes[model$terms[2, ]]) / sum(dim(model$loadings))
+  auto_bytes(shape, ncol(model$loadings), states, 2 * length(unique(model$carriers[2, is_wave])))
 }
 
 # Calls a `routine` of the core with the fit's model, these `data` and the other arguments in `...`.
 with_model <- function(routine, fit, data, ...) {
   shape <- dim(data$output)
-  states <- 2 * NCOL(fit$internal$model$terms) / (nrow(fit$U) + fit$d)
-  check_memory(auto_bytes(shape, fit$d, states), paste("Smoothing", shape_text(shape)), "Ask for fewer times at once.")
+  bytes <- smoothing_bytes(fit$internal$model, shape)
+  check_memory(bytes, paste("Smoothing", shape_text(shape)), "Ask for fewer times at once.")
   times <- model_times(fit$internal$layout, fit$internal$regressors, data$positions, data$values)
   known <- data[intersect(c("output", "limits", "z_mean", "stand_in", "stand_in_noise"), names(data))]
   do.call(routine, c(known, times, fit$internal$model, reading_kinds(fit), judge = is.null(data$trusted), list(...)))

@@ -188,15 +188,17 @@ fit_auto_record <- function(record, regressors, settings) {
     periods = as.double(seasons$period), on_local_clock = as.double(!is.na(seasons$days)),
     places = if (!is.null(sites)) new_space(sites)$places
   )
-  states <- 16 + sum(pmin(seasons$period / spacing, 168) + 48) + length(unique(names(regressors$scale)))
+  # The core finds how many of the harmonics each series needs, and then checks the memory again.
+  waves <- sum(ifelse(seasons$period / spacing < 170, seasons$period / spacing, 52))
+  bytes <- function(d) auto_bytes(joint_shape(record), d, 16 + length(unique(names(regressors$scale))), waves)
   record <- with_coverage(record, arguments)
-  factors <- factor_limits(joint_shape(record), states, settings[["d_ub"]], settings[["d"]])
+  factors <- factor_limits(joint_shape(record), bytes, settings[["d_ub"]], settings[["d"]])
   warn_unseen(list(survey = record$survey, est_U0 = TRUE, sites = sites))
   bar <- cli::cli_progress_bar("Fitting", total = 1000, format = "{cli::pb_name}{cli::pb_bar} {cli::pb_elapsed}")
   progress <- function(share) advance_bar(bar, share)
   arguments <- c(
     arguments, model_times(layout, regressors, layout$positions, regressors$values),
-    list(d_lb = factors[1], d_ub = factors[2])
+    list(d_lb = factors[1], d_ub = factors[2], memory = memory_limit(bytes(factors[2])))
   )
   if (is.null(record$coverage)) {
     estimate <- do.call(core_panel_fit, c(arguments, progress = progress))
@@ -211,8 +213,9 @@ fit_auto_record <- function(record, regressors, settings) {
   fit
 }
 
-# The fewest and the most factors. A default that memory cannot hold is lowered, since few fits come near it.
-factor_limits <- function(shape, states, d_ub, d) {
+# The fewest and the most factors, whose number `bytes()` takes. A default that memory cannot hold is lowered, since few
+# fits come near it.
+factor_limits <- function(shape, bytes, d_ub, d) {
   most <- min(shape[1], shape[2] %/% 2)
   if (!is.null(d)) {
     if (!is.null(d_ub)) {
@@ -221,13 +224,12 @@ factor_limits <- function(shape, states, d_ub, d) {
     most <- check_count(d, "d", least = 0, most = most, why = "the number of series, and half that of the times")
   } else if (is.null(d_ub)) {
     counts <- min(most, 8):min(most, 100)
-    bytes <- auto_bytes(shape, counts, states)
-    most <- max(counts[1], counts[bytes <= memory_limit(max(bytes))])
+    most <- max(counts[1], counts[bytes(counts) <= memory_limit(bytes(max(counts)))])
   } else {
     most <- min(most, check_count(d_ub, "d_ub", least = 0))
   }
   what <- paste0("A fit of `output`, ", shape_text(shape), ", with up to ", count_of(most, "factor"), ",")
-  check_memory(auto_bytes(shape, most, states), what, "Lower `d_ub`, or fit fewer series, times or `periods` at once.")
+  check_memory(bytes(most), what, "Lower `d_ub`, or fit fewer series, times or `periods` at once.")
   c(if (is.null(d)) 0 else most, most)
 }
 

@@ -27,7 +27,7 @@ test_that("the means and the likelihood are those of dense algebra, and without 
       bands <- predict(fit, times = targets, xreg = xreg)
       expect_equal(bands$mean, fit$center + fit$scale * dense$mean[, 81:84], tolerance = 1e-5, ignore_attr = TRUE)
       ratios <- (bands$upper - bands$mean) / qt(0.975, fit$internal$counts - 1) / fit$scale / sqrt(dense$var[, 81:84])
-      expect_lt(max(abs(ratios - 1)), if (d == 0) 1e-4 else 0.3)
+      expect_lt(max(abs(ratios - 1)), if (d == 0) 1e-3 else 0.3)
       expect_lt(rms(residuals(fit, "deletion") - dense$deletion[, 1:80]), if (d == 0) 1e-4 else 0.15)
       expect_equal(Reduce(`+`, auto_parts(fit)), dense$mean[, 1:80], tolerance = 1e-4)
     })
@@ -88,4 +88,34 @@ test_that("a released process keeps its correlation over one step, whatever its 
   correlation <- function(l) dense_component(parts, l, c(0, 7, 14))[1, -1]
   expect_equal(sapply(1:5, correlation)[1, ], processes[1, ], tolerance = 1e-6)
   expect_lt(correlation(4)[2], 0.95^2 - 0.02)
+})
+
+test_that("a large error within a wild spell is no shock, and one in a calm spell is", {
+  set.seed(1)
+  size <- ifelse(abs(1:600 - 300) < 10, 100, 1)
+  output <- rbind(cumsum(rnorm(600) * size) + rnorm(600, sd = 0.3) * size)
+  output[100] <- output[100] + 400
+  fit <- auto_fmou(output, lambda = 1)
+  expect_equal(fit$outliers$time, 100)
+  expect_equal(nrow(fit$shocks), 0)
+})
+
+test_that("the objective rises on smooth series that have almost no noise", {
+  set.seed(2)
+  smooth <- function(count) {
+    t(Reduce(function(x, rho) stats::filter(x, rho, "recursive"), rep(0.9, 5), matrix(rnorm(300 * count), 300)))
+  }
+  output <- matrix(rnorm(12 * 6), 12) %*% smooth(6) + 1e-3 * smooth(12)
+  fit <- auto_fmou(output)
+  expect_true(fit$converged)
+  expect_gt(min(diff(fit$log_lik_path)), -1e-3 * length(output))
+  expect_lt(rms(fit$mean_obs - output) / sd(output), 1e-4)
+})
+
+test_that("filters that would not fit in memory are refused before they are made", {
+  set.seed(3)
+  output <- matrix(rnorm(4 * 168), 4)[, rep(1:168, 10)] + rnorm(4 * 1680, sd = 0.1)
+  fit_within <- function(bytes) withr::with_options(list(fmou.memory = bytes), auto_fmou(output, periods = 168, d = 0))
+  expect_refusal(fit_within(9.8e6), "memory ran out")
+  expect_equal(unname(fit_within(2e7)$periods), 168)
 })

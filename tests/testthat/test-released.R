@@ -35,8 +35,8 @@ tolerance_for <- function(old) {
   if (inherits(old, "fault_mesh") && is.null(old$north)) {
     return(1e-3)
   }
-  # An automatic fit of format 1 is forecast by the filters of format 2. test-fit-auto-model.R holds its stored numbers.
-  if (inherits(old, "fmou_auto") && old$format_version == 1) 0.02 else 1e-7
+  # An automatic fit's bounds are approximate, and rounded here. Its stored numbers are held exactly below.
+  if (inherits(old, "fmou_auto")) 0.02 else 1e-7
 }
 
 test_that("released objects still print, plot and predict", {
@@ -50,6 +50,9 @@ test_that("released objects still print, plot and predict", {
       }
       then <- release$answers[[name]]
       expect_equal(answers_from(old)[names(then)], then, tolerance = tolerance_for(old), label = name)
+      if (inherits(old, "fmou_auto")) {
+        expect_equal(fitted(old), then$fitted, tolerance = 1e-7, label = name)
+      }
     }
   }
 })

@@ -6,7 +6,7 @@ use crate::panel_model::{self, cells_to_r, kinds, one_each, panel, record, shape
 use crate::results::{Output, ToR};
 use extendr_api::prelude::*;
 use faer::Mat;
-use fmou_core::kalman::modal::{self, Posterior, Schedule, Signal, Smoother, PRECISE};
+use fmou_core::kalman::modal::{self, Posterior, Schedule, Signal};
 use fmou_core::model::{Evidence, Model, Times};
 use fmou_core::panel::{self, Bands, Family, Record, Season, Settings};
 use fmou_core::Result;
@@ -36,6 +36,7 @@ pub fn with_settings<T>(
         factors: arguments.count("d_lb")?..=arguments.count("d_ub")?,
         robust: arguments.flag("robust")?,
         places: arguments.get("places").map(|_| crate::space::places(arguments, output.nrows())).transpose()?,
+        memory: arguments.number("memory")?,
     };
     work(&Record { output, limits: &limits, times: &times }, &settings)
 }
@@ -97,10 +98,9 @@ pub fn smooth(arguments: &Arguments) -> Result<List> {
     let panel = panel(arguments)?;
     let from = arguments.count("skipped")?.min(panel.times.count());
     let (signal, evidence) = compute(arguments, |runtime| {
-        let schedule = Schedule::new(&panel.model.components, &panel.times);
-        let evidence = panel.evidence(&schedule, runtime)?;
-        let smoother = Smoother::new(&panel.model, &schedule, &evidence, runtime)?;
-        Ok((Signal::new(&smoother, &evidence, panel.factors.clone(), from, runtime)?, evidence))
+        panel.smoothed(runtime, |smoother, evidence, means| {
+            Ok((Signal::new(smoother, &evidence, Some(means), from, runtime)?, evidence))
+        })
     })?;
     Ok(signal_to_r(&panel.model, &panel.times, &evidence, &signal, from))
 }
@@ -112,12 +112,9 @@ fn with_posterior<T: Send>(
     work: impl FnOnce(&Posterior<'_>, &Evidence, &fmou_core::runtime::Runtime) -> Result<T> + Send,
 ) -> Result<T> {
     compute(arguments, |runtime| {
-        let schedule = Schedule::new(&panel.model.components, &panel.times);
-        let evidence = panel.evidence(&schedule, runtime)?;
-        let (smoother, values) =
-            (Smoother::new(&panel.model, &schedule, &evidence, runtime)?, evidence.values.as_ref());
-        let means = panel.factors.clone().map_or_else(|| smoother.factor_means(values, None, PRECISE, runtime), Ok)?;
-        work(&Posterior::given(&smoother, values, &means, runtime)?, &evidence, runtime)
+        panel.smoothed(runtime, |smoother, evidence, means| {
+            work(&Posterior::given(smoother, evidence.values.as_ref(), &means, runtime)?, &evidence, runtime)
+        })
     })
 }
 
@@ -146,7 +143,7 @@ pub fn filter(arguments: &Arguments) -> Result<List> {
         (panel(arguments)?, arguments.flag("with_present")?, arguments.number("budget")?);
     let (running, sizes, log_lik) = compute(arguments, |runtime| {
         let schedule = Schedule::new(&panel.model.components, &panel.times);
-        let evidence = panel.evidence(&schedule, runtime)?;
+        let evidence = panel.evidence(&schedule, runtime)?.0;
         let running = modal::running(&panel.model, &schedule, &evidence, (with_present, budget), runtime)?;
         let sizes = running.sizes(&panel.model, &panel.times, &evidence);
         let log_lik = running.log_likelihood(&evidence, &sizes) + evidence.log_jacobian(panel.output, &panel.kinds);

@@ -4,7 +4,7 @@ use crate::arguments::Arguments;
 use crate::results::{vector, ToR};
 use extendr_api::prelude::*;
 use faer::{Mat, MatRef};
-use fmou_core::kalman::modal::{settle, Schedule};
+use fmou_core::kalman::modal::{settle, Schedule, Settled, Smoother, PRECISE};
 use fmou_core::model::{Aggregate, Cell, Evidence, Model, Nearness, Reading, Sizes, Spell, Term, Times};
 use fmou_core::process::{Carrier, Component};
 use fmou_core::runtime::Runtime;
@@ -168,15 +168,36 @@ pub fn panel(arguments: &Arguments) -> Result<Panel<'_>> {
 }
 
 impl Panel<'_> {
-    pub fn evidence(&self, schedule: &Schedule<'_>, runtime: &Runtime) -> Result<Evidence> {
+    /// The evidence of the readings, with its smoother and a start for the factors if settling it took those.
+    pub fn evidence<'b>(
+        &'b self,
+        schedule: &'b Schedule<'b>,
+        runtime: &Runtime,
+    ) -> Result<(Evidence, Option<Settled<'b>>)> {
         let mut evidence = Evidence::new(self.output, &self.kinds, &self.limits);
-        match self.stand_ins {
-            Some([values, added]) => {
-                (evidence.values, evidence.added) = (values.transpose().to_owned(), Some(added.transpose().to_owned()))
-            }
-            None => settle(&self.model, schedule, &mut evidence, self.judge, runtime)?,
+        if let Some([values, added]) = self.stand_ins {
+            (evidence.values, evidence.added) = (values.transpose().to_owned(), Some(added.transpose().to_owned()));
         }
-        Ok(evidence)
+        let is_open = self.stand_ins.is_none() && (self.judge || !evidence.intervals.is_empty());
+        let settled = is_open.then(|| settle(&self.model, schedule, &mut evidence, self.judge, runtime)).transpose()?;
+        Ok((evidence, settled))
+    }
+
+    /// Calls `work` with the smoother, the evidence, and the factors' means at the times that have a reading.
+    pub fn smoothed<T>(
+        &self,
+        runtime: &Runtime,
+        work: impl FnOnce(&Smoother<'_>, Evidence, Mat<f64>) -> Result<T>,
+    ) -> Result<T> {
+        let schedule = Schedule::new(&self.model.components, &self.times);
+        let (evidence, settled) = self.evidence(&schedule, runtime)?;
+        let (smoother, start) = match settled {
+            Some(settled) => settled,
+            None => (Smoother::new(&self.model, &schedule, &evidence, runtime)?, None),
+        };
+        let search = || smoother.factor_means(evidence.values.as_ref(), start, PRECISE, runtime);
+        let means = self.factors.clone().map_or_else(search, Ok)?;
+        work(&smoother, evidence, means)
     }
 }
 

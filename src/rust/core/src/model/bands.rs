@@ -27,8 +27,7 @@ impl Bands {
         let mut widths: Vec<f64> = (0..cells).map(|j| WIDTH_FROM_ZERO * j as f64).collect();
         for component in components.filter(|component| !component.is_fixed()) {
             if let Carrier::Wave { frequency, .. } = component.carrier {
-                let (peak, breadth) =
-                    (2.0 * frequency * span, span / (PI * component.ranges[component.ranges.len() - 1]));
+                let (peak, breadth) = (2.0 * frequency * span, span / (PI * component.longest_range()));
                 for (j, width) in widths.iter_mut().enumerate() {
                     *width = width.min(WIDTH_FROM_PEAK * ((j as f64 - peak).abs() + breadth));
                 }
@@ -70,6 +69,24 @@ impl Bands {
         let squares: Vec<_> = squares.collect();
         let mean = |b: usize, c: usize| squares[c][self.rows[b].clone()].iter().sum::<f64>() / self.counts[b];
         Mat::from_fn(self.count(), squares.len(), mean)
+    }
+
+    /// The spectrum of a `component` in each band, without leakage. No coordinate holds more than all of it.
+    pub fn spectrum(&self, component: &Component, basis: &Basis, grid: &Grid) -> Vec<f64> {
+        if component.is_fixed() {
+            let squares = basis.fixed_squares(component.carrier);
+            let mean =
+                |b: usize| squares.get(self.rows[b].clone()).map_or(0.0, |x| x.iter().sum::<f64>() / self.counts[b]);
+            return (0..self.count()).map(mean).collect();
+        }
+        let first_cosine = 0.5 / (basis.cells() as f64 * grid.step);
+        let frequency = |b: usize| match basis.sources.get(self.rows[b].start).map(|&source| basis.fixed[source]) {
+            Some(Carrier::Line { .. }) => first_cosine,
+            Some(carrier) => carrier.frequency(),
+            None => self.middle(b, basis) * first_cosine,
+        };
+        let most = basis.cells() as f64 * if component.carrier == Carrier::Flat { 1.0 } else { 0.5 };
+        component.spectrum(grid.step, (0..self.count()).map(frequency)).into_iter().map(|x| x.min(most)).collect()
     }
 
     /// The sum of squares in each band, for each column.

@@ -4,53 +4,88 @@
 //! Taking those carriers out first keeps a strong trend or season from leaking into every cosine. The coordinates keep
 //! sums of squares, but outnumber the times, so a cosine counts for less than one where a carrier overlaps it.
 
-use super::{Grid, Term};
-use crate::linalg::{column_blocks, multiply_here, product};
-use crate::process::{Carrier, Component};
+use super::Grid;
+use crate::linalg::{column_blocks, multiply_here};
+use crate::process::Carrier;
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::{Accum, Mat, MatMut, MatRef};
-use rustdct::rustfft::{num_complex::Complex64, Fft, FftPlanner};
 use rustdct::{DctPlanner, TransformType2And3};
-use std::f64::consts::PI;
 use std::sync::Arc;
 
-#[derive(Clone)]
+/// So many carriers are made orthogonal to the earlier ones in one product.
+const BLOCK: usize = 12;
+
 pub struct Basis {
-    /// Orthonormal columns.
-    carriers: Mat<f64>,
-    /// Their cosine transforms.
-    overlaps: Mat<f64>,
-    /// The Fourier transforms of the first few, padded to twice their length, with two in each.
-    transforms: Vec<Vec<Complex64>>,
-    /// For each of `carriers`, which of the given ones it came from.
+    /// The fixed carriers, of which the first is flat.
+    pub fixed: Vec<Carrier>,
+    /// Orthonormal columns that span them.
+    pub(super) carriers: Mat<f64>,
+    /// For each of those, which of the `fixed` it came from.
     pub sources: Vec<usize>,
+    /// The square of what each column holds of each of the `fixed`.
+    shares: Mat<f64>,
+    /// The cosines that hold a notable part of each column, with the squares of those parts.
+    overlaps: Vec<Vec<(usize, f64)>>,
     /// What each coordinate counts for. They add up to the number of cells.
     pub counts: Vec<f64>,
     cosine: Arc<dyn TransformType2And3<f64>>,
-    fourier: Arc<dyn Fft<f64>>,
 }
 
 impl Basis {
-    /// `fixed` starts with the flat carrier. [`Self::expected_squares`] allows exactly for the first `exact` columns
-    /// that they give, at the cost of a transform each, and in proportion for the rest.
-    pub fn new(grid: &Grid, fixed: &[Carrier], exact: usize, runtime: &Runtime) -> Result<Self> {
+    pub fn new(grid: &Grid, fixed: Vec<Carrier>, runtime: &Runtime) -> Result<Self> {
         let cells = grid.times.count();
-        let (carriers, sources) = orthonormal_carriers(grid, fixed, runtime)?;
-        let (cosine, fourier) = (DctPlanner::new().plan_dct2(cells), FftPlanner::new().plan_fft_forward(2 * cells));
-        let pair = |first: usize| {
-            let part = |t: usize, j: usize| if t < cells && j < sources.len() { carriers[(t, j)] } else { 0.0 };
-            let mut points: Vec<_> =
-                (0..2 * cells).map(|t| Complex64::new(part(t, first), part(t, first + 1))).collect();
-            fourier.process(&mut points);
-            points
+        let (carriers, cosine) = (Mat::zeros(cells, 2 * fixed.len()), DctPlanner::new().plan_dct2(cells));
+        let (shares, counts) = (Mat::zeros(carriers.ncols(), fixed.len()), Vec::new());
+        let mut basis = Self { fixed, carriers, sources: Vec::new(), shares, overlaps: Vec::new(), counts, cosine };
+        let mut left = vec![1.0; cells];
+        for first in (0..basis.fixed.len()).step_by(BLOCK) {
+            runtime.check()?;
+            let before = basis.sources.len();
+            basis.extend(grid, first..basis.fixed.len().min(first + BLOCK));
+            let mut added = basis.carriers.get(.., before..basis.sources.len()).to_owned();
+            basis.transform(added.as_mut(), false);
+            for squares in (0..added.ncols()).map(|q| added.col_as_slice(q).iter().map(|x| x * x)) {
+                left.iter_mut().zip(squares.clone()).for_each(|(left, square)| *left -= square);
+                basis.overlaps.push(squares.enumerate().filter(|&(_, square)| square > 1e-6).collect());
+            }
+        }
+        basis.carriers.truncate(cells, basis.sources.len());
+        basis.counts = std::iter::repeat_n(1.0, basis.sources.len()).chain(left.iter().map(|x| x.max(0.0))).collect();
+        Ok(basis)
+    }
+
+    /// Gram and Schmidt's step for these of the `fixed` carriers. One that earlier ones span adds no column.
+    fn extend(&mut self, grid: &Grid, fixed: std::ops::Range<usize>) {
+        let carried = |source: usize| grid.times.carried(self.fixed[source]).into_iter().map(move |x| (source, x));
+        let (sources, values): (Vec<usize>, Vec<Vec<f64>>) = fixed.flat_map(carried).unzip();
+        let (mut block, size) = (Mat::from_fn(self.cells(), values.len(), |t, j| values[j][t]), self.cells() as f64);
+        let (before, mut held) = (self.sources.len(), Mat::zeros(self.shares.nrows(), values.len()));
+        let take_out = |earlier: MatRef<'_, f64>, mut columns: MatMut<'_, f64>, mut held: MatMut<'_, f64>| {
+            let mut shares = Mat::zeros(earlier.ncols(), columns.ncols());
+            multiply_here(shares.as_mut(), Accum::Replace, earlier.transpose(), columns.as_ref());
+            multiply_here(columns.as_mut(), Accum::Add, earlier, (-&shares).as_ref());
+            held += shares;
         };
-        let transforms = (0..exact.min(sources.len())).step_by(2).map(pair).collect();
-        let mut overlaps = carriers.clone();
-        transform(&*cosine, overlaps.as_mut(), false);
-        let left = (0..cells).map(|j| (1.0 - overlaps.row(j).squared_norm_l2()).max(0.0));
-        let counts = std::iter::repeat_n(1.0, sources.len()).chain(left).collect();
-        Ok(Self { carriers, overlaps, transforms, sources, counts, cosine, fourier })
+        take_out(self.carriers.subcols(0, before), block.as_mut(), held.subrows_mut(0, before));
+        for (j, source) in sources.into_iter().enumerate() {
+            let count = self.sources.len();
+            // A second pass mends the rounding of a first that took most of the column away.
+            for from in [before, 0] {
+                let earlier = self.carriers.get(.., from..count);
+                take_out(earlier, block.subcols_mut(j, 1), held.get_mut(from..count, j..j + 1));
+                if block.col(j).squared_norm_l2() > 0.1 * size {
+                    break;
+                }
+            }
+            let length = block.col(j).squared_norm_l2().sqrt();
+            if length > 1e-6 * size.sqrt() {
+                self.carriers.col_mut(count).copy_from(block.col(j) * length.recip());
+                held[(count, j)] = length;
+                self.sources.push(source);
+            }
+            self.shares.col_mut(source).iter_mut().zip(held.col(j).iter()).for_each(|(sum, x)| *sum += x * x);
+        }
     }
 
     pub fn cells(&self) -> usize {
@@ -66,7 +101,7 @@ impl Basis {
             multiply_here(fixed.as_mut(), Accum::Replace, self.carriers.transpose(), values);
             rest.copy_from(values);
             multiply_here(rest.as_mut(), Accum::Add, self.carriers.as_ref(), (-fixed.as_ref()).as_ref());
-            transform(&*self.cosine, rest, false);
+            self.transform(rest, false);
             Ok(())
         })?;
         Ok(result)
@@ -77,7 +112,7 @@ impl Basis {
         let (fixed, rest) = coordinates.split_at_row(self.sources.len());
         let mut result = rest.to_owned();
         runtime.map(column_blocks(result.as_mut(), self.task_width()), |(first, mut block)| {
-            transform(&*self.cosine, block.as_mut(), true);
+            self.transform(block.as_mut(), true);
             let mut surplus = -fixed.subcols(first, block.ncols());
             multiply_here(surplus.as_mut(), Accum::Add, self.carriers.transpose(), block.as_ref());
             multiply_here(block, Accum::Add, self.carriers.as_ref(), (-surplus).as_ref());
@@ -90,120 +125,41 @@ impl Basis {
         (16_384 / self.cells()).max(8)
     }
 
-    /// The expected square of each coordinate, for a sum of `terms` of these `components`.
-    pub fn expected_squares(&self, grid: &Grid, components: &[Component], terms: &[Term]) -> Vec<f64> {
-        let (cells, mut squares) = (self.cells(), vec![0.0; self.counts.len()]);
-        let (mut variance, mut variogram) = (0.0, vec![0.0; cells]);
-        for term in terms {
-            let component = &components[term.component];
-            if component.is_fixed() {
-                for values in grid.times.carried(component.carrier) {
-                    let shares = self.carriers.transpose() * faer::ColRef::from_slice(&values);
-                    squares.iter_mut().zip(shares.iter()).for_each(|(sum, x)| *sum += term.variance * x * x);
-                }
-            } else {
-                let lost = component.variogram((0..cells).map(|lag| lag as f64 * grid.step));
-                variogram.iter_mut().zip(lost).for_each(|(sum, lost)| *sum += term.variance * lost);
-                variance += term.variance;
-            }
-        }
-        if variance > 0.0 {
-            // A covariance is the variance less the variogram, and only the flat carrier sees the first.
-            let mut moving = self.stationary_squares(&variogram.iter().map(|lost| -lost).collect::<Vec<_>>());
-            moving[0] += variance * cells as f64;
-            squares.iter_mut().zip(moving).for_each(|(sum, square)| *sum += square.max(0.0));
-        }
-        squares
+    /// The square of each of the first coordinates, for a `carrier` with a coefficient of variance one. Those after are
+    /// zero, and so are all unless it is one of the fixed.
+    pub fn fixed_squares(&self, carrier: Carrier) -> &[f64] {
+        let source = self.fixed.iter().position(|&other| other == carrier);
+        source.map_or(&[], |source| &self.shares.col_as_slice(source)[..self.sources.len()])
     }
 
-    /// The same for a `spectrum` at each cosine, with no leakage.
+    /// The expected square of each coordinate, if the cosines are independent and have this `spectrum`.
     pub fn plain_squares(&self, spectrum: &[f64]) -> Vec<f64> {
-        let near = |q: usize| self.overlaps.col(q).iter().zip(spectrum).map(|(x, variance)| x * x * variance).sum();
+        let near = |overlaps: &Vec<(usize, f64)>| overlaps.iter().map(|&(j, square)| square * spectrum[j]).sum();
         let cosines = spectrum.iter().zip(&self.counts[self.sources.len()..]).map(|(variance, count)| variance * count);
-        (0..self.sources.len()).map(near).chain(cosines).collect()
+        self.overlaps.iter().map(near).chain(cosines).collect()
     }
 
     /// The coordinates of the path that has these `cosines`, less its share in the carriers.
-    pub fn of_cosines(&self, cosines: faer::Col<f64>) -> Vec<f64> {
-        let rest = &cosines - &self.overlaps * (self.overlaps.transpose() * &cosines);
-        std::iter::repeat_n(0.0, self.sources.len()).chain(rest.iter().copied()).collect()
+    pub fn of_cosines(&self, mut cosines: faer::Col<f64>, runtime: &Runtime) -> Result<faer::Col<f64>> {
+        self.transform(cosines.as_mat_mut(), true);
+        let mut coordinates = self.analyse(cosines.as_mat(), runtime)?.col(0).to_owned();
+        coordinates.subrows_mut(0, self.sources.len()).fill(0.0);
+        Ok(coordinates)
     }
 
-    /// Exact expectations, not values of the spectrum, so that leakage between cosines biases nothing.
-    fn stationary_squares(&self, covariances: &[f64]) -> Vec<f64> {
-        let (cells, fixed, n) = (self.cells(), self.sources.len(), self.cells() as f64);
-        let sums = |weight: &dyn Fn(usize) -> f64| {
-            let lagged = |h: usize| covariances.get(h).map_or(0.0, |c| c * weight(h) * if h == 0 { 1.0 } else { 2.0 });
-            let mut points: Vec<_> = (0..2 * cells).map(|h| Complex64::from(lagged(h))).collect();
-            self.fourier.process(&mut points);
-            points
-        };
-        let (tapered, plain) = (sums(&|h| n - h as f64), sums(&|_| 1.0));
-        let edge = |j: usize| if j == 0 { 0.0 } else { plain[j].im / (PI * j as f64 / n).sin() };
-        let mut cosines: Vec<f64> = (0..cells).map(|j| (tapered[j].re + edge(j)) / n).collect();
-
-        // The covariance matrix times each carrier. Conjugating twice makes the forward transform a backward one.
-        let exact = fixed.min(2 * self.transforms.len());
-        let mut spread = Mat::zeros(cells, 2 * self.transforms.len());
-        for (pair, points) in self.transforms.iter().enumerate() {
-            let mut points: Vec<_> =
-                points.iter().zip(&plain).map(|(x, gain)| x.conj() * (0.5 * gain.re / n)).collect();
-            self.fourier.process(&mut points);
-            (0..cells).for_each(|t| (spread[(t, 2 * pair)], spread[(t, 2 * pair + 1)]) = (points[t].re, -points[t].im));
-        }
-        transform(&*self.cosine, spread.as_mut(), false);
-        let (overlaps, spread) = (self.overlaps.subcols(0, exact), spread.subcols(0, exact));
-        let among = overlaps.transpose() * spread;
-        let (back, mut left) = (overlaps * &among, vec![1.0; cells]);
-        for (q, j) in (0..exact).flat_map(|q| (0..cells).map(move |j| (q, j))) {
-            cosines[j] -= overlaps[(j, q)] * (2.0 * spread[(j, q)] - back[(j, q)]);
-            left[j] -= overlaps[(j, q)].powi(2);
-        }
-        cosines.iter_mut().zip(left).for_each(|(sum, left)| *sum = if left > 1e-9 { *sum / left } else { 0.0 });
-        let near = |q: usize| self.overlaps.col(q).iter().zip(&cosines).map(|(x, square)| x * x * square).sum();
-        let carried = (0..fixed).map(|q| if q < exact { among[(q, q)] } else { near(q) });
-        carried.chain(cosines.iter().zip(&self.counts[fixed..]).map(|(square, count)| square * count)).collect()
-    }
-}
-
-/// Gram and Schmidt's basis of the carriers, without those that earlier ones span, and where each column came from.
-fn orthonormal_carriers(grid: &Grid, fixed: &[Carrier], runtime: &Runtime) -> Result<(Mat<f64>, Vec<usize>)> {
-    let cells = grid.times.count();
-    let (mut columns, mut sources) = (Mat::zeros(cells, 2 * fixed.len()), Vec::new());
-    for (source, &carrier) in fixed.iter().enumerate() {
-        for values in grid.times.carried(carrier) {
-            let mut column = MatRef::from_column_major_slice(&values, cells, 1).to_owned();
-            let mut length = (cells as f64).sqrt();
-            // A second pass mends the rounding of a first that took most of the column away.
-            for _ in 0..2 {
-                let earlier = columns.subcols(0, sources.len());
-                column -= earlier * product(earlier.transpose(), column.as_ref(), runtime)?;
-                if std::mem::replace(&mut length, column.norm_l2()) < 2.0 * length {
-                    break;
-                }
+    /// The orthonormal cosine transform of each column, or its `inverse`.
+    pub(super) fn transform(&self, columns: MatMut<'_, f64>, inverse: bool) {
+        let (scale, mut scratch) = ((2.0 / columns.nrows() as f64).sqrt(), vec![0.0; self.cosine.get_scratch_len()]);
+        for column in columns.col_iter_mut() {
+            let column = crate::linalg::entries_of(column);
+            if inverse {
+                column[0] *= 2f64.sqrt();
+                self.cosine.process_dct3_with_scratch(column, &mut scratch);
+            } else {
+                self.cosine.process_dct2_with_scratch(column, &mut scratch);
+                column[0] /= 2f64.sqrt();
             }
-            if length > 1e-6 * (cells as f64).sqrt() {
-                columns.col_mut(sources.len()).copy_from(column.col(0) / length);
-                sources.push(source);
-            }
+            column.iter_mut().for_each(|value| *value *= scale);
         }
-    }
-    columns.truncate(cells, sources.len());
-    Ok((columns, sources))
-}
-
-/// The orthonormal cosine transform of each column, or its `inverse`.
-fn transform(plan: &dyn TransformType2And3<f64>, columns: MatMut<'_, f64>, inverse: bool) {
-    let (scale, mut scratch) = ((2.0 / columns.nrows() as f64).sqrt(), vec![0.0; plan.get_scratch_len()]);
-    for column in columns.col_iter_mut() {
-        let column = crate::linalg::entries_of(column);
-        if inverse {
-            column[0] *= 2f64.sqrt();
-            plan.process_dct3_with_scratch(column, &mut scratch);
-        } else {
-            plan.process_dct2_with_scratch(column, &mut scratch);
-            column[0] /= 2f64.sqrt();
-        }
-        column.iter_mut().for_each(|value| *value *= scale);
     }
 }

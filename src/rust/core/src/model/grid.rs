@@ -51,6 +51,23 @@ impl Grid {
         Self { read, cells, step, times: Times { positions, local, regressors } }
     }
 
+    /// The same with empty cells at both ends, up to a count whose transforms are quick. It has no regressors.
+    pub fn padded(mut self, least: usize) -> Self {
+        let count = self.times.count();
+        let quick = |odd: usize| odd * (count + 2 * least).div_ceil(odd).next_power_of_two();
+        let total = [1, 3, 5, 9].map(quick).into_iter().min().unwrap_or(count);
+        let (before, step) = ((total - count) / 2, self.step);
+        let extended = |clock: &[f64]| {
+            let inside = |cell: usize| cell.saturating_sub(before).min(count - 1);
+            Vec::from_iter(
+                (0..total).map(|cell| clock[inside(cell)] + (cell as f64 - (before + inside(cell)) as f64) * step),
+            )
+        };
+        let (positions, local) = (extended(&self.times.positions), extended(&self.times.local));
+        self.cells.iter_mut().for_each(|cell| *cell += before);
+        Self { times: Times { positions, local, regressors: Mat::zeros(total, 0) }, ..self }
+    }
+
     /// The cell of a time that has a reading.
     pub fn cell_of(&self, time: usize) -> usize {
         self.cells[self.read.partition_point(|&other| other < time)]

@@ -54,10 +54,10 @@ impl Nearby {
             let (sums, counts) = (&own[0] * &ones, &own[1] * &ones);
             own = [&sums, &counts].map(|x| Mat::from_fn(x.nrows(), 1, |t, _| x[(t, 0)] / counts[(t, 0)].max(1.0)));
         }
-        let [squares, weights] = own.map(|own| match nearness {
+        let [squares, weights] = match nearness {
             Nearness::Time { range } => near_in_time(&own, times, range, causal),
-            Nearness::Phase { period, parts } => same_phase(&own, times, (period, parts), causal),
-        });
+            Nearness::Phase { period, parts } => own.map(|own| same_phase(&own, times, (period, parts), causal)),
+        };
         Self { squares, weights }
     }
 
@@ -68,15 +68,26 @@ impl Nearby {
     }
 }
 
-fn near_in_time(own: &Mat<f64>, times: &Times, range: f64, causal: bool) -> Mat<f64> {
-    let kept: Vec<f64> = times.positions.windows(2).map(|pair| 1.0 - forgotten(range, pair[1] - pair[0])).collect();
-    let mut near = Mat::zeros(own.nrows(), own.ncols());
-    for i in 0..own.ncols() {
-        let (own, near, mut later) = (own.col_as_slice(i), near.col_as_slice_mut(i), 0.0);
-        (0..kept.len()).for_each(|t| near[t + 1] = kept[t] * (near[t] + own[t]));
-        for t in (0..if causal { 0 } else { kept.len() }).rev() {
-            later = kept[t] * (later + own[t + 1]);
-            near[t] += later;
+/// Each sum waits on the last, so those of both tables are taken together.
+fn near_in_time(own: &[Mat<f64>; 2], times: &Times, range: f64, causal: bool) -> [Mat<f64>; 2] {
+    let mut known = (f64::NAN, 0.0);
+    let kept = |pair: &[f64]| {
+        let step = pair[1] - pair[0];
+        known = if step == known.0 { known } else { (step, 1.0 - forgotten(range, step)) };
+        known.1
+    };
+    let kept = Vec::from_iter(times.positions.windows(2).map(kept));
+    let mut near = [(); 2].map(|()| Mat::zeros(own[0].nrows(), own[0].ncols()));
+    for i in 0..own[0].ncols() {
+        let (own, near) = (own.each_ref().map(|x| x.col_as_slice(i)), near.each_mut().map(|x| x.col_as_slice_mut(i)));
+        let (mut earlier, mut later) = ([0.0; 2], [0.0; 2]);
+        for (t, back) in (0..kept.len()).zip((0..kept.len()).rev()) {
+            for part in 0..2 {
+                earlier[part] = kept[t] * (earlier[part] + own[part][t]);
+                later[part] = if causal { 0.0 } else { kept[back] * (later[part] + own[part][back + 1]) };
+                near[part][t + 1] += earlier[part];
+                near[part][back] += later[part];
+            }
         }
     }
     near

@@ -95,6 +95,8 @@ pub struct Spectra {
     pub grid: Grid,
     pub basis: Basis,
     pub bands: Bands,
+    /// The spectrum of each component.
+    pub units: Vec<Vec<f64>>,
     /// A row for each band, and a column for each factor.
     pub factors: Mat<f64>,
     /// The same for each series' own part with its noise. A series without readings has an infinite one.
@@ -104,31 +106,23 @@ pub struct Spectra {
 
 impl Spectra {
     pub fn new(model: &Model, grid: Grid, values: MatRef<'_, f64>, runtime: &Runtime) -> Result<Self> {
-        let fixed = model.components.iter().filter(|component| component.is_fixed()).map(|component| component.carrier);
-        let fixed = fixed.filter(|carrier| matches!(carrier, Carrier::Line { .. } | Carrier::Wave { .. }));
-        let basis = Basis::new(&grid, &std::iter::once(Carrier::Flat).chain(fixed).collect::<Vec<_>>(), 2, runtime)?;
+        // Only the factors' solver needs carriers. Leaving out a regressor or a span costs it one more step at most.
+        let (span, mut fixed) = (grid.times.count() as f64 * grid.step, vec![Carrier::Flat]);
+        for component in model.components.iter().filter(|c| !model.factors.is_empty() && c.longest_range() > span) {
+            let is_needed = matches!(component.carrier, Carrier::Line { .. } | Carrier::Wave { .. });
+            fixed.extend((is_needed && !fixed.contains(&component.carrier)).then_some(component.carrier));
+        }
+        // The cosines mirror a path at the ends of their grid, which a smooth one can follow only if it has room to turn.
+        let margin = grid.times.count() / 8;
+        let grid = grid.padded(margin);
+        let basis = Basis::new(&grid, fixed, runtime)?;
         let bands = Bands::new(&basis, &grid, model.components.iter());
-        let unit = runtime.map((0..model.components.len()).collect(), |component| {
-            // These are no carriers of the basis. Leaving one out costs a solver one more step at most.
-            let known = !matches!(model.components[component].carrier, Carrier::Regressor(_) | Carrier::Span(..));
-            let terms = Vec::from_iter(known.then_some(Term { component, variance: 1.0 }));
-            Ok(bands.spectra([&basis.expected_squares(&grid, &model.components, &terms)[..]].into_iter()))
-        })?;
-        Self::of_components(model, (grid, basis, bands), &unit, values, runtime)
-    }
-
-    fn of_components(
-        model: &Model,
-        (grid, basis, bands): (Grid, Basis, Bands),
-        unit: &[Mat<f64>],
-        values: MatRef<'_, f64>,
-        runtime: &Runtime,
-    ) -> Result<Self> {
+        let units = Vec::from_iter(model.components.iter().map(|component| bands.spectrum(component, &basis, &grid)));
         let sums = |sums: &[Vec<Term>], noise: &dyn Fn(usize) -> f64| {
             let mut spectra = Mat::from_fn(bands.count(), sums.len(), |_, p| noise(p));
             for (p, term) in sums.iter().enumerate().flat_map(|(p, terms)| terms.iter().map(move |term| (p, term))) {
-                let shape = unit[term.component].col_as_slice(0);
-                spectra.col_as_slice_mut(p).iter_mut().zip(shape).for_each(|(sum, s)| *sum += term.variance * s);
+                let pairs = spectra.col_as_slice_mut(p).iter_mut().zip(&units[term.component]);
+                pairs.for_each(|(sum, unit)| *sum += term.variance * unit);
             }
             spectra
         };
@@ -137,6 +131,6 @@ impl Spectra {
         let (factors, own) = (sums(&model.factors, &|_| 1e-100), sums(&model.own, &|i| noise[i]));
         let weights = Mat::from_fn(own.nrows(), own.ncols(), |b, i| own[(b, i)].recip());
         let posterior = BandPosterior::new(&factors, &weights, &packed_products(model.loadings.as_ref()), runtime)?;
-        Ok(Self { grid, basis, bands, factors, own, posterior })
+        Ok(Self { grid, basis, bands, units, factors, own, posterior })
     }
 }

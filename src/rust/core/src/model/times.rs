@@ -41,7 +41,7 @@ impl Times {
             }
             Carrier::Wave { frequency, local } => {
                 let clock = if local { &self.local } else { &self.positions };
-                let (sines, cosines): (Vec<f64>, _) = clock.iter().map(|t| (TAU * (frequency * t)).sin_cos()).unzip();
+                let (sines, cosines): (Vec<f64>, _) = turns(frequency, clock).unzip();
                 if sines.iter().all(|sine| sine.abs() < 1e-8) {
                     vec![cosines]
                 } else {
@@ -50,4 +50,22 @@ impl Times {
             }
         }
     }
+}
+
+/// The sine and the cosine of a wave at these `times`. Over equal steps each is the last one turned, which is far
+/// cheaper, and every few it starts afresh so that rounding cannot build up.
+pub fn turns(frequency: f64, times: &[f64]) -> impl Iterator<Item = (f64, f64)> + '_ {
+    let exact = move |time: f64| (TAU * (frequency * time).fract()).sin_cos();
+    let (mut step, mut turn, mut now) = (f64::NAN, None, (0.0, 1.0));
+    (0..times.len()).map(move |t| {
+        let is_even = t > 0 && std::mem::replace(&mut step, times[t] - times[t - 1]) == step;
+        turn = turn.filter(|_| is_even);
+        now = if is_even && t % 32 != 0 {
+            let (sine, cosine) = *turn.get_or_insert_with(|| exact(step));
+            (now.0 * cosine + now.1 * sine, now.1 * cosine - now.0 * sine)
+        } else {
+            exact(times[t])
+        };
+        now
+    })
 }

@@ -4,7 +4,6 @@ use super::dictionary::Family;
 use super::learner::Learner;
 use super::moments::Moments;
 use super::priors;
-use crate::process::Carrier;
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::Mat;
@@ -75,9 +74,8 @@ pub fn peaks(learner: &Learner<'_>, moments: &Moments, tried: &[f64], runtime: &
         .iter()
         .filter(|entry| matches!(entry.family, Family::Drift(_)))
         .flat_map(|entry| &entry.terms);
-    let frequency = |carrier: Carrier| if let Carrier::Wave { frequency, .. } = carrier { frequency } else { 0.0 };
     let known: Vec<f64> = waves
-        .map(|term| frequency(dictionary.components[term.component].carrier))
+        .map(|term| dictionary.components[term.component].carrier.frequency())
         .chain(tried.iter().copied())
         .collect();
     let cycles = learner.optional_families().iter().filter(|family| matches!(family, Family::Cycle(_))).count();

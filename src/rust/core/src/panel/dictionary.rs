@@ -1,10 +1,12 @@
 //! The components on offer. An entry is one component, or several whose variances keep fixed proportions.
 
 use super::priors;
-use crate::model::{Basis, Grid, Term};
+use crate::model::{Basis, Grid, Leakage, Term};
 use crate::process::{Carrier, Component};
 use crate::runtime::Runtime;
 use crate::Result;
+use rustdct::rustfft::FftPlanner;
+use std::sync::Arc;
 
 #[derive(Clone, Copy)]
 pub struct Season {
@@ -33,7 +35,7 @@ pub struct Entry {
     /// Their variances add up to one.
     pub terms: Vec<Term>,
     /// The expected square of each coordinate of the basis.
-    pub squares: Vec<f64>,
+    pub squares: Arc<[f64]>,
 }
 
 #[derive(Clone)]
@@ -41,7 +43,7 @@ pub struct Dictionary {
     /// The first is white noise, and the second a level.
     pub components: Vec<Component>,
     pub entries: Vec<Entry>,
-    pub basis: Basis,
+    pub basis: Arc<Basis>,
     /// The periods of the seasons that are too long to take any shape.
     pub smooth_periods: Vec<f64>,
 }
@@ -56,12 +58,11 @@ impl Dictionary {
         let line = Carrier::Line { center: 0.5 * (first + last), reach: (last - first).max(grid.step) / 12f64.sqrt() };
         let fixed: Vec<Carrier> =
             [Carrier::Flat, line].into_iter().chain(harmonics.iter().map(|h| h.carrier)).collect();
-        let exact = 2 + 2 * harmonics.iter().filter(|harmonic| harmonic.rank < priors::DRIFTING_HARMONICS).count();
         let components = vec![Component::white(), Component::fixed(Carrier::Flat)];
         let periods = seasons.iter().map(|season| season.period);
         let smooth_periods =
             periods.filter(|period| period / grid.step > (2 * priors::MOST_HARMONICS + 1) as f64).collect();
-        let basis = Basis::new(grid, &fixed, exact, runtime)?;
+        let basis = Arc::new(Basis::new(grid, fixed, runtime)?);
         let mut dictionary = Self { components, entries: Vec::new(), basis, smooth_periods };
         let mut recipes = wanders(grid);
         recipes.extend(alternations(grid));
@@ -90,23 +91,55 @@ impl Dictionary {
             };
             fresh.push((family, parts.into_iter().map(term).collect::<Vec<_>>()));
         }
-        let entries = runtime.map(fresh, |(family, terms)| {
-            let squares = match family {
-                // What a cycle would leak is in its kinks.
-                Family::Cycle(_) => {
-                    let cells = grid.times.count();
-                    let thirds = (0..3 * cells).map(|at| (at as f64 - 1.0) / ((6 * cells) as f64 * grid.step));
-                    let spectrum = self.components[terms[0].component].spectrum(grid.step, thirds);
-                    self.basis
-                        .plain_squares(&Vec::from_iter(spectrum.chunks(3).map(|near| near.iter().sum::<f64>() / 3.0)))
+        let mut squares = vec![vec![0.0; self.basis.counts.len()]; fresh.len()];
+        let mut wanted =
+            Vec::from_iter(fresh.iter().flat_map(|(family, terms)| terms.iter().map(|term| (term.component, *family))));
+        wanted.sort_by(|a, b| {
+            self.components[a.0]
+                .carrier
+                .frequency()
+                .total_cmp(&self.components[b.0].carrier.frequency())
+                .then(a.0.cmp(&b.0))
+        });
+        wanted.dedup_by_key(|wanted| wanted.0);
+        let mut planner = FftPlanner::new();
+        for alike in wanted.chunk_by(|a, b| self.components[a.0].carrier == self.components[b.0].carrier) {
+            let leaks =
+                |&(c, family): &(usize, Family)| !self.components[c].is_fixed() && !matches!(family, Family::Cycle(_));
+            let carrier = self.components[alike[0].0].carrier;
+            let leakage = alike.iter().any(leaks).then(|| Leakage::new(&self.basis, grid, carrier, &mut planner));
+            let units = runtime.map(alike.to_vec(), |(c, family)| {
+                Ok(match &leakage {
+                    Some(leakage) if leaks(&(c, family)) => leakage.expected_squares(&self.components[c]),
+                    _ => self.squares_without_leakage(grid, &self.components[c]),
+                })
+            })?;
+            for ((_, terms), squares) in fresh.iter().zip(&mut squares) {
+                for (&(c, _), unit) in alike.iter().zip(&units) {
+                    let Some(term) = terms.iter().find(|term| term.component == c) else { continue };
+                    squares.iter_mut().zip(unit).for_each(|(sum, unit)| *sum += term.variance * unit);
                 }
-                _ => self.basis.expected_squares(grid, &self.components, &terms),
-            };
-            Ok(Entry { family, squares, terms })
-        })?;
+            }
+        }
+        let entries = fresh.into_iter().zip(squares).map(|((family, terms), squares)| Entry {
+            family,
+            terms,
+            squares: squares.into(),
+        });
         // An entry that the record cannot see would never leave.
-        self.entries.extend(entries.into_iter().filter(|entry| entry.squares[1..].iter().any(|&square| square > 1e-9)));
+        self.entries.extend(entries.filter(|entry| entry.squares[1..].iter().any(|&square| square > 1e-9)));
         Ok(())
+    }
+
+    /// A fixed component has none, and what a cycle would leak is in its kinks.
+    fn squares_without_leakage(&self, grid: &Grid, component: &Component) -> Vec<f64> {
+        if component.is_fixed() {
+            return self.basis.fixed_squares(component.carrier).to_vec();
+        }
+        let cells = grid.times.count();
+        let thirds = (0..3 * cells).map(|at| (at as f64 - 1.0) / ((6 * cells) as f64 * grid.step));
+        let spectrum = component.spectrum(grid.step, thirds);
+        self.basis.plain_squares(&Vec::from_iter(spectrum.chunks(3).map(|near| near.iter().sum::<f64>() / 3.0)))
     }
 }
 
@@ -117,7 +150,7 @@ fn ladder(grid: &Grid, longest: f64) -> Vec<f64> {
     steps.map(|steps| steps * grid.step).collect()
 }
 
-/// White noise; Ornstein-Uhlenbeck processes; paths with one or two derivatives; and slopes that are damped.
+/// White noise; Ornstein-Uhlenbeck processes; paths with one or more derivatives; and slopes that are damped.
 fn wanders(grid: &Grid) -> Vec<Recipe> {
     let ladder = ladder(grid, priors::RUNG * priors::LONGEST_RANGE);
     let (top, mut ranges) = (ladder.len() - 1, vec![vec![0.0]]);
@@ -127,7 +160,9 @@ fn wanders(grid: &Grid) -> Vec<Recipe> {
         slower.retain(|&other| other <= top);
         slower.dedup();
         ranges.extend(slower.into_iter().filter(|_| rung + 1 < top).map(|other| vec![range, ladder[other]]));
-        ranges.extend((rung + 3 < top).then(|| ladder[rung..rung + 3].to_vec()));
+        let deepest = if rung < priors::STEEP_RUNGS { priors::DEEPEST } else { 3 };
+        ranges
+            .extend((3..=deepest).filter(|depth| rung + depth < top).map(|depth| ladder[rung..rung + depth].to_vec()));
     }
     ranges.into_iter().map(|ranges| (Family::Wander, vec![(Component::new(&ranges, Carrier::Flat), 1.0)])).collect()
 }

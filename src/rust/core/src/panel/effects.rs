@@ -52,7 +52,7 @@ impl Learner<'_> {
     }
 
     /// Gives every series the two kinks of a cycle. They leave its peak alone.
-    pub fn add_kinks(&mut self, frequency: f64) {
+    pub fn add_kinks(&mut self, frequency: f64, runtime: &Runtime) -> Result<()> {
         let (cells, peak) = (self.grid.times.count(), TAU * frequency * self.grid.step);
         for sign in [1.0f64, -1.0] {
             let cosine = |j: usize| {
@@ -64,13 +64,14 @@ impl Learner<'_> {
                     0.0
                 }
             };
-            let coordinates = self.dictionary.basis.of_cosines(Col::from_fn(cells, cosine));
+            let coordinates = self.dictionary.basis.of_cosines(Col::from_fn(cells, cosine), runtime)?;
             self.estimate
                 .effects
                 .iter_mut()
                 .for_each(|effects| effects.push(Effect { path: self.paths.len(), size: 0.0 }));
-            self.paths.push(Path { shape: Shape::Kink(frequency), coordinates: Col::from_iter(coordinates) });
+            self.paths.push(Path { shape: Shape::Kink(frequency), coordinates });
         }
+        Ok(())
     }
 
     /// The coordinates less the effects.

@@ -14,7 +14,7 @@ use super::slow::add_slow_series;
 use crate::kalman::modal::{settle, Posterior, Schedule, Signal, Smoother, PRECISE};
 use crate::model::{Aggregate, Cell, Evidence, Grid, Model, Reading, Times};
 use crate::runtime::Runtime;
-use crate::Result;
+use crate::{Error, Result};
 use faer::{Mat, MatRef};
 use std::ops::RangeInclusive;
 
@@ -48,6 +48,8 @@ pub struct Settings<'a> {
     pub robust: bool,
     /// Any places, with a row for each series.
     pub places: Option<MatRef<'a, f64>>,
+    /// The bytes that the filters may take. How many harmonics they hold is known only once the model is.
+    pub memory: f64,
 }
 
 pub struct Fit {
@@ -118,6 +120,7 @@ pub(super) fn fit_and_show(
     let distrusted = screened.shocks().into_iter().filter(|shock| shock.kind == Kind::Outlier);
     let mut outliers: Vec<Cell> = distrusted.map(|shock| (shock.cell.0, grid.time_of(shock.cell.1))).collect();
     let mut kinds = screened.kinds;
+    drop((screened.learner, screen));
     if !settings.aggregates.is_empty() {
         let evidence = trusted_evidence(&quick, &kinds, &mut outliers.clone());
         let schedule = Schedule::new(&model.components, record.times);
@@ -132,8 +135,13 @@ pub(super) fn fit_and_show(
     }
     let mut evidence = trusted_evidence(record, &kinds, &mut outliers);
     let schedule = Schedule::new(&model.components, record.times);
-    settle(&model, &schedule, &mut evidence, false, runtime)?;
-    let signal = Signal::new(&Smoother::new(&model, &schedule, &evidence, runtime)?, &evidence, None, 0, runtime)?;
+    if Smoother::bytes(&model, &schedule) > settings.memory {
+        return Err(Error::OutOfMemory);
+    }
+    let (smoother, start) = settle(&model, &schedule, &mut evidence, false, runtime)?;
+    let factors = smoother.factor_means(evidence.values.as_ref(), start, PRECISE, runtime)?;
+    let signal = Signal::new(&smoother, &evidence, Some(factors), 0, runtime)?;
+    drop(smoother);
     model.sizes = learn_sizes(&signal.shocks, record.times, settings.seasons, grid.step, runtime)?;
     Ok(Fit { model, kinds, loading_variances, outliers, evidence, signal, objectives, converged, freedom })
 }

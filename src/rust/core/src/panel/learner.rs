@@ -8,6 +8,7 @@ use super::latent::interpolated;
 use super::moments::Moments;
 use super::shocks::Shock;
 use super::{loadings, priors, rotation, variances};
+use crate::linalg::product;
 use crate::model::{Bands, Grid, Interval};
 use crate::runtime::Runtime;
 use crate::Result;
@@ -96,6 +97,14 @@ impl<'a> Learner<'a> {
         Moments::new(self, &self.estimate, runtime)
     }
 
+    /// The spectrum of each series' own part with its noise and its level, with a row for each band.
+    pub fn own_spectra(&self, estimate: &Estimate, runtime: &Runtime) -> Result<Mat<f64>> {
+        let mut spectra = product(self.shapes.as_ref(), estimate.own.as_ref(), runtime)?;
+        let level = priors::LEVEL_VARIANCE * self.grid.times.count() as f64;
+        spectra.row_mut(0).iter_mut().for_each(|variance| *variance += level);
+        Ok(spectra)
+    }
+
     /// All the M steps.
     fn step(&mut self, moments: &Moments, runtime: &Runtime) -> Result<()> {
         let mut next = self.estimate.clone();
@@ -103,7 +112,7 @@ impl<'a> Learner<'a> {
         fit_effects(self, &mut next, moments, runtime)?;
         if next.factor_count() > 0 {
             variances::fit_factors(self, &mut next, moments, runtime)?;
-            loadings::fit_loadings(&mut next, moments, runtime)?;
+            loadings::fit_loadings(self, &mut next, moments, runtime)?;
             rotation::rotate(self, &mut next, moments, runtime)?;
         }
         self.estimate = next;
@@ -157,7 +166,7 @@ impl<'a> Learner<'a> {
             return Ok(());
         }
         let before = self.dictionary.entries.len();
-        peaks.iter().for_each(|peak| self.add_kinks(peak.frequency));
+        peaks.iter().try_for_each(|peak| self.add_kinks(peak.frequency, runtime))?;
         self.dictionary.add(
             self.grid,
             peaks.iter().flat_map(|peak| cycle(self.grid, peak.frequency)).collect(),

@@ -1,6 +1,7 @@
 //! The loadings' posterior, and its M step: a ridge regression for each series, which places tie together.
 
 use super::estimate::Estimate;
+use super::learner::Learner;
 use super::moments::Moments;
 use super::places::{smooth_part, Prior};
 use crate::linalg::{packed, product, Panel};
@@ -246,9 +247,18 @@ pub fn regress(
     Ok(found.into_iter().flatten().collect())
 }
 
-pub fn fit_loadings(estimate: &mut Estimate, moments: &Moments, runtime: &Runtime) -> Result<()> {
-    let precisions = product(moments.products.as_ref(), moments.weights.as_ref(), runtime)?;
-    let information = product(moments.means.transpose(), moments.weighted.as_ref(), runtime)?;
+/// The own parts have had their step. Under their old spectra a series that has become far more precise would keep its old
+/// errors, and the objective would fall.
+pub fn fit_loadings(
+    learner: &Learner<'_>,
+    estimate: &mut Estimate,
+    moments: &Moments,
+    runtime: &Runtime,
+) -> Result<()> {
+    let weights = faer::zip!(&learner.own_spectra(estimate, runtime)?).map(|faer::unzip!(variance)| variance.recip());
+    let weighted = learner.bands.weighted(&learner.without_effects(&learner.estimate), weights.as_ref());
+    let precisions = product(moments.products.as_ref(), weights.as_ref(), runtime)?;
+    let information = product(moments.means.transpose(), weighted.as_ref(), runtime)?;
     estimate.loadings.improve(&precisions, &information, runtime)
 }
 

@@ -2,7 +2,6 @@
 
 use super::estimate::Estimate;
 use super::learner::Learner;
-use super::priors;
 use crate::linalg::{gram, packed, product};
 use crate::model::{packed_products, BandPosterior, Bands};
 use crate::runtime::Runtime;
@@ -35,11 +34,9 @@ pub struct Moments {
 impl Moments {
     pub fn new(learner: &Learner<'_>, estimate: &Estimate, runtime: &Runtime) -> Result<Self> {
         let (Learner { bands, shapes, .. }, loadings) = (learner, &estimate.loadings);
-        let ((series, count), level) =
-            (loadings.means.shape(), priors::LEVEL_VARIANCE * learner.grid.times.count() as f64);
+        let (series, count) = loadings.means.shape();
         let factor_spectra = product(shapes.as_ref(), estimate.factors.as_ref(), runtime)?;
-        let mut own_spectra = product(shapes.as_ref(), estimate.own.as_ref(), runtime)?;
-        own_spectra.row_mut(0).iter_mut().for_each(|variance| *variance += level);
+        let own_spectra = learner.own_spectra(estimate, runtime)?;
         let weights = faer::zip!(&own_spectra).map(|faer::unzip!(variance)| variance.recip());
         let mut residuals = learner.without_effects(estimate);
         let (weighted, mut outer) =

@@ -7,6 +7,10 @@ use std::ops::RangeInclusive;
 pub const RUNG: f64 = 3.0;
 /// The longest range, in records. A process that slow is a random walk as far as the record and its forecasts can tell.
 pub const LONGEST_RANGE: f64 = 10.0;
+/// Readings that were filtered, or taken far more often than they change, have a spectrum that falls steeply. So this many
+/// filters may follow each other, from each of the first few ranges. From a longer one the fall would pass all the digits.
+pub const DEEPEST: usize = 5;
+pub const STEEP_RUNGS: usize = 3;
 /// A season may forget its shape over these numbers of periods: within a few, over a decade of them, or over many.
 pub const DRIFT_PERIODS: [f64; 3] = [2.0, 10.0, 50.0];
 /// A season can take any shape if that needs no more harmonics than a week of hours has. Each costs two states.
@@ -102,6 +106,11 @@ pub const FLOOR_SHARE: f64 = 0.1;
 pub const TAILS: [f64; 2] = [0.02, 0.25];
 /// A shock is at least this many of the steps that a tenth of its series' exceed, so that it would show on a plot.
 pub const LARGE_STEPS: f64 = 2.0;
+/// An error shows in the scores of this many neighbours on each side, since no component is smoother than that.
+pub const ECHO: usize = 2;
+/// In a wild spell a large error is no shock. The spell reaches this far to each side, which leaves as many errors beyond
+/// the echo as are needed to tell a size.
+pub const SURROUNDINGS: usize = ECHO + LEAST_READINGS / 2;
 /// A jump needs this many readings on each side, and any series may have this many shocks.
 pub const LASTING: usize = 3;
 /// Beyond them, shocks are at most this share of a series' readings.

@@ -53,7 +53,7 @@ pub fn drop_idle_families(learner: &mut Learner<'_>, mut objective: f64, runtime
 /// noise alone. It may take up to `most` factors in all, which the own parts may have been hiding.
 pub fn simplify_own_parts(learner: &mut Learner<'_>, most: usize, may_drop: bool, runtime: &Runtime) -> Result<()> {
     let (step, components) = (learner.grid.step, &learner.dictionary.components);
-    let longest = |entry: &Entry| components[entry.terms[0].component].ranges.iter().fold(0.0, |a: f64, &b| a.max(b));
+    let longest = |entry: &Entry| components[entry.terms[0].component].longest_range();
     let entries = || learner.dictionary.entries.iter().enumerate().skip(1);
     let chosen =
         |test: &dyn Fn(&Entry) -> bool| Vec::from_iter(entries().filter(|(_, entry)| test(entry)).map(|(c, _)| c));

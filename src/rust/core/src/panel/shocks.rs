@@ -80,41 +80,54 @@ impl Learner<'_> {
             let step = step * priors::LARGE_STEPS;
             let limits = [limits[0].max(step * of_pulse), limits[1].max(step * of_step)];
             tolerances[i] = tolerances[i].max(step * of_pulse.sqrt());
-            found.extend(self.shocks_of(i, scores.col_as_slice(i), |t| exact[(t, i)], limits, of_pulse));
+            found.extend(self.shocks_of(
+                i,
+                scores.col_as_slice(i),
+                exact.col_as_slice(i),
+                (limits, far),
+                [of_pulse, of_step],
+            ));
         }
         Ok((found, tolerances, tail))
     }
 
-    /// `scores` are the series' values times their precision, and `limits` those for a pulse and for a step.
+    /// `scores` are the series' values times their precision, and `limits` those for a pulse and for a step, which have
+    /// these `precisions`. A shock must also be `far` standard deviations out among the errors of its own spell.
     fn shocks_of(
         &self,
         i: usize,
         scores: &[f64],
-        exact: impl Fn(usize) -> bool,
-        limits: [f64; 2],
-        precision: f64,
+        exact: &[bool],
+        (limits, far): ([f64; 2], f64),
+        precisions: [f64; 2],
     ) -> Vec<Shock> {
+        let local_limit = |t: usize| far * local_size(scores, exact, t);
         let read: Vec<usize> = (0..scores.len()).filter(|&t| !self.values[(t, i)].is_nan()).collect();
         let mut later: Vec<f64> =
             scores.iter().rev().scan(0.0, |sum, score| Some(*sum + score).inspect(|next| *sum = *next)).collect();
         later.reverse();
         let lasting = read.iter().take(read.len().saturating_sub(priors::LASTING - 1)).skip(priors::LASTING);
         let shock =
-            |t: usize, kind: Kind, excess: f64| Shock { cell: (i, t), kind, excess, error: scores[t] / precision };
+            |t: usize, kind: Kind, excess: f64| Shock { cell: (i, t), kind, excess, error: scores[t] / precisions[0] };
+        let stands_out = |t: usize| later[t].abs() > local_limit(t) * (precisions[1] / precisions[0]).sqrt();
         let step = lasting
             .map(|&t| shock(t, Kind::Jump, later[t].abs() / limits[1]))
-            .max_by(|a, b| a.excess.total_cmp(&b.excess));
+            .max_by(|a, b| a.excess.total_cmp(&b.excess))
+            .filter(|step| stands_out(step.cell.1));
         let is_peak = |t: usize| {
-            scores[t.saturating_sub(2)..(t + 3).min(scores.len())].iter().all(|x| x.abs() <= scores[t].abs())
+            scores[t.saturating_sub(priors::ECHO)..(t + priors::ECHO + 1).min(scores.len())]
+                .iter()
+                .all(|x| x.abs() <= scores[t].abs())
         };
-        let pulses = read.iter().filter(|&&t| scores[t].abs() > limits[0] && exact(t) && is_peak(t));
+        let pulses = read.iter().filter(|&&t| scores[t].abs() > limits[0] && exact[t] && is_peak(t));
         let mut found: Vec<Shock> = pulses.map(|&t| shock(t, Kind::Outlier, scores[t].abs() / limits[0])).collect();
-        let largest = found.iter().map(|shock| shock.excess).fold(1.0, f64::max);
         // What happens often is the series' nature.
         let known = self.shocks.iter().filter(|shock| shock.cell.0 == i).count();
         if (known + found.len().max(1)) as f64 > priors::LASTING as f64 + priors::RARE * read.len() as f64 {
             return Vec::new();
         }
+        found.retain(|shock| scores[shock.cell.1].abs() > local_limit(shock.cell.1));
+        let largest = found.iter().map(|shock| shock.excess).fold(1.0, f64::max);
         // A large shock echoes in its neighbours and its season, so smaller ones wait for the next search.
         found.retain(|shock| 2.0 * shock.excess > largest);
         let is_new = |shock: &Shock| {
@@ -167,6 +180,18 @@ impl Learner<'_> {
         self.shocks.extend(shocks);
         self.transform(runtime)
     }
+}
+
+/// The standard deviation of the `exact` ones among the `scores` around time `t`, from their median size. A spell may begin
+/// or end there, so it is that of the wilder side.
+fn local_size(scores: &[f64], exact: &[bool], t: usize) -> f64 {
+    let side = |time: &dyn Fn(usize) -> usize| {
+        let times = (priors::ECHO + 1..=priors::SURROUNDINGS).map(time).filter(|&s| exact.get(s) == Some(&true));
+        let mut sizes = Vec::from_iter(times.map(|s| scores[s].abs()));
+        sizes.sort_by(f64::total_cmp);
+        sizes.get(sizes.len().saturating_sub(1) / 2).map_or(0.0, |median| median / NORMAL_SIZES[0])
+    };
+    side(&|lag| t.wrapping_sub(lag)).max(side(&|lag| t + lag))
 }
 
 /// The sizes that a half and a tenth of `sizes` exceed, if there are enough to tell.

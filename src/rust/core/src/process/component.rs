@@ -24,6 +24,16 @@ pub enum Carrier {
     Span(f64, f64),
 }
 
+impl Carrier {
+    /// Zero for all but a wave.
+    pub fn frequency(self) -> f64 {
+        match self {
+            Self::Wave { frequency, .. } => frequency,
+            _ => 0.0,
+        }
+    }
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Component {
     /// The distinct time constants of the cascade. One gives an Ornstein-Uhlenbeck process, which is white noise at
@@ -50,6 +60,10 @@ impl Component {
         self.ranges == [f64::INFINITY]
     }
 
+    pub fn longest_range(&self) -> f64 {
+        self.ranges[self.ranges.len() - 1]
+    }
+
     /// Whether the filters can take it.
     pub fn is_valid(&self) -> bool {
         let cascade = self.ranges.windows(2).all(|pair| 0.0 < pair[0] && pair[0] < pair[1] && pair[1].is_finite());
@@ -70,13 +84,18 @@ impl Component {
         entries.iter().map(|entry| entry / total).collect()
     }
 
+    /// Each mode's share of the correlation, and its range.
+    pub fn modes(&self) -> Vec<(f64, f64)> {
+        let covariance = self.modal_covariance();
+        covariance.chunks(self.ranges.len()).zip(&self.ranges).map(|(row, &range)| (row.iter().sum(), range)).collect()
+    }
+
     /// One less the correlation at each of `lags`, which keeps its digits where the correlation is near one. A fixed
     /// line or regressor has no correlation to speak of, and counts as flat.
     pub fn variogram(&self, lags: impl Iterator<Item = f64>) -> Vec<f64> {
-        let covariance = self.modal_covariance();
-        let weights: Vec<f64> = covariance.chunks(self.ranges.len()).map(|row| row.iter().sum()).collect();
+        let modes = self.modes();
         let at = |lag: f64| {
-            let lost: f64 = self.ranges.iter().zip(&weights).map(|(&range, w)| w * forgotten(range, lag)).sum();
+            let lost: f64 = modes.iter().map(|&(share, range)| share * forgotten(range, lag)).sum();
             match self.carrier {
                 Carrier::Wave { frequency, .. } => 1.0 - (1.0 - lost) * (std::f64::consts::TAU * frequency * lag).cos(),
                 _ => lost,
@@ -87,18 +106,18 @@ impl Component {
 
     /// The spectrum of readings one `step` apart, at each of `frequencies`. White noise has one.
     pub fn spectrum(&self, step: f64, frequencies: impl Iterator<Item = f64>) -> Vec<f64> {
-        let (covariance, turn) = (self.modal_covariance(), std::f64::consts::PI * step);
-        let modes = covariance.chunks(self.ranges.len()).zip(&self.ranges);
-        let modes: Vec<(f64, f64)> = modes.map(|(row, &range)| (row.iter().sum(), forgotten(range, step))).collect();
+        let modes = Vec::from_iter(self.modes().into_iter().map(|(share, range)| (share, forgotten(range, step))));
         let envelope = |frequency: f64| {
-            let sine = 4.0 * (turn * frequency).sin().powi(2);
-            modes
-                .iter()
-                .map(|(weight, lost)| weight * lost * (2.0 - lost) / (lost * lost + (1.0 - lost) * sine))
-                .sum::<f64>()
+            let sine = 4.0 * (std::f64::consts::PI * step * frequency).sin().powi(2);
+            modes.iter().map(|(share, lost)| share * lost * (2.0 - lost) / (lost * lost + (1.0 - lost) * sine)).sum()
         };
-        let center = if let Carrier::Wave { frequency, .. } = self.carrier { frequency } else { 0.0 };
-        frequencies.map(|at| (0.5 * (envelope(at - center) + envelope(at + center))).max(0.0)).collect()
+        let both_sides = |at: f64| -> f64 {
+            match self.carrier.frequency() {
+                0.0 => envelope(at),
+                center => 0.5 * (envelope(at - center) + envelope(at + center)),
+            }
+        };
+        frequencies.map(|at| both_sides(at).max(0.0)).collect()
     }
 }
 

@@ -8,10 +8,16 @@ use crate::linalg::Panel;
 use crate::model::Term;
 use crate::runtime::Runtime;
 use crate::Result;
+use faer::Mat;
 use pulp::{Simd, WithSimd};
 
 /// How many multiplications may pass between two looks for an interrupt.
 pub const PATIENCE: usize = 1 << 24;
+
+/// Each step of a pass waits on the last, so this many filters take turns.
+const TOGETHER: usize = 4;
+/// The readings of so many times are gathered at once. A vector cannot be loaded just after its entries were stored.
+const AHEAD: usize = 16;
 
 pub struct Filter<'a> {
     pub space: StateSpace,
@@ -52,11 +58,27 @@ impl<'a> Filter<'a> {
 
     /// What `values` holds in gaps is not read.
     pub fn solve(&self, values: &[f64]) -> Vec<f64> {
-        dispatch(Passes::<false>(self, values)).weighted
+        dispatch(Passes::<false>(std::slice::from_ref(self), &[values])).swap_remove(0).weighted
     }
 
     pub fn smooth(&self, values: &[f64]) -> Solution {
-        dispatch(Passes::<true>(self, values))
+        dispatch(Passes::<true>(std::slice::from_ref(self), &[values])).swap_remove(0)
+    }
+
+    /// Each of the `filters` meets one column of `values`. Without `MEANS` a solution has only its weighted readings.
+    pub fn solve_each<const MEANS: bool>(
+        filters: &[Self],
+        values: &Mat<f64>,
+        runtime: &Runtime,
+    ) -> Result<Vec<Solution>> {
+        let width = TOGETHER * (1024 / values.nrows()).max(1);
+        let columns = Vec::from_iter((0..filters.len()).map(|p| values.col_as_slice(p)));
+        let solutions =
+            runtime.map(filters.chunks(width).zip(columns.chunks(width)).collect(), |(filters, columns)| {
+                let groups = filters.chunks(TOGETHER).zip(columns.chunks(TOGETHER));
+                Ok(Vec::from_iter(groups.flat_map(|(filters, columns)| dispatch(Passes::<MEANS>(filters, columns)))))
+            })?;
+        Ok(solutions.into_iter().flatten().collect())
     }
 
     /// The covariance of the predicted state with the predicted sum.
@@ -102,39 +124,90 @@ impl WithSimd for Gains<'_, '_> {
     }
 }
 
-struct Passes<'a, 'b, const MEANS: bool>(&'b Filter<'a>, &'b [f64]);
+/// Some filters, and the values that each meets.
+struct Passes<'a, 'b, const MEANS: bool>(&'b [Filter<'a>], &'b [&'b [f64]]);
 
-impl<const MEANS: bool> WithSimd for Passes<'_, '_, MEANS> {
-    type Output = Solution;
+/// One filter on its way.
+struct Pass<'a, 'b> {
+    filter: &'b Filter<'a>,
+    values: &'b [f64],
+    stride: usize,
+    readings: Vec<f64>,
+    /// The state's product with the next reading, or on the way back with the next gain.
+    next: f64,
+    /// Its `first` is the state.
+    solution: Solution,
+}
+
+impl<'a, 'b> Pass<'a, 'b> {
+    fn new(filter: &'b Filter<'a>, values: &'b [f64], means: bool) -> Self {
+        let (stride, table) = (filter.gains.entries().1, |wanted: bool| vec![0.0; usize::from(wanted) * values.len()]);
+        let mut readings = vec![0.0; AHEAD * stride];
+        (0..AHEAD).for_each(|at| readings[at * stride..][..filter.space.flat()].fill(1.0));
+        let solution = Solution {
+            weighted: table(true),
+            predicted: table(means),
+            smoothed: table(means),
+            first: vec![0.0; stride],
+        };
+        Self { filter, values, stride, readings, next: 0.0, solution }
+    }
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> Solution {
-        let (Filter { space, schedule, gains, variances, weights }, values) = (self.0, self.1);
-        let (times, flat, stride) = (weights.len(), space.flat(), gains.entries().1);
-        let [mut reading, mut state] = [vec![0.0; stride], vec![0.0; stride]];
-        let (mut weighted, mut predicted) = (vec![0.0; times], vec![0.0; if MEANS { times } else { 0 }]);
-        reading[..flat].fill(1.0);
-        for t in 0..times {
-            space.read(flat, schedule.carriers(t), &mut reading);
-            let mean = dot(simd, &state, &reading);
-            weighted[t] = if weights[t] > 0.0 { weights[t] * (values[t] - mean) } else { 0.0 };
-            advance(simd, &mut state, weighted[t], padded(gains, t), padded(&space.decays, schedule.arrival(t + 1)));
-            if MEANS {
-                predicted[t] = mean;
+    fn gather(&mut self, times: std::ops::Range<usize>) {
+        let Filter { space, schedule, .. } = self.filter;
+        let flat = space.flat();
+        for (at, t) in times.enumerate().filter(|_| flat < space.size()) {
+            space.read(flat, schedule.carriers(t), &mut self.readings[at * self.stride..]);
+        }
+    }
+}
+
+impl<const MEANS: bool> WithSimd for Passes<'_, '_, MEANS> {
+    type Output = Vec<Solution>;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Vec<Solution> {
+        let (schedule, times) = (self.0[0].schedule, self.0[0].weights.len());
+        let mut passes = Vec::from_iter(self.0.iter().zip(self.1).map(|(filter, x)| Pass::new(filter, x, MEANS)));
+        for first in (0..times).step_by(AHEAD) {
+            for pass in &mut passes {
+                pass.gather(first + 1..times.min(first + AHEAD + 1));
+            }
+            for t in first..times.min(first + AHEAD) {
+                let arrival = schedule.arrival(t + 1);
+                for Pass { filter, values, stride, readings, next, solution } in &mut passes {
+                    let weighted = if filter.weights[t] > 0.0 { filter.weights[t] * (values[t] - *next) } else { 0.0 };
+                    solution.weighted[t] = weighted;
+                    if MEANS {
+                        solution.predicted[t] = *next;
+                    }
+                    let (decays, reading) = (padded(&filter.space.decays, arrival), &readings[(t - first) * *stride..]);
+                    *next = advance(simd, &mut solution.first, weighted, [padded(&filter.gains, t), decays, reading]);
+                }
             }
         }
-        let (mut smoothed, ones) = (predicted.clone(), vec![1.0; stride]);
-        state.fill(0.0);
-        for t in (0..times).rev() {
-            space.read(flat, schedule.carriers(t), &mut reading);
-            let later = dot(simd, &state, padded(gains, t));
-            weighted[t] -= weights[t] * later;
-            let decays = if t == 0 { &ones } else { padded(&space.decays, schedule.arrival(t)) };
-            advance(simd, &mut state, weighted[t], &reading, decays);
-            if MEANS {
-                smoothed[t] += later + variances[t] * weighted[t];
+        // The last arrival has left every state at zero.
+        let ones = vec![1.0; passes.iter().map(|pass| pass.stride).max().unwrap_or(0)];
+        for first in (0..times).step_by(AHEAD).rev() {
+            for pass in &mut passes {
+                pass.gather(first..times.min(first + AHEAD));
+            }
+            for t in (first..times.min(first + AHEAD)).rev() {
+                let arrival = schedule.arrival(t);
+                for Pass { filter, stride, readings, next, solution, .. } in &mut passes {
+                    let weighted = solution.weighted[t] - filter.weights[t] * *next;
+                    solution.weighted[t] = weighted;
+                    if MEANS {
+                        solution.smoothed[t] = solution.predicted[t] + *next + filter.variances[t] * weighted;
+                    }
+                    let decays = if t == 0 { &ones } else { padded(&filter.space.decays, arrival) };
+                    let (reading, gain) =
+                        (&readings[(t - first) * *stride..], padded(&filter.gains, t.saturating_sub(1)));
+                    *next = advance(simd, &mut solution.first, weighted, [reading, decays, gain]);
+                }
             }
         }
-        Solution { weighted, predicted, smoothed, first: state }
+        passes.into_iter().map(|pass| pass.solution).collect()
     }
 }

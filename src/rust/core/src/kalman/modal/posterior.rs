@@ -29,9 +29,7 @@ impl<'a> Posterior<'a> {
         runtime: &Runtime,
     ) -> Result<Self> {
         let residuals = values - smoother.shared(means, runtime)?;
-        let smooth = |filters: &[Filter<'_>], values: &Mat<f64>| {
-            runtime.map(filters.iter().enumerate().collect(), |(p, filter)| Ok(filter.smooth(values.col_as_slice(p))))
-        };
+        let smooth = |filters, values| Filter::solve_each::<true>(filters, values, runtime);
         Ok(Self { factors: smooth(&smoother.factors, means)?, own: smooth(&smoother.own, &residuals)?, smoother })
     }
 

@@ -2,7 +2,7 @@
 //! them into normal evidence.
 
 use super::smoother::PRECISE;
-use super::{variances, Posterior, Schedule, Smoother, Variances};
+use super::{deleted_variances, variances, Posterior, Schedule, Smoother, Variances};
 use crate::model::{normal, Cell, Evidence, Interval, Model};
 use crate::runtime::Runtime;
 use crate::Result;
@@ -42,40 +42,61 @@ impl Signal {
         let means = known.map_or_else(|| smoother.factor_means(values, None, PRECISE, runtime), Ok)?;
         let posterior = Posterior::given(smoother, values, &means, runtime)?;
         let [factors, means] = posterior.means(runtime)?;
-        let variances = variances(smoother, evidence, (from, true), runtime)?;
+        let variances = variances(smoother, evidence, from, runtime)?;
         let (effects, shocks) = (posterior.effects(), posterior.shocks(evidence, runtime)?);
         Ok(Self { factors, means, effects, variances, weighted: posterior.weighted(), shocks })
     }
 }
 
+/// A smoother, and the factors' means at the times that have a reading, as far as they are known.
+pub type Settled<'a> = (Smoother<'a>, Option<Mat<f64>>);
+
 /// Finds the normal readings that stand in for intervals, by expectation propagation. With `judge`, it also turns lone
-/// outliers into gaps.
-pub fn settle(
-    model: &Model,
-    schedule: &Schedule<'_>,
+/// outliers into gaps. It gives the smoother of that evidence, with a start for its search.
+pub fn settle<'a>(
+    model: &'a Model,
+    schedule: &'a Schedule<'a>,
     evidence: &mut Evidence,
     judge: bool,
     runtime: &Runtime,
-) -> Result<()> {
-    let mut outliers = Outliers::default();
+) -> Result<Settled<'a>> {
+    let (mut outliers, mut smoother) = (Outliers::default(), Smoother::new(model, schedule, evidence, runtime)?);
     let (judge, mut factors) = (judge && model.tolerances.iter().any(|limit| limit.is_finite()), None);
-    for pass in 0..if judge || !evidence.intervals.is_empty() { MOST_PASSES } else { 0 } {
-        let smoother = Smoother::new(model, schedule, evidence, runtime)?;
+    let mut bounded = Vec::from_iter(evidence.intervals.iter().map(|interval| interval.cell.0));
+    bounded.dedup();
+    let (series, mut deleted) = (if judge { Vec::from_iter(0..model.own.len()) } else { bounded.clone() }, Mat::new());
+    for pass in 0..if series.is_empty() { 0 } else { MOST_PASSES } {
         let means = smoother.factor_means(evidence.values.as_ref(), factors.take(), ROUGH, runtime)?;
         let weighted = Posterior::given(&smoother, evidence.values.as_ref(), &means, runtime)?.weighted();
-        let deleted = variances(&smoother, evidence, (0, false), runtime)?.deleted;
-        factors = Some(means).filter(|_| !judge);
-        let moved = propagate(model, evidence, [&weighted, &deleted], if pass == 0 { 1.0 } else { 0.5 });
-        if !(judge && outliers.judge(model, evidence, [&weighted, &deleted])) && moved < SETTLED {
+        // What the other readings leave of a value's variance settles long before its mean.
+        if judge || (pass + 1).is_power_of_two() {
+            deleted = deleted_variances(&smoother, evidence, &series, runtime)?;
+        }
+        let moved = propagate(model, evidence, &weighted, &mut deleted, if pass == 0 { 1.0 } else { 0.5 });
+        if judge && outliers.judge(model, evidence, [&weighted, &deleted]) {
+            drop(smoother);
+            smoother = Smoother::new(model, schedule, evidence, runtime)?;
+            continue;
+        }
+        smoother.renew(evidence, &bounded, runtime)?;
+        // Exact readings then get the same means whether or not they were judged.
+        factors = Some(means).filter(|_| !bounded.is_empty());
+        if moved < SETTLED {
             break;
         }
     }
-    Ok(())
+    Ok((smoother, factors))
 }
 
 /// Moves each interval's stand-in this `share` of the way to the one that gives its value the right mean and variance,
 /// given all the other readings. It gives the root mean square of the means' moves.
-pub fn propagate(model: &Model, evidence: &mut Evidence, [weighted, deleted]: [&Mat<f64>; 2], share: f64) -> f64 {
+pub fn propagate(
+    model: &Model,
+    evidence: &mut Evidence,
+    weighted: &Mat<f64>,
+    deleted: &mut Mat<f64>,
+    share: f64,
+) -> f64 {
     let (Evidence { values, added, intervals }, mut moved) = (evidence, 0.0);
     for &Interval { cell: (i, t), bounds } in &*intervals {
         let added = &mut added.get_or_insert_with(|| Mat::zeros(weighted.nrows(), weighted.ncols()))[(t, i)];
@@ -89,6 +110,7 @@ pub fn propagate(model: &Model, evidence: &mut Evidence, [weighted, deleted]: [&
         // Precisions and information are what mix.
         let [old, new] = [(1.0 - share) / (variance + *added), share / (variance + noise)];
         (*value, *added) = ((old * *value + new * target) / (old + new), ((old + new).recip() - variance).max(0.0));
+        deleted[(t, i)] = variance + *added;
     }
     (moved / (values.nrows() * values.ncols()) as f64).sqrt()
 }

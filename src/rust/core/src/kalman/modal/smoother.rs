@@ -3,14 +3,16 @@
 //! The factors' precision is that of their own filters, plus the loadings times that of each series' filter. Conjugate
 //! gradients invert it, guided by the posterior that complete readings would have band by band.
 
-use super::{Filter, Schedule};
-use crate::linalg::{column_blocks, entries_of, product};
-use crate::model::{Evidence, Grid, Model, Spectra};
+use super::{Filter, Schedule, StateSpace};
+use crate::linalg::product;
+use crate::model::{Evidence, Grid, Model, Spectra, Term};
 use crate::runtime::Runtime;
 use crate::{Error, Result};
 use faer::{Mat, MatRef, Scale};
 
 const MOST_STEPS: usize = 1000;
+/// What a sum keeps for each time beside its gains.
+const OTHER_NUMBERS: usize = 16;
 
 /// An error in the factors' means, in posterior standard deviations, that no interval or plot can show.
 pub const PRECISE: f64 = 1e-4;
@@ -39,6 +41,22 @@ impl<'a> Smoother<'a> {
             Filter::new(schedule, terms, |t| if read[t] { least } else { f64::INFINITY }, runtime)
         })?;
         Ok(Self { model, schedule, spectra, own, factors })
+    }
+
+    /// The memory that the filters of one would take.
+    pub fn bytes(model: &Model, schedule: &Schedule<'_>) -> f64 {
+        let numbers = |terms: &Vec<Term>| StateSpace::new(schedule, &[terms]).size() + OTHER_NUMBERS;
+        8.0 * schedule.count() as f64 * model.factors.iter().chain(&model.own).map(numbers).sum::<usize>() as f64
+    }
+
+    /// Takes in new noise of these `series`.
+    pub fn renew(&mut self, evidence: &Evidence, series: &[usize], runtime: &Runtime) -> Result<()> {
+        let (model, schedule) = (self.model, self.schedule);
+        let changed = self.own.iter_mut().enumerate().filter(|(i, _)| series.binary_search(i).is_ok());
+        runtime.map(changed.collect(), |(i, filter)| {
+            Filter::new(schedule, &model.own[i], |t| evidence.noise(model, t, i), runtime).map(|new| *filter = new)
+        })?;
+        Ok(())
     }
 
     /// The series' shared parts, for `factors` that are known at the times that have a reading.
@@ -102,13 +120,9 @@ impl<'a> Smoother<'a> {
 
 /// Each column of `values` times the precision of its filter.
 fn solve_each(filters: &[Filter<'_>], mut values: Mat<f64>, runtime: &Runtime) -> Result<Mat<f64>> {
-    let width = (4096 / values.nrows()).max(1);
-    runtime.map(column_blocks(values.as_mut(), width), |(first, block)| {
-        for (filter, column) in filters[first..].iter().zip(block.col_iter_mut().map(entries_of)) {
-            column.copy_from_slice(&filter.solve(column));
-        }
-        Ok(())
-    })?;
+    for (p, solution) in Filter::solve_each::<false>(filters, &values, runtime)?.into_iter().enumerate() {
+        values.col_as_slice_mut(p).copy_from_slice(&solution.weighted);
+    }
     Ok(values)
 }
 

@@ -6,34 +6,54 @@ use crate::model::{Term, Times};
 use crate::process::{forgotten, Carrier, Component};
 use faer::Mat;
 use std::ops::Range;
+use std::sync::Arc;
 
 /// A model's components at some times: the steps, and the value of every carrier.
 pub struct Schedule<'a> {
     pub components: &'a [Component],
     pub times: &'a Times,
-    pub timeline: Timeline,
+    timeline: Arc<Timeline>,
     /// A column for each time. The first row is the flat carrier.
-    table: Mat<f64>,
+    table: Arc<Mat<f64>>,
     /// The rows of each component.
     rows: Vec<Range<usize>>,
 }
 
 impl<'a> Schedule<'a> {
     pub fn new(components: &'a [Component], times: &'a Times) -> Self {
-        let (mut known, mut values) = (vec![(Carrier::Flat, 0..1)], times.carried(Carrier::Flat));
-        let mut rows_of = |carrier: Carrier| {
-            let at = known.iter().position(|known| known.0 == carrier).unwrap_or_else(|| {
-                let start = values.len();
+        let mut carriers = vec![Carrier::Flat];
+        components.iter().for_each(|c| carriers.extend((!carriers.contains(&c.carrier)).then_some(c.carrier)));
+        let width = |carrier: &Carrier| 1 + usize::from(matches!(carrier, Carrier::Wave { .. }));
+        let (mut table, mut ends) = (Mat::zeros(carriers.iter().map(width).sum(), times.count()), vec![0]);
+        // A few carriers at once fill whole lines of the cache.
+        for some in carriers.chunks(8) {
+            let (first, mut values) = (ends[ends.len() - 1], Vec::new());
+            for &carrier in some {
                 values.extend(times.carried(carrier));
-                known.push((carrier, start..values.len()));
-                known.len() - 1
-            });
-            known[at].1.clone()
-        };
-        let rows = components.iter().map(|component| rows_of(component.carrier)).collect();
+                ends.push(first + values.len());
+            }
+            for t in 0..times.count() {
+                table.col_as_slice_mut(t)[first..]
+                    .iter_mut()
+                    .zip(&values)
+                    .for_each(|(entry, values)| *entry = values[t]);
+            }
+        }
+        let rows_of =
+            |c: &Component| carriers.iter().position(|&x| x == c.carrier).map_or(0..1, |at| ends[at]..ends[at + 1]);
         let steps: Vec<f64> = times.positions.windows(2).map(|pair| pair[1] - pair[0]).collect();
-        let table = Mat::from_fn(values.len(), times.count(), |row, t| values[row][t]);
-        Self { components, times, timeline: Timeline::new(times.count(), Some(&steps)), table, rows }
+        let (timeline, rows) = (Timeline::new(times.count(), Some(&steps)), components.iter().map(rows_of).collect());
+        Self { components, times, timeline: Arc::new(timeline), table: Arc::new(table), rows }
+    }
+
+    /// The same for more `components`, of which the further ones are flat.
+    pub fn extended<'b>(&self, components: &'b [Component]) -> Schedule<'b>
+    where
+        'a: 'b,
+    {
+        let mut rows = self.rows.clone();
+        rows.resize(components.len(), 0..1);
+        Schedule { components, times: self.times, timeline: self.timeline.clone(), table: self.table.clone(), rows }
     }
 
     pub fn count(&self) -> usize {
@@ -138,8 +158,9 @@ impl StateSpace {
     }
 
     /// How many of the first modes are read the same at every time.
+    #[inline(always)]
     pub fn flat(&self) -> usize {
-        self.modes.iter().take_while(|mode| mode.row == 0).count()
+        self.rows.iter().take_while(|&&row| row == 0).count()
     }
 
     /// The covariance of the whole sum between every two times, multiplied by `weights`.

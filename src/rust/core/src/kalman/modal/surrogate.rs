@@ -45,12 +45,13 @@ struct Turns {
 }
 
 impl Surrogate<'_> {
+    /// Sets the two readings of these `modes` at time `t`.
     #[inline(always)]
-    fn read(&self, t: usize, [series, others]: &mut [Vec<f64>; 2]) {
+    fn read(&self, modes: &[usize], t: usize, [series, others]: &mut [Vec<f64>; 2]) {
         let carriers = self.schedule.carriers(t);
-        for ((mode, series), others) in self.space.modes.iter().zip(series).zip(others) {
-            *series = if mode.sum == OTHERS { 0.0 } else { carriers[mode.row] };
-            *others = if mode.sum == OWN { 0.0 } else { carriers[mode.row] };
+        for (a, mode) in modes.iter().map(|&a| (a, self.space.modes[a])) {
+            series[a] = if mode.sum == OTHERS { 0.0 } else { carriers[mode.row] };
+            others[a] = if mode.sum == OWN { 0.0 } else { carriers[mode.row] };
         }
     }
 }
@@ -76,11 +77,13 @@ impl WithSimd for Surrogate<'_> {
         let vectors = || [vec![0.0; stride], vec![0.0; stride]];
         let (mut readings, mut learnt, mut turns) = (vectors(), vectors(), Vec::with_capacity(times - from));
         let mut covariance = Covariance::zeros(simd, size);
+        let varying = Vec::from_iter((0..size).filter(|&a| space.modes[a].row != 0));
+        self.read(&Vec::from_iter(0..size), 0, &mut readings);
         for t in 0..times {
             if t % patience == 0 {
                 runtime.check()?;
             }
-            self.read(t, &mut readings);
+            self.read(&varying, t, &mut readings);
             let (series, others) = stored[2 * stride * t.saturating_sub(*from)..][..2 * stride].split_at_mut(stride);
             let (updates, decays) =
                 ([[&learnt[0][..]; 2], [&learnt[1][..]; 2]], padded(&space.decays, schedule.arrival(t)));
@@ -115,7 +118,7 @@ impl WithSimd for Surrogate<'_> {
             let ([a, b], [c, d], [first, second]) = (&readings, &changes, &mut products);
             let decays = padded(&space.decays, schedule.arrival(from + at + 1));
             precision.sweep([[a, c], [c, a], [b, d], [d, b]], decays, [series, others], [&mut *first, &mut *second]);
-            self.read(from + at, &mut readings);
+            self.read(&varying, from + at, &mut readings);
             let (later, kept) = (dot(simd, first, series), 1.0 - weights[0] * variance);
             signal[at] = (kept * (variance - kept * later)).max(0.0);
             deleted[at] = (weights[0] * (1.0 + weights[0] * later.max(0.0))).recip();

@@ -1,12 +1,13 @@
 //! Every filter against dense Gaussian algebra, on a model with every kind of component.
 
 use super::*;
-use crate::model::{terms_of, Basis, Evidence, Grid, Model, Term, Times};
+use crate::model::{terms_of, Basis, Evidence, Grid, Leakage, Model, Term, Times};
 use crate::process::{Carrier, Component};
 use crate::runtime::Runtime;
 use crate::testing::{assert_close, assert_matrices_close, at_every_width, gaussian};
 use faer::linalg::solvers::{DenseSolveCore, Solve};
 use faer::{Mat, Side};
+use rustdct::rustfft::FftPlanner;
 use std::f64::consts::TAU;
 
 const TIMES: usize = 48;
@@ -87,27 +88,30 @@ struct Dense {
     signal: Mat<f64>,
     noise: Vec<f64>,
     values: Vec<f64>,
+    count: usize,
 }
 
 impl Dense {
     fn new(model: &Model, times: &Times, values: &Mat<f64>) -> Self {
+        let count = times.count();
         let each =
             |sums: &[Vec<Term>]| Vec::from_iter(sums.iter().map(|terms| covariance(&model.components, terms, times)));
-        let (factors, own, size) = (each(&model.factors), each(&model.own), TIMES * values.ncols());
+        let (factors, own, size) = (each(&model.factors), each(&model.own), count * values.ncols());
         let signal = Mat::from_fn(size, size, |a, b| {
-            let (at, i, j) = ((a % TIMES, b % TIMES), a / TIMES, b / TIMES);
+            let (at, i, j) = ((a % count, b % count), a / count, b / count);
             let shared =
                 factors.iter().enumerate().map(|(l, k)| model.loadings[(i, l)] * model.loadings[(j, l)] * k[at]);
             shared.sum::<f64>() + if i == j { own[i][at] } else { 0.0 }
         });
-        let noise = (0..size).map(|a| model.noise[a / TIMES]).collect();
-        Self { signal, noise, values: (0..size).map(|a| values[(a % TIMES, a / TIMES)]).collect() }
+        let noise = (0..size).map(|a| model.noise[a / count]).collect();
+        Self { signal, noise, values: (0..size).map(|a| values[(a % count, a / count)]).collect(), count }
     }
 
     /// The means, the variances and the log-likelihood, given the readings before `end`.
     fn given(&self, end: usize) -> (Mat<f64>, Mat<f64>, f64) {
+        let count = self.count;
         let seen: Vec<usize> =
-            (0..self.values.len()).filter(|&a| a % TIMES < end && !self.values[a].is_nan()).collect();
+            (0..self.values.len()).filter(|&a| a % count < end && !self.values[a].is_nan()).collect();
         let noise = |a: usize, b: usize| if a == b { self.noise[seen[a]] } else { 0.0 };
         let root = Mat::from_fn(seen.len(), seen.len(), |a, b| self.signal[(seen[a], seen[b])] + noise(a, b))
             .llt(Side::Lower)
@@ -115,7 +119,7 @@ impl Dense {
         let across = Mat::from_fn(seen.len(), self.values.len(), |a, b| self.signal[(seen[a], b)]);
         let (values, gains) = (faer::Col::from_fn(seen.len(), |a| self.values[seen[a]]), root.solve(&across));
         let table =
-            |entry: &dyn Fn(usize) -> f64| Mat::from_fn(TIMES, self.values.len() / TIMES, |t, i| entry(t + i * TIMES));
+            |entry: &dyn Fn(usize) -> f64| Mat::from_fn(count, self.values.len() / count, |t, i| entry(t + i * count));
         let logs: f64 = (0..seen.len()).map(|a| (TAU * root.L()[(a, a)].powi(2)).ln()).sum();
         (
             table(&|a| gains.col(a).transpose() * &values),
@@ -145,29 +149,30 @@ fn the_smoothed_means_and_their_parts_are_exact() {
 }
 
 /// The ratio of each standard deviation to the exact one, from the least up.
-fn spread_ratios(series: usize, factors: usize, seed: u64) -> Vec<f64> {
-    let (model, times, values) = example(series, factors, seed);
-    let (exact, runtime) = (Dense::new(&model, &times, &values).given(TIMES).1, &Runtime::default());
+fn spread_ratios((model, times, values): (Model, Times, Mat<f64>), runtime: &Runtime) -> Vec<f64> {
+    let exact = Dense::new(&model, &times, &values).given(times.count()).1;
     let (schedule, evidence) = (Schedule::new(&model.components, &times), Evidence::exact(values));
     let smoother = Smoother::new(&model, &schedule, &evidence, runtime).unwrap();
-    let from = |from: usize| variances(&smoother, &evidence, (from, true), runtime).unwrap().signal;
+    let from = |from: usize| variances(&smoother, &evidence, from, runtime).unwrap().signal;
     let found = from(0);
     assert_matrices_close(from(20).as_ref(), found.get(20.., ..), 1e-12);
-    let mut ratios: Vec<f64> =
-        (0..TIMES * series).map(|a| (found[(a % TIMES, a / TIMES)] / exact[(a % TIMES, a / TIMES)]).sqrt()).collect();
+    let ratios = faer::zip!(&found, &exact).map(|faer::unzip!(found, exact)| (found / exact).sqrt());
+    let mut ratios = Vec::from_iter(ratios.col_iter().flat_map(|column| column.iter().copied()));
     ratios.sort_by(f64::total_cmp);
     ratios
 }
 
 #[test]
 fn the_variances_are_exact_without_factors() {
-    at_every_width(|| assert!(spread_ratios(2, 0, 1).iter().all(|ratio| (ratio - 1.0).abs() < 1e-8)));
+    at_every_width(|| {
+        assert!(spread_ratios(example(2, 0, 1), &Runtime::default()).iter().all(|ratio| (ratio - 1.0).abs() < 1e-8))
+    });
 }
 
 #[test]
 fn with_factors_the_standard_deviations_keep_their_stated_bounds() {
     for (seed, (series, factors)) in (1..).zip([(2, 1), (3, 2), (6, 1), (8, 3), (12, 2)]) {
-        let ratios = spread_ratios(series, factors, 10 * seed);
+        let ratios = spread_ratios(example(series, factors, 10 * seed), &Runtime::default());
         let at = |share: f64| ratios[((ratios.len() - 1) as f64 * share) as usize];
         let quantiles = [0.0, 0.05, 0.95, 1.0].map(at);
         assert!(at(0.0) > 0.7 && at(0.05) > 0.88 && at(0.95) < 1.12 && at(1.0) < 1.3, "{quantiles:?}");
@@ -254,19 +259,61 @@ fn a_slow_series_has_the_exact_means() {
 
 #[test]
 fn the_expected_squares_of_the_basis_are_those_of_dense_algebra() {
-    let (components, times, runtime) = (components(), Times::even(TIMES), &Runtime::default());
-    let grid = Grid::new(&times, gaussian(TIMES, 1, 1).as_ref());
-    let basis = Basis::new(&grid, &Vec::from_iter(components[8..11].iter().map(|c| c.carrier)), 4, runtime).unwrap();
-    let rows = basis.analyse(Mat::identity(TIMES, TIMES).as_ref(), runtime).unwrap();
-    assert_matrices_close(
-        basis.synthesise(rows.as_ref(), runtime).unwrap().as_ref(),
-        Mat::identity(TIMES, TIMES).as_ref(),
-        1e-12,
-    );
-    for component in 0..11 {
-        let terms = [Term { component, variance: 2.0 }];
-        let dense = &rows * covariance(&components, &terms, &times) * rows.transpose();
-        let found = basis.expected_squares(&grid, &components, &terms);
-        assert!((0..found.len()).all(|j| (found[j] - dense[(j, j)]).abs() < 1e-10), "component {component}");
+    // In the longer record the season turns often, so that the basis takes it out of the others only in proportion.
+    for (count, tolerance) in [(40, 1e-9), (160, 0.1)] {
+        let (components, times, runtime) = (components(), Times::even(count), &Runtime::default());
+        let grid = Grid::new(&times, gaussian(count, 1, 1).as_ref());
+        let basis = Basis::new(&grid, components[8..11].iter().map(|c| c.carrier).collect(), runtime).unwrap();
+        let (identity, mut planner) = (Mat::identity(count, count), FftPlanner::new());
+        let rows = basis.analyse(identity.as_ref(), runtime).unwrap();
+        assert_matrices_close(basis.synthesise(rows.as_ref(), runtime).unwrap().as_ref(), identity.as_ref(), 1e-12);
+        for (c, component) in components.iter().enumerate().take(11).filter(|&(c, _)| count == 40 || c != 7) {
+            let dense =
+                &rows * covariance(&components, &[Term { component: c, variance: 1.0 }], &times) * rows.transpose();
+            let found = match component.is_fixed() {
+                true => basis.fixed_squares(component.carrier).to_vec(),
+                false => Leakage::new(&basis, &grid, component.carrier, &mut planner).expected_squares(component),
+            };
+            let misses = |tolerance: f64| {
+                let is_off = |&j: &usize| {
+                    (found.get(j).unwrap_or(&0.0) - dense[(j, j)]).abs() > 1e-10 + tolerance * dense[(j, j)]
+                };
+                (0..dense.nrows()).filter(is_off).count()
+            };
+            assert!(misses(tolerance) <= count / 50 * 4 && misses(8.0 * tolerance) == 0, "component {c} of {count}");
+        }
+    }
+}
+
+#[test]
+fn waves_that_the_smoother_has_no_room_for_keep_the_stated_bounds() {
+    let (count, runtime, times) = (400, &Runtime::default(), Times::even(400));
+    let flat = [&[1.0][..], &[3.0], &[9.0], &[3.0, 27.0]].map(|ranges| Component::new(ranges, Carrier::Flat));
+    let wave = |order: usize| Carrier::Wave { frequency: order as f64 / 48.0, local: false };
+    let waves =
+        (1..24).flat_map(|order| [96.0, 480.0, f64::INFINITY].map(|range| Component::new(&[range], wave(order))));
+    let components = Vec::from_iter(flat.into_iter().chain(waves));
+    let sum = |wander: f64, season: f64| {
+        let of_wave = |c: usize| season * [0.02, 0.1, 1.0][c % 3] / ((c / 3 + 1) as f64).powi(2);
+        terms_of([0.01, 0.0, 0.1, 1.0].map(|x| wander * x).into_iter().chain((0..69).map(of_wave)))
+    };
+    for (wander, noise) in [(1.0, 0.01), (0.01, 0.3)] {
+        let model = Model {
+            factors: vec![sum(wander, 1.0), sum(wander, 0.1)],
+            own: vec![sum(0.2 * wander, 0.2); 3],
+            noise: vec![noise; 3],
+            loadings: gaussian(3, 2, 1),
+            loading_variances: Mat::zeros(3, 2),
+            components: components.clone(),
+            ..Model::noise(3)
+        };
+        let gap = |t: usize, i: usize| (t + 3 * i) % 17 == 0 || t >= count - 48 || (i == 0 && (100..130).contains(&t));
+        let values = Mat::from_fn(count, 3, |t, i| if gap(t, i) { f64::NAN } else { 0.0 });
+        let ratios = spread_ratios((model, times.clone(), values), runtime);
+        let quantiles = [0.0, 0.05, 0.95, 1.0].map(|share| ratios[((ratios.len() - 1) as f64 * share) as usize]);
+        assert!(
+            quantiles[0] > 0.7 && quantiles[1] > 0.88 && quantiles[2] < 1.12 && quantiles[3] < 1.3,
+            "{quantiles:?}"
+        );
     }
 }

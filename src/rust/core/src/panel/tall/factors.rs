@@ -53,8 +53,10 @@ pub fn refine(
     let (basis, bands, count) = (&dictionary.basis, bands_of(&dictionary, &grid).0, model.factors.len());
     let shapes = [(grid.times.count(), count), (packed::length(count), bands.count()), (times.count(), count)];
     require([sums.gradient.shape(), sums.information.shape(), pull.shape()] == shapes, "the sums differ in size")?;
-    let squares = Vec::from_iter(model.factors.iter().map(|x| basis.expected_squares(&grid, &model.components, x)));
-    let spectra = faer::zip!(&bands.spectra(squares.iter().map(Vec::as_slice))).map(|faer::unzip!(x)| x + 1e-100);
+    let units = Vec::from_iter(model.components.iter().map(|component| bands.spectrum(component, basis, &grid)));
+    let spectra = Mat::from_fn(bands.count(), count, |b, l| {
+        model.factors[l].iter().map(|term| term.variance * units[term.component][b]).sum::<f64>() + 1e-100
+    });
     let posterior =
         BandPosterior::new(&spectra, &Mat::identity(bands.count(), bands.count()), &sums.information, runtime)?;
     let gradient = basis.analyse((&sums.gradient - grid.scatter(pull, 0.0)).as_ref(), runtime)?;

@@ -176,7 +176,7 @@ impl Given<'_> {
         learner.estimate.own = Mat::from_fn(typical.len(), series, |c, _| typical[c]);
         learner.estimate.pool =
             Pool { typical, strength: prior.strength, fixed: true, ..learner.estimate.pool.clone() };
-        prior.cycles.iter().for_each(|&frequency| learner.add_kinks(frequency));
+        prior.cycles.iter().try_for_each(|&frequency| learner.add_kinks(frequency, runtime))?;
         let products = band_products(&learner.bands, &self.coordinates, runtime)?;
         let mut loadings = Mat::zeros(self.paths.ncols(), series);
         for step in 0..prior.steps {

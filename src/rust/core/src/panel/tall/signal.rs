@@ -1,7 +1,7 @@
 //! Smoothing series given the factors. The errors of the factors, and of the loadings, add to those of the own parts.
 
 use super::{batch_width, stream, Factors};
-use crate::kalman::modal::{propagate, variances, Filter, Schedule, Smoother};
+use crate::kalman::modal::{deleted_variances, propagate, variances, Filter, Schedule, Smoother};
 use crate::linalg::{column_blocks, product};
 use crate::model::{normal, Evidence, Grid, Interval, Model, Reading, Sizes, Spectra, Term, Times};
 use crate::panel::{priors, Record};
@@ -75,10 +75,10 @@ fn batch(
         for i in 0..series {
             weighted.col_as_slice_mut(i).copy_from_slice(&filter(i, &evidence)?.solve(evidence.values.col_as_slice(i)));
         }
-        let deleted = variances(&smoother, &evidence, (0, false), runtime)?.deleted;
-        propagate(&own, &mut evidence, [&weighted, &deleted], if pass == 0 { 1.0 } else { 0.5 });
+        let mut deleted = deleted_variances(&smoother, &evidence, &Vec::from_iter(0..series), runtime)?;
+        propagate(&own, &mut evidence, &weighted, &mut deleted, if pass == 0 { 1.0 } else { 0.5 });
     }
-    let found = variances(&smoother, &evidence, (from, false), runtime)?;
+    let found = variances(&smoother, &evidence, from, runtime)?;
 
     let (squares, regressors) = (faer::zip!(loadings).map(|faer::unzip!(x)| x * x), times.regressors.ncols());
     let mut predicted = -product(factors.shocks.as_ref(), loadings, runtime)?;
