@@ -110,6 +110,17 @@ fn largest_by_chance(rows: MatRef<'_, f64>, runtime: &Runtime) -> Result<f64> {
     })
 }
 
+/// By what factor the largest component passes that of white noise, if the series' variance is `misfit` times too small
+/// in one direction, and there are `aspect` times as many rows as series. Baik, Ben Arous and Peche (2005) show that
+/// it does not at all unless the series are many.
+fn margin(misfit: f64, aspect: f64) -> f64 {
+    if misfit > 1.0 + aspect.sqrt() {
+        misfit * (1.0 + aspect / (misfit - 1.0)) / (1.0 + aspect.sqrt()).powi(2)
+    } else {
+        1.0
+    }
+}
+
 /// Up to `most` principal components of `rows`, which count for `size` independent ones, with the variance by which
 /// each passes the rest. `edge` is the largest square that chance is known to give.
 fn components(
@@ -136,8 +147,7 @@ fn components(
     if wide {
         patterns = orthonormal(product(tall, patterns.as_ref(), runtime)?, runtime)?;
     }
-    let (mut found, mut rest, margin) =
-        (Vec::new(), rows.squared_norm_l2(), 1.0 + (misfit - 1.0) * series as f64 / (series as f64 + size));
+    let (mut found, mut rest, margin) = (Vec::new(), rows.squared_norm_l2(), margin(misfit, size / series as f64));
     for (l, square) in squares.into_iter().enumerate() {
         // The edge of Marchenko and Pastur's law.
         let sides = [size - l as f64, (series - l) as f64].map(|side| side.max(1.0));
