@@ -80,7 +80,8 @@
 #'   for its time alone. It stands at the last time of its span, or at the first where the calendar shows that. Results
 #'   are for such a span at every time, in the readings' units.
 #' @param keep Logical flag, or `NULL`: bring a tall panel's [row_blocks()] into memory, so that the fit has every field
-#'   and method? `NULL` does so if there is room. The numbers are the same either way.
+#'   and method? `NULL` does so if there is room. The numbers are the same either way. A panel that is not tall is
+#'   always held in memory.
 #' @returns A list of class `fmou_auto`. It is plain data, with columns in order of time.
 #' \describe{
 #'   \item{`output`}{The data: k by n.}

@@ -39,6 +39,9 @@
 #' granger_test(fit)
 #' @export
 granger_test <- function(fit, from = NULL, to = NULL, adjust = "holm") {
+  if (missing(fit)) {
+    abort("`fit` is missing. Give a fit of a model with `dynamics = \"var\"`.")
+  }
   fit <- open_any_fit(fit, "fit")
   need_var(fit, "`fit` has independent factors, but granger_test()")
   adjust <- check_choice(adjust, "adjust", stats::p.adjust.methods)

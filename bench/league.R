@@ -1,6 +1,6 @@
-# auto_fmou() beside its peers: Rscript bench/league.R [league] [others] [wider] [speed] [model] [growth] [PANEL ...].
-# Names of panels limit a run to those. "model", the default, and "growth" are simulated. bench/README.md says what the
-# others need.
+# auto_fmou() beside its peers: Rscript bench/league.R [RUN ...] [PANEL ...]. The runs are listed at the end of this
+# file, and names of panels limit them to those. "model", the default, "growth" and "long" are simulated.
+# bench/README.md says what the others need.
 
 library(fmou)
 for (file in c("common", "scoring", "panels", "peers")) source(file.path("bench", paste0(file, ".R")))
@@ -84,6 +84,21 @@ run_speed <- function() {
   cat(sprintf("\nThe geometric mean is %.0f times faster.\n\n", geometric_mean(table$ratio)))
 }
 
+# A fit of each whole panel and its forecast, beside exponential smoothing of each series, on one thread.
+run_smoothing <- function() {
+  panels <- load_panels(wider_panels)
+  old <- options(fmou.threads = 1)
+  on.exit(options(old))
+  table <- do.call(rbind, lapply(names(panels), function(name) {
+    ahead <- task_trials(panels[[name]], "forecast")[[1]]$ahead
+    ours <- stats::median(time_calls(function() automatic(panels[[name]], ahead), 1))
+    theirs <- system.time(peer_methods$ets(panels[[name]], ahead))[["elapsed"]]
+    data.frame(panel = name, "auto_fmou(), s" = ours, "ets, s" = theirs, ratio = theirs / ours, check.names = FALSE)
+  }))
+  print_table(table)
+  cat(sprintf("\nThe geometric mean is %.1f times faster.\n\n", geometric_mean(table$ratio)))
+}
+
 # On the paper's own model, beside its fit with the true d.
 run_model <- function() {
   settings <- data.frame(
@@ -122,9 +137,32 @@ run_growth <- function() {
   cat("\n")
 }
 
+# Office hours in a week, a daily and a yearly wave, a slow factor, and noise. Each size runs in a new process.
+run_long <- function() {
+  shapes <- list(c(1, 5000, 3600), c(1, 50000, 3600), c(10, 52560, 60), c(10, 525600, 60))
+  print_table(do.call(rbind, lapply(shapes, function(shape) {
+    in_new_process(shape, job = function(shape) {
+      set.seed(1)
+      seconds <- seq_len(shape[2]) * shape[3]
+      path <- function(rho) c(stats::filter(stats::rnorm(shape[2], sd = sqrt(1 - rho^2)), rho, "recursive"))
+      shared <- path(0.999)
+      open <- abs(seconds %% 86400 - 46800) < 21600 & seconds %% 604800 < 432000
+      readings <- vapply(seq_len(shape[1]), function(i) {
+        waves <- sin(2 * pi * seconds / 86400 + i) + cos(2 * pi * seconds / 31557600)
+        open + waves + stats::rnorm(1) * shared + 0.5 * path(1 - 0.1 / i) + stats::rnorm(shape[2], sd = 0.3)
+      }, seconds)
+      frame <- data.frame(time = as.POSIXct("2015-01-01", tz = "UTC") + seconds, readings)
+      run <- watch(auto_fmou(frame))
+      data.frame(k = shape[1], n = shape[2], d = run$value$d, seconds = run$seconds, MB = run$peak - run$before)
+    })
+  })))
+  cat("\n")
+}
+
 print_machine()
 runs <- list(
-  league = run_league, others = run_others, wider = run_wider, speed = run_speed, model = run_model, growth = run_growth
+  league = run_league, others = run_others, wider = run_wider, speed = run_speed, smoothing = run_smoothing,
+  model = run_model, growth = run_growth, long = run_long
 )
 chosen <- setdiff(arguments, panel_names)
 for (name in if (length(chosen) > 0) match.arg(chosen, names(runs), several.ok = TRUE) else "model") {

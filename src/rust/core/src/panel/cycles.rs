@@ -41,6 +41,16 @@ pub fn peaks(learner: &Learner<'_>, moments: &Moments, tried: &[f64], runtime: &
     let (resolution, chance) =
         (1.0 / (cells as f64 * grid.step), ((count + 1) as f64 * cells as f64 / priors::FALSE_ALARMS).ln());
     let mut found = Vec::new();
+    let own_logs = |b: usize| moments.own_spectra.row(b).iter().map(|x| x.ln()).sum::<f64>() / series as f64;
+    let typical = Vec::from_iter((0..bands.count()).map(|b| own_logs(b).exp()));
+    let fitted = |p: usize, frequency: f64| {
+        let b = bands.nearest(frequency, &dictionary.basis, grid);
+        if p < count {
+            moments.factor_spectra[(b, p)]
+        } else {
+            typical[b]
+        }
+    };
     for (p, power) in powers.iter().enumerate() {
         let pooled = if p < count { 1.0 } else { series as f64 };
         let mut sums = vec![0.0];
@@ -55,15 +65,10 @@ pub fn peaks(learner: &Learner<'_>, moments: &Moments, tried: &[f64], runtime: &
                 } else {
                     0.0
                 };
-                if gain > 0.0 {
-                    found.push((
-                        Peak {
-                            frequency: at as f64 / (length as f64 * grid.step),
-                            width: span as f64 * resolution,
-                            gain,
-                        },
-                        p,
-                    ));
+                // A shoulder on a steep slope is no peak. Cycles would only mend its shape, and ring in a forecast.
+                let frequency = at as f64 / (length as f64 * grid.step);
+                if gain > 0.0 && mean * fitted(p, frequency) > fitted(p, (1.0 - priors::APART) * frequency) {
+                    found.push((Peak { frequency, width: span as f64 * resolution, gain }, p));
                 }
             }
         }
@@ -98,7 +103,9 @@ pub fn peaks(learner: &Learner<'_>, moments: &Moments, tried: &[f64], runtime: &
             bin * near.clone().map(|at| at as f64 * weight(at)).sum::<f64>() / near.map(weight).sum::<f64>();
         let is_apart = |other: f64, width: f64| (peak.frequency - other).abs() > 0.5 * (peak.width + width);
         let is_new = || known.iter().all(|&other| is_apart(other, resolution));
-        if chosen.iter().all(|other| is_apart(other.frequency, other.width.max(0.2 * other.frequency))) && is_new() {
+        if chosen.iter().all(|other| is_apart(other.frequency, other.width.max(priors::APART * other.frequency)))
+            && is_new()
+        {
             chosen.push(peak);
         }
     }

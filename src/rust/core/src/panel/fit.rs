@@ -109,10 +109,9 @@ pub(super) fn fit_and_show(
         }
         model = learnt.among(series, &screened.modelled);
         loading_variances = Mat::zeros(series, sizes.len());
+        let variances = learner.loading_variances(false);
         for (row, &i) in screened.modelled.iter().enumerate() {
-            (0..sizes.len()).for_each(|l| {
-                loading_variances[(i, l)] = learner.estimate.loadings.variance(row, l) * sizes[l].powi(2)
-            });
+            (0..sizes.len()).for_each(|l| loading_variances[(i, l)] = variances[(row, l)] * sizes[l].powi(2));
         }
         freedom = learner.estimate.freedom();
         show(learner)?;

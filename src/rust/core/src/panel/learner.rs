@@ -124,6 +124,19 @@ impl<'a> Learner<'a> {
         1.0 - self.readings as f64 / (self.values.nrows() * self.values.ncols()) as f64
     }
 
+    /// The variance of each loading, given the series' others or not. Drawn gaps have counted as readings, so the
+    /// information is cut to the share that was read.
+    pub fn loading_variances(&self, conditional: bool) -> Mat<f64> {
+        let loadings = &self.estimate.loadings;
+        let share =
+            |i: usize| self.values.col(i).iter().filter(|y| !y.is_nan()).count() as f64 / self.values.nrows() as f64;
+        let shares = Vec::from_iter((0..self.values.ncols()).map(share));
+        Mat::from_fn(shares.len(), self.estimate.factor_count(), |i, l| {
+            let variance = if conditional { loadings.conditional[(i, l)] } else { loadings.variance(i, l) };
+            variance / (shares[i] + (1.0 - shares[i]) * variance * loadings.priors[l].precisions[i])
+        })
+    }
+
     pub fn optional_families(&self) -> Vec<Family> {
         let mut families: Vec<Family> = self.dictionary.entries.iter().map(|entry| entry.family).collect();
         families.dedup();

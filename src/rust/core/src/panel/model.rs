@@ -55,7 +55,7 @@ pub fn model(learner: &Learner<'_>, moments: &Moments, chosen: impl Fn(usize) ->
         own: (0..series).map(own).collect(),
         noise: estimate.own.row(0).iter().copied().collect(),
         loadings: estimate.loadings.means.clone(),
-        loading_variances: estimate.loadings.conditional.clone(),
+        loading_variances: learner.loading_variances(true),
         ..Model::noise(series)
     };
     model.drop_unused_components();

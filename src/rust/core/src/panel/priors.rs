@@ -59,6 +59,8 @@ pub const MISFIT: f64 = 2.0;
 /// Factors are sought among all the cosines, and among ever slower ones that are this many times fewer.
 pub const NARROWING: usize = 6;
 
+/// The cycles of one search differ by this share of their frequency, within which the entries of one could serve both.
+pub const APART: f64 = 0.2;
 /// A cycle's peak reaches this many cosines to each side, which hold nineteen twentieths of a pure wave.
 pub const PEAK_WIDTH: f64 = 3.0;
 
