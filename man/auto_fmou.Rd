@@ -62,7 +62,8 @@ are for such a span at every time, in the readings' units.}
 has its own, which \code{FALSE} leaves unused.}
 
 \item{keep}{Logical flag, or \code{NULL}: bring a tall panel's \code{\link[=row_blocks]{row_blocks()}} into memory, so that the fit has every field
-and method? \code{NULL} does so if there is room. The numbers are the same either way.}
+and method? \code{NULL} does so if there is room. The numbers are the same either way. A panel that is not tall is
+always held in memory.}
 }
 \value{
 A list of class \code{fmou_auto}. It is plain data, with columns in order of time.

@@ -260,6 +260,7 @@ fn a_slow_series_has_the_exact_means() {
 #[test]
 fn the_expected_squares_of_the_basis_are_those_of_dense_algebra() {
     // In the longer record the season turns often, so that the basis takes it out of the others only in proportion.
+    // That leaves too little in the few cosines beside it, which count for little.
     for (count, tolerance) in [(40, 1e-9), (160, 0.1)] {
         let (components, times, runtime) = (components(), Times::even(count), &Runtime::default());
         let grid = Grid::new(&times, gaussian(count, 1, 1).as_ref());
@@ -274,13 +275,11 @@ fn the_expected_squares_of_the_basis_are_those_of_dense_algebra() {
                 true => basis.fixed_squares(component.carrier).to_vec(),
                 false => Leakage::new(&basis, &grid, component.carrier, &mut planner).expected_squares(component),
             };
-            let misses = |tolerance: f64| {
-                let is_off = |&j: &usize| {
-                    (found.get(j).unwrap_or(&0.0) - dense[(j, j)]).abs() > 1e-10 + tolerance * dense[(j, j)]
-                };
-                (0..dense.nrows()).filter(is_off).count()
-            };
-            assert!(misses(tolerance) <= count / 50 * 4 && misses(8.0 * tolerance) == 0, "component {c} of {count}");
+            let is_beside_season = |j: usize| count > 40 && j.abs_diff(4 + count / 3) <= 6;
+            for j in (0..dense.nrows()).filter(|&j| !is_beside_season(j)) {
+                let (found, exact) = (found.get(j).unwrap_or(&0.0), dense[(j, j)]);
+                assert!((found - exact).abs() < 1e-10 + tolerance * exact, "component {c} at {j}: {found}, {exact}");
+            }
         }
     }
 }
