@@ -40,5 +40,5 @@ factor_shares <- function(fit) {
   # The readings have variance one, but the values behind rare counts, zeros and limits vary more than they do.
   totals <- pmax(rowSums((loadings %*% covariance) * loadings) + fit$noise$white_var[modelled], 1)
   products <- crossprod(loadings, loadings / totals) * covariance / sum(modelled)
-  diag(products) / sum(diag(products)) * sum(products)
+  diag(products) / max(sum(diag(products)), .Machine$double.xmin) * sum(products)
 }

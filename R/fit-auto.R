@@ -24,9 +24,9 @@
 #'   zero. So closed hours, dry days and rare events keep their mean, and no forecast is negative.
 #' * A reading written as text such as `"<0.5"` is known only to lie below that **detection limit**.
 #' * The **size** of the errors may have calm and wild spells, and may follow the time of day or year.
-#' * An error that the series' own heavy tails cannot explain is a **jump** if it lasts, and a **pulse** if other series
-#'   share it or it comes back each year. Both are followed, and listed in `shocks`. Any other is an **outlier**: it is
-#'   treated as a gap, and listed in `outliers`. So is a rare reading that the chosen power cannot take.
+#' * An error that neither the series' heavy tails nor a wild spell explains is a **jump** if it lasts, and a **pulse**
+#'   if other series share it or it comes back each year. Both are followed, and listed in `shocks`. Any other is an
+#'   **outlier**: it is treated as a gap, and listed in `outliers`. So is a rare reading that the power cannot take.
 #'
 #' @section Tall panels:
 #' A panel is tall if it has over 8,000 series, or over 1,000 series and two million cells. A sample of 250 to 2,000

@@ -129,9 +129,9 @@ smooth, with 26 harmonics, so give a holiday in \code{xreg} if it is to be forec
 zero. So closed hours, dry days and rare events keep their mean, and no forecast is negative.
 \item A reading written as text such as \code{"<0.5"} is known only to lie below that \strong{detection limit}.
 \item The \strong{size} of the errors may have calm and wild spells, and may follow the time of day or year.
-\item An error that the series' own heavy tails cannot explain is a \strong{jump} if it lasts, and a \strong{pulse} if other series
-share it or it comes back each year. Both are followed, and listed in \code{shocks}. Any other is an \strong{outlier}: it is
-treated as a gap, and listed in \code{outliers}. So is a rare reading that the chosen power cannot take.
+\item An error that neither the series' heavy tails nor a wild spell explains is a \strong{jump} if it lasts, and a \strong{pulse}
+if other series share it or it comes back each year. Both are followed, and listed in \code{shocks}. Any other is an
+\strong{outlier}: it is treated as a gap, and listed in \code{outliers}. So is a rare reading that the power cannot take.
 }
 }
 

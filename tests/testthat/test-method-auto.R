@@ -150,3 +150,9 @@ test_that("the parent class has every method, and each kind every internal gener
     expect_identical(predict(saved, h = 2), predict(new, h = 2))
   }
 })
+
+test_that("a factor that explains nothing has a share of zero", {
+  idle <- suppressWarnings(auto_fmou(rbind(c(0, 0, 1, 1)), d = 1))
+  expect_output(print(idle), "1, with under 1% of the variance")
+  expect_equal(summary(idle)$factors$share, 0)
+})
