@@ -22,8 +22,8 @@ trusted_data <- function(fit) {
 # The readings of any fit's data, with any distrusted ones.
 all_readings <- function(data) if (is.null(data$readings)) data$output else data$readings
 
-# The bytes that a fit or a smoothing takes, with `d` factors, this many `states` in each series, and this many sines and
-# cosines of `waves` in all.
+# The bytes that a fit or a smoothing takes, with `d` factors, this many `states` in each series, and this many sines
+# and cosines of `waves` in all.
 auto_bytes <- function(shape, d, states, waves = 0) {
   shape <- as.double(shape)
   8 * (shape[2] * ((shape[1] + d) * (states + 24) + 3 * waves + 2 * states) + (3 * shape[1] + 2000) * (d + 2)^2)
