@@ -170,7 +170,7 @@ group_effects <- function(errors, groups, bases) {
 # columns.
 wald_statistics <- function(fit) {
   errors <- transition_errors(fit)
-  ahead <- lapply(errors$lags, tcrossprod, x = errors$loadings)
+  ahead <- lapply(errors$lags, function(lag) tcrossprod(errors$loadings, lag))
   behind <- lapply(errors$lags, function(lag) errors$loadings %*% lag)
   squares <- row_products(errors$loadings, errors$loadings)
   lags <- seq_len(fit$order)

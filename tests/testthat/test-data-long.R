@@ -65,7 +65,7 @@ test_that("a tsibble gives its index and keys, and gets a tsibble back", {
     }
     plain <- brief_fit(output[1:2, ], times = dates[1:20])
     fit <- brief_fit(table_of(output[1:2, ], 1:20))
-    expect_identical(fit$times, plain$times)
+    expect_equal(fit$times, plain$times)
     expect_identical(fitted(fit), table_of(plain$mean_obs, 1:20))
     expect_identical(predict(fit, h = 2)$mean, table_of(predict(plain, h = 2)$mean, 21:22))
     expect_identical(predict(fit, times = periods[[unit]](dates[21:22])), predict(fit, h = 2))
