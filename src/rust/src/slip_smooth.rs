@@ -9,7 +9,7 @@ use extendr_api::prelude::*;
 use faer::Mat;
 use fmou_core::kalman::Timeline;
 use fmou_core::process::IntegratedOu;
-use fmou_core::slip::smooth::offsets::{self, Noise, OffsetFit, Offsets};
+use fmou_core::slip::smooth::offsets::{self, Noise, OffsetFit, Offsets, Set};
 use fmou_core::slip::smooth::{
     self, Draws, Fault, Fit, Given, Joined, Posterior, Problem, Scales, Shifts, Span, Sparsity, Timing,
 };
@@ -71,16 +71,15 @@ pub fn fit(arguments: &Arguments) -> Result<List> {
 }
 
 pub fn fit_offsets(arguments: &Arguments) -> Result<List> {
-    let offsets = Offsets {
+    let all = Set {
         values: arguments.numbers("values")?,
         variances: arguments.numbers("variances")?,
         motions: arguments.numbers("motions")?,
-        greens: arguments.matrix("G")?,
         places: arguments.matrix("places")?,
         ramps: arguments.matrix("ramps")?,
-        sets: spans(arguments, "first", "last")?.into_iter().map(|(first, last)| first..last + 1).collect(),
-        most_rows: arguments.count("most_rows")?,
     };
+    let sets = spans(arguments, "first", "last")?.into_iter().map(|(first, last)| first..last + 1).collect();
+    let offsets = Offsets { all, greens: arguments.matrix("G")?, sets, most_rows: arguments.count("most_rows")? };
     let (fault, given) = (fault(arguments)?, given(arguments, Sparsity::OF_OFFSETS)?);
     let OffsetFit { fit, noises, greens, values, ramp_weights } =
         compute_with_progress(arguments, |progress, runtime| offsets::fit(&offsets, fault, &given, progress, runtime))?;

@@ -15,22 +15,16 @@ use crate::runtime::Runtime;
 use crate::Result;
 use faer::linalg::solvers::Solve;
 use faer::{Col, ColRef, Mat, MatRef, Scale};
-pub use noise::Noise;
-use noise::{factor, log_density, Set};
+use noise::{factor, log_density};
+pub use noise::{Noise, Set};
 use std::ops::Range;
 
 /// How often the noise is estimated.
 const ROUNDS: usize = 2;
 
 pub struct Offsets<'a> {
-    pub values: &'a [f64],
-    pub variances: &'a [f64],
-    /// The size of the whole motion at each one's place.
-    pub motions: &'a [f64],
+    pub all: Set<'a>,
     pub greens: MatRef<'a, f64>,
-    /// With a column for each displacement: its place in km, and the terms of its ramp, which are zero if it has none.
-    pub places: MatRef<'a, f64>,
-    pub ramps: MatRef<'a, f64>,
     /// The displacements of each set, in turn.
     pub sets: Vec<Range<usize>>,
     /// The most combinations of them to keep.
@@ -49,27 +43,21 @@ pub struct OffsetFit {
 }
 
 impl Offsets<'_> {
-    fn set(&self, rows: &Range<usize>) -> Set<'_> {
-        let [places, ramps] = [self.places, self.ramps].map(|columns| columns.get(.., rows.clone()));
-        let [values, variances, motions] = [self.values, self.variances, self.motions].map(|all| &all[rows.clone()]);
-        Set { values, variances, motions, places, ramps }
-    }
-
     fn covariance(&self, signal: &Mat<f64>, noises: &[Noise]) -> Mat<f64> {
         let mut covariance = signal.clone();
         for (rows, &noise) in self.sets.iter().zip(noises) {
             let mut block = covariance.get_mut(rows.clone(), rows.clone());
-            block += self.set(rows).covariance(noise);
+            block += self.all.part(rows).covariance(noise);
         }
         covariance
     }
 
     /// The Green's functions, the values and the ramps' weights of [`OffsetFit`].
     fn whiten(&self, noises: &[Noise], runtime: &Runtime) -> Result<(Mat<f64>, Vec<f64>, Mat<f64>)> {
-        let (mut greens, mut values) = (self.greens.to_owned(), ColRef::from_slice(self.values).to_owned());
-        let mut ramp_weights = self.ramps.transpose().to_owned();
+        let (mut greens, mut values) = (self.greens.to_owned(), ColRef::from_slice(self.all.values).to_owned());
+        let mut ramp_weights = self.all.ramps.transpose().to_owned();
         for (rows, &noise) in self.sets.iter().zip(noises) {
-            let set = self.set(rows);
+            let set = self.all.part(rows);
             let root = factor(set.covariance(noise), runtime)?;
             root.L().solve_lower_triangular_in_place(greens.get_mut(rows.clone(), ..));
             root.L().solve_lower_triangular_in_place(values.get_mut(rows.clone()).as_mat_mut());
@@ -87,12 +75,12 @@ impl Offsets<'_> {
     /// Fits each set's noise in turn, given the other sets.
     fn update_noises(&self, signal: &Mat<f64>, noises: &mut [Noise], runtime: &Runtime) -> Result<()> {
         for (at, rows) in self.sets.iter().enumerate() {
-            let (covariance, set) = (self.covariance(signal, noises), self.set(rows));
-            let others: Vec<usize> = (0..self.values.len()).filter(|i| !rows.contains(i)).collect();
+            let (covariance, set) = (self.covariance(signal, noises), self.all.part(rows));
+            let others: Vec<usize> = (0..self.all.values.len()).filter(|i| !rows.contains(i)).collect();
             let root =
                 factor(Mat::from_fn(others.len(), others.len(), |i, j| covariance[(others[i], others[j])]), runtime)?;
             let mut cross = Mat::from_fn(others.len(), rows.len(), |i, j| signal[(others[i], rows.start + j)]);
-            let mut known = Col::from_fn(others.len(), |i| self.values[others[i]]);
+            let mut known = Col::from_fn(others.len(), |i| self.all.values[others[i]]);
             root.L().solve_lower_triangular_in_place(cross.as_mut());
             root.L().solve_lower_triangular_in_place(known.as_mat_mut());
             let residuals = ColRef::from_slice(set.values) - cross.transpose() * known;
@@ -111,20 +99,14 @@ pub fn fit(
     progress: &dyn Fn(f64),
     runtime: &Runtime,
 ) -> Result<OffsetFit> {
-    let count = offsets.values.len();
-    let counts = [
-        offsets.variances.len(),
-        offsets.motions.len(),
-        offsets.greens.nrows(),
-        offsets.places.ncols(),
-        offsets.ramps.ncols(),
-    ];
-    let inside = offsets.sets.iter().all(|rows| !rows.is_empty() && rows.end <= count);
-    require(counts == [count; 5] && offsets.places.nrows() == 2 && inside, "shapes differ")?;
+    let Set { values, variances, motions, places, ramps } = offsets.all;
+    let counts = [variances.len(), motions.len(), offsets.greens.nrows(), places.ncols(), ramps.ncols()];
+    let inside = offsets.sets.iter().all(|rows| !rows.is_empty() && rows.end <= values.len());
+    require(counts == [values.len(); 5] && places.nrows() == 2 && inside, "shapes differ")?;
     // Over a step of one, a rate that never changes is the slip, and two readings' noise adds up to one.
     let [time_constant, white, none, flicker_time] = [1e9, 0.5f64.sqrt(), 0.0, 1.0].map(Some);
     let scales = Scales { time_constant, white, walk: none, flicker: none, flicker_time, shared: none, ..given.scales };
-    let mut noises: Vec<Noise> = offsets.sets.iter().map(|rows| offsets.set(rows).usual_noise()).collect();
+    let mut noises: Vec<Noise> = offsets.sets.iter().map(|rows| offsets.all.part(rows).usual_noise()).collect();
     let mut round = 0;
     loop {
         let (greens, values, ramp_weights) = offsets.whiten(&noises, runtime)?;
@@ -140,7 +122,7 @@ pub fn fit(
         let signal = between_rows(shaped.as_ref(), (fault.centroids, fit.scales.length), runtime)?;
         if round == ROUNDS {
             let covariance = offsets.covariance(&signal, &noises);
-            fit.log_likelihood = [log_density(ColRef::from_slice(offsets.values), covariance, runtime)?, 0.0];
+            fit.log_likelihood = [log_density(ColRef::from_slice(offsets.all.values), covariance, runtime)?, 0.0];
             return Ok(OffsetFit { fit, noises, greens, values, ramp_weights });
         }
         offsets.update_noises(&signal, &mut noises, runtime)?;

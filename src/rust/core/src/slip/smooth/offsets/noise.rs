@@ -7,6 +7,7 @@ use crate::{Error, Result};
 use faer::linalg::solvers::Llt;
 use faer::{ColRef, Mat, MatRef, Side};
 use std::f64::consts::TAU;
+use std::ops::Range;
 
 /// A ramp's prior standard deviation over the set's largest displacement, which makes it as good as unknown.
 const VAGUE_RAMP: f64 = 10.0;
@@ -26,11 +27,13 @@ pub struct Noise {
     pub range: f64,
 }
 
+/// Some displacements.
 pub struct Set<'a> {
     pub values: &'a [f64],
     pub variances: &'a [f64],
+    /// The size of the whole motion at each one's place.
     pub motions: &'a [f64],
-    /// With a column for each displacement: its place in km, and the terms of its ramp.
+    /// With a column for each displacement: its place in km, and the terms of its ramp, which are zero if it has none.
     pub places: MatRef<'a, f64>,
     pub ramps: MatRef<'a, f64>,
 }
@@ -49,6 +52,12 @@ pub fn log_density(values: ColRef<'_, f64>, covariance: Mat<f64>, runtime: &Runt
 }
 
 impl Set<'_> {
+    pub fn part(&self, rows: &Range<usize>) -> Self {
+        let [places, ramps] = [self.places, self.ramps].map(|columns| columns.get(.., rows.clone()));
+        let [values, variances, motions] = [self.values, self.variances, self.motions].map(|all| &all[rows.clone()]);
+        Self { values, variances, motions, places, ramps }
+    }
+
     /// Only an interferogram has a ramp, and correlated noise.
     fn is_interferogram(&self) -> bool {
         self.ramps.norm_max() > 0.0
