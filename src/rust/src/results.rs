@@ -5,7 +5,8 @@ use crate::jump::allocate;
 use extendr_api::prelude::{dim_symbol, dimnames_symbol, Attributes, Robj};
 use extendr_api::{AsTypedSlice, ToVectorValue};
 use faer::{Mat, MatMut, MatRef};
-use fmou_core::linalg::{prefer_huge_pages, Panel};
+use fmou_core::linalg::Panel;
+use fmou_core::memory::prefer_huge_pages;
 use fmou_core::{Error, Result};
 
 /// An R matrix whose entries are all yet to be written.
@@ -18,7 +19,8 @@ pub struct Output {
 impl Output {
     pub fn new(rows: usize, columns: usize) -> Self {
         let mut entries = allocate::<f64>(rows.saturating_mul(columns));
-        prefer_huge_pages(entries.as_real_slice_mut().unwrap_or_default());
+        let numbers = entries.as_real_slice_mut().unwrap_or_default();
+        prefer_huge_pages(numbers.as_mut_ptr().cast(), size_of_val(numbers));
         Self { entries, rows, columns }
     }
 

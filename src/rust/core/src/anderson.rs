@@ -3,7 +3,7 @@
 //! Near its end EM is a linear map with a few slow modes. The mixture of its last steps that would move least is then
 //! close to where it ends.
 
-use crate::linalg::{invert_positive, Panel};
+use crate::linalg::{dot, invert_positive, Panel};
 use std::collections::VecDeque;
 
 /// The earlier steps that are mixed in.
@@ -46,7 +46,7 @@ impl Anderson {
         let overlaps: Vec<f64> = self.changes.iter().map(|[_, change]| inner_product(change, moved, weights)).collect();
         let mut shift = crate::memory::zeros::<f64>(moved.len());
         for (j, [change, _]) in self.changes.iter().enumerate() {
-            let share: f64 = inverse.column(j).iter().zip(&overlaps).map(|(entry, overlap)| entry * overlap).sum();
+            let share = dot(inverse.column(j), &overlaps);
             shift.iter_mut().zip(change).for_each(|(shift, change)| *shift -= share * change);
         }
         if inner_product(&shift, moved, weights) > 0.0 {

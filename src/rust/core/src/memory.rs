@@ -35,31 +35,46 @@ pub(crate) fn check() -> Result<()> {
     }
 }
 
-/// The system's allocator, which answers a refusal by giving up the reserve and asking again.
+/// Asks for huge pages behind `bytes` of fresh memory from `start` on. Touching it a small page at a time takes longer
+/// than computing what goes in it.
+pub fn prefer_huge_pages(start: *mut u8, bytes: usize) {
+    const HUGE_PAGE: usize = 2 << 20;
+    let pages = (start as usize).next_multiple_of(HUGE_PAGE)..(start as usize + bytes) / HUGE_PAGE * HUGE_PAGE;
+    if !start.is_null() && !pages.is_empty() {
+        #[cfg(target_os = "linux")]
+        // SAFETY: this advice changes no contents. It may be refused.
+        unsafe {
+            libc::madvise(pages.start as *mut libc::c_void, pages.len(), libc::MADV_HUGEPAGE);
+        }
+    }
+}
+
+/// The system's allocator, which asks for huge pages, and answers a refusal by giving up the reserve and asking again.
 pub struct Allocator;
 
-fn insist(request: impl Fn() -> *mut u8) -> *mut u8 {
-    let memory = request();
-    if !memory.is_null() {
-        return memory;
+fn insist(bytes: usize, request: impl Fn() -> *mut u8) -> *mut u8 {
+    let mut memory = request();
+    if memory.is_null() {
+        EXHAUSTED.store(true, Ordering::Relaxed);
+        *RESERVE.lock().unwrap_or_else(PoisonError::into_inner) = Vec::new();
+        memory = request();
     }
-    EXHAUSTED.store(true, Ordering::Relaxed);
-    *RESERVE.lock().unwrap_or_else(PoisonError::into_inner) = Vec::new();
-    request()
+    prefer_huge_pages(memory, bytes);
+    memory
 }
 
 // SAFETY: each call goes to `System` unchanged, and a refused one has no effect.
 unsafe impl GlobalAlloc for Allocator {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        insist(|| System.alloc(layout))
+        insist(layout.size(), || System.alloc(layout))
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        insist(|| System.alloc_zeroed(layout))
+        insist(layout.size(), || System.alloc_zeroed(layout))
     }
 
     unsafe fn realloc(&self, memory: *mut u8, layout: Layout, size: usize) -> *mut u8 {
-        insist(|| System.realloc(memory, layout, size))
+        insist(size, || System.realloc(memory, layout, size))
     }
 
     unsafe fn dealloc(&self, memory: *mut u8, layout: Layout) {

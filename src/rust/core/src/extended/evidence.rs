@@ -3,7 +3,7 @@
 use crate::data::Readings;
 use crate::kalman::vector::Seen;
 use crate::kalman::{Information, Timeline};
-use crate::linalg::{multiply, Panel};
+use crate::linalg::{dot, multiply, Panel};
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::MatRef;
@@ -51,7 +51,7 @@ impl Evidence<'_> {
 
     /// `y' inv(C) y` times the noise variance, where `C` is the readings' covariance and the factors have these `means`.
     pub fn misfit(&self, means: &Panel) -> f64 {
-        let at = |t: usize| self.vectors.column(t).iter().zip(means.column(t)).map(|(a, b)| a * b).sum::<f64>();
+        let at = |t: usize| dot(self.vectors.column(t), means.column(t));
         self.squares - (0..means.ncols()).map(at).sum::<f64>()
     }
 

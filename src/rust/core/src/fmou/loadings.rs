@@ -1,6 +1,5 @@
 //! The M step for the loadings, `U = polar factor of Y Z'`, and the projection `U'Y` that follows it.
 
-use crate::lanes::width;
 use crate::linalg::{gram, product, residual_sum_of_squares, row_blocks, sum_of_squares, InverseRoot, Panel, Polar};
 use crate::runtime::Runtime;
 use crate::{Error, Result};
@@ -149,13 +148,7 @@ impl Loadings for Explicit<'_> {
         runtime: &Runtime,
     ) -> Result<Option<Drift>> {
         let old = measure.then(|| self.transposed.view().to_owned());
-        let (series, count) = (self.data.nrows(), factors.nrows());
-        // Lanes along the series, where few factors would leave many of them empty.
-        if series <= 32 && 5 * count * series.next_multiple_of(width()) < 4 * series * factors.padded().nrows() {
-            self.cross.view_mut().copy_from(product(self.data, factors.view().transpose(), runtime)?.transpose());
-        } else {
-            self.cross.set_product(factors, self.data.transpose(), runtime)?;
-        }
+        self.cross.set_product(factors, self.data.transpose(), runtime)?;
         self.polar.factor(&mut self.transposed, &self.cross, runtime)?;
         projection.renew(self.data, self.total, &self.transposed, CANCELLING_SHARE, runtime)?;
         old.map(|old| Drift::between(old.as_ref(), self.transposed.view(), runtime)).transpose()

@@ -70,7 +70,7 @@ pub fn inner_product(size: usize, mut packed: &[f64], full: &[f64], stride: usiz
     let mut sum = 0.0;
     for j in 0..size {
         let ((column, rest), other) = (packed.split_at(size - j), &full[j * stride + j..]);
-        sum += column[0] * other[0] + 2.0 * column[1..].iter().zip(&other[1..]).map(|(a, b)| a * b).sum::<f64>();
+        sum += column[0] * other[0] + 2.0 * super::dot(&column[1..], &other[1..]);
         packed = rest;
     }
     sum

@@ -21,8 +21,7 @@ pub struct Panel {
 impl Panel {
     pub fn zeros(rows: usize, columns: usize) -> Self {
         let stride = rows.max(1).next_multiple_of(MAX_LANES);
-        let mut storage = memory::zeros(stride * columns + MAX_LANES);
-        super::prefer_huge_pages(&mut storage);
+        let storage: Vec<f64> = memory::zeros(stride * columns + MAX_LANES);
         let offset = storage.as_ptr().align_offset(64).min(MAX_LANES);
         Self { storage, offset, rows, padded_rows: rows.next_multiple_of(lanes::width()), stride, columns }
     }

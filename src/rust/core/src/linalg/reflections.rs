@@ -28,12 +28,6 @@ pub struct Reflections {
     size: usize,
 }
 
-impl Drop for Reflections {
-    fn drop(&mut self) {
-        super::pages::give_back(std::mem::replace(&mut self.normals, Mat::new()));
-    }
-}
-
 impl Reflections {
     /// Reduces `matrix / scale`, and gives `T`'s diagonal and its subdiagonal, which ends in a zero.
     pub fn reduce(matrix: MatRef<'_, f64>, scale: f64, runtime: &Runtime) -> Result<(Self, [Vec<f64>; 2])> {

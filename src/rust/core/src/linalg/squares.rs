@@ -4,62 +4,30 @@
 use super::inverse::invert_columns;
 use super::packed;
 pub use super::padded::{Part, Product};
-use crate::lanes::{dispatch, Lanes};
+use crate::lanes::Lanes;
 pub use crate::lanes::{numbers, numbers_mut};
 use faer::{Accum, MatRef};
-use pulp::{Simd, WithSimd};
+use pulp::Simd;
 use std::ops::Range;
 
-/// The size of a matrix. A column takes `HEIGHT` vectors, so that its loops unroll, or any number if that is zero.
+/// The size of a matrix, with the instructions that work on it.
 #[derive(Clone, Copy)]
-pub struct Shape<S: Simd, const HEIGHT: usize = 0> {
+pub struct Shape<S: Simd> {
     pub simd: S,
     pub size: usize,
 }
 
-/// A loop that is compiled for each small height.
-pub trait WithShape {
-    type Output;
-    fn with_shape<S: Simd, const HEIGHT: usize>(self, shape: Shape<S, HEIGHT>) -> Self::Output;
-}
-
-/// Runs `kernel` on matrices of this `size`.
-pub fn dispatch_by_size<K: WithShape>(size: usize, kernel: K) -> K::Output {
-    struct Sized<K>(usize, K);
-    impl<K: WithShape> WithSimd for Sized<K> {
-        type Output = K::Output;
-        #[inline(always)]
-        fn with_simd<S: Simd>(self, simd: S) -> K::Output {
-            let Self(size, kernel) = self;
-            if const { S::F64_LANES > 1 } {
-                match size.div_ceil(S::F64_LANES) {
-                    1 => return kernel.with_shape(Shape::<S, 1> { simd, size }),
-                    2 => return kernel.with_shape(Shape::<S, 2> { simd, size }),
-                    3 => return kernel.with_shape(Shape::<S, 3> { simd, size }),
-                    _ => {}
-                }
-            }
-            kernel.with_shape(Shape::<S> { simd, size })
-        }
-    }
-    dispatch(Sized(size, kernel))
-}
-
-impl<S: Simd, const HEIGHT: usize> Shape<S, HEIGHT> {
+impl<S: Simd> Shape<S> {
     /// The vectors of a column.
     #[inline(always)]
     pub fn height(self) -> usize {
-        if HEIGHT > 0 {
-            HEIGHT
-        } else {
-            self.size.div_ceil(S::F64_LANES)
-        }
+        self.size.div_ceil(S::F64_LANES)
     }
 
-    /// Vectors that cover column `j` from the diagonal down. Short columns are quicker whole.
+    /// Vectors that cover column `j` from the diagonal down.
     #[inline(always)]
     pub fn lower(self, j: usize) -> Range<usize> {
-        (if HEIGHT > 0 { 0 } else { j / S::F64_LANES })..self.height()
+        j / S::F64_LANES..self.height()
     }
 
     #[inline(always)]
@@ -80,7 +48,7 @@ impl<S: Simd, const HEIGHT: usize> Shape<S, HEIGHT> {
 
     /// `COUNT` matrices of zeros, which live in `room`.
     #[inline(always)]
-    pub fn squares<const COUNT: usize>(self, room: &mut Vec<Lanes<S>>) -> [Square<'_, S, HEIGHT>; COUNT] {
+    pub fn squares<const COUNT: usize>(self, room: &mut Vec<Lanes<S>>) -> [Square<'_, S>; COUNT] {
         let length = self.size * self.height();
         *room = vec![self.splat(0.0); COUNT * length];
         let inside = Lanes::from_fn(self.simd, |lane| f64::from((self.height() - 1) * S::F64_LANES + lane < self.size));
@@ -90,15 +58,15 @@ impl<S: Simd, const HEIGHT: usize> Shape<S, HEIGHT> {
 }
 
 /// Its columns are filled up to whole vectors with zeros.
-pub struct Square<'a, S: Simd, const HEIGHT: usize = 0> {
-    shape: Shape<S, HEIGHT>,
+pub struct Square<'a, S: Simd> {
+    shape: Shape<S>,
     /// One in the rows of a column's last vector that exist, and zero in the rest.
     inside: Lanes<S>,
     /// Always `size * height` of them.
     vectors: &'a mut [Lanes<S>],
 }
 
-impl<S: Simd, const HEIGHT: usize> Square<'_, S, HEIGHT> {
+impl<S: Simd> Square<'_, S> {
     /// Vector `v` of column `j`.
     #[inline(always)]
     pub fn get(&self, v: usize, j: usize) -> Lanes<S> {
@@ -194,7 +162,22 @@ impl<S: Simd, const HEIGHT: usize> Square<'_, S, HEIGHT> {
     #[inline(always)]
     pub fn mirror(&mut self) {
         let (Shape { simd, size }, stride) = (self.shape, self.stride());
-        mirror_columns(simd, numbers_mut(self.vectors), size, stride);
+        let entries = numbers_mut(self.vectors).as_mut_ptr();
+        for j in 1..size {
+            let whole = j / S::F64_LANES;
+            // SAFETY: no row or column is beyond `j`.
+            unsafe {
+                let (row, column) = (entries.add(j), entries.add(j * stride));
+                for v in 0..whole {
+                    let top = v * S::F64_LANES;
+                    Lanes::from_fn(simd, |lane| *row.add((top + lane) * stride)).write(column.add(top));
+                }
+                for lane in 0..S::F64_LANES - 1 {
+                    let i = j.min(whole * S::F64_LANES + lane);
+                    *column.add(i) = *row.add(i * stride);
+                }
+            }
+        }
     }
 
     /// Vector `v` of `self * vector`.
@@ -237,28 +220,6 @@ impl<S: Simd, const HEIGHT: usize> Square<'_, S, HEIGHT> {
         assert!(left.shape.size == size && right.shape() == (size, size));
         let (result, left) = (numbers_mut(self.vectors), numbers(left.vectors));
         Product { result, left, right, height: self.shape.height(), stride, part, mode }.run(simd);
-    }
-}
-
-/// Copies the lower triangle over the upper, in `size` columns that start at every `stride`.
-#[inline(always)]
-pub(super) fn mirror_columns<S: Simd>(simd: S, entries: &mut [f64], size: usize, stride: usize) {
-    assert!(size <= stride && size * stride <= entries.len());
-    let entries = entries.as_mut_ptr();
-    for j in 1..size {
-        let whole = j / S::F64_LANES;
-        // SAFETY: no row or column is beyond `j`.
-        unsafe {
-            let (row, column) = (entries.add(j), entries.add(j * stride));
-            for v in 0..whole {
-                let top = v * S::F64_LANES;
-                Lanes::from_fn(simd, |lane| *row.add((top + lane) * stride)).write(column.add(top));
-            }
-            for lane in 0..S::F64_LANES - 1 {
-                let i = j.min(whole * S::F64_LANES + lane);
-                *column.add(i) = *row.add(i * stride);
-            }
-        }
     }
 }
 

@@ -5,7 +5,7 @@
 
 use crate::data::Regressions;
 use crate::kalman::{Information, Timeline};
-use crate::linalg::{packed, Panel};
+use crate::linalg::{dot, packed, Panel};
 use crate::process::Ou;
 use faer::MatRef;
 
@@ -72,7 +72,7 @@ pub fn absorb(levels: &mut [f64], transposed: &Panel, means: MatRef<'_, f64>, fa
     };
     let own: Vec<f64> = factors.iter().enumerate().map(own_level).collect();
     for (i, level) in levels.iter_mut().enumerate() {
-        *level += transposed.column(i).iter().zip(&own).map(|(loading, own)| loading * own).sum::<f64>();
+        *level += dot(transposed.column(i), &own);
     }
 }
 
@@ -111,8 +111,7 @@ impl Levels {
     /// The levels that go with the loadings.
     pub fn best(&self, transposed: &Panel) -> Vec<f64> {
         let level = |(i, total): (usize, &f64)| {
-            let explained: f64 = transposed.column(i).iter().zip(self.border.column(i)).map(|(u, sum)| u * sum).sum();
-            (total - explained) / self.weight(i).max(f64::MIN_POSITIVE)
+            (total - dot(transposed.column(i), self.border.column(i))) / self.weight(i).max(f64::MIN_POSITIVE)
         };
         self.totals.iter().enumerate().map(level).collect()
     }

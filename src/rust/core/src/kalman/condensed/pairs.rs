@@ -3,7 +3,7 @@
 use super::smoother::Filter;
 use super::{Condensed, ENDS};
 use crate::kalman::PairForms;
-use crate::linalg::{multiply_here, Panel};
+use crate::linalg::{dot, multiply_here, Panel};
 use crate::process::Ou;
 use faer::{Accum, Mat, MatRef};
 
@@ -65,8 +65,4 @@ impl Pairs {
         }
         loadings.columns_mut().for_each(|column| (column[a], column[b]) = turn(column[a], column[b]));
     }
-}
-
-fn dot(first: &[f64], second: &[f64]) -> f64 {
-    first.iter().zip(second).map(|(first, second)| first * second).sum()
 }

@@ -6,14 +6,14 @@
 use super::squares::LIFTS;
 use super::{Information, JointSums, Leave};
 use crate::kalman::Timeline;
-use crate::lanes::MAX_LANES;
-use crate::linalg::squares::{dispatch_by_size, Part, Shape, Square, WithShape};
+use crate::lanes::{dispatch, MAX_LANES};
+use crate::linalg::squares::{Part, Shape, Square};
 use crate::linalg::{packed, Panel};
 use crate::process::{Move, Process};
 use crate::runtime::Runtime;
 use crate::{Error, Result};
 use faer::Accum;
-use pulp::Simd;
+use pulp::{Simd, WithSimd};
 
 /// The processes and their readings.
 pub struct Problem<'a> {
@@ -144,12 +144,12 @@ pub struct Arm<'a> {
 impl Arm<'_> {
     /// Carries `message` from the arm's far end to the root.
     pub fn filter(&mut self, message: Message, runtime: &Runtime) -> Result<Message> {
-        dispatch_by_size(self.problem.decays.nrows(), Inward { arm: self, message, runtime })
+        dispatch(Inward { arm: self, message, runtime })
     }
 
     /// Runs the chain from the `root`'s mean and variance, and gives the arm's innovations and uncertainty.
     pub fn spread(&mut self, root: [&[f64]; 2], leave: Leave, runtime: &Runtime) -> Result<JointSums> {
-        dispatch_by_size(self.problem.decays.nrows(), Outward { arm: self, root, leave, runtime })
+        dispatch(Outward { arm: self, root, leave, runtime })
     }
 
     /// The place in the arm that is `distance` from the root, its time, and the later time of its step inward.
@@ -167,13 +167,14 @@ struct Inward<'a, 'b> {
     runtime: &'a Runtime,
 }
 
-impl WithShape for Inward<'_, '_> {
+impl WithSimd for Inward<'_, '_> {
     type Output = Result<Message>;
 
     /// With `B` the transition times its precision, the gain is `spread * B`. The precision that is
     /// passed on is the prior's share less `B * gain`.
     #[inline(always)]
-    fn with_shape<S: Simd, const HEIGHT: usize>(self, shape: Shape<S, HEIGHT>) -> Result<Message> {
+    fn with_simd<S: Simd>(self, simd: S) -> Result<Message> {
+        let shape = Shape { simd, size: self.arm.problem.decays.nrows() };
         let (Self { arm, mut message, runtime }, mut room) = (self, Vec::new());
         let (problem, size, height) = (arm.problem, shape.size, shape.height());
         let Information { matrices, vectors } = problem.information;
@@ -239,10 +240,10 @@ impl WithShape for Inward<'_, '_> {
 
 /// Sets `spread` to the inverse of `precision` plus the diagonal `priors`, and gives that sum's log determinant.
 #[inline(always)]
-fn set_spread<'a, S: Simd, const HEIGHT: usize>(
-    shape: Shape<S, HEIGHT>,
-    spread: &mut Square<'a, S, HEIGHT>,
-    precision: &Square<'a, S, HEIGHT>,
+fn set_spread<'a, S: Simd>(
+    shape: Shape<S>,
+    spread: &mut Square<'a, S>,
+    precision: &Square<'a, S>,
     priors: &[f64],
 ) -> Result<f64> {
     for lift in &LIFTS {
@@ -266,11 +267,12 @@ struct Outward<'a, 'b> {
     runtime: &'a Runtime,
 }
 
-impl WithShape for Outward<'_, '_> {
+impl WithSimd for Outward<'_, '_> {
     type Output = Result<JointSums>;
 
     #[inline(always)]
-    fn with_shape<S: Simd, const HEIGHT: usize>(self, shape: Shape<S, HEIGHT>) -> Result<JointSums> {
+    fn with_simd<S: Simd>(self, simd: S) -> Result<JointSums> {
+        let shape = Shape { simd, size: self.arm.problem.decays.nrows() };
         let (Self { arm, root, leave, runtime }, mut room) = (self, Vec::new());
         let (problem, [mut variance, mut gain, mut lagged]) = (arm.problem, shape.squares(&mut room));
         let [matrices, decays, priors] =

@@ -19,10 +19,6 @@ pub fn store_symmetric(column: &mut [f64], matrix: &Panel) {
     }
 }
 
-pub fn dot(left: &[f64], right: &[f64]) -> f64 {
-    left.iter().zip(right).map(|(a, b)| a * b).sum()
-}
-
 /// Adds `matrix * vector` to `result`, where a column of `matrix` starts at every `stride`.
 #[inline]
 pub fn add_product(result: &mut [f64], (matrix, stride): (&[f64], usize), vector: &[f64]) {

@@ -4,11 +4,11 @@
 //! which is run forward. A state counts in units of its innovation, `x = L u`.
 
 use super::arrival::{map_vector, sandwich, Arrival, Arrivals, Blocks};
-use super::squares::{add_product, dot, invert_into, set_complement, store, store_symmetric};
+use super::squares::{add_product, invert_into, set_complement, store, store_symmetric};
 use super::{Information, JointPosterior, JointSums, Leave};
 use crate::kalman::Timeline;
 use crate::linalg::small::{self, transposed};
-use crate::linalg::{packed, Panel};
+use crate::linalg::{dot, packed, Panel};
 use crate::process::Process;
 use crate::runtime::Runtime;
 use crate::Result;

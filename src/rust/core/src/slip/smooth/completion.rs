@@ -10,7 +10,7 @@ use super::filters::Filters;
 use crate::linalg::Panel;
 use crate::runtime::Runtime;
 use crate::Result;
-use faer::{unzip, zip, ColRef, Mat, MatMut, MatRef};
+use faer::{unzip, zip, Mat, MatMut, MatRef};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand_distr::{Distribution, StandardNormal};
 
@@ -54,10 +54,6 @@ struct LoneSeries {
 
 fn entries(panel: &Panel) -> &[f64] {
     panel.entries().0
-}
-
-fn inner(a: &Panel, b: &Panel) -> f64 {
-    ColRef::from_slice(entries(a)).transpose() * ColRef::from_slice(entries(b))
 }
 
 /// Sets each entry of `target` to `rule` of it and of the same entry in the `others`.
@@ -155,7 +151,7 @@ impl<'a> Completion<'a> {
         for _ in 0..MAX_STEPS {
             runtime.check()?;
             self.lone.precondition(&mut shift, &gradient);
-            let size = inner(&gradient, &shift);
+            let size = gradient.inner_product(&shift);
             if size <= tolerance * tolerance * self.open_series as f64 {
                 return Ok(Descent { solution: result, converged: true, steps });
             }
@@ -165,7 +161,7 @@ impl<'a> Completion<'a> {
             update(&mut response, [&direction, &self.open, &self.holds], |response, [direction, open, hold]| {
                 response * open + direction * hold
             });
-            let length = size / inner(&direction, &response);
+            let length = size / direction.inner_product(&response);
             if !(length > 0.0 && length.is_finite()) {
                 break;
             }
