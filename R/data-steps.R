@@ -1,7 +1,8 @@
-# The steps between `positions`, as multiples of a typical `spacing`; `steps` is NULL if they are all one. A `negative`
-# correlation has a meaning only if they count whole units.
+# The steps between increasing `positions`, as multiples of a typical `spacing`; `steps` is NULL if they are all one.
+# A `negative` correlation has a meaning only if they count whole units.
 time_steps <- function(positions) {
-  if (length(positions) < 2 || (is.integer(positions) && diff(range(positions)) == length(positions) - 1)) {
+  count <- length(positions)
+  if (count < 2 || (is.integer(positions) && positions[count] - positions[1] == count - 1)) {
     return(list(spacing = 1, steps = NULL, negative = TRUE))
   }
   steps <- steps_between(positions, 1)

@@ -27,7 +27,7 @@ check_start <- function(model, loadings, rho, sigma2) {
 
 # Those of the starting values that are given and have a use.
 usable_start <- function(model, start) {
-  start <- Filter(Negate(is.null), start)
+  start <- start[!vapply(start, is.null, NA)]
   if (length(start) > 0 && model$est_d) {
     warn(
       paste0("`", names(start), "`", collapse = " and "), if (length(start) > 1) " are" else " is",

@@ -6,7 +6,7 @@ use crate::lanes::dispatch;
 use crate::linalg::{column_blocks, gram, invert_positive, multiply_here, packed, product, tiles, Panel};
 use crate::runtime::Runtime;
 use crate::{Error, Result};
-use faer::{Accum, Mat, MatMut, MatRef};
+use faer::{unzip, zip, Accum, Mat, MatMut, MatRef};
 use pulp::{Simd, WithSimd};
 
 /// The first-order error of estimated loadings, which the paper's intervals leave out.
@@ -176,10 +176,7 @@ pub(super) fn signal_variances(
 fn factor_term<'a>(loadings: MatRef<'_, f64>, factors: Marginals<'a>) -> Result<Term<'a>> {
     let (rows, count) = loadings.shape();
     if !factors.is_joint()? {
-        return Ok(Term(
-            Mat::from_fn(rows, count, |i, l| loadings[(i, l)].powi(2)),
-            TermRight::Borrowed(factors.variances),
-        ));
+        return Ok(Term(zip!(loadings).map(|unzip!(u)| u * u), TermRight::Borrowed(factors.variances)));
     }
     let pairs: Vec<_> = packed::pairs(count).collect();
     let left = Mat::from_fn(rows, pairs.len(), |i, pair| doubled(pairs[pair], |l| loadings[(i, l)]));

@@ -1,6 +1,6 @@
 //! The Fourier transforms of the rows of a matrix. Each has a SIMD lane, so unlike a library's they need no transposition.
 
-use super::{row_blocks, Panel};
+use super::{entries_of, row_blocks, Panel};
 use crate::lanes::{dispatch, Lanes};
 use crate::runtime::Runtime;
 use crate::Result;
@@ -20,21 +20,29 @@ pub fn turns(length: usize) -> Vec<(f64, f64)> {
 pub fn cosine_sums(rows: MatRef<'_, f64>, turns: &[(f64, f64)], count: usize, runtime: &Runtime) -> Result<Mat<f64>> {
     let length = turns.len();
     let mut sums = Mat::zeros(rows.nrows(), count);
-    runtime.map(
-        row_blocks(sums.as_mut(), (65_536 / length).next_multiple_of(HEIGHT).max(HEIGHT)),
-        |(top, block)| {
-            let mut points = Panel::zeros(HEIGHT, 2 * length);
-            for (first, mut sums) in row_blocks(block, HEIGHT) {
-                let height = sums.nrows();
-                if height < HEIGHT {
-                    points = Panel::zeros(height, 2 * length);
-                }
-                dispatch(Transform { windows: &[rows.subrows(top + first, height)], points: &mut points, turns });
-                (0..count).for_each(|j| sums.as_mut().col_mut(j).copy_from(points.view().col(2 * reversed(j, length))));
+    runtime.map(row_blocks(sums.as_mut(), (65_536 / length).max(1).next_multiple_of(2 * HEIGHT)), |(top, block)| {
+        let mut points = Panel::zeros(HEIGHT, 2 * length);
+        for (first, mut sums) in row_blocks(block, 2 * HEIGHT) {
+            // Half the rows are the real part and half the imaginary. Their sines cancel against the mirror frequency.
+            let (height, starts) = (sums.nrows().div_ceil(2), [0, sums.nrows() / 2]);
+            if height < HEIGHT {
+                points = Panel::zeros(height, 2 * length);
             }
-            Ok(())
-        },
-    )?;
+            let windows = &starts.map(|start| rows.subrows(top + first + start, height));
+            dispatch(Transform { windows, points: &mut points, turns });
+            for (j, column) in sums.as_mut().col_iter_mut().map(entries_of).enumerate() {
+                for (part, start) in starts.into_iter().enumerate() {
+                    let [own, mirror] =
+                        [j, (length - j) % length].map(|j| points.column(2 * reversed(j, length) + part));
+                    column[start..]
+                        .iter_mut()
+                        .zip(own.iter().zip(mirror))
+                        .for_each(|(sum, (a, b))| *sum = 0.5 * (a + b));
+                }
+            }
+        }
+        Ok(())
+    })?;
     Ok(sums)
 }
 

@@ -4,15 +4,15 @@
 //! window the products are those of its Fourier transform.
 
 use super::fourier::{cosine_sums, reversed, turns, Transform};
+use super::padded::{Part, Product};
 use super::{column_blocks, packed, Panel};
 use crate::lanes::dispatch;
 use crate::runtime::Runtime;
 use crate::Result;
-use faer::linalg::matmul::triangular::{self, BlockStructure};
-use faer::{Accum, Mat, MatRef, Par, Scale};
+use faer::{Accum, Mat, MatRef, Scale};
 use std::f64::consts::FRAC_1_SQRT_2;
 
-/// The pairs of windows whose transforms are held at once.
+/// About how many pairs of windows have their transforms held at once.
 const BATCH: usize = 14;
 
 /// The sum over `record` of `y(t) (y(t + lag) + y(t - lag))' / 2`, where it is reflected beyond its ends. Each column is
@@ -54,7 +54,9 @@ impl Periodogram {
     /// frequency and its mirror image.
     fn add(&mut self, windows: &[MatRef<'_, f64>], sign: f64, room: &mut Vec<Panel>, runtime: &Runtime) -> Result<()> {
         let (rows, turns, length) = (self.rows, &self.turns[..], self.turns.len());
-        for batch in windows.chunks(2 * BATCH) {
+        // Even a short batch passes over all the sums, so a few windows to spare join the others.
+        let batches = ((windows.len() + BATCH) / (2 * BATCH)).max(1);
+        for batch in windows.chunks(2 * windows.len().div_ceil(2 * batches)) {
             let pairs = batch.len().div_ceil(2);
             room.resize_with(room.len().max(pairs), || Panel::zeros(rows, 2 * length));
             runtime.map(batch.chunks(2).zip(room.iter_mut()).collect(), |(windows, points)| {
@@ -70,12 +72,12 @@ impl Periodogram {
                         columns.flat_map(|column| room[..pairs].iter().map(move |points| points.column(column)));
                     parts.columns_mut().zip(sources).for_each(|(part, source)| part.copy_from_slice(source));
                     let weight = if places[0] == places[1] { 0.5 * sign } else { sign };
-                    set_lower_gram(&mut square, parts.view(), weight);
+                    set_lower_gram(&mut square, &parts);
                     let mut sum = sum.try_as_col_major_mut().expect("column-major").as_slice_mut();
                     for j in 0..rows {
                         let column;
                         (column, sum) = sum.split_at_mut(rows - j);
-                        column.iter_mut().zip(&square.column(j)[j..]).for_each(|(sum, entry)| *sum += entry);
+                        column.iter_mut().zip(&square.column(j)[j..]).for_each(|(sum, entry)| *sum += weight * entry);
                     }
                 }
                 Ok(())
@@ -91,10 +93,10 @@ impl Periodogram {
     }
 }
 
-fn set_lower_gram(square: &mut Panel, rows: MatRef<'_, f64>, weight: f64) {
-    use BlockStructure::{Rectangular, TriangularLower};
-    let (into, across) = (square.view_mut(), rows.transpose());
-    triangular::matmul(into, TriangularLower, Accum::Replace, rows, Rectangular, across, Rectangular, weight, Par::Seq);
+fn set_lower_gram(square: &mut Panel, rows: &Panel) {
+    let ((left, stride), height) = (rows.entries(), rows.nrows().div_ceil(crate::lanes::width()));
+    let (result, right) = (square.entries_mut().0, rows.view().transpose());
+    dispatch(Product { result, left, right, height, stride, part: Part::Lower, mode: Accum::Replace });
 }
 
 #[cfg(test)]

@@ -71,18 +71,20 @@ impl Product<'_> {
                 let mut v = 0;
                 while v < self.height {
                     v += match self.height - v {
-                        1 => self.band::<S, 1, 4>(simd, v),
-                        // The left factor is then read only once.
-                        _ if columns == 5 => self.band::<S, 2, 5>(simd, v),
-                        2 | 4 => self.band::<S, 2, 4>(simd, v),
-                        _ => self.band::<S, 3, 3>(simd, v),
+                        1 => self.band::<S, 1, 6>(simd, v),
+                        2 | 4 => self.band::<S, 2, 6>(simd, v),
+                        // AVX-512 has 32 registers, and AVX2 has 16.
+                        _ if S::F64_LANES == 8 => self.band::<S, 3, 6>(simd, v),
+                        3 => self.band::<S, 3, 3>(simd, v),
+                        _ => self.band::<S, 2, 6>(simd, v),
                     };
                 }
             },
         );
     }
 
-    /// Does `VECTORS` vectors of rows from the `first`, and says how many. The sums for `COLUMNS` must fit in registers.
+    /// Does `VECTORS` vectors of rows from the `first`, and says how many. The sums for `COLUMNS`, which is at most
+    /// six, must fit in registers.
     #[inline(always)]
     fn band<S: Simd, const VECTORS: usize, const COLUMNS: usize>(&mut self, simd: S, first: usize) -> usize {
         let (top, mut column) = (first * S::F64_LANES, 0);
@@ -92,12 +94,13 @@ impl Product<'_> {
             self.tile::<S, VECTORS, COLUMNS>(simd, top, column);
             column += COLUMNS;
         }
-        while column + 2 <= end {
-            self.tile::<S, VECTORS, 2>(simd, top, column);
-            column += 2;
-        }
-        if column < end {
-            self.tile::<S, VECTORS, 1>(simd, top, column);
+        match end - column {
+            0 => {}
+            1 => self.tile::<S, VECTORS, 1>(simd, top, column),
+            2 => self.tile::<S, VECTORS, 2>(simd, top, column),
+            3 => self.tile::<S, VECTORS, 3>(simd, top, column),
+            4 => self.tile::<S, VECTORS, 4>(simd, top, column),
+            _ => self.tile::<S, VECTORS, 5>(simd, top, column),
         }
         VECTORS
     }
