@@ -53,3 +53,13 @@ test_that("sparse and diagonal loadings give the dense answer", {
   expect_refusal(fmou(output, U0 = 2 * pairs), "`U0`", "orthonormal")
   expect_refusal(fmou(output, U0 = Matrix::Diagonal(5)), "`U0`", "5 x 5")
 })
+
+test_that("with both sides long, the default finds few factors or many, and fits them as if their number were given", {
+  for (case in list(c(730, 760, 3, 0.1), c(760, 730, 3, 0.1), c(730, 730, 15, 0.1), c(730, 730, 4, 1e-14))) {
+    output <- draw(case[1], case[2], case[3], sigma0_2 = case[4])$output
+    fit <- quiet_fit(fmou(output), keep = FALSE)
+    expect_identical(fit$d, as.integer(case[3]))
+    expect_close(fit$post_z_mean, quiet_fit(fmou(output, d = fit$d), keep = FALSE)$post_z_mean, 1e-6)
+  }
+  expect_identical(quiet_fit(fmou(draw(730, 730, 15, sigma0_2 = 0.1)$output), d_ub = 6, M = 1, keep = FALSE)$d, 6L)
+})

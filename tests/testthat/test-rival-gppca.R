@@ -105,9 +105,12 @@ test_that("bad arguments are refused by name", {
 })
 
 test_that("with both sides long, shared loadings are still the leading eigenvectors of the smoothed products", {
-  output <- draw(400, 380, 2, 0.01)$output
-  fit <- fit.gppca(gppca(1:380, output, 2, kernel_type = "exponential"))
-  kernel <- fit$est_sigma2 * exp(-fit$est_beta * abs(outer(1:380, 1:380, "-")))
-  smoothed <- output %*% kernel %*% solve(kernel + diag(fit$est_sigma0_2, 380), t(output))
-  expect_close(abs(crossprod(fit$est_A, eigen(smoothed, symmetric = TRUE)$vectors[, 1:2])), diag(2), 1e-4)
+  for (case in list(c(400, 380, 0.01), c(150, 120, 1), c(120, 300, 1))) {
+    output <- draw(case[1], case[2], 2, case[3])$output
+    times <- seq_len(case[2])
+    fit <- fit.gppca(gppca(times, output, 2, kernel_type = "exponential"))
+    kernel <- fit$est_sigma2 * exp(-fit$est_beta * abs(outer(times, times, "-")))
+    smoothed <- output %*% kernel %*% solve(kernel + diag(fit$est_sigma0_2, case[2]), t(output))
+    expect_close(abs(crossprod(fit$est_A, eigen(smoothed, symmetric = TRUE)$vectors[, 1:2])), diag(2), 1e-4)
+  }
 })

@@ -43,7 +43,9 @@ impl<'a> Filling<'a> {
     pub fn new(values: MatRef<'a, f64>, share: f64, unit: f64) -> Self {
         let (series, times) = values.shape();
         let height = series.div_ceil(series.div_ceil(TILE_SERIES)).next_multiple_of(8);
-        let span = if series > TILE_SERIES.min(4 * times) { TASK_TIMES } else { TILE / height };
+        // Each patch has its own copy of its loadings and of their sums, so few series get only a few patches.
+        let shorter = (times / 8).min(TASK_TIMES).max(TILE / height);
+        let span = if series > TILE_SERIES.min(4 * times) { TASK_TIMES } else { shorter };
         let corners = (0..times).step_by(span).flat_map(|t| (0..series).step_by(height).map(move |i| (i, t)));
         let shape = |top: usize, first: usize| (height.min(series - top), span.min(times - first));
         let patches = corners.map(|(top, first)| Patch { top, first, shape: shape(top, first), residuals: Mat::new() });

@@ -1,7 +1,7 @@
 //! A whole fit: choose the number of factors, and run EM along the planned path.
 
 use super::coupled::{with_row, Local, Parameters, Remote, Source};
-use super::decoupled::Router;
+use super::decoupled::{Cache, Router};
 use super::dimension::{by_criterion, by_risk, by_variance, worth_fitting};
 use super::independent::Pooled;
 use super::matrix::LoadingMatrix;
@@ -13,17 +13,18 @@ use super::{Choice, FactorCount, Fit, Method, Model, Rule, Settings};
 use crate::data::{Blocks, Split};
 use crate::error::require;
 use crate::kalman::JointPosterior;
-use crate::linalg::{Panel, Spectrum};
+use crate::linalg::{Leading, Panel};
 use crate::process::Ou;
 use crate::runtime::Runtime;
 use crate::{Error, Result};
+use faer::Mat;
 
 /// Fits the model by maximum marginal likelihood. If it is in `blocks`, any pass over the series goes through them.
 pub fn fit(model: &Model<'_>, blocks: Option<&dyn Blocks>, settings: &Settings<'_>, runtime: &Runtime) -> Result<Fit> {
     model.validate(&settings.start)?;
     require(settings.max_iterations >= 1 && model.readings.times() >= 2, "a fit needs one iteration and two times")?;
     let (most, path) = (model.count.most(), plan(model, false).path);
-    let (mut router, mut cache) = (Router::new(model, path, blocks, settings, runtime)?, None);
+    let (mut router, mut cache) = (Router::new(model, path, blocks, settings, runtime)?, Cache::default());
     let weighted = (path != Path::Decoupled).then(|| Weighted::new(model, blocks, false, runtime)).transpose()?;
 
     let choice = match (model.count, model.rule) {
@@ -166,7 +167,7 @@ const TRIAL_ITERATIONS: usize = 5;
 fn by_trials(
     model: &Model<'_>,
     router: &mut Router<'_>,
-    cache: &mut Option<Spectrum>,
+    cache: &mut Cache,
     weighted: Option<&Weighted<'_>>,
     runtime: &Runtime,
 ) -> Result<Option<Choice>> {
@@ -189,16 +190,29 @@ fn by_trials(
             _ => 0,
         };
         return by_risk((2, clear), most, side, trusted, |count| {
-            coupled::trial(&free, weighted.source(), (count, count == most), &rough, runtime)
+            coupled::trial(&free, weighted.source(), count, &rough, runtime)
         });
     }
     let total = router.total;
-    let (_, leading) =
-        router.spectrum(cache, most.min((2 * side).div_ceil(3)), |leading| leading.rest > 1e-9 * total)?;
-    let spectrum = Strengths::of_spectrum(model, &leading, variance_floor(total / (model.series * times) as f64));
+    let floor = variance_floor(total / (model.series * times) as f64);
+    let guess = |leading: &Leading| worth_fitting(&Strengths::of_spectrum(model, leading, floor).over_thresholds());
+    // A trial has two factors to spare.
+    let found = router.rough_spectrum(cache, |leading| most.min(guess(leading) + 2) <= leading.squares.len())?;
+    let (leading, vectors) = match found {
+        Some(found) => found,
+        None => {
+            let count = most.min((2 * side).div_ceil(3));
+            (router.spectrum(cache, count, |leading| leading.rest > 1e-9 * total)?.1, Mat::new())
+        }
+    };
     router.settings = rough;
-    let choice = by_risk((worth_fitting(&spectrum.over_thresholds()), 0), most, side, most, |count| {
-        router.estimate(&free, cache, count)?.strengths(&free, runtime)
+    let choice = by_risk((guess(&leading), 0), most, side, most, |count| {
+        let estimate = if count <= vectors.ncols() {
+            router.run_from(&free, cache, &leading.squares[..count], vectors.subcols(0, count))?
+        } else {
+            router.estimate(&free, cache, count)?
+        };
+        estimate.strengths(&free, runtime)
     });
     router.settings = own;
     choice

@@ -122,6 +122,16 @@ impl Settings<'_> {
         self.method == Method::Refined && self.threshold > 0.0
     }
 
+    /// About how many E steps remain after so many `steps`. A fit that has been slow to converge will go on being slow.
+    pub fn expected_iterations(&self, steps: usize) -> usize {
+        let expected = match self.method {
+            _ if self.threshold == 0.0 => usize::MAX,
+            Method::Paper => (2 * steps).max(200),
+            Method::Refined => (2 * steps).max(20),
+        };
+        expected.min(self.max_iterations.saturating_sub(steps) + 1)
+    }
+
     /// The rise in the log-likelihood at which the refined method stops, with `count` factors.
     pub(super) fn least_rise(&self, count: usize) -> f64 {
         self.threshold * count as f64

@@ -29,6 +29,11 @@ impl Krylov {
         Self { count, steps: 6 }
     }
 
+    /// For a matrix that has changed little since its vectors were last found.
+    pub fn warm(count: usize) -> Self {
+        Self { count, steps: 3 }
+    }
+
     /// Spare vectors keep the last wanted eigenvalue apart from the first one left out.
     fn block(self) -> usize {
         (self.count + 4).next_multiple_of(4)
@@ -42,7 +47,7 @@ impl Krylov {
     /// The leading eigenpairs of `Y'Y`.
     pub fn of_data(self, data: MatRef<'_, f64>, runtime: &Runtime) -> Result<(Vec<f64>, Mat<f64>)> {
         let mut across = Panel::zeros(self.block(), data.nrows());
-        self.of_operator(data.ncols(), runtime, |result, rows| {
+        self.of_operator(Mat::zeros(data.ncols(), 0), runtime, |result, rows| {
             across.set_product(rows, data.transpose(), runtime)?;
             result.set_product(&across, data, runtime)
         })
@@ -50,19 +55,20 @@ impl Krylov {
 
     /// The leading eigenpairs of a positive semidefinite `matrix`.
     pub fn of_square(self, matrix: MatRef<'_, f64>, runtime: &Runtime) -> Result<(Vec<f64>, Mat<f64>)> {
-        self.of_operator(matrix.ncols(), runtime, |result, rows| result.set_product(rows, matrix, runtime))
+        let apply = |result: &mut Panel, rows: &Panel| result.set_product(rows, matrix, runtime);
+        self.of_operator(Mat::zeros(matrix.ncols(), 0), runtime, apply)
     }
 
-    /// The same for a matrix of this `size` by which `apply` multiplies rows. Eigenvalues in a dense cluster may be
-    /// unresolved after the last step; their vectors then mix within it.
+    /// The same for a matrix by which `apply` multiplies rows. The search starts from the columns of `fresh`, and random
+    /// ones. Eigenvalues in a dense cluster may be unresolved after the last step; their vectors then mix within it.
     pub fn of_operator(
         self,
-        size: usize,
+        mut fresh: Mat<f64>,
         runtime: &Runtime,
         mut apply: impl FnMut(&mut Panel, &Panel) -> Result<()>,
     ) -> Result<(Vec<f64>, Mat<f64>)> {
-        let (block, mut rng) = (self.block(), Xoshiro256PlusPlus::seed_from_u64(0));
-        let mut fresh = Mat::from_fn(size, block, |_, _| rng.random_range(-1.0..1.0));
+        let (size, block, mut rng) = (fresh.nrows(), self.block(), Xoshiro256PlusPlus::seed_from_u64(0));
+        fresh.resize_with(size, block, |_, _| rng.random_range(-1.0..1.0));
         let (mut basis, mut image) = (Mat::<f64>::zeros(size, 0), Panel::zeros(block, size));
         let (mut projected, mut next_check) = (Mat::<f64>::zeros(0, 0), 3);
         for step in 1.. {

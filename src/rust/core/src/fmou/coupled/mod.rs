@@ -51,21 +51,15 @@ pub fn fit(
     Ok(Fit { loadings, levels, loading_covariances, ..Fit::new(state, posterior, history) })
 }
 
-/// How strong `count` factors with estimated loadings are. Unless this is the `last` number that may be tried, no
-/// iterations are spent on factors that are all clear from the start.
+/// How strong `count` factors with estimated loadings are.
 pub fn trial(
     model: &Model<'_>,
     source: &dyn Source,
-    (count, last): (usize, bool),
+    count: usize,
     settings: &Settings<'_>,
     runtime: &Runtime,
 ) -> Result<Strengths> {
-    const CLEAR: f64 = 3.0;
     let mut stepper = Stepper::new(model, source, (count, None), settings, runtime)?;
-    let first = strengths(model, source, &stepper);
-    if !last && first.over_thresholds()[count - 1] > CLEAR {
-        return Ok(first);
-    }
     iterate(&mut stepper, |stepper| &stepper.state, settings, runtime)?;
     Ok(strengths(model, source, &stepper))
 }

@@ -9,7 +9,7 @@ mod rotation;
 mod route;
 mod step;
 
-pub use route::Router;
+pub use route::{Cache, Router};
 pub use step::Stepper;
 
 use crate::kalman::{posterior_variances, smooth, JointPosterior};

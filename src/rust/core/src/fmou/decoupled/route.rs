@@ -18,6 +18,9 @@ use crate::runtime::Runtime;
 use crate::Result;
 use faer::{Mat, MatRef};
 
+/// With fewer vectors, a product with large data takes as long as reading them from memory.
+const MEMORY_BOUND: usize = 32;
+
 /// Fits one data set at any number of factors, from one decomposition.
 pub struct Router<'a> {
     pub settings: Settings<'a>,
@@ -28,6 +31,14 @@ pub struct Router<'a> {
     projected: Option<Projection>,
     blocks: Option<Remote<'a>>,
     runtime: &'a Runtime,
+}
+
+/// The work that fits with different numbers of factors share.
+#[derive(Default)]
+pub struct Cache {
+    spectrum: Option<Spectrum>,
+    /// That of the shorter side, until there is a spectrum to hold it.
+    gram: Option<Mat<f64>>,
 }
 
 /// Where EM stopped.
@@ -74,24 +85,72 @@ impl<'a> Router<'a> {
     /// The first `count` singular values: through the Gram matrix, unless they are not `resolved` by it.
     pub fn spectrum<'c>(
         &self,
-        cache: &'c mut Option<Spectrum>,
+        cache: &'c mut Cache,
         count: usize,
         resolved: impl Fn(&Leading) -> bool,
     ) -> Result<(&'c Spectrum, Leading)> {
-        let tall = if self.data.nrows() >= self.data.ncols() { self.data } else { self.data.transpose() };
-        let count = count.min(tall.ncols());
-        let mut spectrum = cache.take().map_or_else(|| Spectrum::quick(tall, self.runtime), Ok)?;
+        let (tall, count) = (self.tall(), count.min(self.tall().ncols()));
+        let mut spectrum = match (cache.spectrum.take(), cache.gram.take()) {
+            (Some(spectrum), _) => spectrum,
+            (_, Some(gram)) => Spectrum::of_gram(gram, self.runtime)?,
+            _ => Spectrum::quick(tall, self.runtime)?,
+        };
         let mut leading = spectrum.leading(count, self.runtime)?;
         if matches!(spectrum.square(), Square::Gram(_)) && !resolved(&leading) {
             drop(spectrum);
             spectrum = Spectrum::precise(tall, self.runtime)?;
             leading = spectrum.leading(count, self.runtime)?;
         }
-        Ok((cache.insert(spectrum), leading))
+        Ok((cache.spectrum.insert(spectrum), leading))
+    }
+
+    fn tall(&self) -> MatRef<'a, f64> {
+        if self.data.nrows() >= self.data.ncols() {
+            self.data
+        } else {
+            self.data.transpose()
+        }
+    }
+
+    /// A few singular values, with their vectors on the shorter side, and no whole decomposition.
+    fn search(&self, cache: &mut Cache, search: Krylov) -> Result<(Leading, Mat<f64>)> {
+        let ((long, short), runtime) = (self.tall().shape(), self.runtime);
+        // The Gram matrix costs `long * short^2` once. It makes cheaper the steps of the exact search, which takes about
+        // half of those it may, and with more series than times those of EM too.
+        let in_em = if self.data.nrows() == long { self.settings.expected_iterations(0) } else { 0 };
+        let steps = Krylov::to_rounding(search.count).steps / 2 + in_em;
+        if cache.gram.is_none() && long * short <= steps * search.count.max(MEMORY_BOUND) * (4 * long - 2 * short) {
+            cache.gram = Some(gram(self.tall().transpose(), runtime)?);
+        }
+        let (squares, vectors) = match &cache.gram {
+            Some(gram) => search.of_square(gram.as_ref(), runtime)?,
+            None => search.of_data(self.tall(), runtime)?,
+        };
+        Ok((Leading { rest: self.total - squares.iter().sum::<f64>(), squares }, vectors))
+    }
+
+    /// Rough singular values and vectors, doubled in number until they are `enough`. `None` if a whole decomposition is
+    /// cheaper, or what they leave has lost its digits.
+    pub fn rough_spectrum(
+        &self,
+        cache: &mut Cache,
+        enough: impl Fn(&Leading) -> bool,
+    ) -> Result<Option<(Leading, Mat<f64>)>> {
+        // With the search's spare vectors, these fill whole SIMD vectors.
+        let counts = (1..).map(|power| (8 << power) - 4);
+        for count in counts.take_while(|&count| Krylov::to_rounding(count).pays(self.tall().ncols())) {
+            let (leading, vectors) = self.search(cache, Krylov::rough(count))?;
+            if leading.rest <= 1e-9 * self.total {
+                break;
+            } else if enough(&leading) {
+                return Ok(Some((leading, vectors)));
+            }
+        }
+        Ok(None)
     }
 
     /// Runs EM with `count` factors.
-    pub fn estimate(&self, model: &Model<'_>, cache: &mut Option<Spectrum>, count: usize) -> Result<Estimate> {
+    pub fn estimate(&self, model: &Model<'_>, cache: &mut Cache, count: usize) -> Result<Estimate> {
         let Self { data, total, runtime, .. } = *self;
         if let Some(Projection { inside, outside }) = &self.projected {
             let (used, unused) = inside.view().split_at_row(count);
@@ -115,63 +174,51 @@ impl<'a> Router<'a> {
         }
 
         let search = Krylov::to_rounding(count);
-        if cache.is_none() && search.pays(data.nrows().min(data.ncols())) {
-            return self.estimate_large(model, search);
+        if cache.spectrum.is_none() && search.pays(self.tall().ncols()) {
+            let (leading, vectors) = self.search(cache, search)?;
+            return self.run_from(model, cache, &leading.squares, vectors.as_ref());
         }
         let (spectrum, leading) = self.spectrum(cache, count, |leading| leading.squares[count - 1] > 1e-9 * total)?;
-        if data.nrows() < data.ncols() {
-            return self.run_explicit(model, data, spectrum.right_vectors(&leading, runtime)?.as_ref());
-        }
         match spectrum.square() {
-            Square::Gram(gram) => {
-                let vectors = spectrum.right_vectors(&leading, runtime)?;
-                return self.run_tall(model, gram.as_ref(), &leading.squares, vectors.as_ref());
-            }
             Square::Triangular(factor) if data.nrows() > data.ncols() => {
                 let start = spectrum.left_vectors(factor.as_ref(), &leading, runtime)?;
-                return Ok(Estimate { loadings: None, ..self.run_explicit(model, factor.as_ref(), start.as_ref())? });
+                Ok(Estimate { loadings: None, ..self.run_explicit(model, factor.as_ref(), start.as_ref())? })
             }
-            _ => {}
+            _ => {
+                let vectors = spectrum.right_vectors(&leading, runtime)?;
+                self.run_from(model, cache, &leading.squares, vectors.as_ref())
+            }
         }
-        self.run_explicit(model, data, spectrum.left_vectors(data, &leading, runtime)?.as_ref())
     }
 
-    /// Starts from the few singular vectors that are needed, with no whole decomposition.
-    fn estimate_large(&self, model: &Model<'_>, search: Krylov) -> Result<Estimate> {
-        let (series, times) = self.data.shape();
-        // The Gram matrix costs k n^2 operations once, and saves d n (4k - 2n) in each iteration.
-        let saving = search.count * (4 * series).saturating_sub(2 * times) * (self.settings.max_iterations + 15);
-        if series < times || series * times > saving {
-            return self.run_from(model, search.of_data(self.data, self.runtime)?.1.as_ref());
-        }
-        let gram = gram(self.data.transpose(), self.runtime)?;
-        let (squares, vectors) = search.of_square(gram.as_ref(), self.runtime)?;
-        self.run_tall(model, gram.as_ref(), &squares, vectors.as_ref())
-    }
-
-    /// Runs on the Gram matrix from its leading eigenpairs, unless it has lost too many digits.
-    fn run_tall(
+    /// Runs EM from singular `vectors` on the shorter side. With more series than times it runs on any Gram matrix in
+    /// the `cache`, unless that has lost too many digits.
+    pub fn run_from(
         &self,
         model: &Model<'_>,
-        gram: MatRef<'_, f64>,
+        cache: &Cache,
         squares: &[f64],
         vectors: MatRef<'_, f64>,
     ) -> Result<Estimate> {
-        let rest = self.total - squares.iter().sum::<f64>();
-        if squares[squares.len() - 1] > 1e-7 * self.total && rest > CANCELLING_SHARE * self.total {
-            let (mut loadings, projection) = Implicit::new(gram, self.total, vectors, squares);
+        let Self { data, total, runtime, .. } = *self;
+        if data.nrows() < data.ncols() {
+            return self.run_explicit(model, data, vectors);
+        }
+        let gram = match cache.spectrum.as_ref().map(Spectrum::square) {
+            Some(Square::Gram(gram)) => Some(gram),
+            _ => cache.gram.as_ref(),
+        };
+        let rest = total - squares.iter().sum::<f64>();
+        if let Some(gram) =
+            gram.filter(|_| squares[squares.len() - 1] > 1e-7 * total && rest > CANCELLING_SHARE * total)
+        {
+            let (mut loadings, projection) = Implicit::new(gram.as_ref(), total, vectors, squares);
             match self.run(model, &mut loadings, projection) {
                 Err(error) if error == ILL_CONDITIONED => {}
                 estimate => return estimate,
             }
         }
-        self.run_from(model, vectors)
-    }
-
-    /// Runs on the data, from their right singular `vectors`.
-    fn run_from(&self, model: &Model<'_>, vectors: MatRef<'_, f64>) -> Result<Estimate> {
-        let start = orthonormal(product(self.data, vectors, self.runtime)?, self.runtime)?;
-        self.run_explicit(model, self.data, start.as_ref())
+        self.run_explicit(model, data, orthonormal(product(data, vectors, runtime)?, runtime)?.as_ref())
     }
 
     /// Adds what only the final fit needs.

@@ -85,7 +85,7 @@ impl Problem<'_> {
             previous = loss;
             let filters = self.filters::<N>(&groups, runtime)?;
             loadings = if self.shared {
-                self.leading_eigenvectors(&filters[0], count, runtime)?
+                self.leading_eigenvectors(&filters[0], loadings, runtime)?
             } else {
                 self.polar_step(&filters, &series, &mut polar, runtime)?
             };
@@ -119,14 +119,16 @@ impl Problem<'_> {
         series.chunks(group_size).map(start).collect()
     }
 
-    /// The best loadings for one shared process: those of `Y S Y'`, where the smoother `S` is `I - inv(C)`.
+    /// The best loadings for one shared process: those of `Y S Y'`, where the smoother `S` is `I - inv(C)`. Among
+    /// many series they are only approached, from the `last` loadings, which cannot lower the likelihood either.
     fn leading_eigenvectors<const N: usize>(
         &self,
         filter: &Filter<N>,
-        count: usize,
+        last: Mat<f64>,
         runtime: &Runtime,
     ) -> Result<Mat<f64>> {
-        let Some(square) = self.square else {
+        let (size, count) = last.shape();
+        let Some(square) = self.square.filter(|_| !Krylov::rough(count).pays(size)) else {
             let apply = |result: &mut Panel, rows: &Panel| {
                 let mut series = Panel::zeros(rows.nrows(), self.data.ncols());
                 series.set_product(rows, self.data, runtime)?;
@@ -135,7 +137,7 @@ impl Problem<'_> {
                 }
                 result.set_product(&series, self.data.transpose(), runtime)
             };
-            return Ok(Krylov::to_rounding(count).of_operator(self.data.nrows(), runtime, apply)?.1);
+            return Ok(Krylov::warm(count).of_operator(last, runtime, apply)?.1);
         };
         let mut errors = Panel::copy_of(self.data);
         filter.whiten(&mut errors);

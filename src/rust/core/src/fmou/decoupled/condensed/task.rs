@@ -1,6 +1,6 @@
 //! When condensing pays, and with how many lags and nodes.
 
-use crate::fmou::{Method, Settings};
+use crate::fmou::Settings;
 use crate::kalman::condensed::{Condensed, Lags, Nodes};
 use crate::runtime::Runtime;
 use crate::Result;
@@ -40,13 +40,7 @@ impl Task<'_> {
         let (direct, condensed) = ((d + 2.0) * n * (2.0 * k + 25.0), stepping * (nodes + 4.0));
         let square = (k + 2.0).powi(2);
         let condensing = placing * nodes + if new { square * (3.0 * n + 300.0 * reach) } else { 0.0 };
-        // A fit that has been slow to converge will go on being slow.
-        let expected = match settings.method {
-            _ if settings.threshold == 0.0 => usize::MAX,
-            Method::Paper => (2 * steps).max(200),
-            Method::Refined => (2 * steps).max(20),
-        };
-        let iterations = expected.min(settings.max_iterations.saturating_sub(steps) + 1) as f64;
+        let iterations = settings.expected_iterations(steps) as f64;
         // Its steps are not accelerated, which only a long record makes up for.
         let long = n >= reach * if settings.hastens() { (2.0 * k).max(16.0) } else { 2.0 };
         let fits = reach * (4.0 * square + 5.0 * nodes) + square * nodes <= (k * n).max(SPARE_DOUBLES);
