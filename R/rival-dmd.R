@@ -11,11 +11,13 @@
 #'   [row_blocks()].
 #' @param rank Whole number of modes, at most `min(k, n - 1)`, or `NULL` for the fewest whose singular values pass 99%
 #'   of their sum. A rank above that of the data is lowered to it, with a warning.
+#' @param all_values Whether to find all the singular values, which takes time of order `k * n * min(k, n)`. `FALSE`
+#'   gives only the first `rank`. The time for a given `rank` that stands clear of the noise is then of order `k * n`.
 #' @returns A list of class `fmou_dmd`, which answers [fitted(), residuals(), plot()][fmou_rival] and
 #'   [predict()][predict.fmou_rival].
 #' \describe{
 #'   \item{`mean_obs`}{The k by n fitted mean: the first reading, and then \eqn{A y(t - 1)}.}
-#'   \item{`rank`, `singular_values`}{The number of modes, and all singular values. Those left out are accurate to
+#'   \item{`rank`, `singular_values`}{The number of modes, and the singular values. Those past `rank` are accurate to
 #'     about 1e-8 of the largest.}
 #'   \item{`eigenvalues`}{A complex vector, by falling modulus: what one spacing of the data multiplies each mode by.}
 #'   \item{`modes`}{A complex k by `rank` matrix whose columns have length one.}
@@ -31,7 +33,8 @@
 #' fit
 #' fit$eigenvalues
 #' @export
-dmd <- function(output, rank = NULL, times = NULL, series = NULL, value = NULL) {
+dmd <- function(output, rank = NULL, times = NULL, series = NULL, value = NULL, all_values = TRUE) {
+  all_values <- check_flag(all_values, "all_values")
   record <- check_complete(whole_record("dmd()", output, times, series, value), "dmd()")
   output <- record$output
   most <- min(dim(output) - 0:1)
@@ -42,8 +45,11 @@ dmd <- function(output, rank = NULL, times = NULL, series = NULL, value = NULL) 
     abort("`output` is zero at every time but the last, so no step shows how it moves. Give a longer record.")
   }
   check_memory(8 * (7 * length(output) + 10 * most^2), "This decomposition", "Use fewer series or times.")
-  fit <- core_dmd(output = output, rank = rank, dimnames = dimnames(output))
+  fit <- core_dmd(output = output, rank = rank, all_values = all_values, dimnames = dimnames(output))
   found <- length(fit$eigenvalues)
+  if (!all_values) {
+    fit$singular_values <- fit$singular_values[seq_len(found)]
+  }
   if (!is.null(rank) && found < rank) {
     warn("`rank` is ", rank, ", but the data have rank ", found, ", which is used instead. Give at most that.")
   }
@@ -58,9 +64,10 @@ print.fmou_dmd <- function(x, digits = 4, ...) {
   digits <- check_printing(digits, ...)
   fit <- open_rival(x, "x")
   share <- sum(fit$singular_values[seq_len(fit$rank)]) / sum(fit$singular_values)
+  kept <- paste0(", with ", format(100 * share, digits = 3), "% of the sum of the singular values")
   print_rival(
     fit, "Exact DMD", digits,
-    rank = paste0(fit$rank, ", with ", format(100 * share, digits = 3), "% of the sum of the singular values"),
+    rank = paste0(fit$rank, if (length(fit$singular_values) >= min(dim(fit$mean_obs) - 0:1)) kept),
     eigenvalues = first_few(fit$eigenvalues, digits), "largest modulus" = growth_text(Mod(fit$eigenvalues[1]))
   )
 }

@@ -4,7 +4,14 @@
 \alias{dmd}
 \title{Exact dynamic mode decomposition}
 \usage{
-dmd(output, rank = NULL, times = NULL, series = NULL, value = NULL)
+dmd(
+  output,
+  rank = NULL,
+  times = NULL,
+  series = NULL,
+  value = NULL,
+  all_values = TRUE
+)
 }
 \arguments{
 \item{output}{The data: a numeric matrix of k series by n times, or any container that \code{\link[=fmou]{fmou()}} takes but
@@ -18,13 +25,16 @@ data frame; or the names of several, such as a date and then a time of day; or \
 
 \item{series, value}{Character vectors, or \code{NULL}: the columns of a long data frame that name the series, and those
 that hold the readings. \code{value} alone chooses the series of a wide frame.}
+
+\item{all_values}{Whether to find all the singular values, which takes time of order \code{k * n * min(k, n)}. \code{FALSE}
+gives only the first \code{rank}. The time for a given \code{rank} that stands clear of the noise is then of order \code{k * n}.}
 }
 \value{
 A list of class \code{fmou_dmd}, which answers \link[=fmou_rival]{fitted(), residuals(), plot()} and
 \link[=predict.fmou_rival]{predict()}.
 \describe{
 \item{\code{mean_obs}}{The k by n fitted mean: the first reading, and then \eqn{A y(t - 1)}.}
-\item{\code{rank}, \code{singular_values}}{The number of modes, and all singular values. Those left out are accurate to
+\item{\code{rank}, \code{singular_values}}{The number of modes, and the singular values. Those past \code{rank} are accurate to
 about 1e-8 of the largest.}
 \item{\code{eigenvalues}}{A complex vector, by falling modulus: what one spacing of the data multiplies each mode by.}
 \item{\code{modes}}{A complex k by \code{rank} matrix whose columns have length one.}

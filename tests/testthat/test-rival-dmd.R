@@ -73,3 +73,18 @@ test_that("a forecast that blows up says so", {
   expect_refusal(predict(fit, 1e6), "`step`", "overflows")
   expect_silent(predict(dmd(trajectory(rotation(1), 1:0, 20)), 1e6))
 })
+
+test_that("without all the singular values, large data give the same fit, with clear modes or faint ones", {
+  for (case in list(c(400, 450, 0.01), c(500, 380, 0.01), c(400, 400, 0), c(700, 700, 1e4))) {
+    truth <- draw(case[1], case[2], 3)
+    output <- truth$mean_obs + sqrt(case[3]) * (truth$output - truth$mean_obs)
+    fit <- dmd(output, 3, all_values = FALSE)
+    dense <- dense_dmd(output, 3)
+    expect_close(fit$singular_values, svd(output[, -case[2]], 0, 0)$d[1:3], 1e-10)
+    expect_lt(set_distance(fit$eigenvalues, dense$eigenvalues), 1e-7)
+    expect_close(fit$mean_obs, cbind(output[, 1], dense$operator %*% output[, -case[2]]), 1e-7)
+  }
+  expect_no_match(capture_output(print(fit)), "singular values")
+  expect_warning(dmd(truth$mean_obs, 4, all_values = FALSE), "rank 3")
+  expect_refusal(dmd(output, all_values = NA), "`all_values`")
+})

@@ -19,8 +19,8 @@ fn complex(value: c64) -> Rcplx {
 pub fn dmd(arguments: &Arguments) -> Result<List> {
     let (data, rank) = (arguments.matrix("output")?, arguments.optional("rank", Arguments::count)?);
     let (mut mean, names) = (Output::new(data.nrows(), data.ncols()), arguments.get("dimnames"));
-    let view = mean.view();
-    let fit = compute(arguments, |runtime| dmd::fit(data, rank, view, runtime))?;
+    let (view, all_values) = (mean.view(), arguments.flag("all_values")?);
+    let fit = compute(arguments, |runtime| dmd::fit(data, rank, all_values, view, runtime))?;
     let (rank, components) = (fit.components.len(), || fit.components.iter());
     let modes = vector_of(data.nrows() * rank, components().flat_map(|component| fit.mode(component)).map(complex));
     Ok(list!(

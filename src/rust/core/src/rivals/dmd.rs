@@ -50,13 +50,24 @@ impl Dmd {
 }
 
 /// Decomposes `data` and fills `mean` with the one-step fit. A `rank` above that of the data is lowered to it.
-pub fn fit(data: MatRef<'_, f64>, rank: Option<usize>, mean: MatMut<'_, f64>, runtime: &Runtime) -> Result<Dmd> {
+/// Without `all_values`, the singular values past the rank may be left out.
+pub fn fit(
+    data: MatRef<'_, f64>,
+    rank: Option<usize>,
+    all_values: bool,
+    mean: MatMut<'_, f64>,
+    runtime: &Runtime,
+) -> Result<Dmd> {
     require(data.ncols() > 1 && rank != Some(0), "there is nothing to decompose")?;
     let pairs = data.ncols() - 1;
-    let space = Basis::new(data, runtime)?;
+    let leading = match rank {
+        Some(rank) if !all_values => Singular::leading(data.subcols(0, pairs), rank, runtime)?,
+        _ => None,
+    };
+    let space = if leading.is_some() { Basis::identity(data) } else { Basis::new(data, runtime)? };
     let readings = space.coordinates();
     let wanted = |values: &[f64]| rank.unwrap_or_else(|| rank_by_share(values));
-    let singular = Singular::new(readings.subcols(0, pairs), wanted, runtime)?;
+    let singular = leading.map_or_else(|| Singular::new(readings.subcols(0, pairs), wanted, runtime), Ok)?;
     let rank = singular.values.iter().take(wanted(&singular.values)).filter(|&&value| value > 0.0).count();
     require(rank > 0, "the data are zero before the last time")?;
 

@@ -1,6 +1,6 @@
 //! Singular values and least squares, by a quick route where that keeps enough digits.
 
-use crate::linalg::{product, thin_svd, Leading, Spectrum};
+use crate::linalg::{product, thin_svd, Krylov, Leading, Spectrum};
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::linalg::solvers::{SolveLstsq, Svd};
@@ -19,6 +19,8 @@ pub struct Singular<'a> {
 
 enum Route {
     Gram(Spectrum),
+    /// The left vectors that a search found.
+    Search(Mat<f64>),
     Direct(Svd<f64>),
 }
 
@@ -36,12 +38,28 @@ impl<'a> Singular<'a> {
         Ok(Self { values, matrix, route: Route::Direct(svd) })
     }
 
+    /// Only the first `count` values, at a cost that is linear in both sides. `None` if the matrix is small, or they are
+    /// too faint or too close to the rest to be found that way.
+    pub fn leading(matrix: MatRef<'a, f64>, count: usize, runtime: &Runtime) -> Result<Option<Self>> {
+        let search = Krylov::to_rounding(count);
+        if !search.pays(matrix.nrows().min(matrix.ncols())) {
+            return Ok(None);
+        }
+        let (squares, left) = search.of_data(matrix.transpose(), runtime)?;
+        let images = product(matrix, product(matrix.transpose(), left.as_ref(), runtime)?.as_ref(), runtime)?;
+        let is_found = |l: usize| (images.col(l) - left.col(l) * Scale(squares[l])).norm_l2() < 1e-8 * squares[l];
+        let found = (0..count).all(is_found);
+        let values = squares.iter().map(|square| square.sqrt()).collect();
+        Ok(found.then_some(Self { values, matrix, route: Route::Search(left) }))
+    }
+
     pub fn left(&self, count: usize, runtime: &Runtime) -> Result<Mat<f64>> {
         match &self.route {
             Route::Gram(spectrum) => {
                 let squares = self.values[..count].iter().map(|value| value * value).collect();
                 spectrum.right_vectors(&Leading { squares, rest: 0.0 }, runtime)
             }
+            Route::Search(left) => Ok(left.subcols(0, count).to_owned()),
             Route::Direct(svd) => Ok(svd.U().subcols(0, count).to_owned()),
         }
     }
@@ -49,7 +67,7 @@ impl<'a> Singular<'a> {
     /// The right vectors that go with `left`, each divided by its singular value, which must not be zero.
     pub fn shrunk_right(&self, left: MatRef<'_, f64>, runtime: &Runtime) -> Result<Mat<f64>> {
         let (mut right, power) = match &self.route {
-            Route::Gram(_) => (product(self.matrix.transpose(), left, runtime)?, -2),
+            Route::Gram(_) | Route::Search(_) => (product(self.matrix.transpose(), left, runtime)?, -2),
             Route::Direct(svd) => (svd.V().subcols(0, left.ncols()).to_owned(), -1),
         };
         for (mut column, value) in right.col_iter_mut().zip(&self.values) {
