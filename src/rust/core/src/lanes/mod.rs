@@ -19,10 +19,37 @@ pub fn dispatch<K: WithSimd>(kernel: K) -> K::Output {
     pulp::Arch::new().dispatch(kernel)
 }
 
+/// Runs plain `code` that the compiler may vectorise with those instructions. It must be marked `inline(always)`.
+#[inline(always)]
+pub fn vectorised<R>(code: impl FnMut() -> R) -> R {
+    struct Plain<F>(F);
+    impl<R, F: FnMut() -> R> WithSimd for Plain<F> {
+        type Output = R;
+        #[inline(always)]
+        fn with_simd<S: Simd>(mut self, _: S) -> R {
+            self.0()
+        }
+    }
+    dispatch(Plain(code))
+}
+
 /// Compiles `hot_loop` as a function of its own. Inside a large kernel its values would be kept on the stack.
 #[inline(never)]
 pub fn apart<S: Simd, R>(simd: S, hot_loop: impl FnOnce() -> R) -> R {
     simd.vectorize(hot_loop)
+}
+
+/// Asks for `values` to be brought into the cache, where the processor would be slow to guess it.
+#[inline(always)]
+pub fn prefetch(values: &[f64]) {
+    #[cfg(target_arch = "x86_64")]
+    for line in values.chunks(MAX_LANES) {
+        use std::arch::x86_64::{_mm_prefetch, _MM_HINT_T0};
+        // SAFETY: every x86-64 processor has the instruction, and it changes nothing.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(line.as_ptr().cast()) }
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = values;
 }
 
 /// The number of doubles in the vectors that [`dispatch`] uses.

@@ -2,6 +2,9 @@
 
 mod bisection;
 mod blocks;
+mod conjugate_gradients;
+mod cosine;
+mod entrywise;
 mod exponential;
 mod fourier;
 mod inverse;
@@ -11,6 +14,7 @@ mod lags;
 mod masked;
 mod norms;
 pub mod packed;
+mod packed_inverse;
 mod padded;
 mod panel;
 mod polar;
@@ -23,6 +27,9 @@ pub(crate) mod squares;
 mod tridiagonal;
 
 pub use blocks::{column_blocks, entries_of, row_blocks, tile_shape, tiles};
+pub use conjugate_gradients::ConjugateGradients;
+pub use cosine::Cosine;
+pub use entrywise::{by_columns, column_of, each_column, entrywise, ln, repeated};
 pub use exponential::exponential;
 pub use fourier::{cosine_sums, turns};
 pub use inverse::invert_positive;
@@ -31,6 +38,7 @@ pub use krylov::{orthonormal, Krylov};
 pub use lags::reflected_products;
 pub use masked::add_masked_product;
 pub use norms::{dot, largest_sign, orthonormality_error, residual_sum_of_squares, sum_of_squares, total_of_squares};
+pub use packed_inverse::invert_packed;
 pub use padded::combine_columns;
 pub use panel::Panel;
 pub use polar::Polar;

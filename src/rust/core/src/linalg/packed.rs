@@ -51,6 +51,25 @@ pub fn subtract_product(result: &mut [f64], mut packed: &[f64], vector: &[f64]) 
     }
 }
 
+/// Sets the full square `matrix` to `packed`.
+#[inline]
+pub fn unpack(matrix: &mut super::Panel, mut packed: &[f64]) {
+    let (size, (entries, stride)) = (matrix.nrows(), matrix.entries_mut());
+    for j in 0..size {
+        let (column, rest) = packed.split_at(size - j);
+        for (i, &value) in (j..).zip(column) {
+            (entries[j * stride + i], entries[i * stride + j]) = (value, value);
+        }
+        packed = rest;
+    }
+}
+
+pub fn unpacked(packed: &[f64], size: usize) -> super::Panel {
+    let mut matrix = super::Panel::zeros(size, size);
+    unpack(&mut matrix, packed);
+    matrix
+}
+
 /// Adds `packed` to the full square `matrix`.
 pub fn add_to(matrix: &mut super::Panel, mut packed: &[f64]) {
     let (size, (entries, stride)) = (matrix.nrows(), matrix.entries_mut());

@@ -1,8 +1,9 @@
 //! Runs of neighbouring coordinates over which no spectrum changes much. Each shares one d x d inverse.
 
 use super::{Basis, Grid};
+use crate::linalg::{by_columns, column_of, entrywise, ln};
 use crate::process::{Carrier, Component};
-use faer::{Mat, MatRef};
+use faer::{Mat, MatRef, RowRef};
 use std::f64::consts::PI;
 use std::ops::Range;
 
@@ -10,6 +11,9 @@ use std::ops::Range;
 const WIDTH_FROM_ZERO: f64 = 0.1;
 /// And this share of its distance from a wave's peak, whose sides are mostly as gentle as the second.
 const WIDTH_FROM_PEAK: f64 = 0.5;
+
+/// So many partial sums keep a wide band's additions from waiting on each other.
+const RUN: usize = 4;
 
 pub struct Bands {
     pub rows: Vec<Range<usize>>,
@@ -71,46 +75,71 @@ impl Bands {
         Mat::from_fn(self.count(), squares.len(), mean)
     }
 
-    /// The spectrum of a `component` in each band, without leakage. No coordinate holds more than all of it.
-    pub fn spectrum(&self, component: &Component, basis: &Basis, grid: &Grid) -> Vec<f64> {
-        if component.is_fixed() {
-            let squares = basis.fixed_squares(component.carrier);
-            let mean =
-                |b: usize| squares.get(self.rows[b].clone()).map_or(0.0, |x| x.iter().sum::<f64>() / self.counts[b]);
-            return (0..self.count()).map(mean).collect();
-        }
+    /// The spectrum of each of the `components` in each band, without leakage. No coordinate holds more than all of one.
+    pub fn units(&self, components: &[Component], basis: &Basis, grid: &Grid) -> Vec<Vec<f64>> {
         let first_cosine = 0.5 / (basis.cells() as f64 * grid.step);
         let frequency = |b: usize| match basis.sources.get(self.rows[b].start).map(|&source| basis.fixed[source]) {
             Some(Carrier::Line { .. }) => first_cosine,
             Some(carrier) => carrier.frequency(),
             None => self.middle(b, basis) * first_cosine,
         };
-        let most = basis.cells() as f64 * if component.carrier == Carrier::Flat { 1.0 } else { 0.5 };
-        component.spectrum(grid.step, (0..self.count()).map(frequency)).into_iter().map(|x| x.min(most)).collect()
+        let mut known = (None, Vec::new());
+        let unit = |component: &Component| {
+            if component.is_fixed() {
+                let squares = basis.fixed_squares(component.carrier);
+                let mean = |b: usize| {
+                    squares.get(self.rows[b].clone()).map_or(0.0, |x| x.iter().sum::<f64>() / self.counts[b])
+                };
+                return (0..self.count()).map(mean).collect();
+            } else if known.0.replace(component.carrier) != Some(component.carrier) {
+                known.1 = component.carrier.chords(grid.step, (0..self.count()).map(frequency));
+            }
+            let most = basis.cells() as f64 * if component.carrier == Carrier::Flat { 1.0 } else { 0.5 };
+            component.spectrum(grid.step, &known.1).into_iter().map(|x| x.min(most)).collect()
+        };
+        components.iter().map(unit).collect()
     }
 
     /// The sum of squares in each band, for each column.
     pub fn squares(&self, coordinates: &Mat<f64>) -> Mat<f64> {
-        let sum = |b: usize, i: usize| coordinates.col_as_slice(i)[self.rows[b].clone()].iter().map(|x| x * x).sum();
-        Mat::from_fn(self.count(), coordinates.ncols(), sum)
+        by_columns(
+            self.count(),
+            coordinates.ncols(),
+            #[inline(always)]
+            |i, sums| {
+                let column = coordinates.col_as_slice(i);
+                for (sum, rows) in sums.iter_mut().zip(&self.rows) {
+                    let (mut parts, runs) = ([0.0; RUN], column[rows.clone()].chunks_exact(RUN));
+                    runs.remainder().iter().for_each(|x| *sum += x * x);
+                    for run in runs {
+                        parts = std::array::from_fn(|at| parts[at] + run[at] * run[at]);
+                    }
+                    *sum += (parts[0] + parts[2]) + (parts[1] + parts[3]);
+                }
+            },
+        )
     }
 
     /// The `coordinates`, each times the weight of its band and column.
     pub fn weighted(&self, coordinates: &Mat<f64>, weights: MatRef<'_, f64>) -> Mat<f64> {
-        let mut result = Mat::zeros(coordinates.nrows(), coordinates.ncols());
-        for i in 0..coordinates.ncols() {
-            let (from, to) = (coordinates.col_as_slice(i), result.col_as_slice_mut(i));
-            for (rows, weight) in self.rows.iter().zip(weights.col(i).iter()) {
-                to[rows.clone()].iter_mut().zip(&from[rows.clone()]).for_each(|(to, from)| *to = weight * from);
-            }
-        }
-        result
+        by_columns(
+            coordinates.nrows(),
+            coordinates.ncols(),
+            #[inline(always)]
+            |i, to| {
+                let from = &coordinates.col_as_slice(i)[..to.len()];
+                for (rows, weight) in self.rows.iter().zip(column_of(weights, i)) {
+                    to[rows.clone()].iter_mut().zip(&from[rows.clone()]).for_each(|(to, from)| *to = weight * from);
+                }
+            },
+        )
     }
 
-    /// The geometric mean of a spectrum over the cosines, which is the variance of a one-step error.
-    pub fn innovation_variance(&self, spectrum: &[f64]) -> f64 {
+    /// The geometric mean over the cosines of each of the `spectra`, which is the variance of a one-step error.
+    pub fn innovation_variances(&self, spectra: MatRef<'_, f64>) -> Vec<f64> {
         let from = if self.fixed < self.count() { self.fixed } else { 0 };
-        let logs: f64 = self.counts.iter().zip(spectrum).skip(from).map(|(count, s)| count * s.ln()).sum();
-        (logs / self.counts[from..].iter().sum::<f64>()).exp()
+        let (counts, logs) =
+            (RowRef::from_slice(&self.counts[from..]), entrywise([spectra.get(from.., ..)], |[x]| ln(x)));
+        (counts * logs).iter().map(|sum| (sum / counts.sum()).exp()).collect()
     }
 }

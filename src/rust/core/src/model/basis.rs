@@ -5,13 +5,11 @@
 //! sums of squares, but outnumber the times, so a cosine counts for less than one where a carrier overlaps it.
 
 use super::Grid;
-use crate::linalg::{column_blocks, multiply_here};
+use crate::linalg::{column_blocks, multiply, multiply_here, product, Cosine};
 use crate::process::Carrier;
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::{Accum, Mat, MatMut, MatRef};
-use rustdct::{DctPlanner, TransformType2And3};
-use std::sync::Arc;
 
 /// So many carriers are made orthogonal to the earlier ones in one product.
 const BLOCK: usize = 12;
@@ -29,13 +27,13 @@ pub struct Basis {
     overlaps: Vec<Vec<(usize, f64)>>,
     /// What each coordinate counts for. They add up to the number of cells.
     pub counts: Vec<f64>,
-    cosine: Arc<dyn TransformType2And3<f64>>,
+    pub(super) cosine: Cosine,
 }
 
 impl Basis {
     pub fn new(grid: &Grid, fixed: Vec<Carrier>, runtime: &Runtime) -> Result<Self> {
         let cells = grid.times.count();
-        let (carriers, cosine) = (Mat::zeros(cells, 2 * fixed.len()), DctPlanner::new().plan_dct2(cells));
+        let (carriers, cosine) = (Mat::zeros(cells, 2 * fixed.len()), Cosine::new(cells));
         let (shares, counts) = (Mat::zeros(carriers.ncols(), fixed.len()), Vec::new());
         let mut basis = Self { fixed, carriers, sources: Vec::new(), shares, overlaps: Vec::new(), counts, cosine };
         let mut left = vec![1.0; cells];
@@ -44,7 +42,7 @@ impl Basis {
             let before = basis.sources.len();
             basis.extend(grid, first..basis.fixed.len().min(first + BLOCK));
             let mut added = basis.carriers.get(.., before..basis.sources.len()).to_owned();
-            basis.transform(added.as_mut(), false);
+            basis.cosine.transform(added.as_mut(), false);
             for squares in (0..added.ncols()).map(|q| added.col_as_slice(q).iter().map(|x| x * x)) {
                 left.iter_mut().zip(squares.clone()).for_each(|(left, square)| *left -= square);
                 basis.overlaps.push(squares.enumerate().filter(|&(_, square)| square > 1e-6).collect());
@@ -95,13 +93,12 @@ impl Basis {
     /// The coordinates of each column of `values`.
     pub fn analyse(&self, values: MatRef<'_, f64>, runtime: &Runtime) -> Result<Mat<f64>> {
         let mut result = Mat::zeros(self.counts.len(), values.ncols());
-        runtime.map(column_blocks(result.as_mut(), self.task_width()), |(first, block)| {
-            let values = values.subcols(first, block.ncols());
-            let (mut fixed, mut rest) = block.split_at_row_mut(self.sources.len());
-            multiply_here(fixed.as_mut(), Accum::Replace, self.carriers.transpose(), values);
-            rest.copy_from(values);
-            multiply_here(rest.as_mut(), Accum::Add, self.carriers.as_ref(), (-fixed.as_ref()).as_ref());
-            self.transform(rest, false);
+        let (mut fixed, mut rest) = result.split_at_row_mut(self.sources.len());
+        multiply(fixed.as_mut(), self.carriers.transpose(), values, runtime)?;
+        multiply(rest.as_mut(), self.carriers.as_ref(), (-fixed).as_ref(), runtime)?;
+        runtime.map(column_blocks(rest, self.task_width()), |(first, mut block)| {
+            block += values.subcols(first, block.ncols());
+            self.cosine.transform(block, false);
             Ok(())
         })?;
         Ok(result)
@@ -110,19 +107,20 @@ impl Basis {
     /// The transpose of [`Self::analyse`], which also undoes it.
     pub fn synthesise(&self, coordinates: MatRef<'_, f64>, runtime: &Runtime) -> Result<Mat<f64>> {
         let (fixed, rest) = coordinates.split_at_row(self.sources.len());
-        let mut result = rest.to_owned();
+        let mut result = Mat::zeros(rest.nrows(), rest.ncols());
         runtime.map(column_blocks(result.as_mut(), self.task_width()), |(first, mut block)| {
-            self.transform(block.as_mut(), true);
-            let mut surplus = -fixed.subcols(first, block.ncols());
-            multiply_here(surplus.as_mut(), Accum::Add, self.carriers.transpose(), block.as_ref());
-            multiply_here(block, Accum::Add, self.carriers.as_ref(), (-surplus).as_ref());
+            block.copy_from(rest.subcols(first, block.ncols()));
+            self.cosine.transform(block, true);
             Ok(())
         })?;
+        let lacking = fixed - product(self.carriers.transpose(), result.as_ref(), runtime)?;
+        result += product(self.carriers.as_ref(), lacking.as_ref(), runtime)?;
         Ok(result)
     }
 
+    /// Columns are transformed in pairs.
     fn task_width(&self) -> usize {
-        (16_384 / self.cells()).max(8)
+        2 * (2048 / self.cells() + 1)
     }
 
     /// The square of each of the first coordinates, for a `carrier` with a coefficient of variance one. Those after are
@@ -140,26 +138,10 @@ impl Basis {
     }
 
     /// The coordinates of the path that has these `cosines`, less its share in the carriers.
-    pub fn of_cosines(&self, mut cosines: faer::Col<f64>, runtime: &Runtime) -> Result<faer::Col<f64>> {
-        self.transform(cosines.as_mat_mut(), true);
-        let mut coordinates = self.analyse(cosines.as_mat(), runtime)?.col(0).to_owned();
-        coordinates.subrows_mut(0, self.sources.len()).fill(0.0);
+    pub fn of_cosines(&self, mut cosines: faer::Col<f64>, runtime: &Runtime) -> Result<Vec<f64>> {
+        self.cosine.transform(cosines.as_mat_mut(), true);
+        let mut coordinates = self.analyse(cosines.as_mat(), runtime)?.col_as_slice(0).to_vec();
+        coordinates[..self.sources.len()].fill(0.0);
         Ok(coordinates)
-    }
-
-    /// The orthonormal cosine transform of each column, or its `inverse`.
-    pub(super) fn transform(&self, columns: MatMut<'_, f64>, inverse: bool) {
-        let (scale, mut scratch) = ((2.0 / columns.nrows() as f64).sqrt(), vec![0.0; self.cosine.get_scratch_len()]);
-        for column in columns.col_iter_mut() {
-            let column = crate::linalg::entries_of(column);
-            if inverse {
-                column[0] *= 2f64.sqrt();
-                self.cosine.process_dct3_with_scratch(column, &mut scratch);
-            } else {
-                self.cosine.process_dct2_with_scratch(column, &mut scratch);
-                column[0] /= 2f64.sqrt();
-            }
-            column.iter_mut().for_each(|value| *value *= scale);
-        }
     }
 }

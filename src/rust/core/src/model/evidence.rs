@@ -53,25 +53,26 @@ impl Evidence {
 
     /// Each value's standardised error, if it has these means and variances. An interval gives the expected one.
     pub fn scores(&self, predicted: [MatRef<'_, f64>; 2]) -> Mat<f64> {
-        self.standardised(predicted, |bounds| normal::truncated_moments(bounds)[0])
+        self.standardised(predicted, |_, bounds| normal::truncated_moments(bounds)[0])
     }
 
     /// The same, but an interval gives a draw, so that under the model they are all standard normal. It is the same
     /// on every run.
     pub fn error_sizes(&self, predicted: [MatRef<'_, f64>; 2]) -> Mat<f64> {
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(0);
-        self.standardised(predicted, |bounds| normal::draw_between(bounds, &mut rng))
+        self.standardised(predicted, |_, bounds| normal::draw_between(bounds, &mut rng))
     }
 
-    fn standardised(
+    /// `within` gives the error of a series whose value lies between two standardised bounds.
+    pub fn standardised(
         &self,
         [means, variances]: [MatRef<'_, f64>; 2],
-        mut within: impl FnMut([f64; 2]) -> f64,
+        mut within: impl FnMut(usize, [f64; 2]) -> f64,
     ) -> Mat<f64> {
         let score = |value: f64, at: (usize, usize)| (value - means[at]) / variances[at].sqrt();
         let mut scores = Mat::from_fn(means.nrows(), means.ncols(), |t, i| score(self.values[(t, i)], (t, i)));
         for &Interval { cell: (i, t), bounds } in &self.intervals {
-            scores[(t, i)] = within(bounds.map(|bound| score(bound, (t, i))));
+            scores[(t, i)] = within(i, bounds.map(|bound| score(bound, (t, i))));
         }
         scores
     }

@@ -73,6 +73,12 @@ impl Grid {
         self.cells[self.read.partition_point(|&other| other < time)]
     }
 
+    /// The cell that lies nearest each of these `positions`.
+    pub fn nearest_cells(&self, positions: &[f64]) -> Vec<usize> {
+        let borders = Vec::from_iter(self.times.positions.windows(2).map(|pair| 0.5 * (pair[0] + pair[1])));
+        positions.iter().map(|position| borders.partition_point(|border| border < position)).collect()
+    }
+
     /// The time of a cell that has one.
     pub fn time_of(&self, cell: usize) -> usize {
         self.read[self.cells.partition_point(|&other| other < cell)]

@@ -4,9 +4,10 @@
 use super::times::turns;
 use super::{Basis, Grid};
 use crate::process::{forgotten, Carrier, Component};
+use crate::runtime::Runtime;
+use crate::Result;
 use faer::Mat;
-use rustdct::rustfft::{num_complex::Complex64, Fft, FftPlanner};
-use std::sync::Arc;
+use rustfft::{num_complex::Complex64, Fft};
 
 /// A wave that turns fewer times than this in the record overlaps the slow cosines, where spectra are steep.
 const FEW_TURNS: f64 = 8.0;
@@ -19,7 +20,7 @@ const MOST_SLOW_WAVES: usize = 12;
 pub struct Leakage<'a> {
     basis: &'a Basis,
     step: f64,
-    fourier: Arc<dyn Fft<f64>>,
+    fourier: &'a dyn Fft<f64>,
     /// The cosine of the carrier at each lag, unless it is flat.
     cosines: Option<Vec<f64>>,
     /// Which columns of the basis are exact, and their cosine transforms.
@@ -30,8 +31,9 @@ pub struct Leakage<'a> {
 }
 
 impl<'a> Leakage<'a> {
-    pub fn new(basis: &'a Basis, grid: &Grid, carrier: Carrier, planner: &mut FftPlanner<f64>) -> Self {
-        let (cells, fourier) = (basis.cells(), planner.plan_fft_forward(2 * basis.cells()));
+    /// The `fourier` transform is twice as long as the grid.
+    pub fn new(basis: &'a Basis, grid: &Grid, carrier: Carrier, fourier: &'a dyn Fft<f64>) -> Self {
+        let cells = basis.cells();
         let carrier_of = |q: usize| basis.fixed[basis.sources[q]];
         let is_slow = |carrier: Carrier| carrier.frequency() * (cells as f64) * grid.step < FEW_TURNS;
         let is_near = |&q: &usize| if is_slow(carrier) { is_slow(carrier_of(q)) } else { carrier_of(q) == carrier };
@@ -45,23 +47,34 @@ impl<'a> Leakage<'a> {
             points
         };
         let transforms = (0..exact.len()).step_by(2).map(pair).collect();
-        basis.transform(overlaps.as_mut(), false);
+        basis.cosine.transform(overlaps.as_mut(), false);
         let (lags, frequency) = (Vec::from_iter((0..cells).map(|lag| lag as f64)), carrier.frequency() * grid.step);
         let cosines = (frequency > 0.0).then(|| turns(frequency, &lags).map(|turn| turn.1).collect());
         Self { basis, step: grid.step, fourier, cosines, exact, overlaps, transforms }
     }
 
-    /// For a `component` of this carrier that is not fixed.
-    pub fn expected_squares(&self, component: &Component) -> Vec<f64> {
-        // A covariance is one less the variogram, which keeps its digits. Only the level sees that one.
-        let mut covariances = vec![0.0; self.basis.cells()];
-        for (share, range) in component.modes() {
-            let (each, mut lost) = (forgotten(range, self.step), 0.0);
-            for covariance in &mut covariances {
-                *covariance -= share * lost;
-                lost += each * (1.0 - lost);
+    /// For `components` of this carrier that are not fixed. They share their modes, and the squares of modes add.
+    pub fn expected_squares(&self, components: &[&Component], runtime: &Runtime) -> Result<Vec<Vec<f64>>> {
+        let mut ranges = Vec::from_iter(components.iter().flat_map(|component| component.ranges.iter().copied()));
+        ranges.sort_by(f64::total_cmp);
+        ranges.dedup();
+        let modes = runtime.map(ranges.clone(), |range| Ok(self.of_mode(range)))?;
+        let sum = |component: &&Component| {
+            let mut squares = vec![0.0; self.basis.counts.len()];
+            for (share, range) in component.modes() {
+                let mode = &modes[ranges.partition_point(|&other| other < range)];
+                squares.iter_mut().zip(mode).for_each(|(sum, square)| *sum += share * square);
             }
-        }
+            squares.into_iter().map(|square| square.max(0.0)).collect()
+        };
+        Ok(components.iter().map(sum).collect())
+    }
+
+    fn of_mode(&self, range: f64) -> Vec<f64> {
+        // A covariance is one less the variogram, which keeps its digits. Only the level sees that one.
+        let each = forgotten(range, self.step);
+        let falls = std::iter::successors(Some(0.0), |fall| Some(fall - each * (1.0 + fall)));
+        let mut covariances = Vec::from_iter(falls.take(self.basis.cells()));
         if let Some(cosines) = &self.cosines {
             covariances
                 .iter_mut()
@@ -70,7 +83,6 @@ impl<'a> Leakage<'a> {
         }
         let mut squares = self.stationary_squares(&covariances);
         squares[0] += if self.cosines.is_none() { covariances.len() as f64 } else { 0.0 };
-        squares.iter_mut().for_each(|square| *square = square.max(0.0));
         squares
     }
 
@@ -99,7 +111,7 @@ impl<'a> Leakage<'a> {
             (0..cells).for_each(|t| (spread[(t, 2 * pair)], spread[(t, 2 * pair + 1)]) = (points[t].re, -points[t].im));
         }
         spread.truncate(cells, self.exact.len());
-        self.basis.transform(spread.as_mut(), false);
+        self.basis.cosine.transform(spread.as_mut(), false);
         let among = self.overlaps.transpose() * &spread;
         let (back, mut left) = (&self.overlaps * &among, vec![1.0; cells]);
         for q in 0..self.exact.len() {

@@ -4,6 +4,7 @@
 //! Matrices here have a row for each time, and a column for each series or factor.
 
 mod aggregate;
+mod band_posterior;
 mod bands;
 mod basis;
 mod evidence;
@@ -16,6 +17,7 @@ mod spectra;
 mod times;
 
 pub use aggregate::Aggregate;
+pub use band_posterior::{band_products, packed_products, BandPosterior};
 pub use bands::Bands;
 pub use basis::Basis;
 pub use evidence::{Cell, Evidence, Interval};
@@ -23,7 +25,7 @@ pub use grid::Grid;
 pub use leakage::Leakage;
 pub use reading::{box_cox, Reading};
 pub use sizes::{Nearby, Nearness, Sizes, Spell, STUDENT};
-pub use spectra::{invert_packed, packed_products, BandPosterior, Spectra};
+pub use spectra::{mixtures, Spectra};
 pub use times::Times;
 
 use crate::error::require;

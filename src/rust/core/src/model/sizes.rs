@@ -4,8 +4,9 @@
 //! near in time, or those at the same phase of a season. So far from any reading the size is the usual one again.
 
 use super::Times;
+use crate::linalg::{by_columns, entrywise, repeated};
 use crate::process::forgotten;
-use faer::Mat;
+use faer::{Mat, MatRef};
 
 /// Five times the squared scale of the Student's t with five degrees of freedom that best fits a standard normal.
 pub const STUDENT: f64 = 3.65;
@@ -47,8 +48,10 @@ impl Nearby {
     ///
     /// A square counts as it would for Student's t with five degrees of freedom, so that no single one makes a spell.
     pub fn new(nearness: Nearness, shared: bool, times: &Times, squares: &Mat<f64>, causal: bool) -> Self {
-        let mut own = [|x: f64| 6.0 * x / (STUDENT + x), |_| 1.0]
-            .map(|of| faer::zip!(squares).map(|faer::unzip!(x)| if x.is_nan() { 0.0 } else { of(*x) }));
+        let mut own = [
+            entrywise([squares.as_ref()], |[x]| (6.0 * x / (STUDENT + x)).max(0.0)),
+            entrywise([squares.as_ref()], |[x]| if x.is_nan() { 0.0 } else { 1.0 }),
+        ];
         if shared {
             let ones = Mat::<f64>::ones(squares.ncols(), 1);
             let (sums, counts) = (&own[0] * &ones, &own[1] * &ones);
@@ -61,10 +64,20 @@ impl Nearby {
         Self { squares, weights }
     }
 
-    /// The posterior size of series `i` at each time, under a `prior` of this weight.
-    pub fn sizes(&self, i: usize, prior: f64) -> impl Iterator<Item = f64> + '_ {
-        let [squares, weights] = [&self.squares, &self.weights].map(|x| x.col_as_slice(i.min(x.ncols() - 1)));
-        squares.iter().zip(weights).map(move |(square, weight)| (prior + square) / (prior + weight))
+    /// The posterior size of each of so many `series` at each time, under a `prior` of this weight.
+    pub fn sizes(&self, series: usize, prior: f64) -> Mat<f64> {
+        entrywise(self.of_each(series), |[square, weight]| (prior + square) / (prior + weight))
+    }
+
+    /// The squares and the weights, with a column for each of so many `series`.
+    pub fn of_each(&self, series: usize) -> [MatRef<'_, f64>; 2] {
+        [&self.squares, &self.weights].map(|x| {
+            if x.ncols() == 1 {
+                repeated(x.col_as_slice(0), series)
+            } else {
+                x.as_ref()
+            }
+        })
     }
 }
 
@@ -121,18 +134,25 @@ impl Sizes {
         sums.map(|(sum, count)| sum / count).collect()
     }
 
+    /// Those of the `errors`, over the usual ones.
+    pub fn squares(&self, errors: &Mat<f64>) -> Mat<f64> {
+        by_columns(errors.nrows(), errors.ncols(), |i, squares| {
+            squares
+                .iter_mut()
+                .zip(errors.col_as_slice(i))
+                .for_each(|(square, error)| *square = error * error / self.usual[i]);
+        })
+    }
+
     /// The size at each time, from the standardised `errors`, which have NaN for gaps.
     pub fn at(&self, times: &Times, errors: &Mat<f64>, causal: bool) -> Mat<f64> {
-        let mut squares = Mat::from_fn(errors.nrows(), errors.ncols(), |t, i| errors[(t, i)].powi(2) / self.usual[i]);
+        let mut squares = self.squares(errors);
         let mut sizes = Mat::full(errors.nrows(), errors.ncols(), self.level);
         for spell in &self.spells {
-            let nearby = Nearby::new(spell.nearness, spell.shared, times, &squares, causal);
-            for i in 0..errors.ncols() {
-                let cells = squares.col_as_slice_mut(i).iter_mut().zip(sizes.col_as_slice_mut(i));
-                cells
-                    .zip(nearby.sizes(i, spell.prior))
-                    .for_each(|((square, size), by)| (*square, *size) = (*square / by, *size * by));
-            }
+            let by =
+                Nearby::new(spell.nearness, spell.shared, times, &squares, causal).sizes(errors.ncols(), spell.prior);
+            squares = entrywise([squares.as_ref(), by.as_ref()], |[square, by]| square / by);
+            sizes = entrywise([sizes.as_ref(), by.as_ref()], |[size, by]| size * by);
         }
         sizes
     }

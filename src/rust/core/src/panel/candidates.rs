@@ -6,7 +6,7 @@
 use super::learner::Learner;
 use super::moments::Moments;
 use super::priors;
-use crate::linalg::{orthonormal, product, Krylov, Spectrum};
+use crate::linalg::{by_columns, column_of, entrywise, ln, orthonormal, product, Krylov, Spectrum};
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::{Mat, MatRef, Side};
@@ -33,7 +33,8 @@ pub fn candidates(
     runtime: &Runtime,
 ) -> Result<[Mat<f64>; 2]> {
     let (Learner { bands, estimate, .. }, (rows, series)) = (learner, moments.residuals.shape());
-    let roots = faer::zip!(&moments.weights).map(|faer::unzip!(weight)| weight.sqrt());
+    let roots = entrywise([moments.weights.as_ref()], |[weight]| weight.sqrt());
+    let logs = entrywise([moments.own_spectra.as_ref()], |[variance]| ln(variance));
     let drawn = &moments.residuals
         - product(factor_errors(learner, moments).as_ref(), estimate.loadings.means.transpose(), runtime)?;
     let (mut whitened, first) = (bands.weighted(&drawn, roots.as_ref()), learner.dictionary.basis.sources.len());
@@ -51,8 +52,10 @@ pub fn candidates(
                 runtime,
             )?);
         }
-        let (mut found, mut patterns) =
-            components(whitened.subrows(1, end - 1), (counts.iter().sum(), edge), room, hurdle, runtime)?;
+        // Earlier candidates have left fewer directions, and random signs would spread the rest over them all.
+        let left = (series - loadings.len()).max(1);
+        let chance = Chance { rows: counts.iter().sum(), directions: left, edge: edge * series as f64 / left as f64 };
+        let (mut found, mut patterns) = components(whitened.subrows(1, end - 1), chance, room, hurdle, runtime)?;
         // The gaps were filled without the new factors, and that error must not pass for smaller ones. They wait.
         let (size, mut taken): (f64, _) = (counts.iter().sum(), 0);
         while taken < found.len() && (hurdle == Hurdle::None || found[taken] * size > learner.missing() * explained) {
@@ -60,12 +63,9 @@ pub fn candidates(
         }
         found.truncate(taken);
         patterns.truncate(series, taken);
-        let inside: Vec<usize> = (1..bands.count()).filter(|&b| bands.rows[b].start < end).collect();
-        let total: f64 = inside.iter().map(|&b| bands.counts[b]).sum();
-        let size = |i: usize| {
-            (inside.iter().map(|&b| bands.counts[b] * moments.own_spectra[(b, i)].ln()).sum::<f64>() / total).exp()
-        };
-        let sizes: Vec<f64> = (0..if found.is_empty() { 0 } else { series }).map(size).collect();
+        let inside = 1..bands.rows.partition_point(|rows| rows.start < end);
+        let counts = faer::RowRef::from_slice(&bands.counts[inside.clone()]);
+        let sizes = Vec::from_iter((counts * logs.get(inside, ..)).iter().map(|sum| (sum / counts.sum()).exp()));
         for (excess, pattern) in found.into_iter().zip(patterns.col_iter()) {
             // The factor starts with the spectrum of the own parts that it comes from.
             let column = faer::Col::from_fn(series, |i| pattern[i] * sizes[i].sqrt());
@@ -83,12 +83,12 @@ pub fn candidates(
 
 /// A draw of the error in the factors' means. It is the same on every run.
 fn factor_errors(learner: &Learner<'_>, moments: &Moments) -> Mat<f64> {
-    let ((rows, count), counts) = (moments.means.shape(), &learner.dictionary.basis.counts);
+    let ((count, rows), counts) = (moments.means.view().shape(), &learner.dictionary.basis.counts);
     let (mut rng, mut errors) = (Xoshiro256PlusPlus::seed_from_u64(count as u64), Mat::zeros(rows, count));
     for (b, rows) in learner.bands.rows.iter().enumerate().filter(|_| count > 0) {
         let normal =
             |row: usize, _| counts[rows.start + row].sqrt() * Distribution::<f64>::sample(&StandardNormal, &mut rng);
-        if let Ok(root) = moments.posterior.covariance(b).llt(Side::Lower) {
+        if let Ok(root) = moments.posterior.covariance(b).view().llt(Side::Lower) {
             errors.get_mut(rows.clone(), ..).copy_from(Mat::from_fn(rows.len(), count, normal) * root.L().transpose());
         }
     }
@@ -99,8 +99,12 @@ fn factor_errors(learner: &Learner<'_>, moments: &Moments) -> Mat<f64> {
 /// heavy tail, and breaks every tie between series.
 fn largest_by_chance(rows: MatRef<'_, f64>, runtime: &Runtime) -> Result<f64> {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(0);
-    let flipped =
-        Mat::from_fn(rows.nrows(), rows.ncols(), |t, i| if rng.random() { rows[(t, i)] } else { -rows[(t, i)] });
+    let flipped = by_columns(rows.nrows(), rows.ncols(), |i, column| {
+        column
+            .iter_mut()
+            .zip(column_of(rows, i))
+            .for_each(|(to, from)| *to = from * [-1.0, 1.0][usize::from(rng.random::<bool>())]);
+    });
     let tall = if rows.nrows() < rows.ncols() { flipped.transpose() } else { flipped.as_ref() };
     let search = Krylov { count: 1, steps: 8 };
     Ok(if search.pays(tall.ncols()) {
@@ -121,11 +125,19 @@ fn margin(misfit: f64, aspect: f64) -> f64 {
     }
 }
 
-/// Up to `most` principal components of `rows`, which count for `size` independent ones, with the variance by which
-/// each passes the rest. `edge` is the largest square that chance is known to give.
+/// What noise alone would give.
+struct Chance {
+    /// The size of a matrix of independent entries that would do the same.
+    rows: f64,
+    directions: usize,
+    /// The largest square that it is known to give.
+    edge: f64,
+}
+
+/// Up to `most` principal components of `rows`, with the variance by which each passes the rest.
 fn components(
     rows: MatRef<'_, f64>,
-    (size, edge): (f64, f64),
+    Chance { rows: size, directions, edge }: Chance,
     most: usize,
     hurdle: Hurdle,
     runtime: &Runtime,
@@ -150,7 +162,7 @@ fn components(
     let (mut found, mut rest, margin) = (Vec::new(), rows.squared_norm_l2(), margin(misfit, size / series as f64));
     for (l, square) in squares.into_iter().enumerate() {
         // The edge of Marchenko and Pastur's law.
-        let sides = [size - l as f64, (series - l) as f64].map(|side| side.max(1.0));
+        let sides = [size - l as f64, directions as f64 - l as f64].map(|side| side.max(1.0));
         let noise = rest / (sides[0] * sides[1]);
         if !forced && square <= margin * edge.max(noise * (sides[0].sqrt() + sides[1].sqrt()).powi(2)) + 1e-6 {
             break;

@@ -4,10 +4,11 @@ use super::dictionary::Family;
 use super::learner::Learner;
 use super::moments::Moments;
 use super::priors;
+use crate::linalg::{entrywise, ln};
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::Mat;
-use rustdct::rustfft::{num_complex::Complex64, FftPlanner};
+use rustfft::{num_complex::Complex64, FftPlanner};
 
 /// The periodogram has at least this many points for each independent one, to place a sharp peak.
 const OVERSAMPLING: usize = 4;
@@ -25,12 +26,13 @@ pub struct Peak {
 /// that are on offer already or were `tried`.
 pub fn peaks(learner: &Learner<'_>, moments: &Moments, tried: &[f64], runtime: &Runtime) -> Result<Vec<Peak>> {
     let (Learner { bands, dictionary, grid, .. }, (count, series)) =
-        (learner, (moments.means.ncols(), moments.residuals.ncols()));
-    let explained = |b: usize, l: usize| moments.factor_spectra[(b, l)] - moments.posterior.covariance(b)[(l, l)];
+        (learner, (moments.means.nrows(), moments.residuals.ncols()));
+    let explained = |b: usize, l: usize| moments.factor_spectra[(b, l)] - moments.posterior.variances[(b, l)];
     let left = |b: usize, i: usize| moments.own_spectra[(b, i)] - moments.shared_variances[(b, i)];
     let root = |b: usize, variance: f64| if b < bands.fixed || variance <= 0.0 { 0.0 } else { variance.sqrt().recip() };
     let whitened = faer::concat![[
-        bands.weighted(&moments.means, Mat::from_fn(bands.count(), count, |b, l| root(b, explained(b, l))).as_ref()),
+        bands
+            .weighted(&moments.factors(), Mat::from_fn(bands.count(), count, |b, l| root(b, explained(b, l))).as_ref()),
         bands.weighted(&moments.residuals, Mat::from_fn(bands.count(), series, |b, i| root(b, left(b, i))).as_ref())
     ]];
     let whitened = dictionary.basis.synthesise(whitened.as_ref(), runtime)?;
@@ -41,8 +43,8 @@ pub fn peaks(learner: &Learner<'_>, moments: &Moments, tried: &[f64], runtime: &
     let (resolution, chance) =
         (1.0 / (cells as f64 * grid.step), ((count + 1) as f64 * cells as f64 / priors::FALSE_ALARMS).ln());
     let mut found = Vec::new();
-    let own_logs = |b: usize| moments.own_spectra.row(b).iter().map(|x| x.ln()).sum::<f64>() / series as f64;
-    let typical = Vec::from_iter((0..bands.count()).map(|b| own_logs(b).exp()));
+    let logs = entrywise([moments.own_spectra.as_ref()], |[x]| ln(x));
+    let typical = Vec::from_iter(logs.row_iter().map(|logs| (logs.sum() / series as f64).exp()));
     let fitted = |p: usize, frequency: f64| {
         let b = bands.nearest(frequency, &dictionary.basis, grid);
         if p < count {

@@ -5,7 +5,8 @@ use crate::model::{Basis, Grid, Leakage, Term};
 use crate::process::{Carrier, Component};
 use crate::runtime::Runtime;
 use crate::Result;
-use rustdct::rustfft::FftPlanner;
+use rustfft::FftPlanner;
+use std::cell::OnceCell;
 use std::sync::Arc;
 
 #[derive(Clone, Copy)]
@@ -83,44 +84,13 @@ impl Dictionary {
         let mut fresh = Vec::new();
         for (family, parts) in recipes {
             let total: f64 = parts.iter().map(|part| part.1).sum();
-            let term = |(component, weight): (Component, f64)| {
-                let known =
-                    self.components.iter().position(|other| *other == component).unwrap_or(self.components.len());
-                self.components.extend((known == self.components.len()).then_some(component));
-                Term { component: known, variance: weight / total }
+            let term = |(component, weight): (Component, f64)| Term {
+                component: component.place_in(&mut self.components),
+                variance: weight / total,
             };
             fresh.push((family, parts.into_iter().map(term).collect::<Vec<_>>()));
         }
-        let mut squares = vec![vec![0.0; self.basis.counts.len()]; fresh.len()];
-        let mut wanted =
-            Vec::from_iter(fresh.iter().flat_map(|(family, terms)| terms.iter().map(|term| (term.component, *family))));
-        wanted.sort_by(|a, b| {
-            self.components[a.0]
-                .carrier
-                .frequency()
-                .total_cmp(&self.components[b.0].carrier.frequency())
-                .then(a.0.cmp(&b.0))
-        });
-        wanted.dedup_by_key(|wanted| wanted.0);
-        let mut planner = FftPlanner::new();
-        for alike in wanted.chunk_by(|a, b| self.components[a.0].carrier == self.components[b.0].carrier) {
-            let leaks =
-                |&(c, family): &(usize, Family)| !self.components[c].is_fixed() && !matches!(family, Family::Cycle(_));
-            let carrier = self.components[alike[0].0].carrier;
-            let leakage = alike.iter().any(leaks).then(|| Leakage::new(&self.basis, grid, carrier, &mut planner));
-            let units = runtime.map(alike.to_vec(), |(c, family)| {
-                Ok(match &leakage {
-                    Some(leakage) if leaks(&(c, family)) => leakage.expected_squares(&self.components[c]),
-                    _ => self.squares_without_leakage(grid, &self.components[c]),
-                })
-            })?;
-            for ((_, terms), squares) in fresh.iter().zip(&mut squares) {
-                for (&(c, _), unit) in alike.iter().zip(&units) {
-                    let Some(term) = terms.iter().find(|term| term.component == c) else { continue };
-                    squares.iter_mut().zip(unit).for_each(|(sum, unit)| *sum += term.variance * unit);
-                }
-            }
-        }
+        let squares = self.squares(grid, &fresh, runtime)?;
         let entries = fresh.into_iter().zip(squares).map(|((family, terms), squares)| Entry {
             family,
             terms,
@@ -131,15 +101,52 @@ impl Dictionary {
         Ok(())
     }
 
-    /// A fixed component has none, and what a cycle would leak is in its kinks.
-    fn squares_without_leakage(&self, grid: &Grid, component: &Component) -> Vec<f64> {
-        if component.is_fixed() {
-            return self.basis.fixed_squares(component.carrier).to_vec();
+    /// The expected squares of the coordinates for each of these `sums`.
+    fn squares(&self, grid: &Grid, sums: &[(Family, Vec<Term>)], runtime: &Runtime) -> Result<Vec<Vec<f64>>> {
+        let (components, fourier) = (&self.components, FftPlanner::new().plan_fft_forward(2 * self.basis.cells()));
+        // A fixed component leaks nothing, and what a cycle would leak is in its kinks.
+        let leaks = |family: Family, c: usize| !components[c].is_fixed() && !matches!(family, Family::Cycle(_));
+        let used =
+            sums.iter().flat_map(|(family, terms)| terms.iter().map(|x| (leaks(*family, x.component), x.component)));
+        let (mut used, frequency) = (Vec::from_iter(used), |c: usize| components[c].carrier.frequency());
+        used.sort_by_key(|&(leaks, c)| (leaks, frequency(c).to_bits(), c));
+        used.dedup_by_key(|used| used.1);
+        let groups =
+            Vec::from_iter(used.chunk_by(|a, b| (a.0, components[a.1].carrier) == (b.0, components[b.1].carrier)));
+        let mut squares = vec![vec![0.0; self.basis.counts.len()]; sums.len()];
+        // A long record has room for the squares of only a few carriers at once.
+        for some in groups.chunks((1 << 17) / self.basis.cells() + 1) {
+            let units = runtime.map(some.to_vec(), |alike| {
+                let wanted = Vec::from_iter(alike.iter().map(|&(_, c)| &components[c]));
+                match alike[0].0 {
+                    true => {
+                        Leakage::new(&self.basis, grid, wanted[0].carrier, &*fourier).expected_squares(&wanted, runtime)
+                    }
+                    false => Ok(self.squares_without_leakage(grid, &wanted)),
+                }
+            })?;
+            for (&(_, c), unit) in some.iter().copied().flatten().zip(units.iter().flatten()) {
+                for ((_, terms), squares) in sums.iter().zip(&mut squares) {
+                    let Some(term) = terms.iter().find(|term| term.component == c) else { continue };
+                    squares.iter_mut().zip(unit).for_each(|(sum, unit)| *sum += term.variance * unit);
+                }
+            }
         }
-        let cells = grid.times.count();
-        let thirds = (0..3 * cells).map(|at| (at as f64 - 1.0) / ((6 * cells) as f64 * grid.step));
-        let spectrum = component.spectrum(grid.step, thirds);
-        self.basis.plain_squares(&Vec::from_iter(spectrum.chunks(3).map(|near| near.iter().sum::<f64>() / 3.0)))
+        Ok(squares)
+    }
+
+    /// For `components` of one carrier.
+    fn squares_without_leakage(&self, grid: &Grid, components: &[&Component]) -> Vec<Vec<f64>> {
+        let (cells, carrier, chords) = (grid.times.count(), components[0].carrier, OnceCell::new());
+        let thirds = || (0..3 * cells).map(|at| (at as f64 - 1.0) / ((6 * cells) as f64 * grid.step));
+        let squares = |component: &&Component| {
+            if component.is_fixed() {
+                return self.basis.fixed_squares(carrier).to_vec();
+            }
+            let spectrum = component.spectrum(grid.step, chords.get_or_init(|| carrier.chords(grid.step, thirds())));
+            self.basis.plain_squares(&Vec::from_iter(spectrum.chunks(3).map(|near| near.iter().sum::<f64>() / 3.0)))
+        };
+        components.iter().map(squares).collect()
     }
 }
 

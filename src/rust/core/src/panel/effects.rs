@@ -6,11 +6,13 @@ use super::learner::Learner;
 use super::loadings::regress;
 use super::moments::Moments;
 use super::priors;
-use crate::linalg::{packed, product};
+use crate::linalg::{by_columns, entrywise, product, Panel};
+use crate::model::band_products;
 use crate::process::Carrier;
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::{Col, Mat};
+use std::borrow::Cow;
 use std::f64::consts::{PI, TAU};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -23,7 +25,7 @@ pub enum Shape {
 
 pub struct Path {
     pub shape: Shape,
-    pub coordinates: Col<f64>,
+    pub coordinates: Vec<f64>,
 }
 
 /// A path, by its number, with its size in one series.
@@ -45,7 +47,7 @@ impl Learner<'_> {
         if path == self.paths.len() {
             let values = self.grid.times.carried(carrier).swap_remove(0);
             let coordinates = self.dictionary.basis.analyse(faer::ColRef::from_slice(&values).as_mat(), runtime)?;
-            self.paths.push(Path { shape: Shape::Carrier(carrier), coordinates: coordinates.col(0).to_owned() });
+            self.paths.push(Path { shape: Shape::Carrier(carrier), coordinates: coordinates.col_as_slice(0).to_vec() });
         }
         series.for_each(|i| self.estimate.effects[i].push(Effect { path, size: 0.0 }));
         Ok(())
@@ -75,33 +77,49 @@ impl Learner<'_> {
     }
 
     /// The coordinates less the effects.
-    pub fn without_effects(&self, estimate: &Estimate) -> Mat<f64> {
-        let mut rest = self.coordinates.clone();
-        for (i, effect) in
-            estimate.effects.iter().enumerate().flat_map(|(i, all)| all.iter().map(move |effect| (i, effect)))
-        {
-            let pairs = rest.col_as_slice_mut(i).iter_mut().zip(self.paths[effect.path].coordinates.iter());
-            pairs.for_each(|(rest, shape)| *rest -= effect.size * shape);
+    pub fn without_effects(&self, estimate: &Estimate) -> Cow<'_, Mat<f64>> {
+        if estimate.effects.iter().all(Vec::is_empty) {
+            return Cow::Borrowed(&self.coordinates);
         }
-        rest
+        Cow::Owned(by_columns(
+            self.coordinates.nrows(),
+            self.coordinates.ncols(),
+            #[inline(always)]
+            |i, rest| {
+                rest.copy_from_slice(self.coordinates.col_as_slice(i));
+                for effect in &estimate.effects[i] {
+                    rest.iter_mut()
+                        .zip(&self.paths[effect.path].coordinates)
+                        .for_each(|(rest, x)| *rest -= effect.size * x);
+                }
+            },
+        ))
     }
 }
 
 /// A step for each series given the factors. Then what the factors themselves hold of a path moves to the series.
-pub fn fit_effects(learner: &Learner<'_>, estimate: &mut Estimate, moments: &Moments, runtime: &Runtime) -> Result<()> {
-    let (effects, mut users) = (&mut estimate.effects, vec![0; learner.paths.len()]);
+pub fn fit_effects(
+    learner: &Learner<'_>,
+    effects: &mut [Vec<Effect>],
+    moments: &Moments,
+    runtime: &Runtime,
+) -> Result<()> {
+    let mut users = vec![0; learner.paths.len()];
     effects.iter().flatten().for_each(|effect| users[effect.path] += 1);
-    let tasks = effects.iter_mut().enumerate().filter(|(_, effects)| !effects.is_empty()).collect();
-    runtime.map(tasks, |(i, effects): (usize, &mut Vec<Effect>)| {
-        step(learner, effects, [&moments.residuals, &moments.weights], i, runtime)
-    })?;
     let common = (0..users.len()).filter(|&path| users[path] == effects.len()).map(|path| Effect { path, size: 0.0 });
-    let (common, weights) =
-        (Vec::from_iter(common), faer::zip!(&moments.factor_spectra).map(|faer::unzip!(x)| x.recip()));
-    for l in 0..if common.is_empty() { 0 } else { moments.means.ncols() } {
-        let mut held = common.clone();
-        step(learner, &mut held, [&moments.means, &weights], l, runtime)?;
-        for (effects, loading) in effects.iter_mut().zip(estimate.loadings.means.col(l).iter()) {
+    let (common, mut tasks) = (Vec::from_iter(common), Vec::from_iter(effects.iter_mut().enumerate()));
+    tasks.retain(|(_, effects)| !effects.is_empty());
+    runtime.map(tasks.chunk_by_mut(|a, b| paths(a.1).eq(paths(b.1))).collect(), |alike| {
+        step(learner, alike, [&moments.residuals, &moments.weights], runtime)
+    })?;
+    if common.is_empty() || moments.means.nrows() == 0 {
+        return Ok(());
+    }
+    let (mut held, weights) =
+        (vec![common; moments.means.nrows()], entrywise([moments.factor_spectra.as_ref()], |[x]| x.recip()));
+    step(learner, &mut Vec::from_iter(held.iter_mut().enumerate()), [&moments.factors(), &weights], runtime)?;
+    for (held, loadings) in held.iter().zip(learner.estimate.loadings.means.col_iter()) {
+        for (effects, loading) in effects.iter_mut().zip(loadings.iter()) {
             for effect in effects {
                 effect.size +=
                     loading * held.iter().find(|held| held.path == effect.path).map_or(0.0, |held| held.size);
@@ -111,25 +129,32 @@ pub fn fit_effects(learner: &Learner<'_>, estimate: &mut Estimate, moments: &Mom
     Ok(())
 }
 
-/// Adds to `effects` the weighted regression of column `p` of the `residuals` on their paths.
+fn paths(effects: &[Effect]) -> impl Iterator<Item = usize> + '_ {
+    effects.iter().map(|effect| effect.path)
+}
+
+/// Adds to the effects of some `columns` of the `residuals` their weighted regressions. They all have the same paths.
 fn step(
     learner: &Learner<'_>,
-    effects: &mut [Effect],
+    columns: &mut [(usize, &mut Vec<Effect>)],
     [residuals, weights]: [&Mat<f64>; 2],
-    p: usize,
     runtime: &Runtime,
 ) -> Result<()> {
-    let (count, ridge) = (effects.len(), priors::EFFECT_VARIANCE.recip());
-    let paths = Mat::from_fn(residuals.nrows(), count, |row, j| learner.paths[effects[j].path].coordinates[row]);
-    let weighted = learner.bands.weighted(
-        &paths,
-        faer::MatRef::from_column_major_slice_with_stride(weights.col_as_slice(p), weights.nrows(), count, 0),
-    );
-    let (precision, gradient) =
-        (product(weighted.transpose(), paths.as_ref(), runtime)?, weighted.transpose() * residuals.col(p));
-    let precision = Col::from_iter(packed::pairs(count).map(|at| precision[at])).as_mat().to_owned();
-    let found =
-        regress(&precision, &Mat::from_fn(count, 1, |j, _| gradient[j] - ridge * effects[j].size), ridge, runtime)?;
-    effects.iter_mut().zip(&found[0].mean).for_each(|(effect, change)| effect.size += change);
+    let (count, ridge) = (columns[0].1.len(), priors::EFFECT_VARIANCE.recip());
+    let mut shapes = Panel::zeros(count, residuals.nrows());
+    for (row, path) in shapes.view_mut().row_iter_mut().zip(paths(columns[0].1)) {
+        row.iter_mut().zip(&learner.paths[path].coordinates).for_each(|(to, from)| *to = *from);
+    }
+    let chosen = |of: &Mat<f64>| {
+        by_columns(of.nrows(), columns.len(), |j, to| to.copy_from_slice(of.col_as_slice(columns[j].0)))
+    };
+    let (residuals, weights) = (chosen(residuals), chosen(weights));
+    let mut gradients = product(shapes.view(), learner.bands.weighted(&residuals, weights.as_ref()).as_ref(), runtime)?;
+    gradients -= Mat::from_fn(count, columns.len(), |e, j| ridge * columns[j].1[e].size);
+    let precisions = product(band_products(&learner.bands, &shapes).as_ref(), weights.as_ref(), runtime)?;
+    let changes = regress(precisions, &gradients, ridge, runtime)?.means;
+    for ((_, effects), changes) in columns.iter_mut().zip(changes.col_iter()) {
+        effects.iter_mut().zip(changes.iter()).for_each(|(effect, change)| effect.size += change);
+    }
     Ok(())
 }

@@ -4,6 +4,9 @@ use super::effects::Effect;
 use super::loadings::Loadings;
 use faer::Mat;
 
+/// A variance may grow ten thousand times in one iteration, so only from this share can it not come back within a trial.
+const SILENCED: f64 = 1e-96;
+
 /// The prior of the own parts: the variance of an entry in a series is about its typical one times the series' scale.
 #[derive(Clone)]
 pub struct Pool {
@@ -81,8 +84,8 @@ impl Estimate {
     /// Makes these `entries` too small in the own parts to matter, or to grow back. White noise takes their place, by
     /// what each would give a one-step error: `innovations` times its variance.
     pub fn silence_own(&mut self, entries: &[usize], innovations: &[f64]) {
-        for (&c, innovation) in entries.iter().zip(innovations) {
-            let factor = (super::priors::SILENT.powi(2) * self.pool.typical[0] / self.pool.typical[c]).min(1.0);
+        for (c, innovation) in entries.iter().map(|&c| (c, innovations[c])) {
+            let factor = (SILENCED * self.pool.typical[0] / self.pool.typical[c]).min(1.0);
             self.pool.typical[0] += innovation * self.pool.typical[c];
             self.pool.typical[c] *= factor;
             for i in 0..self.own.ncols() {

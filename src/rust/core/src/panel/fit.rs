@@ -171,18 +171,21 @@ fn learn(
     for round in 0..priors::MOST_ROUNDS {
         progress(round as f64 / (round as f64 + 3.0));
         let before = learner.estimate.factor_count();
-        let shocks = if round > 0 { learner.find_shocks(&moments, runtime)?.0 } else { Vec::new() };
-        let found = if round > 0 || most == 0 { peaks(learner, &moments, &tried, runtime)? } else { Vec::new() };
-        if (growing || !settled) && before < most {
-            let room = if least > before { least - before } else { (most - before).min(before.max(priors::BATCH)) };
-            let [variances, loadings] = candidates(
-                learner,
-                &moments,
-                &learner.estimate.own,
-                room,
-                if least > before { Hurdle::None } else { Hurdle::Misfit },
-                runtime,
-            )?;
+        let seen = &*learner;
+        let search = || {
+            let shocks = if round > 0 { seen.find_shocks(&moments, runtime)?.0 } else { Vec::new() };
+            if !((growing || !settled) && before < most) {
+                return Ok((shocks, None));
+            }
+            let (room, hurdle) = match least > before {
+                true => (least - before, Hurdle::None),
+                false => ((most - before).min(before.max(priors::BATCH)), Hurdle::Misfit),
+            };
+            Ok((shocks, Some(candidates(seen, &moments, &seen.estimate.own, room, hurdle, runtime)?)))
+        };
+        let cycles = || if round > 0 || most == 0 { peaks(seen, &moments, &tried, runtime) } else { Ok(Vec::new()) };
+        let ((shocks, offer), found) = runtime.join(search, cycles)?;
+        if let Some([variances, loadings]) = offer {
             learner.estimate.add_factors(&variances, &loadings);
         }
         let offered = learner.estimate.factor_count() - before;
@@ -206,8 +209,9 @@ fn learn(
         // A draw of the gaps moves the objective by about the root of their number.
         let gaps = (learner.values.nrows() * learner.values.ncols() - learner.readings) as f64;
         let chance = (2.0 * gaps.sqrt()).max(priors::RISES[0] * learner.readings as f64);
-        settled =
-            gaps == 0.0 || (round > 1 && (moments.objective - last < chance || learner.missing() < priors::FEW_GAPS));
+        settled = gaps == 0.0
+            || (round > 1 && moments.objective - last < chance)
+            || (round > 0 && learner.missing() < priors::FEW_GAPS);
         last = moments.objective;
         if !settled {
             learner.draw_gaps(&moments, round as u64, runtime)?;

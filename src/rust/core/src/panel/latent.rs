@@ -5,6 +5,7 @@ use super::dictionary::Family;
 use super::learner::Learner;
 use super::moments::Moments;
 use crate::kalman::modal::{draw_given, Schedule, Smoother};
+use crate::linalg::{by_columns, entrywise};
 use crate::model::{normal, Evidence, Interval};
 use crate::runtime::Runtime;
 use crate::Result;
@@ -19,11 +20,14 @@ impl Learner<'_> {
         let is_season =
             |entry: usize| matches!(self.dictionary.entries[entry].family, Family::Season(_) | Family::Drift(_));
         let model = super::model::model(self, moments, |entry| !is_season(entry));
-        let seasons = self.dictionary.basis.synthesise(moments.mean_of(self, is_season, runtime)?.as_ref(), runtime)?;
+        let seasons = match (0..self.shapes.ncols()).any(is_season) {
+            true => self.dictionary.basis.synthesise(moments.mean_of(self, is_season, runtime)?.as_ref(), runtime)?,
+            false => Mat::zeros(self.values.nrows(), self.values.ncols()),
+        };
         let (schedule, rest) =
             (Schedule::new(&model.components, &self.grid.times), Evidence::exact(&self.values - &seasons));
-        self.completed =
-            draw_given(&Smoother::new(&model, &schedule, &rest, runtime)?, &rest, seed, runtime)? + seasons;
+        let smoother = Smoother::new(&model, &schedule, &rest, runtime)?;
+        self.completed = draw_given(&smoother, &rest.values, seed, runtime)? + seasons;
         self.transform(runtime)
     }
 
@@ -35,11 +39,15 @@ impl Learner<'_> {
         }
         let (Self { bands, estimate, rngs, .. }, (rows, series)) = (&mut *self, moments.residuals.shape());
         let (white, streams) = (estimate.own.row(0), rngs.len());
-        let shares = Mat::from_fn(bands.count(), series, |b, i| white[i] * moments.weights[(b, i)]);
-        let spreads = Mat::from_fn(bands.count(), series, |b, i| {
-            (white[i] * (1.0 - white[i] * moments.precision(b, i))).max(0.0).sqrt()
+        let whites = Mat::from_fn(bands.count(), series, |_, i| white[i]);
+        let shares = entrywise([whites.as_ref(), moments.weights.as_ref()], |[white, weight]| white * weight);
+        let spreads = entrywise([whites.as_ref(), moments.precisions().as_ref()], |[white, precision]| {
+            (white * (1.0 - white * precision)).max(0.0).sqrt()
         });
-        let normals = Mat::from_fn(rows, series, |_, i| StandardNormal.sample(&mut rngs[i % streams]));
+        let normals = by_columns(rows, series, |i, column| {
+            let rng = &mut rngs[i % streams];
+            column.fill_with(|| StandardNormal.sample(rng));
+        });
         let noise = bands.weighted(&moments.residuals, shares.as_ref()) + bands.weighted(&normals, spreads.as_ref());
         let noise = self.dictionary.basis.synthesise(noise.as_ref(), runtime)?;
         for &Interval { cell: (i, t), bounds } in &self.intervals {

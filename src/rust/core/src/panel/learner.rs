@@ -29,6 +29,8 @@ pub struct Learner<'a> {
     pub bands: Bands,
     /// The spectrum of each entry, with a row for each band.
     pub shapes: Mat<f64>,
+    /// The same with a row for each entry, and its squares.
+    pub transposed: [Mat<f64>; 2],
     pub paths: Vec<Path>,
     pub shocks: Vec<Shock>,
     pub robust: bool,
@@ -54,6 +56,7 @@ impl<'a> Learner<'a> {
             readings: values.col_iter().map(|column| column.iter().filter(|y| !y.is_nan()).count()).sum(),
             coordinates: dictionary.basis.analyse(completed.as_ref(), runtime)?,
             estimate: Estimate::new(&variances, values.ncols()),
+            transposed: transposed(&shapes),
             intervals: Vec::new(),
             paths: Vec::new(),
             shocks: Vec::new(),
@@ -105,13 +108,23 @@ impl<'a> Learner<'a> {
         Ok(spectra)
     }
 
+    /// The spectra of the `chosen` entries, and zeros for the rest.
+    pub fn shapes_of(&self, chosen: impl Fn(usize) -> bool) -> Mat<f64> {
+        Mat::from_fn(self.shapes.nrows(), self.shapes.ncols(), |b, c| if chosen(c) { self.shapes[(b, c)] } else { 0.0 })
+    }
+
     /// All the M steps.
     fn step(&mut self, moments: &Moments, runtime: &Runtime) -> Result<()> {
         let mut next = self.estimate.clone();
-        variances::fit_own(self, &mut next, moments, runtime)?;
-        fit_effects(self, &mut next, moments, runtime)?;
+        let Estimate { own, pool, effects, factors, decided, .. } = &mut next;
+        runtime.join(
+            || variances::fit_own(self, (own, pool), moments, runtime),
+            || {
+                *decided = variances::fit_factors(self, factors, moments, runtime)?;
+                fit_effects(self, effects, moments, runtime)
+            },
+        )?;
         if next.factor_count() > 0 {
-            variances::fit_factors(self, &mut next, moments, runtime)?;
             loadings::fit_loadings(self, &mut next, moments, runtime)?;
             rotation::rotate(self, &mut next, moments, runtime)?;
         }
@@ -166,11 +179,13 @@ impl<'a> Learner<'a> {
             .iter_mut()
             .for_each(|effects| effects.retain(|effect| !is_idle(self.paths[effect.path].shape)));
         self.shapes = Mat::from_fn(self.bands.count(), kept.len(), |b, c| self.shapes[(b, kept[c])]);
+        self.transposed = transposed(&self.shapes);
     }
 
     /// Makes the bands as wide as the present entries allow.
     pub fn rebuild_bands(&mut self) {
         (self.bands, self.shapes) = bands_of(&self.dictionary, self.grid);
+        self.transposed = transposed(&self.shapes);
     }
 
     /// Offers a cycle at each of `peaks`. Each of its entries starts as high as the spectrum is at its peak.
@@ -202,6 +217,10 @@ impl<'a> Learner<'a> {
         pool.penalties.resize(pool.typical.len(), 0.0);
         Ok(())
     }
+}
+
+fn transposed(shapes: &Mat<f64>) -> [Mat<f64>; 2] {
+    [1, 2].map(|power| Mat::from_fn(shapes.ncols(), shapes.nrows(), |c, b| shapes[(b, c)].powi(power)))
 }
 
 pub fn bands_of(dictionary: &Dictionary, grid: &Grid) -> (Bands, Mat<f64>) {

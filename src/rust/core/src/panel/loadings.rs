@@ -4,12 +4,11 @@ use super::estimate::Estimate;
 use super::learner::Learner;
 use super::moments::Moments;
 use super::places::{smooth_part, Prior};
-use crate::linalg::{packed, product, Panel};
-use crate::model::invert_packed;
+use crate::linalg::{by_columns, entrywise, invert_packed, packed, product, ConjugateGradients};
 use crate::runtime::Runtime;
 use crate::space::Harmonics;
 use crate::Result;
-use faer::{Col, Mat, Scale};
+use faer::{Col, Mat};
 use std::sync::Arc;
 
 /// Conjugate gradients end after so many steps, or once a loading's error is this share of its posterior variance.
@@ -161,13 +160,12 @@ impl Loadings {
             let mut diagonal = whole.row_mut(packed::index(count, l, l));
             diagonal += prior.precisions.transpose();
         }
-        let found =
-            regress(&whole, &Mat::from_fn(count, series, |l, i| information[(l, i)] + self.centers[l]), 0.0, runtime)?;
-        self.covariances = Mat::from_fn(packed::length(count), series, |at, i| found[i].covariance[at]);
         self.conditional = Mat::from_fn(series, count, |i, l| whole[(packed::index(count, l, l), i)].recip());
-        self.log_determinant = found.iter().map(|regression| regression.log_determinant).sum();
+        let pulls = Mat::from_fn(count, series, |l, i| information[(l, i)] + self.centers[l]);
+        let found = regress(whole, &pulls, 0.0, runtime)?;
+        (self.covariances, self.log_determinant) = (found.covariances, found.log_determinant);
         self.means = match self.harmonics.count() {
-            0 => Mat::from_fn(series, count, |i, l| found[i].mean[l]),
+            0 => found.means.transpose().to_owned(),
             _ => self.tied_means(precisions, information, runtime)?,
         };
         (0..count).for_each(|l| self.set_center(l, self.best_center(l, self.means.col(l).sum())));
@@ -182,69 +180,40 @@ impl Loadings {
     /// The means where the fields tie the series together, by conjugate gradients from the present ones.
     fn tied_means(&self, precisions: &Mat<f64>, information: &Mat<f64>, runtime: &Runtime) -> Result<Mat<f64>> {
         let (series, count) = self.means.shape();
-        let times = |matrices: &Mat<f64>, columns: &Mat<f64>| {
-            let mut negated = Mat::zeros(count, series);
-            for i in 0..series {
-                packed::subtract_product(
-                    negated.col_as_slice_mut(i),
-                    matrices.col_as_slice(i),
-                    columns.col_as_slice(i),
-                );
-            }
-            -negated
-        };
-        let apply = |x: &Mat<f64>| -> Result<Mat<f64>> {
+        let system = |x: &Mat<f64>| -> Result<Mat<f64>> {
             let smooth = smooth_part(&self.harmonics, &self.priors, x.transpose(), runtime)?;
             let centers = Vec::from_iter((0..count).map(|l| self.best_center(l, x.row(l).sum())));
             let pull = |l: usize, i: usize| (x[(l, i)] - centers[l] - smooth[(i, l)]) / self.priors[l].nugget;
             Ok(times(precisions, x) + Mat::from_fn(count, series, pull))
         };
-        let inner = |a: &Mat<f64>, b: &Mat<f64>| faer::zip!(a, b).map(|faer::unzip!(a, b)| a * b).sum();
-        let mut means = self.means.transpose().to_owned();
-        let (mut residual, mut way, mut last) = (information - apply(&means)?, Mat::zeros(count, series), 1.0);
-        for _ in 0..SOLVER.0 {
-            let step = times(&self.covariances, &residual);
-            let size = inner(&step, &residual);
-            if size <= SOLVER.1 * (series * count) as f64 {
-                break;
-            }
-            (way, last) = (step + way * Scale(size / last), size);
-            let change = apply(&way)?;
-            let length = Scale(size / inner(&way, &change));
-            (means, residual) = (means + &way * length, residual - change * length);
-        }
+        let (start, guide) = (self.means.transpose().to_owned(), |x: &Mat<f64>| Ok(times(&self.covariances, x)));
+        let (residual, energy) = (information - system(&start)?, SOLVER.1 * (series * count) as f64);
+        let means = ConjugateGradients { system, guide, energy, most_steps: SOLVER.0 }.improve(start, residual)?;
         Ok(means.transpose().to_owned())
     }
 }
 
-/// One series' coefficients.
-pub struct Regression {
-    pub mean: Vec<f64>,
-    pub covariance: Vec<f64>,
+/// The coefficients of some series, with a column for each.
+pub struct Regressions {
+    pub means: Mat<f64>,
+    /// Packed.
+    pub covariances: Mat<f64>,
     log_determinant: f64,
 }
 
 /// Each series has a column of packed `precisions`, and one of `information`. Its prior has the precision `ridge`.
-pub fn regress(
-    precisions: &Mat<f64>,
-    information: &Mat<f64>,
-    ridge: f64,
-    runtime: &Runtime,
-) -> Result<Vec<Regression>> {
-    let (size, series) = information.shape();
-    let tasks: Vec<usize> = (0..series).collect();
-    let found = runtime.map(tasks.chunks((500_000 / (size.pow(3) + 100)).max(1)).collect(), |tasks| {
-        let mut inverse = Panel::zeros(size, size);
-        let one = |&i: &usize| {
-            let log_determinant = -invert_packed(&mut inverse, precisions.col_as_slice(i), |_| ridge)?;
-            let mean =
-                (0..size).map(|l| inverse.column(l).iter().zip(information.col_as_slice(i)).map(|(a, b)| a * b).sum());
-            let covariance = (0..size).flat_map(|l| inverse.column(l)[l..].iter().copied());
-            Ok(Regression { mean: mean.collect(), covariance: covariance.collect(), log_determinant })
-        };
-        tasks.iter().map(one).collect::<Result<Vec<_>>>()
-    })?;
-    Ok(found.into_iter().flatten().collect())
+pub fn regress(mut precisions: Mat<f64>, information: &Mat<f64>, ridge: f64, runtime: &Runtime) -> Result<Regressions> {
+    let size = information.nrows();
+    (0..size).for_each(|l| precisions.row_mut(packed::index(size, l, l)).iter_mut().for_each(|entry| *entry += ridge));
+    let log_determinant = -invert_packed(&mut precisions, size, runtime)?.iter().sum::<f64>();
+    Ok(Regressions { means: times(&precisions, information), covariances: precisions, log_determinant })
+}
+
+/// Each of the packed `matrices` times one of the `columns`.
+fn times(matrices: &Mat<f64>, columns: &Mat<f64>) -> Mat<f64> {
+    let negated =
+        |i: usize, to: &mut [f64]| packed::subtract_product(to, matrices.col_as_slice(i), columns.col_as_slice(i));
+    -by_columns(columns.nrows(), columns.ncols(), negated)
 }
 
 /// The own parts have had their step. Under their old spectra a series that has become far more precise would keep its old
@@ -255,10 +224,12 @@ pub fn fit_loadings(
     moments: &Moments,
     runtime: &Runtime,
 ) -> Result<()> {
-    let weights = faer::zip!(&learner.own_spectra(estimate, runtime)?).map(|faer::unzip!(variance)| variance.recip());
-    let weighted = learner.bands.weighted(&learner.without_effects(&learner.estimate), weights.as_ref());
-    let precisions = product(moments.products.as_ref(), weights.as_ref(), runtime)?;
-    let information = product(moments.means.transpose(), weighted.as_ref(), runtime)?;
+    let weights = entrywise([learner.own_spectra(estimate, runtime)?.as_ref()], |[variance]| variance.recip());
+    let weighted = || learner.bands.weighted(&learner.without_effects(&learner.estimate), weights.as_ref());
+    let (precisions, information) = runtime.join(
+        || product(moments.products.as_ref(), weights.as_ref(), runtime),
+        || product(moments.means.view(), weighted().as_ref(), runtime),
+    )?;
     estimate.loadings.improve(&precisions, &information, runtime)
 }
 
@@ -267,7 +238,7 @@ mod tests {
     use super::*;
     use crate::testing::{assert_close, assert_matrices_close, gaussian};
     use faer::linalg::solvers::{DenseSolveCore, Solve};
-    use faer::Side;
+    use faer::{Scale, Side};
 
     #[test]
     fn with_places_the_means_and_the_divergence_are_those_of_dense_algebra() {

@@ -29,19 +29,11 @@ pub fn model(learner: &Learner<'_>, moments: &Moments, chosen: impl Fn(usize) ->
     };
     let [factors, own] = [&estimate.factors, &estimate.own]
         .map(|all| Mat::from_fn(all.nrows(), all.ncols(), |c, p| if chosen(c) { all[(c, p)] } else { 0.0 }));
-    let is_wander = |c: usize| learner.dictionary.entries[c].family == Family::Wander;
-    let wanders = Mat::from_fn(learner.shapes.nrows(), learner.shapes.ncols(), |b, c| {
-        if is_wander(c) {
-            learner.shapes[(b, c)]
-        } else {
-            0.0
-        }
-    });
+    let wanders = learner.shapes_of(|c| learner.dictionary.entries[c].family == Family::Wander);
     let [below_factors, below_own] = [&estimate.factors, &estimate.own].map(|variances| &wanders * variances);
     let factor = |l: usize| {
-        let noise = |b: usize| {
-            (moments.posterior.covariance(b)[(l, l)].recip() - moments.factor_spectra[(b, l)].recip()).recip()
-        };
+        let noise =
+            |b: usize| (moments.posterior.variances[(b, l)].recip() - moments.factor_spectra[(b, l)].recip()).recip();
         terms(learner, (&factors, l), &[], |b| below_factors[(b, l)] + noise(b).abs())
     };
     let own = |i: usize| {

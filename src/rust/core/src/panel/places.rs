@@ -81,7 +81,7 @@ impl Prior {
             };
             let each = Mat::from_fn(totals.nrows(), 2, |j, side| slopes(squares[j], totals[j], [1.0; 2])[side]);
             let (sums, white) = (spectra.transpose() * &each, slopes(rest, nugget, [beyond - 1.0, beyond]));
-            let ratio = |above: f64, below: f64| ((above + 1e-300) / (below + 1e-300)).clamp(0.5, 2.0);
+            let ratio = |above: f64, below: f64| super::variances::ratio(above, below).clamp(0.5, 2.0);
             let information = self.information(harmonics, noise);
             for (c, variance) in self.variances.iter_mut().enumerate() {
                 let penalty = 2.0 * information[c] / (1.0 + information[c]) / *variance;

@@ -73,7 +73,7 @@ pub const RISES: [f64; 2] = [3e-3, 3e-4];
 /// The iterations of a round, and of a trial of a plainer model.
 pub const ROUND_STEPS: RangeInclusive<usize> = 4..=10;
 pub const TRIAL_STEPS: RangeInclusive<usize> = 2..=6;
-/// Gaps that are at most this share of the table cannot move a variance, and are drawn only twice.
+/// Gaps that are at most this share of the table cannot move a variance, and are drawn only once.
 pub const FEW_GAPS: f64 = 1e-3;
 /// A screening takes this many iterations, or the second number if values must find their place in intervals.
 pub const SCREENING_STEPS: [usize; 2] = [5, 15];

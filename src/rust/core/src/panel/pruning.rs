@@ -13,7 +13,7 @@ pub fn earning_factors(learner: &Learner<'_>, moments: &Moments) -> Vec<usize> {
     let (loadings, count) = (&learner.estimate.loadings, learner.estimate.factor_count());
     let earnings = |l: usize| {
         let in_band = |(b, size): (usize, &f64)| {
-            let variance = moments.posterior.covariance(b)[(l, l)];
+            let variance = moments.posterior.variances[(b, l)];
             0.5 * (moments.factor_squares[(b, l)] / variance - size * (moments.factor_spectra[(b, l)] / variance).ln())
         };
         let cost =
@@ -49,8 +49,9 @@ pub fn drop_idle_families(learner: &mut Learner<'_>, mut objective: f64, runtime
 }
 
 /// Own parts and white noise are hard to tell apart, and iterations only crawl between them. So the fit is tried with own
-/// parts that are ever plainer, which wins if it is within the penalty and what a round would leave undone. The last trial is the paper's model, with white
-/// noise alone. It may take up to `most` factors in all, which the own parts may have been hiding.
+/// parts that are ever plainer, which wins if it is within the penalty and what a round would leave undone. The last
+/// trial is the paper's model, with white noise alone. It may take up to `most` factors in all, which the own parts
+/// may have been hiding.
 pub fn simplify_own_parts(learner: &mut Learner<'_>, most: usize, may_drop: bool, runtime: &Runtime) -> Result<()> {
     let (step, components) = (learner.grid.step, &learner.dictionary.components);
     let longest = |entry: &Entry| components[entry.terms[0].component].longest_range();
@@ -63,16 +64,12 @@ pub fn simplify_own_parts(learner: &mut Learner<'_>, most: usize, may_drop: bool
         chosen(&|entry| entry.family == Family::Wander && longest(entry) <= priors::RUNG * step),
         chosen(&|entry| matches!(entry.family, Family::Wander | Family::Alternation | Family::Trend)),
     ];
-    let (mut best, mut wanted) = (learner.moments(runtime)?.objective, true);
-    for (number, entries) in trials.iter().enumerate() {
+    // More factors than half the series would be the own parts in disguise, and no plainer.
+    let (mut best, most) = (learner.moments(runtime)?.objective, most.min(learner.values.ncols() / 2));
+    for (number, entries) in trials.iter().enumerate().filter(|(_, entries)| !entries.is_empty()) {
         let is_last = number + 1 == trials.len();
-        if entries.is_empty() || !(wanted || is_last) {
-            continue;
-        }
         let before = learner.estimate.clone();
-        let innovations =
-            Vec::from_iter(entries.iter().map(|&c| learner.bands.innovation_variance(learner.shapes.col_as_slice(c))));
-        learner.estimate.silence_own(entries, &innovations);
+        learner.estimate.silence_own(entries, &learner.bands.innovation_variances(learner.shapes.as_ref()));
         let mut moments = learner.run(priors::TRIAL_STEPS, priors::RISES[1], false, runtime)?.moments;
         // The factors are offered while they could still make up what was lost.
         let mut gained = f64::INFINITY;
@@ -96,9 +93,14 @@ pub fn simplify_own_parts(learner: &mut Learner<'_>, most: usize, may_drop: bool
         }
         let wins =
             moments.objective + priors::penalty(learner.readings) + priors::RISES[0] * learner.readings as f64 > best;
-        (best, wanted) = (if wins { moments.objective } else { best }, wins || number == 0);
-        if !wins {
-            learner.estimate = before;
+        if wins {
+            best = moments.objective;
+            continue;
+        }
+        learner.estimate = before;
+        // Each trial after the first goes on from the last.
+        if number > 0 {
+            break;
         }
     }
     Ok(())

@@ -5,7 +5,7 @@
 use super::estimate::Estimate;
 use super::learner::Learner;
 use super::moments::Moments;
-use crate::linalg::{multiply_here, packed, product, Panel};
+use crate::linalg::{entrywise, multiply_here, packed, product, Panel};
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::linalg::solvers::Solve;
@@ -16,7 +16,7 @@ use faer::{Accum, Col, Mat, Side};
 pub fn rotate(learner: &Learner<'_>, estimate: &mut Estimate, moments: &Moments, runtime: &Runtime) -> Result<()> {
     let ((series, count), Estimate { factors, loadings, .. }) = (estimate.loadings.means.shape(), estimate);
     let spectra = product(learner.shapes.as_ref(), factors.as_ref(), runtime)?;
-    let weights = faer::zip!(&spectra).map(|faer::unzip!(variance)| variance.recip());
+    let weights = entrywise([spectra.as_ref()], |[variance]| variance.recip());
     // For each factor, the products of them all under its prior's precision.
     let costs = product(moments.products.as_ref(), weights.as_ref(), runtime)?;
     let mut sizes = loadings.products();
@@ -24,7 +24,7 @@ pub fn rotate(learner: &Learner<'_>, estimate: &mut Estimate, moments: &Moments,
     let (mut mixing, mut unmixing) = (Mat::<f64>::identity(count, count), Mat::<f64>::identity(count, count));
     for m in 0..count {
         runtime.check()?;
-        let mut cost = &mixing * unpack(costs.col_as_slice(m), count).view() * mixing.transpose();
+        let mut cost = &mixing * packed::unpacked(costs.col_as_slice(m), count).view() * mixing.transpose();
         let mut gradient = Col::from_fn(count, |l| sizes[l % kinds][(l, m)] - cost[(l, m)]);
         (0..count).for_each(|l| cost[(l, l)] += sizes[l % kinds][(m, m)]);
         cost.row_mut(m).fill(0.0);
@@ -50,18 +50,14 @@ pub fn rotate(learner: &Learner<'_>, estimate: &mut Estimate, moments: &Moments,
         loadings.log_determinant -= series as f64 * square.ln();
     }
     loadings.means = &loadings.means * &unmixing;
-    let (mut half, mut whole) = (Mat::zeros(count, count), Mat::zeros(count, count));
+    let (transposed, pairs) = (unmixing.transpose().to_owned(), Vec::from_iter(packed::pairs(count)));
+    let (mut half, mut whole) = (Mat::zeros(count, count), Panel::zeros(count, count));
     for i in 0..series {
         let covariance = loadings.covariances.col_as_slice_mut(i);
-        multiply_here(half.as_mut(), Accum::Replace, unpack(covariance, count).view(), unmixing.as_ref());
-        multiply_here(whole.as_mut(), Accum::Replace, unmixing.transpose(), half.as_ref());
-        covariance.iter_mut().zip(packed::pairs(count)).for_each(|(entry, at)| *entry = whole[at]);
+        packed::unpack(&mut whole, covariance);
+        multiply_here(half.as_mut(), Accum::Replace, whole.view(), unmixing.as_ref());
+        multiply_here(whole.view_mut(), Accum::Replace, transposed.as_ref(), half.as_ref());
+        covariance.iter_mut().zip(&pairs).for_each(|(entry, &(a, b))| *entry = whole.column(b)[a]);
     }
     Ok(())
-}
-
-fn unpack(entries: &[f64], size: usize) -> Panel {
-    let mut matrix = Panel::zeros(size, size);
-    packed::add_to(&mut matrix, entries);
-    matrix
 }

@@ -8,6 +8,7 @@ use crate::model::{is_shared, Cell};
 use crate::process::Carrier;
 use crate::runtime::Runtime;
 use crate::Result;
+use faer::Mat;
 use std::f64::consts::PI;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -56,39 +57,35 @@ impl Learner<'_> {
             .synthesise(bands.weighted(&moments.residuals, moments.weights.as_ref()).as_ref(), runtime)?;
         let mut exact = faer::zip!(values).map(|faer::unzip!(value)| !value.is_nan());
         self.intervals.iter().for_each(|interval| exact[(interval.cell.1, interval.cell.0)] = false);
-        let sizes =
-            |i: usize| typical_sizes((0..cells).filter(|&t| exact[(t, i)]).map(|t| scores[(t, i)].abs()).collect());
-        let sizes: Vec<_> = (0..series).map(sizes).collect();
+        let sizes = runtime.map((0..series).collect(), |i| {
+            let read = scores.col_as_slice(i).iter().zip(exact.col_as_slice(i)).filter(|(_, exact)| **exact);
+            Ok(typical_sizes(read.map(|(score, _)| *score)))
+        })?;
         let tail = tail.unwrap_or_else(|| tail_weight(&sizes));
         let far = (2.0 * (self.readings as f64 / priors::FALSE_ALARMS).ln()).sqrt();
         let stretched = |z: f64| z * (0.5 * tail * z * z).exp();
-        let (mut found, mut tolerances) = (Vec::new(), vec![f64::INFINITY; series]);
-        for (i, size) in sizes.iter().enumerate().filter_map(|(i, size)| Some((i, (*size)?))) {
+        // The share of a pulse's and of a step's energy in each band.
+        let energies = Mat::from_fn(2, bands.count(), |shape, b| match (shape, bands.counts[b] / cells as f64) {
+            (0, share) => share,
+            _ if b < bands.fixed => 0.0,
+            (_, share) => share / (2.0 - 2.0 * (PI * bands.middle(b, &dictionary.basis) / cells as f64).cos()),
+        });
+        let precisions = energies * moments.precisions();
+        let found = runtime.map(sizes.into_iter().enumerate().collect(), |(i, size)| {
+            let Some(size) = size else { return Ok((Vec::new(), f64::INFINITY)) };
             let limit =
                 stretched(far) * (size[0] / stretched(NORMAL_SIZES[0])).max(size[1] / stretched(NORMAL_SIZES[1]));
-            let precision = |b: usize| bands.counts[b] * moments.precision(b, i) / cells as f64;
-            let angle = |b: usize| PI * bands.middle(b, &dictionary.basis) / cells as f64;
-            let of_pulse: f64 = (0..bands.count()).map(precision).sum();
-            let of_step: f64 = (bands.fixed..bands.count()).map(|b| precision(b) / (2.0 - 2.0 * angle(b).cos())).sum();
-            tolerances[i] = (limit / of_pulse.sqrt()).max(far);
-
-            let limits = [limit, limit * (of_step / of_pulse).sqrt()];
             // An error within the series' large steps is no shock, however well the others pin it down.
-            let read: Vec<f64> = values.col(i).iter().copied().filter(|value| !value.is_nan()).collect();
-            let step = typical_sizes(read.windows(2).map(|pair| (pair[1] - pair[0]).abs()).collect())
-                .map_or(0.0, |sizes| sizes[1]);
-            let step = step * priors::LARGE_STEPS;
-            let limits = [limits[0].max(step * of_pulse), limits[1].max(step * of_step)];
-            tolerances[i] = tolerances[i].max(step * of_pulse.sqrt());
-            found.extend(self.shocks_of(
-                i,
-                scores.col_as_slice(i),
-                exact.col_as_slice(i),
-                (limits, far),
-                [of_pulse, of_step],
-            ));
-        }
-        Ok((found, tolerances, tail))
+            let read = Vec::from_iter(values.col_as_slice(i).iter().filter(|value| !value.is_nan()));
+            let steps = typical_sizes(read.windows(2).map(|pair| pair[1] - pair[0]));
+            let step = priors::LARGE_STEPS * steps.map_or(0.0, |sizes| sizes[1]);
+            let precisions @ [of_pulse, of_step] = [precisions[(0, i)], precisions[(1, i)]];
+            let limits = [limit.max(step * of_pulse), (limit * (of_step / of_pulse).sqrt()).max(step * of_step)];
+            let found = self.shocks_of(i, scores.col_as_slice(i), exact.col_as_slice(i), (limits, far), precisions);
+            Ok((found, (limits[0] / of_pulse.sqrt()).max(far)))
+        })?;
+        let (found, tolerances): (Vec<_>, _) = found.into_iter().unzip();
+        Ok((found.concat(), tolerances, tail))
     }
 
     /// `scores` are the series' values times their precision, and `limits` those for a pulse and for a step, which have
@@ -102,17 +99,20 @@ impl Learner<'_> {
         precisions: [f64; 2],
     ) -> Vec<Shock> {
         let local_limit = |t: usize| far * local_size(scores, exact, t);
-        let read: Vec<usize> = (0..scores.len()).filter(|&t| !self.values[(t, i)].is_nan()).collect();
-        let mut later: Vec<f64> =
-            scores.iter().rev().scan(0.0, |sum, score| Some(*sum + score).inspect(|next| *sum = *next)).collect();
-        later.reverse();
+        let (values, mut later) = (self.values.col_as_slice(i), scores.to_vec());
+        let mut read = Vec::from_iter(0..scores.len());
+        read.retain(|&t| !values[t].is_nan());
+        later.iter_mut().rev().fold(0.0, |sum, score| {
+            *score += sum;
+            *score
+        });
         let lasting = read.iter().take(read.len().saturating_sub(priors::LASTING - 1)).skip(priors::LASTING);
         let shock =
             |t: usize, kind: Kind, excess: f64| Shock { cell: (i, t), kind, excess, error: scores[t] / precisions[0] };
         let stands_out = |t: usize| later[t].abs() > local_limit(t) * (precisions[1] / precisions[0]).sqrt();
         let step = lasting
+            .max_by_key(|&&t| later[t].abs().to_bits())
             .map(|&t| shock(t, Kind::Jump, later[t].abs() / limits[1]))
-            .max_by(|a, b| a.excess.total_cmp(&b.excess))
             .filter(|step| stands_out(step.cell.1));
         let is_peak = |t: usize| {
             scores[t.saturating_sub(priors::ECHO)..(t + priors::ECHO + 1).min(scores.len())]
@@ -178,7 +178,11 @@ impl Learner<'_> {
             }
         }
         self.shocks.extend(shocks);
-        self.transform(runtime)
+        if shocks.iter().any(|shock| shock.kind == Kind::Outlier) {
+            self.transform(runtime)
+        } else {
+            Ok(())
+        }
     }
 }
 
@@ -194,11 +198,14 @@ fn local_size(scores: &[f64], exact: &[bool], t: usize) -> f64 {
     side(&|lag| t.wrapping_sub(lag)).max(side(&|lag| t + lag))
 }
 
-/// The sizes that a half and a tenth of `sizes` exceed, if there are enough to tell.
-fn typical_sizes(mut sizes: Vec<f64>) -> Option<[f64; 2]> {
+/// The sizes that a half and a tenth of the `values` exceed, if there are enough to tell.
+fn typical_sizes(values: impl Iterator<Item = f64>) -> Option<[f64; 2]> {
+    // The bits of sizes are in their order, and quicker to compare.
+    let mut sizes = Vec::from_iter(values.map(|value| value.abs().to_bits()));
     let count = Some(sizes.len()).filter(|&count| count >= priors::LEAST_READINGS)?;
-    let ranks = [count / 2, count - 1 - (count / 10).max(priors::LASTING)];
-    Some(ranks.map(|rank| *sizes.select_nth_unstable_by(rank, f64::total_cmp).1)).filter(|sizes| sizes[0] > 0.0)
+    let (_, half, above) = sizes.select_nth_unstable(count / 2);
+    let tenth = above.select_nth_unstable(above.len() - 1 - (count / 10).max(priors::LASTING)).1;
+    Some([*half, *tenth].map(f64::from_bits)).filter(|sizes| sizes[0] > 0.0)
 }
 
 /// Tukey's `h` for the median series: its errors are like `z exp(h z^2 / 2)` for a standard normal `z`.

@@ -3,6 +3,8 @@
 
 use super::dictionary::Season;
 use super::priors;
+use crate::lanes::vectorised;
+use crate::linalg::{column_of, entrywise, ln};
 use crate::model::{Nearby, Nearness, Sizes, Spell, Times, STUDENT};
 use crate::runtime::Runtime;
 use crate::Result;
@@ -17,7 +19,7 @@ pub fn learn_sizes(
     runtime: &Runtime,
 ) -> Result<Sizes> {
     let mut sizes = Sizes { usual: Sizes::usual(errors), ..Sizes::steady(0) };
-    let mut squares = Mat::from_fn(errors.nrows(), errors.ncols(), |t, i| errors[(t, i)].powi(2) / sizes.usual[i]);
+    let mut squares = sizes.squares(errors);
     let parts = |season: &Season| ((season.period / step).round() as usize).clamp(2, priors::PARTS_OF_SEASON);
     let phases = seasons.iter().map(|season| Nearness::Phase { period: season.period, parts: parts(season) });
     let read = Vec::from_iter((0..errors.nrows()).filter(|&t| errors.row(t).iter().any(|e| !e.is_nan())));
@@ -37,13 +39,8 @@ pub fn learn_sizes(
             let clear = gains.into_iter().filter(|([gain, error], _)| *gain > priors::CLEAR * error);
             let Some((_, prior)) = clear.max_by(|a, b| a.0[0].total_cmp(&b.0[0])) else { break };
             sizes.spells.push(Spell { nearness, shared, prior });
-            for i in 0..squares.ncols() {
-                squares
-                    .col_as_slice_mut(i)
-                    .iter_mut()
-                    .zip(nearby.sizes(i, prior))
-                    .for_each(|(square, size)| *square /= size);
-            }
+            squares =
+                entrywise([squares.as_ref(), nearby.sizes(squares.ncols(), prior).as_ref()], |[x, size]| x / size);
         }
     }
     if !sizes.spells.is_empty() {
@@ -59,19 +56,27 @@ pub fn learn_sizes(
 /// move together. The errors are taken for Student's t with five degrees of freedom, so that no single one decides.
 fn gain(nearby: &Nearby, prior: f64, squares: &Mat<f64>) -> [f64; 2] {
     let (mut gains, mut ratios) = (vec![0.0; squares.nrows()], vec![1.0; squares.nrows()]);
-    for i in 0..squares.ncols() {
-        for ((ratio, square), size) in ratios.iter_mut().zip(squares.col_as_slice(i)).zip(nearby.sizes(i, prior)) {
-            let change = size * (STUDENT + square) / (STUDENT * size + square);
-            *ratio *= if square.is_nan() { 1.0 } else { change.powi(6) / size };
-        }
-        // A logarithm for every few series is far cheaper than one for each, and cannot overflow.
-        if i % 8 == 7 || i + 1 == squares.ncols() {
-            gains
-                .iter_mut()
-                .zip(&mut ratios)
-                .for_each(|(gain, ratio)| *gain += 0.5 * std::mem::replace(ratio, 1.0).ln());
-        }
-    }
+    let [near, weights] = nearby.of_each(squares.ncols());
+    vectorised(
+        #[inline(always)]
+        || {
+            for i in 0..squares.ncols() {
+                let cells = squares.col_as_slice(i).iter().zip(column_of(near, i)).zip(column_of(weights, i));
+                for (ratio, ((square, near), weight)) in ratios.iter_mut().zip(cells) {
+                    let (above, below) = (prior + near, prior + weight);
+                    let change = (STUDENT + square) / (STUDENT * above + square * below);
+                    let factor = (change * above).powi(5) * change * below;
+                    *ratio *= if factor.is_nan() { 1.0 } else { factor };
+                }
+                // A logarithm for every few series is far cheaper than one for each, and cannot overflow.
+                for (gain, ratio) in
+                    gains.iter_mut().zip(&mut ratios).filter(|_| i % 8 == 7 || i + 1 == squares.ncols())
+                {
+                    *gain += 0.5 * ln(std::mem::replace(ratio, 1.0));
+                }
+            }
+        },
+    );
     let total: f64 = gains.iter().sum();
     [total, gains.iter().map(|gain| (gain - total / gains.len() as f64).powi(2)).sum::<f64>().sqrt()]
 }

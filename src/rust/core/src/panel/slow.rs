@@ -50,9 +50,7 @@ pub fn add_slow_series(
     for term in &found.model.own[0] {
         let component = &found.model.components[term.component];
         if !matches!(component.carrier, Carrier::Regressor(j) if j >= known) {
-            let place = model.components.iter().position(|other| other == component).unwrap_or(model.components.len());
-            model.components.extend((place == model.components.len()).then(|| component.clone()));
-            model.own[i].push(Term { component: place, ..*term });
+            model.own[i].push(Term { component: component.place_in(&mut model.components), ..*term });
         }
     }
     (model.noise[i], model.tolerances[i]) = (found.model.noise[0], found.model.tolerances[0]);

@@ -2,14 +2,14 @@
 //! of freedom that it takes. A series' own variances also lean on the panel's.
 
 use super::dictionary::{Entry, Family};
-use super::estimate::{Estimate, Pool};
+use super::estimate::Pool;
 use super::learner::Learner;
 use super::moments::Moments;
 use super::priors;
-use crate::linalg::product;
+use crate::linalg::{by_columns, entrywise, ln, product, repeated};
 use crate::runtime::Runtime;
 use crate::Result;
-use faer::Mat;
+use faer::{Col, ColRef, Mat, RowRef};
 
 /// One step changes a variance by at most this factor, since the steps of all the sums are taken at once.
 const STRIDE: f64 = 100.0;
@@ -27,152 +27,157 @@ struct Scores {
     /// The energy seen, over the present variance.
     seen: Mat<f64>,
     freedoms: Mat<f64>,
-    /// Twice Fisher's information about the variance's logarithm.
-    information: Mat<f64>,
 }
 
 impl Evidence {
-    fn scores(&self, learner: &Learner<'_>, variances: &Mat<f64>, runtime: &Runtime) -> Result<Scores> {
-        let (shapes, counts) = (&learner.shapes, &learner.bands.counts);
-        let mut sized = product(shapes.as_ref(), variances.as_ref(), runtime)?;
-        let [mut seen, mut squared] = [(); 2].map(|()| sized.clone());
-        for p in 0..sized.ncols() {
-            let given = self.squares.col_as_slice(p).iter().zip(self.noise.col_as_slice(p)).zip(counts);
-            let wanted =
-                sized.col_as_slice_mut(p).iter_mut().zip(seen.col_as_slice_mut(p)).zip(squared.col_as_slice_mut(p));
-            for (((sized, seen), squared), ((square, noise), count)) in wanted.zip(given) {
-                let weight = (*sized + noise).recip();
-                (*sized, *seen, *squared) = (count * weight, square * weight * weight, count * weight * weight);
+    /// Takes the steps, each by `change`. `spectra` are those of the `variances` at the start. It gives twice Fisher's
+    /// information about each variance's logarithm.
+    fn improve(
+        &self,
+        learner: &Learner<'_>,
+        (variances, spectra): (&mut Mat<f64>, &Mat<f64>),
+        mut change: impl FnMut(&mut Mat<f64>, Scores),
+        runtime: &Runtime,
+    ) -> Result<Mat<f64>> {
+        let ([shapes, squared], counts) = (&learner.transposed, repeated(&learner.bands.counts, variances.ncols()));
+        let (mut later, mut information) = (None, Mat::new());
+        for pass in 0..PASSES {
+            if pass > 0 {
+                later = Some(product(learner.shapes.as_ref(), variances.as_ref(), runtime)?);
             }
+            let weights =
+                entrywise([later.as_ref().unwrap_or(spectra).as_ref(), self.noise.as_ref()], |[a, b]| (a + b).recip());
+            let sums = |shapes: &Mat<f64>, terms: Mat<f64>| product(shapes.as_ref(), terms.as_ref(), runtime);
+            let scaled =
+                |sums: Mat<f64>| entrywise([sums.as_ref(), variances.as_ref()], |[sum, variance]| sum * variance);
+            let seen =
+                sums(shapes, entrywise([self.squares.as_ref(), weights.as_ref()], |[x, weight]| x * weight * weight))?;
+            let freedoms = sums(shapes, entrywise([counts, weights.as_ref()], |[count, weight]| count * weight))?;
+            if pass + 1 == PASSES {
+                information = scaled(scaled(sums(squared, entrywise([counts, weights.as_ref()], |[n, w]| n * w * w))?));
+            }
+            let scores = Scores { seen: scaled(seen), freedoms: scaled(freedoms) };
+            change(variances, scores);
         }
-        let sums = |shapes: &Mat<f64>, weights: &Mat<f64>, power: i32| -> Result<Mat<f64>> {
-            let sums = product(shapes.transpose(), weights.as_ref(), runtime)?;
-            Ok(faer::zip!(&sums, variances).map(|faer::unzip!(sum, b)| sum * if power == 1 { *b } else { b * b }))
-        };
-        let squares = faer::zip!(shapes).map(|faer::unzip!(shape)| shape * shape);
-        Ok(Scores {
-            seen: sums(shapes, &seen, 1)?,
-            freedoms: sums(shapes, &sized, 1)?,
-            information: sums(&squares, &squared, 2)?,
-        })
+        Ok(information)
     }
 }
 
-fn ratio(above: f64, below: f64) -> f64 {
+/// By how much the fixed point changes a variance.
+#[inline(always)]
+pub fn ratio(above: f64, below: f64) -> f64 {
     ((above + 1e-300) / (below + 1e-300)).clamp(STRIDE.recip(), STRIDE)
 }
 
-/// Each factor is read through what the series and the other factors leave of it.
-pub fn fit_factors(learner: &Learner<'_>, estimate: &mut Estimate, moments: &Moments, runtime: &Runtime) -> Result<()> {
-    let ((bands, count), variances) = (moments.factor_spectra.shape(), &mut estimate.factors);
-    let posterior = |b: usize, l: usize| moments.posterior.covariance(b)[(l, l)];
-    let learnt = Mat::from_fn(bands, count, |b, l| (1.0 - posterior(b, l) / moments.factor_spectra[(b, l)]).max(1e-12));
+/// Each factor is read through what the series and the other factors leave of it. It gives how many of the `variances`
+/// the data decide.
+pub fn fit_factors(
+    learner: &Learner<'_>,
+    variances: &mut Mat<f64>,
+    moments: &Moments,
+    runtime: &Runtime,
+) -> Result<f64> {
+    let (Learner { bands, estimate, .. }, (entries, count)) = (learner, variances.shape());
+    let (spectra, posterior) = (&moments.factor_spectra, moments.posterior.variances.as_ref());
+    let learnt = entrywise([posterior, spectra.as_ref()], |[posterior, prior]| (1.0 - posterior / prior).max(1e-12));
     let evidence = Evidence {
-        squares: faer::zip!(&moments.factor_squares, &learnt)
-            .map(|faer::unzip!(square, learnt)| square / (learnt * learnt)),
-        noise: Mat::from_fn(bands, count, |b, l| posterior(b, l) / learnt[(b, l)]),
+        squares: entrywise([moments.factor_squares.as_ref(), learnt.as_ref()], |[x, learnt]| x / (learnt * learnt)),
+        noise: entrywise([posterior, learnt.as_ref()], |[posterior, learnt]| posterior / learnt),
     };
-    let nuggets: Vec<f64> = (0..count)
-        .map(|l| priors::NUGGET * (0..bands).map(|b| posterior(b, l)).fold(f64::INFINITY, f64::min))
-        .collect();
-    let size = |spectrum: &[f64]| learner.bands.innovation_variance(spectrum);
-    let usual = size((&learner.shapes * faer::ColRef::from_slice(&estimate.marginal).as_mat()).col_as_slice(0));
-    let scales: Vec<f64> = (0..count).map(|l| size(moments.factor_spectra.col_as_slice(l)) / usual).collect();
+    let nuggets = Vec::from_iter(posterior.col_iter().map(|column| priors::NUGGET * column.min().unwrap_or(0.0)));
+    let usual = bands.innovation_variances((&learner.shapes * ColRef::from_slice(&estimate.marginal)).as_mat())[0];
     let leans = |entry: &Entry| !matches!(entry.family, Family::Cycle(_));
     let strengths =
         Vec::from_iter(learner.dictionary.entries.iter().map(|entry| f64::from(leans(entry)) * priors::FACTOR_POOLING));
-    for _ in 0..PASSES {
-        let scores = evidence.scores(learner, variances, runtime)?;
-        for (c, l) in (0..count).flat_map(|l| (0..variances.nrows()).map(move |c| (c, l))).collect::<Vec<_>>() {
-            // An entry never shrinks so far that it could not come back.
-            let (freedom, least) = (scores.freedoms[(c, l)], priors::LEAST_FREEDOM);
-            let prior = strengths[c] * scales[l] * estimate.marginal[c] / variances[(c, l)];
-            let change = ratio(scores.seen[(c, l)] + prior, freedom + strengths[c]).max(ratio(least, freedom).min(1.0));
-            variances[(c, l)] *= change;
-        }
-        estimate.decided = faer::zip!(&scores.information).map(|faer::unzip!(x)| x / (x + 1.0)).sum();
+    let sizes = bands.innovation_variances(spectra.as_ref());
+    let expected = Mat::from_fn(entries, count, |c, l| sizes[l] / usual * estimate.marginal[c]);
+    let change = |variances: &mut Mat<f64>, Scores { seen, freedoms }| {
+        let tables =
+            [variances.as_ref(), seen.as_ref(), freedoms.as_ref(), expected.as_ref(), repeated(&strengths, count)];
+        // An entry never shrinks so far that it could not come back.
+        *variances = entrywise(tables, |[variance, seen, freedom, expected, strength]| {
+            let change = ratio(seen + strength * expected / variance, freedom + strength);
+            variance * change.max(ratio(priors::LEAST_FREEDOM, freedom).min(1.0))
+        });
         variances.row_mut(0).iter_mut().zip(&nuggets).for_each(|(white, nugget)| *white = white.max(*nugget));
-    }
-    Ok(())
+    };
+    let information = evidence.improve(learner, (variances, spectra), change, runtime)?;
+    Ok(entrywise([information.as_ref()], |[x]| x / (x + 1.0)).sum())
 }
 
 /// Each own part is read through what the other series leave of its shared part.
-pub fn fit_own(learner: &Learner<'_>, estimate: &mut Estimate, moments: &Moments, runtime: &Runtime) -> Result<()> {
-    let ((bands, series), Estimate { own, pool, .. }) = (moments.own_spectra.shape(), estimate);
-    let left = Mat::from_fn(bands, series, |b, i| (moments.precision(b, i) * moments.own_spectra[(b, i)]).max(1e-6));
+pub fn fit_own(
+    learner: &Learner<'_>,
+    (own, pool): (&mut Mat<f64>, &mut Pool),
+    moments: &Moments,
+    runtime: &Runtime,
+) -> Result<()> {
+    let (weights, shared) = (moments.weights.as_ref(), moments.shared_variances.as_ref());
+    let gains = entrywise([weights, shared], |[weight, shared]| (1.0 - weight * shared).max(1e-6).recip());
     let mut evidence = Evidence {
-        squares: Mat::from_fn(bands, series, |b, i| moments.own_squares[(b, i)] / left[(b, i)].powi(2)),
-        noise: Mat::from_fn(bands, series, |b, i| moments.shared_variances[(b, i)] / left[(b, i)]),
+        squares: entrywise([moments.own_squares.as_ref(), gains.as_ref()], |[square, gain]| square * gain * gain),
+        noise: entrywise([shared, gains.as_ref()], |[shared, gain]| shared * gain),
     };
     evidence.noise.row_mut(0).copy_from(moments.own_spectra.row(0));
-    for _ in 0..PASSES {
-        let scores = evidence.scores(learner, own, runtime)?;
-        pool.learn(own, &scores);
-    }
+    let change = |own: &mut Mat<f64>, scores: Scores| pool.learn(own, &scores);
+    let information = evidence.improve(learner, (own, &moments.own_spectra), change, runtime)?;
+    pool.learn_strength(own, &information);
     Ok(())
 }
 
 impl Pool {
-    /// One step for the `variances`, for their prior, and for its strength.
+    /// One step for the `variances`, and for their prior.
     ///
     /// The prior of a variance is an inverse gamma, so it acts as `strength` more readings of the expected size.
-    fn learn(&mut self, variances: &mut Mat<f64>, scores: &Scores) {
-        let ((entries, series), strength) = (variances.shape(), self.strength);
-        let mut expected = Mat::from_fn(entries, series, |c, i| self.typical[c] * self.scales[i]);
-        let [mut seen, freedoms] = [&scores.seen, &scores.freedoms].map(Mat::to_owned);
+    fn learn(&mut self, variances: &mut Mat<f64>, Scores { seen, freedoms }: &Scores) {
+        let (series, strength) = (variances.ncols(), self.strength);
         // Moving a series' scale or an entry's typical variance moves their variances with it.
-        let by_entry: Vec<f64> = (0..entries)
-            .map(|c| {
-                if self.fixed {
-                    return 1.0;
-                }
-                let (seen, freedom) = (seen.row(c).sum(), freedoms.row(c).sum());
-                ratio(seen, freedom).max(ratio(priors::LEAST_FREEDOM * series as f64, freedom).min(1.0))
-            })
-            .collect();
-        for i in 0..series {
-            let (seen, freedoms) = (seen.col_as_slice_mut(i), freedoms.col_as_slice(i));
-            let by_series =
-                ratio(seen.iter().sum(), freedoms.iter().zip(&by_entry).map(|(m, change)| m * change).sum());
+        let (all_seen, all_freedoms) = (seen * Col::<f64>::ones(series), freedoms * Col::<f64>::ones(series));
+        let least = |c: usize| ratio(priors::LEAST_FREEDOM * series as f64, all_freedoms[c]).min(1.0);
+        let by_entry = |c: usize| if self.fixed { 1.0 } else { ratio(all_seen[c], all_freedoms[c]).max(least(c)) };
+        let by_entry = Col::from_fn(variances.nrows(), by_entry);
+        self.typical.iter_mut().zip(by_entry.iter()).for_each(|(typical, change)| *typical *= change);
+        for (i, scale) in self.scales.iter_mut().enumerate() {
             // A series that the factors explain whole stops shrinking at the floor of its noise.
-            let by_series = by_series.max((priors::LEAST_NOISE / variances.col(i).sum()).min(1.0));
-            for c in 0..entries {
-                let (variance, change) = (&mut variances[(c, i)], by_series * by_entry[c]);
-                expected[(c, i)] *= change;
-                *variance = (*variance * seen[c] + strength * expected[(c, i)]) / (freedoms[c] + strength);
-            }
-            variances[(0, i)] = variances[(0, i)].max(priors::LEAST_NOISE);
-            self.scales[i] *= by_series;
+            let least = (priors::LEAST_NOISE / variances.col(i).sum()).min(1.0);
+            *scale *= ratio(seen.col(i).sum(), freedoms.col(i).transpose() * &by_entry).max(least);
         }
-        self.typical.iter_mut().zip(by_entry).for_each(|(typical, change)| *typical *= change);
+        let expected = self.expected();
+        *variances =
+            entrywise([&*variances, seen, freedoms, &expected].map(Mat::as_ref), |[old, seen, freedom, expected]| {
+                (old * seen + strength * expected) / (freedom + strength)
+            });
+        variances.row_mut(0).iter_mut().for_each(|white| *white = white.max(priors::LEAST_NOISE));
         self.center(variances);
-        let (mut decided, mut departure) = (0.0, 0.0);
-        for c in 0..entries {
-            self.penalties[c] = 0.0;
-            for i in 0..series {
-                let (information, share) =
-                    (scores.information[(c, i)], self.typical[c] * self.scales[i] / variances[(c, i)]);
-                let apart = share - 1.0 - share.ln();
-                self.penalties[c] += 0.5 * (strength * apart + (information / strength).ln_1p());
-                (decided, departure) = (decided + information / (information + strength), departure + apart);
-            }
-        }
-        self.decided = decided;
-        let [least, most] = priors::POOLING;
-        if !self.fixed {
-            self.strength = (decided / departure.max(1e-300)).clamp(least, most);
-        }
+    }
+
+    fn expected(&self) -> Mat<f64> {
+        by_columns(self.typical.len(), self.scales.len(), |i, column| {
+            column.iter_mut().zip(&self.typical).for_each(|(expected, typical)| *expected = typical * self.scales[i]);
+        })
     }
 
     /// Moves the prior to the `variances`, which stay: each side is a harmonic mean, given the other.
     fn center(&mut self, variances: &Mat<f64>) {
-        let (entries, series) = variances.shape();
-        for (i, scale) in self.scales.iter_mut().enumerate() {
-            *scale =
-                entries as f64 / self.typical.iter().zip(variances.col_as_slice(i)).map(|(a, b)| a / b).sum::<f64>();
+        let ((entries, series), precisions) = (variances.shape(), entrywise([variances.as_ref()], |[x]| x.recip()));
+        let by_series = RowRef::from_slice(&self.typical) * &precisions;
+        self.scales = by_series.iter().map(|sum| entries as f64 / sum).collect();
+        if !self.fixed {
+            self.typical =
+                (precisions * ColRef::from_slice(&self.scales)).iter().map(|sum| series as f64 / sum).collect();
         }
-        for (c, typical) in self.typical.iter_mut().enumerate().filter(|_| !self.fixed) {
-            *typical = series as f64 / self.scales.iter().zip(variances.row(c).iter()).map(|(a, b)| a / b).sum::<f64>();
+    }
+
+    /// What the `variances` cost under the present strength, and then one step for that.
+    fn learn_strength(&mut self, variances: &Mat<f64>, information: &Mat<f64>) {
+        let (strength, expected) = (self.strength, self.expected());
+        let apart = entrywise([expected.as_ref(), variances.as_ref()], |[a, b]| a / b - 1.0 - ln(a / b));
+        let costs =
+            entrywise([apart.as_ref(), information.as_ref()], |[x, known]| strength * x + ln(1.0 + known / strength));
+        self.penalties = (costs * Col::full(variances.ncols(), 0.5)).iter().copied().collect();
+        self.decided = entrywise([information.as_ref()], |[known]| known / (known + strength)).sum();
+        if !self.fixed {
+            self.strength = (self.decided / apart.sum().max(1e-300)).clamp(priors::POOLING[0], priors::POOLING[1]);
         }
     }
 }

@@ -32,6 +32,17 @@ impl Carrier {
             _ => 0.0,
         }
     }
+
+    /// All that a [`Component::spectrum`] needs of these `frequencies`: how far each lies from the carrier's, and from
+    /// minus that, as the square of a chord.
+    pub fn chords(self, step: f64, frequencies: impl Iterator<Item = f64>) -> Vec<[f64; 2]> {
+        let chord = |frequency: f64| 4.0 * (std::f64::consts::PI * step * frequency).sin().powi(2);
+        let both_sides = |at: f64| match self.frequency() {
+            0.0 => [chord(at); 2],
+            center => [chord(at - center), chord(at + center)],
+        };
+        frequencies.map(both_sides).collect()
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -54,6 +65,14 @@ impl Component {
     /// The carrier times an unknown coefficient.
     pub fn fixed(carrier: Carrier) -> Self {
         Self::new(&[f64::INFINITY], carrier)
+    }
+
+    /// Its number among the `known`, which gain it if it is new.
+    pub fn place_in(&self, known: &mut Vec<Self>) -> usize {
+        known.iter().position(|other| other == self).unwrap_or_else(|| {
+            known.push(self.clone());
+            known.len() - 1
+        })
     }
 
     pub fn is_fixed(&self) -> bool {
@@ -104,20 +123,16 @@ impl Component {
         lags.map(at).collect()
     }
 
-    /// The spectrum of readings one `step` apart, at each of `frequencies`. White noise has one.
-    pub fn spectrum(&self, step: f64, frequencies: impl Iterator<Item = f64>) -> Vec<f64> {
-        let modes = Vec::from_iter(self.modes().into_iter().map(|(share, range)| (share, forgotten(range, step))));
-        let envelope = |frequency: f64| {
-            let sine = 4.0 * (std::f64::consts::PI * step * frequency).sin().powi(2);
-            modes.iter().map(|(share, lost)| share * lost * (2.0 - lost) / (lost * lost + (1.0 - lost) * sine)).sum()
-        };
-        let both_sides = |at: f64| -> f64 {
-            match self.carrier.frequency() {
-                0.0 => envelope(at),
-                center => 0.5 * (envelope(at - center) + envelope(at + center)),
+    /// The spectrum of readings one `step` apart, at the frequencies of these `chords`. White noise has one.
+    pub fn spectrum(&self, step: f64, chords: &[[f64; 2]]) -> Vec<f64> {
+        let mut sums = vec![0.0; chords.len()];
+        for (share, lost) in self.modes().into_iter().map(|(share, range)| (share, forgotten(range, step))) {
+            for (sum, chords) in sums.iter_mut().zip(chords) {
+                let [below, above] = chords.map(|chord| lost * lost + (1.0 - lost) * chord);
+                *sum += 0.5 * share * lost * (2.0 - lost) * (below.recip() + above.recip());
             }
-        };
-        frequencies.map(|at| both_sides(at).max(0.0)).collect()
+        }
+        sums.into_iter().map(|sum| sum.max(0.0)).collect()
     }
 }
 

@@ -1,12 +1,15 @@
 //! The covariance of a state of modes. One pass over it makes an update, moves it a step and prepares the next gains.
 
 use super::StateSpace;
-use crate::lanes::{Lanes, MAX_LANES};
-use crate::linalg::squares::numbers_mut;
+use crate::lanes::{numbers, numbers_mut, Lanes};
 use pulp::Simd;
+use std::array::from_fn;
 use std::ops::Range;
 
-/// Strips of [`MAX_LANES`] rows, each stored whole. Every vector that it meets is padded with zeros to whole strips.
+/// The vectors in a column of a strip, but for the last. Each sum then has another's latency to hide in.
+const HEIGHT: usize = 2;
+
+/// Strips of rows, each stored whole. Every vector that it meets is padded to whole lanes.
 pub struct Covariance<S: Simd> {
     simd: S,
     size: usize,
@@ -17,22 +20,41 @@ pub struct Covariance<S: Simd> {
     arrival: Option<usize>,
 }
 
+/// The vectors of a [`Covariance::sweep`].
+#[derive(Clone, Copy)]
+pub struct Sweep<'a, const UPDATES: usize, const PROBES: usize> {
+    pub updates: [[&'a [f64]; 2]; UPDATES],
+    pub decays: &'a [f64],
+    pub probes: [&'a [f64]; PROBES],
+}
+
 /// What a sweep holds in registers while it passes along one strip.
-struct Strip<S: Simd, const UPDATES: usize, const PROBES: usize> {
-    lefts: [[Lanes<S>; UPDATES]; MAX_LANES],
-    decays: [Lanes<S>; MAX_LANES],
-    sums: [[Lanes<S>; PROBES]; MAX_LANES],
+struct Strip<S: Simd, const VECTORS: usize, const UPDATES: usize, const PROBES: usize> {
+    lefts: [[Lanes<S>; UPDATES]; VECTORS],
+    decays: [Lanes<S>; VECTORS],
+    sums: [[Lanes<S>; PROBES]; VECTORS],
 }
 
 impl<S: Simd> Covariance<S> {
-    /// The vectors in a column of a strip.
-    const HEIGHT: usize = MAX_LANES / S::F64_LANES;
+    const ROWS: usize = HEIGHT * S::F64_LANES;
 
     #[inline(always)]
     pub fn zeros(simd: S, size: usize) -> Self {
-        let strips = size.div_ceil(MAX_LANES);
-        let entries = vec![Lanes::splat(simd, 0.0); strips * size * Self::HEIGHT];
-        Self { simd, size, added: entries.clone(), entries, reach: vec![0..0; strips], arrival: None }
+        let (entries, reach) = (vec![Lanes::splat(simd, 0.0); size.div_ceil(S::F64_LANES) * size], 0..0);
+        Self {
+            simd,
+            size,
+            added: entries.clone(),
+            entries,
+            reach: vec![reach; size.div_ceil(Self::ROWS)],
+            arrival: None,
+        }
+    }
+
+    /// Where entry `(a, b)` lies among the numbers.
+    fn place(size: usize, a: usize, b: usize) -> usize {
+        let top = a / Self::ROWS * Self::ROWS;
+        top * size + b * Self::ROWS.min((size - top).next_multiple_of(S::F64_LANES)) + a - top
     }
 
     /// Makes every later [`Self::sweep`] add the innovation of this `arrival`.
@@ -40,12 +62,11 @@ impl<S: Simd> Covariance<S> {
     pub fn add_innovation(&mut self, space: &StateSpace, arrival: usize) {
         if self.arrival.replace(arrival) != Some(arrival) {
             let (size, added) = (self.size, numbers_mut(&mut self.added));
-            let place = |a: usize, b: usize| (a / MAX_LANES * size + b) * MAX_LANES + a % MAX_LANES;
-            space.stationary.iter().for_each(|&(a, b, _)| added[place(a, b)] = 0.0);
+            space.stationary.iter().for_each(|&(a, b, _)| added[Self::place(size, a, b)] = 0.0);
             self.reach.fill(size..size);
             for (a, b, entry) in space.innovation(arrival) {
-                let reach = &mut self.reach[a / MAX_LANES];
-                added[place(a, b)] = entry;
+                let reach = &mut self.reach[a / Self::ROWS];
+                added[Self::place(size, a, b)] = entry;
                 *reach = if reach.start == size { b..b + 1 } else { reach.start.min(b)..reach.end.max(b + 1) };
             }
         }
@@ -54,49 +75,57 @@ impl<S: Simd> Covariance<S> {
     /// Subtracts the outer product of each pair of `updates`, lets the modes decay, adds any innovation, and then sets
     /// each of `products` to the matrix times one of `probes`.
     #[inline(always)]
-    #[allow(clippy::needless_range_loop)]
     pub fn sweep<const UPDATES: usize, const PROBES: usize>(
         &mut self,
-        updates: [[&[f64]; 2]; UPDATES],
-        decays: &[f64],
-        probes: [&[f64]; PROBES],
-        products: [&mut [f64]; PROBES],
+        sweep: Sweep<'_, UPDATES, PROBES>,
+        mut products: [&mut [f64]; PROBES],
     ) {
-        let (simd, size, zero) = (self.simd, self.size, Lanes::splat(self.simd, 0.0));
-        let mut rights = [decays; UPDATES];
-        for u in 0..UPDATES {
-            rights[u] = updates[u][1];
-        }
-        for (number, reach) in self.reach.iter().enumerate() {
-            let (top, first) = (number * MAX_LANES, number * size * Self::HEIGHT);
-            let (lefts, sums) = ([[zero; UPDATES]; MAX_LANES], [[zero; PROBES]; MAX_LANES]);
-            let mut strip = Strip { lefts, decays: [zero; MAX_LANES], sums };
-            for v in 0..Self::HEIGHT {
-                strip.decays[v] = Lanes::load(simd, &decays[top + v * S::F64_LANES..]);
-                for u in 0..UPDATES {
-                    strip.lefts[v][u] = zero - Lanes::load(simd, &updates[u][0][top + v * S::F64_LANES..]);
-                }
+        for number in 0..self.reach.len() {
+            if self.size - number * Self::ROWS > S::F64_LANES {
+                self.strip::<HEIGHT, UPDATES, PROBES>(number, sweep, &mut products);
+            } else {
+                self.strip::<1, UPDATES, PROBES>(number, sweep, &mut products);
             }
-            let (entries, added) = (&mut self.entries[first..], &self.added[first..]);
-            strip.pass::<false>(simd, 0..reach.start, (entries, added), (rights, decays, probes));
-            strip.pass::<true>(simd, reach.clone(), (entries, added), (rights, decays, probes));
-            strip.pass::<false>(simd, reach.end..size, (entries, added), (rights, decays, probes));
-            for v in 0..Self::HEIGHT {
-                for p in 0..PROBES {
-                    strip.sums[v][p].store(&mut products[p][top + v * S::F64_LANES..]);
-                }
+        }
+    }
+
+    #[inline(always)]
+    #[allow(clippy::needless_range_loop)]
+    fn strip<const VECTORS: usize, const UPDATES: usize, const PROBES: usize>(
+        &mut self,
+        number: usize,
+        sweep: Sweep<'_, UPDATES, PROBES>,
+        products: &mut [&mut [f64]; PROBES],
+    ) {
+        let (simd, size, zero, reach) =
+            (self.simd, self.size, Lanes::splat(self.simd, 0.0), self.reach[number].clone());
+        let (top, first) = (number * Self::ROWS, number * HEIGHT * size);
+        let mut strip =
+            Strip { lefts: [[zero; UPDATES]; VECTORS], decays: [zero; VECTORS], sums: [[zero; PROBES]; VECTORS] };
+        for v in 0..VECTORS {
+            strip.decays[v] = Lanes::load(simd, &sweep.decays[top + v * S::F64_LANES..]);
+            for u in 0..UPDATES {
+                strip.lefts[v][u] = zero - Lanes::load(simd, &sweep.updates[u][0][top + v * S::F64_LANES..]);
+            }
+        }
+        let (entries, added) = (&mut self.entries[first..], &self.added[first..]);
+        strip.pass::<false>(simd, 0..reach.start, (entries, added), sweep);
+        strip.pass::<true>(simd, reach.clone(), (entries, added), sweep);
+        strip.pass::<false>(simd, reach.end..size, (entries, added), sweep);
+        for v in 0..VECTORS {
+            for p in 0..PROBES {
+                strip.sums[v][p].store(&mut products[p][top + v * S::F64_LANES..]);
             }
         }
     }
 
     #[inline(always)]
     pub fn variance(&self, mode: usize) -> f64 {
-        let column = (mode / MAX_LANES * self.size + mode) * Self::HEIGHT;
-        self.entries[column + mode % MAX_LANES / S::F64_LANES].to_array()[mode % S::F64_LANES]
+        numbers(&self.entries)[Self::place(self.size, mode, mode)]
     }
 }
 
-impl<S: Simd, const UPDATES: usize, const PROBES: usize> Strip<S, UPDATES, PROBES> {
+impl<S: Simd, const VECTORS: usize, const UPDATES: usize, const PROBES: usize> Strip<S, VECTORS, UPDATES, PROBES> {
     #[inline(always)]
     #[allow(clippy::needless_range_loop)]
     fn pass<const ADDS: bool>(
@@ -104,34 +133,51 @@ impl<S: Simd, const UPDATES: usize, const PROBES: usize> Strip<S, UPDATES, PROBE
         simd: S,
         columns: Range<usize>,
         (entries, added): (&mut [Lanes<S>], &[Lanes<S>]),
-        (mut rights, decays, mut probes): ([&[f64]; UPDATES], &[f64], [&[f64]; PROBES]),
+        Sweep { mut updates, decays, mut probes }: Sweep<'_, UPDATES, PROBES>,
     ) {
-        let (height, first, count) = (Covariance::<S>::HEIGHT, columns.start, columns.len());
+        if columns.is_empty() {
+            return;
+        }
         for u in 0..UPDATES {
-            rights[u] = &rights[u][first..][..count];
+            updates[u][1] = &updates[u][1][..columns.end];
         }
         for p in 0..PROBES {
-            probes[p] = &probes[p][first..][..count];
+            probes[p] = &probes[p][..columns.end];
         }
-        let (decays, added) = (&decays[first..][..count], added[first * height..].chunks_exact(height));
-        for ((j, column), added) in (0..count).zip(entries[first * height..].chunks_exact_mut(height)).zip(added) {
-            for v in 0..height {
+        let (decays, places) = (&decays[..columns.end], columns.start * VECTORS..columns.end * VECTORS);
+        let pairs = entries[places.clone()].chunks_exact_mut(VECTORS).zip(added[places].chunks_exact(VECTORS));
+        for (j, (column, added)) in columns.zip(pairs) {
+            // Read before any store, these are loaded once for all the vectors.
+            let (rights, probes) = (from_fn::<_, UPDATES, _>(|u| updates[u][1][j]), probes.map(|probe| probe[j]));
+            let decay = Lanes::splat(simd, decays[j]);
+            for v in 0..VECTORS {
                 let mut entry = column[v];
                 for u in 0..UPDATES {
-                    entry = self.lefts[v][u].mul_add(Lanes::splat(simd, rights[u][j]), entry);
+                    entry = self.lefts[v][u].mul_add(Lanes::splat(simd, rights[u]), entry);
                 }
-                let decay = self.decays[v] * Lanes::splat(simd, decays[j]);
+                let decay = self.decays[v] * decay;
                 entry = if ADDS { entry.mul_add(decay, added[v]) } else { entry * decay };
                 column[v] = entry;
                 for p in 0..PROBES {
-                    self.sums[v][p] = entry.mul_add(Lanes::splat(simd, probes[p][j]), self.sums[v][p]);
+                    self.sums[v][p] = entry.mul_add(Lanes::splat(simd, probes[p]), self.sums[v][p]);
                 }
             }
         }
     }
 }
 
-/// For vectors that are padded to whole strips.
+/// Sets `sum` to that of some vectors, each times its scale.
+#[inline(always)]
+pub fn combine<S: Simd, const N: usize>(simd: S, sum: &mut [f64], terms: [(f64, &[f64]); N]) {
+    for (at, sum) in sum.chunks_exact_mut(S::F64_LANES).enumerate() {
+        let mut total = Lanes::splat(simd, 0.0);
+        for (scale, vector) in terms {
+            total = Lanes::load(simd, &vector[at * S::F64_LANES..]).mul_add(Lanes::splat(simd, scale), total);
+        }
+        total.store(sum);
+    }
+}
+
 #[inline(always)]
 pub fn dot<S: Simd>(simd: S, left: &[f64], right: &[f64]) -> f64 {
     let mut sum = Lanes::splat(simd, 0.0);

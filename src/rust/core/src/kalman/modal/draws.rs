@@ -1,6 +1,7 @@
 //! Draws from a model, before and after its readings.
 
 use super::{Posterior, Schedule, Smoother, StateSpace};
+use crate::linalg::{by_columns, entrywise, product};
 use crate::model::{Evidence, Model, Term};
 use crate::runtime::Runtime;
 use crate::Result;
@@ -36,15 +37,28 @@ pub fn draw_prior(
     Ok(model.shared(&draw(&model.factors, false)?, schedule.times, None, runtime)? + draw(&model.own, true)?)
 }
 
-/// The values of `evidence`, with its gaps drawn given them: a draw from the prior, plus the posterior mean of the
-/// readings less that draw's.
-pub fn draw_given(smoother: &Smoother<'_>, evidence: &Evidence, seed: u64, runtime: &Runtime) -> Result<Mat<f64>> {
-    let (values, drawn) =
-        (&evidence.values, draw_prior(smoother.model, smoother.schedule, (true, None), seed, runtime)?);
+/// The `values` with their gaps drawn given them: a draw from the prior, plus the posterior mean of the readings less
+/// that draw's. The prior is drawn band by band, which takes one number for each value and not one for each mode, so
+/// the times must be those of a grid.
+pub fn draw_given(smoother: &Smoother<'_>, values: &Mat<f64>, seed: u64, runtime: &Runtime) -> Result<Mat<f64>> {
+    let (Smoother { model, spectra, .. }, mut rng) = (smoother, Xoshiro256PlusPlus::seed_from_u64(seed));
+    let [factors, own] = [&spectra.factors, &spectra.own].map(|variances| {
+        let normals = by_columns(spectra.basis.counts.len(), variances.ncols(), |_, column| {
+            column.fill_with(|| StandardNormal.sample(&mut rng));
+        });
+        spectra.bands.weighted(&normals, entrywise([variances.as_ref()], |[variance]| variance.sqrt()).as_ref())
+    });
+    let coordinates = product(factors.as_ref(), model.loadings.transpose(), runtime)? + own;
+    let paths = spectra.basis.synthesise(coordinates.as_ref(), runtime)?;
+    let cells = spectra.grid.nearest_cells(&smoother.schedule.times.positions);
+    let drawn = by_columns(values.nrows(), values.ncols(), |i, column| {
+        column.iter_mut().zip(&cells).for_each(|(value, &cell)| *value = paths[(cell, i)]);
+    });
     let [_, means] = Posterior::new(smoother, (values - &drawn).as_ref(), ROUGH, runtime)?.means(runtime)?;
-    let filled =
-        |t: usize, i: usize| if values[(t, i)].is_nan() { drawn[(t, i)] + means[(t, i)] } else { values[(t, i)] };
-    Ok(Mat::from_fn(values.nrows(), values.ncols(), filled))
+    Ok(entrywise(
+        [values, &drawn, &means].map(Mat::as_ref),
+        |[value, drawn, mean]| if value.is_nan() { drawn + mean } else { value },
+    ))
 }
 
 /// A draw of how far every value, with its noise, lies from its posterior mean. The loadings are drawn
@@ -84,9 +98,9 @@ fn path(
             known = (Some(arrival), root(space, arrival));
         }
         state.iter_mut().zip(space.decays.column(arrival)).for_each(|(state, decay)| *state *= decay);
-        for (first, column) in &known.1 {
+        for column in &known.1 {
             let shock = Distribution::<f64>::sample(&StandardNormal, rng) * if t == 0 { 1.0 } else { size };
-            state[*first..].iter_mut().zip(column).for_each(|(state, share)| *state += share * shock);
+            column.iter().for_each(|&(mode, share)| state[mode] += share * shock);
         }
         let (carriers, white): (_, f64) = (schedule.carriers(t), StandardNormal.sample(rng));
         size * noise * white
@@ -95,14 +109,16 @@ fn path(
     (0..schedule.count()).map(&mut at).collect()
 }
 
-/// The columns of a root of what an `arrival` adds, each with the mode that it starts at. Only modes with one carrier
-/// are tied, and their covariance may be singular, so Cholesky's pivots go largest first.
-fn root(space: &StateSpace, arrival: usize) -> Vec<(usize, Vec<f64>)> {
-    let (entries, mut columns) = (space.innovation(arrival).collect::<Vec<_>>(), Vec::new());
+/// The columns of a root of what an `arrival` adds, as modes with their shares. Only modes with one carrier are tied,
+/// and their covariance may be singular, so Cholesky's pivots go largest first.
+fn root(space: &StateSpace, arrival: usize) -> Vec<Vec<(usize, f64)>> {
+    let (mut entries, mut columns) = (space.innovation(arrival).collect::<Vec<_>>(), Vec::new());
+    entries.sort_by_key(|entry| space.modes[entry.0].row);
     for tied in entries.chunk_by(|a, b| space.modes[a.0].row == space.modes[b.0].row) {
-        let (first, size) = (tied[0].0, tied[tied.len() - 1].0 + 1 - tied[0].0);
+        let modes = Vec::from_iter(tied.chunk_by(|a, b| a.0 == b.0).map(|row| row[0].0));
+        let (size, place) = (modes.len(), |mode: usize| modes.partition_point(|&other| other < mode));
         let mut rest = Mat::<f64>::zeros(size, size);
-        tied.iter().for_each(|&(a, b, entry)| rest[(a - first, b - first)] = entry);
+        tied.iter().for_each(|&(a, b, entry)| rest[(place(a), place(b))] = entry);
         let least = 1e-15 * rest.norm_max();
         while let Some(pivot) =
             (0..size).filter(|&a| rest[(a, a)] > least).max_by(|&a, &b| rest[(a, a)].total_cmp(&rest[(b, b)]))
@@ -110,7 +126,7 @@ fn root(space: &StateSpace, arrival: usize) -> Vec<(usize, Vec<f64>)> {
             let column: Vec<f64> = (0..size).map(|a| rest[(a, pivot)] / rest[(pivot, pivot)].sqrt()).collect();
             (0..size * size).for_each(|at| rest[(at % size, at / size)] -= column[at % size] * column[at / size]);
             rest[(pivot, pivot)] = 0.0;
-            columns.push((first, column));
+            columns.push(modes.iter().copied().zip(column).collect());
         }
     }
     columns

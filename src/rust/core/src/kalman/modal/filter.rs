@@ -1,9 +1,9 @@
 //! The Kalman filter of one sum of components. Its gains do not depend on the data, so once they are known a solve or a
 //! smoothing costs only one vector for each time.
 
-use super::covariance::{advance, dot, padded, Covariance};
+use super::covariance::{advance, combine, dot, padded, Covariance, Sweep};
 use super::{Schedule, StateSpace};
-use crate::lanes::dispatch;
+use crate::lanes::{dispatch, prefetch};
 use crate::linalg::Panel;
 use crate::model::Term;
 use crate::runtime::Runtime;
@@ -15,7 +15,7 @@ use pulp::{Simd, WithSimd};
 pub const PATIENCE: usize = 1 << 24;
 
 /// Each step of a pass waits on the last, so this many filters take turns.
-const TOGETHER: usize = 4;
+const TOGETHER: usize = 2;
 /// The readings of so many times are gathered at once. A vector cannot be loaded just after its entries were stored.
 const AHEAD: usize = 16;
 
@@ -102,23 +102,20 @@ impl WithSimd for Gains<'_, '_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Result<()> {
         let Filter { space, schedule, gains, variances, weights } = self.0;
-        let (size, flat, (gains, stride)) = (space.size(), space.flat(), gains.entries_mut());
-        let [mut reading, mut learnt] = [vec![0.0; stride], vec![0.0; stride]];
+        let (size, (gains, stride)) = (space.size(), gains.entries_mut());
+        let [mut reading, mut learnt] = [space.reading(), vec![0.0; stride]];
         let (mut covariance, patience) = (Covariance::zeros(simd, size), PATIENCE / (size * size + 1) + 1);
-        reading[..flat].fill(1.0);
         for (t, gain) in gains.chunks_exact_mut(stride).take(weights.len()).enumerate() {
             if t % patience == 0 {
                 self.1.check()?;
             }
-            space.read(flat, schedule.carriers(t), &mut reading);
+            space.read(schedule.carriers(t), &mut reading);
             covariance.add_innovation(space, schedule.arrival(t));
-            covariance.sweep([[&learnt, &learnt]], padded(&space.decays, schedule.arrival(t)), [&reading], [gain]);
+            let decays = padded(&space.decays, schedule.arrival(t));
+            covariance.sweep(Sweep { updates: [[&learnt, &learnt]], decays, probes: [&reading] }, [gain]);
             variances[t] = dot(simd, gain, &reading).max(0.0);
             weights[t] = (variances[t] + weights[t]).recip();
-            let root = weights[t].sqrt();
-            for (learnt, gain) in learnt.iter_mut().zip(gain) {
-                *learnt = root * *gain;
-            }
+            combine(simd, &mut learnt, [(weights[t].sqrt(), gain)]);
         }
         Ok(())
     }
@@ -142,23 +139,21 @@ struct Pass<'a, 'b> {
 impl<'a, 'b> Pass<'a, 'b> {
     fn new(filter: &'b Filter<'a>, values: &'b [f64], means: bool) -> Self {
         let (stride, table) = (filter.gains.entries().1, |wanted: bool| vec![0.0; usize::from(wanted) * values.len()]);
-        let mut readings = vec![0.0; AHEAD * stride];
-        (0..AHEAD).for_each(|at| readings[at * stride..][..filter.space.flat()].fill(1.0));
+        let readings = filter.space.reading().repeat(AHEAD);
         let solution = Solution {
             weighted: table(true),
             predicted: table(means),
             smoothed: table(means),
             first: vec![0.0; stride],
         };
-        Self { filter, values, stride, readings, next: 0.0, solution }
+        Self { filter, values, stride: readings.len() / AHEAD, readings, next: 0.0, solution }
     }
 
     #[inline(always)]
     fn gather(&mut self, times: std::ops::Range<usize>) {
         let Filter { space, schedule, .. } = self.filter;
-        let flat = space.flat();
-        for (at, t) in times.enumerate().filter(|_| flat < space.size()) {
-            space.read(flat, schedule.carriers(t), &mut self.readings[at * self.stride..]);
+        for (t, reading) in times.zip(self.readings.chunks_exact_mut(self.stride)).take_while(|_| !space.is_flat()) {
+            space.read(schedule.carriers(t), reading);
         }
     }
 }
@@ -183,6 +178,7 @@ impl<const MEANS: bool> WithSimd for Passes<'_, '_, MEANS> {
                         solution.predicted[t] = *next;
                     }
                     let (decays, reading) = (padded(&filter.space.decays, arrival), &readings[(t - first) * *stride..]);
+                    prefetch(padded(&filter.gains, (t + AHEAD).min(times - 1)));
                     *next = advance(simd, &mut solution.first, weighted, [padded(&filter.gains, t), decays, reading]);
                 }
             }
@@ -204,6 +200,7 @@ impl<const MEANS: bool> WithSimd for Passes<'_, '_, MEANS> {
                     let decays = if t == 0 { &ones } else { padded(&filter.space.decays, arrival) };
                     let (reading, gain) =
                         (&readings[(t - first) * *stride..], padded(&filter.gains, t.saturating_sub(1)));
+                    prefetch(padded(&filter.gains, t.saturating_sub(AHEAD)));
                     *next = advance(simd, &mut solution.first, weighted, [reading, decays, gain]);
                 }
             }

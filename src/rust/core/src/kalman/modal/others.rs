@@ -1,12 +1,12 @@
 //! What the other series say of one's shared part. Band by band that is one reading of it, through a noise with some
 //! spectrum. A sum of components stands in for that noise, and white noise is added to it where other series have gaps.
 
-use crate::linalg::{column_blocks, multiply_here, packed, Panel};
-use crate::model::{invert_packed, packed_products, terms_of, Aggregate, Evidence, Model, Spectra, Term, Times};
+use crate::linalg::{column_blocks, product};
+use crate::model::{packed_products, terms_of, Aggregate, BandPosterior, Evidence, Model, Spectra, Term, Times};
 use crate::process::{Carrier, Component};
 use crate::runtime::Runtime;
 use crate::Result;
-use faer::{Accum, Mat, MatRef};
+use faer::{Mat, MatRef};
 
 /// The ranges of the noise that stands in for the other series are this many times apart.
 const RUNG: f64 = 4.0;
@@ -52,13 +52,13 @@ impl<'a> Others<'a> {
             components
                 .extend([&[range][..], &[range, RUNG * range]].map(|ranges| Component::new(ranges, Carrier::Flat)));
         }
-        let ladder = components[model.components.len()..].iter().map(|c| bands.spectrum(c, basis, grid));
+        let ladder = bands.units(&components[model.components.len()..], basis, grid);
         let shapes = Vec::from_iter(std::iter::once(vec![1.0; bands.count()]).chain(ladder));
         let shapes = Mat::from_fn(bands.count(), shapes.len(), |b, c| shapes[c][b]);
-        let innovations =
-            |of: &Mat<f64>| Vec::from_iter((0..of.ncols()).map(|p| bands.innovation_variance(of.col_as_slice(p))));
+        let innovations = |spectra: &Mat<f64>| bands.innovation_variances(spectra.as_ref());
         let squared = Mat::from_fn(loadings.ncols(), loadings.nrows(), |l, i| loadings[(i, l)].powi(2));
-        let (own, posterior) = (innovations(&spectra.own), spectra.posterior.variances(loadings, runtime)?);
+        let (own, posterior) =
+            (innovations(&spectra.own), spectra.posterior.shared_variances(packed_products(loadings), runtime)?);
         let added = noise_of_gaps(loadings, [&innovations(&spectra.factors), &own], evidence, runtime)?;
         let mut users = vec![0; components.len()];
         model.own.iter().flatten().for_each(|term| users[term.component] += 1);
@@ -123,7 +123,7 @@ impl<'a> Others<'a> {
             term.variance *= slow.kept(&self.components[term.component].variogram(lags()));
         }
         let (kept, rows) = (slow.weights.iter().map(|x| x * x).sum::<f64>(), Vec::from_iter(0..times.count()));
-        let prior = self.spectra.bands.innovation_variance(self.prior.col_as_slice(slow.series));
+        let prior = self.spectra.bands.innovation_variances(self.prior.subcols(slow.series, 1))[0];
         let hidden: Vec<f64> = added.iter().map(|added| 1.0 - prior / (prior + added)).collect();
         for (t, added) in added.iter_mut().enumerate() {
             let hidden =
@@ -175,33 +175,35 @@ fn noise_of_gaps(
         packed_products(loadings),
         Vec::from_iter(loadings.row_iter().map(|row| row.iter().zip(factors).map(|(x, s)| x * x * s).sum::<f64>())),
     );
-    let noises = |variances: &[f64]| -> Result<Vec<f64>> {
-        let (mut information, mut covariance) = (Mat::zeros(packed::length(size), 1), Panel::zeros(size, size));
-        let weights = Mat::from_fn(variances.len(), 1, |i, _| variances[i].recip());
-        multiply_here(information.as_mut(), Accum::Replace, products.subcols(0, variances.len()), weights.as_ref());
-        invert_packed(&mut covariance, information.col_as_slice(0), |l| factors[l].recip())?;
-        let (spread, mut posteriors) = (loadings * covariance.view(), vec![0.0; count]);
-        for l in 0..size {
-            posteriors
-                .iter_mut()
-                .zip(spread.col(l).iter().zip(loadings.col(l).iter()))
-                .for_each(|(sum, (a, b))| *sum += a * b);
-        }
-        let own = |i: usize| variances.get(i).copied().unwrap_or(f64::INFINITY);
-        Ok((0..count).map(|i| precision_of_others(priors[i], posteriors[i], own(i)).recip()).collect())
+    let noises = |patterns: &[Vec<f64>]| -> Result<Mat<f64>> {
+        let weights = Mat::from_fn(own.len(), patterns.len(), |i, p| patterns[p][i].recip());
+        let information = product(products.subcols(0, own.len()), weights.as_ref(), runtime)?;
+        let posterior =
+            BandPosterior::new(&Mat::from_fn(patterns.len(), size, |_, l| factors[l]), information, runtime)?;
+        let posteriors = posterior.shared_variances(products.clone(), runtime)?;
+        let own = |p: usize, i: usize| patterns[p].get(i).copied().unwrap_or(f64::INFINITY);
+        Ok(Mat::from_fn(count, patterns.len(), |i, p| {
+            precision_of_others(priors[i], posteriors[(p, i)], own(p, i)).recip()
+        }))
     };
-    let usual = noises(own)?;
     runtime.map(column_blocks(added.as_mut(), 64), |(first, block)| {
-        let mut known = (own.to_vec(), usual.clone());
-        for (t, mut column) in (first..).zip(block.col_iter_mut()) {
-            let read: Vec<f64> = own.iter().enumerate().map(|(i, own)| own + evidence.added(t, i)).collect();
-            if read.iter().all(|own| own.is_infinite()) {
-                column.fill(f64::INFINITY);
-                continue;
-            } else if read != known.0 {
-                known = (read.clone(), noises(&read)?);
+        // The first pattern is the usual one, and a time that repeats it or the last one adds none.
+        let mut patterns = vec![own.to_vec()];
+        let mut place = |t: usize| {
+            let read = Vec::from_iter(own.iter().enumerate().map(|(i, own)| own + evidence.added(t, i)));
+            let known = [0, patterns.len() - 1].into_iter().find(|&p| patterns[p] == read).unwrap_or(patterns.len());
+            let is_read = read.iter().any(|own| own.is_finite());
+            patterns.extend((is_read && known == patterns.len()).then_some(read));
+            is_read.then_some(known)
+        };
+        let places = Vec::from_iter((first..first + block.ncols()).map(&mut place));
+        let noises = if patterns.len() > 1 { noises(&patterns)? } else { Mat::new() };
+        for (place, mut column) in places.into_iter().zip(block.col_iter_mut()) {
+            match place {
+                None => column.fill(f64::INFINITY),
+                Some(0) => {}
+                Some(p) => (0..count).for_each(|i| column[i] = (noises[(i, p)] - noises[(i, 0)]).max(0.0)),
             }
-            (0..count).for_each(|i| column[i] = (known.1[i] - usual[i]).max(0.0));
         }
         Ok(())
     })?;

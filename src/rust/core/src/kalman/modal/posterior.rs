@@ -2,7 +2,7 @@
 
 use super::filter::Solution;
 use super::{Filter, Smoother, StateSpace};
-use crate::linalg::product;
+use crate::linalg::{by_columns, product};
 use crate::model::{Evidence, Term};
 use crate::process::{Carrier, Component};
 use crate::runtime::Runtime;
@@ -30,11 +30,14 @@ impl<'a> Posterior<'a> {
     ) -> Result<Self> {
         let residuals = values - smoother.shared(means, runtime)?;
         let smooth = |filters, values| Filter::solve_each::<true>(filters, values, runtime);
-        Ok(Self { factors: smooth(&smoother.factors, means)?, own: smooth(&smoother.own, &residuals)?, smoother })
+        let (factors, own) = runtime.join(|| smooth(&smoother.factors, means), || smooth(&smoother.own, &residuals))?;
+        Ok(Self { factors, own, smoother })
     }
 
     fn table(&self, solutions: &[Solution], part: impl Fn(&Solution) -> &[f64]) -> Mat<f64> {
-        Mat::from_fn(self.smoother.schedule.count(), solutions.len(), |t, p| part(&solutions[p])[t])
+        by_columns(self.smoother.schedule.count(), solutions.len(), |p, column| {
+            column.copy_from_slice(part(&solutions[p]))
+        })
     }
 
     /// The means of the factors, and of the series less their noise, at every time.

@@ -59,7 +59,7 @@ pub fn running(
     let values = &evidence.values;
     let ((times, series), factors) = (values.shape(), model.factors.len());
     let sums: Vec<&[Term]> = model.factors.iter().chain(&model.own).map(Vec::as_slice).collect();
-    let size: usize = sums.iter().map(|terms| StateSpace::new(schedule, &[terms]).size()).sum();
+    let size: usize = sums.iter().map(|terms| schedule.modes(&[terms]).len()).sum();
     let joined =
         factors > 0 && model.aggregates.is_empty() && (times * (series + 8)) as f64 * (size as f64).powi(2) <= budget;
     let mut joint = Joint::new(StateSpace::new(schedule, &sums[..if joined { sums.len() } else { factors }]));

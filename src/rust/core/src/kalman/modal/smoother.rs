@@ -3,12 +3,12 @@
 //! The factors' precision is that of their own filters, plus the loadings times that of each series' filter. Conjugate
 //! gradients invert it, guided by the posterior that complete readings would have band by band.
 
-use super::{Filter, Schedule, StateSpace};
-use crate::linalg::product;
+use super::{Filter, Schedule};
+use crate::linalg::{product, ConjugateGradients};
 use crate::model::{Evidence, Grid, Model, Spectra, Term};
 use crate::runtime::Runtime;
-use crate::{Error, Result};
-use faer::{Mat, MatRef, Scale};
+use crate::Result;
+use faer::{Mat, MatRef};
 
 const MOST_STEPS: usize = 1000;
 /// What a sum keeps for each time beside its gains.
@@ -30,22 +30,27 @@ pub struct Smoother<'a> {
 impl<'a> Smoother<'a> {
     pub fn new(model: &'a Model, schedule: &'a Schedule<'a>, evidence: &Evidence, runtime: &Runtime) -> Result<Self> {
         let values = evidence.values.as_ref();
-        let spectra = Spectra::new(model, Grid::new(schedule.times, values), values, runtime)?;
-        let read: Vec<bool> = values.row_iter().map(|row| row.iter().any(|y| !y.is_nan())).collect();
-        let own = runtime.map(model.own.iter().enumerate().collect(), |(i, terms)| {
-            Filter::new(schedule, terms, |t| evidence.noise(model, t, i), runtime)
-        })?;
-        let factors = runtime.map(model.factors.iter().collect(), |terms| {
-            // Rounding leaves an error of about this size in a smooth factor's one-step variance.
-            let least = 16.0 * f64::EPSILON * terms.iter().map(|term| term.variance).sum::<f64>() + 1e-100;
-            Filter::new(schedule, terms, |t| if read[t] { least } else { f64::INFINITY }, runtime)
-        })?;
+        let (grid, mut least) = (Grid::new(schedule.times, values), vec![f64::INFINITY; values.nrows()]);
+        // Rounding leaves an error of about this share in a smooth factor's one-step variance.
+        grid.read.iter().for_each(|&t| least[t] = 16.0 * f64::EPSILON);
+        let filter = |(p, terms): (usize, &Vec<Term>)| match p.checked_sub(model.factors.len()) {
+            Some(i) => Filter::new(schedule, terms, |t| evidence.noise(model, t, i), runtime),
+            None => {
+                let size = terms.iter().map(|term| term.variance).sum::<f64>() + 1e-85;
+                Filter::new(schedule, terms, |t| least[t] * size, runtime)
+            }
+        };
+        let (spectra, mut factors) = runtime.join(
+            || Spectra::new(model, grid, values, runtime),
+            || runtime.map(model.factors.iter().chain(&model.own).enumerate().collect(), filter),
+        )?;
+        let own = factors.split_off(model.factors.len());
         Ok(Self { model, schedule, spectra, own, factors })
     }
 
     /// The memory that the filters of one would take.
     pub fn bytes(model: &Model, schedule: &Schedule<'_>) -> f64 {
-        let numbers = |terms: &Vec<Term>| StateSpace::new(schedule, &[terms]).size() + OTHER_NUMBERS;
+        let numbers = |terms: &Vec<Term>| schedule.modes(&[terms]).len() + OTHER_NUMBERS;
         8.0 * schedule.count() as f64 * model.factors.iter().chain(&model.own).map(numbers).sum::<usize>() as f64
     }
 
@@ -80,7 +85,8 @@ impl<'a> Smoother<'a> {
         }
         let guide = |gradient: &Mat<f64>| -> Result<Mat<f64>> {
             let coordinates = basis.analyse(grid.scatter(gradient.as_ref(), 0.0).as_ref(), runtime)?;
-            Ok(grid.gather(basis.synthesise(posterior.solve(bands, &coordinates).as_ref(), runtime)?.as_ref(), times))
+            Ok(grid
+                .gather(basis.synthesise(posterior.solve_rows(bands, &coordinates).as_ref(), runtime)?.as_ref(), times))
         };
         let information = |values: Mat<f64>| {
             let mut weighted = solve_each(&self.own, values, runtime)?;
@@ -89,32 +95,19 @@ impl<'a> Smoother<'a> {
             }
             product(weighted.as_ref(), self.model.loadings.as_ref(), runtime)
         };
-        let (mut gradient, mut means) = match start {
-            Some(start) => {
-                let from_series = information(values - self.shared(&start, runtime)?)?;
-                (from_series - solve_each(&self.factors, start.clone(), runtime)?, start)
-            }
-            None => (information(values.to_owned())?, Mat::zeros(times, count)),
+        // What is `left` of the series pulls the factors one way, and their prior pulls the `means` back.
+        let pulls = |means: &Mat<f64>, left: Mat<f64>| {
+            runtime.join(|| information(left), || solve_each(&self.factors, means.clone(), runtime))
         };
-        let mut direction = guide(&gradient)?;
-        let mut energy = inner(&gradient, &direction);
-        for _ in 0..MOST_STEPS {
-            if !energy.is_finite() {
-                return Err(Error::NotFinite);
-            } else if energy <= tolerance.powi(2) * (grid.read.len() * count) as f64 {
-                break;
-            }
-            let mut change = information(self.shared(&direction, runtime)?)?;
-            change += solve_each(&self.factors, direction.clone(), runtime)?;
-            let length = energy / inner(&direction, &change);
-            faer::zip!(&mut means, &direction).for_each(|faer::unzip!(mean, step)| *mean += length * step);
-            faer::zip!(&mut gradient, &change).for_each(|faer::unzip!(gradient, change)| *gradient -= length * change);
-            let guided = guide(&gradient)?;
-            let before = std::mem::replace(&mut energy, inner(&gradient, &guided));
-            direction *= Scale(energy / before);
-            direction += guided;
-        }
-        Ok(means)
+        let system =
+            |means: &Mat<f64>| pulls(means, self.shared(means, runtime)?).map(|(series, prior)| series + prior);
+        let energy = tolerance.powi(2) * (grid.read.len() * count) as f64;
+        let search = ConjugateGradients { system, guide, energy, most_steps: MOST_STEPS };
+        let Some(start) = start else {
+            return search.improve(Mat::zeros(times, count), information(values.to_owned())?);
+        };
+        let (series, prior) = pulls(&start, values - self.shared(&start, runtime)?)?;
+        search.improve(start, series - prior)
     }
 }
 
@@ -124,8 +117,4 @@ fn solve_each(filters: &[Filter<'_>], mut values: Mat<f64>, runtime: &Runtime) -
         values.col_as_slice_mut(p).copy_from_slice(&solution.weighted);
     }
     Ok(values)
-}
-
-fn inner(left: &Mat<f64>, right: &Mat<f64>) -> f64 {
-    (0..left.ncols()).map(|j| left.col(j).transpose() * right.col(j)).sum()
 }

@@ -1,8 +1,9 @@
 //! The smoother's variances for one series, when all the other series are replaced by one reading of its shared part.
 
-use super::covariance::{dot, padded, Covariance};
+use super::covariance::{combine, dot, padded, Covariance, Sweep};
 use super::filter::PATIENCE;
 use super::{Schedule, StateSpace};
+use crate::lanes::Lanes;
 use crate::linalg::Panel;
 use crate::runtime::Runtime;
 use crate::Result;
@@ -44,23 +45,32 @@ struct Turns {
     across: f64,
 }
 
-impl Surrogate<'_> {
-    /// Sets the two readings of these `modes` at time `t`.
-    #[inline(always)]
-    fn read(&self, modes: &[usize], t: usize, [series, others]: &mut [Vec<f64>; 2]) {
-        let carriers = self.schedule.carriers(t);
-        for (a, mode) in modes.iter().map(|&a| (a, self.space.modes[a])) {
-            series[a] = if mode.sum == OTHERS { 0.0 } else { carriers[mode.row] };
-            others[a] = if mode.sum == OWN { 0.0 } else { carriers[mode.row] };
-        }
-    }
+/// The two readings of the modes.
+struct Readings<'a> {
+    surrogate: &'a Surrogate<'a>,
+    carriers: Vec<f64>,
+    /// One where a reading sees a mode, and otherwise zero.
+    seen: [Vec<f64>; 2],
+    now: [Vec<f64>; 2],
 }
 
-/// Adds `scale * direction` to `sum`.
-#[inline(always)]
-fn add(sum: &mut [f64], scale: f64, direction: &[f64]) {
-    for (sum, entry) in sum.iter_mut().zip(direction) {
-        *sum += scale * entry;
+impl<'a> Readings<'a> {
+    fn new(surrogate: &'a Surrogate<'a>, stride: usize) -> Self {
+        let (modes, carriers) = (&surrogate.space.modes, surrogate.space.reading());
+        let sees = |a: usize, unseen: usize| f64::from(modes.get(a).is_some_and(|mode| mode.sum != unseen));
+        let seen = [OTHERS, OWN].map(|unseen| Vec::from_iter((0..stride).map(|a| sees(a, unseen))));
+        Self { surrogate, carriers, now: seen.clone(), seen }
+    }
+
+    #[inline(always)]
+    fn set_time<S: Simd>(&mut self, simd: S, t: usize) {
+        let Surrogate { space, schedule, .. } = self.surrogate;
+        space.read(schedule.carriers(t), &mut self.carriers);
+        for (now, seen) in self.now.iter_mut().zip(&self.seen).take_while(|_| !space.is_flat()) {
+            for at in (0..now.len()).step_by(S::F64_LANES) {
+                (Lanes::load(simd, &seen[at..]) * Lanes::load(simd, &self.carriers[at..])).store(&mut now[at..]);
+            }
+        }
     }
 }
 
@@ -75,29 +85,24 @@ impl WithSimd for Surrogate<'_> {
         let mut stored = Panel::zeros(size, 2 * (times - from) + 2);
         let (stored, stride) = stored.entries_mut();
         let vectors = || [vec![0.0; stride], vec![0.0; stride]];
-        let (mut readings, mut learnt, mut turns) = (vectors(), vectors(), Vec::with_capacity(times - from));
-        let mut covariance = Covariance::zeros(simd, size);
-        let varying = Vec::from_iter((0..size).filter(|&a| space.modes[a].row != 0));
-        self.read(&Vec::from_iter(0..size), 0, &mut readings);
+        let (mut readings, mut learnt, mut products) = (Readings::new(&self, stride), vectors(), vectors());
+        let (mut covariance, mut turns) = (Covariance::zeros(simd, size), Vec::with_capacity(times - from));
         for t in 0..times {
             if t % patience == 0 {
                 runtime.check()?;
             }
-            self.read(&varying, t, &mut readings);
+            readings.set_time(simd, t);
             let (series, others) = stored[2 * stride * t.saturating_sub(*from)..][..2 * stride].split_at_mut(stride);
-            let (updates, decays) =
-                ([[&learnt[0][..]; 2], [&learnt[1][..]; 2]], padded(&space.decays, schedule.arrival(t)));
+            let ([a, b], decays) = (&readings.now, padded(&space.decays, schedule.arrival(t)));
+            let updates = [[&learnt[0][..]; 2], [&learnt[1][..]; 2]];
             covariance.add_innovation(space, schedule.arrival(t));
-            covariance.sweep(updates, decays, [&readings[0], &readings[1]], [&mut *series, &mut *others]);
-            let (second, across) =
-                ((dot(simd, others, &readings[1]).max(0.0) + noise[t][1]).recip(), dot(simd, others, &readings[0]));
-            add(series, -second * across, others);
-            let variance = dot(simd, series, &readings[0]).max(0.0);
+            covariance.sweep(Sweep { updates, decays, probes: [a, b] }, [&mut products[0], &mut *others]);
+            let (second, across) = ((dot(simd, others, b).max(0.0) + noise[t][1]).recip(), dot(simd, others, a));
+            let variance = (dot(simd, &products[0], a) - second * across * across).max(0.0);
             let weights = [(variance + noise[t][0]).recip(), second];
-            for (r, gain) in [series, others].into_iter().enumerate() {
-                learnt[r].fill(0.0);
-                add(&mut learnt[r], weights[r].sqrt(), gain);
-            }
+            combine(simd, series, [(1.0, &products[0]), (-second * across, others)]);
+            combine(simd, &mut learnt[0], [(weights[0].sqrt(), series)]);
+            combine(simd, &mut learnt[1], [(weights[1].sqrt(), others)]);
             if t >= *from {
                 turns.push(Turns { weights, variance, across });
             }
@@ -106,7 +111,7 @@ impl WithSimd for Surrogate<'_> {
 
         // Backward, the matrix is the precision that later readings give the state. A sweep makes the updates of the
         // time after, which are `(reading, change)` and its transpose for each reading.
-        let (mut precision, mut changes, mut products) = (Covariance::zeros(simd, size), vectors(), vectors());
+        let (mut precision, mut changes) = (Covariance::zeros(simd, size), vectors());
         let mut signal: Vec<f64> = turns.iter().map(|turns| turns.variance).collect();
         let mut deleted = vec![f64::INFINITY; signal.len()];
         let last = turns.iter().rposition(|turns| turns.weights != [0.0; 2]).map_or(0, |last| last + 1);
@@ -115,23 +120,21 @@ impl WithSimd for Surrogate<'_> {
                 runtime.check()?;
             }
             let (series, others) = stored[2 * stride * at..][..2 * stride].split_at(stride);
-            let ([a, b], [c, d], [first, second]) = (&readings, &changes, &mut products);
-            let decays = padded(&space.decays, schedule.arrival(from + at + 1));
-            precision.sweep([[a, c], [c, a], [b, d], [d, b]], decays, [series, others], [&mut *first, &mut *second]);
-            self.read(&varying, from + at, &mut readings);
+            let ([a, b], [c, d], [first, second]) = (&readings.now, &mut changes, &mut products);
+            let (updates, decays) =
+                ([[&a[..], c], [c, a], [b, d], [d, b]], padded(&space.decays, schedule.arrival(from + at + 1)));
+            precision.sweep(Sweep { updates, decays, probes: [series, others] }, [&mut *first, &mut *second]);
+            readings.set_time(simd, from + at);
             let (later, kept) = (dot(simd, first, series), 1.0 - weights[0] * variance);
             signal[at] = (kept * (variance - kept * later)).max(0.0);
             deleted[at] = (weights[0] * (1.0 + weights[0] * later.max(0.0))).recip();
-            for change in &mut changes {
-                change.fill(0.0);
-            }
-            add(&mut changes[0], weights[0], first);
-            add(&mut changes[0], -0.5 * weights[0] * (1.0 + weights[0] * later), &readings[0]);
+            let ([a, b], own) = (&readings.now, -0.5 * weights[0] * (1.0 + weights[0] * later));
+            combine(simd, c, [(weights[0], first), (own, a)]);
             // The other reading meets the precision that this one leaves.
-            add(second, -across, &changes[0]);
-            add(second, -dot(simd, &changes[0], others), &readings[0]);
-            add(&mut changes[1], weights[1], second);
-            add(&mut changes[1], -0.5 * weights[1] * (1.0 + weights[1] * dot(simd, second, others)), &readings[1]);
+            let tie = weights[0] * dot(simd, first, others) + own * across;
+            let (left, weight) = (dot(simd, second, others) - 2.0 * across * tie, weights[1]);
+            let own = -0.5 * weight * (1.0 + weight * left);
+            combine(simd, d, [(weight, second), (-weight * across, c), (-weight * tie, a), (own, b)]);
         }
         Ok(Spread { signal, deleted, modes })
     }

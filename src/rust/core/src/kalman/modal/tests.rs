@@ -7,7 +7,7 @@ use crate::runtime::Runtime;
 use crate::testing::{assert_close, assert_matrices_close, at_every_width, gaussian};
 use faer::linalg::solvers::{DenseSolveCore, Solve};
 use faer::{Mat, Side};
-use rustdct::rustfft::FftPlanner;
+use rustfft::FftPlanner;
 use std::f64::consts::TAU;
 
 const TIMES: usize = 48;
@@ -217,23 +217,28 @@ fn among_many_series_the_quick_filter_is_close_to_the_exact_one() {
 }
 
 #[test]
-fn draws_have_the_prior_and_the_posterior_moments() {
+fn draws_from_the_prior_have_its_moments() {
     let ((model, times, values), runtime, count) = (example(2, 1, 7), &Runtime::default(), 2000);
     let (schedule, dense) = (Schedule::new(&model.components, &times), Dense::new(&model, &times, &values));
-    let ((means, variances, _), mut steps) = (dense.given(TIMES), 0.0);
-    let (mut sum, mut squares, evidence) = (0.0, 0.0, Evidence::exact(values));
-    let smoother = Smoother::new(&model, &schedule, &evidence, runtime).unwrap();
-    for seed in 0..count {
-        let prior = draw_prior(&model, &schedule, (true, None), seed, runtime).unwrap();
-        steps += (prior[(4, 0)] - prior[(7, 0)]).powi(2);
-        let drawn = draw_given(&smoother, &evidence, seed, runtime).unwrap();
-        let score = (drawn[(20, 0)] - means[(20, 0)]) / (variances[(20, 0)] + model.noise[0]).sqrt();
-        (sum, squares) = (sum + score, squares + score * score);
-    }
+    let draws = (0..count).map(|seed| draw_prior(&model, &schedule, (true, None), seed, runtime).unwrap());
+    let steps: f64 = draws.map(|prior| (prior[(4, 0)] - prior[(7, 0)]).powi(2)).sum();
     let expected = dense.signal[(4, 4)] + dense.signal[(7, 7)] - 2.0 * dense.signal[(4, 7)] + 2.0 * model.noise[0];
     assert_close(steps / count as f64, expected, 0.1);
-    assert_close(squares / count as f64, 1.0, 0.1);
-    assert!((sum / count as f64).abs() < 0.08);
+}
+
+#[test]
+fn gaps_on_a_grid_are_drawn_with_the_posterior_moments() {
+    let ((model, _, values), runtime, count) = (example(2, 1, 7), &Runtime::default(), 2000);
+    let times = Times { regressors: Mat::zeros(TIMES, 1), ..Times::even(TIMES) };
+    let (means, variances, _) = Dense::new(&model, &times, &values).given(TIMES);
+    let schedule = Schedule::new(&model.components, &times);
+    let smoother = Smoother::new(&model, &schedule, &Evidence::exact(values.clone()), runtime).unwrap();
+    let draws = Vec::from_iter((0..count).map(|seed| draw_given(&smoother, &values, seed, runtime).unwrap()));
+    for at @ (_, i) in [(9, 0), (9, 1), (15, 0), (20, 0), (TIMES - 6, 1)] {
+        let scores = || draws.iter().map(|drawn| (drawn[at] - means[at]) / (variances[at] + model.noise[i]).sqrt());
+        assert_close(scores().map(|score| score * score).sum::<f64>() / count as f64, 1.0, 0.15);
+        assert!((scores().sum::<f64>() / count as f64).abs() < 0.08);
+    }
 }
 
 #[test]
@@ -265,7 +270,7 @@ fn the_expected_squares_of_the_basis_are_those_of_dense_algebra() {
         let (components, times, runtime) = (components(), Times::even(count), &Runtime::default());
         let grid = Grid::new(&times, gaussian(count, 1, 1).as_ref());
         let basis = Basis::new(&grid, components[8..11].iter().map(|c| c.carrier).collect(), runtime).unwrap();
-        let (identity, mut planner) = (Mat::identity(count, count), FftPlanner::new());
+        let (identity, fourier) = (Mat::identity(count, count), FftPlanner::new().plan_fft_forward(2 * count));
         let rows = basis.analyse(identity.as_ref(), runtime).unwrap();
         assert_matrices_close(basis.synthesise(rows.as_ref(), runtime).unwrap().as_ref(), identity.as_ref(), 1e-12);
         for (c, component) in components.iter().enumerate().take(11).filter(|&(c, _)| count == 40 || c != 7) {
@@ -273,7 +278,10 @@ fn the_expected_squares_of_the_basis_are_those_of_dense_algebra() {
                 &rows * covariance(&components, &[Term { component: c, variance: 1.0 }], &times) * rows.transpose();
             let found = match component.is_fixed() {
                 true => basis.fixed_squares(component.carrier).to_vec(),
-                false => Leakage::new(&basis, &grid, component.carrier, &mut planner).expected_squares(component),
+                false => Leakage::new(&basis, &grid, component.carrier, &*fourier)
+                    .expected_squares(&[component], runtime)
+                    .unwrap()
+                    .remove(0),
             };
             let is_beside_season = |j: usize| count > 40 && j.abs_diff(4 + count / 3) <= 6;
             let misses = |tolerance: f64| {

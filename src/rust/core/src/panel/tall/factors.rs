@@ -4,7 +4,7 @@ use super::Prior;
 use crate::error::require;
 use crate::kalman::modal::{Schedule, Signal, Smoother};
 use crate::linalg::{packed, product};
-use crate::model::{terms_of, BandPosterior, Evidence, Grid, Model, Sizes, Spectra, Times};
+use crate::model::{mixtures, terms_of, BandPosterior, Evidence, Grid, Model, Sizes, Spectra, Times};
 use crate::panel::learner::bands_of;
 use crate::panel::{Fit, Season};
 use crate::process::Carrier;
@@ -53,14 +53,12 @@ pub fn refine(
     let (basis, bands, count) = (&dictionary.basis, bands_of(&dictionary, &grid).0, model.factors.len());
     let shapes = [(grid.times.count(), count), (packed::length(count), bands.count()), (times.count(), count)];
     require([sums.gradient.shape(), sums.information.shape(), pull.shape()] == shapes, "the sums differ in size")?;
-    let units = Vec::from_iter(model.components.iter().map(|component| bands.spectrum(component, basis, &grid)));
-    let spectra = Mat::from_fn(bands.count(), count, |b, l| {
-        model.factors[l].iter().map(|term| term.variance * units[term.component][b]).sum::<f64>() + 1e-100
-    });
-    let posterior =
-        BandPosterior::new(&spectra, &Mat::identity(bands.count(), bands.count()), &sums.information, runtime)?;
+    let units = bands.units(&model.components, basis, &grid);
+    let spectra = mixtures(&model.factors, &units, &bands, |_| 1e-100);
+    let posterior = BandPosterior::new(&spectra, sums.information.clone(), runtime)?;
     let gradient = basis.analyse((&sums.gradient - grid.scatter(pull, 0.0)).as_ref(), runtime)?;
-    Ok(grid.gather(basis.synthesise(posterior.solve(&bands, &gradient).as_ref(), runtime)?.as_ref(), times.count()))
+    Ok(grid
+        .gather(basis.synthesise(posterior.solve_rows(&bands, &gradient).as_ref(), runtime)?.as_ref(), times.count()))
 }
 
 /// A panel of one series for each factor, which says about as much of it as a panel of which `sample` is this `share`:
@@ -68,7 +66,7 @@ pub fn refine(
 pub fn stand_in(sample: &Fit, times: &Times, share: f64, runtime: &Runtime) -> Result<(Model, Mat<f64>)> {
     let (Fit { model, evidence, .. }, (series, count)) = (sample, sample.model.loadings.shape());
     let spectra = Spectra::new(model, Grid::new(times, evidence.values.as_ref()), evidence.values.as_ref(), runtime)?;
-    let errors = Vec::from_iter((0..series).map(|i| spectra.bands.innovation_variance(spectra.own.col_as_slice(i))));
+    let errors = spectra.bands.innovation_variances(spectra.own.as_ref());
     let squares = faer::zip!(&model.loadings, &model.loading_variances)
         .map(|faer::unzip!(mean, variance)| mean * mean + variance);
     let weights = Mat::from_fn(times.count(), series, |t, i| (errors[i] + evidence.added(t, i)).recip());

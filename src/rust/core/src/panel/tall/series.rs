@@ -3,16 +3,16 @@
 use super::factors::Sums;
 use super::{batch_width, stream, Prior};
 use crate::kalman::modal::{draw_prior, Filter, Schedule};
-use crate::linalg::{packed, product};
-use crate::model::{packed_products, Cell, Grid, Model, Reading, Term};
+use crate::linalg::{packed, product, Panel};
+use crate::model::{band_products, packed_products, Cell, Grid, Model, Reading, Term};
 use crate::panel::dictionary::Dictionary;
 use crate::panel::effects::fit_effects;
 use crate::panel::estimate::Pool;
 use crate::panel::fit::{trusted_evidence, Record, Settings};
 use crate::panel::learner::Learner;
-use crate::panel::loadings::{regress, Regression};
+use crate::panel::loadings::{regress, Regressions};
 use crate::panel::model::model;
-use crate::panel::moments::{band_products, Moments};
+use crate::panel::moments::Moments;
 use crate::panel::readings::Screen;
 use crate::panel::shocks::{Kind, Shock};
 use crate::panel::{priors, variances};
@@ -177,7 +177,7 @@ impl Given<'_> {
         learner.estimate.pool =
             Pool { typical, strength: prior.strength, fixed: true, ..learner.estimate.pool.clone() };
         prior.cycles.iter().try_for_each(|&frequency| learner.add_kinks(frequency, runtime))?;
-        let products = band_products(&learner.bands, &self.coordinates, runtime)?;
+        let products = band_products(&learner.bands, &Panel::copy_of(self.coordinates.transpose()));
         let mut loadings = Mat::zeros(self.paths.ncols(), series);
         for step in 0..prior.steps {
             let mut moments = self.moments(learner, &loadings)?;
@@ -190,21 +190,20 @@ impl Given<'_> {
                 moments = self.moments(learner, &loadings)?;
             }
             let precisions = product(products.as_ref(), moments.weights.as_ref(), runtime)?;
-            let pull = product(self.coordinates.transpose(), moments.weighted.as_ref(), runtime)? - &loadings;
-            let found = self.regress(&precisions, pull)?;
-            let change = Mat::from_fn(loadings.nrows(), series, |l, i| found[i].mean[l]);
+            let weighted = learner.bands.weighted(&moments.residuals, moments.weights.as_ref());
+            let pull = product(self.coordinates.transpose(), weighted.as_ref(), runtime)? - &loadings;
+            let Regressions { means: change, covariances: mut errors, .. } = self.regress(precisions, pull)?;
             moments.residuals -= product(self.coordinates.as_ref(), change.as_ref(), runtime)?;
             loadings += change;
-            let mut errors = Mat::from_fn(precisions.nrows(), series, |at, i| found[i].covariance[at]);
             packed::double_across(errors.as_mut(), loadings.nrows());
             moments.own_squares =
                 learner.bands.squares(&moments.residuals) + product(products.transpose(), errors.as_ref(), runtime)?;
             let mut next = learner.estimate.clone();
             // Until the effects have had a step, they would pass for noise.
             if step > 0 {
-                variances::fit_own(learner, &mut next, &moments, runtime)?;
+                variances::fit_own(learner, (&mut next.own, &mut next.pool), &moments, runtime)?;
             }
-            fit_effects(learner, &mut next, &moments, runtime)?;
+            fit_effects(learner, &mut next.effects, &moments, runtime)?;
             learner.estimate = next;
         }
         self.moments(learner, &loadings)
@@ -219,14 +218,14 @@ impl Given<'_> {
     }
 
     /// Under the loadings' prior, with a column of `precisions` and of `information` for each series.
-    fn regress(&self, precisions: &Mat<f64>, information: Mat<f64>) -> Result<Vec<Regression>> {
+    fn regress(&self, precisions: Mat<f64>, information: Mat<f64>) -> Result<Regressions> {
         let Prior { centers, spreads, .. } = self.prior;
         let pulls = Mat::from_fn(centers.len(), information.ncols(), |l, _| centers[l] / spreads[l]);
         regress(precisions, &(information + pulls), 1.0, self.runtime)
     }
 
     /// A series' loadings given its readings alone, and their packed precision, from the `filter` of its own part.
-    fn exact_loadings(&self, filter: &Filter<'_>, values: &[f64]) -> Result<(Regression, Mat<f64>)> {
+    fn exact_loadings(&self, filter: &Filter<'_>, values: &[f64]) -> Result<(Regressions, Mat<f64>)> {
         let (cells, count) = self.paths.shape();
         let mut weighted = Mat::zeros(cells, count);
         (0..count)
@@ -234,7 +233,7 @@ impl Given<'_> {
         let read = Mat::from_fn(cells, 1, |t, _| if values[t].is_nan() { 0.0 } else { values[t] });
         let precision = product(weighted.transpose(), self.paths.as_ref(), self.runtime)?;
         let precision = Col::from_iter(packed::pairs(count).map(|at| precision[at])).as_mat().to_owned();
-        Ok((self.regress(&precision, weighted.transpose() * read)?.swap_remove(0), precision))
+        Ok((self.regress(precision.clone(), weighted.transpose() * read)?, precision))
     }
 
     fn filter<'a>(&self, own: (&Model, &'a Schedule<'a>), values: &[f64], i: usize) -> Result<Filter<'a>> {
@@ -262,7 +261,7 @@ impl Given<'_> {
             let values = learner.values.col_as_slice(i);
             let filter = self.filter((&own, &schedule), values, i)?;
             if first {
-                loadings.col_as_slice_mut(i).copy_from_slice(&self.exact_loadings(&filter, values)?.0.mean);
+                loadings.col_mut(i).copy_from(self.exact_loadings(&filter, values)?.0.means.col(0));
             }
             (alone.own[0], alone.noise[0]) = (own.own[i].clone(), own.noise[i]);
             let drawn = draw_prior(&alone, &schedule, (true, None), learner.rngs[i].random(), self.runtime)?;
@@ -291,12 +290,12 @@ impl Given<'_> {
             let (found, precision) = self.exact_loadings(&filter, values)?;
             for (l, spread) in spreads.iter().enumerate() {
                 let at = packed::index(count, l, l);
-                model.loadings[(i, l)] = spread * found.mean[l];
+                model.loadings[(i, l)] = spread * found.means[(l, 0)];
                 model.loading_variances[(i, l)] = spread * spread / (1.0 + precision[(at, 0)]);
-                loading_variances[(i, l)] = spread * spread * found.covariance[at];
-                sums.freedom += (1.0 - found.covariance[at]).max(0.0);
+                loading_variances[(i, l)] = spread * spread * found.covariances[(at, 0)];
+                sums.freedom += (1.0 - found.covariances[(at, 0)]).max(0.0);
             }
-            let rest = learner.values.col(i) - &self.paths * ColRef::from_slice(&found.mean);
+            let rest = learner.values.col(i) - &self.paths * found.means.col(0);
             weighted.col_as_slice_mut(i).copy_from_slice(&filter.solve(&Vec::from_iter(rest.iter().copied())));
         }
         sums.gradient = product(weighted.as_ref(), model.loadings.as_ref(), self.runtime)?;
@@ -311,12 +310,7 @@ impl Learnt {
     /// Puts the series of `part` at these `rows`.
     fn absorb(&mut self, part: Self, rows: &[usize]) {
         let (whole, model) = (&mut self.model, part.model);
-        let mut place = |component| {
-            let place = whole.components.iter().position(|other| *other == component).unwrap_or(whole.components.len());
-            whole.components.extend((place == whole.components.len()).then_some(component));
-            place
-        };
-        let places = Vec::from_iter(model.components.into_iter().map(&mut place));
+        let places = Vec::from_iter(model.components.iter().map(|x| x.place_in(&mut whole.components)));
         for (i, &row) in rows.iter().enumerate() {
             whole.own[row] =
                 model.own[i].iter().map(|term| Term { component: places[term.component], ..*term }).collect();

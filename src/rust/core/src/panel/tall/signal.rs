@@ -97,7 +97,9 @@ fn batch(
             summaries[(1 + regressors + j, i)] = found.effects[(j, i)] + factors.effect_errors.row(j) * squares.col(i);
         }
     }
-    let shocks = shocks(&evidence, [&predicted, &errors], &numbers[rows]);
+    let mut rngs = Vec::from_iter(numbers[rows].iter().map(|&number| stream(number as usize)));
+    let draw = |i: usize, bounds: [f64; 2]| normal::draw_between(bounds, &mut rngs[i]);
+    let shocks = evidence.standardised([predicted.as_ref(), errors.as_ref()], draw);
     let own_sizes = own_sizes(&model.sizes, shocks, (factors, times), summaries.as_mut());
     let shared_errors = product(factors.errors.get(from.., ..), squares.as_ref(), runtime)?;
     for (t, i) in (0..series).flat_map(|i| (0..times.count() - from).map(move |t| (t, i))) {
@@ -105,17 +107,6 @@ fn batch(
         spreads[(t, i)] = sizes[(t, i)] * (found.signal[(t, i)] + shared_errors[(t, i)]);
     }
     Ok(())
-}
-
-/// Each value's standardised error, if it has these means and variances. An interval gives a draw.
-fn shocks(evidence: &Evidence, [means, variances]: [&Mat<f64>; 2], numbers: &[f64]) -> Mat<f64> {
-    let score = |value: f64, at: (usize, usize)| (value - means[at]) / variances[at].sqrt();
-    let mut shocks = Mat::from_fn(means.nrows(), means.ncols(), |t, i| score(evidence.values[(t, i)], (t, i)));
-    let mut rngs = Vec::from_iter(numbers.iter().map(|&number| stream(number as usize)));
-    for &Interval { cell: (i, t), bounds } in &evidence.intervals {
-        shocks[(t, i)] = normal::draw_between(bounds.map(|bound| score(bound, (t, i))), &mut rngs[i]);
-    }
-    shocks
 }
 
 /// The product of each series' own spells, in what the shared ones leave. Its usual size heads its `summaries`.
