@@ -34,11 +34,15 @@ rhythm_source <- function(layout, earlier) {
 }
 
 check_horizon <- function(h, times) {
+  check_count(h, "h", most = longest_horizon(times), why = if (on_calendar(times)) "and at most a thousand years")
+}
+
+longest_horizon <- function(times) {
   if (!on_calendar(times) || length(times) < 2) {
-    return(check_count(h, "h", most = 10000000L))
+    return(10000000L)
   }
   days <- diff(as.numeric(range(times))) / (length(times) - 1) / if (inherits(times, "Date")) 1 else 86400
-  check_count(h, "h", most = as.integer(max(1, min(1e7, 365000 / days))), why = "and at most a thousand years")
+  as.integer(max(1, min(1e7, 365000 / days)))
 }
 
 # The `h` times after `last` that continue the uneven Date or POSIXct `times`, as numbers.

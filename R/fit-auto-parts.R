@@ -14,7 +14,7 @@ need_kept <- function(fit, what) {
 grouped_means <- function(fit, groups) {
   need_kept(fit, "Splitting a series into its parts")
   count <- nlevels(groups)
-  data <- with_times(fit, trusted_data(fit))
+  data <- with_times(fit$internal$model$aggregates, trusted_data(fit))
   parts <- with_model(core_panel_parts, fit, data, groups = as.double(groups), count = count)
   lapply(parts, function(means) stats::setNames(split_tables(means, count, seq_len(ncol(fit$output))), levels(groups)))
 }

@@ -136,7 +136,7 @@ opens_its_span <- function(layout, read, stride) {
 }
 
 # How long before a reading its span's times lie, for all the slow series.
-aggregate_lags <- function(model) {
+aggregate_lags <- function(aggregates) {
   lags <- function(column) column[2] + column[3] * (seq_len(sum(!is.na(column)) - 3) - 1)
-  unique(as.double(unlist(apply(model$aggregates, 2, lags, simplify = FALSE))))
+  unique(as.double(unlist(apply(aggregates, 2, lags, simplify = FALSE))))
 }

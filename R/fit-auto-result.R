@@ -20,17 +20,11 @@ new_auto_fit <- function(record, estimate, seasons, regressors) {
         layout = record$layout, model = model, kinds = kinds[c("floor", "top", "whole")],
         loading_variances = estimate$loading_variances, freedom = estimate$freedom, dynamics = summaries$dynamics,
         wild = wild, limits = record$limits, stand_ins = estimate$stand_ins, signal = signal[c("mean", "var", "size")],
-        seasons = seasons, regressors = regressors,
+        ahead = estimate$ahead, seasons = seasons, regressors = regressors,
         counts = reading_counts(record$survey) - tabulate(wild[, 1], nrow(output))
       )
     )
   )
-  # The core's fit knows only the record's times, which a span that is dated by its start may pass.
-  if (length(span_times(fit, record$layout$positions)) > 0) {
-    whole <- signal_at(fit, trusted_data(fit))
-    fit$internal$signal[c("mean", "var")] <- whole[c("mean", "var")]
-    fit[c("post_z_mean", "post_z_var")] <- whole[c("z_mean", "z_var")]
-  }
   bands <- auto_bands(fit, fit$internal$signal, 0.95, with_noise = FALSE, dimnames = dimnames(output))
   fit[c("mean_obs", "mean_obs_95lb", "mean_obs_95ub")] <- bands
   fit$noise <- list2DF(c(list(series = series_keys(output, record$layout)), summaries$noise))
@@ -111,11 +105,9 @@ shock_table <- function(fit) {
   ), `[`, shown))
 }
 
-outlier_table <- function(fit) {
-  wild <- fit$internal$wild
+outlier_table <- function(fit, wild = fit$internal$wild, value = fit$output[wild], fitted = fit$mean_obs[wild]) {
   list2DF(list(
     series = series_keys(fit$output, fit$internal$layout)[wild[, 1]],
-    time = if (is.null(fit$times)) wild[, 2] else fit$times[wild[, 2]], value = fit$output[wild],
-    fitted = fit$mean_obs[wild]
+    time = if (is.null(fit$times)) wild[, 2] else fit$times[wild[, 2]], value = value, fitted = fitted
   ))
 }

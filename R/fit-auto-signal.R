@@ -6,6 +6,8 @@
 # as ones among zeros. A fit's own data are `trusted`, and also have what the fit found for them, which spares a
 # smoother its search: the factors' means, `z_mean`, and any `stand_in` and `stand_in_noise` for readings that are
 # intervals.
+#
+# A fit stores the signal of its own times, and in `fit$internal$ahead` may have that of some later `positions`.
 
 trusted_data <- function(fit) {
   internal <- fit$internal
@@ -52,15 +54,11 @@ split_tables <- function(tables, count, columns) {
   lapply(ncol(tables) / count * (seq_len(count) - 1), function(start) tables[, start + columns, drop = FALSE])
 }
 
-# The further times, after the last of `positions`, that the slow series' spans at `targets` take in.
-span_times <- function(fit, positions, targets = positions) {
-  spans <- signif(outer(targets, aggregate_lags(fit$internal$model), `-`), 12)
-  setdiff(spans[spans > max(positions)], signif(c(positions, targets), 12))
-}
-
-# `data` with these `targets` and their spans among its times. The regressors have these `values` at the targets.
-with_times <- function(fit, data, targets = data$positions, values = data$values) {
-  spans <- span_times(fit, data$positions, targets)
+# `data` with these `targets` among its times, and any later ones that the spans of the `aggregates` take in. The
+# regressors have these `values` at the targets.
+with_times <- function(aggregates, data, targets = data$positions, values = data$values) {
+  spans <- signif(outer(targets, aggregate_lags(aggregates), `-`), 12)
+  spans <- setdiff(spans[spans > max(data$positions)], signif(c(data$positions, targets), 12))
   fresh <- which(!duplicated(targets) & !targets %in% data$positions)
   if (length(fresh) + length(spans) == 0) {
     return(data)
@@ -83,7 +81,7 @@ with_times <- function(fit, data, targets = data$positions, values = data$values
 # The signal at `targets`, given `data`. Other `parts` are each value's `deleted_mean` and `deleted_var` given the other
 # readings.
 signal_at <- function(fit, data, targets = data$positions, values = data$values, parts = signal_parts) {
-  longer <- with_times(fit, data, targets, values)
+  longer <- with_times(fit$internal$model$aggregates, data, targets, values)
   wanted <- match(targets, longer$positions)
   signal <- with_model(core_panel_smooth, fit, longer, skipped = min(wanted) - 1)
   signal_columns(signal[parts], wanted - min(wanted) + 1)

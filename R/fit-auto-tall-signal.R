@@ -37,10 +37,7 @@ given_signal <- function(fit, output, plan, numbers = seq_len(nrow(output))) {
   ))
   terms <- seq_len(ncol(found$summaries) %/% 2)
   summaries <- list(effects = 1 + terms, effect_var = 1 + length(terms) + terms, usual = 1)
-  signal <- found[c("mean", "var", "size")]
-  if (!identical(as.integer(plan$columns), seq_len(ncol(found$mean)))) {
-    signal <- lapply(signal, function(x) x[, plan$columns, drop = FALSE])
-  }
+  signal <- signal_columns(found[c("mean", "var", "size")], as.integer(plan$columns))
   c(signal, plan$factors, lapply(summaries, function(columns) t(found$summaries[, columns, drop = FALSE])))
 }
 
@@ -81,10 +78,8 @@ fit_without_data <- function(bare, record, estimate, seasons, plan) {
   }
   fit <- new_auto_fit(record, estimate, seasons, internal$regressors)
   if (nrow(wild) > 0) {
-    fit$outliers <- list2DF(c(
-      list(series = fit$noise$series[wild[, 1]], time = if (is.null(fit$times)) wild[, 2] else fit$times[wild[, 2]]),
-      over_signals(bare, unique(wild[, 1]), plan, serve_outliers, "Fitting the outliers")
-    ))
+    found <- over_signals(bare, unique(wild[, 1]), plan, serve_outliers, "Fitting the outliers")
+    fit$outliers <- outlier_table(fit, wild, found$value, found$fitted)
   }
   fit[c("output", "mean_obs", "mean_obs_95lb", "mean_obs_95ub")] <- NULL
   fit$internal[c("wild", "counts", "blocks", "signal")] <- list(wild, internal$counts, internal$blocks, NULL)

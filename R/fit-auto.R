@@ -197,21 +197,40 @@ fit_auto_record <- function(record, regressors, settings) {
   warn_unseen(list(survey = record$survey, est_U0 = TRUE, sites = sites))
   bar <- cli::cli_progress_bar("Fitting", total = 1000, format = "{cli::pb_name}{cli::pb_bar} {cli::pb_elapsed}")
   progress <- function(share) advance_bar(bar, share)
-  arguments <- c(
-    arguments, model_times(layout, regressors, layout$positions, regressors$values),
-    list(d_lb = factors[1], d_ub = factors[2], memory = memory_limit(bytes(factors[2])))
-  )
+  arguments <- c(arguments, list(d_lb = factors[1], d_ub = factors[2], memory = memory_limit(bytes(factors[2]))))
   if (is.null(record$coverage)) {
-    estimate <- do.call(core_panel_fit, c(arguments, progress = progress))
-    estimate$model$aggregates <- arguments$aggregates
-    fit <- new_auto_fit(record, estimate, seasons, regressors)
+    fit <- new_auto_fit(record, estimate_joint(record, arguments, regressors, progress), seasons, regressors)
   } else {
+    arguments <- c(arguments, model_times(layout, regressors, layout$positions, regressors$values))
     fit <- new_tall_fit(record, estimate_tall(record, arguments, progress), seasons, regressors)
   }
   fit <- with_neighbours(fit, sites)
   fit$internal$settings <- settings
   warn_auto_doubts(fit, if (is.null(settings[["d_ub"]]) && is.null(settings[["d"]])) factors[2])
   fit
+}
+
+# The core's estimate. Its smoother goes on past the record for almost nothing, whereas a forecast on its own must
+# filter the whole record again. So the estimate also has the signal of the times `ahead`.
+estimate_joint <- function(record, arguments, regressors, progress) {
+  layout <- record$layout
+  data <- list(output = record$output, limits = record$limits, positions = layout$positions, values = regressors$values)
+  count <- min(ceiling(length(layout$positions) / 10), 200, longest_horizon(layout$times))
+  ahead <- if (is.null(regressors)) next_times(layout, count)$positions
+  data <- with_times(arguments$aggregates, data, c(layout$positions, ahead))
+  arguments[c("output", "limits")] <- list(data$output, data$limits)
+  times <- model_times(layout, regressors, data$positions, data$values)
+  estimate <- do.call(core_panel_fit, c(arguments, times, progress = progress))
+  estimate$model$aggregates <- arguments$aggregates
+  if (!is.null(ahead)) {
+    estimate$ahead <- signal_columns(estimate$signal[signal_parts], match(ahead, data$positions))
+    estimate$ahead$positions <- ahead
+  }
+  estimate$signal[signal_parts] <- signal_columns(estimate$signal[signal_parts], seq_along(layout$positions))
+  if (!is.null(estimate$stand_ins)) {
+    estimate$stand_ins <- signal_columns(estimate$stand_ins, seq_along(layout$positions))
+  }
+  estimate
 }
 
 # The fewest and the most factors, whose number `bytes()` takes. A default that memory cannot hold is lowered, since few

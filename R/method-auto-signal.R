@@ -5,15 +5,20 @@ smooth_signal.fmou_auto <- function(fit, data, targets = NULL) {
   if (!data$own) {
     return(if (is.null(targets)) signal_at(fit, data) else signal_at(fit, data, targets, data$further))
   }
-  signal <- c(fit$internal$signal[c("mean", "var")], list(z_mean = fit$post_z_mean, z_var = fit$post_z_var))
-  signal$size <- if (is.null(fit$internal$signal$size)) array(1, dim(signal$mean)) else fit$internal$signal$size
+  stored <- c(fit$internal$signal[c("mean", "var")], list(z_mean = fit$post_z_mean, z_var = fit$post_z_var))
+  stored$size <- if (is.null(fit$internal$signal$size)) array(1, dim(stored$mean)) else fit$internal$signal$size
   columns <- if (is.null(targets)) seq_along(data$positions) else match(targets, data$positions)
-  signal <- signal_columns(signal[signal_parts], columns)
+  signal <- signal_columns(stored[signal_parts], columns)
   if (!anyNA(columns)) {
     return(signal)
   }
   fresh <- which(is.na(columns))
-  part <- signal_at(fit, data, targets[fresh], data$further[, fresh, drop = FALSE])
+  ahead <- match(targets[fresh], fit$internal$ahead$positions)
+  part <- if (anyNA(ahead)) {
+    signal_at(fit, data, targets[fresh], data$further[, fresh, drop = FALSE])
+  } else {
+    signal_columns(fit$internal$ahead[signal_parts], ahead)
+  }
   Map(function(whole, part) `[<-`(whole, , fresh, part), signal, part)
 }
 
@@ -47,7 +52,9 @@ posterior_tables.fmou_auto <- function(fit, data, targets, count) {
 
 auto_tables <- function(fit, data, targets, count, conditional) {
   wanted <- c(data$positions, targets)
-  data <- with_times(fit, data, wanted, cbind(data$values, if (length(targets) > 0) data$further))
+  data <- with_times(
+    fit$internal$model$aggregates, data, wanted, cbind(data$values, if (length(targets) > 0) data$further)
+  )
   drawn <- with_model(core_panel_draw, fit, data, count = count, conditional = conditional)
   split_tables(nan_as_na(drawn$output), count, match(wanted, data$positions))
 }

@@ -3,6 +3,7 @@
 # Run it once for a new version, format or class. It leaves alone the files that exist.
 
 library(fmou)
+source("tests/testthat/helper-auto.R")
 source("tests/testthat/helper-released.R")
 
 path <- sprintf("tests/testthat/released/signatures-%s.txt", packageVersion("fmou"))

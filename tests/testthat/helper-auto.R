@@ -65,5 +65,13 @@ as_gaussian <- function(fit) {
   fit$internal$model$loading_variances[] <- 0
   fit$internal$model$spells <- matrix(0, 4, 0)
   fit$internal$model$size_level <- 1
+  fit$internal$ahead <- NULL
   fit
+}
+
+# Small panels are sampled as tall ones are, for as long as the calling test lasts.
+local_sample_size <- function(size, frame = parent.frame()) {
+  usual <- asNamespace("fmou")$sample_size
+  withr::defer(utils::assignInNamespace("sample_size", usual, "fmou"), frame)
+  utils::assignInNamespace("sample_size", function(shape) size, "fmou")
 }

@@ -31,7 +31,7 @@ one_of_each <- function() {
   places <- expand.grid(lon = seq(-125, -122, 0.75), lat = seq(46, 48, 0.5))
   rises <- greens_function(mesh, places, rake = 90, components = "up") %*% (1:8 / 10)
   offsets <- data.frame(places, value = c(rises) + sin(1:25) / 100, sd = 0.01, east = 0, north = 0, up = 1, set = "a")
-  list(
+  objects <- list(
     automatic = automatic, automatic_summary = summary(automatic),
     model = fmou(output, d = 2), gppca_model = gppca(1:20, output, d = 2), blocks = row_blocks("a.rds", readRDS),
     fit = fit, summary = summary(fit), choice = fit$d_choice,
@@ -52,6 +52,17 @@ one_of_each <- function() {
     spatial_fit = fit.fmou(fmou(output, d = 2, sites = data.frame(x = 1:5))),
     offsets = invert_offsets(offsets, mesh, rake = 90)
   )
+  c(objects, further_automatic_fits())
+}
+
+# One with places and stored forecasts, a tall one, and a tall one whose data stay in blocks.
+further_automatic_fits <- function() {
+  output <- draw_panel(50, 24, 0.9)$output
+  local_sample_size(12)
+  list(
+    automatic_sites = auto_fmou(output[1:8, ], sites = data.frame(x = 1:8)), automatic_tall = auto_fmou(output),
+    automatic_blocks = auto_fmou(row_blocks(list(output[1:20, ], output[21:50, ]), identity), keep = FALSE)
+  )
 }
 
 # What can still be worked out from `x`.
@@ -62,6 +73,9 @@ answers_from <- function(x) {
   switch(class(x)[1],
     # A forecast is solved by iteration, to about a thousandth of its error.
     fmou_auto = list(fitted = fitted(x), forecast = round(predict(x, 1:2, xreg = 0:1)$upper[-1], 1)),
+    fmou_neighbours = ,
+    fmou_tall = list(fitted = fitted(x), forecast = predict(x, h = 2)$upper),
+    fmou_in_blocks = list(forecast = predict(x, h = 2)$upper),
     fmou_forecast = list(scores = forecast::accuracy(x, matrix(0, 2, 5))),
     fmou = list(mean = fit.fmou(x, M = 3, threshold = 0, method = "paper")$mean_obs),
     gppca = predict.gppca(x, c(0.1, 1, 0.1), diag(5)[, 1:2]),

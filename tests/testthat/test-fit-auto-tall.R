@@ -1,12 +1,5 @@
 skip_if_not_installed("future")
 
-# Small panels are sampled as tall ones are, for as long as the calling test lasts.
-local_sample_size <- function(size, frame = parent.frame()) {
-  usual <- sample_size
-  withr::defer(utils::assignInNamespace("sample_size", usual, "fmou"), frame)
-  utils::assignInNamespace("sample_size", function(shape) size, "fmou")
-}
-
 cut_at <- function(output, ends) {
   row_blocks(Map(seq, c(1, ends + 1), c(ends, nrow(output))), function(rows) output[rows, , drop = FALSE])
 }

@@ -36,6 +36,12 @@ test_that("among many series, the waves of their own parts are no factors", {
   expect_identical(auto_fmou(draw_panel(600, 80)$output)$d, 2L)
 })
 
+test_that("in a long record of a few series, what the first factors leave is not taken for more", {
+  for (seed in 2:4) {
+    expect_lte(auto_fmou(draw_panel(10, 8000, c(0.999, 0.9), own_rho = 1 - 0.1 / 1:10, seed = seed)$output)$d, 3)
+  }
+})
+
 test_that("a series' units, and without a transform its origin, change nothing else", {
   output <- with_gaps(draw_panel(8, 120)$output, 0.1)
   units <- 10^c(-9, 0, 0, 3, 12, 0, 1, -2)

@@ -117,12 +117,31 @@ test_that("print() says what was chosen, and the plots draw", {
   expect_refusal(plot(fit, "parts", 1:2), "`which`")
 })
 
+test_that("the forecasts that a fit stores are those that its model gives", {
+  days <- as.Date("2021-03-01") + which(0:279 %% 7 < 5)
+  counts <- round(exp(with_gaps(draw_panel(5, 200)$output, 0.05) / 2))
+  hours <- as.POSIXct("2021-03-20", tz = "Europe/Paris") + 3600 * (0:191)
+  fits <- list(fit, auto_fmou(counts, times = days), auto_fmou(draw_panel(3, 192, season = 2)$output, times = hours))
+  for (stored in fits) {
+    h <- ceiling(ncol(stored$output) / 10)
+    expect_length(stored$internal$ahead$positions, h)
+    bare <- stored
+    bare$internal$ahead <- NULL
+    for (type in c("series", "factors")) {
+      expect_equal(predict(stored, h = h, type = type), predict(bare, h = h, type = type), tolerance = 1e-6)
+    }
+    expect_identical(predict(stored, h = h + 1), predict(bare, h = h + 1))
+  }
+  centuries <- seq(as.Date("0100-01-01"), by = "50 years", length.out = 300)
+  expect_length(auto_fmou(draw_panel(2, 300)$output, times = centuries)$internal$ahead$positions, 19)
+})
+
 test_that("a saved fit is plain data, and a damaged one gets an error", {
   expect_identical(predict(unserialize(serialize(fit, NULL)), 1:3), predict(fit, 1:3))
   for (name in names(fit$internal$model)) {
     damaged <- fit
     damaged$internal$model[[name]] <- -1
-    expect_error(predict(damaged))
+    expect_error(predict(damaged, h = 100))
   }
   expect_refusal(predict(modifyList(fit, list(format_version = 99L))), "newer")
 })

@@ -50,7 +50,7 @@ test_that("released objects still print, plot and predict", {
       }
       then <- release$answers[[name]]
       expect_equal(answers_from(old)[names(then)], then, tolerance = tolerance_for(old), label = name)
-      if (inherits(old, "fmou_auto")) {
+      if (inherits(old, "fmou_auto") && !is.null(then$fitted)) {
         expect_equal(fitted(old), then$fitted, tolerance = 1e-7, label = name)
       }
     }
