@@ -49,9 +49,10 @@ test_that("released objects still print, plot and predict", {
         expect_gt(length(drawn_text(plot(old))), 0, label = name)
       }
       then <- release$answers[[name]]
-      expect_equal(answers_from(old)[names(then)], then, tolerance = tolerance_for(old), label = name)
-      if (inherits(old, "fmou_auto") && !is.null(then$fitted)) {
-        expect_equal(fitted(old), then$fitted, tolerance = 1e-7, label = name)
+      now <- answers_from(old)[names(then)]
+      expect_equal(now, then, tolerance = tolerance_for(old), label = name)
+      if (inherits(old, "fmou_auto")) {
+        expect_equal(now$fitted, then$fitted, tolerance = 1e-7, label = name)
       }
     }
   }
