@@ -48,6 +48,10 @@ pub fn arrange(fit: &mut Fit, sorted: bool) {
 /// `sources` gives, for each new row, the old row and the sign to give it.
 fn reorder_rows(panel: &mut Panel, sources: impl Iterator<Item = (usize, f64)>) {
     let (sources, mut old): (Vec<_>, _) = (sources.collect(), vec![0.0; panel.nrows()]);
+    if sources.iter().enumerate().all(|(row, source)| source.0 == row) {
+        let flipped: Vec<usize> = sources.iter().filter(|source| source.1 < 0.0).map(|source| source.0).collect();
+        return panel.columns_mut().for_each(|column| flipped.iter().for_each(|&row| column[row] = -column[row]));
+    }
     for column in panel.columns_mut() {
         old.copy_from_slice(column);
         for (entry, &(row, sign)) in column.iter_mut().zip(&sources) {

@@ -4,14 +4,14 @@
 
 use super::padded::{Part, Product};
 use super::Panel;
-use crate::lanes::{apart, dispatch, numbers_mut, Lanes};
+use crate::lanes::{apart, dispatch, numbers, numbers_mut, Lanes};
 use faer::linalg::solvers::DenseSolveCore;
 use faer::{Accum, MatMut, MatRef, Side};
 use pulp::{Simd, WithSimd};
 
 /// Beyond this size, faer's blocked routines do the work.
 const SMALL: usize = 96;
-/// Pivots that share one pass over the matrix, whose loads and stores cost more than its arithmetic.
+/// Pivots that share one pass over a matrix with long columns, whose loads and stores cost more than its arithmetic.
 const PIVOTS: usize = 4;
 
 /// Inverts `matrix` in place from its lower triangle, and returns its log determinant. `None` means that it was not
@@ -40,7 +40,14 @@ pub(super) fn invert_columns<S: Simd>(simd: S, entries: &mut [f64], size: usize,
     apart(
         simd,
         #[inline(always)]
-        || matrix.in_blocks(),
+        || match size.div_ceil(S::F64_LANES) {
+            0 | 1 => matrix.in_registers::<1>(),
+            2 => matrix.in_registers::<2>(),
+            3 => matrix.in_registers::<3>(),
+            4 => matrix.in_registers::<4>(),
+            5 => matrix.in_registers::<5>(),
+            _ => matrix.in_blocks(),
+        },
     )
 }
 
@@ -85,6 +92,31 @@ impl<S: Simd> Elimination<'_, S> {
         let kept = below.abs().if_above(zero, one, zero);
         let scaled = (one - kept - kept * column) * Lanes::splat(self.simd, inverse);
         [below.if_above(zero, column, zero - column), scaled, kept]
+    }
+
+    #[inline(always)]
+    #[allow(clippy::needless_range_loop)]
+    fn in_registers<const HEIGHT: usize>(mut self) -> Option<f64> {
+        let mut determinant = Determinant::ONE;
+        let [mut shares, mut scaled, mut kept] = [[Lanes::splat(self.simd, 0.0); HEIGHT]; 3];
+        for p in 0..self.size {
+            let inverse = determinant.take(self.entries[p * self.stride + p])?;
+            // SAFETY: a column has `HEIGHT` vectors.
+            unsafe {
+                for v in 0..HEIGHT {
+                    [shares[v], scaled[v], kept[v]] = self.turn(self.get(v, p), (v, p), inverse);
+                }
+                for (j, &share) in numbers(&shares)[..self.size].iter().enumerate() {
+                    for v in 0..HEIGHT {
+                        self.set(v, j, scaled[v].mul_add(Lanes::splat(self.simd, share), kept[v] * self.get(v, j)));
+                    }
+                }
+                for v in 0..HEIGHT {
+                    self.set(v, p, scaled[v]);
+                }
+            }
+        }
+        Some(determinant.logarithm())
     }
 
     /// A few pivots take turns on their own columns, and then one product gives the others all those turns.

@@ -5,7 +5,7 @@
 //! eigendecomposition. It also keeps each entry's relative accuracy, so factors of very different size do no harm.
 
 use super::inverse::invert_columns;
-use super::padded::{Part, Product};
+use super::squares::{mirror_columns, Part, Product};
 use super::Panel;
 use crate::lanes::{dispatch, Lanes};
 use crate::runtime::Runtime;
@@ -21,7 +21,8 @@ const FRESH_CONTRACTION: f64 = 0.7;
 const TOLERANCE: f64 = 1e-14;
 /// Beyond this loss to cancellation, the root would be wrong in the ninth digit.
 const MAX_CANCELLATION: f64 = 1e7;
-/// From this size, a product is quicker on threads.
+/// From these sizes, a symmetric product is quicker by halves, and any is quicker on threads.
+const MIRRORED: usize = 32;
 const THREADED: usize = 112;
 
 /// Keeps the basis and the last answer as the start of the next call.
@@ -30,6 +31,9 @@ pub struct InverseRoot {
     transposed: Panel,
     /// `F`.
     correction: Panel,
+    /// `F` a call earlier, if this basis has served two.
+    earlier: Panel,
+    calls: usize,
     /// `E`, and at the end the answer.
     target: Panel,
     /// `1 / (d_i + d_j)`.
@@ -47,13 +51,15 @@ pub struct InverseRoot {
 
 impl InverseRoot {
     pub fn new(size: usize) -> Self {
-        let [correction, target, divisors, weights, work] = std::array::from_fn(|_| Panel::zeros(size, size));
+        let [correction, earlier, target, divisors, weights, work] = std::array::from_fn(|_| Panel::zeros(size, size));
         let basis = Panel::copy_of(Mat::identity(size, size).as_ref());
         let (scales, cancellation, fewest_steps, extra_steps) = (vec![0.0; 2 * basis.entries().1], 1.0, usize::MAX, 0);
         Self {
             transposed: basis.clone(),
             basis,
             correction,
+            earlier,
+            calls: 0,
             target,
             divisors,
             weights,
@@ -79,7 +85,7 @@ impl InverseRoot {
 
     fn renew_basis(&mut self, matrix: &Panel, runtime: &Runtime) -> Result<bool> {
         self.correction.padded_mut().fill(0.0);
-        (self.fewest_steps, self.extra_steps) = (usize::MAX, 0);
+        (self.calls, self.fewest_steps, self.extra_steps) = (0, usize::MAX, 0);
         // Scaled, because faer's tolerances are absolute for tiny entries.
         let scaled = matrix.view() * faer::Scale(1.0 / matrix.view().norm_max().max(f64::MIN_POSITIVE));
         if !scaled.is_all_finite() {
@@ -134,10 +140,16 @@ impl InverseRoot {
     /// Iterates `F = (E - F^2) / (d_i + d_j)`, and says whether it converged fast enough.
     #[inline(always)]
     fn solve<S: Simd>(&mut self, simd: S, contraction: f64, runtime: &Runtime) -> Result<bool> {
+        // The matrix mostly moves on as it moved last.
+        let carried = f64::from(self.calls >= 2);
+        for (now, earlier) in self.correction.entries_mut().0.iter_mut().zip(self.earlier.entries_mut().0) {
+            (*now, *earlier) = (*now + carried * (*now - *earlier), *now);
+        }
+        self.calls += 1;
         let (mut last_change, mut steps) = (f64::INFINITY, 0);
         loop {
             steps += 1;
-            multiply(simd, &mut self.work, [&self.correction; 2], runtime)?;
+            multiply(simd, Part::Lower, &mut self.work, [&self.correction; 2], runtime)?;
             let change = (self.step(simd) / self.work.nrows() as f64).sqrt();
             // The first steps shrink faster than the rest, so their rate says nothing of the error that is left.
             let left = if steps > 2 { change * (2.0 * change / last_change).min(1.0) } else { change };
@@ -188,8 +200,8 @@ impl WithSimd for Refine<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Result<bool> {
         let Self { root, matrix, contraction, runtime } = self;
-        multiply(simd, &mut root.work, [&root.transposed, matrix], runtime)?;
-        multiply(simd, &mut root.target, [&root.work, &root.basis], runtime)?;
+        multiply(simd, Part::Whole, &mut root.work, [&root.transposed, matrix], runtime)?;
+        multiply(simd, Part::Lower, &mut root.target, [&root.work, &root.basis], runtime)?;
         if !root.split_diagonal(simd, matrix) || !root.solve(simd, contraction, runtime)? {
             return Ok(false);
         }
@@ -199,21 +211,31 @@ impl WithSimd for Refine<'_> {
         if invert_columns(simd, target, size, stride).is_none() {
             return Ok(false);
         }
-        multiply(simd, &mut root.work, [&root.basis, &root.target], runtime)?;
-        multiply(simd, &mut root.target, [&root.work, &root.transposed], runtime)?;
+        multiply(simd, Part::Whole, &mut root.work, [&root.basis, &root.target], runtime)?;
+        multiply(simd, Part::Lower, &mut root.target, [&root.work, &root.transposed], runtime)?;
         Ok(true)
     }
 }
 
-/// Sets `result` to the product of two squares.
+/// Sets `result` to the product of two squares. It is symmetric if its lower `part` is enough.
 #[inline(always)]
-fn multiply<S: Simd>(simd: S, result: &mut Panel, [left, right]: [&Panel; 2], runtime: &Runtime) -> Result<()> {
+fn multiply<S: Simd>(
+    simd: S,
+    part: Part,
+    result: &mut Panel,
+    [left, right]: [&Panel; 2],
+    runtime: &Runtime,
+) -> Result<()> {
     let (size, (entries, stride)) = (left.nrows(), left.entries());
     if size >= THREADED {
         return result.set_product(left, right.view(), runtime);
     }
-    let (result, left, right, height) = (result.entries_mut().0, entries, right.view(), size.div_ceil(S::F64_LANES));
-    Product { result, left, right, height, stride, part: Part::Whole, mode: Accum::Replace }.run(simd);
+    let (height, part) = (size.div_ceil(S::F64_LANES), if size >= MIRRORED { part } else { Part::Whole });
+    let (left, right, mode) = (entries, right.view(), Accum::Replace);
+    Product { result: result.entries_mut().0, left, right, height, stride, part, mode }.run(simd);
+    if part == Part::Lower {
+        mirror_columns(simd, result.entries_mut().0, size, stride);
+    }
     Ok(())
 }
 
@@ -225,7 +247,7 @@ mod tests {
     #[test]
     fn it_follows_a_drifting_matrix() {
         at_every_width(|| {
-            for size in [1, 11, 35, THREADED] {
+            for size in [1, 11, MIRRORED + 3, THREADED] {
                 let (mut solver, identity) = (InverseRoot::new(size), Mat::identity(size, size));
                 for drift in [0.0, 1e-3, 2e-3, 0.05, 3.0] {
                     let rows = gaussian(size, 4 * size, 1) + gaussian(size, 4 * size, 2) * faer::Scale(drift);

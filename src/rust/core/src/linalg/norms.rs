@@ -2,10 +2,12 @@
 
 use super::blocks::tile_shape;
 use super::gram;
+use crate::lanes::{dispatch, Lanes};
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::linalg::matmul::matmul;
-use faer::{Accum, Col, ColRef, Mat, MatRef, Par};
+use faer::{Accum, Mat, MatRef, Par};
+use pulp::{Simd, WithSimd};
 
 /// Long enough to be worth a task.
 pub(super) const PIECE: usize = 1 << 15;
@@ -39,10 +41,7 @@ pub(super) fn shared_squared_distance(first: &[f64], second: Option<&[f64]>, run
 
 /// The squared distance between two slices of one length, or from the first to zero.
 fn squared_distance(first: &[f64], second: Option<&[f64]>) -> f64 {
-    let first = ColRef::from_slice(first);
-    let difference = second.map(|second| first - ColRef::from_slice(second));
-    let difference = difference.as_ref().map_or(first, Col::as_ref);
-    difference.transpose() * difference
+    dispatch(SquaredDistance(first, second))
 }
 
 /// The inner product of two slices that are too short for faer's setting up.
@@ -78,7 +77,7 @@ pub fn orthonormality_error(columns: MatRef<'_, f64>, runtime: &Runtime) -> Resu
 
 /// The sign of the entry that is largest in size. It fixes the sign of a vector that has none of its own.
 pub fn largest_sign(values: &[f64]) -> f64 {
-    let size = ColRef::from_slice(values).norm_max();
+    let size = faer::ColRef::from_slice(values).norm_max();
     values.iter().find(|value| value.abs() == size && size > 0.0).map_or(1.0, |value| value.signum())
 }
 
@@ -87,6 +86,34 @@ pub(super) fn contiguous(matrix: MatRef<'_, f64>) -> Option<&[f64]> {
     let packed = matrix.row_stride() == 1 && matrix.col_stride() == rows as isize && rows * columns > 0;
     // SAFETY: with these strides the view's entries are exactly `rows * columns` adjacent doubles.
     packed.then(|| unsafe { std::slice::from_raw_parts(matrix.as_ptr(), rows * columns) })
+}
+
+/// faer would first form the difference, and takes at least twice as long.
+struct SquaredDistance<'a>(&'a [f64], Option<&'a [f64]>);
+
+impl WithSimd for SquaredDistance<'_> {
+    type Output = f64;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> f64 {
+        const CHAINS: usize = 4;
+        let Self(first, second) = self;
+        let step = CHAINS * S::F64_LANES;
+        let whole = first.len() / step * step;
+        let mut sums = [Lanes::splat(simd, 0.0); CHAINS];
+        for start in (0..whole).step_by(step) {
+            let (first, second) = (&first[start..start + step], second.map(|second| &second[start..start + step]));
+            for (chain, sum) in sums.iter_mut().enumerate() {
+                let mut difference = Lanes::load(simd, &first[chain * S::F64_LANES..]);
+                if let Some(second) = second {
+                    difference = difference - Lanes::load(simd, &second[chain * S::F64_LANES..]);
+                }
+                *sum = difference.mul_add(difference, *sum);
+            }
+        }
+        let tail = (whole..first.len()).map(|i| (first[i] - second.map_or(0.0, |second| second[i])).powi(2));
+        ((sums[0] + sums[1]) + (sums[2] + sums[3])).sum() + tail.sum::<f64>()
+    }
 }
 
 #[cfg(test)]

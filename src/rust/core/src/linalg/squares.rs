@@ -162,22 +162,7 @@ impl<S: Simd> Square<'_, S> {
     #[inline(always)]
     pub fn mirror(&mut self) {
         let (Shape { simd, size }, stride) = (self.shape, self.stride());
-        let entries = numbers_mut(self.vectors).as_mut_ptr();
-        for j in 1..size {
-            let whole = j / S::F64_LANES;
-            // SAFETY: no row or column is beyond `j`.
-            unsafe {
-                let (row, column) = (entries.add(j), entries.add(j * stride));
-                for v in 0..whole {
-                    let top = v * S::F64_LANES;
-                    Lanes::from_fn(simd, |lane| *row.add((top + lane) * stride)).write(column.add(top));
-                }
-                for lane in 0..S::F64_LANES - 1 {
-                    let i = j.min(whole * S::F64_LANES + lane);
-                    *column.add(i) = *row.add(i * stride);
-                }
-            }
-        }
+        mirror_columns(simd, numbers_mut(self.vectors), size, stride);
     }
 
     /// Vector `v` of `self * vector`.
@@ -220,6 +205,28 @@ impl<S: Simd> Square<'_, S> {
         assert!(left.shape.size == size && right.shape() == (size, size));
         let (result, left) = (numbers_mut(self.vectors), numbers(left.vectors));
         Product { result, left, right, height: self.shape.height(), stride, part, mode }.run(simd);
+    }
+}
+
+/// Copies the lower triangle over the upper, in `size` columns that start at every `stride`.
+#[inline(always)]
+pub(super) fn mirror_columns<S: Simd>(simd: S, entries: &mut [f64], size: usize, stride: usize) {
+    assert!(size <= stride && size * stride <= entries.len());
+    let entries = entries.as_mut_ptr();
+    for j in 1..size {
+        let whole = j / S::F64_LANES;
+        // SAFETY: no row or column is beyond `j`.
+        unsafe {
+            let (row, column) = (entries.add(j), entries.add(j * stride));
+            for v in 0..whole {
+                let top = v * S::F64_LANES;
+                Lanes::from_fn(simd, |lane| *row.add((top + lane) * stride)).write(column.add(top));
+            }
+            for lane in 0..S::F64_LANES - 1 {
+                let i = j.min(whole * S::F64_LANES + lane);
+                *column.add(i) = *row.add(i * stride);
+            }
+        }
     }
 }
 
