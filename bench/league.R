@@ -84,19 +84,28 @@ run_speed <- function() {
   cat(sprintf("\nThe geometric mean is %.0f times faster.\n\n", geometric_mean(table$ratio)))
 }
 
-# A fit of each whole panel and its forecast, beside exponential smoothing of each series, on one thread.
+# A fit of each whole panel and its forecast, beside exponential smoothing of each series, which has one thread.
 run_smoothing <- function() {
   panels <- load_panels(wider_panels)
-  old <- options(fmou.threads = 1)
-  on.exit(options(old))
+  loadNamespace("forecast")
   table <- do.call(rbind, lapply(names(panels), function(name) {
     ahead <- task_trials(panels[[name]], "forecast")[[1]]$ahead
-    ours <- stats::median(time_calls(function() automatic(panels[[name]], ahead), 1))
-    theirs <- system.time(peer_methods$ets(panels[[name]], ahead))[["elapsed"]]
-    data.frame(panel = name, "auto_fmou(), s" = ours, "ets, s" = theirs, ratio = theirs / ours, check.names = FALSE)
+    ours <- function(threads) {
+      old <- options(fmou.threads = threads)
+      on.exit(options(old))
+      fit <- function() suppressMessages(auto_fmou(panels[[name]], times = "time"))
+      time_calls(function() stats::predict(fit(), h = ahead, interval = "prediction"))
+    }
+    theirs <- timer(function() peer_methods$ets(panels[[name]], ahead))
+    seconds <- race(list(usual = function() ours(NULL), single = function() ours(1), ets = theirs), rounds = 3)
+    data.frame(
+      panel = name, "auto_fmou(), ms" = 1000 * seconds[[1]], "ets, ms" = 1000 * seconds[[3]],
+      ratio = seconds[[3]] / seconds[[1]], "on one thread" = seconds[[3]] / seconds[[2]], check.names = FALSE
+    )
   }))
   print_table(table)
-  cat(sprintf("\nThe geometric mean is %.1f times faster.\n\n", geometric_mean(table$ratio)))
+  means <- vapply(table[4:5], geometric_mean, 0)
+  cat(sprintf("\nThe geometric mean is %.1f times faster, and %.1f on one thread.\n\n", means[1], means[2]))
 }
 
 # On the paper's own model, beside its fit with the true d.

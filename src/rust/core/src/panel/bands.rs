@@ -26,7 +26,7 @@ pub fn bands(
     results: [MatMut<'_, f64>; 3],
     runtime: &Runtime,
 ) -> Result<()> {
-    let [centres, lowers, uppers] = results.map(|result| column_blocks(result, (50_000 / means.nrows()).max(1)));
+    let [centres, lowers, uppers] = results.map(|result| column_blocks(result, (4000 / means.nrows()).max(1)));
     let tasks: Vec<_> = centres.into_iter().zip(lowers).zip(uppers).collect();
     runtime.map(tasks, |(((start, mut centre), (_, mut lower)), (_, mut upper))| {
         for (column, t) in (start..).take(centre.ncols()).enumerate() {

@@ -5,7 +5,7 @@
 use super::estimate::Estimate;
 use super::learner::Learner;
 use super::moments::Moments;
-use crate::linalg::{entrywise, multiply_here, packed, product, Panel};
+use crate::linalg::{column_blocks, entries_of, entrywise, multiply_here, packed, product, Panel};
 use crate::runtime::Runtime;
 use crate::Result;
 use faer::linalg::solvers::Solve;
@@ -51,13 +51,16 @@ pub fn rotate(learner: &Learner<'_>, estimate: &mut Estimate, moments: &Moments,
     }
     loadings.means = &loadings.means * &unmixing;
     let (transposed, pairs) = (unmixing.transpose().to_owned(), Vec::from_iter(packed::pairs(count)));
-    let (mut half, mut whole) = (Mat::zeros(count, count), Panel::zeros(count, count));
-    for i in 0..series {
-        let covariance = loadings.covariances.col_as_slice_mut(i);
-        packed::unpack(&mut whole, covariance);
-        multiply_here(half.as_mut(), Accum::Replace, whole.view(), unmixing.as_ref());
-        multiply_here(whole.view_mut(), Accum::Replace, transposed.as_ref(), half.as_ref());
-        covariance.iter_mut().zip(&pairs).for_each(|(entry, &(a, b))| *entry = whole.column(b)[a]);
-    }
+    let blocks = column_blocks(loadings.covariances.as_mut(), 30_000 / count.pow(3) + 1);
+    runtime.map(blocks, |(_, block)| {
+        let (mut half, mut whole) = (Mat::zeros(count, count), Panel::zeros(count, count));
+        for covariance in block.col_iter_mut().map(entries_of) {
+            packed::unpack(&mut whole, covariance);
+            multiply_here(half.as_mut(), Accum::Replace, whole.view(), unmixing.as_ref());
+            multiply_here(whole.view_mut(), Accum::Replace, transposed.as_ref(), half.as_ref());
+            covariance.iter_mut().zip(&pairs).for_each(|(entry, &(a, b))| *entry = whole.column(b)[a]);
+        }
+        Ok(())
+    })?;
     Ok(())
 }
