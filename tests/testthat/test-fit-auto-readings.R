@@ -193,3 +193,12 @@ test_that("a count is drawn below its limit, a limit of zero has no floor, and o
 test_that("a one-step mean is sane before the level is known", {
   expect_lt(fitted(auto_fmou(AirPassengers), type = "predicted")[1], 1.2 * mean(AirPassengers))
 })
+
+test_that("a reading in a swift but smooth movement is no outlier", {
+  motion <- utils::read.csv(shared_file("league", "panels", "mocap.csv.gz"))
+  for (last in 557:558) {
+    outliers <- auto_fmou(motion[1:last, ], times = "time")$outliers
+    # The shins swing through sixty degrees in a few frames, near the end.
+    expect_false(any(grepl("Shin", outliers$series) & outliers$time > 530))
+  }
+})

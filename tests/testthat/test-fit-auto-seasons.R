@@ -96,3 +96,11 @@ test_that("a cycle that no calendar names is found and carried on", {
   smooth <- sinpi(1:440 / 14.3) + 0.3 * cospi(1:440 / 7.15) + rnorm(440, sd = 1e-3)
   expect_lt(rms(predict(auto_fmou(smooth[1:400]), h = 40)$mean - smooth[401:440]), 0.1)
 })
+
+test_that("a cycle is kept where its copies in a factor and an own part hide each other", {
+  waves <- utils::read.csv(shared_file("league", "panels", "waves_flume.csv.gz"))
+  readings <- t(scale(waves[-1]))
+  for (last in c(1033, 1097)) {
+    expect_lt(rms(predict(auto_fmou(readings[, 1:last]), h = 40)$mean - readings[, last + 1:40]), 0.2)
+  }
+})

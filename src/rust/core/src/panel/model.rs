@@ -76,7 +76,7 @@ fn terms(
                 *variance * steps / background(bands.nearest(frequency, &dictionary.basis, grid)),
                 (0.5 * cells / steps).max(2.0),
             );
-            if 0.5 * (share - share.ln_1p()) * width < priors::LEAST_GAIN {
+            if 0.5 * (share - share.ln_1p()) * width < priors::LEAST_GAIN[usize::from(component.ranges.len() > 1)] {
                 *variance = 0.0;
             }
         }

@@ -35,8 +35,9 @@ pub const NUGGET: f64 = 0.01;
 /// A variance stops shrinking once it takes this few degrees of freedom, so that it can grow again in a few steps.
 pub const LEAST_FREEDOM: f64 = 1e-3;
 /// A wave is left out of a sum's model if it is expected to add less than this to the log-likelihood. Each costs every
-/// filter two states, and a gain so small is what one idle parameter makes by chance.
-pub const LEAST_GAIN: f64 = 0.5;
+/// filter two states, and a gain so small is what one idle parameter makes by chance. A cycle needs only the second number:
+/// its copies in the factors and in an own part hide each other, so each seems to add less than they do together.
+pub const LEAST_GAIN: [f64; 2] = [0.5, 0.05];
 /// A component with this share of the white noise's variance is left out of a model.
 pub const SILENT: f64 = 1e-12;
 /// A factor's variances are held to those of a whole series by this many degrees of freedom. One path says little of its

@@ -127,6 +127,11 @@ impl Learner<'_> {
             return Vec::new();
         }
         found.retain(|shock| scores[shock.cell.1].abs() > local_limit(shock.cell.1));
+        // Nor is a reading in a swift but smooth movement, whose steps on both sides are larger than its error.
+        let stride =
+            |t: usize| values.get(t).zip(values.get(t.wrapping_add(1))).map_or(f64::NAN, |(a, b)| (b - a).abs());
+        let is_smooth = |t: usize, error: f64| stride(t.wrapping_sub(2)).min(stride(t + 1)) > error.abs();
+        found.retain(|shock| !is_smooth(shock.cell.1, shock.error));
         let largest = found.iter().map(|shock| shock.excess).fold(1.0, f64::max);
         // A large shock echoes in its neighbours and its season, so smaller ones wait for the next search.
         found.retain(|shock| 2.0 * shock.excess > largest);
