@@ -6,8 +6,7 @@ source("bench/common.R")
 measure <- function(file) {
   model <- readRDS(file)
   run <- watch(fit.fmou(do.call(fmou, model)))
-  # Bounds that have not been read take no memory.
-  result <- run$value[!names(run$value) %in% c("output", "mean_obs_95lb", "mean_obs_95ub")]
+  result <- run$value[names(run$value) != "output"]
   run$peak - run$before - as.numeric(utils::object.size(result)) / 1e6
 }
 

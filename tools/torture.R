@@ -1,6 +1,7 @@
 # Runs every routine of the bridge with a garbage collection at each allocation, and expects the same answers.
 # With any argument it only runs them, for valgrind.
 library(fmou)
+source("tests/testthat/helper-auto.R")
 source("tests/testthat/helper-released.R")
 
 exercise <- function() {

@@ -16,6 +16,7 @@ test_that("every released argument keeps its name, its place and its default", {
 })
 
 test_that("every class has a released object, and new objects keep its fields", {
+  skip_if_not_installed("future")
   now <- one_of_each()
   # Opening a saved fit gives it the parent class.
   opened <- function(x) if (inherits(x, c("fmou_fit", "fmou_auto"))) open_any_fit(x) else x
@@ -39,11 +40,16 @@ tolerance_for <- function(old) {
   if (inherits(old, "fmou_auto")) 0.02 else 1e-7
 }
 
+lacks_package <- function(old) {
+  needed <- c(fmou_forecast = "forecast", fmou_in_blocks = "future")[class(old)[1]]
+  !is.na(needed) && !suppressMessages(requireNamespace(needed, quietly = TRUE))
+}
+
 test_that("released objects still print, plot and predict", {
   for (release in releases) {
     for (name in names(release$objects)) {
       old <- release$objects[[name]]
-      if (inherits(old, "fmou_forecast") && !suppressMessages(requireNamespace("forecast", quietly = TRUE))) next
+      if (lacks_package(old)) next
       expect_output(print(old), "[a-z]", label = name)
       if (any(class(old) %in% sub("^plot[.]", "", grep("^plot[.]", names(signatures()), value = TRUE)))) {
         expect_gt(length(drawn_text(plot(old))), 0, label = name)
