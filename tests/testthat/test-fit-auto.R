@@ -42,6 +42,15 @@ test_that("in a long record of a few series, what the first factors leave is not
   }
 })
 
+test_that("in a very long record, what the fit leaves undone is not taken for factors", {
+  for (seed in 1:2) {
+    truth <- draw_panel(10, 30000, 0.999, own_rho = 1 - 0.1 / 1:10, white_sd = 0.3, seed = seed)
+    fit <- auto_fmou(truth$output)
+    expect_equal(fit$d, 1)
+    expect_gt(abs(cor(c(fit$U) * fit$scale, c(truth$U))), 0.99)
+  }
+})
+
 test_that("a series' units, and without a transform its origin, change nothing else", {
   output <- with_gaps(draw_panel(8, 120)$output, 0.1)
   units <- 10^c(-9, 0, 0, 3, 12, 0, 1, -2)

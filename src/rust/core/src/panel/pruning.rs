@@ -8,7 +8,8 @@ use super::priors;
 use crate::runtime::Runtime;
 use crate::Result;
 
-/// The factors without which the objective would be lower, all else staying as it is.
+/// The factors without which the objective would be lower, all else staying as it is. Each must earn its penalty, and
+/// more than the fit leaves undone: in a very long record any further parameter would take up some of that.
 pub fn earning_factors(learner: &Learner<'_>, moments: &Moments) -> Vec<usize> {
     let (loadings, count) = (&learner.estimate.loadings, learner.estimate.factor_count());
     let earnings = |l: usize| {
@@ -16,11 +17,11 @@ pub fn earning_factors(learner: &Learner<'_>, moments: &Moments) -> Vec<usize> {
             let variance = moments.posterior.variances[(b, l)];
             0.5 * (moments.factor_squares[(b, l)] / variance - size * (moments.factor_spectra[(b, l)] / variance).ln())
         };
-        let cost =
-            loadings.divergence(l) - 0.5 * loadings.log_conditional(l) + learner.penalties(1) - learner.penalties(0);
+        let cost = loadings.divergence(l) - 0.5 * loadings.log_conditional(l);
         learner.bands.counts.iter().enumerate().map(in_band).sum::<f64>() - cost
     };
-    (0..count).filter(|&l| earnings(l) > 0.0).collect()
+    let least = (learner.penalties(1) - learner.penalties(0)).max(priors::RISES[1] * learner.readings as f64);
+    (0..count).filter(|&l| earnings(l) > least).collect()
 }
 
 /// Drops each family of entries without which the objective is higher, and says whether there was one.
