@@ -39,7 +39,8 @@ check_family <- function(family, record) {
   family <- for_each_series(family, "family", families, record)
   output <- record$output
   family[is.na(family) & has_negative_values(record)] <- "gaussian"
-  wrong <- which(family %in% families[-1] & (output < 0 | (family %in% "count" & output != round(output))))
+  bounded <- family %in% families[-1]
+  wrong <- if (any(bounded)) which(bounded & (output < 0 | (family %in% "count" & output != round(output))))
   if (length(wrong) > 0) {
     abort(
       "`output` is ", output[wrong[1]], " in ", cell_label(output, record$layout, wrong[1]), ", which the `family` ",

@@ -6,10 +6,11 @@ use crate::panel_model::{self, cells_to_r, kinds, one_each, panel, record, shape
 use crate::results::{Output, ToR};
 use extendr_api::prelude::*;
 use faer::Mat;
-use fmou_core::kalman::modal::{self, Posterior, Schedule, Signal};
-use fmou_core::model::{Evidence, Model, Times};
+use fmou_core::kalman::modal::{self, Posterior, Schedule, Signal, Variances};
+use fmou_core::model::{Evidence, Model};
 use fmou_core::panel::{self, Bands, Family, Record, Season, Settings};
 use fmou_core::Result;
+use std::ops::Range;
 
 pub fn seasons(arguments: &Arguments) -> Result<Vec<Season>> {
     let periods = arguments.numbers("periods")?;
@@ -42,9 +43,8 @@ pub fn with_settings<T>(
 }
 
 pub fn fit(arguments: &Arguments) -> Result<List> {
-    let (fit, times) = with_settings(arguments, |record, settings| {
-        let fit = compute_with_progress(arguments, |done, runtime| panel::fit(record, settings, done, runtime))?;
-        Ok((fit, record.times.clone()))
+    let fit = with_settings(arguments, |record, settings| {
+        compute_with_progress(arguments, |done, runtime| panel::fit(record, settings, done, runtime))
     })?;
     let stand_ins = fit.evidence.added.as_ref().map(|added| {
         list!(stand_in = fit.evidence.values.transpose().to_r(), stand_in_noise = added.transpose().to_r())
@@ -55,19 +55,29 @@ pub fn fit(arguments: &Arguments) -> Result<List> {
         loading_variances = fit.loading_variances.to_r(),
         outliers = cells_to_r(&fit.outliers),
         stand_ins = stand_ins.map_or(Robj::from(()), Robj::from),
-        signal = signal_to_r(&fit.model, &times, &fit.evidence, &fit.signal, 0),
+        signal = signal_to_r(&fit.model, &fit.evidence, (&fit.signal, &fit.variances, &fit.sizes)),
         objectives = fit.objectives.to_r(),
         converged = fit.converged,
         freedom = fit.freedom
     ))
 }
 
-/// The standardised signal and the factors at the times after the first `from`, and the regressors' effects.
-fn signal_to_r(model: &Model, times: &Times, evidence: &Evidence, signal: &Signal, from: usize) -> List {
-    let (sizes, variances) = (model.sizes.at(times, &signal.shocks, false), &signal.variances);
-    let table = |entry: &dyn Fn(usize, usize) -> f64| {
-        Mat::from_fn(sizes.ncols(), sizes.nrows() - from, |i, t| entry(from + t, i)).to_r()
-    };
+/// The `entry` of each of these `times` and so many `series`, with a column for each time.
+fn by_times(series: usize, times: Range<usize>, entry: impl Fn(usize, usize) -> f64) -> Robj {
+    let mut output = Output::new(series, times.len());
+    for (column, t) in output.view().col_iter_mut().zip(times) {
+        column.iter_mut().enumerate().for_each(|(i, value)| *value = entry(t, i));
+    }
+    output.into_r()
+}
+
+/// The standardised signal and the factors at the last times, which have variances, and the regressors' effects.
+fn signal_to_r(
+    model: &Model,
+    evidence: &Evidence,
+    (signal, variances, sizes): (&Signal, &Variances, &Mat<f64>),
+) -> List {
+    let ((end, series), from) = (sizes.shape(), sizes.nrows() - variances.signal.nrows());
     // The other readings' mean of a value, and its variance.
     let deleted = |t: usize, i: usize| variances.deleted[(t - from, i)];
     let is_read = |t: usize, i: usize| !evidence.values[(t, i)].is_nan();
@@ -83,10 +93,10 @@ fn signal_to_r(model: &Model, times: &Times, evidence: &Evidence, signal: &Signa
     };
     list!(
         mean = signal.means.get(from.., ..).transpose().to_r(),
-        var = table(&|t, i| sizes[(t, i)] * variances.signal[(t - from, i)]),
-        size = table(&|t, i| sizes[(t, i)]),
-        deleted_mean = table(&others),
-        deleted_var = table(&spread),
+        var = by_times(series, from..end, |t, i| sizes[(t, i)] * variances.signal[(t - from, i)]),
+        size = sizes.get(from.., ..).transpose().to_r(),
+        deleted_mean = by_times(series, from..end, others),
+        deleted_var = by_times(series, from..end, spread),
         z_mean = signal.factors.get(from.., ..).transpose().to_r(),
         z_var = variances.factors.transpose().to_r(),
         effects = signal.effects.to_r(),
@@ -97,12 +107,14 @@ fn signal_to_r(model: &Model, times: &Times, evidence: &Evidence, signal: &Signa
 pub fn smooth(arguments: &Arguments) -> Result<List> {
     let panel = panel(arguments)?;
     let from = arguments.count("skipped")?.min(panel.times.count());
-    let (signal, evidence) = compute(arguments, |runtime| {
+    let ((signal, variances), evidence) = compute(arguments, |runtime| {
         panel.smoothed(runtime, |smoother, evidence, means| {
-            Ok((Signal::new(smoother, &evidence, Some(means), from, runtime)?, evidence))
+            let signal = || Signal::new(smoother, &evidence, &means, runtime);
+            Ok((runtime.join(signal, || modal::variances(smoother, &evidence, from, runtime))?, evidence))
         })
     })?;
-    Ok(signal_to_r(&panel.model, &panel.times, &evidence, &signal, from))
+    let sizes = panel.model.sizes.at(&panel.times, &signal.shocks, false);
+    Ok(signal_to_r(&panel.model, &evidence, (&signal, &variances, &sizes)))
 }
 
 /// Calls `work` with the posterior of a `panel`.

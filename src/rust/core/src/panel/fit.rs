@@ -11,7 +11,7 @@ use super::readings::Screen;
 use super::shocks::Kind;
 use super::sizes::learn_sizes;
 use super::slow::add_slow_series;
-use crate::kalman::modal::{settle, Posterior, Schedule, Signal, Smoother, PRECISE};
+use crate::kalman::modal::{settle, variances, Posterior, Schedule, Signal, Smoother, Variances, PRECISE};
 use crate::model::{Aggregate, Cell, Evidence, Grid, Model, Reading, Times};
 use crate::runtime::Runtime;
 use crate::{Error, Result};
@@ -62,6 +62,9 @@ pub struct Fit {
     /// The trusted readings, and what they say.
     pub evidence: Evidence,
     pub signal: Signal,
+    pub variances: Variances,
+    /// The size of each series' errors at each time.
+    pub sizes: Mat<f64>,
     /// The objective after each iteration of the last run.
     pub objectives: Vec<f64>,
     pub converged: bool,
@@ -138,11 +141,29 @@ pub(super) fn fit_and_show(
         return Err(Error::OutOfMemory);
     }
     let (smoother, start) = settle(&model, &schedule, &mut evidence, false, runtime)?;
-    let factors = smoother.factor_means(evidence.values.as_ref(), start, PRECISE, runtime)?;
-    let signal = Signal::new(&smoother, &evidence, Some(factors), 0, runtime)?;
+    let means = || {
+        let factors = smoother.factor_means(evidence.values.as_ref(), start, PRECISE, runtime)?;
+        let signal = Signal::new(&smoother, &evidence, &factors, runtime)?;
+        let learnt = learn_sizes(&signal.shocks, record.times, settings.seasons, grid.step, runtime)?;
+        Ok((learnt.at(record.times, &signal.shocks, false), learnt, signal))
+    };
+    // The means have many steps that keep only one thread busy.
+    let ((sizes, learnt, signal), variances) = runtime.join(means, || variances(&smoother, &evidence, 0, runtime))?;
     drop(smoother);
-    model.sizes = learn_sizes(&signal.shocks, record.times, settings.seasons, grid.step, runtime)?;
-    Ok(Fit { model, kinds, loading_variances, outliers, evidence, signal, objectives, converged, freedom })
+    model.sizes = learnt;
+    Ok(Fit {
+        model,
+        kinds,
+        loading_variances,
+        outliers,
+        evidence,
+        signal,
+        variances,
+        sizes,
+        objectives,
+        converged,
+        freedom,
+    })
 }
 
 /// The readings but for the `outliers`, which gain any rare reading that its series' power cannot take.

@@ -45,7 +45,7 @@ pub fn add_slow_series(
         fit(&Record { output: record.output.subrows(i, 1), limits: &limits, times: &times }, &alone, &|_| (), runtime)?;
     for (l, scale) in scales.iter().enumerate() {
         model.loadings[(i, l)] = scale * found.signal.effects[(known + l, 0)];
-        model.loading_variances[(i, l)] = scale * scale * found.signal.variances.effects[(known + l, 0)].max(0.0);
+        model.loading_variances[(i, l)] = scale * scale * found.variances.effects[(known + l, 0)].max(0.0);
     }
     for term in &found.model.own[0] {
         let component = &found.model.components[term.component];

@@ -1,8 +1,7 @@
 //! All that readings say of a model's series. Intervals and outliers take several passes of the smoother, which turn
 //! them into normal evidence.
 
-use super::smoother::PRECISE;
-use super::{deleted_variances, variances, Posterior, Schedule, Smoother, Variances};
+use super::{deleted_variances, Posterior, Schedule, Smoother};
 use crate::model::{normal, Cell, Evidence, Interval, Model};
 use crate::runtime::Runtime;
 use crate::Result;
@@ -16,12 +15,11 @@ const ROUGH: f64 = 0.1 * SETTLED;
 /// A reading that has this many times the variance of its prediction says nothing more.
 const WEAKEST: f64 = 1e4;
 
-/// Matrices have a row for each time, or in `variances` for each wanted one. Those variances are at the usual size.
+/// The posterior means. Matrices have a row for each time.
 pub struct Signal {
     pub factors: Mat<f64>,
     pub means: Mat<f64>,
     pub effects: Mat<f64>,
-    pub variances: Variances,
     /// The readings times the inverse of their covariance.
     pub weighted: Mat<f64>,
     /// What the sizes are read from.
@@ -29,22 +27,12 @@ pub struct Signal {
 }
 
 impl Signal {
-    /// For `evidence` that has been through [`settle`]. `known` may hold the factors' means at the times that have a
-    /// reading. Variances are for the times after the first `from`.
-    pub fn new(
-        smoother: &Smoother<'_>,
-        evidence: &Evidence,
-        known: Option<Mat<f64>>,
-        from: usize,
-        runtime: &Runtime,
-    ) -> Result<Self> {
-        let values = evidence.values.as_ref();
-        let means = known.map_or_else(|| smoother.factor_means(values, None, PRECISE, runtime), Ok)?;
-        let posterior = Posterior::given(smoother, values, &means, runtime)?;
-        let [factors, means] = posterior.means(runtime)?;
-        let variances = variances(smoother, evidence, from, runtime)?;
-        let (effects, shocks) = (posterior.effects(), posterior.shocks(evidence, runtime)?);
-        Ok(Self { factors, means, effects, variances, weighted: posterior.weighted(), shocks })
+    /// For `evidence` that has been through [`settle`]. `known` holds the factors' means at the times that have a
+    /// reading.
+    pub fn new(smoother: &Smoother<'_>, evidence: &Evidence, known: &Mat<f64>, runtime: &Runtime) -> Result<Self> {
+        let posterior = Posterior::given(smoother, evidence.values.as_ref(), known, runtime)?;
+        let ([factors, means], shocks) = (posterior.means(runtime)?, posterior.shocks(evidence, runtime)?);
+        Ok(Self { factors, means, effects: posterior.effects(), weighted: posterior.weighted(), shocks })
     }
 }
 

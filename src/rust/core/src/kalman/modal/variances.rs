@@ -18,7 +18,7 @@ use faer::Mat;
 /// bounds its work.
 const WAVE_WORK: f64 = 3e6;
 
-/// A row for each time from the first one wanted.
+/// A row for each time from the first one wanted. They are at the usual size.
 pub struct Variances {
     pub signal: Mat<f64>,
     pub factors: Mat<f64>,

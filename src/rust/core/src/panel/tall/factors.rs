@@ -2,7 +2,7 @@
 
 use super::Prior;
 use crate::error::require;
-use crate::kalman::modal::{Schedule, Signal, Smoother};
+use crate::kalman::modal::{self, Posterior, Schedule, Smoother};
 use crate::linalg::{packed, product};
 use crate::model::{mixtures, terms_of, BandPosterior, Evidence, Grid, Model, Sizes, Spectra, Times};
 use crate::panel::learner::bands_of;
@@ -143,10 +143,11 @@ pub fn factors_at(
             (0..times.count()).for_each(|t| factors.shocks[(t, l)] = known[(t, l)] - predicted[t]);
             factors.shock_variances.col_as_slice_mut(l).copy_from_slice(&filter.variances);
         }
-        let signal = Signal::new(&smoother, evidence, Some(known), from, runtime)?;
-        factors.errors.get_mut(from.., ..).copy_from(signal.variances.signal);
-        variances.get_mut(from.., ..).copy_from(signal.variances.factors);
-        (factors.means, factors.effect_errors) = (signal.factors, signal.variances.effects);
+        let [means, _] = Posterior::given(&smoother, evidence.values.as_ref(), &known, runtime)?.means(runtime)?;
+        let errors = modal::variances(&smoother, evidence, from, runtime)?;
+        factors.errors.get_mut(from.., ..).copy_from(errors.signal);
+        variances.get_mut(from.., ..).copy_from(errors.factors);
+        (factors.means, factors.effect_errors) = (means, errors.effects);
     }
     Ok((factors, variances))
 }
