@@ -76,13 +76,27 @@ next_within_days <- function(times, last, h, spacing) {
   }
   weekdays <- if (is.null(weekdays)) 1:7 else weekdays
   if (is.null(hours)) {
-    count <- ceiling((h + 86400 / spacing) * 7 / length(weekdays) + 7 * 86400 / spacing)
-    coming <- next_on_grid(as.numeric(times), as.numeric(last), count, spacing)
-    return(coming[weekday_of(wall_seconds(with_class_of(coming, times[0])) %/% 86400) %in% weekdays][seq_len(h)])
+    first <- next_on_grid(as.numeric(times), as.numeric(last), 1, spacing)
+    return(next_on_weekdays(first, h, spacing, weekdays, times[0]))
   }
   days <- wall_seconds(last) %/% 86400 + 0:(7 * ceiling(h / length(hours) / length(weekdays)) + 14)
   coming <- from_wall_seconds(c(outer(hours, 86400 * days[weekday_of(days) %in% weekdays], "+")), times)
   sort(unique(coming[coming > as.numeric(last)]))[seq_len(h)]
+}
+
+# The first `h` points of a grid that fall on these `weekdays`. A closed day may hold millions, so it is passed by halves.
+next_on_weekdays <- function(first, h, spacing, weekdays, template) {
+  coming <- numeric()
+  steps <- 0:(h + 100)
+  while (length(coming) < h) {
+    points <- first + spacing * steps
+    wall <- wall_seconds(with_class_of(points, template))
+    open <- weekday_of(wall %/% 86400) %in% weekdays
+    coming <- c(coming, points[open])
+    closed <- if (open[length(open)]) 0 else 86400 - wall[length(wall)] %% 86400
+    steps <- steps + length(steps) + closed %/% (2 * spacing)
+  }
+  coming[seq_len(h)]
 }
 
 # The local times of day that have readings, in seconds, or NULL if the readings go evenly round the clock.

@@ -64,6 +64,13 @@ test_that("hours pass through a change of the clocks, and keep opening times", {
   expect_goes_on(local(days[60:80], c(0, 6, 12, 18)))
 })
 
+test_that("readings a millisecond apart pass a weekend without counting through it", {
+  midnights <- 86400 * (as.numeric(working[1:16]) + 1)
+  ticks <- .POSIXct(c(outer(-40:-3 / 1024, midnights, "+")), "UTC")
+  coming <- next_times(new_timeline(ticks, length(ticks), ""), 4)$times
+  expect_identical(as.numeric(coming) - midnights[16], c(-2, -1, 0, 1) / 1024 + c(0, 0, 2, 2) * 86400)
+})
+
 test_that("numbers keep their recent spacing", {
   expect_goes_on(seq(1900, 2020, by = 5)[-4])
   expect_goes_on(2011 + (0:99)[-50] / 365)
