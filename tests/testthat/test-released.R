@@ -64,6 +64,11 @@ test_that("released objects still print, plot and predict", {
   }
 })
 
+test_that("a released fit's stored forecasts are those of its model", {
+  old <- readRDS(test_path("released", "format-2-automatic_sites.rds"))$objects$automatic_sites
+  expect_equal(predict(old, h = 30)$mean[, 1:2], predict(old, h = 2)$mean, tolerance = 1e-3)
+})
+
 test_that("an object of a newer format gets a clear message", {
   for (old in do.call(c, lapply(releases, `[[`, "objects"))) {
     if (is.null(attr(old, "format_version"))) old$format_version <- 99L else attr(old, "format_version") <- 99L

@@ -53,7 +53,7 @@ pub fn candidates(
             )?);
         }
         // Earlier candidates have left fewer directions, and random signs would spread the rest over them all.
-        let left = (series - loadings.len()).max(1);
+        let left = series.saturating_sub(loadings.len()).max(1);
         let chance = Chance { rows: counts.iter().sum(), directions: left, edge: edge * series as f64 / left as f64 };
         let (mut found, mut patterns) = components(whitened.subrows(1, end - 1), chance, room, hurdle, runtime)?;
         // The gaps were filled without the new factors, and that error must not pass for smaller ones. They wait.

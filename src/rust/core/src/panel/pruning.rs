@@ -51,8 +51,8 @@ pub fn drop_idle_families(learner: &mut Learner<'_>, mut objective: f64, runtime
 
 /// Own parts and white noise are hard to tell apart, and iterations only crawl between them. So the fit is tried with own
 /// parts that are ever plainer, which wins if it is within the penalty and what a round would leave undone. The last
-/// trial is the paper's model, with white noise alone. It may take up to `most` factors in all, which the own parts
-/// may have been hiding.
+/// trial is the paper's model, with white noise alone. It is reached only if the others win, and may take factors that
+/// the own parts were hiding, up to `most` in all.
 pub fn simplify_own_parts(learner: &mut Learner<'_>, most: usize, may_drop: bool, runtime: &Runtime) -> Result<()> {
     let (step, components) = (learner.grid.step, &learner.dictionary.components);
     let longest = |entry: &Entry| components[entry.terms[0].component].longest_range();

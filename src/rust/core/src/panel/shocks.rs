@@ -127,7 +127,8 @@ impl Learner<'_> {
             return Vec::new();
         }
         found.retain(|shock| scores[shock.cell.1].abs() > local_limit(shock.cell.1));
-        // Nor is a reading in a swift but smooth movement, whose steps on both sides are larger than its error.
+        // Nor is a reading in a swift but smooth movement, whose steps to each side are larger than its error.
+        // Beside a gap or an end, one side decides.
         let stride =
             |t: usize| values.get(t).zip(values.get(t.wrapping_add(1))).map_or(f64::NAN, |(a, b)| (b - a).abs());
         let is_smooth = |t: usize, error: f64| stride(t.wrapping_sub(2)).min(stride(t + 1)) > error.abs();
