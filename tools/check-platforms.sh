@@ -109,6 +109,8 @@ stage_newest_r() {
   need qpdf checkbashisms
   if [ -n "${FMOU_TARBALL:-}" ]; then cp "$FMOU_TARBALL" "$check"; else tools/release.sh "$check"; fi
   export PATH="$work/r/bin:$PATH" R_LIBS=$check/fmou.Rcheck:$check/borrowed
+  # terra complains on loading unless it is told where its projections are.
+  export PROJ_DATA=$work/r-packages/share/proj
   R --version
   local status=0
   # data.table calls more of what R has withdrawn than resize.c gives back. The flag is conda-forge's own.
