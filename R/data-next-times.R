@@ -84,7 +84,7 @@ next_within_days <- function(times, last, h, spacing) {
   sort(unique(coming[coming > as.numeric(last)]))[seq_len(h)]
 }
 
-# The first `h` points of a grid that fall on these `weekdays`. A closed day may hold millions, so it is passed by halves.
+# The first `h` points of a grid on these `weekdays`. A closed day may hold millions, so it is passed by halves.
 next_on_weekdays <- function(first, h, spacing, weekdays, template) {
   coming <- numeric()
   steps <- 0:(h + 100)
